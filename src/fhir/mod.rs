@@ -1,0 +1,17 @@
+//! FHIR R4 itself. Nothing here knows the ROR.
+
+pub mod date;
+mod key;
+mod model;
+mod outcome;
+
+pub use key::{Id, Key, ResourceType, Version};
+pub use model::{Element, Kind, Type};
+pub use outcome::{Issue, IssueCode, Severity, operation_outcome};
+
+use crate::json::Json;
+
+/// The extensions of `parent` that have this URL.
+pub fn extensions<'a>(parent: &'a Json, url: &'a str) -> impl Iterator<Item = &'a Json> {
+    parent["extension"].items().iter().filter(move |item| item["url"].as_str() == Some(url))
+}

@@ -1,0 +1,15 @@
+//! The inside of the `ror-gateway` program. It is a library only so that tests, benchmarks and
+//! fuzz targets can reach it, and it may change in any release.
+#![doc(hidden)]
+
+pub mod fhir;
+pub mod fhirpath;
+pub mod json;
+pub mod limits;
+pub mod patch;
+pub mod profile;
+pub mod refusal;
+pub mod ror;
+pub mod search;
+pub mod store;
+pub mod text;

@@ -1,0 +1,28 @@
+//! Every limit on input. Past one, the refusal is quick and names it.
+
+const KIB: usize = 1024;
+const MIB: usize = 1024 * KIB;
+
+/// A resource or patch after decompression, and a resource after patching.
+pub const RESOURCE_BYTES: usize = 4 * MIB;
+/// A Bundle, spreadsheet or feed after decompression.
+pub const BUNDLE_BYTES: usize = 32 * MIB;
+pub const BUNDLE_ENTRIES: usize = 5_000;
+pub const SHEET_ROWS: usize = 100_000;
+pub const PATCH_OPERATIONS: usize = 1_000;
+/// A FHIRPath or `_filter` expression.
+pub const EXPRESSION_BYTES: usize = 8 * KIB;
+pub const EXPRESSION_DEPTH: usize = 64;
+/// FHIRPath evaluation steps that one patch may spend.
+pub const EVALUATION_STEPS: u64 = 5_000_000;
+pub const JSON_DEPTH: usize = 64;
+/// No FHIR type has this many elements, and members are found by a scan.
+pub const JSON_MEMBERS: usize = 256;
+pub const INCLUDES_PER_PAGE: usize = 20_000;
+/// Issues in one answer, so that a refusal is never much larger than its request.
+pub const ISSUES: usize = 1_000;
+
+/// A size limit as people write it, such as `4 MiB`.
+pub fn size_in_words(bytes: usize) -> String {
+    if bytes >= MIB { format!("{} MiB", bytes / MIB) } else { format!("{} KiB", bytes / KIB) }
+}

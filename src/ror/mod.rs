@@ -1,0 +1,4 @@
+//! All that is peculiar to the ROR: indicators, business rules, and the dialects of its senders.
+
+pub mod indicator;
+pub mod url;

@@ -1,0 +1,85 @@
+//! A resource's JSON, compressed.
+
+use std::cell::RefCell;
+use std::fmt;
+use std::sync::{Arc, LazyLock};
+
+use zstd::dict::{DecoderDictionary, EncoderDictionary};
+use zstd::zstd_safe::{self, CCtx, DCtx};
+
+use super::StoreError;
+use crate::limits;
+use crate::profile::Validated;
+
+/// Text that resources have in common, so that a version holds little more than what is its own.
+/// Stored data needs these exact bytes: a better dictionary must come under a new `ENCODING`.
+const DICTIONARY: &[u8] = include_bytes!("dictionary-1.txt");
+const ENCODING: u8 = 1;
+
+static ENCODER: LazyLock<EncoderDictionary> = LazyLock::new(|| EncoderDictionary::copy(DICTIONARY, 1));
+static DECODER: LazyLock<DecoderDictionary> = LazyLock::new(|| DecoderDictionary::copy(DICTIONARY));
+
+thread_local! {
+    static COMPRESSOR: RefCell<CCtx<'static>> = RefCell::new(CCtx::create());
+    static DECOMPRESSOR: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
+}
+
+/// The byte `ENCODING`, then one zstd frame.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Body(Arc<[u8]>);
+
+impl Body {
+    /// The way into a store for anything new, and it takes only what was validated.
+    pub fn of(resource: &Validated) -> Result<Body, StoreError> {
+        Body::compress(resource.bytes())
+    }
+
+    /// For a version out of a backup, which was validated by the rules of its day.
+    pub fn restored(json: &[u8]) -> Result<Body, StoreError> {
+        Body::compress(json)
+    }
+
+    fn compress(json: &[u8]) -> Result<Body, StoreError> {
+        let mut frame = Vec::with_capacity(zstd_safe::compress_bound(json.len()));
+        COMPRESSOR
+            .with_borrow_mut(|context| context.compress_using_cdict(&mut frame, json, ENCODER.as_cdict()))
+            .map_err(|code| StoreError::Unavailable(zstd_safe::get_error_name(code).into()))?;
+        Ok(Body(std::iter::once(ENCODING).chain(frame).collect()))
+    }
+
+    pub fn decompress(&self) -> Result<Vec<u8>, StoreError> {
+        let mut json = Vec::new();
+        self.decompress_into(&mut json)?;
+        Ok(json)
+    }
+
+    /// Appends the JSON to `output`.
+    pub fn decompress_into(&self, output: &mut Vec<u8>) -> Result<(), StoreError> {
+        let damaged = |reason: &str| StoreError::Damaged(format!("a resource is unreadable ({reason})"));
+        let frame = self.0.strip_prefix(&[ENCODING]).ok_or_else(|| damaged("unknown encoding"))?;
+        let size = zstd_safe::get_frame_content_size(frame).ok().flatten();
+        let size = size.filter(|&size| size <= limits::RESOURCE_BYTES as u64);
+        output.reserve(size.ok_or_else(|| damaged("wrong size"))? as usize);
+        let end = output.len() as u64;
+        let mut cursor = std::io::Cursor::new(output);
+        cursor.set_position(end);
+        DECOMPRESSOR
+            .with_borrow_mut(|context| context.decompress_using_ddict(&mut cursor, frame, DECODER.as_ddict()))
+            .map(drop)
+            .map_err(|code| damaged(zstd_safe::get_error_name(code)))
+    }
+
+    pub(super) fn from_stored(bytes: &[u8]) -> Body {
+        Body(bytes.into())
+    }
+
+    pub(super) fn as_stored(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Body {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "Body({} bytes)", self.0.len())
+    }
+}

@@ -1,0 +1,115 @@
+//! Versions and an ordered change log, on sled or PostgreSQL. It does not look into a resource.
+
+mod body;
+
+pub use body::Body;
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use smol_str::SmolStr;
+
+use crate::fhir::{Key, Version};
+
+/// Every method blocks, and whatever one returns or has written is durable.
+///
+/// The change log is compacted: it holds the current version of each resource, deletions
+/// included, under the sequence number of its commit. A follower so reaches the present state
+/// however long it was away, and pruning never takes anything from it.
+pub trait Store: Send + Sync {
+    /// Whether other processes may write to it too.
+    fn is_shared(&self) -> bool;
+
+    /// Hands over every change after `after`, in any order, from one consistent state, and
+    /// returns the position of that state.
+    fn changes(&self, after: Sequence, visit: &mut dyn FnMut(Change)) -> Result<Sequence, StoreError>;
+
+    /// Takes the log's lock, shows `decide` the changes after `after` (in any order), and commits
+    /// the records that it returns, all or none. They are numbered in order, and the last number
+    /// is returned. `decide` is called at most once, and may name a key several times.
+    fn append(
+        &self,
+        after: Sequence,
+        decide: &mut dyn FnMut(Vec<Change>) -> Vec<Record>,
+    ) -> Result<Sequence, StoreError>;
+
+    /// At most `limit` versions of a resource, from `newest` downwards, as far as they are kept.
+    fn history(&self, key: &Key, newest: Version, limit: usize) -> Result<Vec<Record>, StoreError>;
+
+    /// Removes the versions that were replaced before `before`, and says how many.
+    fn prune(&self, before: Timestamp) -> Result<u64, StoreError>;
+
+    /// The notes whose names start with `prefix`, by name. Notes hold the state of work that must
+    /// outlive a process, such as exports and the relay's.
+    fn notes(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>, StoreError>;
+
+    /// Sets notes, or removes those given as `None`, all or none.
+    fn write_notes(&self, notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError>;
+
+    /// Takes or renews the sole right to a task for `term`; false while another holder has it.
+    fn lease(&self, task: &str, holder: &str, term: Duration) -> Result<bool, StoreError>;
+}
+
+/// A place in the change log. Commits are numbered from 1, in the order in which they took effect.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Sequence(pub u64);
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Change {
+    pub sequence: Sequence,
+    pub record: Record,
+}
+
+/// One version of one resource.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Record {
+    pub key: Key,
+    pub version: Version,
+    /// To the millisecond.
+    pub updated: Timestamp,
+    pub method: Method,
+    /// The client that wrote it, where access control was on.
+    pub author: Option<SmolStr>,
+    /// `None` for a deletion.
+    pub body: Option<Body>,
+}
+
+/// The interaction that made a version.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    Post,
+    Put,
+    Patch,
+    Delete,
+}
+
+impl Method {
+    pub fn parse(name: &str) -> Option<Method> {
+        let all = [Method::Post, Method::Put, Method::Patch, Method::Delete];
+        all.into_iter().find(|method| method.name() == name)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Method::Post => "POST",
+            Method::Put => "PUT",
+            Method::Patch => "PATCH",
+            Method::Delete => "DELETE",
+        }
+    }
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum StoreError {
+    /// It cannot be used as it is set up: in use, of a newer format, a bad address.
+    #[error("{0}")]
+    Open(String),
+    /// Nothing was written, and a later call may work.
+    #[error("the store is unavailable: {0}")]
+    Unavailable(String),
+    /// The commit may or may not have taken effect. The change log will tell.
+    #[error("the store did not confirm the commit: {0}")]
+    Unconfirmed(String),
+    #[error("the store holds damaged data: {0}")]
+    Damaged(String),
+}

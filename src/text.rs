@@ -1,0 +1,79 @@
+//! Helpers for text that people wrote.
+
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+/// A sender's text for a message: in quotes, with control characters escaped, and cut if long.
+pub fn quoted(text: &str) -> String {
+    const LONGEST: usize = 160;
+    let shown = text.char_indices().nth(LONGEST).map_or(text, |(end, _)| &text[..end]);
+    let mut output = String::from('"');
+    for character in shown.chars() {
+        if character.is_control() {
+            output.extend(character.escape_default());
+        } else {
+            output.push(character);
+        }
+    }
+    output + if shown.len() < text.len() { "…\"" } else { "\"" }
+}
+
+/// The text in lower case and without accents, for comparing.
+pub fn fold(text: &str) -> String {
+    if text.is_ascii() {
+        return text.to_ascii_lowercase();
+    }
+    let mut folded = String::with_capacity(text.len());
+    for character in text.nfkd().filter(|&c| !is_combining_mark(c)).flat_map(char::to_lowercase) {
+        match character {
+            'œ' => folded.push_str("oe"),
+            'æ' => folded.push_str("ae"),
+            '’' => folded.push('\''),
+            other => folded.push(other),
+        }
+    }
+    folded
+}
+
+/// The candidate that `written` most likely misspells, if any is close.
+pub fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    // Edit distance is quadratic, and no name is this long.
+    if written.len() > 128 {
+        return None;
+    }
+    let written = fold(written);
+    candidates
+        .into_iter()
+        .map(|candidate| (strsim::osa_distance(&written, &fold(candidate)), candidate))
+        .filter(|(distance, candidate)| *distance <= (candidate.len() / 3).max(1))
+        .min_by_key(|(distance, _)| *distance)
+        .map(|(_, candidate)| candidate)
+}
+
+/// `; did you mean x?`, or nothing where no candidate is close.
+pub fn did_you_mean<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    nearest(written, candidates).map(|name| format!("; did you mean {name}?")).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quoted_text_stays_on_one_short_line() {
+        assert_eq!(quoted("a\nb"), r#""a\nb""#);
+        assert_eq!(quoted(&"é".repeat(500)).chars().count(), 163);
+    }
+
+    #[test]
+    fn folding_drops_case_and_accents() {
+        assert_eq!(fold("Cœur de l’ÎLE"), "coeur de l'ile");
+    }
+
+    #[test]
+    fn only_a_close_name_is_suggested() {
+        let names = ["capacity-status", "capacity-type"];
+        assert_eq!(nearest("capacity-statut", names), Some("capacity-status"));
+        assert_eq!(nearest("beds", names), None);
+    }
+}
