@@ -1,7 +1,11 @@
 //! Versions and an ordered change log, on sled or PostgreSQL. It does not look into a resource.
 
 mod body;
+#[cfg(test)]
+mod conformance;
+mod sled;
 
+pub use self::sled::SledStore;
 pub use body::Body;
 
 use std::time::Duration;
@@ -10,6 +14,7 @@ use jiff::Timestamp;
 use smol_str::SmolStr;
 
 use crate::fhir::{Key, Version};
+use crate::text::quoted;
 
 /// Every method blocks, and whatever one returns or has written is durable.
 ///
@@ -36,18 +41,26 @@ pub trait Store: Send + Sync {
     /// At most `limit` versions of a resource, from `newest` downwards, as far as they are kept.
     fn history(&self, key: &Key, newest: Version, limit: usize) -> Result<Vec<Record>, StoreError>;
 
-    /// Removes the versions that were replaced before `before`, and says how many.
+    /// Removes each version that has a later one updated before `before`, and says how many.
     fn prune(&self, before: Timestamp) -> Result<u64, StoreError>;
 
     /// The notes whose names start with `prefix`, by name. Notes hold the state of work that must
     /// outlive a process, such as exports and the relay's.
     fn notes(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>, StoreError>;
 
-    /// Sets notes, or removes those given as `None`, all or none.
+    /// Sets notes, or removes those given as `None`, all or none. A name has at most 255 bytes.
     fn write_notes(&self, notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError>;
 
     /// Takes or renews the sole right to a task for `term`; false while another holder has it.
     fn lease(&self, task: &str, holder: &str, term: Duration) -> Result<bool, StoreError>;
+}
+
+/// A note's name is a key of either store, and neither takes a long one or one with a NUL.
+fn check_note_names(notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError> {
+    match notes.iter().find(|(name, _)| name.len() > 255 || name.contains('\0')) {
+        Some((name, _)) => Err(StoreError::Unavailable(format!("{} cannot name a note", quoted(name)))),
+        None => Ok(()),
+    }
 }
 
 /// A place in the change log. Commits are numbered from 1, in the order in which they took effect.
@@ -112,4 +125,29 @@ pub enum StoreError {
     Unconfirmed(String),
     #[error("the store holds damaged data: {0}")]
     Damaged(String),
+}
+
+impl StoreError {
+    fn newer_format(place: &str, found: i64, known: i64) -> StoreError {
+        StoreError::Open(format!(
+            "{place} has store format {found}, and this ror-gateway {} reads format {known}; use a newer release",
+            env!("CARGO_PKG_VERSION")
+        ))
+    }
+
+    fn log_is_behind(position: Sequence, after: Sequence) -> StoreError {
+        StoreError::Damaged(format!(
+            "its change log ends at {}, but this gateway has seen {}; if it was restored or has failed over, \
+             restart the gateway",
+            position.0, after.0
+        ))
+    }
+
+    /// The same failure, met where it may have come after the commit.
+    fn unconfirmed(self) -> StoreError {
+        match self {
+            StoreError::Unavailable(cause) | StoreError::Damaged(cause) => StoreError::Unconfirmed(cause),
+            other => other,
+        }
+    }
 }

@@ -1,0 +1,169 @@
+use std::fs;
+
+use tempfile::TempDir;
+
+use super::entry::{Entry, put_bytes, put_optional};
+use super::*;
+use crate::limits;
+use crate::store::Body;
+use crate::store::conformance::{Place, append, changes, conformance_suite, key, noise, record, summary};
+
+impl Place for TempDir {
+    fn new() -> TempDir {
+        tempfile::tempdir().unwrap()
+    }
+
+    fn open(&self) -> impl Store {
+        SledStore::open(self.path()).unwrap()
+    }
+}
+
+conformance_suite!(TempDir);
+
+fn refusal(folder: &TempDir) -> String {
+    let error = SledStore::open(folder.path()).err().unwrap();
+    error.to_string().replace(folder.path().to_str().unwrap(), "DATA").replace(env!("CARGO_PKG_VERSION"), "X")
+}
+
+/// Writes behind the store's back, as an operation that was cut short would have.
+fn leave(folder: &TempDir, key: &[u8], value: &[u8]) {
+    let folder = Folder::claim(folder.path()).unwrap();
+    Disk::open(&folder).unwrap().insert(key, value).unwrap();
+}
+
+fn block(sequence: u64, record: Record, ends_commit: bool) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    Entry::new(Sequence(sequence), record, None).encode(&mut bytes);
+    bytes.push(ends_commit.into());
+    bytes
+}
+
+#[test]
+fn a_folder_in_use_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let _first = folder.open();
+    insta::assert_snapshot!(refusal(&folder), @"cannot open the store in DATA: another ror-gateway process is using it; stop that one, or name another folder");
+}
+
+#[test]
+fn a_foreign_folder_is_refused_and_left_alone() {
+    for name in ["thesis.odt", "format"] {
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join(name), "mine").unwrap();
+        assert!(refusal(&folder).contains("it is not empty, and is not a ror-gateway store"));
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+        assert_eq!(fs::read(folder.path().join(name)).unwrap(), b"mine");
+    }
+}
+
+#[test]
+fn a_newer_format_is_refused_by_name() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("format"), "ror-gateway store format 2\n").unwrap();
+    insta::assert_snapshot!(refusal(&folder), @"DATA has store format 2, and this ror-gateway X reads format 1; use a newer release");
+}
+
+#[test]
+fn an_interrupted_start_does_not_break_the_next() {
+    let folder = tempfile::tempdir().unwrap();
+    drop(Folder::claim(folder.path()).unwrap());
+    fs::write(folder.path().join("conf"), "segment_size: 524288\nuse_").unwrap();
+    append(&folder.open(), vec![record("a", 1)]);
+    fs::write(folder.path().join("snap.00000000000FFFFF.generating"), "half").unwrap();
+    assert_eq!(summary(&changes(&folder.open(), 0).0), ["1 a v1"]);
+}
+
+#[test]
+fn a_commit_without_its_last_block_never_happened() {
+    let folder = tempfile::tempdir().unwrap();
+    append(&folder.open(), vec![record("a", 1)]);
+    leave(&folder, &log::block_key(Sequence(2)), &block(2, record("torn", 1), false));
+    append(&folder.open(), vec![record("b", 1), record("c", 1)]);
+    assert_eq!(summary(&changes(&folder.open(), 0).0), ["1 a v1", "2 b v1", "3 c v1"]);
+}
+
+#[test]
+fn a_start_finishes_the_journal_only_if_it_is_whole() {
+    let mut journal = Vec::new();
+    for name in [b"none", b"ntwo"] {
+        put_bytes(&mut journal, name);
+        put_optional(&mut journal, Some(&[1; 3000]));
+    }
+    for (is_whole, notes) in [(true, 2), (false, 0)] {
+        let folder = tempfile::tempdir().unwrap();
+        leave(&folder, b"j", &journal);
+        if !is_whole {
+            let config = sled::Config::new().path(folder.path()).flush_every_ms(None);
+            let tree = std::iter::repeat_with(|| config.open()).find_map(Result::ok).unwrap();
+            tree.pop_max().unwrap();
+        }
+        assert_eq!(folder.open().notes("").unwrap().len(), notes);
+    }
+}
+
+#[test]
+fn after_a_failure_it_pauses_then_shows_what_reached_the_disk() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = SledStore::open(folder.path()).unwrap();
+    append(&store, vec![record("a", 1)]);
+    let failed = store.state.lock().with_disk(|disk, _| {
+        disk.insert(&log::block_key(Sequence(2)), &block(2, record("b", 1), true))?;
+        Err::<(), _>(StoreError::Unconfirmed("no space left".into()))
+    });
+    assert!(failed.is_err());
+    let set_time = |at| store.state.lock().disk.as_mut().err().unwrap().at = at;
+    set_time(Instant::now() + Duration::from_secs(600));
+    let refused = store.history(&key("b"), Version(1), 1).unwrap_err();
+    assert_eq!(refused.to_string(), "the store is unavailable: no space left");
+    set_time(Instant::now() - REOPEN_PAUSE);
+    assert_eq!(summary(&changes(&store, 1).0), ["2 b v1"]);
+    assert_eq!(append(&store, vec![record("b", 2)]), Sequence(3));
+}
+
+#[test]
+fn nothing_goes_to_the_files_that_sled_does_not_sync() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = folder.open();
+    let check = || assert_eq!(fs::read_dir(folder.path().join("blobs")).unwrap().count(), 0);
+    let sized =
+        |id: &str, size| Record { body: Some(Body::restored(&noise(size)).unwrap()), ..record(id, 1) };
+    append(&store, vec![sized("large", limits::RESOURCE_BYTES)]);
+    check();
+    append(&store, (0..limits::BUNDLE_ENTRIES).map(|number| sized(&number.to_string(), 200)).collect());
+    check();
+    let notes: Vec<_> = (0..100).map(|number| (format!("{number:0255}"), Some(noise(9000)))).collect();
+    store.write_notes(&notes).unwrap();
+    check();
+    append(&store, vec![record("large", 2)]);
+    assert_eq!(store.prune(Timestamp::MAX).unwrap(), 1);
+    check();
+}
+
+#[test]
+fn any_version_of_a_long_history_is_a_few_steps_away() {
+    let mut entries: Vec<Entry> = Vec::new();
+    let sample = record("a", 1);
+    for version in 1000..6000 {
+        let record = Record { version: Version(version), ..sample.clone() };
+        entries.push(Entry::new(Sequence(entries.len() as u64), record, entries.last()));
+    }
+    for target in (1000..6000).map(Version) {
+        let path = std::iter::successors(entries.last(), |entry| {
+            let sequence = entry.step_towards(target).filter(|_| entry.record.version != target)?;
+            entries.get(sequence.0 as usize)
+        });
+        let path: Vec<_> = path.map(|entry| entry.record.version).collect();
+        assert!(path.len() <= 14 && path.last() == Some(&target), "{path:?}");
+    }
+}
+
+/// Stored data depends on these bytes, which `docs/storage.md` takes apart.
+#[test]
+fn the_encoding_of_an_entry_is_fixed() {
+    let first = Entry::new(Sequence(5), record("ward-1", 1), None);
+    let second =
+        Record { author: Some("lits".into()), body: Some(Body::from_stored(b"BODY")), ..record("ward-1", 2) };
+    let mut bytes = Vec::new();
+    Entry::new(Sequence(9), second, Some(&first)).encode(&mut bytes);
+    insta::assert_snapshot!(bytes.escape_ascii(), @r"\t,\x0fLocation/ward-1\x02\xfd\xd8\xc1\xa2\x8c4\x05PATCH\x01\x04lits\x01\x01\x05\x01\x04BODY");
+}
