@@ -1,1 +1,98 @@
-//! FHIRPath: a nom parser, and an evaluator that yields typed nodes with their places.
+//! FHIRPath: a parser and an evaluator whose results are typed nodes that know their places.
+//!
+//! The grammar is `grammar/fhirpath.ebnf`. What lies outside the subset is refused by name.
+
+mod ast;
+mod budget;
+mod compare;
+mod error;
+mod evaluate;
+mod functions;
+mod math;
+mod moment;
+mod node;
+mod operators;
+mod parse;
+mod pattern;
+mod place;
+mod strings;
+mod token;
+mod value;
+
+use std::fmt;
+
+pub use ast::{Ast, Function, Namespace, Operator, Step, TypeName, TypeTest, Variable};
+pub use budget::Budget;
+pub use error::{Error, Mistake};
+pub use node::{Item, Node};
+pub use place::{Place, Segment};
+pub use value::Value;
+
+use crate::json::Json;
+use crate::limits;
+use evaluate::Evaluator;
+
+/// An expression that is within the limit on depth, and so safe to evaluate.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expression(Ast);
+
+impl Expression {
+    pub fn parse(text: &str) -> Result<Expression, Error> {
+        Expression::new(parse::parse(text)?)
+    }
+
+    pub fn new(ast: Ast) -> Result<Expression, Error> {
+        if ast.fits(limits::EXPRESSION_DEPTH) { Ok(Expression(ast)) } else { Err(Error::too_deep()) }
+    }
+
+    pub fn ast(&self) -> &Ast {
+        &self.0
+    }
+
+    pub fn into_ast(self) -> Ast {
+        self.0
+    }
+
+    /// Evaluates on a resource; `Json::Null` is the empty input.
+    pub fn evaluate<'a>(&self, resource: &'a Json, budget: &mut Budget) -> Result<Vec<Item<'a>>, Error> {
+        Evaluator::new(root(resource)?, resource, budget).items(&self.0)
+    }
+
+    /// Evaluates on an element of `resource`.
+    pub fn evaluate_at<'a>(
+        &self,
+        node: Node<'a>,
+        resource: &'a Json,
+        budget: &mut Budget,
+    ) -> Result<Vec<Item<'a>>, Error> {
+        Evaluator::new(Some(node), resource, budget).items(&self.0)
+    }
+
+    /// Evaluates a condition on an element of `resource`. An empty result is `None`.
+    pub fn test_at<'a>(
+        &self,
+        node: Node<'a>,
+        resource: &'a Json,
+        budget: &mut Budget,
+    ) -> Result<Option<bool>, Error> {
+        Evaluator::new(Some(node), resource, budget).truth(&self.0)
+    }
+
+    /// Where the selected elements stand. A computed value has no place, and is an error.
+    pub fn places(&self, resource: &Json, budget: &mut Budget) -> Result<Vec<Place>, Error> {
+        Evaluator::new(root(resource)?, resource, budget).places(&self.0)
+    }
+}
+
+impl fmt::Display for Expression {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(formatter)
+    }
+}
+
+fn root(resource: &Json) -> Result<Option<Node<'_>>, Error> {
+    match Node::resource(resource) {
+        None if !resource.is_null() => Err(Error::evaluation("The input has no resourceType of FHIR R4")),
+        root => Ok(root),
+    }
+}

@@ -1,0 +1,224 @@
+//! Equality, equivalence, order, and sets of items.
+
+use std::cmp::Ordering;
+use std::hash::BuildHasher;
+
+use foldhash::HashMap;
+use foldhash::quality::RandomState;
+use rust_decimal::{Decimal, RoundingStrategy};
+
+use super::{Budget, Error, Item, Node, Value};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Likeness {
+    /// `=`
+    Equal,
+    /// `~`, which overlooks case, order and the finer digits.
+    Equivalent,
+}
+
+/// `None` where it cannot be known, as between a day and an hour of it.
+pub fn collections(
+    left: &[Item],
+    right: &[Item],
+    likeness: Likeness,
+    budget: &mut Budget,
+) -> Result<Option<bool>, Error> {
+    if left.len() != right.len() {
+        return Ok(Some(false));
+    }
+    if likeness == Likeness::Equivalent {
+        return pair_up(left, right, budget).map(Some);
+    }
+    let mut verdict = Some(true);
+    for (left, right) in left.iter().zip(right) {
+        match items(left, right, likeness, budget)? {
+            Some(true) => {}
+            Some(false) => return Ok(Some(false)),
+            None => verdict = None,
+        }
+    }
+    Ok(verdict)
+}
+
+/// Whether each item has an equivalent of its own on the other side.
+fn pair_up(left: &[Item], right: &[Item], budget: &mut Budget) -> Result<bool, Error> {
+    let mut unpaired: Vec<&Item> = right.iter().rev().collect();
+    'items: for item in left {
+        for (position, candidate) in unpaired.iter().enumerate().rev() {
+            if items(item, candidate, Likeness::Equivalent, budget)? == Some(true) {
+                unpaired.remove(position);
+                continue 'items;
+            }
+        }
+        return Ok(false);
+    }
+    Ok(true)
+}
+
+pub fn items(
+    left: &Item,
+    right: &Item,
+    likeness: Likeness,
+    budget: &mut Budget,
+) -> Result<Option<bool>, Error> {
+    budget.spend(1)?;
+    match (left.value()?, right.value()?, left, right) {
+        (Some(left), Some(right), ..) => {
+            budget.spend_on_text(left.text_length() + right.text_length())?;
+            values(&left, &right, likeness)
+        }
+        (None, None, Item::Node(left), Item::Node(right)) => elements(left, right, likeness, budget),
+        (.., Item::Type(a, left), Item::Type(b, right)) => Ok(Some(a == b && left == right)),
+        _ if left.lacks_value() || right.lacks_value() => Ok(None),
+        _ => Ok(Some(false)),
+    }
+}
+
+/// Complex elements are alike if all their children are. An `id` does not count for equivalence.
+fn elements(
+    left: &Node,
+    right: &Node,
+    likeness: Likeness,
+    budget: &mut Budget,
+) -> Result<Option<bool>, Error> {
+    if left.of != right.of {
+        return Ok(Some(false));
+    }
+    let counts = |key: &str| likeness == Likeness::Equal || key != "id";
+    let (left_keys, left) = children(left, counts, budget)?;
+    let (right_keys, right) = children(right, counts, budget)?;
+    if left_keys != right_keys {
+        return Ok(Some(false));
+    }
+    if likeness == Likeness::Equal {
+        return collections(&left, &right, likeness, budget);
+    }
+    let mut start = 0;
+    for run in left_keys.chunk_by(|a, b| a == b) {
+        let member = start..start + run.len();
+        start = member.end;
+        if !pair_up(&left[member.clone()], &right[member], budget)? {
+            return Ok(Some(false));
+        }
+    }
+    Ok(Some(true))
+}
+
+/// The children in the order of their keys, and the key of each.
+fn children<'a>(
+    node: &Node<'a>,
+    counts: impl Fn(&str) -> bool,
+    budget: &mut Budget,
+) -> Result<(Vec<&'a str>, Vec<Item<'a>>), Error> {
+    let mut children = Vec::new();
+    budget.spend(4 * node.children(None, |child| children.push((child.key, Item::Node(child.node)))))?;
+    children.sort_by_key(|(key, _)| *key);
+    Ok(children.into_iter().filter(|(key, _)| counts(key)).unzip())
+}
+
+fn values(left: &Value, right: &Value, likeness: Likeness) -> Result<Option<bool>, Error> {
+    let is_exact = likeness == Likeness::Equal;
+    Ok(Some(match (left, right) {
+        (Value::String(left), Value::String(right)) => {
+            left == right || !is_exact && loosely(left).eq(loosely(right))
+        }
+        (Value::Boolean(left), Value::Boolean(right)) => left == right,
+        (Value::Moment(left), Value::Moment(right)) if left.is_comparable_with(right) => {
+            return Ok(left.compare(right).map(Ordering::is_eq));
+        }
+        _ => match (left.quantity(), right.quantity()) {
+            (Some(a), Some(b)) if a.is_in(&b.unit) || left.system_type() == right.system_type() => {
+                let (a, b) = (a.amount_in(&b.unit)?, b.amount);
+                a == b || !is_exact && agree_to_the_coarser_precision(a, b)
+            }
+            _ => false,
+        },
+    }))
+}
+
+fn loosely(text: &str) -> impl Iterator<Item = char> {
+    text.chars().map(|c| if c.is_whitespace() { ' ' } else { c }).flat_map(char::to_lowercase)
+}
+
+fn agree_to_the_coarser_precision(left: Decimal, right: Decimal) -> bool {
+    let digits = left.normalize().scale().min(right.normalize().scale());
+    let round =
+        |number: Decimal| number.round_dp_with_strategy(digits, RoundingStrategy::MidpointAwayFromZero);
+    round(left) == round(right)
+}
+
+pub fn order(left: &Value, right: &Value) -> Result<Option<Ordering>, Error> {
+    match (left, right, left.quantity().zip(right.quantity())) {
+        (Value::String(left), Value::String(right), _) => Ok(Some(left.cmp(right))),
+        (Value::Moment(left), Value::Moment(right), _) if left.is_comparable_with(right) => {
+            Ok(left.compare(right))
+        }
+        (.., Some((left, right))) => Ok(Some(left.amount_in(&right.unit)?.cmp(&right.amount))),
+        _ => {
+            let (left, right) = (left.system_type().name(), right.system_type().name());
+            Err(Error::Evaluation(format!("Values of the types {left} and {right} have no order")))
+        }
+    }
+}
+
+/// Items of which no two are equal. Hashing keeps unions and `distinct()` linear.
+#[derive(Default)]
+pub struct Set<'a> {
+    hasher: RandomState,
+    buckets: HashMap<u64, Vec<Item<'a>>>,
+}
+
+impl<'a> Set<'a> {
+    pub fn of(items: impl Iterator<Item = Item<'a>>, budget: &mut Budget) -> Result<Set<'a>, Error> {
+        let mut set = Set::default();
+        for item in items {
+            set.insert(&item, budget)?;
+        }
+        Ok(set)
+    }
+
+    /// Whether the item is new.
+    pub fn insert(&mut self, item: &Item<'a>, budget: &mut Budget) -> Result<bool, Error> {
+        let hash = self.hash(item, budget)?;
+        let is_new = !self.holds(hash, item, budget)?;
+        if is_new {
+            budget.spend(16)?;
+            self.buckets.entry(hash).or_insert_with(|| Vec::with_capacity(1)).push(item.clone());
+        }
+        Ok(is_new)
+    }
+
+    pub fn contains(&self, item: &Item, budget: &mut Budget) -> Result<bool, Error> {
+        self.holds(self.hash(item, budget)?, item, budget)
+    }
+
+    fn holds(&self, hash: u64, item: &Item, budget: &mut Budget) -> Result<bool, Error> {
+        for candidate in self.buckets.get(&hash).into_iter().flatten() {
+            if items(item, candidate, Likeness::Equal, budget)? == Some(true) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn hash(&self, item: &Item, budget: &mut Budget) -> Result<u64, Error> {
+        let value = item.value()?;
+        budget.spend_on_text(value.as_ref().map_or(0, Value::text_length))?;
+        Ok(match (value, item) {
+            (Some(Value::String(text)), _) => self.hasher.hash_one(text),
+            (Some(Value::Moment(moment)), _) => self.hasher.hash_one(moment.span(true)),
+            // Quantities with a unit share a bucket: those in different units must meet, to be refused.
+            (Some(value), _) => self
+                .hasher
+                .hash_one(value.quantity().filter(|found| found.is_in("1")).map(|found| found.amount)),
+            (None, Item::Node(node)) => {
+                let (_, children) = children(node, |_| true, budget)?;
+                children
+                    .iter()
+                    .try_fold(0, |sum, child| Ok(self.hasher.hash_one((sum, self.hash(child, budget)?))))?
+            }
+            (None, _) => 0,
+        })
+    }
+}

@@ -1,0 +1,296 @@
+//! The walk of the tree. Every collection lives on one stack: an expression pushes its result,
+//! and a step replaces the items from `start` on with its own.
+
+use jiff::Timestamp;
+use smol_str::SmolStr;
+
+use super::ast::{Ast, Step, TypeTest, Variable};
+use super::node::Child;
+use super::pattern::Pattern;
+use super::{Budget, Error, Item, Node, Place, Segment, Value};
+use crate::json::Json;
+
+/// More items than any real resource has, and a bound on the memory of one evaluation.
+const MOST_ITEMS: usize = 1_000_000;
+
+pub struct Evaluator<'a, 'b> {
+    pub stack: Vec<Item<'a>>,
+    pub budget: &'b mut Budget,
+    /// Read once, so that the clock stands still within an expression.
+    pub now: Option<Timestamp>,
+    /// The regular expression that was used last.
+    pub pattern: Option<Box<Pattern>>,
+    context: Option<Node<'a>>,
+    resource: &'a Json,
+    /// How each node was reached, if places are wanted.
+    trail: Option<Vec<Link<'a>>>,
+}
+
+struct Link<'a> {
+    parent: Option<u32>,
+    key: &'a str,
+    index: Option<usize>,
+}
+
+/// `$this`, `$index` and `$total`.
+#[derive(Clone, Copy, Default)]
+pub struct Scope<'a, 's> {
+    pub this: Option<&'s Item<'a>>,
+    pub index: Option<usize>,
+    pub total: &'s [Item<'a>],
+}
+
+impl<'a, 'b> Evaluator<'a, 'b> {
+    pub fn new(context: Option<Node<'a>>, resource: &'a Json, budget: &'b mut Budget) -> Self {
+        let stack = Vec::with_capacity(16);
+        Evaluator { stack, budget, now: None, pattern: None, context, resource, trail: None }
+    }
+
+    pub fn items(mut self, ast: &Ast) -> Result<Vec<Item<'a>>, Error> {
+        let this = self.context.map(Item::Node);
+        self.evaluate(ast, &Scope { this: this.as_ref(), ..Scope::default() })?;
+        Ok(self.stack)
+    }
+
+    pub fn truth(mut self, ast: &Ast) -> Result<Option<bool>, Error> {
+        let this = self.context.map(Item::Node);
+        self.test(ast, &Scope { this: this.as_ref(), ..Scope::default() })
+    }
+
+    pub fn places(mut self, ast: &Ast) -> Result<Vec<Place>, Error> {
+        self.trail = Some(Vec::with_capacity(32));
+        let this = self.context.map(Item::Node);
+        self.evaluate(ast, &Scope { this: this.as_ref(), ..Scope::default() })?;
+        let trail = self.trail.unwrap_or_default();
+        let follow = |link: Option<u32>| trail.get(link? as usize);
+        let places = self.stack.iter().map(|item| {
+            let node = item.as_node().ok_or_else(|| {
+                Error::evaluation("The path gives a computed value, not an element of the resource")
+            })?;
+            let links = std::iter::successors(follow(node.link), |link| follow(link.parent));
+            let mut segments: Vec<_> =
+                links.map(|link| Segment { key: link.key.into(), index: link.index }).collect();
+            segments.reverse();
+            self.budget.spend(4 * segments.len())?;
+            Ok(Place(segments))
+        });
+        places.collect()
+    }
+
+    /// Pushes the result, and returns where it starts.
+    pub fn evaluate(&mut self, ast: &Ast, scope: &Scope<'a, '_>) -> Result<usize, Error> {
+        let start = self.stack.len();
+        match ast {
+            Ast::Empty => {}
+            Ast::Literal(value) => self.push(value.clone()),
+            Ast::Variable(variable) => self.variable(*variable, scope),
+            Ast::Path { start: first, steps } => self.path(first.as_deref(), steps, scope)?,
+            Ast::Unary(sign, operand) => self.unary(*sign, operand, scope)?,
+            Ast::Binary(operator, left, right) => self.binary(*operator, left, right, scope)?,
+        }
+        self.account(1 + self.stack.len() - start)?;
+        Ok(start)
+    }
+
+    fn variable(&mut self, variable: Variable, scope: &Scope<'a, '_>) {
+        match variable {
+            Variable::This => self.stack.extend(scope.this.cloned()),
+            Variable::Index => self.stack.extend(scope.index.map(Value::count).map(Item::Value)),
+            Variable::Total => self.stack.extend_from_slice(scope.total),
+            Variable::Context => self.stack.extend(self.context.map(Item::Node)),
+            Variable::Resource => self.stack.extend(Node::resource(self.resource).map(Item::Node)),
+        }
+    }
+
+    fn path(&mut self, first: Option<&Ast>, mut steps: &[Step], scope: &Scope<'a, '_>) -> Result<(), Error> {
+        let start = self.stack.len();
+        match (first, scope.this, steps) {
+            (Some(first), ..) => drop(self.evaluate(first, scope)?),
+            (None, Some(&Item::Node(node)), [Step::Member(name), rest @ ..]) => {
+                steps = rest;
+                if name.starts_with(|c: char| c.is_ascii_uppercase()) && node.of.is(name) {
+                    self.stack.push(Item::Node(node));
+                } else {
+                    self.push_children(node, Some(name), |_| true)?;
+                }
+            }
+            (None, this, _) => self.stack.extend(this.cloned()),
+        }
+        for step in steps {
+            self.budget.spend(1)?;
+            match step {
+                Step::Member(name) => self.navigate(start, Some(name), |_| true)?,
+                Step::Call(function, arguments) => self.call(*function, arguments, start, scope)?,
+                Step::Index(index) => {
+                    let index =
+                        self.integer(index, scope, "An index")?.and_then(|index| index.try_into().ok());
+                    self.keep(start, index.unwrap_or(usize::MAX), 1);
+                }
+                Step::Type(TypeTest::OfType, name) => {
+                    self.retain(start, |_, item, _| Ok(item.is(name, true)))?
+                }
+                Step::Type(TypeTest::As, name) => {
+                    let item = self.pop_single(start, "as")?;
+                    self.stack.extend(item.filter(|item| item.is(name, true)));
+                }
+                Step::Type(TypeTest::Is, name) => {
+                    let item = self.pop_single(start, "is")?;
+                    self.push_some(item.map(|item| Value::Boolean(item.is(name, false))));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Replaces each item with those of its children that have this name and are wanted.
+    pub fn navigate(
+        &mut self,
+        start: usize,
+        name: Option<&str>,
+        wanted: impl Fn(&Node) -> bool + Copy,
+    ) -> Result<(), Error> {
+        let end = self.stack.len();
+        for position in start..end {
+            match (&self.stack[position], name) {
+                (&Item::Node(node), _) => self.push_children(node, name, wanted)?,
+                (Item::Type(namespace, _), Some("namespace")) => {
+                    self.push(Value::String(namespace.name().into()))
+                }
+                (Item::Type(_, name), Some("name")) => self.push(Value::String((*name).into())),
+                _ => {}
+            }
+        }
+        self.stack.drain(start..end);
+        Ok(())
+    }
+
+    pub fn push_children(
+        &mut self,
+        parent: Node<'a>,
+        name: Option<&str>,
+        wanted: impl Fn(&Node) -> bool,
+    ) -> Result<(), Error> {
+        let steps = parent.children(name, |Child { mut node, key, index }| {
+            if wanted(&node) {
+                if let Some(trail) = &mut self.trail {
+                    node.link = trail.len().try_into().ok();
+                    trail.push(Link { parent: parent.link, key, index });
+                }
+                self.stack.push(Item::Node(node));
+            }
+        });
+        self.account(steps)
+    }
+
+    #[inline]
+    pub fn account(&mut self, steps: usize) -> Result<(), Error> {
+        if self.stack.len() + self.trail.as_ref().map_or(0, Vec::len) > MOST_ITEMS {
+            return Err(Error::TooCostly(format!(
+                "FHIRPath evaluation passes the limit of {MOST_ITEMS} items"
+            )));
+        }
+        self.budget.spend(steps)
+    }
+
+    /// Evaluates an expression as a condition, where one item that is no boolean counts as true.
+    pub fn test(&mut self, ast: &Ast, scope: &Scope<'a, '_>) -> Result<Option<bool>, Error> {
+        // No node outlives a condition, so none needs a place.
+        let trail = self.trail.take();
+        let truth = self.condition(ast, scope);
+        self.trail = trail;
+        truth
+    }
+
+    pub fn push(&mut self, value: Value) {
+        self.stack.push(Item::Value(value));
+    }
+
+    pub fn push_some(&mut self, value: Option<Value>) {
+        self.stack.extend(value.map(Item::Value));
+    }
+
+    /// Keeps at most `count` items, after the first `skipped`.
+    pub fn keep(&mut self, start: usize, skipped: usize, count: usize) {
+        let first = start.saturating_add(skipped).min(self.stack.len());
+        self.stack.truncate(first.saturating_add(count));
+        self.stack.drain(start..first);
+    }
+
+    /// Keeps the items that pass; `passes` also gets each one's index.
+    pub fn retain(
+        &mut self,
+        start: usize,
+        mut passes: impl FnMut(&mut Self, &Item<'a>, usize) -> Result<bool, Error>,
+    ) -> Result<(), Error> {
+        let mut kept = start;
+        self.budget.spend((self.stack.len() - start) / 4)?;
+        for position in start..self.stack.len() {
+            let item = self.stack[position].clone();
+            if passes(self, &item, position - start)? {
+                self.stack[kept] = item;
+                kept += 1;
+            }
+        }
+        self.stack.truncate(kept);
+        Ok(())
+    }
+
+    /// Takes a collection that `user` needs to be of one item at most.
+    pub fn pop_single(&mut self, start: usize, user: &str) -> Result<Option<Item<'a>>, Error> {
+        match self.stack.len() - start {
+            0 => Ok(None),
+            1 => Ok(self.stack.pop()),
+            count => Err(Error::Evaluation(format!("{user} needs one item, but got {count}"))),
+        }
+    }
+
+    pub fn pop_boolean(&mut self, start: usize) -> Result<Option<bool>, Error> {
+        let item = self.pop_single(start, "A condition")?.filter(|item| !item.lacks_value());
+        Ok(item.map(|item| item.as_boolean().unwrap_or(true)))
+    }
+
+    pub fn pop_value(&mut self, start: usize, user: &str) -> Result<Option<Value>, Error> {
+        let Some(item) = self.pop_single(start, user)?.filter(|item| !item.lacks_value()) else {
+            return Ok(None);
+        };
+        let value = item.value()?.ok_or_else(|| mismatch(user, "a primitive value", item.type_name().1))?;
+        self.budget.spend_on_text(value.text_length())?;
+        Ok(Some(value))
+    }
+
+    pub fn pop_string(&mut self, start: usize, user: &str) -> Result<Option<SmolStr>, Error> {
+        match self.pop_value(start, user)? {
+            None => Ok(None),
+            Some(Value::String(text)) => Ok(Some(text)),
+            Some(other) => Err(mismatch(user, "a String", other.system_type().name())),
+        }
+    }
+
+    pub fn value(&mut self, ast: &Ast, scope: &Scope<'a, '_>, user: &str) -> Result<Option<Value>, Error> {
+        let start = self.evaluate(ast, scope)?;
+        self.pop_value(start, user)
+    }
+
+    pub fn string(&mut self, ast: &Ast, scope: &Scope<'a, '_>, user: &str) -> Result<Option<SmolStr>, Error> {
+        let start = self.evaluate(ast, scope)?;
+        self.pop_string(start, user)
+    }
+
+    pub fn integer(&mut self, ast: &Ast, scope: &Scope<'a, '_>, user: &str) -> Result<Option<i32>, Error> {
+        match self.value(ast, scope, user)? {
+            None => Ok(None),
+            Some(Value::Integer(integer)) => Ok(Some(integer)),
+            Some(other) => Err(mismatch(user, "an Integer", other.system_type().name())),
+        }
+    }
+}
+
+pub fn mismatch(user: &str, wanted: &str, found: &str) -> Error {
+    Error::Evaluation(format!("{user} needs {wanted}, but got a value of type {found}"))
+}
+
+/// An argument that was left out is empty.
+pub fn argument(arguments: &[Ast], position: usize) -> &Ast {
+    static EMPTY: Ast = Ast::Empty;
+    arguments.get(position).unwrap_or(&EMPTY)
+}

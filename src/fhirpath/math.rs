@@ -1,0 +1,119 @@
+//! Arithmetic on exact decimals. Overflow and division by zero give no result, as the standard says.
+
+use rust_decimal::prelude::{FromPrimitive, ToPrimitive};
+use rust_decimal::{Decimal, RoundingStrategy};
+use smol_str::SmolStr;
+
+use super::evaluate::mismatch;
+use super::value::Quantity;
+use super::{Error, Function, Operator, Value};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Math {
+    Abs,
+    Ceiling,
+    Floor,
+    Truncate,
+    Round,
+    Power,
+    Sqrt,
+}
+
+pub fn arithmetic(operator: Operator, left: &Value, right: &Value) -> Result<Option<Value>, Error> {
+    use Operator::{Add, Div, Divide, Multiply, Subtract};
+    if let (Some(a), Some(b)) = (left.number(), right.number()) {
+        let integers = matches!((left, right), (Value::Integer(_), Value::Integer(_)));
+        let is_whole = operator == Div || integers && operator != Divide;
+        return Ok(calculate(operator, a, b).and_then(|result| number(result, is_whole)));
+    }
+    let (unit, a, b) = match (operator, left, right, left.number().or(right.number())) {
+        (Add, Value::String(a), Value::String(b), _) => {
+            return Ok(Some(Value::String(SmolStr::from_iter([a.as_str(), b.as_str()]))));
+        }
+        (Add | Subtract, Value::Moment(_), Value::Quantity(_), _) => {
+            return Err(unsupported("Date arithmetic"));
+        }
+        (Add | Subtract, Value::Quantity(a), Value::Quantity(b), _) => {
+            (&a.unit, a.amount, b.amount_in(&a.unit)?)
+        }
+        (Multiply | Divide, Value::Quantity(a), _, Some(factor))
+        | (Multiply, _, Value::Quantity(a), Some(factor)) => (&a.unit, a.amount, factor),
+        _ if left.quantity().is_some() && right.quantity().is_some() => {
+            return Err(unsupported("Arithmetic on units"));
+        }
+        _ => {
+            let (symbol, left, right) =
+                (operator.symbol(), left.system_type().name(), right.system_type().name());
+            return Err(Error::Evaluation(format!(
+                "{symbol} does not apply to the types {left} and {right}"
+            )));
+        }
+    };
+    Ok(calculate(operator, a, b).map(|amount| Value::Quantity(Quantity { amount, unit: unit.clone() })))
+}
+
+fn calculate(operator: Operator, left: Decimal, right: Decimal) -> Option<Decimal> {
+    match operator {
+        Operator::Add => left.checked_add(right),
+        Operator::Subtract => left.checked_sub(right),
+        Operator::Multiply => left.checked_mul(right),
+        Operator::Divide => left.checked_div(right).map(|quotient| quotient.normalize()),
+        Operator::Div => left.checked_sub(left.checked_rem(right)?)?.checked_div(right),
+        Operator::Mod => left.checked_rem(right),
+        _ => None,
+    }
+}
+
+pub fn apply(function: Math, input: &Value, argument: Option<Value>) -> Result<Option<Value>, Error> {
+    if let (Math::Abs, Value::Quantity(Quantity { amount, unit })) = (function, input) {
+        return Ok(Some(Value::Quantity(Quantity { amount: amount.abs(), unit: unit.clone() })));
+    }
+    let number_of = |value: &Value| {
+        value
+            .number()
+            .ok_or_else(|| mismatch(Function::Math(function).name(), "a number", value.system_type().name()))
+    };
+    let (amount, is_integer) = (number_of(input)?, matches!(input, Value::Integer(_)));
+    Ok(match (function, argument) {
+        (Math::Abs, _) => number(amount.abs(), is_integer),
+        (Math::Ceiling, _) => number(amount.ceil(), true),
+        (Math::Floor, _) => number(amount.floor(), true),
+        (Math::Truncate, _) => number(amount.trunc(), true),
+        (Math::Round, digits) => match digits.unwrap_or(Value::Integer(0)) {
+            Value::Integer(digits @ 0..) => {
+                let strategy = RoundingStrategy::MidpointAwayFromZero;
+                number(amount.round_dp_with_strategy(digits.unsigned_abs(), strategy), false)
+            }
+            _ => return Err(Error::evaluation("round needs a whole number of digits, 0 or more")),
+        },
+        (Math::Power, None) => None,
+        (Math::Power, Some(exponent)) => {
+            let is_whole = is_integer && matches!(exponent, Value::Integer(0..));
+            power(amount, number_of(&exponent)?)?.and_then(|result| number(result, is_whole))
+        }
+        (Math::Sqrt, _) if amount < Decimal::ZERO => None,
+        (Math::Sqrt, _) => {
+            let root = amount.to_f64().and_then(|amount| Decimal::from_f64(amount.sqrt()));
+            let exact = root.filter(|root| root.checked_mul(*root) == Some(amount));
+            number(exact.ok_or_else(|| unsupported("A square root that is not exact"))?, false)
+        }
+    })
+}
+
+fn power(base: Decimal, exponent: Decimal) -> Result<Option<Decimal>, Error> {
+    if !exponent.fract().is_zero() && base < Decimal::ZERO {
+        return Ok(None);
+    }
+    let times = exponent.abs().to_u8().filter(|times| exponent.fract().is_zero() && *times <= 100);
+    let times = times.ok_or_else(|| unsupported("An exponent that is not a whole number up to 100"))?;
+    let operator = if exponent < Decimal::ZERO { Operator::Divide } else { Operator::Multiply };
+    Ok((0..times).try_fold(Decimal::ONE, |product, _| calculate(operator, product, base)))
+}
+
+fn number(amount: Decimal, is_whole: bool) -> Option<Value> {
+    if is_whole { amount.to_i32().map(Value::Integer) } else { Some(Value::Decimal(amount)) }
+}
+
+fn unsupported(what: &str) -> Error {
+    Error::Unsupported(what.to_owned())
+}

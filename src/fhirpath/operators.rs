@@ -1,0 +1,161 @@
+//! The operators, with FHIRPath's logic of three values.
+
+use std::cmp::Ordering;
+
+use smol_str::SmolStr;
+
+use super::ast::{Ast, Operator, Step};
+use super::compare::{self, Likeness};
+use super::evaluate::{Evaluator, Scope, mismatch};
+use super::{Error, Item, Node, Value, math};
+use crate::json::Json;
+
+impl<'a> Evaluator<'a, '_> {
+    pub fn unary(&mut self, sign: Operator, operand: &Ast, scope: &Scope<'a, '_>) -> Result<(), Error> {
+        let Some(value) = self.value(operand, scope, "A sign")? else { return Ok(()) };
+        if value.quantity().is_none() {
+            return Err(mismatch("A sign", "a number", value.system_type().name()));
+        }
+        let factor = Value::Integer(if sign == Operator::Subtract { -1 } else { 1 });
+        self.push_some(math::arithmetic(Operator::Multiply, &value, &factor)?);
+        Ok(())
+    }
+
+    pub fn binary(
+        &mut self,
+        operator: Operator,
+        left: &Ast,
+        right: &Ast,
+        scope: &Scope<'a, '_>,
+    ) -> Result<(), Error> {
+        use Operator::*;
+        let result = match operator {
+            And | Or | Xor | Implies => self.logic(operator, left, right, scope)?.map(Value::Boolean),
+            Equal => self.equal(left, right, scope)?.map(Value::Boolean),
+            NotEqual => self.equal(left, right, scope)?.map(|equal| Value::Boolean(!equal)),
+            Equivalent | NotEquivalent => {
+                let alike = self.alike(left, right, Likeness::Equivalent, scope)?;
+                Some(Value::Boolean((alike == Some(true)) == (operator == Equivalent)))
+            }
+            In => self.membership(left, right, scope)?.map(Value::Boolean),
+            Contains => self.membership(right, left, scope)?.map(Value::Boolean),
+            Union => {
+                let start = self.evaluate(left, scope)?;
+                self.evaluate(right, scope)?;
+                return self.distinct(start);
+            }
+            Concatenate => {
+                let left = self.string(left, scope, "&")?.unwrap_or_default();
+                let right = self.string(right, scope, "&")?.unwrap_or_default();
+                Some(Value::String(SmolStr::from_iter([left.as_str(), right.as_str()])))
+            }
+            Less | LessOrEqual | Greater | GreaterOrEqual | Add | Subtract | Multiply | Divide | Div
+            | Mod => {
+                let user = operator.symbol();
+                match (self.value(left, scope, user)?, self.value(right, scope, user)?) {
+                    (Some(left), Some(right)) => on_values(operator, &left, &right)?,
+                    _ => None,
+                }
+            }
+        };
+        self.push_some(result);
+        Ok(())
+    }
+
+    /// The conditions that paths are made of are decided here without touching the stack.
+    pub fn condition(&mut self, ast: &Ast, scope: &Scope<'a, '_>) -> Result<Option<bool>, Error> {
+        self.budget.spend(1)?;
+        match ast {
+            Ast::Binary(operator @ (Operator::And | Operator::Or), left, right) => {
+                self.logic(*operator, left, right, scope)
+            }
+            Ast::Binary(Operator::Equal, left, right) => self.equal(left, right, scope),
+            _ => {
+                let start = self.evaluate(ast, scope)?;
+                self.pop_boolean(start)
+            }
+        }
+    }
+
+    fn logic(
+        &mut self,
+        operator: Operator,
+        left: &Ast,
+        right: &Ast,
+        scope: &Scope<'a, '_>,
+    ) -> Result<Option<bool>, Error> {
+        let left = self.condition(left, scope)?;
+        if operator == Operator::Xor {
+            return Ok(left.zip(self.condition(right, scope)?).map(|(left, right)| left != right));
+        }
+        // `a implies b` is `not a or b`. One false decides an `and`, and one true an `or`.
+        let left = left.map(|left| left != (operator == Operator::Implies));
+        let decisive = Some(operator != Operator::And);
+        if left == decisive {
+            return Ok(decisive);
+        }
+        let right = self.condition(right, scope)?;
+        Ok(if right == decisive { decisive } else { left.and(right) })
+    }
+
+    fn equal(&mut self, left: &Ast, right: &Ast, scope: &Scope<'a, '_>) -> Result<Option<bool>, Error> {
+        // `url = 'text'`, by far the commonest condition, needs no collections.
+        if let (Ast::Path { start: None, steps }, Ast::Literal(Value::String(wanted))) = (left, right)
+            && let ([Step::Member(name)], Some(Item::Node(node))) = (steps.as_slice(), scope.this)
+            && let Some(Json::String(found)) = node.json.get(name)
+            && let Some((_, of)) = node.of.member(name)
+            && Node::temporal(of).is_none()
+        {
+            self.budget.spend(wanted.len() / 128)?;
+            return Ok(Some(found == wanted));
+        }
+        self.alike(left, right, Likeness::Equal, scope)
+    }
+
+    fn alike(
+        &mut self,
+        left: &Ast,
+        right: &Ast,
+        likeness: Likeness,
+        scope: &Scope<'a, '_>,
+    ) -> Result<Option<bool>, Error> {
+        let start = self.evaluate(left, scope)?;
+        let middle = self.evaluate(right, scope)?;
+        let (left, right) = (&self.stack[start..middle], &self.stack[middle..]);
+        let alike = if likeness == Likeness::Equal && (left.is_empty() || right.is_empty()) {
+            None
+        } else {
+            compare::collections(left, right, likeness, self.budget)?
+        };
+        self.stack.truncate(start);
+        Ok(alike)
+    }
+
+    fn membership(
+        &mut self,
+        item: &Ast,
+        collection: &Ast,
+        scope: &Scope<'a, '_>,
+    ) -> Result<Option<bool>, Error> {
+        let start = self.evaluate(item, scope)?;
+        let Some(item) = self.pop_single(start, "A test of membership")? else { return Ok(None) };
+        self.evaluate(collection, scope)?;
+        for candidate in self.stack.drain(start..) {
+            if compare::items(&item, &candidate, Likeness::Equal, self.budget)? == Some(true) {
+                return Ok(Some(true));
+            }
+        }
+        Ok(Some(false))
+    }
+}
+
+fn on_values(operator: Operator, left: &Value, right: &Value) -> Result<Option<Value>, Error> {
+    let holds = match operator {
+        Operator::Less => Ordering::is_lt,
+        Operator::LessOrEqual => Ordering::is_le,
+        Operator::Greater => Ordering::is_gt,
+        Operator::GreaterOrEqual => Ordering::is_ge,
+        _ => return math::arithmetic(operator, left, right),
+    };
+    Ok(compare::order(left, right)?.map(holds).map(Value::Boolean))
+}

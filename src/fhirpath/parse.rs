@@ -1,0 +1,253 @@
+//! Text to tree, by precedence climbing. The next token always decides, so nothing backtracks.
+
+use smol_str::format_smolstr;
+
+use super::ast::{
+    Ast, FUNCTIONS, Namespace, Operator, SIGN_PRECEDENCE, Step, TYPE_PRECEDENCE, TypeName, TypeTest, Variable,
+};
+use super::token::{self, Fault, Parsed, Problem, fail, space};
+use super::value::{SystemType, Value};
+use super::{Error, Mistake};
+use crate::fhir::Type;
+use crate::limits::{self, EXPRESSION_BYTES, EXPRESSION_DEPTH};
+use crate::text::{did_you_mean, quoted};
+
+/// Functions of FHIRPath and of FHIR that are refused by name.
+const UNSUPPORTED_FUNCTIONS: &str = "checkModifiers coalesce comparable conformsTo convertsToLong dateOf dayOf \
+    defineVariable difference duration elementDefinition exp getReferenceKey getResourceKey hasTemplateIdOf \
+    highBoundary hourOf htmlChecks lastIndexOf ln log lowBoundary memberOf millisecondOf minuteOf monthOf \
+    precision repeatAll resolve secondOf slice sort subsumedBy subsumes timeOf timezoneOffsetOf toLong weight \
+    yearOf avg max min sum";
+
+pub fn parse(text: &str) -> Result<Ast, Error> {
+    if text.len() > EXPRESSION_BYTES {
+        let limit = limits::size_in_words(EXPRESSION_BYTES);
+        return Err(Error::TooCostly(format!("The FHIRPath expression is longer than the limit of {limit}")));
+    }
+    let fault = match expression(text, 0, 0) {
+        Ok(("", ast)) => return Ok(ast),
+        Ok((at, _)) => Fault { at, problem: Problem::Expected("an operator or the end") },
+        Err(nom::Err::Error(fault) | nom::Err::Failure(fault)) => fault,
+        Err(nom::Err::Incomplete(_)) => Fault { at: "", problem: Problem::Expected("more") },
+    };
+    Err(explain(text, fault))
+}
+
+/// Operands joined by operators that bind at least as tightly as `weakest`, and the space around.
+fn expression(input: &str, weakest: u8, depth: usize) -> Parsed<'_, Ast> {
+    if depth >= EXPRESSION_DEPTH {
+        return fail(input, Problem::TooDeep);
+    }
+    let (mut input, mut left) = operand(space(input)?, depth)?;
+    for _ in depth..EXPRESSION_DEPTH {
+        if let Some((rest, operator)) = token::operator(input) {
+            if operator.precedence() < weakest {
+                return Ok((input, left));
+            }
+            let rest = space(rest)?;
+            if token::is_reserved(operator.symbol())
+                && token::operator(rest).is_some_and(|(_, next)| next == operator)
+            {
+                return fail(rest, Problem::Doubled(operator));
+            }
+            let (rest, right) = expression(rest, operator.precedence() + 1, depth + 1)?;
+            (input, left) = (rest, Ast::Binary(operator, Box::new(left), Box::new(right)));
+        } else if let Ok((rest, word @ ("is" | "as"))) = token::word(input)
+            && TYPE_PRECEDENCE >= weakest
+        {
+            let (rest, name) = type_name(rest)?;
+            let test = if word == "is" { TypeTest::Is } else { TypeTest::As };
+            (input, left) = (rest, left.then(Step::Type(test, name)));
+        } else {
+            return Ok((input, left));
+        }
+    }
+    fail(input, Problem::TooDeep)
+}
+
+/// A term with its sign, its steps and the space after it.
+fn operand(input: &str, depth: usize) -> Parsed<'_, Ast> {
+    if let Some(rest) = input.strip_prefix(['+', '-']) {
+        let sign = if input.starts_with('+') { Operator::Add } else { Operator::Subtract };
+        let (rest, operand) = expression(rest, SIGN_PRECEDENCE, depth + 1)?;
+        return Ok((rest, Ast::Unary(sign, Box::new(operand))));
+    }
+    let (mut input, mut ast) = term(input, depth)?;
+    loop {
+        input = space(input)?;
+        let (rest, step) = if let Some(rest) = input.strip_prefix('.') {
+            invocation(space(rest)?, depth)?
+        } else if let Some(rest) = input.strip_prefix('[') {
+            let (rest, index) = expression(rest, 0, depth + 1)?;
+            (close(rest, "]", "an operator or ]")?.0, Step::Index(index))
+        } else {
+            return Ok((input, ast));
+        };
+        (input, ast) = (rest, ast.then(step));
+    }
+}
+
+fn term(input: &str, depth: usize) -> Parsed<'_, Ast> {
+    let literal = |(rest, value)| (rest, Ast::Literal(value));
+    let mut characters = input.chars();
+    match characters.next() {
+        Some('\'') => token::quoted(input, '\'').map(|(rest, text)| literal((rest, Value::String(text)))),
+        Some('0'..='9') => token::number(input).map(literal),
+        Some('@') => token::moment(input).map(literal),
+        Some('$' | '%') => variable(input, characters.as_str()),
+        Some('{') => Ok((close(space(characters.as_str())?, "}", "}")?.0, Ast::Empty)),
+        Some('(') => {
+            let (rest, inner) = expression(characters.as_str(), 0, depth + 1)?;
+            Ok((close(rest, ")", "an operator or )")?.0, inner))
+        }
+        first => match token::word(input) {
+            Ok((rest, word @ ("true" | "false"))) => Ok(literal((rest, Value::Boolean(word == "true")))),
+            Ok((_, word)) if token::is_reserved(word) => fail(input, Problem::Expected("an expression")),
+            Err(error) if first != Some('`') => Err(error),
+            _ => {
+                let (rest, step) = invocation(input, depth)?;
+                let mut steps = Vec::with_capacity(4);
+                steps.push(step);
+                Ok((rest, Ast::Path { start: None, steps }))
+            }
+        },
+    }
+}
+
+/// A member or a call.
+fn invocation(input: &str, depth: usize) -> Parsed<'_, Step> {
+    let (rest, name) = token::name(input)?;
+    let Some(rest) = space(rest)?.strip_prefix('(') else { return Ok((rest, Step::Member(name))) };
+    let test = match name.as_str() {
+        "is" => TypeTest::Is,
+        "as" => TypeTest::As,
+        "ofType" => TypeTest::OfType,
+        name => {
+            let (rest, arguments) = arguments(rest, depth)?;
+            return match FUNCTIONS.iter().find(|(known, ..)| *known == name) {
+                Some((_, function, count)) if count.contains(&arguments.len()) => {
+                    Ok((rest, Step::Call(*function, arguments)))
+                }
+                Some((name, _, count)) => {
+                    fail(input, Problem::Arguments { name, least: *count.start(), most: *count.end() })
+                }
+                None => fail(input, Problem::UnknownFunction),
+            };
+        }
+    };
+    let (rest, name) = type_name(rest)?;
+    Ok((close(rest, ")", ")")?.0, Step::Type(test, name)))
+}
+
+/// What follows the opening parenthesis of a call.
+fn arguments(mut input: &str, depth: usize) -> Parsed<'_, Vec<Ast>> {
+    let mut arguments = Vec::new();
+    if let Some(rest) = space(input)?.strip_prefix(')') {
+        return Ok((rest, arguments));
+    }
+    loop {
+        let (rest, argument) = expression(input, 0, depth + 1)?;
+        arguments.push(argument);
+        match rest.strip_prefix(',') {
+            Some(rest) => input = rest,
+            None => return Ok((close(rest, ")", "an operator or )")?.0, arguments)),
+        }
+    }
+}
+
+/// The name of a type, and the space around it.
+fn type_name(input: &str) -> Parsed<'_, TypeName> {
+    let input = space(input)?;
+    let (rest, first) = token::name(input)?;
+    let namespace = [Namespace::Fhir, Namespace::System].into_iter().find(|known| known.name() == first);
+    let (rest, name) = match namespace {
+        Some(_) => token::name(space(close(space(rest)?, ".", "a dot")?.0)?)?,
+        None => (rest, first),
+    };
+    if Type::named(&name).is_none() && !SystemType::ALL.iter().any(|known| known.name() == name) {
+        return fail(input, Problem::UnknownType);
+    }
+    Ok((space(rest)?, TypeName { namespace, name }))
+}
+
+/// `input` starts on the `$` or `%`, and `after` behind it. Constants become their text.
+fn variable<'t>(input: &'t str, after: &'t str) -> Parsed<'t, Ast> {
+    let (rest, name) = if after.starts_with('\'') { token::quoted(after, '\'') } else { token::name(after) }?;
+    let constant = |text| Ast::Literal(Value::String(text));
+    let ast = match (input.starts_with('$'), name.as_str()) {
+        (true, "this") => Ast::Variable(Variable::This),
+        (true, "index") => Ast::Variable(Variable::Index),
+        (true, "total") => Ast::Variable(Variable::Total),
+        (false, "context") => Ast::Variable(Variable::Context),
+        (false, "resource" | "rootResource") => Ast::Variable(Variable::Resource),
+        (false, "ucum") => constant("http://unitsofmeasure.org".into()),
+        (false, "sct") => constant("http://snomed.info/sct".into()),
+        (false, "loinc") => constant("http://loinc.org".into()),
+        (false, "terminologies" | "factory" | "server") => {
+            return fail(input, Problem::Unsupported("A service (%terminologies, %factory, %server)"));
+        }
+        (is_dollar, name) => match name.split_once('-').filter(|_| !is_dollar) {
+            Some(("vs", id)) => constant(format_smolstr!("http://hl7.org/fhir/ValueSet/{id}")),
+            Some(("ext", id)) => constant(format_smolstr!("http://hl7.org/fhir/StructureDefinition/{id}")),
+            _ => return fail(input, Problem::UnknownVariable),
+        },
+    };
+    Ok((rest, ast))
+}
+
+fn close<'t>(input: &'t str, symbol: &str, expected: &'static str) -> Parsed<'t, ()> {
+    input.strip_prefix(symbol).map_or_else(|| fail(input, Problem::Expected(expected)), |rest| Ok((rest, ())))
+}
+
+fn explain(text: &str, Fault { at, problem }: Fault) -> Error {
+    let (before, _) = text.split_at_checked(text.len().saturating_sub(at.len())).unwrap_or_default();
+    let name = token::name(at.trim_start_matches(['$', '%'])).map(|(_, name)| name).unwrap_or_default();
+    let message = match problem {
+        Problem::TooDeep => return Error::too_deep(),
+        Problem::Unsupported(what) => return Error::Unsupported(what.to_owned()),
+        Problem::UnknownFunction if UNSUPPORTED_FUNCTIONS.split(' ').any(|known| known == name) => {
+            return Error::Unsupported(format!("The function {name}()"));
+        }
+        Problem::UnknownFunction => {
+            let names = FUNCTIONS.iter().map(|(name, ..)| *name).chain(["ofType"]);
+            format!("there is no function {}{}", quoted(&name), did_you_mean(&name, names))
+        }
+        Problem::UnknownType => "this is no type of FHIR R4 or of FHIRPath".to_owned(),
+        Problem::UnknownVariable => {
+            let names = ["$this", "$index", "$total", "%context", "%resource", "%rootResource", "%ucum"];
+            format!("there is no variable {}{}", quoted(&name), did_you_mean(&name, names))
+        }
+        Problem::Arguments { name, least, most } => match (least, most) {
+            (0, 0) => format!("{name}() takes no argument"),
+            (1, 1) => format!("{name}() takes one argument"),
+            _ if least == most => format!("{name}() takes {most} arguments"),
+            _ => format!("{name}() takes {least} or {most} arguments"),
+        },
+        Problem::Doubled(operator) => format!("\"{}\" is written twice", operator.symbol()),
+        Problem::Invalid(message) => message.to_owned(),
+        Problem::Expected(what) if at.is_empty() => format!("expected {what}, but the text ends"),
+        Problem::Expected(what) => {
+            let found =
+                token::word(at).map_or_else(|_| at.chars().take(1).collect(), |(_, word)| word.to_owned());
+            format!("expected {what}, but found {}{}", quoted(&found), hint(before, &found))
+        }
+    };
+    let mistake =
+        if matches!(problem, Problem::Doubled(_)) { Mistake::DoubledOperator } else { Mistake::Other };
+    Error::Syntax { mistake, offset: before.len(), column: before.chars().count() + 1, message }
+}
+
+/// Habits from other languages and from word processors.
+fn hint(before: &str, found: &str) -> &'static str {
+    match (before.chars().next_back(), found.to_ascii_lowercase().as_str()) {
+        (_, "\"" | "‘" | "’" | "“" | "”") => "; strings take straight single quotes",
+        (Some('='), "=") => "; equality is a single =",
+        (Some('&'), "&") => "; did you mean and?",
+        (Some('|'), "|") => "; did you mean or?",
+        (Some('<'), ">") => "; did you mean !=?",
+        (_, "!") => "; negation is .not()",
+        (_, "\u{a0}" | "\u{202f}") => "; that is a no-break space",
+        (_, "and" | "or") if found.contains(char::is_uppercase) => "; operators are in lower case",
+        _ => "",
+    }
+}

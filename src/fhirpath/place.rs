@@ -1,0 +1,38 @@
+use std::fmt;
+
+use smol_str::SmolStr;
+
+/// The way from a resource to one of its elements; the default is the resource itself.
+///
+/// A parent sorts before its children and an item before the next, so removing places in reverse
+/// order leaves the remaining ones true.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Place(pub Vec<Segment>);
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Segment {
+    /// The JSON key: `valueInteger` for a choice, and never the `_name` twin.
+    pub key: SmolStr,
+    /// Where the member is an array, the item of it.
+    pub index: Option<usize>,
+}
+
+impl Place {
+    pub fn child(&self, key: &str, index: Option<usize>) -> Place {
+        Place(self.0.iter().cloned().chain([Segment { key: key.into(), index }]).collect())
+    }
+
+    pub fn parent(&self) -> Option<Place> {
+        self.0.split_last().map(|(_, parent)| Place(parent.to_vec()))
+    }
+}
+
+/// As a path that follows the resource's type: `.address.line[0]`.
+impl fmt::Display for Place {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.0.iter().try_for_each(|Segment { key, index }| match index {
+            Some(index) => write!(formatter, ".{key}[{index}]"),
+            None => write!(formatter, ".{key}"),
+        })
+    }
+}
