@@ -1,4 +1,6 @@
 //! All that is peculiar to the ROR: indicators, business rules, and the dialects of its senders.
 
 pub mod indicator;
+pub mod repair;
+pub mod rules;
 pub mod url;

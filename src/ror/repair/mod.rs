@@ -1,0 +1,306 @@
+//! Repairs of values: misspellings that ANS's own samples taught to senders.
+//!
+//! Each repair has one meaning only, and warns with the proper spelling. Whatever could mean two
+//! things is left as it is, for validation to refuse.
+
+use std::borrow::Cow;
+
+use foldhash::HashSet;
+
+use super::url;
+use crate::fhir::{Issue, IssueCode, Kind, Type};
+use crate::json::{Json, Object};
+use crate::limits;
+use crate::profile::{Definition, Place, Profiles, check_limits};
+use crate::text::{fold, quoted};
+
+/// What the URL of every NOS code system and value set starts with.
+pub const NOS: &str = "https://mos.esante.gouv.fr/NOS/";
+
+/// Names of code systems that are found in ANS's documents, with the published names.
+const OLD_SYSTEM_NAMES: [(&str, &str); 3] = [
+    ("TRE_R330-StatutCapacite", "TRE_R330-TypeStatutCapacite"),
+    ("TRE_R331-Temporalite", "TRE_R331-TemporaliteCapacite"),
+    ("TRE_R13-Commune", "TRE_R13-CommuneOM"),
+];
+
+/// Repairs a whole resource. What it still shares with `previous` was repaired when it was stored.
+pub fn repair(profiles: &Profiles, resource: &mut Json, previous: Option<&Json>, warnings: &mut Vec<Issue>) {
+    if let Some(r4_type) = Type::of_resource(resource) {
+        repair_tree(profiles, resource, r4_type, previous.unwrap_or(&Json::Null), warnings);
+    }
+}
+
+/// Repairs one extension that is not in a resource yet, such as an indicator.
+pub fn repair_extension(profiles: &Profiles, extension: &mut Json, warnings: &mut Vec<Issue>) {
+    if let Some(r4_type) = Type::named("Extension") {
+        repair_tree(profiles, extension, r4_type, &Json::Null, warnings);
+    }
+}
+
+/// The proper spelling of an extension's or profile's URL, if this is a known misspelling.
+pub fn extension_url(written: &str) -> Option<String> {
+    let rest = written.strip_prefix(url::DEFINITIONS.trim_end_matches('/'))?;
+    match rest.split_at_checked(1)? {
+        ("/" | "-", "ror-location-commune-cog") => Some(url::COMMUNE.to_owned()),
+        ("-", name) if name.starts_with("ror-") => Some(format!("{}{name}", url::DEFINITIONS)),
+        _ => None,
+    }
+}
+
+/// The code system that a misspelt `system` means. The code decides for a value set of several.
+pub fn code_system_url(profiles: &Profiles, written: &str, code: Option<&str>) -> Option<String> {
+    if profiles.code_system(written).is_some() {
+        return None;
+    }
+    let trimmed = written.trim_end_matches('/');
+    if let Some(value_set) = profiles.value_set(trimmed) {
+        return value_set.system_of(code).map(str::to_owned);
+    }
+    let name = trimmed.strip_prefix(NOS).and_then(|rest| rest.split('/').next());
+    if let Some((_, published)) = OLD_SYSTEM_NAMES.iter().find(|(old, _)| name == Some(old)) {
+        return Some(url::nos(published));
+    }
+    let is_ours =
+        name.is_some_and(|name| name.starts_with("TRE_")) || profiles.code_system(trimmed).is_some();
+    (is_ours && trimmed != written).then(|| trimmed.to_owned())
+}
+
+fn repair_tree(
+    profiles: &Profiles,
+    tree: &mut Json,
+    r4_type: Type,
+    previous: &Json,
+    warnings: &mut Vec<Issue>,
+) {
+    // Validation refuses a tree past the limits, and says why.
+    if check_limits(tree).is_err() {
+        return;
+    }
+    let mut repairer = Repairer { profiles, warnings, given: HashSet::default() };
+    if let Some(repaired) = repairer.node(tree, r4_type, None, previous, &Place::root(r4_type.name())) {
+        *tree = repaired;
+    }
+}
+
+struct Repairer<'a> {
+    profiles: &'a Profiles,
+    warnings: &'a mut Vec<Issue>,
+    given: HashSet<String>,
+}
+
+/// An object that is copied when it is first changed, so that what needs no repair stays shared.
+type Draft<'a> = Cow<'a, Object>;
+
+impl<'a> Repairer<'a> {
+    /// The repaired object, if it needed any repair. `parent` defines the extension that holds it.
+    fn node(
+        &mut self,
+        node: &Json,
+        r4_type: Type,
+        parent: Option<&'a Definition>,
+        previous: &Json,
+        place: &Place,
+    ) -> Option<Json> {
+        let mut draft = Cow::Borrowed(node.as_object().filter(|_| !node.is_shared_with(previous))?);
+        let r4_type = if r4_type.kind() == Kind::Resource { Type::of_resource(node)? } else { r4_type };
+        let mut definition = None;
+        match r4_type.name() {
+            "Extension" => {
+                self.misspelt_url(&mut draft, place);
+                definition = text(&draft, "url").and_then(|url| {
+                    parent.and_then(|parent| parent.extension(url)).or_else(|| self.profiles.extension(url))
+                });
+                self.value_int(&mut draft, place);
+                self.code_for_concept(&mut draft, definition, place);
+            }
+            "Coding" => {
+                self.misspelt_system(&mut draft, place);
+                self.display_of_another_code(&mut draft, place);
+            }
+            "Quantity" => self.misspelt_system(&mut draft, place),
+            "Task.input" | "Task.output" => self.value_int(&mut draft, place),
+            _ => {}
+        }
+
+        let mut changes = Vec::new();
+        for (key, value) in draft.iter() {
+            let Some((element, child_type)) = r4_type.member(key.strip_prefix('_').unwrap_or(key)) else {
+                continue;
+            };
+            let repaired = match value {
+                Json::Array(_) => {
+                    self.list(value, child_type, definition, &previous[key], place, element.name)
+                }
+                Json::Object(_) => {
+                    self.node(value, child_type, None, &previous[key], &place.child(element.name))
+                }
+                Json::String(written) => self.quoted_number(written, child_type, &place.child(element.name)),
+                _ => None,
+            };
+            changes.extend(repaired.map(|repaired| (key.to_owned(), repaired)));
+        }
+        for (key, repaired) in changes {
+            draft.to_mut().insert(&key, repaired);
+        }
+        if let Cow::Owned(object) = draft { Some(object.into()) } else { None }
+    }
+
+    fn list(
+        &mut self,
+        list: &Json,
+        r4_type: Type,
+        parent: Option<&'a Definition>,
+        previous: &Json,
+        place: &Place,
+        name: &str,
+    ) -> Option<Json> {
+        if list.is_shared_with(previous) {
+            return None;
+        }
+        let mut repaired: Option<Json> = None;
+        for (index, item) in list.items().iter().enumerate() {
+            // An insertion or a deletion shifts the items that follow it.
+            let mut neighbours = previous.items().iter().skip(index.saturating_sub(16)).take(33);
+            if neighbours.any(|stored| item.is_shared_with(stored)) {
+                continue;
+            }
+            let place = place.item(name, list.items(), index);
+            let changed = match item {
+                Json::String(written) if name == "profile" => self.proper_url(written, &place),
+                _ => self.node(item, r4_type, parent, &previous[index], &place),
+            };
+            if let Some(changed) = changed {
+                repaired.get_or_insert_with(|| list.clone()).as_array_mut()?.make_mut()[index] = changed;
+            }
+        }
+        repaired
+    }
+
+    /// `…/StructureDefinition-ror-x`, and `ror-location-commune-cog`.
+    fn misspelt_url(&mut self, extension: &mut Draft, place: &Place) {
+        if let Some(proper) = text(extension, "url").and_then(|written| self.proper_url(written, place)) {
+            extension.to_mut().insert("url", proper);
+        }
+    }
+
+    fn proper_url(&mut self, written: &str, place: &Place) -> Option<Json> {
+        let proper = extension_url(written)?;
+        self.warn(place, format!("The URL {} is misspelt; write {}", quoted(written), quoted(&proper)));
+        Some(proper.into())
+    }
+
+    fn value_int(&mut self, holder: &mut Draft, place: &Place) {
+        if let Some(value) = sole_value(holder, "valueInt").cloned() {
+            self.warn(place, "FHIR has no valueInt; write valueInteger".into());
+            replace_value(holder, "valueInt", "valueInteger", value);
+        }
+    }
+
+    fn quoted_number(&mut self, written: &str, r4_type: Type, place: &Place) -> Option<Json> {
+        let number = match r4_type.name() {
+            "integer" | "positiveInt" | "unsignedInt" => Json::from(i64::from(written.parse::<i32>().ok()?)),
+            "decimal" if written.trim() == written => {
+                Json::parse(written).ok().filter(|json| json.as_number().is_some())?
+            }
+            _ => return None,
+        };
+        self.warn(place, format!("{} is a number; write it without quotes", place.subject()));
+        Some(number)
+    }
+
+    /// A value set's URL, a trailing slash, or an old name.
+    fn misspelt_system(&mut self, coding: &mut Draft, place: &Place) {
+        let Some(written) = text(coding, "system") else { return };
+        if let Some(proper) = code_system_url(self.profiles, written, text(coding, "code")) {
+            self.warn(
+                place,
+                format!(
+                    "The system {} is not the URL of a code system; write {}",
+                    quoted(written),
+                    quoted(&proper)
+                ),
+            );
+            coding.to_mut().insert("system", proper.into());
+        }
+    }
+
+    /// `valueCode` or `valueCoding` where the profile has a CodeableConcept.
+    fn code_for_concept(&mut self, extension: &mut Draft, definition: Option<&Definition>, place: &Place) {
+        let (key, coding) = if let Some(coding) = sole_value(extension, "valueCoding") {
+            ("valueCoding", coding.clone())
+        } else if let Some(code) = sole_value(extension, "valueCode")
+            && let Some(system) =
+                definition.and_then(|definition| definition.value_set()?.system_of(code.as_str()))
+        {
+            ("valueCode", Json::from([("system", system.into()), ("code", code.clone())]))
+        } else {
+            return;
+        };
+        if definition
+            .and_then(Definition::value_type)
+            .is_some_and(|wanted| wanted.name() == "CodeableConcept")
+        {
+            let name = text(extension, "url").and_then(|url| url.rsplit('/').next()).unwrap_or_default();
+            self.warn(
+                place,
+                format!(
+                    "{name} is not a {key}; write a valueCodeableConcept whose coding has a system and a code"
+                ),
+            );
+            replace_value(
+                extension,
+                key,
+                "valueCodeableConcept",
+                Json::from([("coding", Json::from_iter([coding]))]),
+            );
+        }
+    }
+
+    /// The code governs. Any other display is kept: labels change between editions.
+    fn display_of_another_code(&mut self, coding: &mut Draft, place: &Place) {
+        let Some(display) = text(coding, "display") else { return };
+        let Some(list) = text(coding, "system").and_then(|system| self.profiles.code_system(system)) else {
+            return;
+        };
+        let Some(own) = text(coding, "code").and_then(|code| list.concept(code)) else { return };
+        if own.display == display || own.display.is_empty() || fold(&own.display) == fold(display) {
+            return;
+        }
+        if let Some(other) = list.concept_displayed(display) {
+            let (sent, proper) = (quoted(display), quoted(&own.display));
+            self.warn(place, format!(
+                "The display {sent} belongs to the code {}, but the code sent is {}, {proper}; the code governs, so write its display, or change the code",
+                other.code, own.code
+            ));
+            coding.to_mut().insert("display", own.display.as_str().into());
+        }
+    }
+
+    /// A sender repeats a habit in every indicator, and is told once.
+    fn warn(&mut self, place: &Place, message: String) {
+        if self.warnings.len() < limits::ISSUES
+            && self.given.insert(message.clone())
+            && !self.warnings.iter().any(|given| given.message == message)
+        {
+            self.warnings.push(Issue::warning(IssueCode::Value, message).at(place.expression()));
+        }
+    }
+}
+
+fn text<'a>(object: &'a Object, key: &str) -> Option<&'a str> {
+    object.get(key)?.as_str()
+}
+
+/// The value under `key`, unless another value stands beside it.
+fn sole_value<'a>(holder: &'a Object, key: &str) -> Option<&'a Json> {
+    let is_rival = |other: &str| other != key && other.trim_start_matches('_').starts_with("value");
+    holder.get(key).filter(|_| !holder.iter().any(|(other, _)| is_rival(other)))
+}
+
+fn replace_value(holder: &mut Draft, old_key: &str, key: &str, value: Json) {
+    let holder = holder.to_mut();
+    let position = holder.position(old_key).unwrap_or_default();
+    holder.remove(old_key);
+    holder.insert_at(position, key, value);
+}

@@ -1,0 +1,253 @@
+//! The business rules of a ward, which its profile does not state.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+
+use crate::fhir::date::DateTime;
+use crate::fhir::{IssueCode, extensions};
+use crate::json::Json;
+use crate::profile::{Definition, Findings, Place, Profiles, Rule};
+use crate::ror::indicator::{COUNT, FREE, INSTALLED, Indicator, IndicatorKey, KeyPart, SOURCE, UPDATED};
+use crate::ror::repair::NOS;
+use crate::ror::url;
+use crate::text::{nearest, quoted};
+
+/// The sub-extensions that count beds, equipment and dwellings.
+const COUNTS: [&str; 3] = [COUNT, "nbInService", "residentialNumber"];
+/// The code of [`KeyPart::Assignment`] for beds that are set aside for nobody.
+const UNASSIGNED: &str = "01";
+/// A wrong time zone or a drifting clock explains less than this.
+const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_hours(24);
+/// Looking for the name that was meant is slow, so only this many unknown names get it.
+const GUESSES: usize = 100;
+
+/// An indicator, with its key and its index among the ward's extensions.
+type Keyed<'a> = (IndicatorKey, usize, Indicator<'a>);
+
+pub fn check(profiles: &Profiles, ward: &Json, previous: Option<&Json>, findings: &mut Findings) {
+    let Some(capacity) = profiles.extension(url::CAPACITY) else { return };
+    let root = Place::root("Location");
+    let list = ward["extension"].items();
+    let place_of = |index| root.item("extension", list, index);
+    let mut indicators: Vec<Keyed> = Vec::new();
+    let mut guesses = GUESSES;
+    for (index, extension) in list.iter().enumerate() {
+        let place = place_of(index);
+        match extension["url"].as_str().unwrap_or_default() {
+            url::CAPACITY => {
+                indicators.push((Indicator(extension).key(), index, Indicator(extension)));
+                parts_of_indicator(extension, capacity, &mut guesses, &place, findings);
+            }
+            url if profiles.extension(url).is_some() => negative_counts(extension, &place, findings),
+            url => stray_count(url, extension, &place, findings),
+        }
+    }
+    indicators.sort_unstable_by(|a, b| (&a.0, a.1).cmp(&(&b.0, b.1)));
+    for (first, (key, index, _)) in indicators.iter().zip(indicators.iter().skip(1)) {
+        if first.0 == *key {
+            findings.add(Rule::Profile, IssueCode::BusinessRule, &place_of(*index), || {
+                format!(
+                    "Two indicators have the key {}; send one count for each key",
+                    quoted(&key.to_string())
+                )
+            });
+        }
+    }
+    implausible_dates(&indicators, previous, &place_of, findings);
+    more_free_than_installed(&indicators, &place_of, findings);
+    position_off_the_globe(&ward["position"], &root.child("position"), findings);
+}
+
+fn parts_of_indicator(
+    indicator: &Json,
+    capacity: &Definition,
+    guesses: &mut usize,
+    place: &Place,
+    findings: &mut Findings,
+) {
+    let parts = indicator["extension"].items();
+    for (index, part) in parts.iter().enumerate() {
+        let place = place.item("extension", parts, index);
+        match part["url"].as_str().unwrap_or_default() {
+            COUNT => negative_count(part, &place, findings),
+            name if name == SOURCE || KeyPart::from_url(name).is_some() => {
+                ambiguous_code(part, &place, findings)
+            }
+            name if capacity.extension(name).is_none() && *guesses > 0 => {
+                *guesses -= 1;
+                misspelt_part(name, capacity, &place, findings);
+            }
+            _ => {}
+        }
+    }
+}
+
+fn negative_counts(extension: &Json, place: &Place, findings: &mut Findings) {
+    let parts = extension["extension"].items();
+    for (index, part) in parts.iter().enumerate() {
+        if part["url"].as_str().is_some_and(|name| COUNTS.contains(&name)) {
+            negative_count(part, &place.item("extension", parts, index), findings);
+        }
+    }
+}
+
+fn negative_count(part: &Json, place: &Place, findings: &mut Findings) {
+    if let Some(count @ ..0) = part["valueInteger"].as_i64() {
+        let message = || format!("{} is {count}; a count must be 0 or more", place.subject());
+        findings.add(Rule::Profile, IssueCode::BusinessRule, &place.child("value"), message);
+    }
+}
+
+/// FHIR is content with one right coding among several, but a count must have one meaning. Only a
+/// code in a system of the sender's own may differ.
+fn ambiguous_code(part: &Json, place: &Place, findings: &mut Findings) {
+    let codings @ [_, _, ..] = part["valueCodeableConcept"]["coding"].items() else { return };
+    let is_nos = |coding: &&Json| coding["system"].as_str().is_none_or(|system| system.starts_with(NOS));
+    let mut codes = codings.iter().filter(is_nos).map(|coding| coding["code"].as_str().unwrap_or_default());
+    let Some(first) = codes.next() else { return };
+    if let Some(other) = codes.find(|code| !code.eq_ignore_ascii_case(first)) {
+        findings.add(Rule::Profile, IssueCode::BusinessRule, &place.child("value"), || {
+            format!(
+                "{} has both the codes {} and {}; send one",
+                place.subject(),
+                quoted(first),
+                quoted(other)
+            )
+        });
+    }
+}
+
+/// An unknown part is kept, but a misspelt optional one silently changes the indicator's key.
+fn misspelt_part(name: &str, capacity: &Definition, place: &Place, findings: &mut Findings) {
+    let known = || capacity.extensions().iter().map(Definition::url);
+    let bare = name.strip_prefix(url::DEFINITIONS).unwrap_or(name);
+    let cut_short =
+        || known().find(|part| bare.len() >= 6 && part.to_lowercase().contains(&bare.to_lowercase()));
+    if bare.len() < 64
+        && let Some(meant) = nearest(bare, known()).or_else(cut_short)
+    {
+        findings.add(Rule::Discouraged, IssueCode::Structure, place, || {
+            format!(
+                "An indicator has no part {}, so it is kept but not read; did you mean {meant}?",
+                quoted(name)
+            )
+        });
+    }
+}
+
+/// A count that nobody will read: outside any indicator, or in one whose URL is wrong.
+fn stray_count(url: &str, extension: &Json, place: &Place, findings: &mut Findings) {
+    if url == COUNT || extensions(extension, COUNT).next().is_some() {
+        findings.add(Rule::Discouraged, IssueCode::Structure, place, || {
+            format!(
+                "The extension {} is kept, but its count is not read; an indicator has the URL {}",
+                quoted(url),
+                url::CAPACITY
+            )
+        });
+    }
+}
+
+fn implausible_dates<'a>(
+    indicators: &[Keyed],
+    previous: Option<&Json>,
+    place_of: &impl Fn(usize) -> Place<'a>,
+    findings: &mut Findings,
+) {
+    let stored = previous.map_or(&Json::Null, |ward| &ward["extension"]);
+    let period = |date: &str| Some(DateTime::parse(date)?.range(&TimeZone::UTC));
+    let mut stored_dates: Option<HashMap<IndicatorKey, &str>> = None;
+    for (key, index, indicator) in
+        indicators.iter().filter(|(_, index, found)| !found.0.is_shared_with(&stored[*index]))
+    {
+        let Some(date) = indicator.updated() else { continue };
+        let in_place = Indicator(&stored[*index]);
+        // A patch of the count alone leaves the date as it was.
+        if in_place.updated() == Some(date) && in_place.key() == *key {
+            continue;
+        }
+        let Some(sent) = period(date) else { continue };
+        let mut warn = |message: &dyn Fn() -> String| {
+            findings.add(
+                Rule::Plausibility,
+                IssueCode::BusinessRule,
+                &place_of(*index).extensions(UPDATED),
+                message,
+            );
+        };
+        if sent.start.duration_since(Timestamp::now()) > CLOCK_TOLERANCE {
+            warn(&|| format!("{UPDATED} {} is in the future; check the sender's clock", quoted(date)));
+        }
+        let replaced = if in_place.key() == *key {
+            in_place.updated()
+        } else {
+            let dates = || {
+                previous
+                    .into_iter()
+                    .flat_map(Indicator::all_of)
+                    .filter_map(|old| Some((old.key(), old.updated()?)))
+                    .collect()
+            };
+            stored_dates.get_or_insert_with(dates).get(key).copied()
+        };
+        if let Some(replaced) =
+            replaced.filter(|replaced| period(replaced).is_some_and(|old| sent.end <= old.start))
+        {
+            warn(&|| {
+                format!(
+                    "This indicator, of {}, is older than the one it replaces, of {}",
+                    quoted(date),
+                    quoted(replaced)
+                )
+            });
+        }
+    }
+}
+
+/// Compares totals for each type and temporality. Assigned beds count among the unassigned ones,
+/// unless their assignment has an installed count of its own.
+fn more_free_than_installed<'a>(
+    indicators: &[Keyed],
+    place_of: &impl Fn(usize) -> Place<'a>,
+    findings: &mut Findings,
+) {
+    let with_status =
+        |status| indicators.iter().filter(move |(key, _, _)| key.get(KeyPart::Status) == Some(status));
+    fn group_of(key: &IndicatorKey) -> [Option<&str>; 3] {
+        [KeyPart::Type, KeyPart::Temporality, KeyPart::Assignment].map(|part| key.get(part))
+    }
+    let count_of = |indicator: &Indicator| i128::from(indicator.count().unwrap_or_default());
+    // For each group: beds installed, beds free, and the index of a free count.
+    let mut groups: BTreeMap<_, (i128, i128, Option<usize>)> = BTreeMap::new();
+    for (key, _, indicator) in with_status(INSTALLED) {
+        groups.entry(group_of(key)).or_default().0 += count_of(indicator);
+    }
+    for (key, index, indicator) in with_status(FREE) {
+        let own @ [kind, temporality, _] = group_of(key);
+        let group = if groups.contains_key(&own) { own } else { [kind, temporality, Some(UNASSIGNED)] };
+        if let Some((_, free, first)) = groups.get_mut(&group) {
+            *free += count_of(indicator);
+            first.get_or_insert(*index);
+        }
+    }
+    for (installed, free, first) in groups.into_values() {
+        if let Some(index) = first.filter(|_| free > installed) {
+            findings.add(Rule::Plausibility, IssueCode::BusinessRule, &place_of(index), || {
+                format!("More beds are free ({free}) than installed ({installed})")
+            });
+        }
+    }
+}
+
+fn position_off_the_globe(position: &Json, place: &Place, findings: &mut Findings) {
+    for (name, limit) in [("latitude", 90.0), ("longitude", 180.0)] {
+        if let Some(degrees) = position[name].as_f64().filter(|degrees| degrees.abs() > limit) {
+            let message =
+                || format!("The {name} {degrees:?} is off the globe; it must be from -{limit} to {limit}");
+            findings.add(Rule::Profile, IssueCode::BusinessRule, &place.child(name), message);
+        }
+    }
+}
