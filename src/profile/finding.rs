@@ -40,7 +40,7 @@ impl Findings {
         let count = &mut self.counts[rule as usize];
         *count += 1;
         if *count <= limits::ISSUES {
-            let (expression, extension) = (place.expression(), place.root_extension());
+            let (expression, extension) = (place.expression(), place.index_in("extension"));
             self.list.push(Finding { rule, code, message: message(), expression, extension });
         }
     }

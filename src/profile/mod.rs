@@ -1,6 +1,7 @@
 //! Compiles the definitions in `profiles/` once, then validates a resource in one pass.
 
 mod binding;
+mod conformance;
 mod definition;
 mod finding;
 mod invariant;
@@ -140,3 +141,6 @@ impl LoadError {
 fn last_segment(url: &str) -> &str {
     url.rsplit('/').next().unwrap_or(url)
 }
+
+#[cfg(test)]
+mod tests;

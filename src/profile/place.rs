@@ -80,10 +80,11 @@ impl<'a> Place<'a> {
         }
     }
 
-    pub(super) fn root_extension(&self) -> Option<usize> {
+    /// The item of the resource's own list of this name that it lies in.
+    pub(super) fn index_in(&self, list: &str) -> Option<usize> {
         match (self.parent?, self.step) {
-            (Place { parent: None, .. }, Step::Item(_, index)) if self.name == "extension" => Some(index),
-            (parent, _) => parent.root_extension(),
+            (Place { parent: None, .. }, Step::Item(_, index)) if self.name == list => Some(index),
+            (parent, _) => parent.index_in(list),
         }
     }
 

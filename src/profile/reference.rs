@@ -20,7 +20,7 @@ impl Walk<'_> {
     ) {
         let literal = node["reference"].as_str();
         if let Some(id) = literal.and_then(|literal| literal.strip_prefix('#'))
-            && !(self.contained.contains(id) || id.is_empty() && !self.contained.is_empty())
+            && !(self.contained.contains(id) || id.is_empty() && place.index_in("contained").is_some())
         {
             self.invariant_broken(
                 place,

@@ -1,9 +1,9 @@
-//! The one pass over a resource: R4's structure, and the profile's rules beside it.
+//! The one pass over a resource: R4's structure, with the profile's definition followed beside it.
 
 use foldhash::HashSet;
 
-use super::definition::{MOST_SLICES, contains};
-use super::{Definition, Findings, Place, Profiles, Rule, binding, last_segment, primitive};
+use super::definition::MOST_SLICES;
+use super::{Definition, Findings, Place, Profiles, Rule, primitive};
 use crate::fhir::{Element, IssueCode, Key, Kind, ResourceType, Type};
 use crate::json::{Json, Object};
 use crate::text::{did_you_mean, quoted};
@@ -30,7 +30,7 @@ pub fn run(
 }
 
 pub struct Walk<'a> {
-    profiles: &'a Profiles,
+    pub profiles: &'a Profiles,
     pub findings: Findings,
     pub references: Vec<(Key, String)>,
     /// The ids of the contained resources, and the ids that follow a `#` anywhere.
@@ -39,12 +39,12 @@ pub struct Walk<'a> {
 }
 
 /// One element as JSON has it: the value under `key`, and a primitive's extensions under `_key`.
-struct Member<'a> {
-    owner: Type,
-    element: &'static Element,
-    r4_type: Type,
-    key: &'a str,
-    value: Option<&'a Json>,
+pub struct Member<'a> {
+    pub owner: Type,
+    pub element: &'static Element,
+    pub r4_type: Type,
+    pub key: &'a str,
+    pub value: Option<&'a Json>,
     companion: Option<&'a Json>,
 }
 
@@ -57,7 +57,6 @@ impl<'a> Walk<'a> {
         self.members(object, r4_type, definition, place);
         match r4_type.name() {
             "Extension" => self.extension_content(object, place),
-            "Reference" | "Coding" | "CodeableConcept" => {}
             name => {
                 for invariant in self.profiles.invariants.get(name).into_iter().flatten() {
                     invariant.check(node, r4_type, Rule::Standard, place, &mut self.findings);
@@ -254,117 +253,6 @@ impl<'a> Walk<'a> {
             }
             Some(_) => {}
         }
-    }
-
-    fn has_allowed_type(&mut self, member: &Member, definition: &Definition, place: &Place) -> bool {
-        let is_allowed = definition.types.is_empty() || definition.types.contains(&member.r4_type);
-        if !is_allowed {
-            self.findings.add(Rule::Profile, IssueCode::Structure, place, || {
-                let variants =
-                    member.element.variants.iter().filter(|(_, found)| definition.types.contains(found));
-                let keys: Vec<&str> = variants.map(|(key, _)| key.as_str()).collect();
-                let found = member.value.map_or_else(String::new, |value| format!(" ({})", shown(value)));
-                format!("{} takes {}, not {}{found}", place.subject(), keys.join(" or "), member.key)
-            });
-        }
-        is_allowed
-    }
-
-    fn constraints(&mut self, value: &Json, r4_type: Type, definition: &Definition, place: &Place) {
-        if let Some(value_set) = &definition.binding {
-            binding::check(value, r4_type, value_set, place, &mut self.findings);
-        }
-        if let Some(pattern) = definition.pattern.as_ref().filter(|pattern| !contains(value, pattern)) {
-            self.findings.add(Rule::Profile, IssueCode::Value, place, || match value.as_str() {
-                Some(text) => format!("{} must be {pattern}, not {}", place.subject(), quoted(text)),
-                None => format!(
-                    "{} must contain {pattern}, but is {}",
-                    place.subject(),
-                    quoted(&value.to_string())
-                ),
-            });
-        }
-        for invariant in &definition.invariants {
-            invariant.check(value, r4_type, Rule::Profile, place, &mut self.findings);
-        }
-    }
-
-    fn cardinalities(
-        &mut self,
-        element: &Element,
-        definition: &Definition,
-        count: usize,
-        in_slices: &[usize],
-        parent: &Place,
-    ) {
-        let of_slices = definition.slices.iter().zip(in_slices.iter().copied().chain(std::iter::repeat(0)));
-        for (definition, count) in std::iter::once((definition, count)).chain(of_slices) {
-            if count < definition.min || definition.max.is_some_and(|max| count > max) {
-                self.wrong_count(element, definition, count, parent);
-            }
-        }
-    }
-
-    fn wrong_count(&mut self, element: &Element, definition: &Definition, count: usize, parent: &Place) {
-        let url = definition.url();
-        let place = if url.is_empty() { parent.child(element.name) } else { parent.extensions(url) };
-        let code = if count < definition.min { IssueCode::Required } else { IssueCode::Structure };
-        self.findings.add(Rule::Profile, code, &place, || {
-            let what = match (url, definition.slice_name.as_str()) {
-                ("", "") => format!("element {}", element.name),
-                ("", slice) => format!("{} {slice}", element.name),
-                _ => format!("extension {}", last_segment(url)),
-            };
-            let value_set = definition.binding.as_deref().or(definition.value_set());
-            let (owner, min) = (parent.subject(), definition.min);
-            match definition.max.filter(|&max| count > max) {
-                Some(0) => format!("{owner} may not have the {what}"),
-                Some(max) => format!("{owner} has the {what} {count} times; the most allowed is {max}"),
-                None if count > 0 => {
-                    format!("{owner} has the {what} {count} times; the least allowed is {min}")
-                }
-                None => {
-                    let codes = value_set
-                        .map(|value_set| format!(", with a code of {}", binding::allowed(value_set)));
-                    format!("{owner} lacks the required {what}{}", codes.unwrap_or_default())
-                }
-            }
-        });
-    }
-
-    /// The definition of an extension that the profile does not put here. Unknown ones are allowed.
-    fn unplaced_extension(
-        &mut self,
-        member: &Member,
-        value: Option<&Json>,
-        parent: &Place,
-        place: &Place,
-    ) -> Option<&'a Definition> {
-        let url = value?["url"].as_str()?;
-        if member.element.name == "modifierExtension" {
-            self.findings.add(Rule::Profile, IssueCode::NotSupported, place, || {
-                format!("The modifierExtension {} changes the meaning in a way that the gateway does not know; remove it, or send it as an extension", quoted(url))
-            });
-            return None;
-        }
-        let definition = self.profiles.extension(url)?;
-        if !definition
-            .contexts
-            .iter()
-            .any(|context| member.owner.is(context) || parent.url() == Some(context))
-        {
-            self.findings.add(Rule::Profile, IssueCode::Structure, place, || {
-                let contexts: Vec<&str> =
-                    definition.contexts.iter().map(|context| last_segment(context)).collect();
-                format!(
-                    "{} belongs directly on {}, not on {}",
-                    last_segment(url),
-                    contexts.join(" or "),
-                    parent.subject()
-                )
-            });
-        }
-        Some(definition)
     }
 
     fn extension_content(&mut self, extension: &Object, place: &Place) {

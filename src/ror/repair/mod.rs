@@ -3,6 +3,9 @@
 //! Each repair has one meaning only, and warns with the proper spelling. Whatever could mean two
 //! things is left as it is, for validation to refuse.
 
+#[cfg(test)]
+mod tests;
+
 use std::borrow::Cow;
 
 use foldhash::HashSet;

@@ -1,5 +1,9 @@
 //! Validation as the ROR wants it: R4, the profile and the business rules, each with its severity.
 
+#[cfg(test)]
+pub mod samples;
+#[cfg(test)]
+mod tests;
 mod ward;
 
 use foldhash::HashMap;
@@ -9,7 +13,7 @@ use super::url;
 use crate::fhir::{Issue, IssueCode, ResourceType, Severity};
 use crate::json::Json;
 use crate::limits;
-use crate::profile::{Finding, Findings, Profiles, Rule, Validated};
+use crate::profile::{Finding, Profiles, Rule, Validated};
 use crate::refusal::Refusal;
 
 /// The validated resource and its warnings, or every problem. `previous` is the stored version.
@@ -64,7 +68,7 @@ pub fn validate(
 
 /// How often the stored version has each fault. Each excuses one like it, and no more.
 fn faults_of(profiles: &Profiles, resource_type: ResourceType, stored: &Json) -> HashMap<Fault, usize> {
-    let mut findings: Findings = profiles.findings(resource_type, stored);
+    let mut findings = profiles.findings(resource_type, stored);
     if resource_type == ResourceType::Location {
         ward::check(profiles, stored, None, &mut findings);
     }
