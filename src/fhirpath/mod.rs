@@ -16,6 +16,8 @@ mod parse;
 mod pattern;
 mod place;
 mod strings;
+#[cfg(test)]
+mod tests;
 mod token;
 mod value;
 

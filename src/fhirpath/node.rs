@@ -2,7 +2,7 @@
 
 use super::ast::{Namespace, TypeName};
 use super::moment::{Moment, Temporal};
-use super::value::{Quantity, Value, exact_decimal};
+use super::value::{LONGEST_SCALAR, Quantity, Value, exact_decimal};
 use super::{Error, Place, Segment};
 use crate::fhir::{Kind, Type};
 use crate::json::{Json, Object};
@@ -126,7 +126,9 @@ impl<'a> Node<'a> {
         Ok(match self.json {
             Json::Bool(value) => Some(Value::Boolean(*value)),
             Json::String(text) => {
-                let moment = Node::temporal(self.of).and_then(|kind| Moment::parse(kind, text));
+                let moment = Node::temporal(self.of)
+                    .filter(|_| text.len() <= LONGEST_SCALAR)
+                    .and_then(|kind| Moment::parse(kind, text));
                 Some(moment.map_or_else(|| Value::String(text.clone()), Value::Moment))
             }
             Json::Number(digits) => Some(match digits.parse() {

@@ -10,6 +10,9 @@ use super::{Error, ast, token};
 use crate::json::Json;
 use crate::text::quoted;
 
+/// The longest text that is read as a date or a number, so that reading one is a single step.
+pub const LONGEST_SCALAR: usize = 64;
+
 /// Clones without allocating.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
@@ -225,13 +228,12 @@ impl Quantity {
 
 /// A JSON number or a signed FHIRPath number, which is never rounded.
 pub fn exact_decimal(digits: &str) -> Result<Decimal, Error> {
-    let decimal = match digits.split_once(['e', 'E']) {
-        Some((mantissa, _)) => {
-            Decimal::from_str_exact(mantissa).and_then(|_| Decimal::from_scientific(digits))
-        }
-        None => Decimal::from_str_exact(digits),
+    let read = |digits: &str| match digits.split_once(['e', 'E']) {
+        Some((mantissa, _)) => Decimal::from_str_exact(mantissa).and(Decimal::from_scientific(digits)).ok(),
+        None => Decimal::from_str_exact(digits).ok(),
     };
-    decimal.map_err(|_| Error::Unsupported("A number of more than 28 digits".to_owned()))
+    let decimal = Some(digits).filter(|digits| digits.len() <= LONGEST_SCALAR).and_then(read);
+    decimal.ok_or_else(|| Error::Unsupported("A number of more than 28 digits".to_owned()))
 }
 
 /// The number that the text starts with, and the rest.

@@ -53,7 +53,12 @@ impl Content {
                 Kind::Complex | Kind::Backbone => (variant, assemble(*of, parts)?, Json::Null),
                 Kind::Resource => return Err(misfit("nested parts; send it as \"resource\"")),
             },
-            (Given::Parts(_), _) => return Err(misfit("nested parts, which do not tell their type")),
+            (Given::Parts(_), _) => {
+                let advice = "give a value[x], or a name such as valueCoding";
+                let message =
+                    format!("Nested parts do not tell the type of {}.{name}; {advice}", parent.name());
+                return Err(cannot_apply(IssueCode::Value, message));
+            }
         };
         Ok(Content { element, key, of: *of, json, twin })
     }

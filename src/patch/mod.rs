@@ -7,6 +7,8 @@ mod content;
 pub mod edit;
 mod json_patch;
 mod operation;
+#[cfg(test)]
+mod tests;
 
 pub use content::Content;
 pub use json_patch::apply_json_patch;
