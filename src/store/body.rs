@@ -40,6 +40,10 @@ impl Body {
     }
 
     fn compress(json: &[u8]) -> Result<Body, StoreError> {
+        if json.len() > limits::RESOURCE_BYTES {
+            let limit = limits::size_in_words(limits::RESOURCE_BYTES);
+            return Err(StoreError::Damaged(format!("a resource is larger than {limit}")));
+        }
         let mut frame = Vec::with_capacity(zstd_safe::compress_bound(json.len()));
         COMPRESSOR
             .with_borrow_mut(|context| context.compress_using_cdict(&mut frame, json, ENCODER.as_cdict()))
@@ -81,5 +85,44 @@ impl Body {
 impl fmt::Debug for Body {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         write!(formatter, "Body({} bytes)", self.0.len())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::generate::Directory;
+
+    #[test]
+    fn the_dictionary_is_the_one_that_stored_data_was_written_with() {
+        let mut checksum = flate2::Crc::new();
+        checksum.update(DICTIONARY);
+        assert_eq!((ENCODING, checksum.amount(), checksum.sum()), (1, 15913, 0xd048df5d));
+    }
+
+    #[test]
+    fn usual_resources_come_back_whole_from_a_few_hundred_bytes() {
+        for json in Directory::new(44, 5).resources().map(|resource| resource.to_bytes()) {
+            let body = Body::restored(&json).unwrap();
+            assert!(body.as_stored().len() < 600, "{body:?}");
+            let mut output = b"before".to_vec();
+            body.decompress_into(&mut output).unwrap();
+            assert_eq!(output, [b"before", json.as_slice()].concat());
+        }
+    }
+
+    #[test]
+    fn a_damaged_body_is_an_error() {
+        let body = Body::restored(br#"{"resourceType":"Location","id":"ward-1"}"#).unwrap();
+        let stored = body.as_stored();
+        let cut_short = (0..stored.len()).map(|length| stored[..length].to_vec());
+        for bytes in cut_short.chain([[&[2], &stored[1..]].concat()]) {
+            assert!(matches!(Body::from_stored(&bytes).decompress(), Err(StoreError::Damaged(_))));
+        }
+    }
+
+    #[test]
+    fn what_could_not_be_read_back_is_not_taken() {
+        assert!(Body::restored(&vec![b' '; limits::RESOURCE_BYTES + 1]).is_err());
     }
 }

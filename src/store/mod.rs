@@ -3,10 +3,12 @@
 mod body;
 #[cfg(test)]
 mod conformance;
+mod postgres;
 mod sled;
 
 pub use self::sled::SledStore;
 pub use body::Body;
+pub use postgres::PostgresStore;
 
 use std::time::Duration;
 
@@ -16,7 +18,8 @@ use smol_str::SmolStr;
 use crate::fhir::{Key, Version};
 use crate::text::quoted;
 
-/// Every method blocks, and whatever one returns or has written is durable.
+/// Every method blocks, and whatever one returns or has written is durable. None may be called from
+/// an async task, and `visit` and `decide` must neither call the store nor block on Tokio.
 ///
 /// The change log is compacted: it holds the current version of each resource, deletions
 /// included, under the sequence number of its commit. A follower so reaches the present state
@@ -26,7 +29,7 @@ pub trait Store: Send + Sync {
     fn is_shared(&self) -> bool;
 
     /// Hands over every change after `after`, in any order, from one consistent state, and
-    /// returns the position of that state.
+    /// returns the position of that state. After an error, some may have been handed over and not others.
     fn changes(&self, after: Sequence, visit: &mut dyn FnMut(Change)) -> Result<Sequence, StoreError>;
 
     /// Takes the log's lock, shows `decide` the changes after `after` (in any order), and commits
