@@ -1,1 +1,145 @@
-//! Query syntax, an in-memory index that follows the change log, and paging.
+//! Search: query syntax, an in-memory index that follows the change log, and paging.
+//!
+//! A [`Document`] holds the terms of a resource, and the [`Index`] the rows of each term. A
+//! [`Query`] is parsed into a condition, bound so that its criteria meet on one indicator and one
+//! ward, and evaluated to a set of rows. Only the resources of a [`Page`] are ever read.
+
+mod bind;
+mod condition;
+mod criterion;
+mod document;
+mod escape;
+mod evaluate;
+mod extract;
+mod filter;
+mod include;
+mod index;
+mod near;
+mod order;
+mod page;
+mod parameter;
+mod predicate;
+mod query;
+mod rows;
+mod term;
+mod unit;
+
+pub use document::{Document, Identifier};
+pub use escape::split;
+pub use filter::Filter;
+pub use index::Index;
+pub use near::Communes;
+pub use page::Page;
+pub use parameter::{Group, Kind, Parameter};
+pub use predicate::Token;
+pub use query::{CONTROLS, Handling, Lookup, Options, Query};
+pub use unit::{UCUM, is_ucum};
+
+use std::sync::Arc;
+
+use self::evaluate::Evaluation;
+use self::include::Closure;
+use self::order::Order;
+use crate::fhir::ResourceType;
+use crate::json::Json;
+use crate::limits::INCLUDES_PER_PAGE;
+use crate::refusal::{Cause, Refusal};
+
+impl Index {
+    pub fn search(&self, query: &Query, scope: &dyn Scope) -> Result<Page, Refusal> {
+        let mut evaluation = Evaluation::new(self, query, scope)?;
+        let all = evaluation.matches(query)?;
+        let circles = query.proximity().map(|test| evaluation.circles(test)).transpose()?;
+        let centres: Vec<_> = circles.into_iter().flatten().map(|(centre, _)| centre).collect();
+        if query.sort.iter().any(|key| key.is_distance()) {
+            evaluation.spend(all.len() * centres.len() as u64)?;
+        }
+        let order = Order { evaluation: &evaluation, query, centres: &centres };
+        // One more than fits tells whether there is a next page.
+        let slots = if query.count == 0 { Vec::new() } else { order.first(&all, query.count + 1) };
+
+        let mut closure = Closure::new(&evaluation, &query.includes);
+        let taken = slots.iter().take(query.count).take_while(|&&slot| closure.add(slot, INCLUDES_PER_PAGE));
+        let taken: Vec<u32> = taken.copied().collect();
+        if taken.is_empty() && !slots.is_empty() {
+            let message =
+                format!("One match brings more than the limit of {INCLUDES_PER_PAGE} included resources");
+            return Err(Refusal::new(Cause::TooCostly, message));
+        }
+        Ok(Page {
+            total: all.len(),
+            next: taken
+                .last()
+                .filter(|_| taken.len() < slots.len())
+                .and_then(|&last| order.cursor_after(last)),
+            matches: self.documents(taken),
+            included: closure.documents(),
+            centres,
+        })
+    }
+
+    /// Every match, in the query's order, without pages.
+    pub fn matches(&self, query: &Query, scope: &dyn Scope) -> Result<Vec<Arc<Document>>, Refusal> {
+        let mut evaluation = Evaluation::new(self, query, scope)?;
+        let all = evaluation.matches(query)?;
+        Ok(self.documents(Order { evaluation: &evaluation, query, centres: &[] }.first(&all, usize::MAX)))
+    }
+
+    /// All that the query's includes bring with these documents, without a limit.
+    pub fn included(
+        &self,
+        documents: &[Arc<Document>],
+        query: &Query,
+        scope: &dyn Scope,
+    ) -> Result<Vec<Arc<Document>>, Refusal> {
+        let evaluation = Evaluation::new(self, query, scope)?;
+        let mut closure = Closure::new(&evaluation, &query.includes);
+        for slot in documents.iter().filter_map(|document| self.slot(&document.record.key)) {
+            closure.add(slot, usize::MAX);
+        }
+        Ok(closure.documents())
+    }
+
+    fn documents(&self, slots: Vec<u32>) -> Vec<Arc<Document>> {
+        slots.into_iter().filter_map(|slot| self.document(slot).cloned()).collect()
+    }
+}
+
+/// What one client may learn. It holds at every hop of a search.
+pub trait Scope {
+    /// Whether [`Scope::sees`] can be false for this type. If not, it is never asked.
+    fn hides(&self, resource_type: ResourceType) -> bool;
+
+    fn sees(&self, document: &Document) -> bool;
+
+    /// Whether the client may search, sort or include by this parameter.
+    fn may_use(&self, parameter: &Parameter) -> bool;
+
+    /// Whether [`Scope::redact`] can change a resource of this type. If not, it need not be parsed.
+    fn redacts(&self, resource_type: ResourceType) -> bool;
+
+    fn redact(&self, resource_type: ResourceType, resource: &mut Json);
+}
+
+/// The scope of a client who may read everything.
+pub struct Everything;
+
+impl Scope for Everything {
+    fn hides(&self, _: ResourceType) -> bool {
+        false
+    }
+
+    fn sees(&self, _: &Document) -> bool {
+        true
+    }
+
+    fn may_use(&self, _: &Parameter) -> bool {
+        true
+    }
+
+    fn redacts(&self, _: ResourceType) -> bool {
+        false
+    }
+
+    fn redact(&self, _: ResourceType, _: &mut Json) {}
+}

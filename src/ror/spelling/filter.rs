@@ -1,0 +1,131 @@
+//! Spellings inside `_filter`.
+
+use super::{Origin, Speller};
+use crate::refusal::Refusal;
+use crate::search::{Filter, split};
+
+const POSTCODE_DIGITS: usize = 5;
+
+impl Speller<'_> {
+    pub(super) fn filter(&mut self, written: &str) -> Result<String, Refusal> {
+        let text = self.with_plus_in_zones(written);
+        let parsed = Filter::parse(&text)?;
+        let completed = self.without_bare_values(parsed.clone());
+        let translated = self.translate(completed, self.has_count());
+        Ok(if translated == parsed { text.into() } else { translated.to_string() })
+    }
+
+    /// Whether the query as a whole sets a condition on `nb-capacity`.
+    pub(super) fn has_count(&self) -> bool {
+        self.written.iter().any(|(name, value)| match name.trim() {
+            "_filter" => {
+                value.contains("nb-capacity") && Filter::parse(value).is_ok_and(|found| counts(&found))
+            }
+            name => is_count(name),
+        })
+    }
+
+    fn without_bare_values(&mut self, filter: Filter) -> Filter {
+        match filter {
+            Filter::And(operands) => {
+                Filter::And(operands.into_iter().map(|f| self.without_bare_values(f)).collect())
+            }
+            Filter::Not(inner) => Filter::Not(Box::new(self.without_bare_values(*inner))),
+            Filter::Or(operands) => {
+                let mut kept: Vec<Filter> = Vec::new();
+                for operand in operands {
+                    if let (Filter::Value(value), Some(last)) = (&operand, kept.last_mut())
+                        && add_alternative(last, value)
+                    {
+                        self.add_note(
+                            Origin::Guide,
+                            "A value alone after or repeats the test before it".into(),
+                        );
+                    } else {
+                        kept.push(self.without_bare_values(operand));
+                    }
+                }
+                <[Filter; 1]>::try_from(kept).map_or_else(Filter::Or, |[only]| only)
+            }
+            other => other,
+        }
+    }
+
+    /// `is_counted` says whether a condition on `nb-capacity` holds together with this part.
+    fn translate(&mut self, filter: Filter, is_counted: bool) -> Filter {
+        let is_counted = is_counted || counts(&filter);
+        let mut each =
+            |operands: Vec<Filter>| operands.into_iter().map(|f| self.translate(f, is_counted)).collect();
+        match filter {
+            Filter::And(operands) => Filter::And(each(operands)),
+            Filter::Or(operands) => Filter::Or(each(operands)),
+            Filter::Not(inner) => Filter::Not(Box::new(self.translate(*inner, false))),
+            Filter::Test { name, operator, value } => self.test(&name, &operator, &value, is_counted),
+            Filter::Value(_) => filter,
+        }
+    }
+
+    fn test(&mut self, written: &str, operator: &str, value: &str, is_counted: bool) -> Filter {
+        let name = self.name(written);
+        let value = if operator == "pr" { value.into() } else { self.value(&name, value) };
+        let test = |name: &str, operator: &str, value: &str| Filter::Test {
+            name: name.into(),
+            operator: operator.into(),
+            value: value.into(),
+        };
+        let is_postcode = name.text.ends_with("address-postalcode");
+        let is_short =
+            |code: &str| code.len() < POSTCODE_DIGITS && code.bytes().all(|byte| byte.is_ascii_digit());
+        if is_postcode && matches!(operator, "eq" | "ne") && split(&value, ',').any(is_short) {
+            self.add_note(Origin::Guide, "A postcode of fewer than five digits is the start of one".into());
+            let starts = test(&name.text, "sw", &value);
+            return if operator == "eq" { starts } else { Filter::Not(Box::new(starts)) };
+        }
+        match name.implied_count().filter(|_| operator == "eq" && !is_counted) {
+            Some(count) => {
+                let both = vec![test(&name.text, operator, &value), test(&count, "gt", "0")];
+                self.note_addition(Origin::Draft, written, &(count, "gt0".into()));
+                Filter::And(both)
+            }
+            None => test(&name.text, operator, &value),
+        }
+    }
+}
+
+/// A bare value belongs to the test just before it: `a eq 1 and b eq 2 or 3` still asks for `a`.
+fn add_alternative(filter: &mut Filter, bare: &str) -> bool {
+    let repeated = |test: &Filter| {
+        let Filter::Test { name, operator, value } = test else { return None };
+        let is_coded = !bare.contains('|') && !value.starts_with(|c: char| c.is_ascii_digit());
+        let system = value.rsplit_once('|').filter(|_| is_coded).map(|(system, _)| format!("{system}|"));
+        let value = system.unwrap_or_default() + bare;
+        Some(Filter::Test { name: name.clone(), operator: operator.clone(), value })
+    };
+    if let Some(alternative) = repeated(filter) {
+        *filter = Filter::Or(vec![filter.clone(), alternative]);
+    } else if let Filter::Or(operands) = filter
+        && let Some(alternative) = operands.last().and_then(repeated)
+    {
+        operands.push(alternative);
+    } else if let Filter::And(operands) | Filter::Or(operands) = filter {
+        return operands.last_mut().is_some_and(|last| add_alternative(last, bare));
+    } else {
+        return false;
+    }
+    true
+}
+
+/// Whether every way for the filter to hold sets a condition on `nb-capacity`.
+fn counts(filter: &Filter) -> bool {
+    match filter {
+        Filter::And(operands) => operands.iter().any(counts),
+        Filter::Or(operands) => operands.iter().all(|one| matches!(one, Filter::Value(_)) || counts(one)),
+        Filter::Not(inner) => matches!(**inner, Filter::Test { .. }) && counts(inner),
+        Filter::Test { name, operator, .. } => operator != "pr" && is_count(name),
+        Filter::Value(_) => false,
+    }
+}
+
+fn is_count(name: &str) -> bool {
+    name.ends_with("nb-capacity")
+}

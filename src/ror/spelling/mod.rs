@@ -1,0 +1,201 @@
+//! The spellings of real queries, translated into the guide's form. The engine never sees them.
+
+mod filter;
+mod name;
+#[cfg(test)]
+mod tests;
+mod value;
+
+use crate::fhir::{Issue, IssueCode, ResourceType};
+use crate::profile::Profiles;
+use crate::refusal::{Cause, Refusal};
+use crate::search::{CONTROLS, Handling, Options, Parameter, Query};
+use crate::text::quoted;
+
+const PARENTS: &str = "Organization:partof";
+
+/// Reads percent-decoded pairs. There is a warning for each spelling and each parameter left out.
+pub fn read_query(
+    profiles: &Profiles,
+    resource_type: ResourceType,
+    pairs: &[(String, String)],
+    options: &Options,
+) -> Result<(Query, Vec<Issue>), Refusal> {
+    Query::check_size(pairs)?;
+    let mut speller = Speller {
+        profiles,
+        searched: resource_type,
+        written: pairs,
+        pairs: Vec::with_capacity(pairs.len()),
+        notes: Vec::new(),
+    };
+    for (name, value) in pairs {
+        speller.pair(name, value).map_err(|refusal| refusal.within(quoted(name)))?;
+    }
+    let is_refused = |origin| options.handling == Handling::Strict && origin == Origin::Draft;
+    let refused = speller.notes.iter().filter(|(origin, _)| is_refused(*origin));
+    let issues: Vec<_> = refused.map(|(_, message)| Issue::error(IssueCode::Invalid, message)).collect();
+    if !issues.is_empty() {
+        return Err(Refusal { cause: Cause::BadRequest, issues }.within("Refused under strict handling"));
+    }
+    let query = Query::parse(resource_type, speller.pairs, options)?;
+    let warnings = speller.notes.into_iter().map(|(_, message)| Issue::warning(IssueCode::Invalid, message));
+    let warnings = warnings.chain(query.ignored().iter().cloned()).collect();
+    Ok((query, warnings))
+}
+
+/// Strict handling refuses the draft's spellings, and takes those of the guide's own samples.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    Draft,
+    Guide,
+}
+
+struct Speller<'a> {
+    profiles: &'a Profiles,
+    searched: ResourceType,
+    written: &'a [(String, String)],
+    /// In the guide's form.
+    pairs: Vec<(String, String)>,
+    notes: Vec<(Origin, String)>,
+}
+
+impl Speller<'_> {
+    fn pair(&mut self, written_name: &str, written_value: &str) -> Result<(), Refusal> {
+        let (name, value) = (self.trimmed(written_name), self.trimmed(written_value));
+        if name == "_filter" {
+            let filter = self.filter(value)?;
+            self.pairs.push((name.into(), filter));
+            return Ok(());
+        }
+        self.refuse_missing_ampersand(value)?;
+        match name.split(':').next().unwrap_or_default() {
+            "" if value.is_empty() => {}
+            "_include" | "_revinclude" | "_revincluded" => {
+                value.split(',').for_each(|value| self.include(name, value));
+            }
+            "_sort" => {
+                let keys: Vec<String> = value.split(',').map(|key| self.sort_key(key)).collect();
+                self.pairs.push((name.into(), keys.join(",")));
+            }
+            "_elements" => {
+                let names: Vec<&str> = value.split(',').map(|name| self.trimmed(name)).collect();
+                self.pairs.push((name.into(), names.join(",")));
+            }
+            _ => self.criterion(name, value)?,
+        }
+        Ok(())
+    }
+
+    fn criterion(&mut self, written: &str, value: &str) -> Result<(), Refusal> {
+        let name = self.name(written);
+        name.refuse_equals_for_hyphen(value)?;
+        let value = self.value(&name, value);
+        let count = name.implied_count().filter(|_| !self.has_count());
+        self.pairs.push((name.text, value));
+        if let Some(count) = count.map(|name| (name, "gt0".to_owned())).filter(|c| !self.pairs.contains(c)) {
+            self.note_addition(Origin::Draft, written, &count);
+            self.pairs.push(count);
+        }
+        Ok(())
+    }
+
+    fn sort_key(&mut self, written: &str) -> String {
+        let key = self.trimmed(written);
+        let (sign, name) = key.strip_prefix('-').map_or(("", key), |name| ("-", name));
+        format!("{sign}{}", self.name(name).text.trim_end_matches(":above"))
+    }
+
+    fn include(&mut self, written_name: &str, written_value: &str) {
+        let written = format!("{written_name}={}", self.trimmed(written_value));
+        let (mut name, mut value) =
+            (written_name.replace("_revincluded", "_revinclude"), written_value.trim());
+        let of_offers = self.searched == ResourceType::HealthcareService;
+        if of_offers && name.starts_with("_revinclude") {
+            let turned = match value {
+                "Location:healthcareservice" => Some("HealthcareService:location"),
+                "Organization:healthcareservice" => Some("HealthcareService:organization"),
+                _ => None,
+            };
+            (name, value) = turned.map_or((name, value), |value| ("_include".into(), value));
+        } else if value == "HealthcareService:providedBy" {
+            value = "HealthcareService:organization";
+        }
+        let origin = if written == format!("{name}={value}") { Origin::Guide } else { Origin::Draft };
+        if !name.contains(':') && self.starts_from_included(&name, value) {
+            name += ":iterate";
+        }
+        if written != format!("{name}={value}") {
+            self.note(origin, &written, &format!("{name}={value}"));
+        }
+        let parents = ("_include:iterate".to_owned(), PARENTS.to_owned());
+        let wants_parents = written == "_include:iterate=HealthcareService:organization"
+            && !self.written.contains(&parents)
+            && !self.pairs.contains(&parents);
+        self.pairs.push((name, value.into()));
+        if wants_parents {
+            // From other types, `:iterate` is the only way to an offer's organization.
+            let origin = if of_offers { Origin::Draft } else { Origin::Guide };
+            self.note_addition(origin, &written, &parents);
+            self.pairs.push(parents);
+        }
+    }
+
+    /// Whether an include cannot apply to the matches, and so must mean what other includes bring.
+    fn starts_from_included(&self, name: &str, value: &str) -> bool {
+        let mut words = value.split(':');
+        let source = words.next().and_then(ResourceType::parse);
+        source.zip(words.next()).and_then(|(source, code)| Parameter::find(source, code)).is_some_and(
+            |found| match name {
+                "_include" => found.resource_type != self.searched,
+                _ => !found.targets.contains(&self.searched),
+            },
+        )
+    }
+
+    /// As sent, `identifier=1_count=5` would silently find nothing. Only names that a value is
+    /// unlikely to hold count: those with an underscore or a hyphen.
+    fn refuse_missing_ampersand(&self, value: &str) -> Result<(), Refusal> {
+        let Some((before, _)) = value.split_once('=') else { return Ok(()) };
+        let codes = ResourceType::ALL.into_iter().flat_map(Parameter::all_of).map(|parameter| parameter.code);
+        let mut names =
+            codes.chain(CONTROLS).chain(["_revincluded"]).filter(|name| name.contains(['_', '-']));
+        let ends_with = |name: &&str| {
+            before.rsplit_once(name).is_some_and(|(_, after)| after.is_empty() || after.starts_with(':'))
+        };
+        match names.find(ends_with) {
+            Some(name) => {
+                let message = format!("an & is missing before {name} in the value {}", quoted(value));
+                Err(Refusal::new(Cause::BadRequest, message))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn trimmed<'a>(&mut self, text: &'a str) -> &'a str {
+        let trimmed = text.trim();
+        if trimmed.len() < text.len() {
+            self.add_note(Origin::Draft, "Spaces around a name or value are not part of it".into());
+        }
+        trimmed
+    }
+
+    fn note(&mut self, origin: Origin, written: &str, meant: &str) {
+        self.add_note(origin, format!("{} stands for {}", quoted(written), quoted(meant)));
+    }
+
+    fn note_addition(&mut self, origin: Origin, written: &str, (name, value): &(String, String)) {
+        self.add_note(
+            origin,
+            format!("{} also asks for {}", quoted(written), quoted(&format!("{name}={value}"))),
+        );
+    }
+
+    fn add_note(&mut self, origin: Origin, message: String) {
+        const MOST: usize = 100;
+        let alike = || self.notes.iter().filter(|(earlier, _)| *earlier == origin);
+        if alike().count() < MOST && alike().all(|(_, earlier)| *earlier != message) {
+            self.notes.push((origin, message));
+        }
+    }
+}

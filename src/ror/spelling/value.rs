@@ -1,0 +1,115 @@
+//! Spellings of values: systems, codes without their zeros, units and zones.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+use super::name::Name;
+use super::{Origin, Speller};
+use crate::profile::CodeList;
+use crate::ror::repair::code_system_url;
+use crate::ror::url;
+use crate::search::{Kind, Parameter, UCUM, is_ucum, split};
+
+impl Speller<'_> {
+    pub(super) fn value(&mut self, name: &Name, written: &str) -> String {
+        let Some(parameter) = name.parameter.filter(|_| !name.has_modifier("missing")) else {
+            return written.into();
+        };
+        // What stands before the last bar of a token holds for the bare codes after it.
+        let mut system: Vec<&str> = Vec::new();
+        let implied = name.system.map(url::nos);
+        system.extend(implied.as_deref());
+        let mut values = String::with_capacity(written.len());
+        for (place, value) in split(written, ',').enumerate() {
+            values += if place == 0 { "" } else { "," };
+            let value = self.trimmed(value);
+            match parameter.kind {
+                _ if value.is_empty() => {}
+                Kind::Token => {
+                    let code = self.system_and_code(value, implied.is_some(), &mut system);
+                    self.write_token(parameter, &system, code, &mut values);
+                }
+                Kind::Date => values += &self.with_plus_in_zones(value),
+                Kind::Quantity | Kind::Special => values += &self.measure(value),
+                Kind::String | Kind::Number | Kind::Reference => values += value,
+            }
+        }
+        values
+    }
+
+    /// A `+` that is not percent-encoded arrives as a space.
+    pub(super) fn with_plus_in_zones<'a>(&mut self, text: &'a str) -> Cow<'a, str> {
+        static ZONE: LazyLock<Regex> = LazyLock::new(|| {
+            Regex::new("(T[0-9]{2}:[0-9:.]+) ([0-9]{2}:[0-9]{2})").expect("the pattern is valid")
+        });
+        let repaired = ZONE.replace_all(text, "$1+$2");
+        if repaired != text {
+            self.add_note(Origin::Guide, "The + of a time zone arrived as a space; send it as %2B".into());
+        }
+        repaired
+    }
+
+    fn system_and_code<'a>(
+        &mut self,
+        token: &'a str,
+        is_implied: bool,
+        system: &mut Vec<&'a str>,
+    ) -> &'a str {
+        let mut parts: Vec<&str> = split(token, '|').map(|part| self.trimmed(part)).collect();
+        let code = parts.pop().unwrap_or_default();
+        if !parts.is_empty() || system[..] == [""] {
+            *system = parts;
+        } else if !system.is_empty() && !is_implied {
+            self.add_note(Origin::Guide, "A system holds for the codes that follow it after commas".into());
+        }
+        code
+    }
+
+    /// `before` is nothing, a system, or with `:of-type` the system and code of a type.
+    fn write_token(&mut self, parameter: &Parameter, before: &[&str], code: &str, output: &mut String) {
+        let (written, coded) = match before {
+            [system, type_code] => (Some(*system), Some(*type_code)),
+            _ if parameter.is_identifier() => (None, None),
+            _ => (before.first().copied(), Some(code)),
+        };
+        let proper = written.and_then(|written| {
+            let proper = code_system_url(self.profiles, written, coded)?;
+            self.note(Origin::Draft, written, &proper);
+            Some(proper)
+        });
+        for (place, part) in before.iter().enumerate() {
+            output.extend([proper.as_deref().filter(|_| place == 0).unwrap_or(part), "|"]);
+        }
+        let system =
+            proper.as_deref().or(written).or(parameter.system).filter(|_| !parameter.is_identifier());
+        let padded = system.and_then(|system| with_its_zeros(self.profiles.code_system(system)?, code));
+        if let Some(padded) = &padded {
+            self.note(Origin::Draft, code, padded);
+        }
+        *output += padded.as_deref().unwrap_or(code);
+    }
+
+    fn measure(&mut self, value: &str) -> String {
+        let mut parts: Vec<&str> = split(value, '|').map(|part| self.trimmed(part)).collect();
+        if let Some(system) = parts.get_mut(1).filter(|system| **system != UCUM && is_ucum(system)) {
+            self.note(Origin::Guide, system, UCUM);
+            *system = UCUM;
+        }
+        parts.join("|")
+    }
+}
+
+/// The code that differs from an unknown one only by its leading zeros, if there is just one.
+fn with_its_zeros(list: &CodeList, code: &str) -> Option<String> {
+    const WIDEST: usize = 6;
+    if code.is_empty() || !code.bytes().all(|byte| byte.is_ascii_digit()) || list.concept(code).is_some() {
+        return None;
+    }
+    let digits = code.trim_start_matches('0');
+    let widths = (digits.len().max(1)..=WIDEST).map(|width| format!("{digits:0>width$}"));
+    let mut known =
+        widths.filter(|other| list.concept(other).is_some() || !list.allows(code) && list.allows(other));
+    known.next().filter(|_| known.next().is_none())
+}

@@ -1,0 +1,186 @@
+//! Makes criteria meet: those of a group on one entry, and those of a chain on one resource.
+//!
+//! Plain R4 lets each criterion match elsewhere, and so finds a free bed where ten are installed
+//! and none is free. `docs/search.md` gives the rules with examples.
+
+use super::condition::{Condition, Link, Test};
+use super::parameter::{Group, Kind};
+use super::predicate::Predicate;
+use crate::refusal::{Cause, Refusal};
+
+/// Criteria that a query may grow to, once `or` and repeats are multiplied out.
+const EXPANDED_CRITERIA: usize = 1_000;
+
+pub fn bind(condition: Condition) -> Result<Condition, Refusal> {
+    Binder { remaining: EXPANDED_CRITERIA }.bind(condition)
+}
+
+/// Where criteria meet.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Entry(Group),
+    Linked(Link),
+}
+
+struct Binder {
+    remaining: usize,
+}
+
+impl Binder {
+    fn bind(&mut self, condition: Condition) -> Result<Condition, Refusal> {
+        Ok(match condition {
+            Condition::All(conditions) => {
+                let (placed, free): (Vec<_>, Vec<_>) = conditions.into_iter().partition(has_place);
+                let mut bound = self.bind_each(free)?;
+                if placed.len() > 1 {
+                    let alternatives = self.multiply_out(&Condition::All(placed))?;
+                    let met = alternatives.into_iter().map(|conjunction| self.meet(conjunction));
+                    bound.push(Condition::any(met.collect::<Result<Vec<_>, _>>()?));
+                } else {
+                    bound.extend(self.bind_each(placed)?);
+                }
+                bound.sort_by_cached_key(cost);
+                Condition::all(bound)
+            }
+            Condition::Any(conditions) => Condition::Any(self.bind_each(conditions)?),
+            Condition::Not(inner) => self.bind(*inner)?.negated(),
+            Condition::Follow(link, inner) => Condition::Follow(link, Box::new(self.bind(*inner)?)),
+            Condition::Test(Test { parameter, .. }) => match parameter.group {
+                Some(group) => Condition::Entry(group, Box::new(condition)),
+                None => condition,
+            },
+            Condition::Above(_) | Condition::Entry(..) => condition,
+        })
+    }
+
+    fn bind_each(&mut self, conditions: Vec<Condition>) -> Result<Vec<Condition>, Refusal> {
+        conditions.into_iter().map(|condition| self.bind(condition)).collect()
+    }
+
+    /// Turns `a and (b or c)` into `a and b`, `a and c`, so that `a` meets whichever holds.
+    fn multiply_out(&mut self, condition: &Condition) -> Result<Vec<Vec<Condition>>, Refusal> {
+        match condition {
+            Condition::All(factors) => factors.iter().try_fold(vec![Vec::new()], |product, factor| {
+                let alternatives = self.multiply_out(factor)?;
+                self.multiply(product, &alternatives)
+            }),
+            Condition::Any(alternatives) if has_place(condition) => {
+                let each = alternatives.iter().map(|alternative| self.multiply_out(alternative));
+                Ok(each.collect::<Result<Vec<_>, _>>()?.concat())
+            }
+            other => Ok(vec![vec![other.clone()]]),
+        }
+    }
+
+    fn multiply(
+        &mut self,
+        left: Vec<Vec<Condition>>,
+        right: &[Vec<Condition>],
+    ) -> Result<Vec<Vec<Condition>>, Refusal> {
+        let size = |side: &[Vec<Condition>]| side.iter().flatten().flat_map(Condition::tests).count();
+        let growth = size(&left) * right.len().saturating_sub(1) + size(right) * left.len().saturating_sub(1);
+        self.remaining = self.remaining.checked_sub(growth).ok_or_else(|| {
+            let message = format!(
+                "The query passes the limit of {EXPANDED_CRITERIA} criteria once its alternatives and \
+                 repeats are multiplied out; list the values of one parameter with commas"
+            );
+            Refusal::new(Cause::TooCostly, message)
+        })?;
+        Ok(left.iter().flat_map(|left| right.iter().map(move |right| [&left[..], right].concat())).collect())
+    }
+
+    fn meet(&mut self, mut rest: Vec<Condition>) -> Result<Condition, Refusal> {
+        let mut met = Vec::new();
+        while let Some(place) = rest.iter().find_map(place_of) {
+            let mut here: Vec<_> = rest.extract_if(.., |other| place_of(other) == Some(place)).collect();
+            let negations: Vec<_> = rest.extract_if(.., |other| qualifies(other, place, &here)).collect();
+            here.extend(negations);
+            met.push(match place {
+                Place::Entry(group) => self.meet_on_entries(group, here)?,
+                Place::Linked(link) => {
+                    let inner = Condition::all(here.into_iter().map(beyond_link));
+                    Condition::Follow(link, Box::new(self.bind(inner)?))
+                }
+            });
+        }
+        met.extend(self.bind_each(rest)?);
+        met.sort_by_cached_key(cost);
+        Ok(Condition::all(met))
+    }
+
+    /// A token parameter that is repeated asks for an entry each time, with all the other criteria.
+    fn meet_on_entries(&mut self, group: Group, mut criteria: Vec<Condition>) -> Result<Condition, Refusal> {
+        let mut entries = vec![Vec::new()];
+        while let Some(parameter) = criteria.iter().find_map(coded_parameter) {
+            let repeats = criteria.extract_if(.., |other| coded_parameter(other) == Some(parameter));
+            entries = self.multiply(entries, &repeats.map(|test| vec![test]).collect::<Vec<_>>())?;
+        }
+        let entries = self.multiply(entries, &[criteria])?.into_iter();
+        Ok(Condition::all(
+            entries.map(|criteria| Condition::Entry(group, Box::new(Condition::All(criteria)))),
+        ))
+    }
+}
+
+fn place_of(condition: &Condition) -> Option<Place> {
+    match condition {
+        Condition::Test(test) => test.parameter.group.map(Place::Entry),
+        Condition::Follow(link, _) if link.binds => Some(Place::Linked(*link)),
+        _ => None,
+    }
+}
+
+fn is_logical(condition: &Condition) -> bool {
+    matches!(condition, Condition::All(_) | Condition::Any(_) | Condition::Not(_))
+}
+
+fn has_place(condition: &Condition) -> bool {
+    place_of(condition).is_some() || is_logical(condition) && condition.children().iter().any(has_place)
+}
+
+fn is_wholly_at(condition: &Condition, place: Place) -> bool {
+    place_of(condition) == Some(place)
+        || is_logical(condition) && condition.children().iter().all(|child| is_wholly_at(child, place))
+}
+
+/// Whether this is a negation that narrows what `positives` chose. One that names a token parameter
+/// of theirs again is, like any repeat, about something else: it says that there is no such thing.
+fn qualifies(condition: &Condition, place: Place, positives: &[Condition]) -> bool {
+    let codes =
+        |condition: &Condition| condition.descendants().filter_map(coded_parameter).collect::<Vec<_>>();
+    if !matches!(condition, Condition::Not(_)) || !is_wholly_at(condition, place) {
+        return false;
+    }
+    let negated = codes(condition);
+    !positives.iter().flat_map(codes).any(|parameter| negated.contains(&parameter))
+}
+
+/// The number of the parameter, if this is a test for certain codes.
+fn coded_parameter(condition: &Condition) -> Option<usize> {
+    let Condition::Test(Test { parameter, predicates }) = condition else { return None };
+    let names_codes = !matches!(predicates[..], [Predicate::Present]);
+    (parameter.kind == Kind::Token && names_codes).then_some(parameter.number)
+}
+
+/// The same condition, seen from the other end of the link that all its parts follow.
+fn beyond_link(condition: Condition) -> Condition {
+    match condition {
+        Condition::Follow(_, inner) => *inner,
+        Condition::All(parts) => Condition::all(parts.into_iter().map(beyond_link)),
+        Condition::Any(parts) => Condition::any(parts.into_iter().map(beyond_link)),
+        Condition::Not(inner) => beyond_link(*inner).negated(),
+        other => other,
+    }
+}
+
+/// Cheap criteria go first, and leave fewer rows to the others.
+fn cost(condition: &Condition) -> u8 {
+    match condition {
+        Condition::Test(test) => match test.parameter.kind {
+            Kind::Token | Kind::Reference => 0,
+            Kind::Special | Kind::String => 1,
+            Kind::Number | Kind::Quantity | Kind::Date => 2,
+        },
+        _ => 3,
+    }
+}

@@ -1,0 +1,146 @@
+//! Evaluates the parameters' expressions on a resource, part by part.
+//!
+//! An expression reads either one element of the resource or, if it starts with `extension(url)`,
+//! extensions. Those elements and each extension are the resource's parts: a patch leaves most of
+//! them untouched. Leading `extension(url)` steps are shared, so an indicator is walked once for
+//! all ten of its parameters, and the evaluator takes over from the node that they lead to.
+
+use std::sync::{Arc, LazyLock};
+
+use jiff::tz::TimeZone;
+use smol_str::SmolStr;
+
+use super::parameter::Parameter;
+use super::term::Term;
+use crate::fhir::{ResourceType, Type};
+use crate::fhirpath::{Ast, Budget, Expression, Function, Node, Operator, Step, Value};
+use crate::json::Json;
+
+pub struct Extractor {
+    resource: Type,
+    extension: Type,
+    /// By the name of the element that they read.
+    elements: Vec<(SmolStr, Reader)>,
+    extensions: Reader,
+}
+
+/// What is read at one node, and in its extensions by URL.
+#[derive(Default)]
+struct Reader {
+    expressions: Vec<(&'static Parameter, Expression)>,
+    children: Vec<(SmolStr, Reader)>,
+}
+
+static EXTRACTORS: LazyLock<[Extractor; ResourceType::ALL.len()]> = LazyLock::new(|| {
+    ResourceType::ALL.map(|served| Extractor::compile(served).expect("the embedded expressions are paths"))
+});
+
+impl Extractor {
+    pub fn of(resource_type: ResourceType) -> &'static Extractor {
+        &EXTRACTORS[resource_type as usize]
+    }
+
+    /// The elements that parameters read, present or not, then each extension.
+    pub fn parts<'a>(&'a self, resource: &'a Json) -> impl Iterator<Item = &'a Json> {
+        self.elements.iter().map(|(name, _)| &resource[name.as_str()]).chain(resource["extension"].items())
+    }
+
+    /// Adds the terms of the part at this place of [`Extractor::parts`].
+    pub fn read(
+        &self,
+        resource: &Json,
+        place: usize,
+        part: &Json,
+        zone: &TimeZone,
+        terms: &mut Vec<Arc<Term>>,
+    ) {
+        let mut walk = Walk { extension: self.extension, resource, zone, terms };
+        match self.elements.get(place) {
+            Some(_) if part.is_null() => {}
+            Some((_, reader)) => walk.evaluate(reader, Node::new(self.resource, resource, None)),
+            None => walk.extension(&self.extensions, part),
+        }
+    }
+
+    fn compile(resource_type: ResourceType) -> Option<Extractor> {
+        let mut extractor = Extractor {
+            resource: Type::named(resource_type.name())?,
+            extension: Type::named("Extension")?,
+            elements: Vec::new(),
+            extensions: Reader::default(),
+        };
+        for parameter in Parameter::all_of(resource_type) {
+            if let Some(text) = parameter.expression {
+                extractor.add(parameter, Expression::parse(text).ok()?.ast())?;
+            }
+        }
+        Some(extractor)
+    }
+
+    fn add(&mut self, parameter: &'static Parameter, ast: &Ast) -> Option<()> {
+        let mut steps = match ast {
+            Ast::Binary(Operator::Union, left, right) => {
+                return self.add(parameter, left).and(self.add(parameter, right));
+            }
+            // The first step names the type.
+            Ast::Path { start: None, steps } => steps.get(1..)?,
+            _ => return None,
+        };
+        let mut reader = match steps.first()? {
+            Step::Member(name) if name != "extension" => reader_for(&mut self.elements, name),
+            step => extension_url(step).map(|_| &mut self.extensions)?,
+        };
+        while let Some(url) = steps.first().and_then(extension_url) {
+            reader = reader_for(&mut reader.children, url);
+            steps = &steps[1..];
+        }
+        let rest = Expression::new(Ast::Path { start: None, steps: steps.to_vec() }).ok()?;
+        reader.expressions.push((parameter, rest));
+        Some(())
+    }
+}
+
+fn extension_url(step: &Step) -> Option<&SmolStr> {
+    let Step::Call(Function::Extension, arguments) = step else { return None };
+    let [Ast::Literal(Value::String(url))] = &arguments[..] else { return None };
+    Some(url)
+}
+
+fn reader_for<'a>(readers: &'a mut Vec<(SmolStr, Reader)>, name: &SmolStr) -> &'a mut Reader {
+    let place = readers.iter().position(|(known, _)| known == name).unwrap_or_else(|| {
+        readers.push((name.clone(), Reader::default()));
+        readers.len() - 1
+    });
+    &mut readers[place].1
+}
+
+struct Walk<'a> {
+    extension: Type,
+    resource: &'a Json,
+    zone: &'a TimeZone,
+    terms: &'a mut Vec<Arc<Term>>,
+}
+
+impl<'a> Walk<'a> {
+    fn extension(&mut self, parent: &Reader, extension: &'a Json) {
+        let url = extension["url"].as_str().unwrap_or_default();
+        let Some((_, reader)) = parent.children.iter().find(|(known, _)| known == url) else { return };
+        self.evaluate(reader, Node::new(self.extension, extension, None));
+        if !reader.children.is_empty() {
+            extension["extension"].items().iter().for_each(|child| self.extension(reader, child));
+        }
+    }
+
+    fn evaluate(&mut self, reader: &Reader, node: Node<'a>) {
+        for (parameter, expression) in &reader.expressions {
+            // These expressions are ours, and walk a resource of bounded size once.
+            match expression.evaluate_at(node, self.resource, &mut Budget::new(u64::MAX)) {
+                Ok(items) => {
+                    let nodes = items.iter().filter_map(|item| item.as_node());
+                    nodes.for_each(|found| Term::read(parameter, found.json, self.zone, self.terms));
+                }
+                Err(error) => tracing::error!(%parameter, %error, "a search parameter could not be indexed"),
+            }
+        }
+    }
+}

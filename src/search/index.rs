@@ -1,0 +1,212 @@
+//! The index: for each term, the rows that have it.
+//!
+//! A resource is a row, called its slot. So is a resource that is only referred to, which lets
+//! references be pairs of numbers whatever the order of writes. Each indicator, equipment and
+//! residential entry is a row too, in a numbering of its own, so that criteria meet on one entry.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use roaring::RoaringBitmap;
+
+use super::document::Document;
+use super::near::Communes;
+use super::parameter::Parameter;
+use super::rows::Rows;
+use super::term::{Term, Value};
+use crate::fhir::{Id, Key, ResourceType};
+
+pub struct Index {
+    pub(super) communes: Communes,
+    slots: Vec<Slot>,
+    tables: [Table; ResourceType::ALL.len()],
+    /// By [`Parameter::number`].
+    columns: Vec<Column>,
+    /// The slot that each entry belongs to.
+    pub(super) owners: Vec<u32>,
+    unused_entries: Vec<u32>,
+}
+
+#[derive(Default)]
+struct Slot {
+    /// `None` for what was deleted or never written.
+    document: Option<Arc<Document>>,
+    /// The row of each of [`Document::entries`].
+    entries: Vec<u32>,
+}
+
+/// The resources of one type.
+#[derive(Default)]
+pub struct Table {
+    pub slots: BTreeMap<Id, u32>,
+    /// The slots that hold a document.
+    pub live: RoaringBitmap,
+}
+
+/// The values of one parameter.
+#[derive(Default)]
+pub struct Column {
+    pub postings: BTreeMap<Arc<Term>, Rows>,
+    /// References within this server, from the slot that refers.
+    pub forward: HashMap<u32, Rows>,
+    /// The same, from the slot that is referred to.
+    pub backward: HashMap<u32, Rows>,
+}
+
+impl Default for Index {
+    fn default() -> Index {
+        Index::new(Communes::default())
+    }
+}
+
+impl Index {
+    pub fn new(communes: Communes) -> Index {
+        Index {
+            communes,
+            slots: Vec::new(),
+            tables: Default::default(),
+            columns: Parameter::all().iter().map(|_| Column::default()).collect(),
+            owners: Vec::new(),
+            unused_entries: Vec::new(),
+        }
+    }
+
+    /// Takes the current version of a resource, or its deletion. Only postings that differ are touched.
+    pub fn apply(&mut self, document: Arc<Document>) {
+        let slot = self.slot_for(&document.record.key);
+        let Slot { document: old, entries: mut rows } = std::mem::take(&mut self.slots[slot as usize]);
+        self.replace(slot, old.iter().flat_map(|old| old.own_terms()), document.own_terms());
+
+        let mut old_entries = old.iter().flat_map(|old| old.entries());
+        let mut count = 0;
+        for entry in document.entries() {
+            if count == rows.len() {
+                rows.push(self.new_entry(slot));
+            }
+            let old_entry = old_entries.next().unwrap_or_default();
+            if old_entry != entry {
+                self.replace(rows[count], old_entry.iter(), entry.iter());
+            }
+            count += 1;
+        }
+        for (row, old_entry) in rows.drain(count..).zip(old_entries) {
+            self.replace(row, old_entry.iter(), std::iter::empty());
+            self.unused_entries.push(row);
+        }
+
+        let live = &mut self.tables[document.record.key.resource_type as usize].live;
+        if document.record.body.is_some() {
+            live.insert(slot);
+            self.slots[slot as usize] = Slot { document: Some(document), entries: rows };
+        } else {
+            live.remove(slot);
+        }
+    }
+
+    pub(super) fn table(&self, resource_type: ResourceType) -> &Table {
+        &self.tables[resource_type as usize]
+    }
+
+    pub(super) fn column(&self, parameter: &Parameter) -> &Column {
+        &self.columns[parameter.number]
+    }
+
+    pub(super) fn slot(&self, key: &Key) -> Option<u32> {
+        self.table(key.resource_type).slots.get(&key.id).copied()
+    }
+
+    pub(super) fn document(&self, slot: u32) -> Option<&Arc<Document>> {
+        self.slots.get(slot as usize)?.document.as_ref()
+    }
+
+    /// The entries of a slot's document, with their rows.
+    pub(super) fn entries(&self, slot: u32) -> impl Iterator<Item = (u32, &[Arc<Term>])> {
+        let Slot { document, entries } = &self.slots[slot as usize];
+        entries.iter().copied().zip(document.iter().flat_map(|document| document.entries()))
+    }
+
+    pub(super) fn row_count(&self) -> usize {
+        self.slots.len() + self.owners.len()
+    }
+
+    fn replace<'a>(
+        &mut self,
+        row: u32,
+        old: impl Iterator<Item = &'a Arc<Term>>,
+        new: impl Iterator<Item = &'a Arc<Term>>,
+    ) {
+        let mut old: Vec<_> = old.collect();
+        if old.is_empty() {
+            return new.for_each(|term| self.insert(term, row));
+        }
+        // Compared as sets: a resource may hold a term twice, and lose only one of the two.
+        let mut new: Vec<_> = new.collect();
+        old.sort_unstable();
+        new.sort_unstable();
+        old.iter().filter(|term| new.binary_search(term).is_err()).for_each(|term| self.remove(term, row));
+        new.iter().filter(|term| old.binary_search(term).is_err()).for_each(|term| self.insert(term, row));
+    }
+
+    fn insert(&mut self, term: &Arc<Term>, row: u32) {
+        if let Value::Reference(key) = &term.value {
+            let target = self.slot_for(key);
+            let column = &mut self.columns[term.parameter];
+            column.forward.entry(row).or_default().insert(target);
+            column.backward.entry(target).or_default().insert(row);
+        } else {
+            self.columns[term.parameter].postings.entry(term.clone()).or_default().insert(row);
+        }
+    }
+
+    fn remove(&mut self, term: &Term, row: u32) {
+        let is_emptied = |rows: Option<&mut Rows>, row| {
+            rows.is_some_and(|rows| {
+                rows.remove(row);
+                rows.is_empty()
+            })
+        };
+        if let Value::Reference(key) = &term.value {
+            let target = self.slot_for(key);
+            let column = &mut self.columns[term.parameter];
+            for (links, from, to) in [(&mut column.forward, row, target), (&mut column.backward, target, row)]
+            {
+                if is_emptied(links.get_mut(&from), to) {
+                    links.remove(&from);
+                }
+            }
+        } else {
+            let postings = &mut self.columns[term.parameter].postings;
+            if is_emptied(postings.get_mut(term), row) {
+                postings.remove(term);
+            }
+        }
+    }
+
+    fn slot_for(&mut self, key: &Key) -> u32 {
+        *self.tables[key.resource_type as usize].slots.entry(key.id.clone()).or_insert_with(|| {
+            self.slots.push(Slot::default());
+            self.slots.len() as u32 - 1
+        })
+    }
+
+    fn new_entry(&mut self, owner: u32) -> u32 {
+        let row = self.unused_entries.pop().unwrap_or_else(|| {
+            self.owners.push(owner);
+            self.owners.len() as u32 - 1
+        });
+        self.owners[row as usize] = owner;
+        row
+    }
+}
+
+impl Column {
+    pub fn links(&self, reverse: bool) -> &HashMap<u32, Rows> {
+        if reverse { &self.backward } else { &self.forward }
+    }
+
+    /// The slots that `slot` refers to, or with `reverse` those that refer to it.
+    pub fn linked(&self, slot: u32, reverse: bool) -> impl Iterator<Item = u32> {
+        self.links(reverse).get(&slot).into_iter().flat_map(Rows::iter)
+    }
+}

@@ -1,0 +1,224 @@
+//! `_sort`, and cursors. A cursor holds the sort values and id of a page's last match and nothing
+//! else, so it works on every node and after a restart.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+use std::fmt;
+use std::ops::Bound;
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use roaring::RoaringBitmap;
+
+use super::criterion::reference;
+use super::document::values;
+use super::evaluate::Evaluation;
+use super::near::Point;
+use super::parameter::{Kind, Parameter};
+use super::query::{Query, bad_request};
+use super::term::{Real, Value};
+use crate::fhir::{Id, ResourceType};
+use crate::json::Json;
+use crate::refusal::{Cause, Refusal};
+
+const SORT_KEYS: usize = 4;
+/// Text is sorted by this many characters, so that a cursor always fits in a URL.
+const SORTED_CHARACTERS: usize = 100;
+
+#[derive(Clone, Copy, Debug)]
+pub struct SortKey {
+    /// The reference that leads to the parameter.
+    pub chain: Option<&'static Parameter>,
+    pub parameter: &'static Parameter,
+    descending: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Cursor {
+    ranks: Vec<Option<Rank<'static>>>,
+    id: Id,
+}
+
+/// A value as it is sorted.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank<'a> {
+    Number(Real),
+    Text(Cow<'a, str>),
+}
+
+/// Puts the matches of one query in its order.
+pub struct Order<'a> {
+    pub evaluation: &'a Evaluation<'a>,
+    pub query: &'a Query,
+    pub centres: &'a [Point],
+}
+
+impl<'a> Order<'a> {
+    /// The first `limit` matches after the query's cursor.
+    pub fn first(&self, matches: &RoaringBitmap, limit: usize) -> Vec<u32> {
+        let Order { evaluation, query, .. } = self;
+        let slots = &evaluation.index.table(query.resource_type).slots;
+        // Where matches are dense, walking the ids soon meets enough of them.
+        if query.sort.is_empty() && matches.len() * 16 > slots.len() as u64 {
+            let after = query.cursor.as_ref().map_or(Bound::Unbounded, |cursor| Bound::Excluded(&cursor.id));
+            let following = slots.range((after, Bound::Unbounded)).map(|(_, &slot)| slot);
+            return following.filter(|&slot| matches.contains(slot)).take(limit).collect();
+        }
+        let mut ranked: Vec<_> = matches
+            .iter()
+            .filter_map(|slot| {
+                Some((self.ranks(slot), &evaluation.index.document(slot)?.record.key.id, slot))
+            })
+            .filter(|(ranks, id, _)| {
+                query
+                    .cursor
+                    .as_ref()
+                    .is_none_or(|after| self.compare((ranks, id), (&after.ranks, &after.id)).is_gt())
+            })
+            .collect();
+        if limit < ranked.len() {
+            ranked.select_nth_unstable_by(limit, |a, b| self.compare((&a.0, a.1), (&b.0, b.1)));
+            ranked.truncate(limit);
+        }
+        ranked.sort_unstable_by(|a, b| self.compare((&a.0, a.1), (&b.0, b.1)));
+        ranked.into_iter().map(|(.., slot)| slot).collect()
+    }
+
+    pub fn cursor_after(&self, slot: u32) -> Option<Cursor> {
+        let owned = |rank| match rank {
+            Rank::Number(number) => Rank::Number(number),
+            Rank::Text(text) => Rank::Text(Cow::Owned(Cow::into_owned(text))),
+        };
+        Some(Cursor {
+            ranks: self.ranks(slot).into_iter().map(|rank| rank.map(owned)).collect(),
+            id: self.evaluation.index.document(slot)?.record.key.id.clone(),
+        })
+    }
+
+    /// What has no value comes last in either direction, and the id settles ties.
+    fn compare(&self, a: (&[Option<Rank>], &Id), b: (&[Option<Rank>], &Id)) -> Ordering {
+        let mut orders = self.query.sort.iter().zip(a.0.iter().zip(b.0)).map(|(key, pair)| match pair {
+            (Some(a), Some(b)) if key.descending => b.cmp(a),
+            (Some(a), Some(b)) => a.cmp(b),
+            (a, b) => a.is_none().cmp(&b.is_none()),
+        });
+        orders.find(|order| order.is_ne()).unwrap_or_else(|| a.1.cmp(b.1))
+    }
+
+    fn ranks(&self, slot: u32) -> Vec<Option<Rank<'a>>> {
+        let rank = |key: &SortKey| match key.chain {
+            None => self.rank(key, slot),
+            Some(chain) => {
+                let met = self.evaluation.targets_met.get(&chain.number);
+                let targets = self.evaluation.index.column(chain).linked(slot, false);
+                let targets = targets.filter(|&target| met.is_none_or(|met| met.contains(target)));
+                key.foremost(targets.filter_map(|target| self.rank(key, target)))
+            }
+        };
+        self.query.sort.iter().map(rank).collect()
+    }
+
+    fn rank(&self, key: &SortKey, slot: u32) -> Option<Rank<'a>> {
+        let document = self.evaluation.seen(slot)?;
+        let of_value = |value| self.rank_value(key, value);
+        if key.parameter.is_id() {
+            return Some(Rank::Text(document.record.key.id.as_str().into()));
+        }
+        match key.parameter.group.and_then(|group| self.evaluation.entries_met.get(&group)) {
+            None => key.foremost(document.values(key.parameter).filter_map(of_value)),
+            Some(met) => {
+                let entries = self.evaluation.index.entries(slot).filter(|(row, _)| met.contains(*row));
+                key.foremost(entries.flat_map(|(_, terms)| values(terms, key.parameter)).filter_map(of_value))
+            }
+        }
+    }
+
+    fn rank_value(&self, key: &SortKey, value: &'a Value) -> Option<Rank<'a>> {
+        let text = |text: &'a str| {
+            let start = text.char_indices().nth(SORTED_CHARACTERS).map_or(text, |(end, _)| &text[..end]);
+            Rank::Text(start.into())
+        };
+        let number = |number: f64| Rank::Number(number.clamp(f64::MIN, f64::MAX).into());
+        Some(match value {
+            Value::Token { code, .. } => text(code),
+            Value::Text { folded, .. } => text(folded),
+            Value::Reference(key) => text(key.id.as_str()),
+            Value::Number { value, unit } => {
+                number(unit.as_ref().map_or(value.0, |unit| unit.magnitude(value.0)))
+            }
+            Value::Date(period) => number(if key.descending { period.end } else { period.start } as f64),
+            Value::Position(point) => number(point.kilometres_to_nearest(self.centres)?),
+        })
+    }
+}
+
+impl SortKey {
+    /// The `earlier` keys, then those of one more `_sort`.
+    pub fn parse_more(earlier: &[SortKey], from: ResourceType, value: &str) -> Result<Vec<SortKey>, Refusal> {
+        let more = value.split(',').map(|written| SortKey::parse(from, written));
+        let keys = earlier.iter().copied().map(Ok).chain(more).collect::<Result<Vec<_>, _>>()?;
+        if keys.len() > SORT_KEYS {
+            return Err(Refusal::new(Cause::TooCostly, format!("the limit is {SORT_KEYS} keys")));
+        }
+        Ok(keys)
+    }
+
+    pub fn is_distance(&self) -> bool {
+        self.parameter.kind == Kind::Special
+    }
+
+    fn parse(from: ResourceType, written: &str) -> Result<SortKey, Refusal> {
+        let name = written.strip_prefix('-').unwrap_or(written);
+        let (chain, on, code) = match name.split_once('.') {
+            None => (None, from, name),
+            Some((head, code)) => {
+                let chain = reference(from, head)?;
+                match chain.targets[..] {
+                    [target] if !code.contains('.') => (Some(chain), target, code),
+                    _ => return Err(bad_request("a key may follow one reference, to one type of resource")),
+                }
+            }
+        };
+        Ok(SortKey { chain, parameter: Parameter::named(on, code)?.holder(), descending: name != written })
+    }
+
+    fn foremost<'a>(&self, ranks: impl Iterator<Item = Rank<'a>>) -> Option<Rank<'a>> {
+        if self.descending { ranks.max() } else { ranks.min() }
+    }
+}
+
+impl Cursor {
+    pub fn parse(text: &str) -> Option<Cursor> {
+        let json = Json::decode(&URL_SAFE_NO_PAD.decode(text).ok()?, Some("utf-8")).ok()?;
+        let (id, ranks) = json.items().split_last()?;
+        let ranks = ranks.iter().map(|rank| match rank {
+            Json::Null => Some(None),
+            Json::String(text) => Some(Some(Rank::Text(text.to_string().into()))),
+            other => other.as_f64().map(|number| Some(Rank::Number(number.into()))),
+        });
+        Some(Cursor { ranks: ranks.collect::<Option<_>>()?, id: Id::parse(id.as_str()?)? })
+    }
+
+    /// Whether a query with these keys could have made it.
+    pub fn fits(&self, keys: &[SortKey]) -> bool {
+        let is_text =
+            |key: &SortKey| matches!(key.parameter.kind, Kind::Token | Kind::String | Kind::Reference);
+        self.ranks.len() == keys.len()
+            && self.ranks.iter().zip(keys).all(|(rank, key)| {
+                rank.as_ref().is_none_or(|rank| matches!(rank, Rank::Text(_)) == is_text(key))
+            })
+    }
+}
+
+impl fmt::Display for Cursor {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let ranks = self.ranks.iter().map(|rank| match rank {
+            None => Json::Null,
+            Some(Rank::Text(text)) => text.as_ref().into(),
+            // Rust prints the shortest digits that read back as the same number.
+            Some(Rank::Number(number)) => Json::Number(format!("{:e}", number.0).into()),
+        });
+        let json: Json = ranks.chain([self.id.as_str().into()]).collect();
+        formatter.write_str(&URL_SAFE_NO_PAD.encode(json.to_bytes()))
+    }
+}

@@ -1,0 +1,143 @@
+//! One page of a search, and its Bundle. It is written after the index has been let go.
+
+use std::sync::Arc;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::Scope;
+use super::document::Document;
+use super::near::Point;
+use super::order::Cursor;
+use super::parameter::Parameter;
+use super::query::Query;
+use super::term::Value;
+use super::unit::UCUM;
+use crate::fhir::{Type, operation_outcome};
+use crate::json::Json;
+use crate::refusal::{Cause, Refusal};
+
+const DISTANCE: &str = "http://hl7.org/fhir/StructureDefinition/location-distance";
+const SUBSETTED_SYSTEM: &str = "http://terminology.hl7.org/CodeSystem/v3-ObservationValue";
+/// Kept by `_elements`, with those that R4 requires: without them a resource could be misread.
+const ALWAYS_KEPT: [&str; 4] = ["id", "meta", "implicitRules", "modifierExtension"];
+const ESCAPED: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b':').remove(b',').remove(b'/');
+
+pub struct Page {
+    /// Of all pages.
+    pub total: u64,
+    pub matches: Vec<Arc<Document>>,
+    pub included: Vec<Arc<Document>>,
+    pub(super) next: Option<Cursor>,
+    /// What distances are measured from.
+    pub(super) centres: Vec<Point>,
+}
+
+impl Page {
+    /// The `searchset`. Stored bytes are copied into it, and parsed only to take something out.
+    pub fn to_bundle(&self, base_url: &str, query: &Query, scope: &dyn Scope) -> Result<Vec<u8>, Refusal> {
+        let link = |relation: &str, cursor: Option<&Cursor>| {
+            Json::from([("relation", relation.into()), ("url", url(base_url, query, cursor).into())])
+        };
+        let next = self.next.as_ref().map(|cursor| link("next", Some(cursor)));
+        let links: Json = [link("self", query.cursor.as_ref())].into_iter().chain(next).collect();
+        let mut output = Vec::with_capacity(1024 + 6 * 1024 * (self.matches.len() + self.included.len()));
+        let head = format!(r#"{{"resourceType":"Bundle","type":"searchset","total":{},"link":"#, self.total);
+        output.extend_from_slice(head.as_bytes());
+        links.write(&mut output);
+
+        let mut separator: &[u8] = br#","entry":["#;
+        for (documents, mode) in [(&self.matches, "match"), (&self.included, "include")] {
+            let elements = query.elements.as_deref().filter(|_| mode == "match");
+            for document in documents {
+                output.extend_from_slice(std::mem::replace(&mut separator, b","));
+                output.extend_from_slice(br#"{"fullUrl":"#);
+                Json::from(format!("{base_url}/{}", document.record.key)).write(&mut output);
+                output.extend_from_slice(br#","resource":"#);
+                write_resource(document, elements, scope, &mut output)?;
+                output.extend_from_slice(br#","search":"#);
+                self.search_of(document, mode).write(&mut output);
+                output.push(b'}');
+            }
+        }
+        if !query.ignored().is_empty() {
+            output.extend_from_slice(std::mem::replace(&mut separator, b","));
+            Json::from([
+                ("fullUrl", format!("urn:uuid:{}", uuid::Uuid::new_v4()).into()),
+                ("resource", operation_outcome(query.ignored())),
+                ("search", Json::from([("mode", "outcome".into())])),
+            ])
+            .write(&mut output);
+        }
+        // FHIR has no empty arrays.
+        output.extend_from_slice(if separator == b"," { b"]}" } else { b"}" });
+        Ok(output)
+    }
+
+    fn search_of(&self, document: &Document, mode: &str) -> Json {
+        let Some(kilometres) = self.distance(document) else { return Json::from([("mode", mode.into())]) };
+        let distance = Json::from([
+            ("value", Json::Number(format!("{kilometres:.3}").into())),
+            ("unit", "km".into()),
+            ("system", UCUM.into()),
+            ("code", "km".into()),
+        ]);
+        let extension = Json::from([("url", DISTANCE.into()), ("valueDistance", distance)]);
+        Json::from([("extension", Json::from_iter([extension])), ("mode", mode.into())])
+    }
+
+    fn distance(&self, document: &Document) -> Option<f64> {
+        self.centres.first()?;
+        match document.values(Parameter::find(document.record.key.resource_type, "near")?).next()? {
+            Value::Position(point) => point.kilometres_to_nearest(&self.centres),
+            _ => None,
+        }
+    }
+}
+
+fn url(base_url: &str, query: &Query, cursor: Option<&Cursor>) -> String {
+    let encoded = |text| utf8_percent_encode(text, ESCAPED);
+    let pairs = query.pairs.iter().map(|(name, value)| format!("{}={}", encoded(name), encoded(value)));
+    let pairs: Vec<String> = pairs.chain(cursor.map(|cursor| format!("_cursor={cursor}"))).collect();
+    let mark = if pairs.is_empty() { "" } else { "?" };
+    format!("{base_url}/{}{mark}{}", query.resource_type, pairs.join("&"))
+}
+
+fn write_resource(
+    document: &Document,
+    elements: Option<&[&str]>,
+    scope: &dyn Scope,
+    output: &mut Vec<u8>,
+) -> Result<(), Refusal> {
+    let key = &document.record.key;
+    let unreadable =
+        |reason: String| Refusal::new(Cause::Internal, format!("{key} cannot be read: {reason}"));
+    let body = document.record.body.as_ref().ok_or_else(|| unreadable("it was deleted".into()))?;
+    let start = output.len();
+    body.decompress_into(output).map_err(|error| unreadable(error.to_string()))?;
+    if elements.is_some() || scope.redacts(key.resource_type) {
+        let mut resource =
+            Json::decode(&output[start..], None).map_err(|error| unreadable(error.to_string()))?;
+        scope.redact(key.resource_type, &mut resource);
+        if let Some(elements) = elements {
+            keep_only(elements, &mut resource);
+        }
+        output.truncate(start);
+        resource.write(output);
+    }
+    Ok(())
+}
+
+fn keep_only(elements: &[&str], resource: &mut Json) {
+    let Some((model, members)) = Type::of_resource(resource).zip(resource.as_object_mut()) else { return };
+    members.retain(|key, _| {
+        model.member(key.trim_start_matches('_')).is_none_or(|(element, _)| {
+            element.required || elements.contains(&element.name) || ALWAYS_KEPT.contains(&element.name)
+        })
+    });
+    if let Some(meta) = members.get_or_insert("meta", Json::from([])).as_object_mut()
+        && let Some(tags) = meta.get_or_insert("tag", Json::from_iter([])).as_array_mut()
+    {
+        tags.push(Json::from([("system", SUBSETTED_SYSTEM.into()), ("code", "SUBSETTED".into())]));
+    }
+}

@@ -1,0 +1,201 @@
+//! The search parameters, from `profiles/search-parameters.json`.
+
+use std::fmt;
+use std::sync::LazyLock;
+
+use serde_json::Value;
+
+use crate::fhir::ResourceType;
+use crate::refusal::{Cause, Refusal};
+use crate::text::{did_you_mean, quoted};
+
+/// One SearchParameter on one resource type.
+#[derive(Debug)]
+pub struct Parameter {
+    pub code: &'static str,
+    pub kind: Kind,
+    pub url: &'static str,
+    pub description: &'static str,
+    pub resource_type: ResourceType,
+    pub group: Option<Group>,
+    /// The code system that a token's codes usually come from.
+    pub system: Option<&'static str>,
+    /// The types that a reference may name.
+    pub targets: Vec<ResourceType>,
+    /// The UCUM unit of a quantity that is written without one.
+    pub(super) default_unit: Option<&'static str>,
+    /// `None` where the index answers from something else: the id, or another parameter's values.
+    pub(super) expression: Option<&'static str>,
+    /// Its place among all parameters. It is never stored or sent.
+    pub(super) number: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Token,
+    String,
+    Date,
+    Number,
+    Quantity,
+    Reference,
+    /// A position.
+    Special,
+}
+
+/// Parameters that read one repeating extension. Their criteria hold on one and the same entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Group {
+    Capacity,
+    Equipment,
+    Residential,
+}
+
+impl Parameter {
+    pub fn all_of(resource_type: ResourceType) -> impl Iterator<Item = &'static Parameter> {
+        PARAMETERS.iter().filter(move |parameter| parameter.resource_type == resource_type)
+    }
+
+    pub fn find(resource_type: ResourceType, code: &str) -> Option<&'static Parameter> {
+        Parameter::all_of(resource_type).find(|parameter| parameter.code == code)
+    }
+
+    /// What `_include` can follow from this type.
+    pub fn references_from(resource_type: ResourceType) -> impl Iterator<Item = &'static Parameter> {
+        Parameter::all_of(resource_type).filter(|parameter| parameter.kind == Kind::Reference)
+    }
+
+    /// What `_revinclude` can follow back from this type.
+    pub fn references_to(resource_type: ResourceType) -> impl Iterator<Item = &'static Parameter> {
+        PARAMETERS.iter().filter(move |parameter| parameter.targets.contains(&resource_type))
+    }
+
+    pub(super) fn all() -> &'static [Parameter] {
+        &PARAMETERS
+    }
+
+    /// As [`Parameter::find`], with a refusal that says what was probably meant.
+    pub(super) fn named(resource_type: ResourceType, code: &str) -> Result<&'static Parameter, Refusal> {
+        Parameter::find(resource_type, code).ok_or_else(|| {
+            let chained = Parameter::references_from(resource_type).find(|reference| {
+                matches!(reference.targets[..], [target] if Parameter::find(target, code).is_some())
+            });
+            let hint = match chained {
+                Some(reference) => format!("; did you mean {}.{code}?", reference.code),
+                None => {
+                    let codes = Parameter::all_of(resource_type).map(|parameter| parameter.code);
+                    did_you_mean(code, codes.chain(super::query::CONTROLS))
+                }
+            };
+            let message = format!("{resource_type} has no search parameter {}{hint}", quoted(code));
+            Refusal::new(Cause::Unsupported, message)
+        })
+    }
+
+    /// Identifiers keep their case and have a type; other tokens are codes.
+    pub fn is_identifier(&self) -> bool {
+        self.code == "identifier"
+    }
+
+    /// The parameter that holds this one's values: `near-insee-code` reads the positions of `near`.
+    pub(super) fn holder(&'static self) -> &'static Parameter {
+        match self.kind {
+            Kind::Special => Parameter::find(self.resource_type, "near").unwrap_or(self),
+            _ => self,
+        }
+    }
+
+    pub(super) fn is_id(&self) -> bool {
+        self.code == "_id"
+    }
+}
+
+impl PartialEq for Parameter {
+    fn eq(&self, other: &Parameter) -> bool {
+        self.number == other.number
+    }
+}
+
+/// As `_include` names it: `HealthcareService:location`.
+impl fmt::Display for Parameter {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}:{}", self.resource_type, self.code)
+    }
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Kind::Token => "token",
+            Kind::String => "string",
+            Kind::Date => "date",
+            Kind::Number => "number",
+            Kind::Quantity => "quantity",
+            Kind::Reference => "reference",
+            Kind::Special => "special",
+        }
+    }
+
+    fn parse(name: &str) -> Option<Kind> {
+        use Kind::*;
+        [Token, String, Date, Number, Quantity, Reference, Special]
+            .into_iter()
+            .find(|kind| kind.name() == name)
+    }
+}
+
+impl Group {
+    pub fn name(self) -> &'static str {
+        match self {
+            Group::Capacity => "capacity",
+            Group::Equipment => "equipment",
+            Group::Residential => "residential",
+        }
+    }
+
+    fn parse(name: &str) -> Option<Group> {
+        [Group::Capacity, Group::Equipment, Group::Residential].into_iter().find(|group| group.name() == name)
+    }
+}
+
+static DEFINITIONS: LazyLock<Value> = LazyLock::new(|| {
+    serde_json::from_str(include_str!("../../profiles/search-parameters.json"))
+        .expect("the embedded search parameters are JSON")
+});
+
+static PARAMETERS: LazyLock<Vec<Parameter>> = LazyLock::new(|| {
+    let mut parameters = Vec::new();
+    for resource_type in ResourceType::ALL {
+        for definition in items(&DEFINITIONS["entry"]).map(|entry| &entry["resource"]) {
+            if items(&definition["base"]).any(|base| base == "Resource" || base == resource_type.name()) {
+                let parameter = read(definition, resource_type, parameters.len());
+                parameters.push(parameter.expect("an embedded search parameter is complete"));
+            }
+        }
+    }
+    parameters
+});
+
+fn read(definition: &'static Value, resource_type: ResourceType, number: usize) -> Option<Parameter> {
+    let extension = |url: &str, key: &str| {
+        items(&definition["extension"]).find(|extension| extension["url"] == url)?[key].as_str()
+    };
+    Some(Parameter {
+        code: definition["code"].as_str()?,
+        kind: Kind::parse(definition["type"].as_str()?)?,
+        url: definition["url"].as_str()?,
+        description: definition["description"].as_str()?,
+        resource_type,
+        group: extension("urn:ror-gateway:search-group", "valueCode").and_then(Group::parse),
+        system: extension("urn:ror-gateway:code-system", "valueUri"),
+        targets: items(&definition["target"])
+            .map(|target| ResourceType::parse(target.as_str()?))
+            .collect::<Option<_>>()?,
+        default_unit: extension("urn:ror-gateway:default-unit", "valueCode"),
+        expression: definition["expression"].as_str(),
+        number,
+    })
+}
+
+fn items(array: &Value) -> impl Iterator<Item = &Value> {
+    array.as_array().into_iter().flatten()
+}

@@ -1,0 +1,379 @@
+//! One value of a criterion: how it is written, and which values of a resource it accepts.
+
+use std::str::FromStr;
+
+use jiff::Timestamp;
+use rust_decimal::Decimal;
+use smol_str::{SmolStr, StrExt};
+
+use super::document::Identifier;
+use super::escape::{split, unescape};
+use super::near::{Point, is_insee_code, latitude_span};
+use super::parameter::{Kind, Parameter};
+use super::query::Options;
+use super::term::{Period, Real, System, Value};
+use super::unit::Unit;
+use crate::fhir::date::DateTime;
+use crate::fhir::{Id, Key, ResourceType};
+use crate::text::fold;
+
+const DEFAULT_RADIUS_KM: f64 = 10.0;
+
+#[derive(Clone, Debug)]
+pub enum Predicate {
+    /// Any value at all.
+    Present,
+    Token(Token),
+    Text(Comparison, String),
+    Number(Prefix, Number),
+    Date(Prefix, Period),
+    /// An id, or the target of a reference. The index answers these from its slots.
+    Key(Key),
+    Near(Point, f64),
+    /// Becomes [`Predicate::Near`] once the index has found the commune's centre.
+    NearCommune(SmolStr, f64),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Token {
+    /// `None` for any system, and empty for none.
+    system: Option<String>,
+    /// Empty for any code.
+    code: SmolStr,
+    /// The system and code of an identifier's type.
+    of_type: Option<(String, String)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Starts,
+    Ends,
+    Contains,
+    Equals,
+    /// With case and accents.
+    Exact,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Prefix {
+    Eq,
+    Ne,
+    Gt,
+    Lt,
+    Ge,
+    Le,
+    Sa,
+    Eb,
+    Ap,
+}
+
+#[derive(Clone, Debug)]
+pub struct Number {
+    value: f64,
+    /// What would be rounded to the digits that were written.
+    rounding: std::ops::Range<f64>,
+    unit: Option<Unit>,
+}
+
+/// How a criterion's modifier, or the operator of a `_filter`, has its values read.
+#[derive(Clone, Copy, Default)]
+pub struct Reading {
+    pub comparison: Option<Comparison>,
+    pub prefix: Option<Prefix>,
+    pub of_type: bool,
+    pub target: Option<ResourceType>,
+}
+
+impl Predicate {
+    /// Adds what one value, between commas, stands for. The error says what was expected.
+    pub fn parse(
+        parameter: &Parameter,
+        reading: Reading,
+        text: &str,
+        options: &Options,
+        predicates: &mut Vec<Predicate>,
+    ) -> Result<(), &'static str> {
+        let prefixed = || match (reading.prefix, text.split_at_checked(2)) {
+            (Some(prefix), _) => (prefix, text),
+            (None, Some((head, rest))) => Prefix::parse(head).map_or((Prefix::Eq, text), |head| (head, rest)),
+            (None, None) => (Prefix::Eq, text),
+        };
+        predicates.push(match parameter.kind {
+            Kind::Token if parameter.is_id() => {
+                let id = Id::parse(text).ok_or("an id of at most 64 letters, digits, - and .")?;
+                Predicate::Key(Key { resource_type: parameter.resource_type, id })
+            }
+            Kind::Token => Predicate::Token(Token::parse(parameter, reading.of_type, text)?),
+            Kind::String => match reading.comparison.unwrap_or(Comparison::Starts) {
+                Comparison::Exact => Predicate::Text(Comparison::Exact, unescape(text).into()),
+                comparison => Predicate::Text(comparison, fold(&unescape(text))),
+            },
+            Kind::Date => {
+                let (prefix, text) = prefixed();
+                let date =
+                    DateTime::parse(text).ok_or("a date such as ge2026-01-31 or 2026-01-31T14:30:00Z")?;
+                let period = Period::of(&date, options.zone);
+                Predicate::Date(prefix, if prefix == Prefix::Ap { widened(period) } else { period })
+            }
+            Kind::Number => {
+                let (prefix, text) = prefixed();
+                Predicate::Number(prefix, Number::parse(text, None).ok_or("a number such as 3 or gt0")?)
+            }
+            Kind::Quantity => {
+                let (prefix, text) = prefixed();
+                let expected = "a quantity such as ge200 or ge200|http://unitsofmeasure.org|kg";
+                Predicate::Number(prefix, quantity(parameter, text).ok_or(expected)?)
+            }
+            Kind::Special if parameter.expression.is_some() => {
+                near(text).ok_or("latitude|longitude|distance|km, such as 47.21|-1.55|15|km")?
+            }
+            Kind::Special => near_commune(text).ok_or("INSEE code|distance|km, such as 44109|15|km")?,
+            Kind::Reference => return reference(parameter, reading, &unescape(text), options, predicates),
+        });
+        Ok(())
+    }
+
+    pub fn accepts(&self, value: &Value) -> bool {
+        match (self, value) {
+            (Predicate::Present, _) => true,
+            (Predicate::Token(token), Value::Token { code, system: Some(system) }) => token.is(code, system),
+            (Predicate::Text(comparison, text), Value::Text { folded, written }) => match comparison {
+                Comparison::Starts => folded.starts_with(text),
+                Comparison::Ends => folded.ends_with(text),
+                Comparison::Contains => folded.contains(text),
+                Comparison::Equals => **folded == **text,
+                Comparison::Exact => **written == **text,
+            },
+            (Predicate::Number(prefix, number), Value::Number { value, unit }) => {
+                let value = match (&number.unit, unit) {
+                    (None, _) => Some(value.0),
+                    (Some(wanted), unit) => unit.as_ref().and_then(|unit| unit.convert(value.0, wanted)),
+                };
+                value.is_some_and(|value| number.accepts(*prefix, value))
+            }
+            (Predicate::Date(prefix, wanted), Value::Date(held)) => {
+                let is_within = wanted.start <= held.start && held.end <= wanted.end;
+                match prefix {
+                    Prefix::Eq => is_within,
+                    Prefix::Ne => !is_within,
+                    Prefix::Gt => held.end > wanted.end,
+                    Prefix::Lt => held.start < wanted.start,
+                    Prefix::Ge => held.end > wanted.start,
+                    Prefix::Le => held.start < wanted.end,
+                    Prefix::Sa => held.start >= wanted.end,
+                    Prefix::Eb => held.end <= wanted.start,
+                    Prefix::Ap => held.start < wanted.end && held.end > wanted.start,
+                }
+            }
+            (Predicate::Key(wanted), Value::Reference(key)) => wanted == key,
+            (Predicate::Near(centre, radius), Value::Position(point)) => {
+                centre.kilometres_to(*point) <= *radius
+            }
+            _ => false,
+        }
+    }
+
+    /// Where a scan of values in their order can start.
+    pub fn lowest(&self) -> Option<Value> {
+        Some(match self {
+            Predicate::Token(token) => Value::Token { code: token.code.clone(), system: None },
+            Predicate::Text(Comparison::Starts | Comparison::Equals | Comparison::Exact, text) => {
+                Value::Text { folded: fold(text).into(), written: "".into() }
+            }
+            Predicate::Date(Prefix::Eq | Prefix::Gt | Prefix::Ge | Prefix::Sa | Prefix::Ap, wanted) => {
+                Value::Date(Period { end: wanted.start, start: i64::MIN })
+            }
+            Predicate::Near(centre, radius) => Value::Position(Point {
+                latitude: Real(centre.latitude.0 - latitude_span(*radius)),
+                longitude: Real(f64::MIN),
+            }),
+            _ => return None,
+        })
+    }
+
+    /// Whether a scan that began at [`Predicate::lowest`] can stop at this value.
+    pub fn is_passed_by(&self, value: &Value) -> bool {
+        match (self, value) {
+            (Predicate::Token(token), Value::Token { code, .. }) => {
+                !token.code.is_empty() && *code != token.code
+            }
+            (Predicate::Text(Comparison::Starts | Comparison::Equals, _), _) => !self.accepts(value),
+            (Predicate::Text(Comparison::Exact, text), Value::Text { folded, .. }) => **folded != fold(text),
+            (Predicate::Date(Prefix::Eq | Prefix::Eb, wanted), Value::Date(held)) => held.end > wanted.end,
+            (Predicate::Near(centre, radius), Value::Position(point)) => {
+                point.latitude.0 > centre.latitude.0 + latitude_span(*radius)
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Token {
+    pub fn value(&self) -> &str {
+        &self.code
+    }
+
+    pub fn accepts(&self, identifier: &Identifier) -> bool {
+        self.code == identifier.value && self.allows_system(identifier.system)
+    }
+
+    pub(super) fn code(code: &str) -> Token {
+        Token { code: code.into(), ..Token::default() }
+    }
+
+    /// Whether [`Token::value`] and [`Token::accepts`] say all there is to it.
+    pub(super) fn is_plain(&self) -> bool {
+        !self.code.is_empty() && self.of_type.is_none()
+    }
+
+    fn parse(parameter: &Parameter, of_type: bool, text: &str) -> Result<Token, &'static str> {
+        let mut parts = split(text, '|').map(unescape);
+        let mut token = match (of_type, [parts.next(), parts.next(), parts.next(), parts.next()]) {
+            (false, [Some(code), None, ..]) => Token::code(&code),
+            (false, [Some(system), Some(code), None, _]) if text != "|" => {
+                Token { system: Some(system.into()), ..Token::code(&code) }
+            }
+            (true, [Some(system), Some(code), Some(value), None])
+                if !code.is_empty() && !value.is_empty() =>
+            {
+                Token { of_type: Some((system.into(), code.into())), ..Token::code(&value) }
+            }
+            (false, _) => return Err("a code, or system|code"),
+            (true, _) => return Err("type system|type code|value"),
+        };
+        if !parameter.is_identifier() {
+            token.code = token.code.to_ascii_uppercase_smolstr();
+        }
+        Ok(token)
+    }
+
+    fn is(&self, code: &str, system: &System) -> bool {
+        (self.code.is_empty() || self.code == code)
+            && self.allows_system(system.url.as_deref())
+            && self.of_type.as_ref().is_none_or(|(type_system, type_code)| {
+                // The profiles fix the type's code but not its system, so data may leave that out.
+                let held = system.type_system.as_ref();
+                (type_system.is_empty() || held.is_none_or(|held| held == type_system))
+                    && system.type_code.as_ref().is_some_and(|held| held.eq_ignore_ascii_case(type_code))
+            })
+    }
+
+    fn allows_system(&self, system: Option<&str>) -> bool {
+        self.system.as_ref().is_none_or(|wanted| wanted == system.unwrap_or_default())
+    }
+}
+
+impl Prefix {
+    pub fn parse(text: &str) -> Option<Prefix> {
+        Some(match text {
+            "eq" => Prefix::Eq,
+            "ne" => Prefix::Ne,
+            "gt" => Prefix::Gt,
+            "lt" => Prefix::Lt,
+            "ge" => Prefix::Ge,
+            "le" => Prefix::Le,
+            "sa" => Prefix::Sa,
+            "eb" => Prefix::Eb,
+            "ap" => Prefix::Ap,
+            _ => return None,
+        })
+    }
+}
+
+impl Number {
+    fn parse(text: &str, unit: Option<Unit>) -> Option<Number> {
+        let value = finite(text)?;
+        let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+        let digits = Decimal::from_str(digits).ok()?;
+        // Worked out in decimal, so that an edge is the same binary number as a value written on it.
+        let half = Decimal::try_new(5, digits.scale() + 1).ok()?;
+        let edge = |edge: Option<Decimal>| finite(&format!("{}e{exponent}", edge?));
+        Some(Number {
+            value,
+            rounding: edge(digits.checked_sub(half))?..edge(digits.checked_add(half))?,
+            unit,
+        })
+    }
+
+    fn accepts(&self, prefix: Prefix, held: f64) -> bool {
+        match prefix {
+            Prefix::Eq => self.rounding.contains(&held),
+            Prefix::Ne => !self.rounding.contains(&held),
+            Prefix::Gt | Prefix::Sa => held > self.value,
+            Prefix::Lt | Prefix::Eb => held < self.value,
+            Prefix::Ge => held >= self.value,
+            Prefix::Le => held <= self.value,
+            Prefix::Ap => {
+                self.rounding.contains(&held) || (held - self.value).abs() <= self.value.abs() / 10.0
+            }
+        }
+    }
+}
+
+/// R4 suggests a tenth of the gap between the date and now.
+fn widened(period: Period) -> Period {
+    let margin = (Timestamp::now().as_microsecond() - period.start).abs() / 10;
+    Period { start: period.start - margin, end: period.end + margin }
+}
+
+fn quantity(parameter: &Parameter, text: &str) -> Option<Number> {
+    match split(text, '|').collect::<Vec<_>>()[..] {
+        [number] | [number, "", ""] => Number::parse(number, parameter.default_unit.map(Unit::ucum)),
+        [number, system, code] if !code.is_empty() => {
+            let system = Some(unescape(system)).filter(|system| !system.is_empty());
+            Number::parse(number, Some(Unit::new(system.as_deref(), &unescape(code))))
+        }
+        _ => None,
+    }
+}
+
+fn near(text: &str) -> Option<Predicate> {
+    let mut parts = text.split('|');
+    let centre = Point::new(finite(parts.next()?)?, finite(parts.next()?)?)?;
+    Some(Predicate::Near(centre, radius(parts)?))
+}
+
+fn near_commune(text: &str) -> Option<Predicate> {
+    let mut parts = text.split('|');
+    let code = Some(parts.next()?.to_ascii_uppercase_smolstr()).filter(|code| is_insee_code(code))?;
+    Some(Predicate::NearCommune(code, radius(parts)?))
+}
+
+fn radius<'a>(mut parts: impl Iterator<Item = &'a str>) -> Option<f64> {
+    let distance = parts.next().unwrap_or_default();
+    let unit_in_kilometres = match parts.next().unwrap_or_default().to_ascii_lowercase().as_str() {
+        "" | "km" => 1.0,
+        "m" => 0.001,
+        "[mi_i]" | "[mi_us]" | "mi" => 1.609344,
+        _ => return None,
+    };
+    let radius = if distance.is_empty() { DEFAULT_RADIUS_KM } else { finite(distance)? * unit_in_kilometres };
+    (radius >= 0.0 && parts.next().is_none()).then_some(radius)
+}
+
+fn reference(
+    parameter: &Parameter,
+    reading: Reading,
+    text: &str,
+    options: &Options,
+    predicates: &mut Vec<Predicate>,
+) -> Result<(), &'static str> {
+    let mut targets = parameter.targets.iter().filter(|&&target| reading.target.is_none_or(|t| t == target));
+    let local = text.strip_prefix(options.base_url).and_then(|path| path.strip_prefix('/')).unwrap_or(text);
+    if let Some(id) = Id::parse(text) {
+        predicates
+            .extend(targets.map(|&resource_type| Predicate::Key(Key { resource_type, id: id.clone() })));
+        return Ok(());
+    }
+    let key = Key::parse(local).filter(|key| targets.any(|&target| target == key.resource_type));
+    let url = text.contains(':').then(|| Predicate::Token(Token::code(text)));
+    if key.is_none() && url.is_none() {
+        return Err("an id, Type/id with a type that it can refer to, or a URL");
+    }
+    predicates.extend(key.map(Predicate::Key).into_iter().chain(url));
+    Ok(())
+}
+
+fn finite(text: &str) -> Option<f64> {
+    text.parse().ok().filter(|number: &f64| number.is_finite())
+}

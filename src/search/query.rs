@@ -1,0 +1,280 @@
+//! A query in the guide's form. Other spellings are translated before, by `ror::spelling`.
+
+use jiff::tz::TimeZone;
+
+use super::bind::bind;
+use super::condition::{Condition, Test};
+use super::criterion::Criterion;
+use super::escape::split;
+use super::filter::Filter;
+use super::include::Include;
+use super::order::{Cursor, SortKey};
+use super::predicate::{Predicate, Token};
+use crate::fhir::{Issue, IssueCode, Key, ResourceType, Type};
+use crate::refusal::{Cause, Refusal};
+use crate::text::{did_you_mean, quoted};
+
+const DEFAULT_COUNT: usize = 200;
+const LARGEST_COUNT: usize = 1_000;
+/// Parameters and `_filter` tests in one query.
+const CRITERIA: usize = 100;
+/// Values in one query, all commas counted.
+const VALUES: usize = 2_000;
+
+/// The parameters that no SearchParameter defines. All but the first two shape the result.
+pub const CONTROLS: [&str; 10] = [
+    "_filter",
+    "_has",
+    "_include",
+    "_revinclude",
+    "_sort",
+    "_count",
+    "_elements",
+    "_summary",
+    "_total",
+    "_cursor",
+];
+
+#[derive(Clone, Copy)]
+pub struct Options<'a> {
+    /// Of a date that names none.
+    pub zone: &'a TimeZone,
+    /// A reference that starts with it names a resource of this server.
+    pub base_url: &'a str,
+    pub handling: Handling,
+    /// For conditional writes and `_typeFilter`: some criteria and nothing else, and never lenient.
+    pub criteria_only: bool,
+}
+
+/// `Prefer: handling`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Handling {
+    #[default]
+    Default,
+    Strict,
+    Lenient,
+}
+
+#[derive(Clone, Debug)]
+pub struct Query {
+    pub(super) resource_type: ResourceType,
+    pub(super) condition: Condition,
+    pub(super) includes: Vec<Include>,
+    pub(super) sort: Vec<SortKey>,
+    /// Zero asks for the total alone.
+    pub(super) count: usize,
+    pub(super) elements: Option<Vec<&'static str>>,
+    pub(super) cursor: Option<Cursor>,
+    /// What was understood, for links. The cursor is not among them.
+    pub(super) pairs: Vec<(String, String)>,
+    ignored: Vec<Issue>,
+}
+
+/// A query that is nothing but a list of ids or of identifiers.
+pub enum Lookup<'a> {
+    Ids(Vec<&'a Key>),
+    Identifiers(Vec<&'a Token>),
+}
+
+impl Query {
+    /// `pairs` are percent-decoded.
+    pub fn parse(
+        resource_type: ResourceType,
+        pairs: Vec<(String, String)>,
+        options: &Options,
+    ) -> Result<Query, Refusal> {
+        Query::check_size(&pairs)?;
+        let mut query = Query {
+            resource_type,
+            condition: Condition::All(Vec::new()),
+            includes: Vec::new(),
+            sort: Vec::new(),
+            count: DEFAULT_COUNT,
+            elements: None,
+            cursor: None,
+            pairs: Vec::with_capacity(pairs.len()),
+            ignored: Vec::new(),
+        };
+        let is_lenient = options.handling == Handling::Lenient && !options.criteria_only;
+        let mut criteria = Vec::new();
+        for (name, value) in pairs {
+            match query.read(&name, &value, options, &mut criteria).map_err(|r| r.within(quoted(&name))) {
+                Ok(()) if name == "_cursor" => {}
+                Ok(()) => query.pairs.push((name, value)),
+                // A filter is never dropped whole for one unknown name in it.
+                Err(unknown) if is_lenient && unknown.cause == Cause::Unsupported && name != "_filter" => {
+                    query
+                        .ignored
+                        .push(Issue::warning(IssueCode::NotSupported, format!("Left out {unknown}")));
+                }
+                Err(refusal) => return Err(refusal),
+            }
+        }
+        if options.criteria_only && criteria.is_empty() {
+            return Err(bad_request("Expected search criteria, such as identifier=…, but there are none"));
+        }
+        let condition = Condition::all(criteria);
+        if !matches!(condition, Condition::Test(_)) && condition.tests().count() > CRITERIA {
+            return Err(too_many(CRITERIA, "criteria"));
+        }
+        query.condition = bind(condition)?;
+        query.check_results()?;
+        Ok(query)
+    }
+
+    /// Refuses a query that is too large to be worth reading.
+    pub fn check_size(pairs: &[(String, String)]) -> Result<(), Refusal> {
+        // The cursor that a link to the next page adds must not take a query past a limit.
+        let cursors = usize::from(pairs.iter().any(|(name, _)| name == "_cursor"));
+        if pairs.len() > CRITERIA + cursors {
+            return Err(too_many(CRITERIA, "parameters"));
+        }
+        if pairs.iter().flat_map(|(_, value)| split(value, ',')).nth(VALUES + cursors).is_some() {
+            return Err(too_many(VALUES, "values"));
+        }
+        Ok(())
+    }
+
+    pub fn resource_type(&self) -> ResourceType {
+        self.resource_type
+    }
+
+    /// A warning for each parameter that was left out under lenient handling.
+    pub fn ignored(&self) -> &[Issue] {
+        &self.ignored
+    }
+
+    pub fn lookup(&self) -> Option<Lookup<'_>> {
+        let Condition::Test(Test { parameter, predicates }) = &self.condition else { return None };
+        if parameter.is_id() {
+            let keys = predicates.iter().map(|predicate| match predicate {
+                Predicate::Key(key) => Some(key),
+                _ => None,
+            });
+            return keys.collect::<Option<_>>().map(Lookup::Ids);
+        }
+        let tokens = predicates.iter().map(|predicate| match predicate {
+            Predicate::Token(token) if parameter.is_identifier() && token.is_plain() => Some(token),
+            _ => None,
+        });
+        tokens.collect::<Option<_>>().map(Lookup::Identifiers)
+    }
+
+    /// The points and radii of the first proximity criterion, which distances are measured from.
+    pub(super) fn proximity(&self) -> Option<&Test> {
+        self.condition.tests().find(|test| {
+            test.predicates
+                .iter()
+                .any(|found| matches!(found, Predicate::Near(..) | Predicate::NearCommune(..)))
+        })
+    }
+
+    fn read(
+        &mut self,
+        name: &str,
+        value: &str,
+        options: &Options,
+        criteria: &mut Vec<Condition>,
+    ) -> Result<(), Refusal> {
+        let (head, modifier) = name.split_once(':').map_or((name, None), |(head, rest)| (head, Some(rest)));
+        if name == "_filter" {
+            criteria.push(self.read_filter(&Filter::parse(value)?, options)?);
+        } else if !CONTROLS[2..].contains(&head) {
+            criteria.push(Criterion { operator: None, value, options }.parse(self.resource_type, name)?);
+        } else if options.criteria_only {
+            return Err(bad_request("only criteria are allowed here"));
+        } else if matches!(head, "_include" | "_revinclude") {
+            for value in value.split(',') {
+                let includes = Include::parse(self.resource_type, head == "_revinclude", modifier, value)?;
+                includes.into_iter().for_each(|include| include.add_to(&mut self.includes));
+            }
+        } else {
+            self.read_control(name, value)?;
+        }
+        Ok(())
+    }
+
+    fn read_filter(&self, filter: &Filter, options: &Options) -> Result<Condition, Refusal> {
+        let each = |filters: &[Filter]| -> Result<Vec<Condition>, Refusal> {
+            filters.iter().map(|filter| self.read_filter(filter, options)).collect()
+        };
+        match filter {
+            Filter::And(filters) => each(filters).map(Condition::all),
+            Filter::Or(filters) => each(filters).map(Condition::any),
+            Filter::Not(filter) => self.read_filter(filter, options).map(Condition::negated),
+            Filter::Test { name, operator, value } => Criterion { operator: Some(operator), value, options }
+                .parse(self.resource_type, name)
+                .map_err(|refusal| refusal.within(quoted(name))),
+            Filter::Value(value) => {
+                Err(bad_request(format!("{} needs a parameter and an operator", quoted(value))))
+            }
+        }
+    }
+
+    fn read_control(&mut self, name: &str, value: &str) -> Result<(), Refusal> {
+        let expected = |what: &str| bad_request(format!("expected {what}, not {}", quoted(value)));
+        match (name, value) {
+            ("_sort", _) => self.sort = SortKey::parse_more(&self.sort, self.resource_type, value)?,
+            ("_elements", _) => {
+                let elements = value.split(',').map(|name| element(self.resource_type, name));
+                let elements = elements.collect::<Result<Vec<_>, _>>()?;
+                self.elements.get_or_insert_default().extend(elements);
+            }
+            _ if self.pairs.iter().any(|(earlier, held)| earlier == name && held != value) => {
+                return Err(bad_request("it is given twice"));
+            }
+            ("_count", _) if value.is_empty() || !value.bytes().all(|byte| byte.is_ascii_digit()) => {
+                return Err(expected("a whole number"));
+            }
+            // Zero comes from `_summary=count`, which prevails.
+            ("_count", _) if self.count == 0 => {}
+            ("_count", _) => self.count = value.parse().unwrap_or(usize::MAX).min(LARGEST_COUNT),
+            ("_summary", "count") => self.count = 0,
+            ("_summary", "false") | ("_total", "none" | "estimate" | "accurate") => {}
+            ("_summary", "true" | "text" | "data") => {
+                return Err(Refusal::new(
+                    Cause::Unsupported,
+                    "only count is supported; _elements selects elements",
+                ));
+            }
+            ("_summary", _) => return Err(expected("count or false")),
+            ("_total", _) => return Err(expected("none, estimate or accurate")),
+            ("_cursor", _) => self.cursor = Some(Cursor::parse(value).ok_or_else(foreign_cursor)?),
+            _ => return Err(bad_request("it takes no modifier")),
+        }
+        Ok(())
+    }
+
+    fn check_results(&self) -> Result<(), Refusal> {
+        if self.cursor.as_ref().is_some_and(|cursor| !cursor.fits(&self.sort)) {
+            return Err(foreign_cursor().within("\"_cursor\""));
+        }
+        if self.sort.iter().any(SortKey::is_distance) && self.proximity().is_none() {
+            return Err(bad_request("Sorting by distance needs a near or near-insee-code criterion"));
+        }
+        Include::check_reachable(self.resource_type, &self.includes)
+    }
+}
+
+fn element(resource_type: ResourceType, written: &str) -> Result<&'static str, Refusal> {
+    let name = written.strip_prefix(resource_type.name()).and_then(|rest| rest.strip_prefix('.'));
+    let name = name.unwrap_or(written);
+    let elements = Type::named(resource_type.name()).map(Type::elements).unwrap_or_default();
+    let names = || elements.iter().map(|element| element.name).chain(["resourceType"]);
+    names().find(|&known| known == name).ok_or_else(|| {
+        let hint = did_you_mean(name.split('.').next().unwrap_or(name), names());
+        bad_request(format!("{resource_type} has no top-level element {}{hint}", quoted(name)))
+    })
+}
+
+fn foreign_cursor() -> Refusal {
+    bad_request("it does not belong to this query; follow the next link of a page as it is")
+}
+
+fn too_many(limit: usize, what: &str) -> Refusal {
+    Refusal::new(Cause::TooCostly, format!("The query passes the limit of {limit} {what}"))
+}
+
+pub(super) fn bad_request(message: impl Into<String>) -> Refusal {
+    Refusal::new(Cause::BadRequest, message)
+}

@@ -1,0 +1,220 @@
+//! A term is one value of one search parameter, in the form in which it is compared.
+
+use std::cell::RefCell;
+use std::cmp::Ordering;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+use smol_str::{SmolStr, StrExt};
+
+use super::near::Point;
+use super::parameter::{Kind, Parameter};
+use super::unit::Unit;
+use crate::fhir::Key;
+use crate::fhir::date::DateTime;
+use crate::json::Json;
+use crate::text::fold;
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Term {
+    /// [`Parameter::number`].
+    pub parameter: usize,
+    pub value: Value,
+}
+
+/// Ordered by the first field, so that what a criterion accepts lies close together.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Value {
+    /// A code in upper case, an identifier, or a reference to something outside this server.
+    Token {
+        code: SmolStr,
+        system: Option<Arc<System>>,
+    },
+    Text {
+        folded: Box<str>,
+        written: Box<str>,
+    },
+    Number {
+        value: Real,
+        unit: Option<Box<Unit>>,
+    },
+    Date(Period),
+    Position(Point),
+    Reference(Key),
+}
+
+/// What the many tokens of one kind have in common.
+#[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct System {
+    pub url: Option<SmolStr>,
+    /// One coding of an identifier's type.
+    pub type_system: Option<SmolStr>,
+    pub type_code: Option<SmolStr>,
+}
+
+/// Microseconds since 1970, the end excluded. Most searches ask what ends after some date.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Period {
+    pub end: i64,
+    pub start: i64,
+}
+
+/// A number with a total order.
+#[derive(Clone, Copy, Debug)]
+pub struct Real(pub f64);
+
+impl Term {
+    /// Adds the terms of one node that the parameter's expression gave.
+    pub fn read(parameter: &Parameter, node: &Json, zone: &TimeZone, terms: &mut Vec<Arc<Term>>) {
+        let mut add = |value: Option<Value>| {
+            let term = value.map(|value| Term { parameter: parameter.number, value });
+            terms.extend(term.map(|term| TERMS.with_borrow_mut(|recent| recent.share(term))));
+        };
+        match parameter.kind {
+            Kind::Token if parameter.is_identifier() => match node["type"]["coding"].items() {
+                [] => add(identifier(node, &Json::Null)),
+                codings => codings.iter().for_each(|coding| add(identifier(node, coding))),
+            },
+            Kind::Token => match (node, node.get("coding")) {
+                (Json::Bool(truth), _) => add(Some(code(if *truth { "true" } else { "false" }, None))),
+                (Json::String(text), _) => add(Some(code(text, parameter.system.map(SmolStr::new_static)))),
+                (_, Some(codings)) => codings.items().iter().for_each(|item| add(coding(item))),
+                (_, None) => add(coding(node)),
+            },
+            Kind::String => {
+                add(node
+                    .as_str()
+                    .map(|text| Value::Text { folded: fold(text).into(), written: text.into() }));
+            }
+            Kind::Date => add(period(node, zone).map(Value::Date)),
+            Kind::Number => add(node.as_f64().map(|value| Value::Number { value: value.into(), unit: None })),
+            Kind::Quantity => add(quantity(parameter, node)),
+            Kind::Special => add(position(node)),
+            Kind::Reference => add(node["reference"].as_str().map(reference)),
+        }
+    }
+
+    pub fn parameter(&self) -> &'static Parameter {
+        &Parameter::all()[self.parameter]
+    }
+}
+
+fn identifier(identifier: &Json, type_coding: &Json) -> Option<Value> {
+    let system = System {
+        url: string(&identifier["system"]),
+        type_system: string(&type_coding["system"]),
+        type_code: string(&type_coding["code"]),
+    };
+    Some(token(string(&identifier["value"])?, system))
+}
+
+fn coding(coding: &Json) -> Option<Value> {
+    Some(code(coding["code"].as_str()?, string(&coding["system"])))
+}
+
+/// The NOS code systems ignore letter case.
+fn code(code: &str, url: Option<SmolStr>) -> Value {
+    token(code.to_ascii_uppercase_smolstr(), System { url, ..System::default() })
+}
+
+fn token(code: SmolStr, system: System) -> Value {
+    Value::Token { code, system: Some(SYSTEMS.with_borrow_mut(|recent| recent.share(system))) }
+}
+
+fn period(node: &Json, zone: &TimeZone) -> Option<Period> {
+    let of = |date: &Json| Some(Period::of(&DateTime::parse(date.as_str()?)?, zone));
+    of(node).or_else(|| match (of(&node["start"]), of(&node["end"])) {
+        (None, None) => None,
+        (first, last) => Some(Period {
+            start: first.map_or(i64::MIN, |first| first.start),
+            end: last.map_or(i64::MAX, |last| last.end),
+        }),
+    })
+}
+
+fn quantity(parameter: &Parameter, quantity: &Json) -> Option<Value> {
+    let unit = match quantity["code"].as_str().or(quantity["unit"].as_str()) {
+        Some(code) => Some(Unit::new(quantity["system"].as_str(), code)),
+        None => parameter.default_unit.map(Unit::ucum),
+    };
+    Some(Value::Number { value: quantity["value"].as_f64()?.into(), unit: unit.map(Box::new) })
+}
+
+fn position(position: &Json) -> Option<Value> {
+    Point::new(position["latitude"].as_f64()?, position["longitude"].as_f64()?).map(Value::Position)
+}
+
+fn reference(text: &str) -> Value {
+    Key::parse(text).map_or_else(|| token(text.into(), System::default()), Value::Reference)
+}
+
+fn string(json: &Json) -> Option<SmolStr> {
+    match json {
+        Json::String(text) => Some(text.clone()),
+        _ => None,
+    }
+}
+
+impl Period {
+    pub fn of(date: &DateTime, zone: &TimeZone) -> Period {
+        let range = date.range(zone);
+        let start = range.start.as_microsecond();
+        Period { start, end: range.end.as_microsecond().max(start + 1) }
+    }
+}
+
+thread_local! {
+    static TERMS: RefCell<Recent<Term>> = RefCell::new(Recent::new(1 << 13));
+    static SYSTEMS: RefCell<Recent<System>> = RefCell::new(Recent::new(1 << 12));
+}
+
+/// Lets equal values share one allocation. Unlike an interner it needs no lock and never grows.
+struct Recent<T>(Vec<Option<Arc<T>>>);
+
+impl<T: Hash + Eq> Recent<T> {
+    fn new(size: usize) -> Recent<T> {
+        Recent(vec![None; size])
+    }
+
+    fn share(&mut self, value: T) -> Arc<T> {
+        let place = foldhash::fast::FixedState::default().hash_one(&value) as usize % self.0.len();
+        match &mut self.0[place] {
+            Some(known) if **known == value => known.clone(),
+            other => other.insert(Arc::new(value)).clone(),
+        }
+    }
+}
+
+impl From<f64> for Real {
+    fn from(value: f64) -> Real {
+        // Adding zero turns -0 into 0.
+        Real(value + 0.0)
+    }
+}
+
+impl Ord for Real {
+    fn cmp(&self, other: &Real) -> Ordering {
+        self.0.total_cmp(&other.0)
+    }
+}
+
+impl PartialOrd for Real {
+    fn partial_cmp(&self, other: &Real) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Real {
+    fn eq(&self, other: &Real) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Real {}
+
+impl Hash for Real {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.0.to_bits().hash(hasher);
+    }
+}
