@@ -4,6 +4,7 @@
 
 pub mod fhir;
 pub mod fhirpath;
+pub mod generate;
 pub mod json;
 pub mod limits;
 pub mod patch;

@@ -12,8 +12,8 @@ use crate::text::quoted;
 pub fn decode_text<'a>(bytes: &'a [u8], charset: Option<&str>) -> Result<Cow<'a, str>, Refusal> {
     let (encoding, mark) = match (Encoding::for_bom(bytes), bytes, charset) {
         (Some(marked), ..) => marked,
-        (None, [1.., 0, ..], _) => (UTF_16LE, 0),
-        (None, [0, 1.., ..], _) => (UTF_16BE, 0),
+        (None, [1..=255, 0, ..], _) => (UTF_16LE, 0),
+        (None, [0, 1..=255, ..], _) => (UTF_16BE, 0),
         (None, _, Some(label)) => (declared(label)?, 0),
         (None, _, None) => (UTF_8, 0),
     };

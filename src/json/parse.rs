@@ -176,6 +176,10 @@ impl Visitor<'_> for Digits {
         formatter.write_str("a key that is not reserved")
     }
 
+    fn visit_str<E: de::Error>(self, _: &str) -> Result<Json, E> {
+        Err(E::custom("the key is reserved"))
+    }
+
     fn visit_string<E>(self, digits: String) -> Result<Json, E> {
         Ok(Json::Number(digits.into()))
     }
