@@ -147,7 +147,9 @@ mod tests {
     use std::collections::HashSet;
 
     use super::*;
+    use crate::profile::Profiles;
     use crate::ror::indicator::Indicator;
+    use crate::ror::rules;
 
     fn wards(directory: Directory) -> impl Iterator<Item = Json> {
         directory.resources().filter(|resource| resource["resourceType"].as_str() == Some("Location"))
@@ -171,6 +173,17 @@ mod tests {
                 assert!(seen.insert(format!("{resource_type}/{id}")));
             }
             assert_eq!(seen.len(), directory.len());
+        }
+    }
+
+    #[test]
+    fn every_kind_of_ward_and_every_town_is_valid_without_a_warning() {
+        let directory = Directory::new(44, 1);
+        let across_towns =
+            (1..=facts::TOWNS.len()).map(|town| resources::ward(&directory, town * USUAL_WARDS));
+        for resource in directory.resources().chain(across_towns) {
+            let (_, warnings) = rules::validate(Profiles::embedded(), resource, None, true).unwrap();
+            assert!(warnings.is_empty(), "{warnings:?}");
         }
     }
 

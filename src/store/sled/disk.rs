@@ -188,7 +188,12 @@ fn piece_key(key: &[u8], number: u32) -> Vec<u8> {
 impl From<sled::Error> for StoreError {
     fn from(error: sled::Error) -> StoreError {
         match error {
-            sled::Error::Io(error) => error.into(),
+            sled::Error::Io(error) => {
+                // An error from one of sled's threads arrives as `Os { code: 28, …, message: "…" }`.
+                let text = error.to_string();
+                let message = text.strip_prefix("Os {").and_then(|fields| fields.split('"').nth(1));
+                StoreError::Unavailable(message.unwrap_or(&text).into())
+            }
             other => StoreError::Damaged(other.to_string()),
         }
     }

@@ -121,6 +121,15 @@ fn after_a_failure_it_pauses_then_shows_what_reached_the_disk() {
 }
 
 #[test]
+fn a_full_disk_is_named_in_plain_words() {
+    let from_a_thread = sled::Error::Io(std::io::Error::from_raw_os_error(28)).clone();
+    assert_eq!(
+        StoreError::from(from_a_thread).to_string(),
+        "the store is unavailable: No space left on device"
+    );
+}
+
+#[test]
 fn nothing_goes_to_the_files_that_sled_does_not_sync() {
     let folder = tempfile::tempdir().unwrap();
     let store = folder.open();
