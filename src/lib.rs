@@ -2,11 +2,16 @@
 //! fuzz targets can reach it, and it may change in any release.
 #![doc(hidden)]
 
+pub mod access;
+pub mod cli;
 pub mod fhir;
 pub mod fhirpath;
+pub mod gateway;
 pub mod generate;
+pub mod http;
 pub mod json;
 pub mod limits;
+pub mod metrics;
 pub mod patch;
 pub mod profile;
 pub mod refusal;

@@ -8,6 +8,10 @@ pub const RESOURCE_BYTES: usize = 4 * MIB;
 /// A Bundle, spreadsheet or feed after decompression.
 pub const BUNDLE_BYTES: usize = 32 * MIB;
 pub const BUNDLE_ENTRIES: usize = 5_000;
+/// The resources that one transaction writes, together.
+pub const COMMIT_BYTES: usize = 128 * MIB;
+/// The resources in one answer to a Bundle or one page of a history.
+pub const ANSWER_BYTES: usize = 64 * MIB;
 pub const SHEET_ROWS: usize = 100_000;
 pub const PATCH_OPERATIONS: usize = 1_000;
 /// A FHIRPath or `_filter` expression.

@@ -4,6 +4,7 @@ pub mod date;
 mod key;
 mod model;
 mod outcome;
+pub mod references;
 
 pub use key::{Id, Key, ResourceType, Version};
 pub use model::{Element, Kind, Type};

@@ -15,6 +15,8 @@ pub const UPDATED: &str = "capacityUpdateDate";
 /// Codes of [`KeyPart::Status`].
 pub const INSTALLED: &str = "01";
 pub const FREE: &str = "02";
+/// A code of [`SOURCE`].
+pub const BED_MANAGEMENT: &str = "02";
 
 /// The coded parts that together tell one indicator from another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

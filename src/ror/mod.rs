@@ -1,6 +1,9 @@
 //! All that is peculiar to the ROR: indicators, business rules, and the dialects of its senders.
 
+pub mod dialect;
+pub mod establishment;
 pub mod indicator;
 pub mod repair;
 pub mod rules;
+pub mod spelling;
 pub mod url;

@@ -41,10 +41,19 @@ pub fn validate(
             _ => HashMap::default(),
         };
         let mut faults = Faults::new(resource);
+        // Strict mode proves a message clean, so it excuses nothing in an extension that was sent.
+        let was_sent = |finding: &Finding| {
+            let stored = previous.map_or(&[][..], |stored| stored["extension"].items());
+            let is_untouched =
+                |index: usize| stored.iter().any(|kept| kept.is_shared_with(&resource["extension"][index]));
+            finding.rule == Rule::Discouraged && finding.extension.is_some_and(|index| !is_untouched(index))
+        };
         let judge = |finding: &Finding| {
             let (severity, note) = if !is_error(finding.rule) {
                 (Severity::Warning, "")
-            } else if let Some(left @ 1..) = inherited.get_mut(&faults.identify(finding)) {
+            } else if !was_sent(finding)
+                && let Some(left @ 1..) = inherited.get_mut(&faults.identify(finding))
+            {
                 *left -= 1;
                 (Severity::Warning, ". The stored version has this fault too, so it does not block the write")
             } else {

@@ -1,0 +1,149 @@
+//! `serve`: the options, and the start and stop of the server.
+
+mod demo;
+mod logging;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::builder::BoolishValueParser;
+use jiff::tz::TimeZone;
+use validator::ValidateUrl;
+
+use super::Failure;
+use super::files::print;
+use super::options::{Rules, Storage};
+use crate::gateway::{Gateway, Queue, blocking};
+use crate::http::{App, Server};
+use crate::search::Communes;
+
+/// Bundles, spreadsheets and large resources that may wait for their turn, each with its body.
+const LARGE_REQUESTS_WAITING: usize = 32;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example: ror-gateway serve --demo")]
+pub struct Arguments {
+    /// The address to listen on; port 0 picks a free one
+    #[arg(long, value_name = "ADDRESS", env = "ROR_GATEWAY_LISTEN", default_value = "127.0.0.1:8080", value_parser = address)]
+    listen: SocketAddr,
+    #[command(flatten)]
+    storage: Storage,
+    /// Fill an empty store with invented establishments; without --data, in a throw-away folder
+    #[arg(long, env = "ROR_GATEWAY_DEMO", value_parser = BoolishValueParser::new())]
+    demo: bool,
+    #[command(flatten)]
+    rules: Rules,
+    /// The address that clients use behind a proxy, for links, such as https://ror.example.org
+    #[arg(long, value_name = "URL", env = "ROR_GATEWAY_BASE_URL", value_parser = public_origin)]
+    base_url: Option<String>,
+    /// The zone of a date that names none
+    #[arg(long, value_name = "ZONE", env = "ROR_GATEWAY_TIME_ZONE", default_value = "Europe/Paris", value_parser = TimeZone::get)]
+    time_zone: TimeZone,
+    /// A CSV file of INSEE code, latitude and longitude, for near-insee-code
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_COMMUNES")]
+    communes: Option<PathBuf>,
+    /// The least level that is logged: error, warn or info
+    #[arg(long, value_name = "LEVEL", env = "ROR_GATEWAY_LOG", default_value = "info")]
+    log: tracing::Level,
+}
+
+pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
+    if !arguments.listen.ip().is_loopback() {
+        return Err(Failure::usage(format_args!("{} is not a loopback address", arguments.listen.ip())));
+    }
+    logging::start(arguments.log);
+    let throw_away =
+        arguments.demo && arguments.storage.data.is_none() && arguments.storage.database.is_none();
+    let folder =
+        throw_away.then(|| tempfile::Builder::new().prefix("ror-gateway-demo-").tempdir()).transpose()?;
+    arguments.storage.data =
+        folder.as_ref().map(|folder| folder.path().to_owned()).or(arguments.storage.data);
+
+    let profiles = arguments.rules.profiles()?;
+    let communes = arguments.communes.as_deref().map(Communes::load).transpose()?.unwrap_or_default();
+    let gateway = Gateway::open(arguments.storage.open()?, profiles, arguments.time_zone.clone(), communes)?;
+    gateway.refresh_index();
+    actix_web::rt::System::new().block_on(serve(&arguments, gateway))
+}
+
+async fn serve(arguments: &Arguments, gateway: Arc<Gateway>) -> Result<(), Failure> {
+    let stop = stop_signal()?;
+    let server = Server::bind(arguments.listen).map_err(|error| {
+        Failure::new(format_args!(
+            "cannot listen on {}: {error}. Choose another address with --listen",
+            arguments.listen
+        ))
+    })?;
+    let origin = server.origin()?;
+    let hints = if arguments.demo { demo::fill(&gateway, &origin).await? } else { String::new() };
+    let _ = print(format_args!("Listening on {origin}{hints}"));
+
+    let upkeep = tokio::spawn(keep_index_fresh(gateway.clone()));
+    let app = App {
+        gateway,
+        strict: arguments.rules.strict,
+        public_origin: arguments.base_url.clone(),
+        large_requests: Queue::new("large requests", Queue::spare_cores() + 1, LARGE_REQUESTS_WAITING),
+    };
+    server.run(app, stop).await?;
+    upkeep.abort();
+    tracing::info!("stopped");
+    Ok(())
+}
+
+async fn keep_index_fresh(gateway: Arc<Gateway>) {
+    loop {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        let gateway = gateway.clone();
+        // A fault of the store is logged where it happens.
+        let _ = gateway.catch_up().await;
+        let refresh = move || {
+            gateway.refresh_index();
+            Ok(())
+        };
+        let _ = blocking(refresh).await;
+    }
+}
+
+/// Listens from now on, so that a signal which comes before the future is polled still counts.
+#[cfg(unix)]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()> + Send> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()> + Send> {
+    Ok(async {
+        let _ = tokio::signal::ctrl_c().await;
+    })
+}
+
+fn address(written: &str) -> Result<SocketAddr, &'static str> {
+    written
+        .replacen("localhost:", "127.0.0.1:", 1)
+        .parse()
+        .map_err(|_| "expected an IP address and a port, such as 127.0.0.1:8080")
+}
+
+/// People give the address with `/fhir` or without.
+fn public_origin(written: &str) -> Result<String, &'static str> {
+    let is_http = written.starts_with("http://") || written.starts_with("https://");
+    if !is_http
+        || !written.validate_url()
+        || written.contains(['?', '#'])
+        || !written.bytes().all(|byte| byte.is_ascii_graphic())
+    {
+        return Err("expected an http or https URL without a query, such as https://ror.example.org");
+    }
+    let written = written.trim_end_matches('/');
+    Ok(written.strip_suffix("/fhir").unwrap_or(written).to_owned())
+}

@@ -1,0 +1,221 @@
+//! The one thread that writes to the store and to [`Current`].
+//!
+//! It commits all who are waiting with one sync, and only then lets readers see the result.
+
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use foldhash::HashSet;
+use jiff::tz::TimeZone;
+use parking_lot::{Mutex, RwLock};
+use tokio::sync::oneshot;
+
+use super::Current;
+use super::load::documents_of;
+use crate::fhir::{ResourceType, Version};
+use crate::metrics::METRICS;
+use crate::refusal::{Cause, Refusal};
+use crate::search::Document;
+use crate::store::{Record, Sequence, Store, StoreError};
+
+const WAITING: usize = 4096;
+/// A group closes once it holds this many versions, so that no one waits long behind it.
+const GROUP_VERSIONS: usize = 1024;
+const PROBE_EVERY: Duration = Duration::from_millis(250);
+
+/// New versions that stand or fall together. With none, it only catches up with other nodes.
+#[derive(Default)]
+pub struct Commit {
+    pub documents: Vec<Arc<Document>>,
+    /// For a conditional create: [`Current::foreign_creations`] as it was before its search.
+    pub fences: Vec<(ResourceType, u64)>,
+    /// Locks to keep until the outcome is visible, even if the client leaves before.
+    pub _locks: Option<Box<dyn Send>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Verdict {
+    Committed,
+    /// It was prepared on a state that has since changed, and nothing of it was written.
+    Overtaken,
+}
+
+struct Job {
+    commit: Commit,
+    answer: oneshot::Sender<Result<Verdict, StoreError>>,
+}
+
+pub struct Committer {
+    jobs: Option<SyncSender<Job>>,
+    thread: Option<JoinHandle<()>>,
+    fault: Arc<Mutex<Option<StoreError>>>,
+}
+
+impl Committer {
+    pub fn start(
+        store: Arc<dyn Store>,
+        current: Arc<RwLock<Current>>,
+        zone: TimeZone,
+    ) -> std::io::Result<Committer> {
+        let (jobs, queue) = mpsc::sync_channel(WAITING);
+        let fault = Arc::default();
+        let worker = Worker { store, current, zone, fault: Arc::clone(&fault) };
+        let thread =
+            std::thread::Builder::new().name("committer".into()).spawn(move || worker.run(&queue))?;
+        Ok(Committer { jobs: Some(jobs), thread: Some(thread), fault })
+    }
+
+    pub async fn commit(&self, commit: Commit) -> Result<Verdict, Refusal> {
+        let (answer, answered) = oneshot::channel();
+        if self.jobs.as_ref().is_none_or(|jobs| jobs.try_send(Job { commit, answer }).is_err()) {
+            return Err(Refusal::new(Cause::Busy, "Too many writes are waiting; try again shortly"));
+        }
+        Ok(answered.await.unwrap_or_else(|_| Err(StoreError::Unconfirmed("the writer stopped".into())))?)
+    }
+
+    /// Why the store cannot be written, until it can again.
+    pub fn fault(&self) -> Option<StoreError> {
+        if self.thread.as_ref().is_none_or(JoinHandle::is_finished) {
+            return Some(StoreError::Unavailable("the writer stopped".into()));
+        }
+        self.fault.lock().clone()
+    }
+}
+
+/// Lets waiting commits finish.
+impl Drop for Committer {
+    fn drop(&mut self) {
+        self.jobs = None;
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}
+
+struct Worker {
+    store: Arc<dyn Store>,
+    current: Arc<RwLock<Current>>,
+    zone: TimeZone,
+    fault: Arc<Mutex<Option<StoreError>>>,
+}
+
+impl Worker {
+    fn run(&self, queue: &Receiver<Job>) {
+        loop {
+            let first = match queue.recv_timeout(PROBE_EVERY) {
+                Ok(job) => job,
+                Err(RecvTimeoutError::Disconnected) => return,
+                Err(RecvTimeoutError::Timeout) => {
+                    let _ = self.recover();
+                    continue;
+                }
+            };
+            let mut versions = first.commit.documents.len();
+            let mut group = vec![first];
+            while versions < GROUP_VERSIONS
+                && let Ok(job) = queue.try_recv()
+            {
+                versions += job.commit.documents.len().max(1);
+                group.push(job);
+            }
+            let mut verdicts = vec![Verdict::Overtaken; group.len()];
+            let outcome = self.recover().and_then(|()| self.commit(&group, &mut verdicts));
+            if let Err(error) = &outcome
+                && self.fault.lock().replace(nothing_written(error.clone())).is_none()
+            {
+                tracing::error!(%error, "the store has failed");
+            }
+            for (Job { commit, answer }, verdict) in group.into_iter().zip(verdicts) {
+                drop(commit);
+                let _ = answer.send(outcome.clone().map(|()| verdict));
+            }
+        }
+    }
+
+    fn commit(&self, group: &[Job], verdicts: &mut [Verdict]) -> Result<(), StoreError> {
+        if group.iter().all(|job| job.commit.documents.is_empty()) {
+            return self.catch_up();
+        }
+        let started = Instant::now();
+        self.append(group, verdicts)?;
+        METRICS.observe_commit(started.elapsed());
+        Ok(())
+    }
+
+    fn append(&self, group: &[Job], verdicts: &mut [Verdict]) -> Result<(), StoreError> {
+        let mut accepted = Vec::new();
+        let mut followed = Ok(());
+        let position = self.current.read().position();
+        let last = self.store.append(position, &mut |missed| {
+            if !missed.is_empty() {
+                followed = documents_of(missed, &self.zone).map(|missed| self.current.write().follow(missed));
+            }
+            if followed.is_ok() {
+                accepted = judge(&self.current.read(), group, verdicts);
+            }
+            accepted.iter().map(|document| document.record.clone()).collect::<Vec<Record>>()
+        })?;
+        followed?;
+        let first = last.0 + 1 - accepted.len() as u64;
+        let mut current = self.current.write();
+        for (sequence, document) in (first..).zip(accepted) {
+            current.publish(Sequence(sequence), document);
+        }
+        Ok(())
+    }
+
+    fn catch_up(&self) -> Result<(), StoreError> {
+        let mut missed = Vec::new();
+        let position = self.current.read().position();
+        self.store.changes(position, &mut |change| missed.push(change))?;
+        if !missed.is_empty() {
+            let missed = documents_of(missed, &self.zone)?;
+            self.current.write().follow(missed);
+        }
+        Ok(())
+    }
+
+    /// After a fault: proves that the store takes writes, and learns what became of the last.
+    fn recover(&self) -> Result<(), StoreError> {
+        if self.fault.lock().is_none() {
+            return Ok(());
+        }
+        let probe = [("probe".into(), Some(jiff::Timestamp::now().to_string().into_bytes()))];
+        // An empty append waits for the log's lock, and so for a commit that is still under way.
+        self.store.write_notes(&probe).and_then(|()| self.append(&[], &mut [])).map_err(nothing_written)?;
+        *self.fault.lock() = None;
+        tracing::info!("the store works again");
+        Ok(())
+    }
+}
+
+/// The fault as it concerns a write that was never sent to the store.
+fn nothing_written(error: StoreError) -> StoreError {
+    match error {
+        StoreError::Unconfirmed(reason) => StoreError::Unavailable(reason),
+        other => other,
+    }
+}
+
+/// Accepts each commit whose versions all follow the current ones directly.
+fn judge(current: &Current, group: &[Job], verdicts: &mut [Verdict]) -> Vec<Arc<Document>> {
+    let mut accepted = Vec::new();
+    let mut taken = HashSet::default();
+    for (Job { commit, .. }, verdict) in group.iter().zip(verdicts) {
+        let follows = |document: &Arc<Document>| {
+            let Record { key, version, .. } = &document.record;
+            let expected = current.latest(key).map_or(Version::FIRST, |latest| latest.record.version.next());
+            *version == expected && !taken.contains(key)
+        };
+        let unmoved =
+            |&(resource_type, seen): &(ResourceType, u64)| current.foreign_creations(resource_type) == seen;
+        if commit.documents.iter().all(follows) && commit.fences.iter().all(unmoved) {
+            taken.extend(commit.documents.iter().map(|document| &document.record.key));
+            accepted.extend(commit.documents.iter().cloned());
+            *verdict = Verdict::Committed;
+        }
+    }
+    accepted
+}

@@ -1,0 +1,97 @@
+//! The current version of every resource, in memory. It holds only what is durable.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use smol_str::SmolStr;
+
+use crate::fhir::{Key, ResourceType};
+use crate::search::Document;
+use crate::store::Sequence;
+
+#[derive(Default)]
+pub struct Current {
+    by_key: HashMap<Key, (Sequence, Arc<Document>)>,
+    /// The store's change log, from which the search index, exports and the relay are fed.
+    log: BTreeMap<Sequence, Arc<Document>>,
+    /// Apart from the search index, so that a bed update never waits for a search.
+    by_identifier: BTreeMap<SmolStr, BTreeSet<Key>>,
+    position: Sequence,
+    /// How many resources of each type have appeared that this node did not just write.
+    foreign_creations: [u64; ResourceType::ALL.len()],
+}
+
+impl Current {
+    pub fn position(&self) -> Sequence {
+        self.position
+    }
+
+    /// The latest version, which may be a deletion.
+    pub fn latest(&self, key: &Key) -> Option<&Arc<Document>> {
+        self.by_key.get(key).map(|(_, document)| document)
+    }
+
+    /// The resource, unless it is deleted.
+    pub fn living(&self, key: &Key) -> Option<&Arc<Document>> {
+        self.latest(key).filter(|document| document.record.body.is_some())
+    }
+
+    /// The resources of a type that have an identifier with this value.
+    pub fn identified(
+        &self,
+        resource_type: ResourceType,
+        value: &str,
+    ) -> impl Iterator<Item = &Arc<Document>> {
+        let keys = self.by_identifier.get(value).into_iter().flatten();
+        keys.filter(move |key| key.resource_type == resource_type).filter_map(|key| self.latest(key))
+    }
+
+    /// The latest version of each resource that changed after `after`, oldest change first.
+    pub fn changes(&self, after: Sequence) -> impl Iterator<Item = (Sequence, &Arc<Document>)> {
+        let changes = self.log.range((Bound::Excluded(after), Bound::Unbounded));
+        changes.map(|(sequence, document)| (*sequence, document))
+    }
+
+    pub(super) fn foreign_creations(&self, resource_type: ResourceType) -> u64 {
+        self.foreign_creations[resource_type as usize]
+    }
+
+    /// Takes in changes that were read from the store.
+    pub(super) fn follow(&mut self, changes: Vec<(Sequence, Arc<Document>)>) {
+        self.by_key.reserve(changes.len().saturating_sub(self.by_key.len()));
+        for (sequence, document) in changes {
+            let key = &document.record.key;
+            if self.living(key).is_none() {
+                self.foreign_creations[key.resource_type as usize] += 1;
+            }
+            self.publish(sequence, document);
+        }
+    }
+
+    pub(super) fn publish(&mut self, sequence: Sequence, document: Arc<Document>) {
+        let key = &document.record.key;
+        let replaced = self.by_key.insert(key.clone(), (sequence, document.clone()));
+        if let Some((earlier, _)) = &replaced {
+            self.log.remove(earlier);
+        }
+        let before = || replaced.iter().flat_map(|(_, earlier)| identifier_values(earlier));
+        if !before().eq(identifier_values(&document)) {
+            for value in before() {
+                if self.by_identifier.get_mut(value).is_some_and(|keys| keys.remove(key) && keys.is_empty()) {
+                    self.by_identifier.remove(value);
+                }
+            }
+            for value in identifier_values(&document) {
+                self.by_identifier.entry(value.into()).or_default().insert(key.clone());
+            }
+        }
+        self.log.insert(sequence, document);
+        self.position = self.position.max(sequence);
+    }
+}
+
+fn identifier_values(document: &Document) -> impl Iterator<Item = &str> {
+    document.identifiers().map(|identifier| identifier.value)
+}

@@ -1,0 +1,218 @@
+//! From a write and the version that stands to the next version, judged and validated.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use jiff::{SignedDuration, Timestamp};
+
+use super::review::{Candidate, Reviewed, without_errors};
+use super::write::Subject;
+use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of, served_type};
+use crate::fhir::{Issue, IssueCode, Key, Severity, Version, references};
+use crate::fhirpath::Budget;
+use crate::json::Json;
+use crate::profile::Validated;
+use crate::refusal::{Cause, Refusal};
+use crate::search::Document;
+use crate::store::{Body, Method, Record};
+use crate::text::quoted;
+
+/// What the other writes of the same commit mean for this one.
+#[derive(Default)]
+pub(super) struct Surroundings {
+    /// Resources that the commit makes (true) or deletes (false).
+    pub exists: HashMap<Key, bool>,
+    aliases: HashMap<String, Key>,
+}
+
+impl Surroundings {
+    /// Takes note of one write of a transaction.
+    pub fn note(&mut self, write: &Write, key: &Key) {
+        self.exists.insert(key.clone(), !matches!(write.action, Action::Delete));
+        self.aliases.extend(write.alias.clone().map(|alias| (alias, key.clone())));
+    }
+}
+
+impl Gateway {
+    pub(super) fn prepare(
+        &self,
+        write: &Write,
+        subject: &Subject,
+        sender: &Sender,
+        surroundings: &Surroundings,
+    ) -> Result<Written, Refusal> {
+        let Subject { key, latest, .. } = subject;
+        let before = latest.as_ref().map(|latest| resource_of(&latest.record)).transpose()?.flatten();
+        if before.is_none() && matches!(write.action, Action::Patch(_)) {
+            return Err(super::absent(key, latest.is_some()));
+        }
+        // Before anything that could tell the caller what a ward of others holds.
+        let rights = self.rights_of(&sender.caller);
+        rights.may_touch(latest.as_deref(), before.as_ref(), matches!(write.action, Action::Delete))?;
+        check_precondition(write, subject, before.is_some())?;
+        let unchanged = |before: Option<Json>, warnings| {
+            let after = before.as_ref().map(|resource| (resource.clone(), resource.to_bytes().into()));
+            Written { effect: Effect::Unchanged, document: latest.clone(), before, after, warnings }
+        };
+
+        let now = Timestamp::now();
+        let mut record = next_record(write, subject, sender, now);
+        let mut repairs = write.criteria().map(|criteria| criteria.warnings.clone()).unwrap_or_default();
+        let mut resource = match (&write.action, &before) {
+            (Action::Create(resource) | Action::Update(resource), _) => {
+                check_identity(write, resource, key)?;
+                if subject.matched {
+                    return Ok(unchanged(before, repairs));
+                }
+                resource.clone()
+            }
+            (Action::Patch(patch), Some(before)) => {
+                patch.apply(&self.profiles, before, now, &mut Budget::default(), &mut repairs)?
+            }
+            (_, None) => return Ok(unchanged(None, repairs)),
+            (Action::Delete, Some(_)) => {
+                let document = Some(Arc::new(Document::new(record, None, &self.zone)));
+                return Ok(Written {
+                    effect: Effect::Deleted,
+                    document,
+                    before: None,
+                    after: None,
+                    warnings: repairs,
+                });
+            }
+        };
+        if !surroundings.aliases.is_empty() {
+            references::rewrite(&mut resource, &|reference| {
+                surroundings.aliases.get(reference).map(Key::to_string)
+            });
+        }
+
+        let mut candidate = Candidate::new(&self.profiles, resource, &key.id, before.as_ref(), repairs, now);
+        let indexed = || Document::new(record.clone(), Some(candidate.resource()), &self.zone);
+        rights.may_change(before.as_ref(), candidate.resource(), indexed)?;
+        let is_change = candidate.is_change();
+        if is_change {
+            if record.method == Method::Patch {
+                candidate.drop_stale_narrative();
+            }
+            candidate.stamp(record.version, record.updated);
+        }
+        let Reviewed { resource, mut warnings } = candidate.validate(sender.strict)?;
+        let patched = before.as_ref().filter(|_| record.method == Method::Patch);
+        self.check_references(&resource, key, patched, sender, surroundings, &mut warnings);
+        let warnings = without_errors(warnings)?;
+        if !is_change {
+            return Ok(unchanged(before, warnings));
+        }
+
+        record.body = Some(Body::of(&resource)?);
+        let after = resource.json();
+        let (effect, document) = match (latest, &before) {
+            (Some(latest), Some(before)) => {
+                (Effect::Updated, latest.updated(record, before, after, &self.zone))
+            }
+            _ => (Effect::Created, Document::new(record, Some(after), &self.zone)),
+        };
+        let after = Some((after.clone(), resource.bytes().clone()));
+        Ok(Written { effect, document: Some(Arc::new(document)), before, after, warnings })
+    }
+
+    /// `patched` is the resource before, where the write is a patch.
+    fn check_references(
+        &self,
+        resource: &Validated,
+        own: &Key,
+        patched: Option<&Json>,
+        sender: &Sender,
+        surroundings: &Surroundings,
+        issues: &mut Vec<Issue>,
+    ) {
+        let exists = |key: &Key| {
+            key == own
+                || surroundings
+                    .exists
+                    .get(key)
+                    .copied()
+                    .unwrap_or_else(|| self.current().living(key).is_some())
+        };
+        let earlier = std::cell::LazyCell::new(|| patched.map(references::all));
+        for (key, expression) in resource.references().iter().filter(|(key, _)| !exists(key)) {
+            // A reference that a patch leaves alone must not block a bed count.
+            let is_error =
+                earlier.as_ref().map_or(sender.strict, |earlier| !earlier.contains(key.to_string().as_str()));
+            let severity = if is_error { Severity::Error } else { Severity::Warning };
+            let message = format!("{key} is not in the directory; create it first, or correct the reference");
+            issues.push(Issue::new(severity, IssueCode::NotFound, message).at(expression));
+        }
+        if sender.in_bundle {
+            for reference in references::all(resource.json()) {
+                if reference.starts_with("urn:uuid:")
+                    && earlier.as_ref().is_none_or(|earlier| !earlier.contains(reference))
+                {
+                    let message = format!(
+                        "The reference {} is the fullUrl of no entry of the same transaction",
+                        quoted(reference)
+                    );
+                    issues.push(Issue::error(IssueCode::NotFound, message));
+                }
+            }
+        }
+    }
+}
+
+fn next_record(write: &Write, subject: &Subject, sender: &Sender, now: Timestamp) -> Record {
+    let now = Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now);
+    let latest = subject.latest.as_ref().map(|latest| &latest.record);
+    // Later than the version before, even where the clock was set back.
+    let earliest = latest.and_then(|latest| latest.updated.checked_add(SignedDuration::from_millis(1)).ok());
+    Record {
+        key: subject.key.clone(),
+        version: latest.map_or(Version::FIRST, |latest| latest.version.next()),
+        updated: earliest.map_or(now, |earliest| earliest.max(now)),
+        method: match write.action {
+            Action::Create(_) => Method::Post,
+            Action::Update(_) => Method::Put,
+            Action::Patch(_) => Method::Patch,
+            Action::Delete => Method::Delete,
+        },
+        author: sender.caller.name().cloned(),
+        body: None,
+    }
+}
+
+fn check_precondition(
+    write: &Write,
+    Subject { key, latest, .. }: &Subject,
+    living: bool,
+) -> Result<(), Refusal> {
+    let version = latest.as_ref().filter(|_| living).map(|latest| latest.record.version);
+    if write.precondition.as_ref().is_none_or(|precondition| precondition.holds_for(version)) {
+        return Ok(());
+    }
+    let state =
+        version.map_or("does not exist".to_owned(), |version| format!("is now at {}", version.etag()));
+    Err(Refusal::new(
+        Cause::Stale,
+        format!("The precondition failed: {key} {state}. Read it again, then retry"),
+    ))
+}
+
+/// The body must be of the type in the URL and, in an update, be the resource that the URL names.
+fn check_identity(write: &Write, resource: &Json, key: &Key) -> Result<(), Refusal> {
+    let refuse = |message| Err(Refusal::new(Cause::BadRequest, message));
+    let sent = served_type(resource)?;
+    if sent != key.resource_type {
+        return refuse(format!("The body is a {sent}, but the URL is for a {}", key.resource_type));
+    }
+    match (&write.action, &write.target, &resource["id"]) {
+        (Action::Create(_), ..) | (_, Target::Matching(_), Json::Null) => Ok(()),
+        (.., Json::Null) => {
+            refuse(format!("The body has no id; an update of {key} needs \"id\": \"{}\"", key.id))
+        }
+        (.., id) if id.as_str() == Some(key.id.as_str()) => Ok(()),
+        (.., id) => {
+            let id = id.as_str().map_or_else(|| id.kind().to_owned(), quoted);
+            refuse(format!("The id in the body is {id}, but the request is for {key}"))
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! A bounded queue for long work, which runs off the threads that serve bed updates.
+
+use std::sync::Arc;
+
+use tokio::sync::Semaphore;
+
+use crate::refusal::{Cause, Refusal};
+
+pub struct Queue {
+    /// What waits here, for the refusal: "searches".
+    name: &'static str,
+    places: Arc<Semaphore>,
+    workers: Arc<Semaphore>,
+}
+
+impl Queue {
+    pub fn new(name: &'static str, workers: usize, waiting: usize) -> Queue {
+        Queue {
+            name,
+            places: Semaphore::new(workers + waiting).into(),
+            workers: Semaphore::new(workers).into(),
+        }
+    }
+
+    /// Every core but one, which is left for bed updates.
+    pub fn spare_cores() -> usize {
+        std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1))
+    }
+
+    pub async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
+    ) -> Result<T, Refusal> {
+        let full =
+            || Refusal::new(Cause::Busy, format!("Too many {} are waiting; try again shortly", self.name));
+        let place = self.places.clone().try_acquire_owned().map_err(|_| full())?;
+        let worker = self.workers.clone().acquire_owned().await.map_err(|_| full())?;
+        blocking(move || {
+            // Held here, because the work goes on even if its client has left.
+            let _permits = (place, worker);
+            work()
+        })
+        .await
+    }
+}
+
+/// Runs work that blocks on a thread of its own.
+pub async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
+) -> Result<T, Refusal> {
+    let failed = |error| Refusal::new(Cause::Internal, format!("The request was interrupted: {error}"));
+    tokio::task::spawn_blocking(work).await.map_err(failed)?
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_full_queue_refuses_and_then_serves_again() {
+        let queue = Queue::new("searches", 1, 1);
+        let (release, held) = std::sync::mpsc::channel();
+        let (first, second, third) = tokio::join!(
+            biased;
+            queue.run(move || Ok(held.recv().unwrap())),
+            queue.run(|| Ok(2)),
+            async {
+                let refused = queue.run(|| Ok(3)).await;
+                release.send(1).unwrap();
+                refused
+            }
+        );
+        assert_eq!((first.unwrap(), second.unwrap(), third.unwrap_err().cause), (1, 2, Cause::Busy));
+        assert_eq!(queue.run(|| Ok(4)).await.unwrap(), 4);
+    }
+}

@@ -1,0 +1,177 @@
+//! The steps of a write that need no store: repair, stamp and validate. The offline commands
+//! take them too.
+
+use jiff::Timestamp;
+
+use super::served_type;
+use crate::fhir::date::format_instant;
+use crate::fhir::{Id, Issue, Severity, Version, extensions};
+use crate::fhirpath::Budget;
+use crate::json::{Array, Json, Object};
+use crate::profile::{Profiles, Validated};
+use crate::refusal::Refusal;
+use crate::ror::dialect::Patch;
+use crate::ror::{repair, rules, url};
+
+/// A resource on its way to becoming the version after `previous`.
+pub struct Candidate<'a> {
+    profiles: &'a Profiles,
+    resource: Json,
+    previous: Option<&'a Json>,
+    repairs: Vec<Issue>,
+}
+
+pub struct Reviewed {
+    pub resource: Validated,
+    pub warnings: Vec<Issue>,
+}
+
+/// What a create would make of a resource.
+pub fn as_created(profiles: &Profiles, resource: Json, strict: bool) -> Result<Reviewed, Refusal> {
+    served_type(&resource)?;
+    first_version(profiles, resource).validate(strict)
+}
+
+/// What a patch would make of a resource, had that been created first.
+pub fn as_patched(
+    profiles: &Profiles,
+    resource: Json,
+    patch: &Patch,
+    strict: bool,
+) -> Result<Reviewed, Refusal> {
+    let version =
+        Version(resource["meta"]["versionId"].as_str().and_then(|number| number.parse().ok()).unwrap_or(1));
+    let first = first_version(profiles, resource);
+    let (id, before) = (id_of(first.resource()), first.resource().clone());
+    // Old errors are excused in a stored version, and an invalid file could never have been one.
+    let stored = first.validate(false).is_ok().then_some(&before);
+    let (now, mut repairs) = (Timestamp::now(), Vec::new());
+    let after = patch.apply(profiles, &before, now, &mut Budget::default(), &mut repairs)?;
+    let mut candidate = Candidate::new(profiles, after, &id, stored, repairs, now);
+    candidate.drop_stale_narrative();
+    candidate.stamp(if candidate.is_change() { version.next() } else { version }, now);
+    candidate.validate(strict)
+}
+
+fn first_version(profiles: &Profiles, resource: Json) -> Candidate<'_> {
+    let (id, now) = (id_of(&resource), Timestamp::now());
+    let mut candidate = Candidate::new(profiles, resource, &id, None, Vec::new(), now);
+    candidate.stamp(Version::FIRST, now);
+    candidate
+}
+
+fn id_of(resource: &Json) -> Id {
+    resource["id"].as_str().and_then(Id::parse).unwrap_or_else(Id::random)
+}
+
+impl<'a> Candidate<'a> {
+    /// Repairs the resource and fills in what is the server's to set. Its `meta` keeps the stamp
+    /// of `previous` for now, so that the two compare equal if the sender changed nothing.
+    pub fn new(
+        profiles: &'a Profiles,
+        mut resource: Json,
+        id: &Id,
+        previous: Option<&'a Json>,
+        mut repairs: Vec<Issue>,
+        now: Timestamp,
+    ) -> Candidate<'a> {
+        repair::repair(profiles, &mut resource, previous, &mut repairs);
+        if resource["id"].as_str() != Some(id.as_str())
+            && let Some(object) = resource.as_object_mut()
+        {
+            object.insert_at(1, "id", id.as_str().into());
+        }
+        if let Some(meta) = previous.map(|previous| &previous["meta"])
+            && !resource["meta"].is_shared_with(meta)
+        {
+            stamp(&mut resource, meta["versionId"].clone(), meta["lastUpdated"].clone());
+        }
+        supply_creation_date(&mut resource, previous, now);
+        Candidate { profiles, resource, previous, repairs }
+    }
+
+    pub fn resource(&self) -> &Json {
+        &self.resource
+    }
+
+    pub fn is_change(&self) -> bool {
+        self.previous != Some(&self.resource)
+    }
+
+    /// For a patch: a generated narrative that it left alone may now be false.
+    pub fn drop_stale_narrative(&mut self) {
+        let text = &self.resource["text"];
+        if matches!(text["status"].as_str(), Some("generated" | "extensions"))
+            && self.previous.is_some_and(|previous| previous["text"] == *text)
+            && self.is_change()
+            && let Some(object) = self.resource.as_object_mut()
+        {
+            object.remove("text");
+        }
+    }
+
+    pub fn stamp(&mut self, version: Version, updated: Timestamp) {
+        stamp(&mut self.resource, version.to_string().into(), format_instant(updated).into());
+    }
+
+    pub fn validate(self, strict: bool) -> Result<Reviewed, Refusal> {
+        let Candidate { profiles, resource, previous, repairs: mut issues } = self;
+        if strict {
+            issues.iter_mut().for_each(|repair| repair.severity = Severity::Error);
+        }
+        match rules::validate(profiles, resource, previous, strict) {
+            Ok((resource, warnings)) => {
+                issues.extend(warnings);
+                Ok(Reviewed { resource, warnings: without_errors(issues)? })
+            }
+            Err(mut refusal) => {
+                refusal.issues.extend(issues);
+                Err(tidied(refusal))
+            }
+        }
+    }
+}
+
+/// The warnings, or a refusal with all the issues if one is an error.
+pub fn without_errors(mut issues: Vec<Issue>) -> Result<Vec<Issue>, Refusal> {
+    if issues.iter().any(Issue::is_error) {
+        return Err(tidied(Refusal::unprocessable(issues)));
+    }
+    issues.truncate(crate::limits::ISSUES);
+    Ok(issues)
+}
+
+fn tidied(mut refusal: Refusal) -> Refusal {
+    refusal.issues.sort_by_key(|issue| issue.severity);
+    refusal.issues.truncate(crate::limits::ISSUES);
+    refusal
+}
+
+/// A `meta` that is no object stays as it is, for the validator to name.
+fn stamp(resource: &mut Json, version: Json, updated: Json) {
+    let Some(object) = resource.as_object_mut() else { return };
+    if object.get("meta").is_none() {
+        object.insert_at(2, "meta", Object::default().into());
+    }
+    if let Some(meta) = object.get_mut("meta").and_then(Json::as_object_mut) {
+        meta.insert_at(0, "versionId", version);
+        meta.insert_at(1, "lastUpdated", updated);
+    }
+}
+
+fn supply_creation_date(resource: &mut Json, previous: Option<&Json>, now: Timestamp) {
+    if resource["resourceType"].as_str() == Some("Task")
+        || extensions(resource, url::CREATION_DATE).next().is_some()
+    {
+        return;
+    }
+    let earlier = previous.map_or(&[][..], |previous| previous["extension"].items());
+    let kept = earlier.iter().enumerate().find(|(_, item)| item["url"].as_str() == Some(url::CREATION_DATE));
+    let (position, date) = kept.map(|(position, date)| (position, date.clone())).unwrap_or_else(|| {
+        (0, Json::from([("url", url::CREATION_DATE.into()), ("valueDateTime", format_instant(now).into())]))
+    });
+    let Some(object) = resource.as_object_mut() else { return };
+    if let Some(items) = object.get_or_insert("extension", Json::Array(Array::new())).as_array_mut() {
+        items.insert(position.min(items.len()), date);
+    }
+}

@@ -1,0 +1,147 @@
+//! One entry of a `batch` or `transaction`.
+
+use actix_web::http::header::{HeaderMap, HeaderName, HeaderValue};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use bytes::Bytes;
+use foldhash::HashMap;
+
+use crate::fhir::{ResourceType, references};
+use crate::gateway::{Sender, Write};
+use crate::http::call::{Call, pairs};
+use crate::http::dispatch::admit;
+use crate::http::negotiate::take_format;
+use crate::http::route::{self, Answer, FHIR};
+use crate::http::write::{criteria_in, is_write, write_of};
+use crate::json::Json;
+use crate::limits;
+use crate::refusal::{Cause, Refusal};
+use crate::text::{did_you_mean, quoted};
+
+const HEADERS: [(&str, &str); 3] =
+    [("ifMatch", "if-match"), ("ifNoneMatch", "if-none-match"), ("ifNoneExist", "if-none-exist")];
+const READS: [&str; 4] = ["read", "vread", "search-type", "history-instance"];
+
+pub struct Entry<'a> {
+    pub call: Call,
+    pub full_url: Option<&'a str>,
+}
+
+impl<'a> Entry<'a> {
+    pub fn read(outer: &Call, entry: &'a Json) -> Result<Entry<'a>, Refusal> {
+        let request = &entry["request"];
+        let (Some(method), Some(url)) = (request["method"].as_str(), request["url"].as_str()) else {
+            return Err(malformed("An entry needs request.method and request.url"));
+        };
+        let relative = url.strip_prefix(&outer.base_url).unwrap_or(url).trim_start_matches('/');
+        let (path, query) = relative.split_once('?').unwrap_or((relative, ""));
+        let (_, path) = route::normalise(&format!("{FHIR}/{path}"));
+        let route = route::find(method, &path)?;
+        if !is_write(route) && !READS.contains(&route.name) {
+            return Err(Refusal::new(
+                Cause::Unsupported,
+                format!("{} cannot be asked for inside a Bundle", quoted(url)),
+            ));
+        }
+        admit(route, &outer.caller)?;
+        let mut headers = headers_of(request)?;
+        let mut query = pairs(query.as_bytes())?;
+        take_format(&mut query, &headers)?;
+
+        let resource = &entry["resource"];
+        let (body, parsed) = match resource["resourceType"].as_str() {
+            _ if !is_write(route) || route.body_limit == 0 => (Bytes::new(), None),
+            None => return Err(malformed("This entry needs a resource")),
+            // R4's way to put a JSON Patch into a Bundle.
+            Some("Binary") if method == "PATCH" => (unwrap_binary(resource, &mut headers)?, None),
+            Some(_) => (Bytes::new(), Some(resource.clone())),
+        };
+        if body.len().max(parsed.as_ref().map_or(0, |resource| resource.to_bytes().len()))
+            > limits::RESOURCE_BYTES
+        {
+            return Err(Refusal::too_large("The entry's resource", limits::RESOURCE_BYTES));
+        }
+        let call = Call { route, path, query, headers, body, parsed, ..outer.clone() };
+        Ok(Entry { call, full_url: entry["fullUrl"].as_str() })
+    }
+
+    pub fn is_write(&self) -> bool {
+        is_write(self.call.route)
+    }
+
+    /// Whether it has a reference that is a search, which must see what earlier entries wrote.
+    pub fn searches(&self) -> bool {
+        !self.conditional_references().is_empty()
+    }
+
+    pub async fn write(&self, sender: &Sender) -> Result<Write, Refusal> {
+        let mut resolved = HashMap::default();
+        for (resource_type, reference) in self.conditional_references() {
+            self.call.gateway().catch_up().await?;
+            let criteria = criteria_in(&self.call, resource_type, reference)?;
+            let found = self.call.gateway().only_match(&criteria, sender).await?;
+            let missing = || {
+                Refusal::new(Cause::NotFound, format!("The reference {} matches nothing", quoted(reference)))
+            };
+            resolved.insert(reference, found.ok_or_else(missing)?.record.key.to_string());
+        }
+        if resolved.is_empty() {
+            return write_of(&self.call);
+        }
+        let mut call = self.call.clone();
+        call.parsed.iter_mut().for_each(|resource| {
+            references::rewrite(resource, &|reference| resolved.get(reference).cloned())
+        });
+        write_of(&call)
+    }
+
+    pub async fn get(&self) -> Answer {
+        (self.call.route.handle)(&self.call).await
+    }
+
+    pub fn too_much(&self) -> Refusal {
+        Refusal::too_large(&format!("With {}, the answer", quoted(&self.call.path)), limits::ANSWER_BYTES)
+    }
+
+    fn conditional_references(&self) -> Vec<(ResourceType, &str)> {
+        let all = self.call.parsed.iter().flat_map(references::all);
+        all.filter_map(|reference| Some((ResourceType::parse(reference.split_once('?')?.0)?, reference)))
+            .collect()
+    }
+}
+
+/// A condition that is misspelt or mistyped is refused, since the write would else go ahead without it.
+fn headers_of(request: &Json) -> Result<HeaderMap, Refusal> {
+    let mut headers = HeaderMap::new();
+    for (member, value) in request.as_object().into_iter().flat_map(|object| object.iter()) {
+        if let Some((_, name)) = HEADERS.iter().find(|(candidate, _)| *candidate == member) {
+            headers.insert(HeaderName::from_static(name), header_value(member, value)?);
+        } else if !["method", "url", "id", "extension", "ifModifiedSince"]
+            .contains(&member.trim_start_matches('_'))
+        {
+            let hint = did_you_mean(member, HEADERS.map(|(known, _)| known));
+            return Err(malformed(format!("An entry's request has no element {}{hint}", quoted(member))));
+        }
+    }
+    Ok(headers)
+}
+
+fn unwrap_binary(binary: &Json, headers: &mut HeaderMap) -> Result<Bytes, Refusal> {
+    headers.insert(
+        HeaderName::from_static("content-type"),
+        header_value("contentType", &binary["contentType"])?,
+    );
+    let encoded: String = binary["data"].as_str().unwrap_or_default().split_ascii_whitespace().collect();
+    BASE64_STANDARD
+        .decode(encoded)
+        .map(Bytes::from)
+        .map_err(|error| malformed(format!("Binary.data is not base64: {error}")))
+}
+
+fn header_value(member: &str, value: &Json) -> Result<HeaderValue, Refusal> {
+    let text = value.as_str().and_then(|text| HeaderValue::from_bytes(text.as_bytes()).ok());
+    text.ok_or_else(|| malformed(format!("{member} must be a string of one line")))
+}
+
+fn malformed(message: impl Into<String>) -> Refusal {
+    Refusal::new(Cause::Malformed, message)
+}

@@ -1,0 +1,110 @@
+//! Writes a Bundle around resources that are JSON already.
+
+use actix_web::http::StatusCode;
+
+use crate::fhir::date::format_instant;
+use crate::fhir::{Issue, operation_outcome};
+use crate::http::call::Call;
+use crate::http::negotiate::Returns;
+use crate::http::reply::Reply;
+use crate::http::route::Answer;
+use crate::http::write::with_warnings;
+use crate::json::{Json, Object};
+use crate::limits;
+use crate::store::Record;
+
+pub struct BundleWriter {
+    kind: &'static str,
+    entries: Vec<u8>,
+}
+
+impl BundleWriter {
+    pub fn new(kind: &'static str) -> BundleWriter {
+        BundleWriter { kind, entries: Vec::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// `entry` is an object with at least one member. `resource` may be empty.
+    pub fn entry(&mut self, entry: &Json, resource: &[u8]) {
+        self.entries.extend_from_slice(if self.entries.is_empty() { br#","entry":["# } else { b"," });
+        entry.write(&mut self.entries);
+        if !resource.is_empty() {
+            self.entries.pop();
+            self.entries.extend_from_slice(br#","resource":"#);
+            self.entries.extend_from_slice(resource);
+            self.entries.push(b'}');
+        }
+    }
+
+    pub fn finish(self, members: Vec<(&str, Json)>) -> Vec<u8> {
+        let head = [("resourceType", "Bundle".into()), ("type", self.kind.into())];
+        let mut bundle = Json::Object(head.into_iter().chain(members).collect()).to_bytes();
+        if !self.entries.is_empty() {
+            bundle.pop();
+            bundle.extend_from_slice(&self.entries);
+            bundle.extend_from_slice(b"]}");
+        }
+        bundle
+    }
+}
+
+/// An entry's `response`.
+pub fn response_of(status: u16, about: Option<&Record>) -> Object {
+    let mut response = Object::default();
+    response.insert("status", StatusCode::from_u16(status).unwrap_or_default().to_string().into());
+    if let Some(record) = about {
+        response.insert("etag", record.version.etag().into());
+        response.insert("lastModified", format_instant(record.updated).into());
+    }
+    response
+}
+
+/// The answer to a `batch` or `transaction`, an entry at a time.
+pub struct Responses<'a> {
+    call: &'a Call,
+    bundle: BundleWriter,
+    warnings: Vec<Issue>,
+}
+
+impl<'a> Responses<'a> {
+    pub fn new(kind: &'static str, call: &'a Call) -> Responses<'a> {
+        Responses { call, bundle: BundleWriter::new(kind), warnings: Vec::new() }
+    }
+
+    /// Once it is, reads are refused and writes are answered without their resource.
+    pub fn is_full(&self) -> bool {
+        self.bundle.len() > limits::ANSWER_BYTES
+    }
+
+    pub fn push(&mut self, answer: Answer) {
+        let refused = answer.is_err();
+        let mut reply = answer.unwrap_or_else(|refusal| Reply::refusal(&refusal, self.call.national));
+        let mut response = response_of(reply.status, reply.about.as_ref());
+        let mut entry = Object::default();
+        if let Some(Record { key, .. }) = reply.about.as_ref().filter(|record| record.body.is_some()) {
+            entry.insert("fullUrl", format!("{}/{key}", self.call.base_url).into());
+        }
+        let location = reply.header("location").or(reply.header("content-location"));
+        if let Some(relative) = location.and_then(|url| url.strip_prefix(&self.call.base_url)) {
+            response.insert_at(1, "location", relative.trim_start_matches('/').into());
+        }
+        if refused || (location.is_some() && self.call.preferences.returns == Returns::OperationOutcome) {
+            response
+                .insert("outcome", Json::decode(&std::mem::take(&mut reply.body), None).unwrap_or_default());
+        } else if !reply.warnings.is_empty() {
+            response.insert("outcome", operation_outcome(&reply.warnings));
+        }
+        entry.insert("response", response.into());
+        let is_left_out =
+            self.is_full() && reply.header("location").or(reply.header("content-location")).is_some();
+        self.bundle.entry(&entry.into(), if is_left_out { &[] } else { &reply.body });
+        self.warnings.extend(reply.warnings);
+    }
+
+    pub fn finish(self) -> Reply {
+        with_warnings(Reply::fhir(200, self.bundle.finish(Vec::new())), self.warnings)
+    }
+}

@@ -1,0 +1,147 @@
+//! One request, as handlers see it. An entry of a Bundle is one too.
+
+use std::sync::Arc;
+
+use actix_web::http::header::HeaderMap;
+use bytes::Bytes;
+
+use super::App;
+use super::negotiate::Preferences;
+use super::route::Route;
+use crate::access::Caller;
+use crate::fhir::{Key, ResourceType};
+use crate::gateway::{Gateway, Sender, parse_id};
+use crate::json::Json;
+use crate::refusal::{Cause, Refusal};
+use crate::search::Handling;
+use crate::text::quoted;
+
+pub const JSON_TYPES: [&str; 3] = ["application/fhir+json", "application/json", "application/json+fhir"];
+
+#[derive(Clone)]
+pub struct Call {
+    pub app: Arc<App>,
+    pub route: &'static Route,
+    pub caller: Caller,
+    /// Decoded, and under `/fhir` whichever FHIR base was used.
+    pub path: String,
+    /// Decoded, without `_format` and `_pretty`.
+    pub query: Vec<(String, String)>,
+    pub headers: HeaderMap,
+    /// The FHIR base as the client reached it, such as `http://localhost:8080/fhir`.
+    pub base_url: String,
+    /// It came by the national service's base for bed counts.
+    pub national: bool,
+    pub preferences: Preferences,
+    /// Decompressed.
+    pub body: Bytes,
+    /// The body of a Bundle's entry, which is parsed already.
+    pub parsed: Option<Json>,
+}
+
+impl Call {
+    pub fn gateway(&self) -> &Arc<Gateway> {
+        &self.app.gateway
+    }
+
+    /// The segment that stands for `{name}` in the route's pattern.
+    pub fn segment(&self, name: &str) -> Option<&str> {
+        self.route.segment(name, &self.path)
+    }
+
+    pub fn resource_type(&self) -> Result<ResourceType, Refusal> {
+        let found = self.segment("type").and_then(ResourceType::parse);
+        found.ok_or_else(|| Refusal::new(Cause::BadRequest, "The URL names no resource type"))
+    }
+
+    pub fn key(&self) -> Result<Key, Refusal> {
+        Ok(Key {
+            resource_type: self.resource_type()?,
+            id: parse_id(self.segment("id").unwrap_or_default())?,
+        })
+    }
+
+    /// A header that may come once. One that is there but unreadable is never taken as absent.
+    pub fn header(&self, name: &str) -> Result<Option<&str>, Refusal> {
+        let mut values = self.headers.get_all(name).map(|value| std::str::from_utf8(value.as_bytes()));
+        match (values.next(), values.next()) {
+            (None, _) => Ok(None),
+            (Some(Ok(value)), None) => Ok(Some(value)),
+            _ => Err(Refusal::new(Cause::BadRequest, format!("The header {name} must come once, as UTF-8"))),
+        }
+    }
+
+    /// Refuses any parameter that is not one of `known`, since ignoring it would mislead.
+    pub fn allow_only(&self, known: &[&str]) -> Result<(), Refusal> {
+        let Some((name, _)) = self.query.iter().find(|(name, _)| !known.contains(&name.as_str())) else {
+            return Ok(());
+        };
+        let hint = crate::text::did_you_mean(name, known.iter().copied());
+        Err(Refusal::new(
+            Cause::BadRequest,
+            format!("This request takes no parameter {}{hint}", quoted(name)),
+        ))
+    }
+
+    pub fn parameter(&self, name: &str) -> Option<&str> {
+        self.query.iter().find(|(candidate, _)| candidate == name).map(|(_, value)| value.as_str())
+    }
+
+    pub fn handling(&self) -> Handling {
+        if self.app.strict { Handling::Strict } else { self.preferences.handling }
+    }
+
+    pub fn sender(&self) -> Sender {
+        Sender::new(self.caller.clone(), self.handling() == Handling::Strict)
+    }
+
+    /// The body's media type in lower case, and its `charset`.
+    pub fn content_type(&self) -> Result<Option<(String, Option<&str>)>, Refusal> {
+        Ok(self.header("content-type")?.map(|value| {
+            let mut parts = value.split(';').map(str::trim);
+            let media_type = parts.next().unwrap_or_default().to_ascii_lowercase();
+            let mut parameters = parts.filter_map(|part| part.split_once('='));
+            let charset = parameters.find(|(name, _)| name.trim().eq_ignore_ascii_case("charset"));
+            (media_type, charset.map(|(_, value)| value.trim().trim_matches('"')))
+        }))
+    }
+
+    /// The body, which must be declared as JSON or as `also`, if it is declared at all.
+    pub fn json_or(&self, also: Option<&str>) -> Result<Json, Refusal> {
+        if let Some(parsed) = &self.parsed {
+            return Ok(parsed.clone());
+        }
+        match self.content_type()? {
+            None => Json::decode(&self.body, None),
+            Some((declared, charset))
+                if JSON_TYPES.contains(&declared.as_str()) || also == Some(&declared) =>
+            {
+                Json::decode(&self.body, charset)
+            }
+            Some((declared, _)) => Err(Refusal::new(
+                Cause::UnsupportedMediaType,
+                format!(
+                    "The Content-Type is {}; only JSON is taken, as application/fhir+json",
+                    quoted(&declared)
+                ),
+            )),
+        }
+    }
+
+    pub fn json(&self) -> Result<Json, Refusal> {
+        self.json_or(None)
+    }
+}
+
+/// Decodes a query string or a form.
+pub fn pairs(encoded: &[u8]) -> Result<Vec<(String, String)>, Refusal> {
+    let pairs: Vec<_> = form_urlencoded::parse(encoded).into_owned().collect();
+    // Searched for as it is, a mangled letter would silently find nothing.
+    match pairs.iter().find(|(_, value)| value.contains(char::REPLACEMENT_CHARACTER)) {
+        Some((name, _)) => Err(Refusal::new(
+            Cause::BadRequest,
+            format!("The value of {} is not percent-encoded UTF-8", quoted(name)),
+        )),
+        None => Ok(pairs),
+    }
+}

@@ -1,0 +1,136 @@
+//! The way of every request: route, admit, read the body, handle, log.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use actix_web::web::{Data, Payload};
+use actix_web::{HttpRequest, HttpResponse};
+use bytes::Bytes;
+
+use super::call::{Call, pairs};
+use super::negotiate::{Preferences, accepts_gzip, take_format};
+use super::reply::Reply;
+use super::route::{self, Access, Answer, NATIONAL_WRITES, Route};
+use super::{App, body};
+use crate::access::Caller;
+use crate::gateway::blocking;
+use crate::limits;
+use crate::metrics::METRICS;
+use crate::refusal::{Cause, Refusal};
+
+/// Work on more bytes than this leaves the threads that serve bed updates.
+const SMALL: usize = 64 * 1024;
+/// One sender's many warnings must not flood the log.
+const LOGGED_WARNINGS: usize = 20;
+
+/// What the log says of a request, gathered along its way.
+struct Trace {
+    interaction: &'static str,
+    caller: Caller,
+    pretty: bool,
+}
+
+pub async fn dispatch(request: HttpRequest, mut payload: Payload, app: Data<App>) -> HttpResponse {
+    let started = Instant::now();
+    let id = request_id(&request);
+    let (base, path) = route::normalise(request.path());
+    let mut trace = Trace { interaction: "unknown", caller: Caller::Operator, pretty: false };
+    let answer = answer(&request, &mut payload, app.into_inner(), base, &path, &mut trace).await;
+
+    let refusal =
+        answer.as_ref().err().map(|refusal| (refusal.cause, refusal.issues.first().map(ToString::to_string)));
+    let mut reply = answer.unwrap_or_else(|refusal| Reply::refusal(&refusal, base == NATIONAL_WRITES));
+    if let Some((cause, _)) = refusal {
+        METRICS.observe_refusal(cause);
+        match cause {
+            Cause::MethodNotAllowed => reply = reply.with("allow", route::allowed_methods(&path)),
+            Cause::TimedOut => {}
+            _ => body::discard(&mut payload).await,
+        }
+    }
+    for warning in reply.warnings.iter().take(LOGGED_WARNINGS) {
+        tracing::warn!(request_id = id, %warning);
+    }
+    METRICS.observe_request(trace.interaction, reply.status, started.elapsed());
+    // The query stays out of the log, since a client may put a token there.
+    tracing::info!(
+        request_id = id,
+        method = request.method().as_str(),
+        path = request.path(),
+        status = reply.status,
+        micros = started.elapsed().as_micros() as u64,
+        client = trace.caller.name().map(|name| name.as_str()),
+        resource = reply.about.as_ref().map(|record| tracing::field::display(&record.key)),
+        refusal = refusal.and_then(|(_, message)| message),
+    );
+
+    let gzip = (trace.interaction == "search-type" || request.method() == "GET" || reply.body.len() > SMALL)
+        && accepts_gzip(request.headers());
+    encode(reply.with("x-request-id", id), trace.pretty, gzip).await.into_response()
+}
+
+async fn answer(
+    request: &HttpRequest,
+    payload: &mut Payload,
+    app: Arc<App>,
+    base: &'static str,
+    path: &str,
+    trace: &mut Trace,
+) -> Answer {
+    let headers = request.headers();
+    let route = route::find(request.method().as_str(), path)?;
+    trace.interaction = route.name;
+    admit(route, &trace.caller)?;
+
+    let mut query = pairs(request.query_string().as_bytes())?;
+    if route.is_fhir() {
+        trace.pretty = take_format(&mut query, headers)?;
+    }
+    let body = if route.body_limit == 0 {
+        Bytes::new()
+    } else {
+        body::read(payload, headers, route.body_limit).await?
+    };
+    let call = Call {
+        route,
+        caller: trace.caller.clone(),
+        path: path.to_owned(),
+        query,
+        headers: headers.clone(),
+        base_url: app.origin(request) + base,
+        national: base == NATIONAL_WRITES,
+        preferences: Preferences::of(headers),
+        body,
+        parsed: None,
+        app,
+    };
+    if call.body.len() <= SMALL && route.body_limit <= limits::RESOURCE_BYTES {
+        return (route.handle)(&call).await;
+    }
+    let (app, runtime) = (call.app.clone(), tokio::runtime::Handle::current());
+    app.large_requests.run(move || runtime.block_on((route.handle)(&call))).await
+}
+
+pub fn admit(route: &Route, caller: &Caller) -> Result<(), Refusal> {
+    match route.access {
+        Access::Open => Ok(()),
+        Access::Roles(roles) => caller.require(roles, format_args!("use {} {}", route.method, route.pattern)),
+    }
+}
+
+async fn encode(reply: Reply, pretty: bool, gzip: bool) -> Reply {
+    if reply.body.len() <= SMALL || !(pretty || gzip) {
+        return reply.encoded(pretty, gzip);
+    }
+    let encoded = blocking(move || Ok(reply.encoded(pretty, gzip))).await;
+    encoded.unwrap_or_else(|refusal| Reply::refusal(&refusal, false))
+}
+
+/// The client's own id where it is plain enough for a log, else a new one.
+fn request_id(request: &HttpRequest) -> String {
+    let sent = request.headers().get("x-request-id").and_then(|value| value.to_str().ok());
+    let is_plain = |id: &&str| {
+        (1..=64).contains(&id.len()) && id.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b))
+    };
+    sent.filter(is_plain).map_or_else(|| format!("{:016x}", fastrand::u64(..)), str::to_owned)
+}

@@ -1,0 +1,118 @@
+//! The history of one resource, newest first.
+
+use jiff::Timestamp;
+
+use super::bundle::{BundleWriter, response_of};
+use super::call::Call;
+use super::reply::Reply;
+use super::route::{Access, Answer, Route, route};
+use crate::access::Role;
+use crate::fhir::Version;
+use crate::fhir::date::DateTime;
+use crate::gateway::blocking;
+use crate::json::{Json, json};
+use crate::limits;
+use crate::refusal::{Cause, Refusal};
+use crate::store::{Method, Record};
+use crate::text::quoted;
+
+/// On `entry.request`: the name of the client that wrote the version.
+const AUTHOR: &str = "urn:ror-gateway:author";
+const DEFAULT_COUNT: u64 = 200;
+const LARGEST_COUNT: u64 = 1000;
+
+pub const ROUTES: &[Route] =
+    &[route!("GET" "/fhir/{type}/{id}/_history", "history-instance", Access::CLIENTS, history)];
+
+async fn history(call: &Call) -> Answer {
+    call.allow_only(&["_count", "_since", "_cursor"])?;
+    let (gateway, key) = (call.gateway(), call.key()?);
+    let count = number(call, "_count")?.unwrap_or(DEFAULT_COUNT).clamp(1, LARGEST_COUNT) as usize;
+    let newest = number(call, "_cursor")?.map(Version);
+    let since = since(call)?;
+    let (mut records, mut next) = gateway.history(&key, newest, count, &call.caller).await?;
+    if let Some(older) = records.iter().position(|record| record.updated < since) {
+        records.truncate(older);
+        next = None;
+    }
+    let call = call.clone();
+    blocking(move || page(&call, &records, newest.is_none(), next)).await
+}
+
+fn page(call: &Call, records: &[Record], is_first: bool, mut next: Option<Version>) -> Answer {
+    let mut bundle = BundleWriter::new("history");
+    let mut resource = Vec::new();
+    for record in records {
+        if bundle.len() > limits::ANSWER_BYTES {
+            next = Some(record.version);
+            break;
+        }
+        resource.clear();
+        call.gateway().render(record, &call.caller, &mut resource)?;
+        bundle.entry(&entry_of(call, record), &resource);
+    }
+    let link = |relation: &str, cursor: Option<String>| {
+        let mut query = form_urlencoded::Serializer::new(String::new());
+        query.extend_pairs(call.query.iter().filter(|(name, _)| name != "_cursor"));
+        let query = query.extend_pairs(cursor.map(|cursor| ("_cursor", cursor))).finish();
+        let path = call.path.trim_start_matches(super::route::FHIR);
+        json!({"relation": relation, "url": format!("{}{path}?{query}", call.base_url).trim_end_matches('?')})
+    };
+    let this = link("self", call.parameter("_cursor").map(str::to_owned));
+    let links = std::iter::once(this).chain(next.map(|version| link("next", Some(version.to_string()))));
+    let mut members = vec![("link", links.collect())];
+    // Counting would read every version, so the total is given where this page is all there is.
+    if is_first && next.is_none() {
+        members.push(("total", (records.len() as i64).into()));
+    }
+    Ok(Reply::fhir(200, bundle.finish(members)))
+}
+
+fn entry_of(call: &Call, record: &Record) -> Json {
+    let url = if record.method == Method::Post {
+        record.key.resource_type.to_string()
+    } else {
+        record.key.to_string()
+    };
+    let mut request = json!({"method": record.method.name(), "url": url});
+    if let Some(author) = record.author.as_deref().filter(|_| call.caller.role() != Role::Public)
+        && let Some(request) = request.as_object_mut()
+    {
+        request.insert_at(0, "extension", json!([{"url": AUTHOR, "valueString": author}]));
+    }
+    let status = match (&record.body, record.version) {
+        (None, _) => 204,
+        (_, Version::FIRST) => 201,
+        _ => 200,
+    };
+    Json::from([
+        ("fullUrl", format!("{}/{}", call.base_url, record.key).into()),
+        ("request", request),
+        ("response", response_of(status, Some(record)).into()),
+    ])
+}
+
+fn number(call: &Call, name: &str) -> Result<Option<u64>, Refusal> {
+    let parse = |value: &str| {
+        let refuse = |_| {
+            Refusal::new(
+                Cause::BadRequest,
+                format!("{name} is {}, but must be a whole number", quoted(value)),
+            )
+        };
+        value.trim().parse().map_err(refuse)
+    };
+    call.parameter(name).map(parse).transpose()
+}
+
+/// The instant that `_since` names, or the earliest of all.
+pub fn since(call: &Call) -> Result<Timestamp, Refusal> {
+    let Some(value) = call.parameter("_since") else { return Ok(Timestamp::MIN) };
+    // An unescaped `+` arrives as a space.
+    let date = DateTime::parse(&value.trim().replace(' ', "+")).ok_or_else(|| {
+        let message =
+            format!("_since is {}, but must be an instant such as 2026-12-18T14:30:00Z", quoted(value));
+        Refusal::new(Cause::BadRequest, message)
+    })?;
+    Ok(date.start(&call.gateway().zone))
+}

@@ -1,0 +1,38 @@
+//! Read, and read of one version.
+
+use super::call::Call;
+use super::negotiate::list;
+use super::reply::Reply;
+use super::route::{Access, Answer, Route, route};
+use crate::fhir::Version;
+use crate::refusal::{Cause, Refusal};
+use crate::store::Record;
+use crate::text::quoted;
+
+pub const ROUTES: &[Route] = &[
+    route!("GET" "/fhir/{type}/{id}", "read", Access::CLIENTS, read),
+    route!("GET" "/fhir/{type}/{id}/_history/{version}", "vread", Access::CLIENTS, read_version),
+];
+
+async fn read(call: &Call) -> Answer {
+    reply_with(call, call.gateway().read(&call.key()?, &call.caller).await?)
+}
+
+async fn read_version(call: &Call) -> Answer {
+    let (key, written) = (call.key()?, call.segment("version").unwrap_or_default());
+    let unknown = |_| Refusal::new(Cause::NotFound, format!("{key} has no version {}", quoted(written)));
+    let version = Version(written.parse().map_err(unknown)?);
+    reply_with(call, call.gateway().read_version(&key, version, &call.caller).await?)
+}
+
+// `If-Modified-Since` is not honoured: it counts in seconds, and a count can change twice in one.
+fn reply_with(call: &Call, record: Record) -> Answer {
+    let version = record.version.to_string();
+    let is_current = |tag: &str| tag == "*" || tag.trim_start_matches("W/").trim_matches('"') == version;
+    if list(&call.headers, "if-none-match").any(is_current) {
+        return Ok(Reply { about: Some(record), ..Reply::empty(304) });
+    }
+    let mut resource = Vec::new();
+    call.gateway().render(&record, &call.caller, &mut resource)?;
+    Ok(Reply { about: Some(record), ..Reply::fhir(200, resource) })
+}

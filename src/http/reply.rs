@@ -1,0 +1,127 @@
+//! An answer, before it becomes an HTTP response or an entry of a Bundle.
+
+use std::io::Write;
+use std::time::SystemTime;
+
+use actix_web::HttpResponse;
+use actix_web::http::StatusCode;
+use actix_web::http::header::{HeaderName, HeaderValue, HttpDate};
+use bytes::Bytes;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use crate::fhir::{Issue, IssueCode, operation_outcome};
+use crate::json::Json;
+use crate::refusal::{Cause, Refusal};
+use crate::store::Record;
+
+const FHIR_JSON: &str = "application/fhir+json; charset=utf-8";
+/// Below this, gzip saves less than it costs.
+const GZIP_FROM: usize = 1024;
+
+pub struct Reply {
+    pub status: u16,
+    /// Names in lower case. A value that is not fit for a header is left out.
+    pub headers: Vec<(&'static str, String)>,
+    pub content_type: &'static str,
+    pub body: Bytes,
+    /// The version that the answer is about.
+    pub about: Option<Record>,
+    /// Of a success: counted in `Ror-Warnings`, and logged.
+    pub warnings: Vec<Issue>,
+}
+
+impl Reply {
+    pub fn new(status: u16, content_type: &'static str, body: impl Into<Bytes>) -> Reply {
+        Reply {
+            status,
+            headers: Vec::new(),
+            content_type,
+            body: body.into(),
+            about: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    pub fn fhir(status: u16, body: impl Into<Bytes>) -> Reply {
+        Reply::new(status, FHIR_JSON, body)
+    }
+
+    pub fn empty(status: u16) -> Reply {
+        Reply::fhir(status, Bytes::new())
+    }
+
+    pub fn outcome(status: u16, issues: &[Issue]) -> Reply {
+        Reply::fhir(status, operation_outcome(issues).to_bytes())
+    }
+
+    /// The one way from an error to an answer. `national` asks for the national service's status.
+    pub fn refusal(refusal: &Refusal, national: bool) -> Reply {
+        if national && refusal.cause == Cause::Unprocessable {
+            let mut issues = refusal.issues.clone();
+            issues
+                .iter_mut()
+                .filter(|issue| issue.is_error())
+                .for_each(|issue| issue.code = IssueCode::BusinessRule);
+            return Reply::outcome(400, &issues);
+        }
+        let reply = Reply::outcome(refusal.cause.status(), &refusal.issues);
+        match refusal.cause {
+            Cause::Busy | Cause::Unavailable | Cause::RateLimited => reply.with("retry-after", "1"),
+            Cause::Unauthenticated => reply.with("www-authenticate", "Bearer"),
+            _ => reply,
+        }
+    }
+
+    pub fn with(mut self, name: &'static str, value: impl Into<String>) -> Reply {
+        self.headers.push((name, value.into()));
+        self
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.iter().find(|(candidate, _)| *candidate == name).map(|(_, value)| value.as_str())
+    }
+
+    /// Indents and compresses the body, as asked.
+    pub fn encoded(mut self, pretty: bool, gzip: bool) -> Reply {
+        if pretty
+            && self.content_type == FHIR_JSON
+            && let Ok(json) = Json::decode(&self.body, None)
+        {
+            self.body = format!("{json:#}\n").into();
+        }
+        if gzip && self.body.len() >= GZIP_FROM {
+            let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+            if let Ok(compressed) = encoder.write_all(&self.body).and_then(|()| encoder.finish()) {
+                self.body = compressed.into();
+                return self.with("content-encoding", "gzip").with("vary", "accept-encoding");
+            }
+        }
+        self
+    }
+
+    pub fn into_response(mut self) -> HttpResponse {
+        if let Some(record) = &self.about {
+            let modified =
+                HttpDate::from(SystemTime::try_from(record.updated).unwrap_or(SystemTime::UNIX_EPOCH));
+            self.headers.extend([("etag", record.version.etag()), ("last-modified", modified.to_string())]);
+        }
+        let mut response =
+            HttpResponse::new(StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR));
+        let headers = response.headers_mut();
+        let mut fixed =
+            |name, value| headers.insert(HeaderName::from_static(name), HeaderValue::from_static(value));
+        // A count must never come from a cache unchecked, nor a ward's name be taken for a page.
+        fixed("cache-control", "no-cache");
+        fixed("x-content-type-options", "nosniff");
+        if !self.body.is_empty() {
+            fixed("content-type", self.content_type);
+        }
+        for (name, value) in self.headers {
+            if let Ok(value) = HeaderValue::try_from(value) {
+                headers.insert(HeaderName::from_static(name), value);
+            }
+        }
+        response.set_body(self.body).map_into_boxed_body()
+    }
+}

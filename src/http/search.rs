@@ -1,0 +1,42 @@
+//! Search, by GET or by POST.
+
+use super::call::{Call, pairs};
+use super::negotiate::take_format;
+use super::reply::Reply;
+use super::route::{Access, Answer, Route, route};
+use super::write::with_warnings;
+use crate::refusal::{Cause, Refusal};
+use crate::ror::spelling::read_query;
+use crate::search::Options;
+use crate::text::quoted;
+
+const FORM: &str = "application/x-www-form-urlencoded";
+const FORM_BYTES: usize = 1024 * 1024;
+
+pub const ROUTES: &[Route] = &[
+    route!("GET" "/fhir/{type}", "search-type", Access::CLIENTS, search),
+    route!("POST" "/fhir/{type}/_search", "search-type", Access::CLIENTS, search, FORM_BYTES),
+];
+
+async fn search(call: &Call) -> Answer {
+    let mut parameters = call.query.clone();
+    if !call.body.is_empty() {
+        if let Some((declared, _)) = call.content_type()?.filter(|(declared, _)| declared != FORM) {
+            let message = format!("The Content-Type is {}; a search is posted as {FORM}", quoted(&declared));
+            return Err(Refusal::new(Cause::UnsupportedMediaType, message));
+        }
+        let mut form = pairs(call.body.trim_ascii())?;
+        take_format(&mut form, &Default::default())?;
+        parameters.extend(form);
+    }
+    let gateway = call.gateway();
+    let options = Options {
+        zone: &gateway.zone,
+        base_url: &call.base_url,
+        handling: call.handling(),
+        criteria_only: false,
+    };
+    let (query, warnings) = read_query(&gateway.profiles, call.resource_type()?, &parameters, &options)?;
+    let bundle = gateway.search(query, call.base_url.clone(), &call.caller).await?;
+    Ok(with_warnings(Reply::fhir(200, bundle), warnings))
+}

@@ -1,0 +1,142 @@
+//! The draft's values without a type, such as `{"name": "value", "value": 3}`.
+
+use super::place::extension_content;
+use super::values::unquoted;
+use super::{Work, ambiguous, business_rule, url_of};
+use crate::fhir::{Kind, Type};
+use crate::fhirpath::{Expression, Place};
+use crate::json::Json;
+use crate::patch::edit;
+use crate::profile::Definition;
+use crate::refusal::{Cause, Refusal};
+use crate::text::quoted;
+
+pub struct Value {
+    json: Json,
+    /// The part's name, where that is a key such as `valueInteger`.
+    declared: Option<String>,
+}
+
+impl Value {
+    pub fn read(part: &Json) -> Option<Value> {
+        let name = part["name"].as_str().filter(|name| name.starts_with("value"))?;
+        match (part.as_object()?.len(), part.get("value"), part["part"].items()) {
+            (2, Some(json), _) => {
+                Some(Value { json: json.clone(), declared: (name != "value").then(|| name.to_owned()) })
+            }
+            (2, None, [wrapped]) if name == "value" => Value::read(wrapped),
+            _ => None,
+        }
+    }
+
+    /// The key and value for an extension. Its type is the profile's, else the declared one, else
+    /// that of the value which `extension` has now.
+    pub fn typed(
+        &self,
+        definition: Option<&Definition>,
+        extension: &Json,
+    ) -> Result<(String, Json), Refusal> {
+        if definition.is_some_and(|definition| !definition.extensions().is_empty())
+            || extension.get("extension").is_some()
+        {
+            return Err(business_rule(
+                "This extension has sub-extensions and takes no value; aim at one of those",
+            ));
+        }
+        let present = value_member(extension);
+        let key = (definition.and_then(Definition::value_type).map(key_for))
+            .or_else(|| self.declared.clone())
+            .or_else(|| present.map(|(key, _)| key.to_owned()))
+            .ok_or_else(|| {
+                business_rule("No profile gives the type of this value; write it as a value[x]")
+            })?;
+        Ok(match (key.as_str(), &self.json, present) {
+            // Later repairs make the CodeableConcept, with its system.
+            ("valueCodeableConcept", Json::String(_), _) => ("valueCode".to_owned(), self.json.clone()),
+            ("valueQuantity", Json::Number(_) | Json::String(_), Some((_, Json::Object(quantity)))) => {
+                let mut quantity = quantity.clone();
+                quantity.insert("value", self.json.clone());
+                (key, quantity.into())
+            }
+            _ => (key, self.json.clone()),
+        })
+    }
+}
+
+impl Work<'_> {
+    pub(super) fn set_bare(&mut self, path: &Expression, value: &Value) -> Result<(), Refusal> {
+        let places = path.places(&self.resource, self.budget)?;
+        let in_extension = |place: &Place| place.0.iter().any(|segment| segment.key == "extension");
+        if places.is_empty() {
+            let message = format!("The path {} matches nothing", quoted(&path.to_string()));
+            return Err(Refusal::new(Cause::NotFound, message).at(path.to_string()));
+        }
+        if places.len() > 1 && !places.iter().all(in_extension) {
+            return Err(ambiguous(format!(
+                "The path matches {} elements, and only extensions are set several at once",
+                places.len()
+            )));
+        }
+        for place in places {
+            self.budget.spend(place.0.len())?;
+            let is_extension = |place: &Place| {
+                edit::get(&self.resource, place).is_ok_and(|node| node.of.name() == "Extension")
+            };
+            let is_value = place.0.last().is_some_and(|segment| segment.key.starts_with("value"));
+            match Some(place.clone())
+                .filter(is_extension)
+                .or_else(|| place.parent().filter(|parent| is_value && is_extension(parent)))
+            {
+                Some(extension) => self.set_extension_value(&extension, value)?,
+                None => self.set_primitive(&place, &value.json)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn set_extension_value(&mut self, place: &Place, value: &Value) -> Result<(), Refusal> {
+        let mut definition = None;
+        let mut extension = Json::Null;
+        for length in 1..=place.0.len() {
+            extension = edit::get(&self.resource, &Place(place.0[..length].to_vec()))?.json.clone();
+            let url = url_of(&extension);
+            definition = definition
+                .and_then(|parent: &Definition| parent.extension(url))
+                .or(self.profiles.extension(url));
+        }
+        let (key, json) = value
+            .typed(definition, &extension)
+            .map_err(|refusal| refusal.within(quoted(url_of(&extension))))?;
+        if let Some(members) = extension.as_object_mut() {
+            members.retain(|name, _| {
+                name.trim_start_matches('_') == key || !name.trim_start_matches('_').starts_with("value")
+            });
+            members.insert(&key, json);
+        }
+        edit::replace(&mut self.resource, place, extension_content(extension)?)
+    }
+
+    fn set_primitive(&mut self, place: &Place, value: &Json) -> Result<(), Refusal> {
+        let of = edit::get(&self.resource, place)?.of;
+        if of.kind() != Kind::Primitive {
+            return Err(business_rule(format!(
+                "The path matches a {}, which needs a value[x] or named parts",
+                of.name()
+            )));
+        }
+        let value =
+            unquoted(value).filter(|_| of.is("integer") || of.is("decimal")).unwrap_or_else(|| value.clone());
+        let part = Json::from([("name", "value".into()), (&key_for(of), value)]);
+        let content = edit::content_for(&self.resource, place, &part)?;
+        edit::replace(&mut self.resource, place, content)
+    }
+}
+
+fn key_for(of: Type) -> String {
+    let (initial, rest) = of.name().split_at(1);
+    format!("value{}{rest}", initial.to_uppercase())
+}
+
+pub fn value_member(extension: &Json) -> Option<(&str, &Json)> {
+    extension.as_object()?.iter().find(|(key, _)| key.starts_with("value"))
+}

@@ -1,0 +1,146 @@
+//! The draft's way to write extensions: a flat run of `url` and `value` parts.
+
+use super::shape::Reader;
+use super::{ambiguous, bare, malformed, note, url_of};
+use crate::json::{Array, Json, Object};
+use crate::profile::Definition;
+use crate::refusal::Refusal;
+use crate::ror::repair::extension_url;
+use crate::text::quoted;
+
+pub const EXTENSION: &str = "extension";
+
+impl<'a> Reader<'a> {
+    pub(super) fn read_flat(&mut self, parts: &[&Json]) -> Result<Vec<Json>, Refusal> {
+        let runs = parts.iter().map(|part| self.run(part, None)).collect::<Result<Vec<_>, _>>()?;
+        Ok(runs.concat())
+    }
+
+    /// The extensions in one part. Each `url` begins one, unless there is only one.
+    fn run(&mut self, part: &Json, parent: Option<&'a Definition>) -> Result<Vec<Json>, Refusal> {
+        let parts = part["part"].items();
+        if parts.is_empty() || part.as_object().is_none_or(|members| members.len() != 2) {
+            return Err(malformed("A part named extension takes parts, and nothing else"));
+        }
+        if parts.iter().filter(|part| is_url(part)).count() <= 1 {
+            return Ok(vec![self.extension(parts, parent)?]);
+        }
+        if !is_url(&parts[0]) {
+            return Err(malformed(
+                "A run of extensions must begin with a url, or a value could belong to the url before it or after it",
+            ));
+        }
+        parts.chunk_by(|_, next| !is_url(next)).map(|parts| self.extension(parts, parent)).collect()
+    }
+
+    fn extension(&mut self, parts: &[Json], parent: Option<&'a Definition>) -> Result<Json, Refusal> {
+        let url = parts
+            .iter()
+            .find(|part| is_url(part))
+            .and_then(|part| members_of(part).find_map(|(_, value)| value.as_str()));
+        let url = url
+            .ok_or_else(|| malformed("Each extension needs a part url, with a valueUri or a valueString"))?;
+        let proper = extension_url(url).unwrap_or_else(|| url.to_owned());
+        let definition =
+            parent.and_then(|parent| parent.extension(&proper)).or(self.profiles.extension(&proper));
+
+        let mut extension = Object::from_iter([("url", Json::from(url))]);
+        let mut children = Array::new();
+        for part in parts.iter().filter(|part| !is_url(part)) {
+            match part["name"].as_str().unwrap_or_default() {
+                EXTENSION => children.extend(self.run(part, definition)?),
+                name if name.starts_with("value") && extension.len() == 1 => {
+                    let (key, value) =
+                        self.value(part, definition).map_err(|refusal| refusal.within(quoted(url)))?;
+                    extension.insert(&key, value);
+                }
+                name if name.starts_with("value") => {
+                    return Err(malformed(format!("The extension {} has two values", quoted(url))));
+                }
+                name => {
+                    return Err(malformed(format!(
+                        "An extension has no part {}; it has url, value and extension",
+                        quoted(name)
+                    )));
+                }
+            }
+        }
+        if !children.is_empty() {
+            extension.insert(EXTENSION, Json::Array(children));
+        }
+        Ok(extension.into())
+    }
+
+    fn value(&mut self, part: &Json, definition: Option<&Definition>) -> Result<(String, Json), Refusal> {
+        if let Some(bare) = bare::Value::read(part) {
+            return bare.typed(definition, &Json::Null);
+        }
+        match members_of(part).collect::<Vec<_>>()[..] {
+            [("quantity", quantity)] if quantity.items().len() <= 1 => {
+                note(
+                    &mut self.repairs,
+                    "A value is written as quantity, and was stored as valueQuantity. Write \"valueQuantity\": {…}",
+                );
+                Ok(("valueQuantity".to_owned(), quantity.items().first().unwrap_or(quantity).clone()))
+            }
+            [(key, value)] if key.starts_with("value") => Ok((key.to_owned(), value.clone())),
+            _ => Err(malformed("A part value needs exactly one value[x]")),
+        }
+    }
+
+    /// Moves each extension that the profile nests into the sibling that it follows.
+    pub(super) fn nest(&mut self, extensions: Vec<Json>) -> Result<Vec<Json>, Refusal> {
+        let profile = self.profiles.profile(self.resource_type);
+        let mut nested: Vec<Json> = Vec::new();
+        let mut waiting = Vec::new();
+        let siblings: foldhash::HashSet<String> =
+            extensions.iter().map(|extension| url_of(extension).to_owned()).collect();
+        for extension in extensions {
+            let placements = profile.placements(url_of(&extension));
+            let parent = placements
+                .iter()
+                .find_map(|placement| placement.parents.last().filter(|url| siblings.contains(**url)));
+            let Some(&parent) = parent else {
+                nested.push(extension);
+                continue;
+            };
+            let message = format!(
+                "{} stands beside {parent}, and was stored inside it. Write it as a sub-extension",
+                url_of(&extension)
+            );
+            note(&mut self.repairs, message);
+            match nested.last_mut().filter(|last| url_of(last) == parent) {
+                Some(last) => adopt(last, extension),
+                None => waiting.push((parent, extension)),
+            }
+        }
+        for (parent, extension) in waiting {
+            let mut candidates = nested.iter_mut().filter(|candidate| url_of(candidate) == parent);
+            let (Some(only), None) = (candidates.next(), candidates.next()) else {
+                return Err(ambiguous(format!(
+                    "{} could belong to several extensions {parent}; put it right after its own",
+                    url_of(&extension)
+                )));
+            };
+            adopt(only, extension);
+        }
+        Ok(nested)
+    }
+}
+
+/// Children that are no array stay as they are, for the validator to name.
+pub fn adopt(parent: &mut Json, child: Json) {
+    let children =
+        parent.as_object_mut().map(|parent| parent.get_or_insert(EXTENSION, Json::Array(Array::new())));
+    if let Some(children) = children.and_then(Json::as_array_mut) {
+        children.push(child);
+    }
+}
+
+fn is_url(part: &Json) -> bool {
+    part["name"].as_str() == Some("url")
+}
+
+fn members_of(part: &Json) -> impl Iterator<Item = (&str, &Json)> {
+    part.as_object().into_iter().flat_map(Object::iter).filter(|(key, _)| *key != "name")
+}

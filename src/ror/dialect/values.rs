@@ -1,0 +1,44 @@
+//! Repairs of the numbers in a patch's parts, which the engine types before a resource holds them.
+
+use super::note;
+use crate::fhir::Issue;
+use crate::json::Json;
+
+const NUMBERS: [&str; 4] = ["valueInteger", "valueDecimal", "valuePositiveInt", "valueUnsignedInt"];
+
+pub fn repair_parts(parent: &mut Json, repairs: &mut Vec<Issue>) {
+    if !needs_repair(parent) {
+        return;
+    }
+    let Some(part) = parent.as_object_mut() else { return };
+    if part.get("valueInteger").is_none()
+        && let Some(value) = part.remove("valueInt")
+    {
+        note(repairs, "valueInt was taken as valueInteger. Write valueInteger");
+        part.insert("valueInteger", value);
+    }
+    for key in NUMBERS {
+        if let Some(number) = part.get(key).and_then(unquoted) {
+            note(repairs, format!("A number in quotes was taken as a number. Write {key} without quotes"));
+            part.insert(key, number);
+        }
+    }
+    for child in
+        part.get_mut("part").and_then(Json::as_array_mut).into_iter().flat_map(|parts| parts.make_mut())
+    {
+        repair_parts(child, repairs);
+    }
+}
+
+/// The number that a string spells, as JSON would write it.
+pub fn unquoted(value: &Json) -> Option<Json> {
+    Json::parse(value.as_str()?).ok().filter(|parsed| parsed.as_number().is_some())
+}
+
+fn needs_repair(part: &Json) -> bool {
+    let is_wrong = |(key, value): (&str, &Json)| {
+        key == "valueInt" || (value.as_str().is_some() && NUMBERS.contains(&key))
+    };
+    part.as_object().is_some_and(|members| members.iter().any(is_wrong))
+        || part["part"].items().iter().any(needs_repair)
+}
