@@ -1,0 +1,147 @@
+//! `batch` and `transaction`.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+fn entry(method: &str, url: &str, resource: Value) -> Value {
+    json!({"request": {"method": method, "url": url}, "resource": resource})
+}
+
+fn with(mut entry: Value, condition: &str, value: impl Into<Value>) -> Value {
+    entry["request"][condition] = value.into();
+    entry
+}
+
+fn send(client: &Client, kind: &str, entries: &[Value]) -> Reply {
+    client.post("/fhir", &json!({"resourceType": "Bundle", "type": kind, "entry": entries}))
+}
+
+fn statuses(reply: Reply) -> String {
+    let bundle = reply.expect(200).json();
+    let statuses = bundle["entry"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|entry| &entry["response"]["status"].as_str().unwrap()[..3]);
+    statuses.collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn the_entries_of_a_batch_stand_alone_and_in_order() {
+    let server = Server::start();
+    let json_patch = BASE64_STANDARD.encode(example("patches/json-patch").to_string());
+    let create = with(entry("POST", "Location", ward("b")), "ifNoneExist", "identifier=27/b");
+    let entries = [
+        entry("PUT", "Location/a", ward("a")),
+        entry("PATCH", "Location/a", set_count("02/01", 4)),
+        entry("PATCH", "Location?identifier=27/a", national("replace", "02/01", 5)),
+        entry("PATCH", "Location/a", set_count("02/01", -1)),
+        with(entry("PATCH", "Location/a", set_count("02/01", 6)), "ifMatch", r#"W/"1""#),
+        with(entry("PATCH", "Location/a", set_count("02/01", 6)), "if-match", r#"W/"1""#),
+        with(entry("PATCH", "Location/a", set_count("02/01", 6)), "ifMatch", 1),
+        entry(
+            "PATCH",
+            "Location/a",
+            json!({"resourceType": "Binary", "contentType": "application/json-patch+json", "data": json_patch}),
+        ),
+        create.clone(),
+        create,
+        entry("GET", "Location/a/_history/4", Value::Null),
+        entry("POST", "", json!({"resourceType": "Bundle", "type": "batch"})),
+        json!({}),
+        entry("DELETE", "Location/none", Value::Null),
+    ];
+    assert_eq!(
+        statuses(send(&server, "batch", &entries)),
+        "201 200 200 422 412 400 400 200 201 200 200 400 400 204"
+    );
+    let stored = server.read("Location/a");
+    assert_eq!(
+        (counts(&stored).as_str(), &stored["name"]),
+        ("01=18 02/01=5 02/02=1", &json!("Cardiologie, aile ouest"))
+    );
+}
+
+#[test]
+fn a_transaction_with_one_bad_entry_stores_nothing() {
+    let server = Server::start();
+    server.store(&ward("a"));
+    let good = entry("PUT", "Location/b", ward("b"));
+    let mut dangling = ward("c");
+    dangling["partOf"] = json!({"reference": "urn:uuid:00000000-0000-4000-8000-000000000000"});
+    for (bad, status) in [
+        (entry("PATCH", "Location/a", set_count("02/01", -1)), 422),
+        (with(entry("PATCH", "Location/a", rename("x")), "ifMatch", r#"W/"9""#), 412),
+        (entry("PATCH", "Location?identifier=none", rename("x")), 404),
+        (entry("GET", "Location/none", Value::Null), 404),
+        (entry("PUT", "Location/c", dangling), 422),
+        (good.clone(), 400),
+    ] {
+        let outcome = send(&server, "transaction", &[good.clone(), bad]).expect(status).outcome();
+        assert!(outcome.contains("Bundle.entry[1]"), "{outcome}");
+        assert_eq!(server.read("Location")["total"], 1);
+    }
+    let create = with(entry("POST", "Location", ward("b")), "ifNoneExist", "identifier=27/b");
+    send(&server, "transaction", &[create.clone(), create]).expect(400);
+}
+
+#[test]
+fn a_transaction_resolves_references_in_any_order_and_reads_its_own_writes() {
+    let server = Server::with(&["--strict"]);
+    server.store(&example("organization"));
+    let alias = "urn:uuid:6a1f0c1e-58d2-4f0b-8d77-0c5f3b9e2a44";
+    let mut offer = example("offer");
+    offer["providedBy"]["reference"] = "Organization?identifier=1219999990".into();
+    offer["location"] = json!([{"reference": alias}]);
+    let mut created = with(entry("POST", "Location", ward("a")), "ifNoneExist", "identifier=27/a");
+    created["fullUrl"] = alias.into();
+    let path = "HealthcareService/cardiology-offer";
+    let entries = [entry("GET", path, Value::Null), entry("PUT", path, offer), created];
+
+    let answer = send(&server, "transaction", &entries).expect(200).json();
+    let (read, ward) = (&answer["entry"][0]["resource"], &answer["entry"][2]);
+    assert_eq!(read["providedBy"]["reference"], "Organization/mesanges");
+    assert_eq!(
+        ward["response"]["location"],
+        format!("{}/_history/1", read["location"][0]["reference"].as_str().unwrap())
+    );
+    assert_eq!(statuses(send(&server, "transaction", &entries)), "200 200 200");
+    assert_eq!(&server.read(path), read);
+}
+
+#[test]
+fn opposed_transactions_neither_deadlock_nor_interleave() {
+    let server = Server::start();
+    let paths = ["a", "b", "c"].map(|id| server.store(&ward(id)));
+    std::thread::scope(|scope| {
+        for writer in 0..4 {
+            let (client, mut paths) = (Client::clone(&server), paths.clone());
+            paths.rotate_left(writer % 3);
+            scope.spawn(move || {
+                for round in 0..5 {
+                    let entries = paths
+                        .each_ref()
+                        .map(|path| entry("PATCH", path, rename(&format!("{writer}-{round}"))));
+                    send(&client, "transaction", &entries).expect(200);
+                    let found = client.read("Location");
+                    assert!((1..3).all(|index| found["entry"][index]["resource"]["name"]
+                        == found["entry"][0]["resource"]["name"]));
+                }
+            });
+        }
+    });
+    assert_eq!(server.read("Location/a")["meta"]["versionId"], "21");
+}
+
+#[test]
+fn a_bundle_past_its_limit_is_refused() {
+    let server = Server::start();
+    insta::assert_snapshot!(send(&server, "batch", &vec![json!({}); 5001]).outcome(), @"413 error too-long: The Bundle has 5001 entries, and the limit is 5000");
+    send(&server, "collection", &[]).expect(400);
+    assert_eq!(
+        send(&server, "transaction", &[]).expect(200).json(),
+        json!({"resourceType": "Bundle", "type": "transaction-response"})
+    );
+}

@@ -1,0 +1,146 @@
+//! Media types, encodings, limits and routes.
+
+use std::io::{Read, Write};
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+#[test]
+fn every_failure_is_an_operation_outcome_that_names_its_cause() {
+    let server = Server::start();
+    let path = server.store(&ward("a"));
+    let unbalanced = operation("delete", "Location.name.where(", json!([]));
+    let replies = [
+        server.get("Locations/a"),
+        server.get("/api"),
+        server.get("Location/b"),
+        server.get("Location/a b"),
+        server.get("Location/a/_history/9"),
+        server.post(&path, &ward("a")),
+        server.put(&path, &ward("b")),
+        server.put(&path, &example("offer")),
+        server.put(&path, &json!([])),
+        server.send("PATCH", &path, "{\n\"a\" 1}"),
+        server.patch(&path, &ward("a")),
+        server.patch(&path, &example("patches/json-patch")),
+        server.patch(&path, &unbalanced),
+        server.patch("Location/a?dry-run=true", &rename("x")),
+        server.patch(&path, &set_count("02", 1)),
+        server.patch(&path, &set_count("02/01", -1)),
+        server.header("content-type", "application/fhir+xml").send("PATCH", &path, "<Parameters/>"),
+        server.header("content-encoding", "br").patch(&path, &rename("x")),
+        server.header("accept", "application/fhir+xml").get(&path),
+        server.get("Location/a?_format=xml"),
+        server.get("Location?name=M%E9decine"),
+    ];
+    insta::assert_snapshot!(replies.iter().map(Reply::outcome).collect::<Vec<_>>().join("\n"));
+    assert_eq!(replies[5].header("allow"), "PATCH, PUT, DELETE, GET");
+    assert_eq!(server.get(&path).header("etag"), r#"W/"1""#);
+}
+
+#[test]
+fn a_body_is_decoded_as_it_was_saved() {
+    let server = Server::start();
+    let path = server.store(&ward("a"));
+    let text = rename("Gériatrie").to_string();
+    let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let latin1: Vec<u8> = text.chars().map(|character| character as u8).collect();
+    for (client, body) in [
+        (server.header("content-type", "application/json"), format!("\u{feff}{text}").into_bytes()),
+        (server.header("content-type", "Application/JSON+FHIR"), utf16),
+        (server.header("content-type", "application/fhir+json; Charset=\"iso-8859-1\""), latin1),
+        (server.header("content-encoding", "gzip"), gzip(text.as_bytes())),
+    ] {
+        assert_eq!(client.send("PATCH", &path, body).expect(200).json()["name"], "Gériatrie");
+    }
+}
+
+#[test]
+fn an_answer_is_formatted_as_asked() {
+    let server = Server::start();
+    let path = server.store(&ward("a"));
+    let plain = server.get(&path);
+    let pretty = server.get("Location/a?_pretty=true&_format=application/fhir+json");
+    assert!(pretty.text().starts_with("{\n  \"resourceType\"") && pretty.json() == plain.json());
+
+    let compressed = server.header("accept-encoding", "br, gzip").get("Location");
+    let mut text = String::new();
+    flate2::read::GzDecoder::new(&compressed.body[..]).read_to_string(&mut text).unwrap();
+    assert!(compressed.header("content-encoding") == "gzip" && text.contains(&plain.text()));
+
+    server.header("if-none-match", plain.header("etag")).get(&path).expect(304);
+    server.header("if-none-match", r#"W/"0""#).get(&path).expect(200);
+    assert_eq!(server.send("HEAD", &path, "").expect(200).header("etag"), plain.header("etag"));
+}
+
+#[test]
+fn too_much_is_refused_by_name() {
+    let server = Server::start();
+    let path = server.store(&ward("a"));
+    let large = " ".repeat(5 << 20);
+    insta::assert_snapshot!(server.send("PATCH", &path, &large).outcome(), @"413 error too-long: The body is larger than the limit of 4 MiB");
+    insta::assert_snapshot!(server.header("content-encoding", "gzip").send("PATCH", &path, gzip(large.as_bytes())).outcome(), @"413 error too-long: The body, once decompressed, is larger than the limit of 4 MiB");
+    let many =
+        json!({"resourceType": "Parameters", "parameter": vec![rename("x")["parameter"][0].clone(); 1001]});
+    insta::assert_snapshot!(server.patch(&path, &many).outcome(), @"413 error too-long: The patch has 1001 operations, more than the limit of 1000");
+}
+
+#[test]
+fn links_use_the_public_address() {
+    let server = Server::with(&["--base-url", "https://ror.example.org/gateway/fhir/"]);
+    assert_eq!(
+        server.put("Location/a", &ward("a")).header("location"),
+        "https://ror.example.org/gateway/fhir/Location/a/_history/1"
+    );
+}
+
+#[test]
+fn a_request_is_logged_under_its_id_and_its_text_stays_text() {
+    let server = Server::start();
+    let reply = server.header("x-request-id", "trace-42").get("Location/a%0Ab?access_token=secret");
+    assert_eq!(reply.header("x-request-id"), "trace-42");
+    let lines: Vec<Value> = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!(lines.iter().find(|line| line["request_id"] == "trace-42").unwrap()["status"], 400);
+    assert!(!server.log().contains("secret"));
+}
+
+#[test]
+fn metadata_lists_what_is_served() {
+    let server = Server::start();
+    let statement = server.read("metadata");
+    for resource in statement["rest"][0]["resource"].as_array().unwrap() {
+        let name = resource["type"].as_str().unwrap();
+        let codes: Vec<&Value> = resource["interaction"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|interaction| &interaction["code"])
+            .collect();
+        assert_eq!(
+            json!(codes),
+            json!([
+                "create",
+                "delete",
+                "history-instance",
+                "patch",
+                "read",
+                "search-type",
+                "update",
+                "vread"
+            ])
+        );
+        for include in resource["searchInclude"].as_array().into_iter().flatten() {
+            server.get(&format!("{name}?_include={}", include.as_str().unwrap())).expect(200);
+        }
+    }
+    assert!(statement.to_string().contains("nb-capacity"));
+}

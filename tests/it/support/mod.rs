@@ -1,0 +1,9 @@
+//! The real program as a child process, a client for it, and invented data.
+
+mod client;
+mod data;
+mod server;
+
+pub use client::{Client, Reply};
+pub use data::*;
+pub use server::{Server, program, run};
