@@ -74,6 +74,7 @@ impl Criterion<'_> {
                     let link = Link { parameter, reverse: false, to, binds: true };
                     followed.push(Condition::Follow(link, Box::new(inner)));
                 }
+                Err(other) if other.cause == Cause::TooCostly => return Err(other),
                 Err(other) if refusal.is_none() || other.cause != Cause::Unsupported => refusal = Some(other),
                 Err(_) => {}
             }

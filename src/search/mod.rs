@@ -22,6 +22,8 @@ mod predicate;
 mod query;
 mod rows;
 mod term;
+#[cfg(test)]
+mod tests;
 mod unit;
 
 pub use document::{Document, Identifier};

@@ -20,6 +20,7 @@ const LARGEST_COUNT: usize = 1_000;
 const CRITERIA: usize = 100;
 /// Values in one query, all commas counted.
 const VALUES: usize = 2_000;
+const VALUE_BYTES: usize = 4 * 1024;
 
 /// The parameters that no SearchParameter defines. All but the first two shape the result.
 pub const CONTROLS: [&str; 10] = [
@@ -131,6 +132,10 @@ impl Query {
         }
         if pairs.iter().flat_map(|(_, value)| split(value, ',')).nth(VALUES + cursors).is_some() {
             return Err(too_many(VALUES, "values"));
+        }
+        let mut ordinary = pairs.iter().filter(|(name, _)| name != "_filter");
+        if ordinary.any(|(_, values)| split(values, ',').any(|value| value.len() > VALUE_BYTES)) {
+            return Err(too_many(VALUE_BYTES, "bytes in one value"));
         }
         Ok(())
     }

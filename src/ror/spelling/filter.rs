@@ -11,18 +11,8 @@ impl Speller<'_> {
         let text = self.with_plus_in_zones(written);
         let parsed = Filter::parse(&text)?;
         let completed = self.without_bare_values(parsed.clone());
-        let translated = self.translate(completed, self.has_count());
+        let translated = self.translate(completed, self.is_counted);
         Ok(if translated == parsed { text.into() } else { translated.to_string() })
-    }
-
-    /// Whether the query as a whole sets a condition on `nb-capacity`.
-    pub(super) fn has_count(&self) -> bool {
-        self.written.iter().any(|(name, value)| match name.trim() {
-            "_filter" => {
-                value.contains("nb-capacity") && Filter::parse(value).is_ok_and(|found| counts(&found))
-            }
-            name => is_count(name),
-        })
     }
 
     fn without_bare_values(&mut self, filter: Filter) -> Filter {
@@ -90,6 +80,14 @@ impl Speller<'_> {
             None => test(&name.text, operator, &value),
         }
     }
+}
+
+/// Whether a query as a whole sets a condition on `nb-capacity`.
+pub(super) fn is_counted(pairs: &[(String, String)]) -> bool {
+    pairs.iter().any(|(name, value)| match name.trim() {
+        "_filter" => value.contains("nb-capacity") && Filter::parse(value).is_ok_and(|found| counts(&found)),
+        name => is_count(name),
+    })
 }
 
 /// A bare value belongs to the test just before it: `a eq 1 and b eq 2 or 3` still asks for `a`.

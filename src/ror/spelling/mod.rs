@@ -26,6 +26,7 @@ pub fn read_query(
         profiles,
         searched: resource_type,
         written: pairs,
+        is_counted: filter::is_counted(pairs),
         pairs: Vec::with_capacity(pairs.len()),
         notes: Vec::new(),
     };
@@ -55,6 +56,7 @@ struct Speller<'a> {
     profiles: &'a Profiles,
     searched: ResourceType,
     written: &'a [(String, String)],
+    is_counted: bool,
     /// In the guide's form.
     pairs: Vec<(String, String)>,
     notes: Vec<(Origin, String)>,
@@ -91,7 +93,7 @@ impl Speller<'_> {
         let name = self.name(written);
         name.refuse_equals_for_hyphen(value)?;
         let value = self.value(&name, value);
-        let count = name.implied_count().filter(|_| !self.has_count());
+        let count = name.implied_count().filter(|_| !self.is_counted);
         self.pairs.push((name.text, value));
         if let Some(count) = count.map(|name| (name, "gt0".to_owned())).filter(|c| !self.pairs.contains(c)) {
             self.note_addition(Origin::Draft, written, &count);
@@ -103,7 +105,10 @@ impl Speller<'_> {
     fn sort_key(&mut self, written: &str) -> String {
         let key = self.trimmed(written);
         let (sign, name) = key.strip_prefix('-').map_or(("", key), |name| ("-", name));
-        format!("{sign}{}", self.name(name).text.trim_end_matches(":above"))
+        // A key is the organization's own value, where a criterion would look at its ancestors too.
+        let spelled = self.name(name).text;
+        let own = spelled.strip_suffix(":above").filter(|_| !name.ends_with(":above"));
+        format!("{sign}{}", own.unwrap_or(&spelled))
     }
 
     fn include(&mut self, written_name: &str, written_value: &str) {

@@ -12,6 +12,17 @@ use crate::ror::repair::code_system_url;
 use crate::ror::url;
 use crate::search::{Kind, Parameter, UCUM, is_ucum, split};
 
+/// Digits in the codes of systems that are searched often, but whose lists are not embedded.
+const CODE_WIDTHS: [(&str, usize); 7] = [
+    ("/TRE_R210-", 4),
+    ("/TRE_R211-", 3),
+    ("/TRE_R243-", 2),
+    ("/TRE_R245-", 2),
+    ("/TRE_R246-", 2),
+    ("/TRE_R250-", 2),
+    ("/TRE_R352-", 2),
+];
+
 impl Speller<'_> {
     pub(super) fn value(&mut self, name: &Name, written: &str) -> String {
         let Some(parameter) = name.parameter.filter(|_| !name.has_modifier("missing")) else {
@@ -106,6 +117,11 @@ fn with_its_zeros(list: &CodeList, code: &str) -> Option<String> {
     const WIDEST: usize = 6;
     if code.is_empty() || !code.bytes().all(|byte| byte.is_ascii_digit()) || list.concept(code).is_some() {
         return None;
+    }
+    if list.concepts().is_empty()
+        && let Some((_, width)) = CODE_WIDTHS.iter().find(|(name, _)| list.system.contains(name))
+    {
+        return (code.len() < *width).then(|| format!("{code:0>width$}"));
     }
     let digits = code.trim_start_matches('0');
     let widths = (digits.len().max(1)..=WIDEST).map(|width| format!("{digits:0>width$}"));
