@@ -4,5 +4,6 @@ mod bundles;
 mod commands;
 mod examples;
 mod protocol;
+mod search;
 mod support;
 mod writes;
