@@ -3,6 +3,8 @@
 #![doc(hidden)]
 
 pub mod access;
+pub mod bulk;
+pub mod capacity;
 pub mod cli;
 pub mod fhir;
 pub mod fhirpath;
@@ -12,10 +14,13 @@ pub mod http;
 pub mod json;
 pub mod limits;
 pub mod metrics;
+pub mod outbound;
 pub mod patch;
 pub mod profile;
 pub mod refusal;
+pub mod relay;
 pub mod ror;
 pub mod search;
 pub mod store;
 pub mod text;
+pub mod tls;

@@ -1,10 +1,18 @@
 //! The commands. Results go to standard output, messages and progress to standard error.
 
+mod backup;
+mod capacity;
+mod client;
+mod export;
 mod failure;
 mod fhirpath;
 mod files;
+mod generate;
+mod import;
 mod options;
 mod patch;
+mod remote;
+mod restore;
 mod serve;
 mod validate;
 
@@ -36,6 +44,20 @@ enum Command {
     Patch(patch::Arguments),
     /// Evaluate a FHIRPath expression, and print the result as a JSON array
     Fhirpath(fhirpath::Arguments),
+    /// Validate resources from files or folders, and put them into a store
+    Import(import::Arguments),
+    /// Write the current resources of a store as NDJSON
+    Export(export::Arguments),
+    /// Write an invented directory of any size as NDJSON
+    Generate(generate::Arguments),
+    /// Save everything that a running server holds, with all history
+    Backup(backup::Arguments),
+    /// Fill an empty store from a backup
+    Restore(restore::Arguments),
+    /// Add, list and remove the clients that may call a server
+    Client(client::Arguments),
+    /// Replace all capacity from a spreadsheet, or get the current one
+    Capacity(capacity::Arguments),
 }
 
 pub fn run() -> ExitCode {
@@ -44,6 +66,13 @@ pub fn run() -> ExitCode {
         Command::Validate(arguments) => validate::run(arguments),
         Command::Patch(arguments) => patch::run(arguments),
         Command::Fhirpath(arguments) => fhirpath::run(arguments),
+        Command::Import(arguments) => import::run(arguments),
+        Command::Export(arguments) => export::run(arguments),
+        Command::Generate(arguments) => generate::run(arguments),
+        Command::Backup(arguments) => backup::run(arguments),
+        Command::Restore(arguments) => restore::run(arguments),
+        Command::Client(arguments) => client::run(arguments),
+        Command::Capacity(arguments) => capacity::run(arguments),
     };
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }

@@ -1,21 +1,30 @@
 //! The HTTP edge: a table of routes, and a file for each interaction. It holds no rules.
 
+mod app;
+mod backup;
 mod body;
 mod bundle;
 mod call;
+mod capacity;
+mod console;
 mod dispatch;
+mod export;
+mod guard;
 mod history;
 mod metadata;
 mod negotiate;
 mod operate;
 mod read;
+mod relay;
 mod reply;
 mod route;
 mod search;
 mod server;
 mod write;
 
-pub use server::{App, Server};
+pub use app::App;
+pub use guard::Guard;
+pub use server::Server;
 
 use route::Route;
 
@@ -28,6 +37,11 @@ fn routes() -> impl Iterator<Item = &'static Route> {
         history::ROUTES,
         bundle::ROUTES,
         metadata::ROUTES,
+        export::ROUTES,
+        capacity::ROUTES,
+        console::ROUTES,
+        relay::ROUTES,
+        backup::ROUTES,
         operate::ROUTES,
     ]
     .into_iter()

@@ -1,14 +1,13 @@
-//! The listening socket, and what all requests share.
+//! The listening socket.
 
 use std::io;
 use std::net::{SocketAddr, TcpListener};
-use std::sync::Arc;
 use std::time::Duration;
 
-use actix_web::{HttpRequest, HttpServer, web};
+use actix_web::{HttpServer, web};
 
+use super::App;
 use super::dispatch::dispatch;
-use crate::gateway::{Gateway, Queue};
 
 /// For a request's head, and for a TLS handshake.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
@@ -16,38 +15,13 @@ const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
 const KEEP_ALIVE: Duration = Duration::from_secs(75);
 const STOP_GRACE_SECONDS: u64 = 10;
 
-pub struct App {
-    pub gateway: Arc<Gateway>,
-    /// Every request is handled as under `Prefer: handling=strict`.
-    pub strict: bool,
-    /// What stands before `/fhir` in links, where the `Host` header does not tell.
-    pub public_origin: Option<String>,
-    pub large_requests: Queue,
-}
-
-impl App {
-    /// What stands before the path in links for this request.
-    pub(super) fn origin(&self, request: &HttpRequest) -> String {
-        self.public_origin.clone().unwrap_or_else(|| {
-            let config = request.app_config();
-            let sent = request.headers().get("host").and_then(|host| host.to_str().ok());
-            let sent = sent.or_else(|| request.uri().authority().map(|authority| authority.as_str()));
-            let is_plain = |host: &&str| {
-                !host.is_empty() && host.bytes().all(|b| b.is_ascii_alphanumeric() || b".-_:[]".contains(&b))
-            };
-            let scheme = if config.secure() { "https" } else { "http" };
-            format!("{scheme}://{}", sent.filter(is_plain).unwrap_or(config.host()))
-        })
-    }
-}
-
 /// A bound socket. Clients that connect before [`Server::run`] wait in its backlog.
 pub struct Server {
     listener: TcpListener,
 }
 
 impl Server {
-    pub fn bind(address: SocketAddr) -> io::Result<Server> {
+    pub fn bind(address: SocketAddr, _tls: Option<rustls::ServerConfig>) -> io::Result<Server> {
         Ok(Server { listener: TcpListener::bind(address)? })
     }
 

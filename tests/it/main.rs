@@ -1,9 +1,16 @@
 //! Tests of the real program, over real HTTP. One binary, so that it links once.
 
+mod access;
+mod bulk;
 mod bundles;
+mod capacity;
 mod commands;
+mod console;
 mod examples;
+mod faults;
+mod postgres;
 mod protocol;
 mod search;
+mod relay;
 mod support;
 mod writes;

@@ -2,6 +2,9 @@
 
 mod demo;
 mod logging;
+mod retention;
+mod security;
+mod upstream;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -15,6 +18,7 @@ use validator::ValidateUrl;
 use super::Failure;
 use super::files::print;
 use super::options::{Rules, Storage};
+use crate::capacity::Feeds;
 use crate::gateway::{Gateway, Queue, blocking};
 use crate::http::{App, Server};
 use crate::search::Communes;
@@ -44,51 +48,64 @@ pub struct Arguments {
     /// A CSV file of INSEE code, latitude and longitude, for near-insee-code
     #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_COMMUNES")]
     communes: Option<PathBuf>,
+    /// A folder of mapping files: NAME.toml is served at POST /feeds/NAME
+    #[arg(long, value_name = "DIR", env = "ROR_GATEWAY_FEEDS")]
+    feeds: Option<PathBuf>,
+    #[command(flatten)]
+    retention: retention::Retention,
     /// The least level that is logged: error, warn or info
     #[arg(long, value_name = "LEVEL", env = "ROR_GATEWAY_LOG", default_value = "info")]
     log: tracing::Level,
+    #[command(flatten, next_help_heading = "Access")]
+    security: security::Security,
+    #[command(flatten, next_help_heading = "Relay")]
+    upstream: upstream::Upstream,
 }
 
 pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
-    if !arguments.listen.ip().is_loopback() {
-        return Err(Failure::usage(format_args!("{} is not a loopback address", arguments.listen.ip())));
-    }
     logging::start(arguments.log);
+    let guard = arguments.security.guard(arguments.listen, arguments.base_url.as_deref())?;
+    let tls = arguments.security.tls()?;
+    let profiles = arguments.rules.profiles()?;
+    let feeds = Feeds::load(arguments.feeds.as_deref(), &profiles).map_err(Failure::new)?;
+    let communes = arguments.communes.as_deref().map(Communes::load).transpose()?.unwrap_or_default();
+
     let throw_away =
         arguments.demo && arguments.storage.data.is_none() && arguments.storage.database.is_none();
     let folder =
         throw_away.then(|| tempfile::Builder::new().prefix("ror-gateway-demo-").tempdir()).transpose()?;
     arguments.storage.data =
         folder.as_ref().map(|folder| folder.path().to_owned()).or(arguments.storage.data);
-
-    let profiles = arguments.rules.profiles()?;
-    let communes = arguments.communes.as_deref().map(Communes::load).transpose()?.unwrap_or_default();
     let gateway = Gateway::open(arguments.storage.open()?, profiles, arguments.time_zone.clone(), communes)?;
     gateway.refresh_index();
-    actix_web::rt::System::new().block_on(serve(&arguments, gateway))
-}
 
-async fn serve(arguments: &Arguments, gateway: Arc<Gateway>) -> Result<(), Failure> {
-    let stop = stop_signal()?;
-    let server = Server::bind(arguments.listen).map_err(|error| {
+    let server = Server::bind(arguments.listen, tls).map_err(|error| {
         Failure::new(format_args!(
             "cannot listen on {}: {error}. Choose another address with --listen",
             arguments.listen
         ))
     })?;
-    let origin = server.origin()?;
-    let hints = if arguments.demo { demo::fill(&gateway, &origin).await? } else { String::new() };
-    let _ = print(format_args!("Listening on {origin}{hints}"));
-
-    let upkeep = tokio::spawn(keep_index_fresh(gateway.clone()));
     let app = App {
+        relay: arguments.upstream.start(&gateway)?,
         gateway,
         strict: arguments.rules.strict,
-        public_origin: arguments.base_url.clone(),
+        public_origin: arguments.base_url,
         large_requests: Queue::new("large requests", Queue::spare_cores() + 1, LARGE_REQUESTS_WAITING),
+        guard,
+        feeds,
+        keep_history: arguments.retention.keep_history,
     };
+    actix_web::rt::System::new().block_on(serve(server, app, arguments.demo))
+}
+
+async fn serve(server: Server, app: App, demo: bool) -> Result<(), Failure> {
+    let stop = stop_signal()?;
+    let origin = server.origin()?;
+    let hints = if demo { demo::fill(&app.gateway, &origin).await? } else { String::new() };
+    let _ = print(format_args!("Listening on {origin}{hints}"));
+    tokio::spawn(keep_index_fresh(app.gateway.clone()));
+    tokio::spawn(retention::prune(app.gateway.clone(), app.keep_history));
     server.run(app, stop).await?;
-    upkeep.abort();
     tracing::info!("stopped");
     Ok(())
 }

@@ -18,6 +18,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 use super::pool::describe;
 use crate::store::StoreError;
 use crate::text::quoted;
+use crate::tls::provider;
 
 /// Settings that the URL may override.
 const DEFAULTS: [&str; 5] = [
@@ -81,11 +82,6 @@ fn connector(roots: Option<RootCertStore>, checks_name: bool) -> Result<MakeRust
     let builder = ClientConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions();
     let builder = builder.map_err(wrong)?.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
     Ok(MakeRustlsConnect::new(builder.with_no_client_auth()))
-}
-
-#[expect(deprecated, reason = "ring has no post-quantum key exchange, but it builds with a C compiler alone")]
-pub fn provider() -> crypto::CryptoProvider {
-    crypto::ring::default_provider()
 }
 
 fn wrong(cause: impl Display) -> StoreError {

@@ -170,7 +170,7 @@ fn is_trusted(mode: &str, name: &str, root_is_its_own: Option<bool>) -> bool {
     let address = listener.local_addr().unwrap();
     let server = thread::spawn(move || {
         let key = PrivateKeyDer::try_from(own.signing_key.serialize_der()).unwrap();
-        let config = rustls::ServerConfig::builder_with_provider(address::provider().into());
+        let config = rustls::ServerConfig::builder_with_provider(crate::tls::provider().into());
         let config = config.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
         let config = config.with_single_cert(vec![own.cert.der().clone()], key).unwrap();
         let (mut socket, _) = listener.accept().unwrap();

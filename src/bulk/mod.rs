@@ -1,0 +1,1 @@
+//! Many resources at once: import, export, backup and restore.

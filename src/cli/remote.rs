@@ -1,0 +1,76 @@
+//! Requests from a command to a running gateway.
+
+use std::path::PathBuf;
+
+use ureq::Body;
+use ureq::http::{Request, Response};
+
+use super::Failure;
+use crate::json::Json;
+use crate::outbound;
+
+/// Not an option, since other users of the machine can read a command line.
+const TOKEN_VARIABLE: &str = "ROR_GATEWAY_TOKEN";
+
+#[derive(clap::Args)]
+pub struct Remote {
+    /// The running gateway; a token, where it wants one, is read from ROR_GATEWAY_TOKEN
+    #[arg(long, value_name = "URL", env = "ROR_GATEWAY_URL", default_value = "http://127.0.0.1:8080")]
+    url: String,
+    /// Trust the certificate authorities in this PEM file, in place of the public ones
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_CA")]
+    ca: Option<PathBuf>,
+    /// A client certificate (PEM), where the gateway asks for one
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_CERT", requires = "key")]
+    cert: Option<PathBuf>,
+    /// The key of that certificate (PEM)
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_KEY", requires = "cert")]
+    key: Option<PathBuf>,
+}
+
+impl Remote {
+    /// `target` is a path with its query, and `body` a media type and bytes. Any answer but a
+    /// success is a failure that gives the server's reasons.
+    pub fn send(
+        &self,
+        method: &str,
+        target: &str,
+        body: Option<(&str, &[u8])>,
+    ) -> Result<Response<Body>, Failure> {
+        let origin = self.url.trim_end_matches('/').trim_end_matches("/fhir");
+        let mut request = Request::builder().method(method).uri(format!("{origin}{target}"));
+        if let Ok(token) = std::env::var(TOKEN_VARIABLE) {
+            request = request.header("authorization", format!("Bearer {}", token.trim()));
+        }
+        let identity = self.cert.as_deref().zip(self.key.as_deref());
+        let agent = outbound::config(self.ca.as_deref(), identity).map_err(Failure::new)?.build().new_agent();
+        let response = match body {
+            Some((media_type, bytes)) => {
+                request.header("content-type", media_type).body(bytes).map(|request| agent.run(request))
+            }
+            None => request.body(()).map(|request| agent.run(request)),
+        };
+        let response = response.map_err(|error| {
+            Failure::usage(format_args!("--url or {TOKEN_VARIABLE} is not usable: {error}"))
+        })?;
+        let response =
+            response.map_err(|error| Failure::new(format_args!("no answer from {origin}: {error}")))?;
+        if response.status().is_success() { Ok(response) } else { Err(refused(response)) }
+    }
+}
+
+fn refused(mut response: Response<Body>) -> Failure {
+    let outcome = response
+        .body_mut()
+        .read_to_vec()
+        .ok()
+        .and_then(|body| Json::decode(&body, None).ok())
+        .unwrap_or_default();
+    let reasons = outcome["issue"].items().iter().filter_map(|issue| issue["diagnostics"].as_str());
+    let hint =
+        if response.status() == 401 { format!("; put a token in {TOKEN_VARIABLE}") } else { String::new() };
+    let head = format!("the server answered {}{hint}", response.status());
+    Failure::new(
+        reasons.fold(head, |message, reason| message + "\n  " + &reason.replace(char::is_control, " ")),
+    )
+}
