@@ -1,12 +1,70 @@
-//! What an operator watches.
+//! What an operator watches: `/health` and `/metrics`.
+
+use jiff::{SignedDuration, Timestamp};
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::registry::Registry;
 
 use super::call::Call;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
+use crate::access::Role;
+use crate::gateway::{Gateway, blocking};
+use crate::metrics::METRICS;
+use crate::refusal::{Cause, Refusal};
 
-pub const ROUTES: &[Route] = &[route!("GET" "/health", "health", Access::Open, health)];
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+const AGES: [(&str, i64); 4] = [("1h", 1), ("6h", 6), ("24h", 24), ("7d", 7 * 24)];
+
+pub const ROUTES: &[Route] = &[
+    route!("GET" "/health", "health", Access::Open, health),
+    route!("GET" "/metrics", "metrics", Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]), metrics),
+];
 
 async fn health(call: &Call) -> Answer {
     call.gateway().health().await?;
     Ok(Reply::new(200, "application/json", r#"{"status":"ok"}"#))
+}
+
+/// It answers while the store is away, since that is when it is needed.
+async fn metrics(call: &Call) -> Answer {
+    let app = call.app.clone();
+    blocking(move || {
+        let mut registry = METRICS.registry();
+        measure_directory(&app.gateway, &mut registry);
+        if let Some(relay) = &app.relay {
+            relay.measure(&mut registry);
+        }
+        let mut text = String::new();
+        prometheus_client::encoding::text::encode(&mut text, &registry).map_err(|error| {
+            Refusal::new(Cause::Internal, format!("The metrics could not be written: {error}"))
+        })?;
+        Ok(Reply::new(200, OPEN_METRICS, text))
+    })
+    .await
+}
+
+fn measure_directory(gateway: &Gateway, registry: &mut Registry) {
+    let documents: Vec<_> =
+        gateway.current().changes(Default::default()).map(|(_, document)| document.clone()).collect();
+    let resources = Family::<[(&str, &str); 1], Gauge>::default();
+    let mut ages = Vec::new();
+    let now = Timestamp::now();
+    for document in documents.iter().filter(|document| document.record.body.is_some()) {
+        resources.get_or_create(&[("type", document.record.key.resource_type.name())]).inc();
+        ages.extend(document.earliest_date("capacity-update-date").map(|date| now.duration_since(date)));
+    }
+    let stale = Family::<[(&str, &str); 1], Gauge>::default();
+    for (label, hours) in AGES {
+        let older = ages.iter().filter(|age| **age > SignedDuration::from_hours(hours));
+        stale.get_or_create(&[("older_than", label)]).set(older.count() as i64);
+    }
+    let oldest = ages.iter().max().map_or(0, |age| age.as_secs().max(0));
+    registry.register("resources", "Resources in the directory", resources);
+    registry.register(
+        "oldest_count_age_seconds",
+        "Age of the oldest count of any ward",
+        ConstGauge::new(oldest),
+    );
+    registry.register("stale_wards", "Wards with a count older than this", stale);
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::extract::Extractor;
@@ -54,10 +55,31 @@ impl Document {
         })
     }
 
-    /// The first resource of this server that the reference parameter `code` names.
-    pub fn reference(&self, code: &str) -> Option<&Key> {
-        self.values_named(code).find_map(|value| match value {
+    /// The resources of this server that the reference parameter `code` names.
+    pub fn references(&self, code: &str) -> impl Iterator<Item = &Key> + use<'_> {
+        self.values_named(code).filter_map(|value| match value {
             Value::Reference(key) => Some(key),
+            _ => None,
+        })
+    }
+
+    pub fn reference(&self, code: &str) -> Option<&Key> {
+        self.references(code).next()
+    }
+
+    /// When the latest value of the date parameter `code` begins.
+    pub fn latest_date(&self, code: &str) -> Option<Timestamp> {
+        self.dates(code).max()
+    }
+
+    /// When the earliest value of the date parameter `code` begins.
+    pub fn earliest_date(&self, code: &str) -> Option<Timestamp> {
+        self.dates(code).min()
+    }
+
+    fn dates(&self, code: &str) -> impl Iterator<Item = Timestamp> + use<'_> {
+        self.values_named(code).filter_map(|value| match value {
+            Value::Date(period) => Timestamp::from_microsecond(period.start).ok(),
             _ => None,
         })
     }

@@ -10,7 +10,7 @@ mod examples;
 mod faults;
 mod postgres;
 mod protocol;
-mod search;
 mod relay;
+mod search;
 mod support;
 mod writes;

@@ -144,3 +144,21 @@ fn metadata_lists_what_is_served() {
     }
     assert!(statement.to_string().contains("nb-capacity"));
 }
+
+#[test]
+fn metrics_count_requests_refusals_commits_and_old_counts() {
+    let server = Server::start();
+    let path = server.store(&ward("a"));
+    server.patch(&path, &set_count("01", -1)).expect(422);
+    let metrics = server.get("/metrics").expect(200).text();
+    for line in [
+        r#"ror_gateway_requests_total{interaction="update",status="201"} 1"#,
+        r#"ror_gateway_refusals_total{cause="unprocessable"} 1"#,
+        r#"ror_gateway_resources{type="Location"} 1"#,
+        r#"ror_gateway_stale_wards{older_than="7d"} 1"#,
+        "ror_gateway_commit_seconds_count 1",
+    ] {
+        assert!(metrics.lines().any(|found| found == line), "{line} is not in {metrics}");
+    }
+    assert!(!metrics.contains("oldest_count_age_seconds 0\n"));
+}
