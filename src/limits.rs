@@ -7,6 +7,8 @@ const MIB: usize = 1024 * KIB;
 pub const RESOURCE_BYTES: usize = 4 * MIB;
 /// A Bundle, spreadsheet or feed after decompression.
 pub const BUNDLE_BYTES: usize = 32 * MIB;
+/// The large bodies of all requests under way, together.
+pub const BODIES_AT_ONCE_BYTES: usize = 256 * MIB;
 pub const BUNDLE_ENTRIES: usize = 5_000;
 /// The resources that one transaction writes, together.
 pub const COMMIT_BYTES: usize = 128 * MIB;

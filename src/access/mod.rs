@@ -1,17 +1,31 @@
 //! Who is calling, and what they may read and write.
 
+mod clients;
+pub mod file;
+mod gate;
+mod jwks;
+mod jwt;
+mod rate;
 mod redact;
 mod rights;
+mod token;
 
+pub use clients::Clients;
+pub use gate::Gate;
+pub use jwks::Keys;
+pub use jwt::Provider;
 pub use rights::{Directory, Rights};
+pub use token::{hash_of, new_token, without_tokens};
 
 use std::fmt::Display;
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use smol_str::SmolStr;
 
 use crate::fhir::{Key, ResourceType};
 use crate::refusal::{Cause, Refusal};
+use rate::Rate;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -52,13 +66,15 @@ pub struct Client {
 pub enum Caller {
     /// A command on the store itself, or any request while access control is off.
     Operator,
+    /// Not identified: it reaches only the routes that need no token.
+    Anonymous,
     Client(Arc<Client>),
 }
 
 impl Caller {
     pub fn name(&self) -> Option<&SmolStr> {
         match self {
-            Caller::Operator => None,
+            Caller::Operator | Caller::Anonymous => None,
             Caller::Client(client) => Some(&client.name),
         }
     }
@@ -66,13 +82,14 @@ impl Caller {
     pub fn role(&self) -> Role {
         match self {
             Caller::Operator => Role::Admin,
+            Caller::Anonymous => Role::Public,
             Caller::Client(client) => client.role,
         }
     }
 
     pub fn establishments(&self) -> &[String] {
         match self {
-            Caller::Operator => &[],
+            Caller::Operator | Caller::Anonymous => &[],
             Caller::Client(client) => &client.establishments,
         }
     }
@@ -113,4 +130,11 @@ impl Caller {
             format!("The client {name} (role {}) may not {deed}", self.role().name()),
         )
     }
+}
+
+/// Whether the host of a URL can only be this machine.
+pub fn is_loopback(host: &str) -> bool {
+    let address = host.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>();
+    host.eq_ignore_ascii_case("localhost")
+        || address.is_ok_and(|address| address.to_canonical().is_loopback())
 }

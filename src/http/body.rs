@@ -1,25 +1,40 @@
-//! Reads a request's body within its limits of size and time.
+//! Reads a request's body within its limits of size, time and memory.
 
+use std::collections::BTreeMap;
 use std::io::Read;
 use std::time::Duration;
 
 use actix_web::http::header::HeaderMap;
 use actix_web::web::Payload;
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 use futures_util::StreamExt;
+use parking_lot::Mutex;
+use smol_str::SmolStr;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::negotiate::list;
+use crate::access::Caller;
 use crate::gateway::blocking;
+use crate::limits;
 use crate::refusal::{Cause, Refusal};
 use crate::text::quoted;
 
+/// A body of up to this size, as any bed update is, is never refused for want of room. Work on
+/// more leaves the threads that serve bed updates.
+pub const SMALL: usize = 64 * 1024;
 /// The longest pause within a body.
 const PAUSE: Duration = Duration::from_secs(10);
 /// Past its first `PAUSE`, a body must keep up this many bytes a second on average.
 const SLOWEST_RATE: f64 = 16.0 * 1024.0;
 
-pub async fn read(payload: &mut Payload, headers: &HeaderMap, limit: usize) -> Result<Bytes, Refusal> {
+static ROOM: Room = Room::new(limits::BODIES_AT_ONCE_BYTES);
+
+pub async fn read(
+    payload: &mut Payload,
+    headers: &HeaderMap,
+    limit: usize,
+    caller: &Caller,
+) -> Result<Bytes, Refusal> {
     let too_large = move || Refusal::too_large("The body", limit);
     let gzipped = is_gzipped(headers)?;
     if list(headers, "content-length")
@@ -28,33 +43,21 @@ pub async fn read(payload: &mut Payload, headers: &HeaderMap, limit: usize) -> R
         return Err(too_large());
     }
     let started = Instant::now();
-    let mut body = BytesMut::new();
+    let mut body = Held::new(&ROOM, caller.name().cloned());
     loop {
-        let earned = Duration::from_secs_f64(body.len() as f64 / SLOWEST_RATE);
+        let earned = Duration::from_secs_f64(body.bytes.len() as f64 / SLOWEST_RATE);
         let deadline = (started + earned).min(Instant::now()) + PAUSE;
         let slow = |_| Refusal::new(Cause::TimedOut, "The body arrived too slowly");
         let Some(chunk) = timeout_at(deadline, payload.next()).await.map_err(slow)? else { break };
         let chunk = chunk
             .map_err(|error| Refusal::new(Cause::Malformed, format!("The body was cut short: {error}")))?;
-        if body.len() + chunk.len() > limit {
+        if body.bytes.len() + chunk.len() > limit {
             return Err(too_large());
         }
-        body.extend_from_slice(&chunk);
+        body.push(&chunk)?;
     }
-    if !gzipped {
-        return Ok(body.freeze());
-    }
-    blocking(move || {
-        let mut plain = Vec::new();
-        let read =
-            flate2::read::MultiGzDecoder::new(&body[..]).take(limit as u64 + 1).read_to_end(&mut plain);
-        match read {
-            Err(error) => Err(Refusal::new(Cause::Malformed, format!("The body is not valid gzip: {error}"))),
-            Ok(length) if length > limit => Err(Refusal::too_large("The body, once decompressed,", limit)),
-            Ok(_) => Ok(plain.into()),
-        }
-    })
-    .await
+    let body = if gzipped { blocking(move || gunzip(&body, limit)).await? } else { body };
+    Ok(Bytes::from_owner(body))
 }
 
 /// Throws away what a refused client is still sending. Many read their answer only once they
@@ -75,5 +78,136 @@ fn is_gzipped(headers: &HeaderMap) -> Result<bool, Refusal> {
             let message = format!("The Content-Encoding is {}; only gzip is taken, once", quoted(coding));
             Err(Refusal::new(Cause::UnsupportedMediaType, message))
         }
+    }
+}
+
+fn gunzip(body: &Held, limit: usize) -> Result<Held, Refusal> {
+    let mut decoder = flate2::read::MultiGzDecoder::new(body.as_ref());
+    let mut plain = Held::new(body.room, body.client.clone());
+    let mut buffer = [0; 16 * 1024];
+    loop {
+        let invalid = |error| Refusal::new(Cause::Malformed, format!("The body is not valid gzip: {error}"));
+        match decoder.read(&mut buffer).map_err(invalid)? {
+            0 => return Ok(plain),
+            length if plain.bytes.len() + length > limit => {
+                return Err(Refusal::too_large("The body, once decompressed,", limit));
+            }
+            length => plain.push(&buffer[..length])?,
+        }
+    }
+}
+
+/// The memory that bodies share. Only bytes that have arrived count, so announcing a body takes none.
+struct Room {
+    size: usize,
+    /// By client, of whom none may take more than half.
+    taken: Mutex<BTreeMap<Option<SmolStr>, usize>>,
+}
+
+/// A body, which gives its room back when the last use of it ends.
+struct Held {
+    bytes: Vec<u8>,
+    room: &'static Room,
+    client: Option<SmolStr>,
+}
+
+impl Room {
+    const fn new(size: usize) -> Room {
+        Room { size, taken: Mutex::new(BTreeMap::new()) }
+    }
+
+    fn take(&self, client: &Option<SmolStr>, bytes: usize) -> Result<(), Refusal> {
+        let mut taken = self.taken.lock();
+        let own = taken.get(client).unwrap_or(&0) + bytes;
+        let (whose, limit) = match client {
+            Some(_) if own > self.size / 2 => ("this client's", self.size / 2),
+            _ if taken.values().sum::<usize>() + bytes > self.size => ("all", self.size),
+            _ => {
+                taken.insert(client.clone(), own);
+                return Ok(());
+            }
+        };
+        let limit = limits::size_in_words(limit);
+        let message = format!(
+            "Together, {whose} large requests under way pass the limit of {limit}; try again shortly"
+        );
+        Err(Refusal::new(Cause::Busy, message))
+    }
+
+    fn give_back(&self, client: &Option<SmolStr>, bytes: usize) {
+        let mut taken = self.taken.lock();
+        if let Some(left) = taken.remove(client).map(|own| own - bytes).filter(|&left| left > 0) {
+            taken.insert(client.clone(), left);
+        }
+    }
+}
+
+impl Held {
+    fn new(room: &'static Room, client: Option<SmolStr>) -> Held {
+        Held { bytes: Vec::new(), room, client }
+    }
+
+    fn push(&mut self, chunk: &[u8]) -> Result<(), Refusal> {
+        let length = self.bytes.len() + chunk.len();
+        if length > SMALL {
+            self.room.take(&self.client, length - self.bytes.len().max(SMALL))?;
+        }
+        self.bytes.extend_from_slice(chunk);
+        Ok(())
+    }
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        if self.bytes.len() > SMALL {
+            self.room.give_back(&self.client, self.bytes.len() - SMALL);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    fn hold(room: &'static Room, client: &str, bytes: &[u8]) -> Result<Held, Cause> {
+        let mut body = Held::new(room, Some(client.into()));
+        bytes.chunks(5000).try_for_each(|chunk| body.push(chunk)).map_err(|refusal| refusal.cause)?;
+        Ok(body)
+    }
+
+    #[test]
+    fn large_bodies_share_the_room_and_small_ones_need_none() {
+        static ROOM: Room = Room::new(2 * SMALL);
+        let hold = |client, length| hold(&ROOM, client, &vec![0; length]);
+        let first = hold("a", 2 * SMALL).unwrap();
+        assert_eq!(hold("a", SMALL + 1).err(), Some(Cause::Busy));
+        let second = Bytes::from_owner(hold("b", 2 * SMALL).unwrap());
+        assert_eq!(hold("c", SMALL + 1).err(), Some(Cause::Busy));
+        assert!(hold("a", SMALL).is_ok() && hold("c", SMALL).is_ok());
+        drop(first);
+        assert_eq!(hold("c", 3 * SMALL).err(), Some(Cause::Busy));
+        assert!(hold("c", 2 * SMALL).is_ok());
+        drop(second);
+        assert!(ROOM.taken.lock().is_empty());
+    }
+
+    #[test]
+    fn a_body_takes_room_as_it_is_decompressed() {
+        static ROOM: Room = Room::new(2 * SMALL);
+        let gunzipped = |length| {
+            let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+            encoder.write_all(&vec![0; length]).unwrap();
+            let body = hold(&ROOM, "a", &encoder.finish().unwrap()).unwrap();
+            gunzip(&body, usize::MAX).map(|plain| plain.bytes.len()).map_err(|refusal| refusal.cause)
+        };
+        assert_eq!([gunzipped(2 * SMALL + 1), gunzipped(2 * SMALL)], [Err(Cause::Busy), Ok(2 * SMALL)]);
     }
 }

@@ -7,19 +7,18 @@ use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use bytes::Bytes;
 
+use super::body::SMALL;
 use super::call::{Call, pairs};
 use super::negotiate::{Preferences, accepts_gzip, take_format};
 use super::reply::Reply;
 use super::route::{self, Access, Answer, NATIONAL_WRITES, Route};
 use super::{App, body};
-use crate::access::Caller;
+use crate::access::{Caller, without_tokens};
 use crate::gateway::blocking;
 use crate::limits;
 use crate::metrics::METRICS;
 use crate::refusal::{Cause, Refusal};
 
-/// Work on more bytes than this leaves the threads that serve bed updates.
-const SMALL: usize = 64 * 1024;
 /// One sender's many warnings must not flood the log.
 const LOGGED_WARNINGS: usize = 20;
 
@@ -34,7 +33,7 @@ pub async fn dispatch(request: HttpRequest, mut payload: Payload, app: Data<App>
     let started = Instant::now();
     let id = request_id(&request);
     let (base, path) = route::normalise(request.path());
-    let mut trace = Trace { interaction: "unknown", caller: Caller::Operator, pretty: false };
+    let mut trace = Trace { interaction: "unknown", caller: Caller::Anonymous, pretty: false };
     let answer = answer(&request, &mut payload, app.into_inner(), base, &path, &mut trace).await;
 
     let refusal =
@@ -44,24 +43,29 @@ pub async fn dispatch(request: HttpRequest, mut payload: Payload, app: Data<App>
         METRICS.observe_refusal(cause);
         match cause {
             Cause::MethodNotAllowed => reply = reply.with("allow", route::allowed_methods(&path)),
-            Cause::TimedOut => {}
-            _ => body::discard(&mut payload).await,
+            Cause::Unauthenticated if request.headers().contains_key("authorization") => {
+                reply = reply.with("www-authenticate", r#"Bearer error="invalid_token""#);
+            }
+            _ => {}
+        }
+        if cause != Cause::TimedOut {
+            body::discard(&mut payload).await;
         }
     }
     for warning in reply.warnings.iter().take(LOGGED_WARNINGS) {
-        tracing::warn!(request_id = id, %warning);
+        tracing::warn!(request_id = id, warning = &*without_tokens(&warning.to_string()));
     }
     METRICS.observe_request(trace.interaction, reply.status, started.elapsed());
     // The query stays out of the log, since a client may put a token there.
     tracing::info!(
         request_id = id,
-        method = request.method().as_str(),
-        path = request.path(),
+        method = &*without_tokens(request.method().as_str()),
+        path = &*without_tokens(request.path()),
         status = reply.status,
         micros = started.elapsed().as_micros() as u64,
         client = trace.caller.name().map(|name| name.as_str()),
         resource = reply.about.as_ref().map(|record| tracing::field::display(&record.key)),
-        refusal = refusal.and_then(|(_, message)| message),
+        refusal = refusal.and_then(|(_, message)| message).as_deref().map(without_tokens).as_deref(),
     );
 
     let gzip = (trace.interaction == "search-type" || request.method() == "GET" || reply.body.len() > SMALL)
@@ -78,8 +82,13 @@ async fn answer(
     trace: &mut Trace,
 ) -> Answer {
     let headers = request.headers();
-    let route = route::find(request.method().as_str(), path)?;
-    trace.interaction = route.name;
+    let route = route::find(request.method().as_str(), path);
+    trace.interaction = route.as_ref().map_or(trace.interaction, |route| route.name);
+    // Before anything else is answered, even that there is no such route.
+    let is_open = route.as_ref().is_ok_and(|route| route.access == Access::Open);
+    trace.caller = app.guard.identify(request, !is_open).await?;
+    app.guard.count(&trace.caller)?;
+    let route = route?;
     admit(route, &trace.caller)?;
 
     let mut query = pairs(request.query_string().as_bytes())?;
@@ -89,7 +98,7 @@ async fn answer(
     let body = if route.body_limit == 0 {
         Bytes::new()
     } else {
-        body::read(payload, headers, route.body_limit).await?
+        body::read(payload, headers, route.body_limit, &trace.caller).await?
     };
     let call = Call {
         route,

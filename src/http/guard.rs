@@ -1,1 +1,161 @@
-pub struct Guard;
+//! What a request must show before anything is done for it.
+
+use actix_web::HttpRequest;
+use actix_web::http::Uri;
+use actix_web::http::header::{AUTHORIZATION, HOST, HeaderValue, ORIGIN};
+
+use crate::access::{Caller, Gate, is_loopback};
+use crate::refusal::{Cause, Refusal};
+use crate::text::quoted;
+
+pub enum Guard {
+    /// Access control is on. A web page has no token, so where it comes from does not matter.
+    Tokens(Box<Gate>),
+    /// Whoever reaches the socket is the operator, except a web page in the operator's browser.
+    Open {
+        /// A foreign name can reach loopback only by DNS rebinding. Elsewhere the server's names are not known.
+        on_loopback: bool,
+        public_origin: Option<String>,
+    },
+}
+
+impl Guard {
+    /// A route that needs no token ignores one, so that a stale token never hides `/health`.
+    pub(super) async fn identify(&self, request: &HttpRequest, needs_token: bool) -> Result<Caller, Refusal> {
+        match self {
+            Guard::Tokens(gate) if needs_token => gate.client_of(bearer(request)?).await.map(Caller::Client),
+            Guard::Tokens(_) => Ok(Caller::Anonymous),
+            Guard::Open { on_loopback, public_origin } => {
+                let public = public_origin.as_deref().and_then(Site::of_url);
+                refuse_foreign(request, *on_loopback, public.as_ref()).map(|()| Caller::Operator)
+            }
+        }
+    }
+
+    /// Counts a request against its client's rate.
+    pub(super) fn count(&self, caller: &Caller) -> Result<(), Refusal> {
+        match (self, caller.name()) {
+            (Guard::Tokens(gate), Some(name)) => gate.count(name),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn bearer(request: &HttpRequest) -> Result<&str, Refusal> {
+    let mut values = request.headers().get_all(AUTHORIZATION);
+    let only = values.next().filter(|_| values.next().is_none());
+    match only.and_then(|value| value.to_str().ok()?.split_once(' ')) {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => Ok(token.trim()),
+        _ => Err(Refusal::new(
+            Cause::Unauthenticated,
+            "This request needs a token, in one header: Authorization: Bearer <token>",
+        )),
+    }
+}
+
+fn refuse_foreign(request: &HttpRequest, on_loopback: bool, public: Option<&Site>) -> Result<(), Refusal> {
+    let refuse = |header: &str, value: &str| {
+        let message = format!(
+            "The {header} {} is foreign, and without access control no other site may call this server. Name the address with --base-url, or use --clients",
+            quoted(value)
+        );
+        Err(Refusal::new(Cause::Forbidden, message))
+    };
+    let text = |value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
+    let mut site = None;
+    // HTTP/2 has the host in its target.
+    let target = request.uri().authority().map(ToString::to_string);
+    for host in request.headers().get_all(HOST).map(text).chain(target) {
+        site = Site::of_authority(&host);
+        let is_own =
+            |site: &Site| site.name == LOOPBACK || public.is_some_and(|public| public.name == site.name);
+        if on_loopback && !site.as_ref().is_some_and(is_own) {
+            return refuse("Host", &host);
+        }
+    }
+    for origin in request.headers().get_all(ORIGIN).map(text) {
+        if !Site::of_url(&origin).is_some_and(|page| [site.as_ref(), public].contains(&Some(&page))) {
+            return refuse("Origin", &origin);
+        }
+    }
+    Ok(())
+}
+
+const LOOPBACK: &str = "localhost";
+
+#[derive(PartialEq)]
+struct Site {
+    /// In lower case, and [`LOOPBACK`] for every name of this machine.
+    name: String,
+    /// None for a default port, since a proxy may have changed the scheme.
+    port: Option<u16>,
+}
+
+impl Site {
+    fn of_url(url: &str) -> Option<Site> {
+        let rest = url.strip_prefix("http://").or_else(|| url.strip_prefix("https://"))?;
+        Site::of_authority(rest.split('/').next()?)
+    }
+
+    fn of_authority(authority: &str) -> Option<Site> {
+        let uri = authority.parse::<Uri>().ok().filter(|_| !authority.contains(['@', '/']))?;
+        let name = uri.host().map(|name| if is_loopback(name) { LOOPBACK } else { name })?;
+        Some(Site {
+            name: name.to_ascii_lowercase(),
+            port: uri.port_u16().filter(|port| ![80, 443].contains(port)),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use actix_web::test::TestRequest;
+
+    use super::*;
+
+    #[track_caller]
+    fn check(on_loopback: bool, host: &str, origin: &str, is_admitted: bool) {
+        let mut request = TestRequest::default().insert_header((HOST, host));
+        if !origin.is_empty() {
+            request = request.insert_header((ORIGIN, origin));
+        }
+        let public = Site::of_url("https://ror.example:443/gateway");
+        let verdict = refuse_foreign(&request.to_http_request(), on_loopback, public.as_ref());
+        assert_eq!(verdict.is_ok(), is_admitted, "{host} {origin}");
+    }
+
+    #[test]
+    fn loopback_answers_to_its_own_names_only() {
+        for host in
+            ["localhost", "LocalHost:8080", "127.0.0.1:9", "127.8.8.8", "[::1]:8080", "ROR.example:8443"]
+        {
+            check(true, host, "", true);
+        }
+        for host in
+            ["", "other.example", "localhost.other.example", "127.0.0.1.example:80", "a@localhost", "0.0.0.0"]
+        {
+            check(true, host, "", false);
+        }
+        check(false, "gateway:8080", "", true);
+    }
+
+    #[test]
+    fn only_the_server_s_own_pages_may_call_it() {
+        for on_loopback in [true, false] {
+            for origin in ["http://127.0.0.1:8080", "http://localhost:8080", "https://ror.example"] {
+                check(on_loopback, "127.0.0.1:8080", origin, true);
+            }
+            for origin in [
+                "null",
+                "http://127.0.0.1:3000",
+                "http://localhost",
+                "https://ror.example:444",
+                "http://other.example:8080",
+            ] {
+                check(on_loopback, "127.0.0.1:8080", origin, false);
+            }
+        }
+        check(true, "other.example:8080", "http://other.example:8080", false);
+        check(false, "gateway:8080", "http://gateway:8080", true);
+    }
+}

@@ -5,6 +5,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::time::Duration;
 
 use actix_web::{HttpServer, web};
+use socket2::{Domain, Socket, Type};
 
 use super::App;
 use super::dispatch::dispatch;
@@ -13,36 +14,53 @@ use super::dispatch::dispatch;
 const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than the usual load balancer's, so that it is the one to close.
 const KEEP_ALIVE: Duration = Duration::from_secs(75);
+/// For a client that takes no more of its answer, which is held in memory until then.
+#[cfg(target_os = "linux")]
+const STALL_TIMEOUT: Duration = Duration::from_secs(30);
+/// Room for every vendor of a region to reconnect at once, after a restart.
+const BACKLOG: i32 = 4096;
 const STOP_GRACE_SECONDS: u64 = 10;
 
 /// A bound socket. Clients that connect before [`Server::run`] wait in its backlog.
 pub struct Server {
     listener: TcpListener,
+    tls: Option<rustls::ServerConfig>,
 }
 
 impl Server {
-    pub fn bind(address: SocketAddr, _tls: Option<rustls::ServerConfig>) -> io::Result<Server> {
-        Ok(Server { listener: TcpListener::bind(address)? })
+    pub fn bind(address: SocketAddr, tls: Option<rustls::ServerConfig>) -> io::Result<Server> {
+        let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+        socket.set_reuse_address(true)?;
+        // actix has no time-out on writing. Each connection inherits this one.
+        #[cfg(target_os = "linux")]
+        socket.set_tcp_user_timeout(Some(STALL_TIMEOUT))?;
+        socket.bind(&address.into())?;
+        socket.listen(BACKLOG)?;
+        Ok(Server { listener: socket.into(), tls })
     }
 
     /// Such as `http://127.0.0.1:8080`.
     pub fn origin(&self) -> io::Result<String> {
-        Ok(format!("http://{}", self.listener.local_addr()?))
+        let scheme = if self.tls.is_some() { "https" } else { "http" };
+        Ok(format!("{scheme}://{}", self.listener.local_addr()?))
     }
 
     /// Serves until `stop` ends, then lets the requests under way finish.
     pub async fn run(self, app: App, stop: impl Future<Output = ()> + Send + 'static) -> io::Result<()> {
         let app = web::Data::new(app);
-        HttpServer::new(move || {
+        let server = HttpServer::new(move || {
             actix_web::App::new().app_data(app.clone()).default_service(web::to(dispatch))
         })
         .client_request_timeout(HEAD_TIMEOUT)
+        .tls_handshake_timeout(HEAD_TIMEOUT)
         .keep_alive(KEEP_ALIVE)
         .shutdown_timeout(STOP_GRACE_SECONDS)
         .shutdown_signal(stop)
-        .tcp_nodelay(true)
-        .listen(self.listener)?
-        .run()
-        .await
+        .tcp_nodelay(true);
+        let server = match self.tls {
+            Some(tls) => server.listen_rustls_0_23(self.listener, tls),
+            None => server.listen(self.listener),
+        };
+        server?.run().await
     }
 }

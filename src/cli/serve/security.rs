@@ -1,20 +1,146 @@
-use std::net::SocketAddr;
+//! The options of `serve` that say who may call it, and how.
 
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::builder::{BoolishValueParser, NonEmptyStringValueParser};
+use rustls::server::WebPkiClientVerifier;
+use rustls::server::danger::ClientCertVerifier;
+use rustls::{RootCertStore, ServerConfig};
+
+use crate::access::{Clients, Gate, Keys, Provider};
 use crate::cli::Failure;
 use crate::http::Guard;
+use crate::tls;
 
 #[derive(clap::Args)]
-pub struct Security {}
+pub struct Security {
+    /// Turn access control on, with the clients that `client add` has put in this file
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_CLIENTS")]
+    clients: Option<PathBuf>,
+    /// Requests a second for each client, with bursts of twice as many; 0 for no limit
+    #[arg(
+        long,
+        value_name = "N",
+        env = "ROR_GATEWAY_RATE_LIMIT",
+        default_value_t = 2000,
+        requires = "clients"
+    )]
+    rate_limit: u32,
+    /// Take JWTs whose iss is this; their client_id or azp names an entry of --clients
+    #[arg(long, value_name = "ISSUER", env = "ROR_GATEWAY_JWT_ISSUER", value_parser = NonEmptyStringValueParser::new(), requires_all = ["clients", "jwt_audience", "jwks"])]
+    jwt_issuer: Option<String>,
+    /// What a JWT's aud must hold
+    #[arg(long, value_name = "AUDIENCE", env = "ROR_GATEWAY_JWT_AUDIENCE", value_parser = NonEmptyStringValueParser::new(), requires = "jwt_issuer")]
+    jwt_audience: Option<String>,
+    /// The issuer's public keys
+    #[arg(long, value_name = "FILE|URL", env = "ROR_GATEWAY_JWKS", requires = "jwt_issuer")]
+    jwks: Option<String>,
+    /// For --jwks, trust the certificate authorities in this PEM file, in place of the public ones
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_JWKS_CA", requires = "jwks")]
+    jwks_ca: Option<PathBuf>,
+    /// Serve HTTPS with this certificate chain (PEM)
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_TLS_CERT", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The key of that certificate (PEM)
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_TLS_KEY", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Take only connections with a certificate from an authority in this PEM file
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_CLIENT_CA", requires = "tls_cert")]
+    client_ca: Option<PathBuf>,
+    /// Without --clients, listen beyond loopback all the same: anyone may then read and write everything
+    #[arg(long, env = "ROR_GATEWAY_INSECURE_OPEN", value_parser = BoolishValueParser::new())]
+    insecure_open: bool,
+}
 
 impl Security {
-    pub fn guard(&self, listen: SocketAddr, _public_origin: Option<&str>) -> Result<Guard, Failure> {
-        if !listen.ip().is_loopback() {
-            return Err(Failure::usage(format_args!("{} is not a loopback address", listen.ip())));
+    pub fn guard(&self, listen: SocketAddr, public_origin: Option<&str>) -> Result<Guard, Failure> {
+        let on_loopback = listen.ip().to_canonical().is_loopback();
+        if let Some(warning) = self.exposure(on_loopback).map_err(|reason| {
+            Failure::usage(format_args!("{} is not a loopback address, {reason}", listen.ip()))
+        })? {
+            tracing::warn!("{warning}");
         }
-        Ok(Guard)
+        let Some(clients) = &self.clients else {
+            return Ok(Guard::Open { on_loopback, public_origin: public_origin.map(str::to_owned) });
+        };
+        let clients = Clients::open(clients).map_err(Failure::new)?;
+        Ok(Guard::Tokens(Gate::new(clients, self.provider()?, self.rate_limit).into()))
     }
 
-    pub fn tls(&self) -> Result<Option<rustls::ServerConfig>, Failure> {
-        Ok(None)
+    pub fn tls(&self) -> Result<Option<ServerConfig>, Failure> {
+        let (Some(certificate), Some(key)) = (&self.tls_cert, &self.tls_key) else { return Ok(None) };
+        server_config(certificate, key, self.client_ca.as_deref()).map(Some).map_err(Failure::new)
+    }
+
+    /// Why the server must not listen there, or else what to warn of.
+    fn exposure(&self, on_loopback: bool) -> Result<Option<&'static str>, &'static str> {
+        match (on_loopback, &self.clients, &self.tls_cert) {
+            (true, ..) | (false, Some(_), Some(_)) => Ok(None),
+            (false, Some(_), None) => Ok(Some(
+                "tokens will cross the network unencrypted; use --tls-cert and --tls-key, unless the way to a TLS proxy is private",
+            )),
+            (false, None, _) if self.insecure_open => Ok(Some(
+                "there is no access control: anyone who reaches this address may read and write everything",
+            )),
+            (false, None, _) => Err(
+                "and there is no access control. Turn it on with --clients or, for a test container, give --insecure-open",
+            ),
+        }
+    }
+
+    fn provider(&self) -> Result<Option<Provider>, Failure> {
+        let (Some(issuer), Some(audience), Some(jwks)) = (&self.jwt_issuer, &self.jwt_audience, &self.jwks)
+        else {
+            return Ok(None);
+        };
+        let keys = Keys::follow(jwks, self.jwks_ca.as_deref()).map_err(Failure::new)?;
+        Ok(Some(Provider { issuer: issuer.clone(), audience: audience.clone(), keys }))
+    }
+}
+
+fn server_config(certificate: &Path, key: &Path, client_ca: Option<&Path>) -> Result<ServerConfig, String> {
+    let verifier = client_ca.map_or_else(|| Ok(WebPkiClientVerifier::no_client_auth()), client_verifier)?;
+    ServerConfig::builder_with_provider(tls::provider().into())
+        .with_safe_default_protocol_versions()
+        .map_err(|error| error.to_string())?
+        .with_client_cert_verifier(verifier)
+        .with_single_cert(tls::certificates(certificate)?, tls::private_key(key)?)
+        .map_err(|error| format!("{} is no key for {}: {error}", key.display(), certificate.display()))
+}
+
+fn client_verifier(file: &Path) -> Result<Arc<dyn ClientCertVerifier>, String> {
+    let unusable =
+        |error: &dyn std::fmt::Display| format!("{} is no certificate authority: {error}", file.display());
+    let mut roots = RootCertStore::empty();
+    for certificate in tls::certificates(file)? {
+        roots.add(certificate).map_err(|error| unusable(&error))?;
+    }
+    WebPkiClientVerifier::builder_with_provider(roots.into(), tls::provider().into())
+        .build()
+        .map_err(|error| unusable(&error))
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+
+    /// Decided here, so that no test has to listen beyond loopback.
+    #[test]
+    fn beyond_loopback_only_tokens_over_tls_go_without_a_word() {
+        #[derive(Parser)]
+        struct Options {
+            #[command(flatten)]
+            security: Security,
+        }
+        let exposure = |options: &str| Options::parse_from(options.split(' ')).security.exposure(false);
+        assert!(exposure("serve").is_err());
+        assert!(exposure("serve --tls-cert a --tls-key b --client-ca c").is_err());
+        assert!(exposure("serve --insecure-open").unwrap().unwrap().contains("anyone"));
+        assert!(exposure("serve --clients c").unwrap().unwrap().contains("unencrypted"));
+        assert_eq!(exposure("serve --clients c --tls-cert a --tls-key b"), Ok(None));
     }
 }

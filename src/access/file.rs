@@ -1,0 +1,236 @@
+//! The clients file: one JSON object a line, so that a fault in one entry leaves the others readable.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
+use std::path::Path;
+
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+use validator::{Validate, ValidationError, ValidationErrors};
+
+use super::{Role, without_tokens};
+
+#[derive(Serialize, Deserialize, Validate)]
+#[serde(deny_unknown_fields)]
+#[validate(schema(function = "role_fits_establishments"))]
+pub struct Entry {
+    #[validate(length(min = 1, max = 100, message = "a name has 1 to 100 characters"))]
+    #[validate(custom(function = "plain_name"))]
+    pub name: String,
+    pub role: Role,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[validate(custom(function = "national_ids"))]
+    pub establishments: Vec<String>,
+    /// None for a client that only an identity provider vouches for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[validate(custom(function = "sha256_in_hex"))]
+    pub token_sha256: Option<String>,
+}
+
+pub struct Contents {
+    /// The sound entries, each with its line, counted from 1.
+    pub entries: Vec<(usize, Entry)>,
+    /// What is wrong with the other lines, each with its file and line.
+    pub faults: Vec<String>,
+}
+
+/// Differs whenever the file has been written, replaced, or given other permissions.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Stamp([u64; 3], [i64; 2]);
+
+pub fn read(path: &Path) -> Result<Contents, String> {
+    let bytes = fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+    Ok(Contents::parse(path, &bytes))
+}
+
+/// Creates the file if it is not there.
+pub fn add(path: &Path, entry: &Entry) -> Result<(), String> {
+    rewrite(path, true, |bytes, entries| {
+        if entries.iter().any(|(_, other)| other.name == entry.name) {
+            return Err(format!("{} already has a client {}; remove it first", path.display(), entry.name));
+        }
+        let line = serde_json::to_vec(entry).map_err(|error| error.to_string())?;
+        let separator: &[u8] = if bytes.last().is_some_and(|&last| last != b'\n') { b"\n" } else { b"" };
+        Ok([bytes, separator, &line, b"\n"].concat())
+    })
+}
+
+pub fn remove(path: &Path, name: &str) -> Result<(), String> {
+    rewrite(path, false, |bytes, entries| {
+        let Some((removed, _)) = entries.iter().find(|(_, entry)| entry.name == name) else {
+            let hint = crate::text::did_you_mean(name, entries.iter().map(|(_, entry)| entry.name.as_str()));
+            let name = crate::text::quoted(&without_tokens(name));
+            return Err(format!("{} has no client {name}{hint}", path.display()));
+        };
+        Ok(lines(bytes).filter(|(number, _)| number != removed).flat_map(|(_, line)| line).copied().collect())
+    })
+}
+
+impl Entry {
+    pub fn check(&self) -> Result<(), String> {
+        let describe = |errors: ValidationErrors| {
+            let errors = errors.field_errors().into_values().flatten().map(ToString::to_string);
+            errors.min().unwrap_or_default()
+        };
+        self.validate().map_err(describe)
+    }
+}
+
+impl Contents {
+    /// The entries, unless there is any fault.
+    pub fn sound(self) -> Result<Vec<(usize, Entry)>, String> {
+        if self.faults.is_empty() { Ok(self.entries) } else { Err(self.faults.join("\n")) }
+    }
+
+    fn parse(path: &Path, bytes: &[u8]) -> Contents {
+        let (mut entries, mut faults) = (Vec::new(), Vec::new());
+        let mut fault = |number: usize, reason: &str| {
+            faults.push(format!("{}:{number}: {}", path.display(), without_tokens(reason)));
+        };
+        for (number, line) in lines(bytes) {
+            let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line).trim_ascii();
+            if line.is_empty() || line.starts_with(b"#") {
+                continue;
+            }
+            let entry = serde_json::from_slice::<Entry>(line)
+                .map_err(|error| error.to_string().replace(" at line 1 column ", " at column "));
+            match entry.and_then(|entry| entry.check().map(|()| entry)) {
+                Ok(entry) => entries.push((number, entry)),
+                Err(reason) => fault(number, &reason),
+            }
+        }
+        // Nothing tells which of two was meant, so neither stands.
+        let mut first_lines = HashMap::default();
+        let mut doubtful = foldhash::HashSet::default();
+        for (number, entry) in &entries {
+            for (what, value) in [("name", Some(&entry.name)), ("token", entry.token_sha256.as_ref())] {
+                let first =
+                    value.map_or(*number, |value| *first_lines.entry((what, value)).or_insert(*number));
+                if first != *number {
+                    fault(*number, &format!("line {first} has the same {what}"));
+                    doubtful.extend([first, *number]);
+                }
+            }
+        }
+        entries.retain(|(number, _)| !doubtful.contains(number));
+        Contents { entries, faults }
+    }
+}
+
+impl Stamp {
+    pub fn of(file: &Metadata) -> Stamp {
+        Stamp([file.dev(), file.ino(), file.len()], [file.ctime(), file.ctime_nsec()])
+    }
+}
+
+fn lines(bytes: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
+    (1..).zip(bytes.split_inclusive(|&byte| byte == b'\n'))
+}
+
+fn rewrite(
+    path: &Path,
+    create: bool,
+    edit: impl FnOnce(&[u8], &[(usize, Entry)]) -> Result<Vec<u8>, String>,
+) -> Result<(), String> {
+    let failed = |error: io::Error| format!("cannot change {}: {error}", path.display());
+    let mut file = locked(path, create).map_err(failed)?;
+    let mut bytes = Vec::new();
+    file.read_to_end(&mut bytes).map_err(failed)?;
+    let edited = edit(&bytes, &Contents::parse(path, &bytes).sound()?)?;
+    replace(path, &file, &edited).map_err(failed)
+}
+
+fn locked(path: &Path, create: bool) -> io::Result<File> {
+    loop {
+        let file = File::options().read(true).write(true).create(create).mode(0o600).open(path)?;
+        file.lock()?;
+        // The command that held the lock may have put another file in this one's place.
+        if Stamp::of(&file.metadata()?) == Stamp::of(&fs::metadata(path)?) {
+            return Ok(file);
+        }
+    }
+}
+
+/// Keeps the owner and mode, or a server under another account could no longer read the file.
+fn replace(path: &Path, old: &File, bytes: &[u8]) -> io::Result<()> {
+    let (path, old) = (path.canonicalize()?, old.metadata()?);
+    if !old.is_file() {
+        return Err(io::Error::other("it is not an ordinary file"));
+    }
+    let folder = path.parent().unwrap_or(&path);
+    let mut new = tempfile::NamedTempFile::new_in(folder)?;
+    new.write_all(bytes)?;
+    fchown(&new, Some(old.uid()), Some(old.gid()))?;
+    new.as_file().set_permissions(old.permissions())?;
+    new.as_file().sync_all()?;
+    new.persist(&path)?;
+    File::open(folder)?.sync_all()
+}
+
+fn require(holds: bool, message: &'static str) -> Result<(), ValidationError> {
+    if holds { Ok(()) } else { Err(ValidationError::new("client").with_message(message.into())) }
+}
+
+fn plain_name(name: &str) -> Result<(), ValidationError> {
+    let is_plain = name.trim() == name && !name.contains(char::is_control);
+    require(is_plain, "a name has no control character, and no space at either end")
+}
+
+fn national_ids(ids: &[String]) -> Result<(), ValidationError> {
+    let fits = |byte: u8| byte.is_ascii_alphanumeric() || b"-._".contains(&byte);
+    require(
+        ids.iter().all(|id| (1..=64).contains(&id.len()) && id.bytes().all(fits)),
+        "an establishment is one national id, such as 1219999990: what stands before the slash of its wards' type-26 identifiers",
+    )
+}
+
+fn sha256_in_hex(hash: &str) -> Result<(), ValidationError> {
+    let is_hash = hash.len() == 64 && hash.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'));
+    require(is_hash, "token_sha256 is the token's SHA-256, as 64 hexadecimal digits in lower case")
+}
+
+fn role_fits_establishments(entry: &Entry) -> Result<(), ValidationError> {
+    match (entry.role, entry.establishments.is_empty()) {
+        (Role::Vendor | Role::Establishment, has_none) => {
+            require(!has_none, "the roles vendor and establishment need at least one establishment")
+        }
+        // It would look like a restriction, and be none.
+        (_, has_none) => require(has_none, "only the roles vendor and establishment have establishments"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_faulty_line_is_named_and_spares_the_others() {
+        let hash = "ab".repeat(32);
+        let text = format!(
+            r#"# A comment
+{{"name":"sound","role":"reader"}}
+
+{{"name":"a","role":"root"}}
+{{"name":"b","role":"vendor"}}
+{{"name":"c","role":"admin","establishments":["1219999990"]}}
+{{"name":"d","role":"vendor","establishments":["1219999990,1219999991"]}}
+{{"name":"e","role":"admin","token_sha256":"ror_{hash}"}}
+{{"name":"f","role":"admin","token":"x"}}
+{{"name":"","role":"admin"}}
+{{"name":"g\n","role":"admin"}}
+"ror_{hash}"
+{{"name":"twice","role":"public"}}
+{{"name":"twice","role":"admin"}}
+{{"name":"h","role":"public","token_sha256":"{hash}"}}
+{{"name":"i","role":"admin","token_sha256":"{hash}"}}
+{{"name":"cut","ro"#
+        );
+        let Contents { entries, faults } = Contents::parse(Path::new("clients"), text.as_bytes());
+        assert_eq!(
+            entries.iter().map(|(line, entry)| (*line, &*entry.name)).collect::<Vec<_>>(),
+            [(2, "sound")]
+        );
+        assert_eq!(faults.len(), 12);
+    }
+}
