@@ -1,0 +1,123 @@
+//! One cell, whichever kind of file it came from.
+
+use std::borrow::Cow;
+
+use smol_str::SmolStr;
+
+use crate::text::quoted;
+
+/// One text can fill any number of cells of a small file, so each must be short.
+const LONGEST: usize = 256;
+/// What makes a spreadsheet take a cell for a formula.
+const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Cell {
+    #[default]
+    Empty,
+    Text(SmolStr),
+    /// Why it has no value that can be trusted.
+    Unreadable(SmolStr),
+}
+
+impl Cell {
+    pub fn of(text: &str) -> Cell {
+        if text.len() > LONGEST {
+            return Cell::Unreadable(format!("the cell is longer than the limit of {LONGEST} bytes").into());
+        }
+        let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}'));
+        // `="02"` is how programs make Excel keep a leading zero.
+        match text.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(text) {
+            "" => Cell::Empty,
+            text => Cell::Text(text.into()),
+        }
+    }
+
+    /// To the 15 digits that a spreadsheet shows, so that a formula's 11.999999999999998 is 12.
+    pub fn of_number(number: f64) -> Cell {
+        let shown =
+            if number.fract() == 0.0 { number } else { format!("{number:.14e}").parse().unwrap_or(number) };
+        Cell::of(&if shown.abs() < 1e15 { shown.to_string() } else { format!("{shown:E}") })
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Cell::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+}
+
+/// Reads `12`, `12,0`, `12.00` and `1 234`, but not `1,234` or `1.000`, which have two readings.
+pub fn whole_number(text: &str) -> Result<i64, String> {
+    let refuse = |reason| Err(format!("{} {reason}", quoted(text)));
+    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
+    let (whole, fraction) = unsigned.rsplit_once([',', '.']).unwrap_or((unsigned, "0"));
+    let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    let groups: Vec<&str> = whole.split(char::is_whitespace).collect();
+    let is_grouped =
+        |(index, group): (usize, &&str)| if index == 0 { group.len() <= 3 } else { group.len() == 3 };
+    if !(is_digits(fraction)
+        && groups.iter().copied().all(is_digits)
+        && (groups.len() == 1 || groups.iter().enumerate().all(is_grouped)))
+    {
+        return refuse("is not a number");
+    }
+    if fraction.len() == 3 && whole.len() <= 3 && !whole.starts_with('0') {
+        return refuse("could have decimals or thousands; write it with digits only");
+    }
+    if fraction.bytes().any(|digit| digit != b'0') {
+        return refuse("is not a whole number");
+    }
+    let number = groups.concat().parse().unwrap_or(i64::MAX);
+    Ok(if text.starts_with('-') { -number } else { number })
+}
+
+/// Puts an apostrophe where a CSV cell would start a formula. That includes after a comma,
+/// where an Excel that is not French cuts the line.
+pub fn escape(text: &str) -> Cow<'_, str> {
+    if !text.contains(FORMULA_SIGNS) {
+        return text.into();
+    }
+    let escaped = text.split(',').map(|piece| {
+        let is_formula = piece.trim_start_matches([' ', '"']).starts_with(FORMULA_SIGNS);
+        if is_formula { format!("'{piece}") } else { piece.to_owned() }
+    });
+    escaped.collect::<Vec<_>>().join(",").into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_is_read_only_where_it_has_one_whole_value() {
+        for (text, number) in [
+            ("12", 12),
+            ("012", 12),
+            ("12,0", 12),
+            ("12.00", 12),
+            ("0,000", 0),
+            ("1\u{202F}234,00", 1234),
+            ("-3", -3),
+        ] {
+            assert_eq!(whole_number(text), Ok(number), "{text}");
+        }
+        for text in
+            ["12,5", "1.234", "1,000", "1 2", "1234 567", "1e3", "12 lits", "12%", "-", "--1", "1,", "١٢"]
+        {
+            assert!(whole_number(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_computed_number_is_read_as_it_is_shown() {
+        assert_eq!(Cell::of_number(11.999999999999998), Cell::of("12"));
+        assert_eq!(Cell::of_number(11.9999), Cell::of("11.9999"));
+    }
+
+    #[test]
+    fn no_piece_of_a_text_starts_a_formula() {
+        assert_eq!(escape("=1+1,@A1, Saint-Louis"), "'=1+1,'@A1, Saint-Louis");
+    }
+}
