@@ -4,6 +4,7 @@
 
 mod apply;
 mod content;
+pub mod diff;
 pub mod edit;
 mod json_patch;
 mod operation;

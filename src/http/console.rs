@@ -1,1 +1,0 @@
-pub const ROUTES: &[super::Route] = &[];

@@ -1,0 +1,113 @@
+// What the relay has still to deliver, and what the upstream has refused.
+
+import { failure, request, session, watch } from './api.js';
+import { wardLink } from './counts.js';
+import { button, card, h, hint, notice, row, show, table } from './dom.js';
+import { dayAndTime, duration, number, t } from './words.js';
+
+/**
+ * @typedef {object} Refused
+ * @property {string | null} ward
+ * @property {string | null} identifier
+ * @property {string | null} indicator
+ * @property {string} cause
+ * @property {number | null} status
+ * @property {string} reason
+ * @property {string} at
+ */
+/**
+ * @typedef {object} Status
+ * @property {boolean} enabled
+ * @property {string} upstream
+ * @property {number} backlog
+ * @property {number} backlogAgeSeconds
+ * @property {{reason: string, since: string} | null} fault
+ * @property {number} setAside
+ * @property {Refused[]} refusals
+ */
+
+/** The wards whose refusals one answer lists. */
+const PAGE = 1000;
+/** @type {Record<string, string>} */
+const CAUSES = {
+  'unknown-ward': t('Ward unknown upstream', 'Unité inconnue du destinataire'),
+  'several-wards': t('Several wards match upstream', 'Plusieurs unités correspondent chez le destinataire'),
+  forbidden: t('No right to this ward upstream', 'Aucun droit sur cette unité chez le destinataire'),
+  rejected: t('Count rejected', 'Capacité rejetée'),
+  'no-identifier': t('No type-26 identifier', 'Pas d’identifiant de type 26'),
+  'shared-identifier': t('Identifier shared with another ward', 'Identifiant partagé avec une autre unité'),
+};
+
+/** @param {import('./app.js').Visit} visit */
+export function relay({ main, signal }) {
+  const [about, message, content] = [hint(), h('div'), h('div', { class: 'live' })];
+  let offset = 0;
+  const { stamp, banner, refresh } = watch(signal, () => `relay?offset=${offset}`, draw);
+
+  /**
+   * @param {string} label
+   * @param {Record<string, string>} which
+   */
+  function retryButton(label, which) {
+    const path = `relay/retry?${new URLSearchParams(which)}`;
+    const retry = async () => {
+      try {
+        await request(path, { method: 'POST' });
+        show(message, notice('good', t('A new try was asked for.', 'Un nouvel essai a été demandé.')));
+        setTimeout(refresh, 1000);
+      } catch (error) {
+        show(message, failure(t('The request failed.', 'La demande a échoué.'), error));
+      }
+    };
+    return session.role === 'admin' && button(label, retry, { 'data-key': path });
+  }
+
+  /** @param {Refused} refusal */
+  function refusalRow({ ward, identifier, indicator, cause, status, reason, at }) {
+    const words = h('small', { lang: 'en' }, status !== null && `HTTP ${status} · `, reason, indicator !== null && ` · ${indicator}`);
+    return row(
+      ward === null ? identifier : wardLink(ward, identifier),
+      [CAUSES[cause] ?? cause, words],
+      dayAndTime(Date.parse(at)),
+      ward !== null && retryButton(t('Try again', 'Réessayer'), { ward }),
+    );
+  }
+
+  /** @param {Status} status */
+  function draw({ enabled, upstream, backlog, backlogAgeSeconds, fault, setAside, refusals }) {
+    if (!enabled) return show(content, h('p', { class: 'empty' }, t('This gateway relays nothing.', 'Cette passerelle ne relaie rien.')));
+    const tile = (/** @type {string} */ title, /** @type {string} */ text) => h('div', { class: 'card tile' }, h('span', {}, title), h('b', {}, text));
+    const turn = (/** @type {string} */ label, /** @type {number} */ by) => button(label, () => {
+      offset += by;
+      void refresh();
+    });
+    const since = fault && dayAndTime(Date.parse(fault.since));
+    const headings = [t('Ward', 'Unité'), t('Reason', 'Motif'), t('When', 'Quand'), ''];
+    show(about, t('Counts are passed on to ', 'Les capacités sont transmises à '), upstream);
+    show(
+      content,
+      fault && notice('bad', t(`Nothing has got through since ${since}.`, `Rien ne passe depuis le ${since}.`), h('p', { lang: 'en' }, fault.reason)),
+      h(
+        'div',
+        { class: 'tiles' },
+        tile(t('Wards waiting', 'Unités en attente'), number(backlog)),
+        tile(t('Oldest change waiting', 'Plus ancienne attente'), backlog > 0 ? duration(backlogAgeSeconds * 1000) : '—'),
+        tile(t('Wards set aside', 'Unités mises de côté'), number(setAside)),
+      ),
+      card(
+        t('Refusals', 'Refus'),
+        refusals.length > 0 ? table('refusals', headings, [h('tbody', {}, refusals.map(refusalRow))]) : hint(t('None.', 'Aucun.')),
+        h(
+          'div',
+          { class: 'actions' },
+          (setAside > 0 || fault !== null) && retryButton(t('Try all again', 'Tout réessayer'), {}),
+          offset > 0 && turn(t('Previous', 'Précédents'), -PAGE),
+          offset + PAGE < setAside && turn(t('Next', 'Suivants'), PAGE),
+          setAside > 0 && hint(t('A ward is also tried again at its next change.', 'Une unité est aussi réessayée à sa prochaine modification.')),
+        ),
+      ),
+    );
+  }
+
+  show(main, h('div', { class: 'heading' }, h('div', {}, h('h1', {}, t('Relay', 'Relais')), about), stamp), banner, message, content);
+}

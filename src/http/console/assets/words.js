@@ -1,0 +1,80 @@
+// French or English, by the browser's language.
+
+const locale = navigator.languages.find((tag) => /^(fr|en)\b/i.test(tag)) ?? 'en';
+export const language = /^fr/i.test(locale) ? 'fr' : 'en';
+
+/**
+ * Both texts stand where they are used, so that neither can be forgotten.
+ * @param {string} english
+ * @param {string} french
+ */
+export function t(english, french) {
+  return language === 'fr' ? french.replace(/ ([:;?!»])/g, '\u00a0$1').replaceAll('« ', '«\u00a0') : english;
+}
+
+/** @param {number} count */
+export function number(count) {
+  return count.toLocaleString(locale);
+}
+
+/**
+ * "1 ward", "2 wards".
+ * @param {number} count
+ * @param {string} one
+ * @param {string} several
+ */
+export function counted(count, one, several) {
+  return `${number(count)} ${new Intl.PluralRules(locale).select(count) === 'one' ? one : several}`;
+}
+
+/** @param {number} milliseconds */
+export function duration(milliseconds) {
+  const minutes = Math.floor(milliseconds / 60_000);
+  if (minutes < 1) return '<\u00a01\u00a0min';
+  if (minutes < 60) return `${minutes}\u00a0min`;
+  if (minutes < 48 * 60) return `${Math.floor(minutes / 60)}\u00a0h`;
+  return `${number(Math.floor(minutes / (24 * 60)))}\u00a0${t('days', 'jours')}`;
+}
+
+export const clockTime = new Intl.DateTimeFormat(locale, { timeStyle: 'medium' }).format;
+export const dayAndTime = new Intl.DateTimeFormat(locale, {
+  day: 'numeric',
+  month: 'short',
+  hour: 'numeric',
+  minute: '2-digit',
+}).format;
+export const fullDate = new Intl.DateTimeFormat(locale, { dateStyle: 'long', timeStyle: 'medium' }).format;
+
+/**
+ * Our own English for the codes. The French labels are ANS's, and come from the server.
+ * @type {Record<string, Record<string, string>>}
+ */
+export const ENGLISH_LABELS = {
+  capacityType: { '01': 'Bed', '02': 'Place', '04': 'Room' },
+  capacityStatus: {
+    '01': 'Installed',
+    '02': 'Free',
+    '03': 'Occupied',
+    '04': 'Reserved',
+    '05': 'Closed',
+    '06': 'Additional',
+  },
+  temporalityCapacity: {
+    '01': 'Current',
+    '02': 'Forecast, 1 hour',
+    '03': 'Forecast, 24 hours',
+    '04': 'Forecast, 48 hours',
+    '05': 'Forecast, 7 days',
+  },
+  temporaryAssignement: { '01': 'None', '02': 'Covid+', '03': 'Covid-' },
+  genderCapacityAvailable: { '01': 'Women', '02': 'Men', '04': 'Undetermined' },
+  capacityClosingType: { '01': 'Can be reopened', '02': 'Cannot be reopened', '03': 'Undetermined' },
+  additionalBedType: { '01': 'In use', '02': 'Ready without more staff', '03': 'Ready with more staff' },
+  crisisType: { '01': 'PMIE 1', '02': 'Exceptional health situation (Plan blanc)' },
+  capacitySourceType: {
+    '01': 'Manual entry',
+    '02': 'Bed management',
+    '03': 'Patient administration',
+    '04': 'Patient record',
+  },
+};
