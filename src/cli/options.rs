@@ -1,13 +1,14 @@
-//! Options that several commands share.
+//! Options that several commands share, and their progress bar.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::builder::BoolishValueParser;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::Failure;
 use crate::profile::Profiles;
-use crate::store::{PostgresStore, SledStore, Store};
+use crate::store::{PostgresStore, SledStore, Store, StoreError};
 
 const DEFAULT_FOLDER: &str = "ror-data";
 
@@ -45,14 +46,31 @@ pub struct Storage {
 
 impl Storage {
     /// Creates the store if it is not there.
-    pub fn open(&self) -> Result<Arc<dyn Store>, Failure> {
+    pub fn open(&self) -> Result<Arc<dyn Store>, StoreError> {
         Ok(match &self.database {
             Some(url) => Arc::new(PostgresStore::connect(url)?),
             None => Arc::new(SledStore::open(&self.folder())?),
         })
     }
 
+    /// The same, with `advice` for when a running server holds the folder.
+    pub fn open_or(&self, advice: &str) -> Result<Arc<dyn Store>, Failure> {
+        self.open().map_err(|error| match error {
+            StoreError::Open(cause) if cause.contains("another ror-gateway process") => {
+                Failure::new(format_args!("{cause}. {advice}"))
+            }
+            other => other.into(),
+        })
+    }
+
     pub fn folder(&self) -> PathBuf {
         self.data.clone().unwrap_or_else(|| DEFAULT_FOLDER.into())
     }
+}
+
+/// Counts bytes on standard error, if that is a terminal.
+pub fn progress_bar(total: Option<u64>) -> ProgressBar {
+    let template = if total.is_some() { "{wide_bar} {percent}%, {eta} left" } else { "{bytes} read" };
+    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::with_draw_target(total, ProgressDrawTarget::stderr()).with_style(style)
 }

@@ -8,6 +8,7 @@ mod prepare;
 mod queue;
 mod read;
 mod request;
+mod restore;
 pub mod review;
 mod searching;
 mod write;
@@ -18,6 +19,7 @@ pub use queue::{Queue, blocking};
 pub use request::{
     Action, Criteria, Effect, Precondition, Sender, Target, Write, Written, parse_id, served_type,
 };
+pub use restore::{check_whole, restore};
 
 use std::sync::Arc;
 
@@ -52,6 +54,7 @@ impl Gateway {
         zone: TimeZone,
         communes: Communes,
     ) -> Result<Arc<Gateway>, StoreError> {
+        check_whole(&*store)?;
         let mut changes = Vec::new();
         store.changes(Sequence::default(), &mut |change| changes.push(change))?;
         let mut current = Current::default();

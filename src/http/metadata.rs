@@ -13,6 +13,8 @@ use crate::fhir::date::format_instant;
 use crate::json::json;
 use crate::search::Parameter;
 
+const EXPORT: &str = "http://hl7.org/fhir/uv/bulkdata/OperationDefinition/export";
+
 pub const ROUTES: &[Route] = &[route!("GET" "/fhir/metadata", "capabilities", Access::Open, metadata)];
 
 async fn metadata(call: &Call) -> Answer {
@@ -21,6 +23,7 @@ async fn metadata(call: &Call) -> Answer {
         "status": "active",
         "date": format_instant(jiff::Timestamp::now()),
         "kind": "instance",
+        "instantiates": ["http://hl7.org/fhir/uv/bulkdata/CapabilityStatement/bulk-data"],
         "software": {"name": env!("CARGO_PKG_NAME"), "version": env!("CARGO_PKG_VERSION")},
         "implementation": {"description": env!("CARGO_PKG_DESCRIPTION"), "url": call.base_url},
         "fhirVersion": "4.0.1",
@@ -30,6 +33,7 @@ async fn metadata(call: &Call) -> Answer {
             "mode": "server",
             "resource": ResourceType::ALL.map(|resource_type| resource(call, resource_type)),
             "interaction": [{"code": "batch"}, {"code": "transaction"}],
+            "operation": [{"name": "export", "definition": EXPORT}],
         }],
     });
     Ok(Reply::fhir(200, statement.to_bytes()))

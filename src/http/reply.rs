@@ -1,23 +1,33 @@
 //! An answer, before it becomes an HTTP response or an entry of a Bundle.
 
 use std::io::Write;
+use std::sync::LazyLock;
 use std::time::SystemTime;
 
 use actix_web::HttpResponse;
+use actix_web::body::BodyStream;
 use actix_web::http::StatusCode;
 use actix_web::http::header::{HeaderName, HeaderValue, HttpDate};
 use bytes::Bytes;
 use flate2::Compression;
 use flate2::write::GzEncoder;
+use futures_util::{Stream, TryStreamExt, stream};
 
+use crate::bulk::Chunks;
+use crate::bulk::output::gzipped;
 use crate::fhir::{Issue, IssueCode, operation_outcome};
+use crate::gateway::Queue;
 use crate::json::Json;
 use crate::refusal::{Cause, Refusal};
 use crate::store::Record;
 
 const FHIR_JSON: &str = "application/fhir+json; charset=utf-8";
+pub const GZIP: &str = "application/gzip";
 /// Below this, gzip saves less than it costs.
 const GZIP_FROM: usize = 1024;
+
+/// Downloads take turns chunk by chunk, so together they leave a core for bed updates.
+static DOWNLOADS: LazyLock<Queue> = LazyLock::new(|| Queue::new("downloads", Queue::spare_cores(), 1024));
 
 pub struct Reply {
     pub status: u16,
@@ -25,6 +35,8 @@ pub struct Reply {
     pub headers: Vec<(&'static str, String)>,
     pub content_type: &'static str,
     pub body: Bytes,
+    /// In place of `body`.
+    pub chunks: Option<Chunks>,
     /// The version that the answer is about.
     pub about: Option<Record>,
     /// Of a success: counted in `Ror-Warnings`, and logged.
@@ -38,9 +50,16 @@ impl Reply {
             headers: Vec::new(),
             content_type,
             body: body.into(),
+            chunks: None,
             about: None,
             warnings: Vec::new(),
         }
+    }
+
+    /// Each chunk is made only once the client has taken the ones before. A failure breaks the
+    /// connection without the last chunk of HTTP, so that the answer never looks complete.
+    pub fn streamed(content_type: &'static str, chunks: Chunks) -> Reply {
+        Reply { chunks: Some(chunks), ..Reply::new(200, content_type, Bytes::new()) }
     }
 
     pub fn fhir(status: u16, body: impl Into<Bytes>) -> Reply {
@@ -90,6 +109,10 @@ impl Reply {
         {
             self.body = format!("{json:#}\n").into();
         }
+        if let Some(chunks) = self.chunks.take_if(|_| gzip && self.content_type != GZIP) {
+            self.chunks = Some(gzipped(chunks));
+            return self.with("content-encoding", "gzip").with("vary", "accept-encoding");
+        }
         if gzip && self.body.len() >= GZIP_FROM {
             let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
             if let Ok(compressed) = encoder.write_all(&self.body).and_then(|()| encoder.finish()) {
@@ -114,7 +137,7 @@ impl Reply {
         // A count must never come from a cache unchecked, nor a ward's name be taken for a page.
         fixed("cache-control", "no-cache");
         fixed("x-content-type-options", "nosniff");
-        if !self.body.is_empty() {
+        if !self.body.is_empty() || self.chunks.is_some() {
             fixed("content-type", self.content_type);
         }
         for (name, value) in self.headers {
@@ -122,6 +145,16 @@ impl Reply {
                 headers.insert(HeaderName::from_static(name), value);
             }
         }
-        response.set_body(self.body).map_into_boxed_body()
+        match self.chunks {
+            Some(chunks) => response.set_body(BodyStream::new(on_demand(chunks))).map_into_boxed_body(),
+            None => response.set_body(self.body).map_into_boxed_body(),
+        }
     }
+}
+
+fn on_demand(chunks: Chunks) -> impl Stream<Item = Result<Bytes, Refusal>> {
+    let next = |mut chunks: Chunks| {
+        DOWNLOADS.run(move || Ok(chunks.next().transpose()?.map(|chunk| (Bytes::from(chunk), chunks))))
+    };
+    stream::try_unfold(chunks, next).inspect_err(|error| tracing::error!(%error, "a download was broken off"))
 }

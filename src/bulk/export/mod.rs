@@ -1,0 +1,256 @@
+//! `$export`, as in FHIR Bulk Data.
+//!
+//! A job is a list of versions, taken from one state and kept in the store's notes. No file is
+//! ever written: any node makes one as it is fetched, from memory or from history.
+
+mod marks;
+mod request;
+mod select;
+#[cfg(test)]
+mod tests;
+
+pub use request::Request;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{Chunks, chunks};
+use crate::access::Caller;
+use crate::fhir::{Key, Version};
+use crate::gateway::{Gateway, blocking};
+use crate::json::json;
+use crate::refusal::{Cause, Refusal};
+use crate::search::Scope;
+use crate::store::{Store, StoreError};
+use crate::text::quoted;
+
+const JOBS: &str = "export/job/";
+const LISTS: &str = "export/list/";
+const LIFETIME: Duration = Duration::from_secs(24 * 3600);
+/// One more ends the client's oldest, since many consumers never delete theirs.
+const JOBS_PER_CLIENT: usize = 20;
+const RESOURCES_PER_FILE: usize = 10_000;
+/// The type of the files that list deletions.
+pub const DELETIONS: &str = "Bundle";
+
+type Note = (String, Option<Vec<u8>>);
+
+#[derive(Serialize, Deserialize)]
+pub struct Job {
+    pub id: String,
+    client: Option<String>,
+    /// The client's role and establishments, by which the versions were chosen.
+    rights: String,
+    /// The URL of the kick-off.
+    pub request: String,
+    #[serde(with = "milliseconds")]
+    pub transaction_time: Timestamp,
+    #[serde(with = "milliseconds")]
+    pub expires: Timestamp,
+    pub files: Vec<File>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct File {
+    pub name: String,
+    pub resource_type: String,
+    pub count: usize,
+}
+
+impl Job {
+    /// `keep_history` bounds its life, since its versions may be pruned after that.
+    pub async fn begin(
+        gateway: &Arc<Gateway>,
+        caller: &Caller,
+        request: Request,
+        url: String,
+        keep_history: Option<Duration>,
+    ) -> Result<Job, Refusal> {
+        let (store, written, client) = (gateway.store().clone(), request.since.clone(), caller.clone());
+        let since =
+            blocking(move || Ok(written.map(|written| marks::since(&*store, written)).transpose()?)).await?;
+        let (time, position, selection) = gateway
+            .with_index(move |gateway, index, position| {
+                Ok((
+                    Timestamp::now(),
+                    position,
+                    select::select(gateway, (index, position), &request, since, &client)?,
+                ))
+            })
+            .await?;
+        let lifetime = keep_history.map_or(LIFETIME, |kept| kept.min(LIFETIME));
+        let mut job = Job {
+            id: uuid::Uuid::new_v4().to_string(),
+            client: caller.name().map(ToString::to_string),
+            rights: rights_of(caller),
+            request: url,
+            transaction_time: time,
+            expires: time.checked_add(lifetime).unwrap_or(time),
+            files: Vec::new(),
+        };
+        let (gateway, caller) = (gateway.clone(), caller.clone());
+        blocking(move || {
+            let mut notes = vec![marks::note(time, position)];
+            let resources =
+                selection.resources.iter().map(|found| (found.record.key.clone(), found.record.version));
+            let resources: Vec<_> = resources.collect();
+            for of_one_type in resources.chunk_by(|(a, _), (b, _)| a.resource_type == b.resource_type) {
+                let name = of_one_type.first().map_or("", |(key, _)| key.resource_type.name());
+                job.add_files(name, of_one_type, &mut notes)?;
+            }
+            job.add_files(
+                DELETIONS,
+                &select::visible_deletions(&gateway, &selection.deletions, &caller)?,
+                &mut notes,
+            )?;
+            notes.push((format!("{JOBS}{}", job.id), Some(serde_json::json!(job).to_string().into())));
+            gateway.store().write_notes(&notes)?;
+
+            // Afterwards, so that kick-offs which run at once cannot all find room.
+            let mut own = jobs(&**gateway.store(), "")?;
+            own.retain(|other| other.client == job.client);
+            own.sort_by_key(|other| std::cmp::Reverse(other.transaction_time));
+            own.iter().skip(JOBS_PER_CLIENT).try_for_each(|oldest| oldest.remove(&**gateway.store()))?;
+            Ok(job)
+        })
+        .await
+    }
+
+    /// Another client's job is not told apart from none. This and the other methods block.
+    pub fn find(store: &dyn Store, id: &str, caller: &Caller) -> Result<Job, Refusal> {
+        let candidates = if uuid::Uuid::try_parse(id).is_ok() { jobs(store, id)? } else { Vec::new() };
+        let is_it = |job: &Job| {
+            job.id == id
+                && job.client.as_deref() == caller.name().map(|name| name.as_str())
+                && job.expires > Timestamp::now()
+        };
+        let job = candidates.into_iter().find(is_it).ok_or_else(|| {
+            let message = format!(
+                "This client has no export {}: it has expired, was deleted, or gave way to {JOBS_PER_CLIENT} later ones",
+                quoted(id)
+            );
+            Refusal::new(Cause::NotFound, message)
+        })?;
+        if job.rights != rights_of(caller) {
+            return Err(Refusal::new(
+                Cause::Forbidden,
+                "The client's rights have changed since this export; begin another",
+            ));
+        }
+        Ok(job)
+    }
+
+    pub fn remove(&self, store: &dyn Store) -> Result<(), StoreError> {
+        let names =
+            self.files.iter().map(|file| self.list_of(&file.name)).chain([format!("{JOBS}{}", self.id)]);
+        store.write_notes(&names.map(|name| (name, None)).collect::<Vec<_>>())
+    }
+
+    /// The NDJSON of one file.
+    pub fn read(&self, name: &str, gateway: Arc<Gateway>, caller: Caller) -> Result<Chunks, Refusal> {
+        let missing = || Refusal::new(Cause::NotFound, format!("The export has no file {}", quoted(name)));
+        let file = self.files.iter().find(|file| file.name == name).ok_or_else(missing)?;
+        let (_, list) = gateway.store().notes(&self.list_of(name))?.pop().ok_or_else(missing)?;
+        let list = zstd::decode_all(list.as_slice()).ok().and_then(|list| String::from_utf8(list).ok());
+        let entry = |line: &str| {
+            let (key, version) = line.split_once(' ')?;
+            Some((Key::parse(key)?, Version(version.parse().ok()?)))
+        };
+        let versions: Option<Vec<_>> = list.and_then(|list| list.lines().map(entry).collect());
+        let mut versions = versions.ok_or_else(unreadable)?.into_iter();
+        let lists_deletions = file.resource_type == DELETIONS;
+        Ok(chunks(move |output| {
+            let Some((key, version)) = versions.next() else { return Ok(false) };
+            if lists_deletions {
+                let entry = serde_json::json!({"request": {"method": "DELETE", "url": key.to_string()}});
+                json!({"resourceType": "Bundle", "type": "transaction", "entry": [entry]}).write(output);
+                output.push(b'\n');
+            } else {
+                write_version(&gateway, &caller, &key, version, output)?;
+            }
+            Ok(true)
+        }))
+    }
+
+    fn add_files(
+        &mut self,
+        resource_type: &str,
+        versions: &[(Key, Version)],
+        notes: &mut Vec<Note>,
+    ) -> Result<(), Refusal> {
+        for (number, versions) in (1..).zip(versions.chunks(RESOURCES_PER_FILE)) {
+            let name = format!("{resource_type}-{number}.ndjson");
+            let list: String = versions.iter().map(|(key, version)| format!("{key} {version}\n")).collect();
+            let list = zstd::bulk::compress(list.as_bytes(), 1).map_err(|_| unreadable())?;
+            notes.push((self.list_of(&name), Some(list)));
+            self.files.push(File { name, resource_type: resource_type.into(), count: versions.len() });
+        }
+        Ok(())
+    }
+
+    fn list_of(&self, file: &str) -> String {
+        format!("{LISTS}{}/{file}", self.id)
+    }
+}
+
+/// Removes what has expired by `now`.
+pub fn clean_up(store: &dyn Store, now: Timestamp) -> Result<(), StoreError> {
+    jobs(store, "")?.iter().filter(|job| job.expires <= now).try_for_each(|job| job.remove(store))?;
+    let removals: Vec<_> = marks::removals(store, now)?.collect();
+    if removals.is_empty() { Ok(()) } else { store.write_notes(&removals) }
+}
+
+fn write_version(
+    gateway: &Gateway,
+    caller: &Caller,
+    key: &Key,
+    version: Version,
+    output: &mut Vec<u8>,
+) -> Result<(), Refusal> {
+    let latest = gateway.current().latest(key).cloned();
+    // An offer may have become sensitive since the kick-off, or a ward another's.
+    if latest
+        .as_ref()
+        .is_some_and(|latest| latest.record.body.is_some() && !gateway.rights_of(caller).sees(latest))
+    {
+        return Ok(());
+    }
+    let record = match latest.filter(|latest| latest.record.version == version) {
+        Some(latest) => Some(latest.record.clone()),
+        None => gateway.store().history(key, version, 1)?.pop().filter(|record| record.version == version),
+    };
+    let pruned = || Refusal::new(Cause::Gone, format!("Version {version} of {key} is no longer kept"));
+    gateway.render(&record.ok_or_else(pruned)?, caller, output)?;
+    output.push(b'\n');
+    Ok(())
+}
+
+/// Those whose ids start so.
+fn jobs(store: &dyn Store, start: &str) -> Result<Vec<Job>, StoreError> {
+    let notes = store.notes(&format!("{JOBS}{start}"))?;
+    notes.iter().map(|(_, job)| serde_json::from_slice(job).map_err(|_| unreadable())).collect()
+}
+
+fn rights_of(caller: &Caller) -> String {
+    format!("{} {}", caller.role().name(), caller.establishments().join(" "))
+}
+
+fn unreadable() -> StoreError {
+    StoreError::Damaged("the note of an export is unreadable".into())
+}
+
+mod milliseconds {
+    use jiff::Timestamp;
+    use serde::{Deserialize, Deserializer, Serializer, de::Error};
+
+    pub fn serialize<S: Serializer>(instant: &Timestamp, writer: S) -> Result<S::Ok, S::Error> {
+        writer.serialize_i64(instant.as_millisecond())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(reader: D) -> Result<Timestamp, D::Error> {
+        Timestamp::from_millisecond(i64::deserialize(reader)?).map_err(D::Error::custom)
+    }
+}

@@ -1,0 +1,135 @@
+//! Which versions an export holds.
+
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use jiff::Timestamp;
+
+use super::Request;
+use crate::access::Caller;
+use crate::fhir::{Key, ResourceType, Version};
+use crate::gateway::{Gateway, resource_of};
+use crate::refusal::Refusal;
+use crate::search::{Document, Handling, Index, Options, Query, Scope};
+use crate::store::Sequence;
+
+/// What `_myCompleteExtract` follows.
+const ASSOCIATED: [(&str, &str); 8] = [
+    ("_include:iterate", "HealthcareService:location"),
+    ("_include:iterate", "HealthcareService:organization"),
+    ("_include:iterate", "Location:partof"),
+    ("_include:iterate", "Location:organization"),
+    ("_include:iterate", "Organization:partof"),
+    ("_revinclude:iterate", "PractitionerRole:service"),
+    ("_include:iterate", "PractitionerRole:practitioner"),
+    ("_include:iterate", "PractitionerRole:organization"),
+];
+/// Commits wait while the log is read, so it is read this many changes at a time.
+const CHANGES_PER_TURN: usize = 4096;
+
+/// What a consumer has already.
+#[derive(Clone, Copy)]
+pub struct Since {
+    pub instant: Timestamp,
+    /// The state of the export whose `transactionTime` that was.
+    pub position: Option<Sequence>,
+}
+
+pub struct Selection {
+    /// Each once, by type and id.
+    pub resources: Vec<Arc<Document>>,
+    pub deletions: Vec<Arc<Document>>,
+}
+
+pub fn select(
+    gateway: &Gateway,
+    (index, position): (&Index, Sequence),
+    request: &Request,
+    since: Option<Since>,
+    caller: &Caller,
+) -> Result<Selection, Refusal> {
+    let rights = gateway.rights_of(caller);
+    let options =
+        Options { zone: &gateway.zone, base_url: "", handling: Handling::Default, criteria_only: false };
+    let mut resources = Vec::new();
+    for &resource_type in &request.types {
+        let everything = Query::parse(resource_type, Vec::new(), &options)?;
+        let mut filters =
+            request.filters.iter().filter(|filter| filter.resource_type() == resource_type).peekable();
+        let everything = filters.peek().is_none().then_some(&everything);
+        for query in filters.chain(everything) {
+            resources.extend(index.matches(query, &rights)?);
+        }
+    }
+    let includes = ASSOCIATED.map(|(name, value)| (name.to_owned(), value.to_owned()));
+    let includes = Query::parse(ResourceType::HealthcareService, includes.into(), &options)?;
+    let complete = |resources: &mut Vec<Arc<Document>>| {
+        resources.sort_by(|a, b| a.record.key.cmp(&b.record.key));
+        resources.dedup_by(|a, b| Arc::ptr_eq(a, b));
+        if request.is_complete_extract {
+            resources.extend(index.included(resources, &includes, &rights)?);
+            resources.sort_by(|a, b| a.record.key.cmp(&b.record.key));
+        }
+        Ok::<_, Refusal>(())
+    };
+    complete(&mut resources)?;
+
+    let mut deletions = Vec::new();
+    if let Some(since) = since {
+        let is_asked_for = |resource_type| {
+            request.types.contains(&resource_type)
+                || request.is_complete_extract && resource_type != ResourceType::Task
+        };
+        let mut committed_later = HashSet::default();
+        for (sequence, latest) in changes(gateway) {
+            let (record, is_later) = (&latest.record, since.position.is_some_and(|seen| sequence > seen));
+            committed_later.extend(is_later.then(|| record.key.clone()));
+            let is_news = (is_later || record.updated > since.instant) && sequence <= position;
+            if record.body.is_none() && is_news && is_asked_for(record.key.resource_type) {
+                deletions.push(latest);
+            }
+        }
+        resources.retain(|found| {
+            found.record.updated > since.instant || committed_later.contains(&found.record.key)
+        });
+        // A changed resource may now refer to an old one that the consumer never had.
+        complete(&mut resources)?;
+    }
+    Ok(Selection { resources, deletions })
+}
+
+/// The deletions of what the caller could see before. It reads the store.
+pub fn visible_deletions(
+    gateway: &Gateway,
+    deletions: &[Arc<Document>],
+    caller: &Caller,
+) -> Result<Vec<(Key, Version)>, Refusal> {
+    let rights = gateway.rights_of(caller);
+    let mut visible = Vec::new();
+    for deletion in deletions {
+        let (key, version) = (&deletion.record.key, deletion.record.version);
+        if rights.hides(key.resource_type) {
+            let Some(before) = gateway.store().history(key, Version(version.0.saturating_sub(1)), 1)?.pop()
+            else {
+                continue;
+            };
+            if !rights.sees(&Document::new(before.clone(), resource_of(&before)?.as_ref(), &gateway.zone)) {
+                continue;
+            }
+        }
+        visible.push((key.clone(), version));
+    }
+    Ok(visible)
+}
+
+fn changes(gateway: &Gateway) -> impl Iterator<Item = (Sequence, Arc<Document>)> {
+    let mut after = Sequence::default();
+    let turn = move || {
+        let current = gateway.current();
+        let turn: Vec<_> =
+            current.changes(after).take(CHANGES_PER_TURN).map(|(at, latest)| (at, latest.clone())).collect();
+        after = if turn.len() < CHANGES_PER_TURN { Sequence(u64::MAX) } else { turn.last()?.0 };
+        Some(turn).filter(|turn| !turn.is_empty())
+    };
+    std::iter::from_fn(turn).flatten()
+}

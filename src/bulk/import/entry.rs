@@ -1,0 +1,124 @@
+//! From a record's text to a resource, and to the id that it is stored under.
+
+use ring::digest::{SHA256, digest};
+use uuid::Uuid;
+
+use crate::fhir::{Id, Key, ResourceType};
+use crate::gateway::{parse_id, served_type};
+use crate::json::Json;
+use crate::refusal::{Cause, Refusal};
+
+/// A failure says how many lines into the text it lies.
+pub fn parse(text: &[u8]) -> Result<Json, (u64, String)> {
+    let text = str::from_utf8(text).map_err(|error| {
+        let lines = text.iter().take(error.valid_up_to()).filter(|&&byte| byte == b'\n').count();
+        (lines as u64, "The text is not valid UTF-8 or UTF-16; save the file as UTF-8".to_owned())
+    })?;
+    Json::parse(text).map_err(|refusal| {
+        // The parser counts lines from the start of the record, and the reader wants the file's.
+        let message = refusal.to_string();
+        let located = message.rsplit_once(" at line ").and_then(|(cause, place)| {
+            let (line, column) = place.split_once(' ')?;
+            Some((line.parse::<u64>().ok()?.saturating_sub(1), format!("{cause} at {column}")))
+        });
+        located.unwrap_or((0, message))
+    })
+}
+
+/// An entry of a Bundle, or a resource that stands alone.
+pub struct Entry<'a> {
+    pub resource: &'a Json,
+    /// Null for a resource that stands alone.
+    wrapper: &'a Json,
+}
+
+impl<'a> Entry<'a> {
+    pub fn of(record: &'a Json) -> Entry<'a> {
+        let has = |name| record.get(name).is_some();
+        if !has("resourceType") && (has("resource") || has("request") || has("response")) {
+            Entry { resource: &record["resource"], wrapper: record }
+        } else {
+            Entry { resource: record, wrapper: &Json::Null }
+        }
+    }
+
+    pub fn is_in_bundle(&self) -> bool {
+        !self.wrapper.is_null()
+    }
+
+    pub fn full_url(&self) -> Option<&'a str> {
+        self.wrapper["fullUrl"].as_str()
+    }
+
+    /// Only the entries of a `history` Bundle have both.
+    pub fn is_of_history(&self) -> bool {
+        !self.wrapper["request"].is_null() && !self.wrapper["response"].is_null()
+    }
+
+    /// A server's remark, in an answer to a search or to a Bundle.
+    pub fn is_remark(&self) -> bool {
+        let is_response = !self.wrapper["response"].is_null();
+        self.wrapper["search"]["mode"].as_str() == Some("outcome")
+            || is_response
+                && matches!(self.resource["resourceType"].as_str(), None | Some("OperationOutcome"))
+    }
+
+    pub fn method(&self) -> Option<&'a str> {
+        self.wrapper["request"]["method"].as_str()
+    }
+
+    /// The resource that the request or else the `fullUrl` names.
+    pub fn named(&self) -> Option<Key> {
+        [self.wrapper["request"]["url"].as_str(), self.full_url()].into_iter().flatten().find_map(|url| {
+            let url = url.split("/_history/").next().filter(|url| !url.contains('?'))?;
+            let mut segments = url.rsplit('/');
+            Some(Key {
+                id: Id::parse(segments.next()?)?,
+                resource_type: ResourceType::parse(segments.next()?)?,
+            })
+        })
+    }
+
+    /// The query of a conditional create or update.
+    pub fn criteria(&self) -> Option<&'a str> {
+        let request = &self.wrapper["request"];
+        let written =
+            request["ifNoneExist"].as_str().or(request["url"].as_str().filter(|url| url.contains('?')))?;
+        Some(written.split_once('?').map_or(written, |(_, query)| query))
+    }
+
+    /// The same entry always gets the same id, so that importing it again adds nothing.
+    pub fn key(&self) -> Result<Key, Refusal> {
+        if self.is_in_bundle() && (self.resource.is_null() || self.method() == Some("PATCH")) {
+            let message =
+                "The entry has no resource to import; send patches and deletions to a running server";
+            return Err(Refusal::new(Cause::BadRequest, message));
+        }
+        let resource_type = served_type(self.resource)?;
+        let uuid = || Uuid::try_parse(self.full_url()?.strip_prefix("urn:uuid:")?).ok();
+        let id = match (self.resource.get("id"), self.named()) {
+            (Some(id), _) => {
+                parse_id(&id.as_str().map_or_else(|| format!("({})", id.kind()), str::to_owned))?
+            }
+            (None, Some(named)) if named.resource_type == resource_type => named.id,
+            (None, _) => {
+                let uuid = match self.criteria() {
+                    Some(criteria) => derived(criteria.as_bytes()),
+                    None => uuid().unwrap_or_else(|| {
+                        derived(
+                            &[self.full_url().unwrap_or_default().as_bytes(), &self.resource.to_bytes()]
+                                .concat(),
+                        )
+                    }),
+                };
+                parse_id(&uuid.to_string())?
+            }
+        };
+        Ok(Key { resource_type, id })
+    }
+}
+
+fn derived(content: &[u8]) -> Uuid {
+    let hash = digest(&SHA256, content).as_ref().first_chunk().copied().unwrap_or_default();
+    uuid::Builder::from_custom_bytes(hash).into_uuid()
+}

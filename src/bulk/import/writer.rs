@@ -1,0 +1,151 @@
+//! Writes batches side by side, unless one depends on another.
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use tokio::runtime::Runtime;
+use tokio::task::JoinHandle;
+
+use super::Item;
+use super::report::{Outcome, Place, Report};
+use crate::access::Caller;
+use crate::fhir::{Key, ResourceType};
+use crate::gateway::{Action, Gateway, Queue, Sender, Target, Write, Written};
+use crate::refusal::Refusal;
+
+/// Enough to share a sync among many, and few enough that their trees stay in the processor's cache.
+const BATCH_RESOURCES: usize = 256;
+const BATCH_BYTES: usize = 512 * 1024;
+
+pub struct Writer<'a, 'r> {
+    pub report: &'a mut Report<'r>,
+    gateway: Arc<Gateway>,
+    sender: Sender,
+    runtime: Runtime,
+    batch: Batch,
+    /// Oldest first, each with the resources that it writes.
+    running: VecDeque<(HashSet<Key>, JoinHandle<Outcomes>)>,
+    most_running: usize,
+}
+
+type Outcomes = Vec<(Place, Key, Outcome)>;
+
+#[derive(Default)]
+struct Batch {
+    items: Vec<Item>,
+    keys: HashSet<Key>,
+    referred: Vec<Key>,
+    bytes: usize,
+}
+
+impl<'a, 'r> Writer<'a, 'r> {
+    pub fn new(gateway: Arc<Gateway>, strict: bool, report: &'a mut Report<'r>) -> io::Result<Self> {
+        Ok(Writer {
+            report,
+            gateway,
+            sender: Sender::new(Caller::Operator, strict),
+            runtime: tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_time().build()?,
+            batch: Batch::default(),
+            running: VecDeque::new(),
+            // Every core, and two that wait for their sync.
+            most_running: Queue::spare_cores() + 3,
+        })
+    }
+
+    /// Whether the resource is stored, or on its way.
+    pub fn has(&self, key: &Key) -> bool {
+        self.batch.keys.contains(key)
+            || self.running.iter().any(|(keys, _)| keys.contains(key))
+            || self.gateway.current().living(key).is_some()
+    }
+
+    pub fn only_match(&self, resource_type: ResourceType, query: &str) -> Result<Option<Key>, Refusal> {
+        let pairs: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
+        let criteria = self.gateway.criteria(resource_type, &pairs, "", self.sender.strict)?;
+        let found = self.runtime.block_on(self.gateway.only_match(&criteria, &self.sender))?;
+        Ok(found.map(|document| document.record.key.clone()))
+    }
+
+    /// The item will be written after all earlier ones that are the same resource or are `referred` to.
+    pub fn push(&mut self, item: Item, referred: &[Key]) -> io::Result<()> {
+        self.batch.keys.insert(item.key.clone());
+        self.batch.referred.extend_from_slice(referred);
+        self.batch.bytes += item.bytes;
+        self.batch.items.push(item);
+        if self.batch.items.len() >= BATCH_RESOURCES || self.batch.bytes >= BATCH_BYTES {
+            self.launch()?;
+        }
+        Ok(())
+    }
+
+    /// For resources that refer to each other in a circle, which only one commit can satisfy.
+    pub fn write_together(&mut self, mut items: Vec<Item>) -> io::Result<()> {
+        // Once more without the invalid ones. Where those were needed, the rest fail one by one.
+        for _ in 0..2 {
+            if items.is_empty() {
+                break;
+            }
+            self.drain()?;
+            let writes: Vec<_> = items.iter().map(write_of).collect();
+            let outcomes = self.runtime.block_on(self.gateway.write_atomically(&writes, &self.sender));
+            let outcomes = outcomes.map_err(io::Error::other)?;
+            let is_committed = outcomes.iter().all(Result::is_ok);
+            let mut outcomes = outcomes.into_iter();
+            for item in std::mem::take(&mut items) {
+                match outcomes.next().filter(|outcome| is_committed || outcome.is_err()) {
+                    Some(outcome) => self.report.note(&item.place, Some(&item.key), summary(outcome))?,
+                    None => items.push(item),
+                }
+            }
+        }
+        items.into_iter().try_for_each(|item| self.push(item, &[]))
+    }
+
+    pub fn drain(&mut self) -> io::Result<()> {
+        self.launch()?;
+        self.collect(self.running.len())
+    }
+
+    fn launch(&mut self) -> io::Result<()> {
+        let Batch { items, keys, referred, .. } = std::mem::take(&mut self.batch);
+        if items.is_empty() {
+            return Ok(());
+        }
+        let is_needed =
+            |earlier: &HashSet<Key>| keys.iter().chain(&referred).any(|key| earlier.contains(key));
+        let needed =
+            self.running.iter().rposition(|(earlier, _)| is_needed(earlier)).map_or(0, |last| last + 1);
+        self.collect(needed.max(usize::from(self.running.len() >= self.most_running)))?;
+
+        let (gateway, sender, runtime) =
+            (self.gateway.clone(), self.sender.clone(), self.runtime.handle().clone());
+        let work = move || {
+            let writes: Vec<_> = items.iter().map(write_of).collect();
+            let mut outcomes = Vec::with_capacity(writes.len());
+            runtime.block_on(gateway.write_each(&writes, &sender, |outcome| outcomes.push(summary(outcome))));
+            items.into_iter().zip(outcomes).map(|(item, outcome)| (item.place, item.key, outcome)).collect()
+        };
+        self.running.push_back((keys, self.runtime.spawn_blocking(work)));
+        Ok(())
+    }
+
+    /// Waits for the oldest batches, and reports on them.
+    fn collect(&mut self, count: usize) -> io::Result<()> {
+        for (_, batch) in self.running.drain(..count) {
+            for (place, key, outcome) in self.runtime.block_on(batch).map_err(io::Error::other)? {
+                self.report.note(&place, Some(&key), outcome)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn write_of(Item { key, resource, .. }: &Item) -> Write {
+    Write::new(key.resource_type, Target::Id(key.id.clone()), Action::Update(resource.clone()))
+}
+
+fn summary(outcome: Result<Written, Refusal>) -> Outcome {
+    outcome.map(|written| (written.effect, written.warnings))
+}

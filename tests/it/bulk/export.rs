@@ -1,0 +1,127 @@
+//! `$export`.
+
+use std::io::Read;
+
+use serde_json::json;
+
+use super::*;
+
+fn begin(client: &Client, query: &str) -> String {
+    let reply = client.header("prefer", "respond-async").get(&format!("$export?{query}")).expect(202);
+    reply.header("content-location").strip_prefix(&client.origin).unwrap().to_owned()
+}
+
+/// What the files of `output` or `deleted` hold.
+fn fetch(client: &Client, job: &str, list: &str) -> Vec<Value> {
+    let fetch = |file: &Value| {
+        let reply = client.get(file["url"].as_str().unwrap()).expect(200);
+        assert_eq!(reply.header("content-type"), "application/fhir+ndjson");
+        let resources = lines(&reply.text());
+        assert!(resources.iter().all(|resource| resource["resourceType"] == file["type"]));
+        resources
+    };
+    client.read(job)[list].as_array().unwrap().iter().flat_map(fetch).collect()
+}
+
+fn ids(client: &Client, job: &str) -> String {
+    let resources = fetch(client, job, "output");
+    resources.iter().map(|resource| resource["id"].as_str().unwrap()).collect::<Vec<_>>().join(" ")
+}
+
+fn fill(client: &Client) {
+    for resource in [
+        example("organization"),
+        ward("a"),
+        ward("b"),
+        offer("in-a", "Location/a"),
+        offer("in-b", "Location/b"),
+    ] {
+        client.store(&resource);
+    }
+}
+
+#[test]
+fn an_export_is_of_one_state_and_outlives_a_restart() {
+    let mut server = Server::start();
+    fill(&server);
+    let job = begin(&server, "_outputFormat=application/fhir+ndjson");
+    server.patch("Location/a", &set_count("01", 5)).expect(200);
+    assert!(server.delete("HealthcareService/in-b").status < 300);
+    server.restart();
+    assert_eq!(ids(&server, &job), "mesanges a b in-a in-b");
+    assert_eq!(counts(&fetch(&server, &job, "output")[1]), counts(&ward("a")));
+
+    let file = format!("{job}/Location-1.ndjson");
+    let (zipped, mut text) = (server.header("accept-encoding", "gzip").get(&file), String::new());
+    flate2::read::GzDecoder::new(&zipped.body[..]).read_to_string(&mut text).unwrap();
+    assert_eq!(text, server.get(&file).text());
+
+    let next = begin(&server, &format!("_since={}", server.read(&job)["transactionTime"].as_str().unwrap()));
+    assert_eq!(ids(&server, &next), "a");
+    let deletion = json!({"method": "DELETE", "url": "HealthcareService/in-b"});
+    assert_eq!(fetch(&server, &next, "deleted")[0]["entry"][0]["request"], deletion);
+
+    server.delete(&job).expect(202);
+    assert_eq!([server.get(&job).status, server.get(&file).status], [404; 2]);
+}
+
+#[test]
+fn types_filters_and_associated_data_choose_the_resources() {
+    let server = Server::start();
+    fill(&server);
+    let check = |query: &str| ids(&server, &begin(&server, query));
+    assert_eq!(check("_type=Location,Organization"), "mesanges a b");
+    assert_eq!(check("_typeFilter=Location?_id=a,x,HealthcareService?_id=in-b"), "mesanges a in-b");
+    assert_eq!(check("_type=Location&_typeFilter=Location?_id=a&_typeFilter=Location?_id=a,b"), "a b");
+    let extract = "_typeFilter=HealthcareService?_id=in-a&includeAssociatedData=_myCompleteExtract";
+    assert_eq!(check(extract), "mesanges a in-a");
+
+    let since = server.read(&begin(&server, extract))["transactionTime"].as_str().unwrap().to_owned();
+    let delta = format!("{extract}&_since={since}");
+    assert_eq!(check(&delta), "");
+    server.store(&offer("in-a", "Location/b"));
+    assert_eq!(check(&delta), "mesanges b in-a");
+
+    let filter = json!({"name": "_typeFilter", "valueString": "Location?_id=b"});
+    let posted =
+        server.post("Location/$export", &json!({"resourceType": "Parameters", "parameter": [filter]}));
+    assert_eq!(ids(&server, posted.expect(202).header("content-location")), "b");
+
+    let refused = [
+        "_types=Location",
+        "_type=Patient",
+        "_since=yesterday",
+        "_outputFormat=text/csv",
+        "_typeFilter=Location?nom=x",
+        "_type=Task&_typeFilter=Location?_id=a",
+    ];
+    insta::assert_snapshot!(
+        refused.map(|query| server.get(&format!("$export?{query}")).outcome()).join("\n")
+    );
+}
+
+#[test]
+fn a_client_keeps_its_latest_jobs() {
+    let server = Server::start();
+    let oldest = begin(&server, "");
+    std::thread::sleep(std::time::Duration::from_millis(2));
+    let later: Vec<_> = (0..20).map(|_| begin(&server, "")).collect();
+    assert_eq!([server.get(&oldest).status, server.get(&later[0]).status], [404, 200]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn an_export_begun_on_one_node_is_fetched_from_another() {
+    let database = Database::new();
+    let [mut one, other] = [(); 2].map(|()| Server::with(&["--database", &database.url]));
+    fill(&one);
+    let job = begin(&one, "_type=Location");
+    one.patch("Location/a", &set_count("01", 5)).expect(200);
+    one.kill();
+    assert_eq!(
+        fetch(&other, &job, "output").iter().map(counts).collect::<Vec<_>>(),
+        vec![counts(&ward("a")); 2]
+    );
+    let since = other.read(&job)["transactionTime"].as_str().unwrap().to_owned();
+    assert_eq!(ids(&other, &begin(&other, &format!("_since={since}"))), "a");
+}
