@@ -1,1 +1,72 @@
-pub const ROUTES: &[super::Route] = &[];
+//! `/relay`: what waits for the upstream, what it refused, and requests to try again.
+
+use serde_json::{Value, json};
+
+use super::call::Call;
+use super::reply::Reply;
+use super::route::{Access, Answer, Route, route};
+use crate::access::Role;
+use crate::fhir::{Key, ResourceType};
+use crate::gateway::{blocking, parse_id};
+use crate::refusal::{Cause, Refusal};
+use crate::relay::Retry;
+use crate::text::quoted;
+
+/// Refusals name the wards of every establishment, which a vendor may not read.
+const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]);
+/// A retry ends the back-off of the whole relay.
+const ADMINS: Access = Access::Roles(&[Role::Admin]);
+
+pub const ROUTES: &[Route] = &[
+    route!("GET" "/relay", "relay", READERS, report),
+    route!("POST" "/relay/retry", "relay-retry", ADMINS, retry),
+    route!("POST" "/relay/resend", "relay-resend", ADMINS, resend),
+];
+
+async fn report(call: &Call) -> Answer {
+    call.allow_only(&["offset"])?;
+    let offset = call.parameter("offset").unwrap_or("0");
+    let offset = offset.parse().map_err(|_| {
+        Refusal::new(Cause::BadRequest, format!("The offset {} is not a whole number", quoted(offset)))
+    })?;
+    call.gateway().catch_up().await?;
+    let app = call.app.clone();
+    blocking(move || {
+        let report = app.relay.as_ref().map(|relay| relay.report(offset)).transpose()?;
+        Ok(reply(200, &report.unwrap_or_else(|| json!({"enabled": false}))))
+    })
+    .await
+}
+
+async fn retry(call: &Call) -> Answer {
+    ask(call, false).await
+}
+
+async fn resend(call: &Call) -> Answer {
+    ask(call, true).await
+}
+
+async fn ask(call: &Call, resend: bool) -> Answer {
+    call.allow_only(&["ward"])?;
+    if call.query.len() > 1 {
+        return Err(Refusal::new(Cause::BadRequest, "Name one ward, or none for all"));
+    }
+    let id = call.parameter("ward").map(parse_id).transpose()?;
+    call.gateway().catch_up().await?;
+    let app = call.app.clone();
+    blocking(move || {
+        let off = || Refusal::new(Cause::NotFound, "The relay is off; serve --upstream URL turns it on");
+        let relay = app.relay.as_ref().ok_or_else(off)?;
+        let ward = id.map(|id| Key { resource_type: ResourceType::Location, id });
+        if let Some(ward) = ward.as_ref().filter(|ward| app.gateway.current().living(ward).is_none()) {
+            return Err(Refusal::new(Cause::NotFound, format!("{ward} does not exist")).at("Location"));
+        }
+        relay.retry(&Retry { ward: ward.map(|ward| ward.id.to_string()), resend })?;
+        Ok(reply(202, &json!({"accepted": true})))
+    })
+    .await
+}
+
+fn reply(status: u16, body: &Value) -> Reply {
+    Reply::new(status, "application/json", body.to_string())
+}

@@ -1,0 +1,148 @@
+//! The bearer token for the upstream: a fixed one, or one by OAuth2 client credentials.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use parking_lot::Mutex;
+use ureq::http::Response;
+
+use super::client::{Endpoint, Fault, read, retry_after};
+use crate::json::Json;
+
+/// A token is renewed when this share of its life is over.
+const USED_SHARE: f64 = 0.75;
+/// The codes of RFC 6749, section 5.2. No other word of the provider's is shown, since it could hold the secret.
+const ERRORS: [&str; 6] = [
+    "invalid_request",
+    "invalid_client",
+    "invalid_grant",
+    "unauthorized_client",
+    "unsupported_grant_type",
+    "invalid_scope",
+];
+
+pub enum Credentials {
+    None,
+    Token(Secret),
+    /// Without a secret, the client certificate proves who asks (RFC 8705).
+    OAuth {
+        provider: Endpoint,
+        client_id: String,
+        secret: Option<Secret>,
+        scope: Option<String>,
+    },
+}
+
+pub enum Secret {
+    /// Read whenever it is needed, so that it can be changed without a restart.
+    File(PathBuf),
+    Text(String),
+}
+
+impl Secret {
+    pub fn read(&self) -> Result<String, String> {
+        let (text, place) = match self {
+            Secret::Text(text) => (Ok(text.clone()), "the environment".into()),
+            Secret::File(file) => (std::fs::read_to_string(file), file.display().to_string()),
+        };
+        let text = text.map_err(|error| format!("cannot read the secret in {place}: {error}"))?;
+        match text.trim_start_matches('\u{feff}').trim() {
+            secret if secret.is_empty() || secret.contains(char::is_control) => {
+                Err(format!("the secret in {place} must be one line of text"))
+            }
+            secret => Ok(secret.into()),
+        }
+    }
+}
+
+pub struct Tokens {
+    credentials: Credentials,
+    held: Mutex<Option<Token>>,
+}
+
+struct Token {
+    text: String,
+    renew_at: Option<Instant>,
+}
+
+impl Tokens {
+    pub fn new(credentials: Credentials) -> Tokens {
+        Tokens { credentials, held: Mutex::default() }
+    }
+
+    pub fn current(&self) -> Result<Option<String>, Fault> {
+        // Held while a token is fetched, so that all workers share one.
+        let mut held = self.held.lock();
+        if held.as_ref().is_none_or(|token| token.renew_at.is_some_and(|time| time <= Instant::now())) {
+            *held = self.fetch()?;
+        }
+        Ok(held.as_ref().map(|token| token.text.clone()))
+    }
+
+    /// Forgets a token that was refused, unless another worker has renewed it already.
+    pub fn discard(&self, refused: &str) {
+        self.held.lock().take_if(|token| token.text == refused);
+    }
+
+    fn fetch(&self) -> Result<Option<Token>, Fault> {
+        let read = |secret: &Secret| secret.read().map_err(Fault::of_service);
+        let token = match &self.credentials {
+            Credentials::None => return Ok(None),
+            Credentials::Token(secret) => Token { text: read(secret)?, renew_at: None },
+            Credentials::OAuth { provider, client_id, secret, scope } => grant(
+                provider,
+                client_id,
+                secret.as_ref().map(read).transpose()?.as_deref(),
+                scope.as_deref(),
+            )?,
+        };
+        if token.text.is_empty() || !token.text.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err(Fault::of_service("The token is not fit for an Authorization header"));
+        }
+        Ok(Some(token))
+    }
+}
+
+fn grant(
+    provider: &Endpoint,
+    client_id: &str,
+    secret: Option<&str>,
+    scope: Option<&str>,
+) -> Result<Token, Fault> {
+    let ask = |basic: Option<String>, more: &[(&str, Option<&str>)]| {
+        let fields = [("grant_type", Some("client_credentials")), ("scope", scope)];
+        let form = fields.iter().chain(more).filter_map(|(name, value)| Some((*name, (*value)?)));
+        let request = provider.agent.post(&provider.url);
+        let request =
+            basic.into_iter().fold(request, |request, basic| request.header("authorization", basic));
+        let unanswered = |error| Fault::of_service(format!("The token endpoint gave no answer: {error}"));
+        request.send_form(form).and_then(read).map_err(unanswered)
+    };
+    let asked = Instant::now();
+    // RFC 6749 has every provider take the secret by Basic, but some take it only in the form.
+    let response = match secret.map(|secret| ask(Some(basic(client_id, secret)), &[])).transpose()? {
+        Some(response) if !matches!(response.status().as_u16(), 400 | 401) => response,
+        _ => ask(None, &[("client_id", Some(client_id)), ("client_secret", secret)])?,
+    };
+    let body = response.body();
+    let text = body["access_token"]
+        .as_str()
+        .filter(|_| response.status() == 200)
+        .ok_or_else(|| refusal(&response))?;
+    let life = body["expires_in"].as_f64().or_else(|| body["expires_in"].as_str()?.parse().ok());
+    let used = life.and_then(|seconds| Duration::try_from_secs_f64(seconds * USED_SHARE).ok());
+    Ok(Token { text: text.into(), renew_at: used.and_then(|used| asked.checked_add(used)) })
+}
+
+fn basic(client_id: &str, secret: &str) -> String {
+    let encode = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+    format!("Basic {}", STANDARD.encode(format!("{}:{}", encode(client_id), encode(secret))))
+}
+
+fn refusal(response: &Response<Json>) -> Fault {
+    let code = response.body()["error"].as_str().filter(|code| ERRORS.contains(code)).unwrap_or("no token");
+    let reason = format!("The token endpoint answered {} ({code})", response.status().as_u16());
+    Fault { retry_after: retry_after(response), ..Fault::of_service(reason) }
+}

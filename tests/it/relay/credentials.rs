@@ -1,0 +1,165 @@
+//! Tokens and mutual TLS.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use base64::Engine;
+use rcgen::{BasicConstraints, CertificateParams, IsCa, KeyPair};
+use rustls::pki_types::PrivateKeyDer;
+use rustls::server::WebPkiClientVerifier;
+use tempfile::TempDir;
+
+use super::mock::answer;
+use super::*;
+
+#[test]
+fn a_token_is_shared_and_renewed_on_401_and_before_it_expires() {
+    let issued = AtomicUsize::new(0);
+    let provider = Mock::new(move |_| {
+        let number = issued.fetch_add(1, SeqCst);
+        // The second has run out by the time of the next request.
+        let life = if number == 1 { "0" } else { "3600" };
+        answer(200, json!({"access_token": format!("token-{number}"), "expires_in": life}))
+    });
+    let mock = Mock::new(|request| match (request.header("authorization"), request.deed().as_str()) {
+        ("Bearer token-0", "replace 02=2") => answer(401, ""),
+        _ => accept(),
+    });
+    let folder = TempDir::new().unwrap();
+    let secret = file(&folder, "secret", "s3:cr&t\n");
+    let options = ["--upstream-client-secret-file", &secret, "--upstream-scope", "beds write"];
+    let local = relay_to(&mock.origin, &[&oauth(&provider.origin)[..], &options].concat());
+    for count in 0..5 {
+        local.store(&ward_with("a", &[("02", count)]));
+        assert_eq!(settle(&local), "");
+    }
+    let tokens: Vec<_> =
+        mock.take().iter().map(|it| it.header("authorization").replace("Bearer token-", "")).collect();
+    assert_eq!(tokens, ["0", "0", "0", "1", "2", "2"]);
+    let asked = provider.take().remove(0);
+    let basic = base64::engine::general_purpose::STANDARD.encode("hospital:s3%3Acr%26t");
+    assert_eq!(asked.header("authorization"), format!("Basic {basic}"));
+    assert_eq!(asked.body, "grant_type=client_credentials&scope=beds+write");
+    assert!(!local.log().contains("token-") && !local.log().contains("s3"));
+}
+
+#[test]
+fn a_wrong_secret_is_a_fault_until_its_file_is_mended() {
+    let provider =
+        Mock::new(|request| match request.body.ends_with("client_id=hospital&client_secret=right") {
+            true => answer(200, json!({"access_token": "token"})),
+            false => answer(401, json!({"error": "invalid_client", "error_description": request.body})),
+        });
+    let (mock, folder) = (Mock::new(|_| accept()), TempDir::new().unwrap());
+    let secret = file(&folder, "secret", "mistyped");
+    let local = relay_to(
+        &mock.origin,
+        &[&oauth(&provider.origin)[..], &["--upstream-client-secret-file", &secret]].concat(),
+    );
+    local.store(&ward_with("a", &[("02", 1)]));
+    report_when(&local, |report| {
+        report["fault"]["reason"] == "The token endpoint answered 401 (invalid_client)"
+    });
+    file(&folder, "secret", "right");
+    assert_eq!((settle(&local).as_str(), mock.count()), ("", 1));
+    assert!(!local.log().contains("mistyped"));
+}
+
+#[test]
+fn a_fixed_token_that_is_refused_sets_no_ward_aside() {
+    let mock = Mock::new(|request| match request.header("authorization") {
+        "Bearer current" => accept(),
+        other => refuse(401, &format!("Unknown: {other}")),
+    });
+    let folder = TempDir::new().unwrap();
+    let local = relay_to(&mock.origin, &["--upstream-token-file", &file(&folder, "token", "revoked")]);
+    local.store(&ward_with("a", &[("02", 1)]));
+    report_when(&local, |report| report["fault"]["reason"] == "The upstream answered 401: Unknown: Bearer …");
+    file(&folder, "token", "current\n");
+    assert_eq!(settle(&local), "");
+    assert!(!local.log().contains("revoked"));
+}
+
+#[test]
+fn mutual_tls_needs_our_certificate_and_their_authority() {
+    let mut parameters = CertificateParams::default();
+    parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    parameters.distinguished_name.push(rcgen::DnType::CommonName, "Test authority");
+    let authority = rcgen::CertifiedIssuer::self_signed(parameters, KeyPair::generate().unwrap()).unwrap();
+    let issue = |name: &str| {
+        let key = KeyPair::generate().unwrap();
+        (CertificateParams::new([name.to_owned()]).unwrap().signed_by(&key, &authority).unwrap(), key)
+    };
+    let (theirs, ours) = (issue("127.0.0.1"), issue("hospital.example"));
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add(authority.der().clone()).unwrap();
+    #[expect(deprecated, reason = "ring is the provider that the gateway is built with")]
+    let config = rustls::ServerConfig::builder()
+        .with_client_cert_verifier(WebPkiClientVerifier::builder(roots.into()).build().unwrap())
+        .with_single_cert(
+            vec![theirs.0.der().clone()],
+            PrivateKeyDer::try_from(theirs.1.serialize_der()).unwrap(),
+        );
+    let mock = Mock::start(
+        Some(config.unwrap().into()),
+        Arc::new(
+            |it| if it.target == "/" { answer(200, json!({"access_token": "bound"})) } else { accept() },
+        ),
+    );
+    let folder = TempDir::new().unwrap();
+    let (certificate, key) =
+        (file(&folder, "cert", &ours.0.pem()), file(&folder, "key", &ours.1.serialize_pem()));
+    let identity = ["--upstream-cert", &certificate, "--upstream-key", &key];
+    let trust = ["--upstream-ca", &file(&folder, "ca", &authority.pem())];
+
+    for too_little in [&identity[..], &trust] {
+        let local = relay_to(&mock.origin, too_little);
+        local.store(&ward_with("a", &[("02", 1)]));
+        report_when(&local, |report| !report["fault"].is_null());
+        assert_eq!(mock.count(), 0);
+    }
+    let local = relay_to(&mock.origin, &[&identity[..], &trust, &oauth(&mock.origin)].concat());
+    local.store(&ward_with("a", &[("02", 1)]));
+    assert_eq!(settle(&local), "");
+    let requests = mock.take();
+    assert_eq!(requests[0].body, "grant_type=client_credentials&client_id=hospital");
+    assert_eq!(requests[1].header("authorization"), "Bearer bound");
+}
+
+#[test]
+fn options_that_would_expose_a_secret_or_cannot_work_stop_the_start() {
+    let (mock, folder) = (Mock::new(|_| accept()), TempDir::new().unwrap());
+    let (secret, empty) = (file(&folder, "secret", "hunter2"), file(&folder, "empty", "\n"));
+    // The same mock, by a name that the gateway cannot know to be loopback.
+    let (here, exposed) = (mock.origin.as_str(), &*mock.origin.replace("127.0.0.1", "127.1"));
+    let with_password = here.replace("//", "//me:hunter2@");
+    let with_secret = ["--upstream-client-secret-file", &secret];
+    for (options, expected) in [
+        (vec![exposed, "--upstream-token-file", &secret], "--upstream: credentials go over https only"),
+        (
+            [&[here][..], &oauth(exposed), &with_secret].concat(),
+            "--upstream-token-url: credentials go over https",
+        ),
+        (vec![&with_password], "without a password"),
+        (vec![&here[7..]], "expected an http or https URL"),
+        ([&[here][..], &oauth(here)].concat(), "needs --upstream-client-secret-file"),
+        ([&[here, "--upstream-token-file", &secret][..], &oauth(here)].concat(), "not both"),
+        (vec![here, "--upstream-token-file", &empty], "must be one line of text"),
+        (vec![here, "--upstream-ca", &secret], "cannot read PEM certificates"),
+    ] {
+        let data = folder.path().join("data");
+        let serve = ["serve", "--listen", "127.0.0.1:0", "--data", data.to_str().unwrap(), "--upstream"];
+        let (status, _, message) = run(&[&serve[..], &options].concat());
+        assert!(status != 0 && message.contains(expected) && !message.contains("hunter2"), "{message}");
+    }
+}
+
+fn oauth(url: &str) -> [&str; 4] {
+    ["--upstream-token-url", url, "--upstream-client-id", "hospital"]
+}
+
+fn file(folder: &TempDir, name: &str, text: &str) -> String {
+    let path = folder.path().join(name);
+    std::fs::write(&path, text).unwrap();
+    path.display().to_string()
+}

@@ -1,0 +1,228 @@
+//! Outages, lost and late answers, kills, and a change of leader.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread::sleep;
+
+use parking_lot::Mutex;
+
+use super::mock::{Request, Response, answer};
+use super::*;
+
+#[test]
+fn after_an_outage_and_a_kill_only_the_latest_state_is_sent() {
+    let down = Arc::new(AtomicBool::new(true));
+    let is_down = down.clone();
+    let mock = Mock::new(move |_| if is_down.load(SeqCst) { answer(429, "") } else { accept() });
+    let mut local = relay_to(&mock.origin, &[]);
+    for count in 0..40 {
+        local.store(&ward_with(&format!("w{}", count % 20), &[("02", count / 20)]));
+    }
+    let report = report_when(&local, |report| report["fault"]["reason"] == "The upstream answered 429");
+    assert_eq!(report["backlog"], 20);
+    assert!(report["backlogAgeSeconds"].as_f64().unwrap() > 0.0);
+    local.kill();
+    assert!(mock.take().len() < 20, "each ward was tried by itself");
+
+    down.store(false, SeqCst);
+    local.restart();
+    settle(&local);
+    assert_eq!(mock.deeds(), ["replace 02=1"; 20]);
+    assert_eq!(local.read("/relay")["fault"], Value::Null);
+}
+
+#[test]
+fn retry_after_holds_until_an_operator_ends_it() {
+    let first = AtomicBool::new(true);
+    let busy = || Some(Response { headers: "Retry-After: 600\r\n".into(), ..answer(503, "")? });
+    let mock = Mock::new(move |_| if first.swap(false, SeqCst) { busy() } else { accept() });
+    let local = relay_to(&mock.origin, &[]);
+    local.store(&ward_with("a", &[("02", 1)]));
+    report_when(&local, |report| !report["fault"].is_null());
+    local.store(&ward_with("b", &[("02", 1)]));
+    sleep(Duration::from_millis(600));
+    assert_eq!(mock.count(), 1);
+    local.send("POST", "/relay/retry", "").expect(202);
+    settle(&local);
+    assert_eq!(mock.count(), 3);
+}
+
+#[test]
+fn an_indicator_that_always_fails_holds_up_nothing_else() {
+    let upstream = upstream_with(&["a", "b"]);
+    let client = Client::clone(&upstream);
+    let mock =
+        Mock::new(move |it| if it.deed().ends_with("=13") { answer(500, "") } else { it.forward(&client) });
+    let local = relay_to(&format!("{}{NATIONAL}", mock.origin), &[]);
+    local.store(&ward_with("a", &[("01", 13), ("02", 1)]));
+    local.store(&ward_with("b", &[("02", 2)]));
+    assert!(comes(|| [held(&upstream, "a"), held(&upstream, "b")] == ["02=1", "02=2"]));
+    assert_eq!(report_when(&local, |report| report["backlog"] == 1)["setAside"], 0);
+}
+
+#[test]
+fn what_landed_unconfirmed_before_a_kill_is_undone() {
+    for (unconfirmed, landed) in [(&[("02", 2)][..], "02=2"), (&[("01", 2), ("02", 1)], "01=2 02=1")] {
+        let upstream = upstream_with(&["a"]);
+        let client = Client::clone(&upstream);
+        let mock = Mock::new(move |request| {
+            let response = request.forward(&client)?;
+            if response.status == 200 && request.deed().ends_with("=2") {
+                sleep(Duration::from_secs(600));
+            }
+            Some(response)
+        });
+        let mut local = relay_to(&format!("{}{NATIONAL}", mock.origin), &[]);
+        local.store(&ward_with("a", &[("02", 1)]));
+        settle(&local);
+        local.store(&ward_with("a", unconfirmed));
+        assert!(comes(|| held(&upstream, "a") == landed));
+        local.store(&ward_with("a", &[("02", 1)]));
+        local.restart();
+        settle(&local);
+        assert_eq!(held(&upstream, "a"), "02=1");
+    }
+}
+
+#[test]
+fn a_request_that_lands_after_a_later_one_is_corrected() {
+    let upstream = upstream_with(&["a"]);
+    upstream.store(&ward_with("a", &[("02", 0)]));
+    let (client, stray) = (Client::clone(&upstream), Mutex::new(None::<Request>));
+    let landed = Arc::new(AtomicBool::new(false));
+    let has_landed = landed.clone();
+    let mock = Mock::new(move |request| {
+        if request.deed() == "replace 02=1" {
+            *stray.lock() = Some(request.clone());
+            return answer(504, "");
+        }
+        let response = request.forward(&client);
+        if let Some(stray) = stray.lock().take() {
+            has_landed.store(stray.forward(&client)?.status == 200, SeqCst);
+        }
+        response
+    });
+    let local = relay_to(&format!("{}{NATIONAL}", mock.origin), &["--upstream-timeout", "1"]);
+    local.store(&ward_with("a", &[("02", 1)]));
+    assert!(comes(|| mock.count() > 0));
+    local.store(&ward_with("a", &[("02", 2)]));
+    assert!(comes(|| landed.load(SeqCst)));
+    assert!(comes(|| held(&upstream, "a") == "02=2"));
+}
+
+#[test]
+fn random_writes_outages_lost_answers_and_kills_end_in_the_same_counts() {
+    const WARDS: [&str; 6] = ["a", "b", "c", "d", "e", "f"];
+    let upstream = upstream_with(&WARDS);
+    // The chance of a fault, in hundredths.
+    let weather = Arc::new(Mutex::new((0, fastrand::Rng::with_seed(1))));
+    let (client, sky) = (Client::clone(&upstream), weather.clone());
+    let mock = Mock::new(move |request| {
+        let fault = {
+            let (chance, random) = &mut *sky.lock();
+            (random.u8(..100) < *chance).then(|| random.u8(..6))
+        };
+        match fault {
+            None => request.forward(&client),
+            Some(0) => None,
+            Some(1) => answer(429, ""),
+            Some(2) => answer(200, "<html>Sign in</html>"),
+            Some(3) => request.forward(&client).and(answer(502, "")),
+            Some(_) => request.forward(&client).and(None),
+        }
+    });
+    let mut local = relay_to(&format!("{}{NATIONAL}", mock.origin), &["--upstream-timeout", "1"]);
+    let mut random = fastrand::Rng::with_seed(8);
+    let mut expected = WARDS.map(|_| String::new());
+    for turn in 0..160 {
+        let index = random.usize(..WARDS.len());
+        if random.u8(..10) == 0 {
+            local.delete(&format!("Location/{}", WARDS[index]));
+            expected[index].clear();
+        } else {
+            // Few values, so that a count often comes back to an earlier one.
+            let drawn = ["01", "02", "02/01", "02/02"].map(|key| (key, random.i64(-2..2)));
+            let indicators: Vec<_> = drawn.into_iter().filter(|(_, count)| *count >= 0).collect();
+            local.store(&ward_with(WARDS[index], &indicators));
+            expected[index] = held(&local, WARDS[index]);
+        }
+        match turn % 40 {
+            0 | 25 => weather.lock().0 = 10,
+            20 => weather.lock().0 = 100,
+            _ if random.u8(..20) == 0 => local.restart(),
+            _ => sleep(Duration::from_millis(random.u64(..30))),
+        }
+    }
+    weather.lock().0 = 0;
+    assert!(mock.count() > 30, "the faults met too few requests");
+    local.send("POST", "/relay/retry", "").expect(202);
+    assert_eq!(settle(&local), "");
+    // A request of a killed relay may still have been on its way, which a later one corrects.
+    let found = || WARDS.map(|id| held(&upstream, id));
+    assert!(comes(|| found() == expected), "{:?} instead of {expected:?}", found());
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: ROR_GATEWAY_TEST_DATABASE"]
+fn one_node_relays_and_another_takes_over() {
+    let database = Database::new();
+    let mock = Mock::new(|it| if it.target.ends_with("/bad") { refuse(403, "Not yours") } else { accept() });
+    let start = || relay_to(&mock.origin, &["--database", &database.url]);
+    let mut first = start();
+    report_when(&first, |report| report["leader"] == true);
+    let mut second = start();
+    second.store(&ward_with("a", &[("02", 1)]));
+    second.store(&ward_with("bad", &[("02", 1)]));
+    assert_eq!(settle(&second), "bad forbidden");
+    assert_eq!((second.read("/relay")["leader"].as_bool(), mock.take().len()), (Some(false), 2));
+    second.send("POST", "/relay/retry", "").expect(202);
+    assert!(comes(|| mock.count() == 1));
+    settle(&first);
+    mock.take();
+
+    first.kill();
+    second.store(&ward_with("a", &[("02", 2)]));
+    assert_eq!(settle(&second), "bad forbidden");
+    assert_eq!(mock.deeds().iter().filter(|deed| *deed == "replace 02=2").count(), 1);
+
+    first.restart();
+    second.stop();
+    let running = "SELECT FROM ror_gateway.leases WHERE task = 'relay' AND expires > clock_timestamp()";
+    first.store(&ward_with("a", &[("02", 3)]));
+    settle(&first);
+    assert_eq!(mock.deeds(), ["replace 02=3"]);
+    first.stop();
+    assert_eq!(execute(&database.url, running), 0, "a clean stop gives up the lease");
+}
+
+struct Database {
+    server: String,
+    name: String,
+    url: String,
+}
+
+impl Database {
+    fn new() -> Database {
+        let server =
+            std::env::var("ROR_GATEWAY_TEST_DATABASE").expect("ROR_GATEWAY_TEST_DATABASE is not set");
+        let name = format!("test_{}", uuid::Uuid::new_v4().simple());
+        execute(&server, &format!("CREATE DATABASE {name}"));
+        let separator = if server.contains('?') { '&' } else { '?' };
+        Database { url: format!("{server}{separator}dbname={name}"), server, name }
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        execute(&self.server, &format!("DROP DATABASE {} WITH (FORCE)", self.name));
+    }
+}
+
+/// Gives the number of rows.
+fn execute(url: &str, sql: &str) -> u64 {
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let (client, connection) = tokio_postgres::connect(url, tokio_postgres::NoTls).await.unwrap();
+        tokio::spawn(connection);
+        client.execute(sql, &[]).await.unwrap()
+    })
+}
