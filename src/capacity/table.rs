@@ -31,12 +31,12 @@ pub struct Line {
 pub type Cells = Vec<(usize, Cell)>;
 
 impl Table {
-    /// An empty table if these cells are its header, and `None` if they are a title.
+    /// An empty table if these cells name two of the required columns, and else `None`: they are a title.
     pub(super) fn headed(number: usize, cells: &Cells) -> Option<Result<Table, Refusal>> {
         let named: Vec<_> = cells.iter().map(|(_, cell)| cell.text().and_then(Column::named)).collect();
         let missing: Vec<_> =
             Column::REQUIRED.into_iter().filter(|&column| !named.contains(&Some(column))).collect();
-        if missing.len() > 1 && named.iter().flatten().count() < 3 {
+        if missing.len() > 1 {
             return None;
         }
         let mut table = Table::default();

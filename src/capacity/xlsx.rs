@@ -104,7 +104,9 @@ fn read_sheet(workbook: &mut Workbook, name: &str) -> Result<Option<Table>, Refu
                 None if titles == TITLE_ROWS => return Ok(None),
                 None => {
                     titles += 1;
-                    table = Table::headed(number, &cells).transpose()?;
+                    table = Table::headed(number, &cells)
+                        .transpose()
+                        .map_err(|refusal| on_sheet(refusal, name))?;
                 }
             }
         }
@@ -118,6 +120,11 @@ fn read_sheet(workbook: &mut Workbook, name: &str) -> Result<Option<Table>, Refu
         let cell = cell_of(next.value, next.formula.is_some());
         cells.extend((cell != Cell::Empty).then_some((position, cell)));
     }
+}
+
+fn on_sheet(mut refusal: Refusal, name: &str) -> Refusal {
+    refusal.issues.iter_mut().for_each(|issue| issue.message += &format!(" (sheet {})", quoted(name)));
+    refusal
 }
 
 fn cell_of(value: DataRef, has_formula: bool) -> Cell {
