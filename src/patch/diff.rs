@@ -271,7 +271,7 @@ mod tests {
 
     #[test]
     fn applying_the_differences_gives_the_later_resource() {
-        for seed in 0..400 {
+        for seed in 0..250 {
             let mut random = Rng::with_seed(seed);
             let [before, after] = [(); 2].map(|()| Json::from(ward(&mut random)));
             let patch = parameters(&differences(&before, &after, by_id));

@@ -152,7 +152,7 @@ test('a patch is explained and not stored', async (t) => {
     await page.getByLabel('Patch, in any').fill(example('patches/national-replace').replace('"valueInteger": 6', '"valueInteger": "6"'));
     await press(page, 'Try it');
     await page.getByRole('row', { name: 'Free · Men 1 → 6' }).waitFor();
-    await sees(page.getByRole('listitem'), 'valueInteger');
+    await sees(page.getByRole('listitem'), 'without quotes');
     assert.equal(JSON.parse(await page.locator('pre').textContent()).resourceType, 'Parameters');
     assert.equal(await counts(), '01=18 02/01=3 02/02=1');
   });

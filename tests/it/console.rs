@@ -163,7 +163,7 @@ fn an_explanation_names_the_repairs_and_the_change() {
     let patch = national("replace", "02/01", 5).to_string().replace(":5}", r#":"5"}"#);
     let explained = server.send("POST", "/console/explain?ward=a", &patch).expect(200).json();
     assert_eq!([&explained["changes"][0]["before"], &explained["changes"][0]["after"]], [3, 5]);
-    assert!(explained["repairs"].to_string().contains("valueInteger"), "{}", explained["repairs"]);
+    assert!(explained["repairs"].to_string().contains("without quotes"), "{}", explained["repairs"]);
     assert!(
         explained["standard"]
             .as_str()
