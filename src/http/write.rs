@@ -67,22 +67,24 @@ pub fn write_of(call: &Call) -> Result<Write, Refusal> {
         "PATCH" => Action::Patch(patch_of(call)?),
         _ => Action::Delete,
     };
-    let target = if call.segment("id").is_some() {
-        call.allow_only(&[])?;
-        Target::Id(call.key()?.id)
-    } else if matches!(action, Action::Create(_)) {
-        call.allow_only(&[])?;
-        match call.header("if-none-exist")? {
-            Some(criteria) => Target::Matching(criteria_in(call, resource_type, criteria)?),
-            None => Target::New,
+    let is_create = matches!(action, Action::Create(_));
+    let target = match (call.segment("id"), call.header("if-none-exist")?.filter(|_| is_create)) {
+        (Some(_), _) => {
+            call.allow_only(&[])?;
+            Target::Id(call.key()?.id)
         }
-    } else {
-        Target::Matching(call.gateway().criteria(
+        (None, Some(criteria)) => {
+            call.allow_only(&[])?;
+            Target::Matching(criteria_in(call, resource_type, criteria)?)
+        }
+        (None, None) if is_create && call.query.is_empty() => Target::New,
+        // Some clients put the criteria of a create in the URL too.
+        (None, None) => Target::Matching(call.gateway().criteria(
             resource_type,
             &call.query,
             &call.base_url,
             call.sender().strict,
-        )?)
+        )?),
     };
     let precondition = match (call.header("if-match")?, call.header("if-none-match")?) {
         (Some(tags), None) => Some(Precondition::if_match(tags)?),

@@ -73,6 +73,8 @@ impl Speller<'_> {
         self.refuse_missing_ampersand(value)?;
         match name.split(':').next().unwrap_or_default() {
             "" if value.is_empty() => {}
+            // fhirpy sends this to count, and the total is always counted.
+            "_totalMethod" if value == "count" => {}
             "_include" | "_revinclude" | "_revincluded" => {
                 value.split(',').for_each(|value| self.include(name, value));
             }

@@ -1,0 +1,226 @@
+//! The real program at national scale, over HTTP. It needs Linux, and prints one line a measure.
+//!
+//! `cargo bench --bench scale -- NAME…` runs some of the parts; `tenfold` runs only when named.
+
+mod load;
+mod postgres;
+#[expect(dead_code, unused_imports, reason = "the tests use the rest")]
+#[path = "../../tests/it/support/mod.rs"]
+mod support;
+
+use std::fmt::Display;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use load::{Load, Spelling, quantile};
+use support::{Client, Server, counts, run};
+use tempfile::TempDir;
+
+const SMALL: usize = 1_000;
+const USUAL: usize = 50_000;
+const RUN: Duration = Duration::from_secs(8);
+
+fn main() {
+    let named: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let parts: [(&str, fn()); 6] = [
+        ("demo", demo),
+        ("small", small),
+        ("postgres", postgres::compare),
+        ("relay", relay),
+        ("usual", usual),
+        ("tenfold", tenfold),
+    ];
+    for (name, part) in parts {
+        if named.iter().any(|wanted| wanted == name) || (named.is_empty() && name != "tenfold") {
+            println!("\n{name}");
+            part();
+        }
+    }
+}
+
+fn demo() {
+    let (server, took) = timed(|| Server::with(&["--demo"]));
+    report("ready in", format_args!("{took:.0?}"));
+    server.read("Location");
+    std::thread::sleep(Duration::from_secs(2));
+    report("resident memory, idle", memory(&server, "VmRSS"));
+}
+
+fn small() {
+    let (server, _data) = imported(SMALL, &[]);
+    report("updates, standard form", updates(&server, Spelling::Standard, SMALL));
+    report("updates, national form", updates(&server, Spelling::National, SMALL));
+}
+
+fn usual() {
+    let (mut server, data) = at_size(USUAL);
+    report(
+        "updates during national searches",
+        during_searches(&server, || updates(&server, Spelling::National, USUAL)),
+    );
+    searches(&server);
+    spreadsheet(&server);
+
+    let before = disk(data.path());
+    let million = load::update(&server.origin, Spelling::National, USUAL, |_, updates| updates >= 1_000_000);
+    report("a million updates", &million);
+    report(
+        "disk for each version",
+        format_args!("{} bytes", (disk(data.path()) - before) / million.updates as u64),
+    );
+    report("peak resident memory", memory(&server, "VmHWM"));
+    server.kill();
+    report("restart after that and a kill", format_args!("{:.2?}", timed(|| server.restart()).1));
+}
+
+fn tenfold() {
+    let (server, _data) = at_size(10 * USUAL);
+    searches(&server);
+    report("peak resident memory", memory(&server, "VmHWM"));
+}
+
+fn at_size(wards: usize) -> (Server, TempDir) {
+    let (mut server, data) = imported(wards, &[]);
+    server.stop();
+    report("restart", format_args!("{:.2?}", timed(|| server.restart()).1));
+    report("updates, national form", updates(&server, Spelling::National, wards));
+    (server, data)
+}
+
+fn searches(server: &Client) {
+    let near = "HealthcareService?location.near=45.76|4.84|20|km&location.capacity-status=02&location.nb-capacity=gt0&_count=20&_include=HealthcareService:location";
+    report("offers with a free bed near a point", median(server, near));
+    report("the same, nearest first", median(server, &format!("{near}&_sort=location.near")));
+    let first = "Location?_revinclude=HealthcareService:location";
+    report("200 wards with their offers, first page", median(server, first));
+    let next = |link: &String| {
+        let page = server.read(&link.replace("_count=200", "_count=200&_elements=id"));
+        let next = page["link"].as_array().unwrap().iter().find(|link| link["relation"] == "next")?;
+        Some(next["url"].as_str().unwrap().replace("&_elements=id", ""))
+    };
+    let last = std::iter::successors(Some(format!("{first}&_count=200")), next).last().unwrap();
+    report("the last page", median(server, &last));
+    report("the console's overview", median(server, "/console/wards"));
+}
+
+fn during_searches(server: &Client, work: impl FnOnce() -> Load) -> Load {
+    let queries = [
+        "Location?capacity-status=02&nb-capacity=gt0&_revinclude=HealthcareService:location&_count=1000",
+        "Location?_sort=-_lastUpdated",
+    ];
+    let done = AtomicBool::new(false);
+    std::thread::scope(|scope| {
+        for query in queries {
+            let done = &done;
+            scope.spawn(move || {
+                while !done.load(Ordering::Relaxed) {
+                    server.get(query).expect(200);
+                }
+            });
+        }
+        let load = work();
+        done.store(true, Ordering::Relaxed);
+        load
+    })
+}
+
+fn spreadsheet(server: &Client) {
+    let row = |number: usize| {
+        let ward = ror_gateway::generate::ward_sync_identifier(1 + number / 5);
+        format!("{ward};{};{number}\n", ["01;", "02;01", "02;02", "02;04", "03;"][number % 5])
+    };
+    let sheet: String =
+        std::iter::once("lieu;statut;genre;nombre\n".to_owned()).chain((0..10_000).map(row)).collect();
+    let took =
+        timed(|| server.header("content-type", "text/csv").send("POST", "/capacity", &sheet).expect(200)).1;
+    report("a spreadsheet of 10,000 rows", format_args!("{took:.0?}"));
+}
+
+/// The upstream is a second gateway on the same machine, so its work counts against local writes.
+fn relay() {
+    let (upstream, _upstream_data) = imported(SMALL, &[]);
+    let (alone, _data) = imported(SMALL, &[]);
+    let without = updates(&alone, Spelling::National, SMALL);
+    drop(alone);
+    let (server, _data) =
+        imported(SMALL, &["--upstream", &format!("{}{}", upstream.origin, support::NATIONAL)]);
+    let delay = |ward: usize| {
+        let count = 500 + ward as i64;
+        server
+            .patch(&load::target(Spelling::National, ward), &load::patch(Spelling::National, count))
+            .expect(200);
+        let path = format!("Location/ward-{ward}");
+        let wait = || {
+            while !counts(&upstream.read(&path)).contains(&format!("02/02={count}")) {
+                std::thread::sleep(Duration::from_millis(2));
+            }
+        };
+        timed(wait).1
+    };
+    while server.read("/relay")["backlog"] != 0 {
+        std::thread::sleep(Duration::from_millis(100));
+    }
+    report(
+        "a count reaches the upstream, slowest of 50",
+        format_args!("{:.0?}", quantile((1..=50).map(delay).collect(), 1.0)),
+    );
+    let with = updates(&server, Spelling::National, SMALL);
+    report("updates without the relay", &without);
+    report("updates with it", format_args!("{with} ({:+.0}%)", 100.0 * (with.rate() / without.rate() - 1.0)));
+}
+
+/// A server on a generated directory, and the folder of its store.
+fn imported(wards: usize, options: &[&str]) -> (Server, TempDir) {
+    let data = TempDir::new().unwrap();
+    let store = ["--data", data.path().to_str().unwrap()];
+    import(wards, &store);
+    (Server::with(&[&store, options].concat()), data)
+}
+
+fn import(wards: usize, store: &[&str]) {
+    let folder = TempDir::new().unwrap();
+    let file = folder.path().join("directory.ndjson").display().to_string();
+    assert_eq!(run(&["generate", "--wards", &wards.to_string(), &file]).0, 0);
+    let ((status, _, messages), took) = timed(|| run(&[&["import", &file], store].concat()));
+    assert_eq!(status, 0, "{messages}");
+    if wards >= USUAL {
+        let resources = ror_gateway::generate::Directory::new(wards, 1).len();
+        report(
+            "import",
+            format_args!("{resources} resources, {:.0} a second", resources as f64 / took.as_secs_f64()),
+        );
+    }
+}
+
+fn updates(server: &Client, spelling: Spelling, wards: usize) -> Load {
+    load::update(&server.origin, spelling, wards, |elapsed, _| elapsed > RUN)
+}
+
+fn median(server: &Client, path: &str) -> String {
+    let times = (0..51).map(|_| timed(|| server.get(path).expect(200)).1);
+    format!("{:.1?}", quantile(times.collect(), 0.5))
+}
+
+fn memory(server: &Server, field: &str) -> String {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", server.process.id())).unwrap();
+    let line = status.lines().find(|line| line.starts_with(field)).unwrap();
+    format!("{} MB", line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() * 1024 / 1_000_000)
+}
+
+fn disk(folder: &Path) -> u64 {
+    let size = |entry: std::fs::DirEntry| {
+        if entry.path().is_dir() { disk(&entry.path()) } else { entry.metadata().unwrap().blocks() * 512 }
+    };
+    std::fs::read_dir(folder).unwrap().map(|entry| size(entry.unwrap())).sum()
+}
+
+fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
+    let started = Instant::now();
+    (work(), started.elapsed())
+}
+
+fn report(measure: &str, figure: impl Display) {
+    println!("  {measure:<46}{figure}");
+}
