@@ -158,3 +158,33 @@ fn on_demand(chunks: Chunks) -> impl Stream<Item = Result<Bytes, Refusal>> {
     };
     stream::try_unfold(chunks, next).inspect_err(|error| tracing::error!(%error, "a download was broken off"))
 }
+
+#[cfg(test)]
+mod tests {
+    use actix_web::{App, HttpServer, web};
+
+    use super::*;
+
+    #[test]
+    fn a_stream_that_fails_never_looks_complete() {
+        let answer = async |request: actix_web::HttpRequest| {
+            let failure = (request.path() == "/broken").then(|| Err(Refusal::new(Cause::Gone, "pruned")));
+            let chunks =
+                [Ok(vec![b'\n'; 100_000]), Ok(Vec::new()), Ok(b"{}".to_vec())].into_iter().chain(failure);
+            Reply::streamed("text/plain", Box::new(chunks)).into_response()
+        };
+        actix_web::rt::System::new().block_on(async {
+            let server = HttpServer::new(move || App::new().default_service(web::to(answer)));
+            let server = server.workers(1).disable_signals().bind("127.0.0.1:0").unwrap();
+            let address = server.addrs()[0];
+            actix_web::rt::spawn(server.run());
+            let lengths = tokio::task::spawn_blocking(move || {
+                let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
+                let get =
+                    |path| agent.get(format!("http://{address}/{path}")).call()?.body_mut().read_to_vec();
+                ["whole", "broken"].map(|path| get(path).ok().map(|body| body.len()))
+            });
+            assert_eq!(lengths.await.unwrap(), [Some(100_002), None]);
+        });
+    }
+}

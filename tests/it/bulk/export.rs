@@ -101,6 +101,44 @@ fn types_filters_and_associated_data_choose_the_resources() {
 }
 
 #[test]
+fn a_job_is_its_clients_alone_and_holds_what_that_client_may_read() {
+    let desk = Desk::new();
+    let roles = ["admin", "public", "vendor --establishment 1000000001"];
+    let tokens =
+        roles.map(|role| desk.run(&format!("client add {} --role {role} --clients @clients", &role[..5])));
+    let server = Server::with(&["--clients", &desk.path("clients")]);
+    let [admin, public, vendor] = tokens.map(|output| {
+        server.header("authorization", &format!("Bearer {}", output.split_whitespace().nth(1).unwrap()))
+    });
+    let sensitive = |id| {
+        let mut offer = offer(id, "Location/a");
+        offer["extension"][0]["valueBoolean"] = true.into();
+        offer
+    };
+    fill(&admin);
+    admin.store(&sensitive("secret"));
+
+    let job = begin(&public, "");
+    assert_eq!(ids(&public, &job), "mesanges a b in-a in-b");
+    assert!(!ndjson(&fetch(&public, &job, "output")).contains("nbCapacity"));
+    assert_eq!([admin.get(&job).status, admin.delete(&job).status, server.get(&job).status], [404, 404, 401]);
+    admin.store(&sensitive("in-a"));
+    assert_eq!(ids(&public, &job), "mesanges a b in-b");
+
+    assert!(
+        ["secret", "in-b"].iter().all(|id| admin.delete(&format!("HealthcareService/{id}")).status < 300)
+    );
+    let deleted = |client| fetch(client, &begin(client, "_since=2020"), "deleted").len();
+    assert_eq!([deleted(&admin), deleted(&public)], [2, 1]);
+
+    assert_eq!(ids(&vendor, &begin(&vendor, "")), "");
+    vendor.get("$export?_type=Organization").expect(403);
+    public.get("$export?_typeFilter=Location?capacity-status=02").expect(403);
+    public.get("/backup").expect(403);
+    assert!(admin.get("/backup").expect(200).body.starts_with(&[0x1f, 0x8b]));
+}
+
+#[test]
 fn a_client_keeps_its_latest_jobs() {
     let server = Server::start();
     let oldest = begin(&server, "");
