@@ -1,0 +1,86 @@
+//! A disk that fills up under load, with the server's log on it too.
+
+use std::fs::{self, File};
+use std::path::Path;
+use std::process::Command;
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+use super::load::Load;
+use super::process::{Process, execute};
+use super::wait_until;
+use crate::support::*;
+
+/// Without this, a write past the limit on file size would end the process, which a full disk does not.
+const IGNORING_SIGXFSZ: &[&str] = &["sh", "-c", r#"trap '' XFSZ; exec "$0" "$@""#];
+
+#[test]
+fn writes_fail_and_resume_with_a_limit_on_file_size() {
+    let limit = |process: &Process, size: &str| {
+        execute(
+            Command::new("prlimit").args([format!("--pid={}", process.id()), format!("--fsize={size}:")]),
+        );
+    };
+    let folder = TempDir::new().unwrap();
+    check(folder.path(), |process| limit(process, "0"), |process| limit(process, "unlimited"));
+}
+
+#[test]
+#[ignore = "needs root, to mount a tmpfs"]
+fn writes_fail_and_resume_on_a_full_file_system() {
+    let disk = Tmpfs::mount();
+    let ballast = disk.0.path().join("ballast");
+    // Some room is left at first, so that it runs out within a commit.
+    for room in [0, 8 << 10, 64 << 10] {
+        let fill = |_: &Process| {
+            let mut file = File::create(&ballast).unwrap();
+            std::io::copy(&mut std::io::repeat(1), &mut file).unwrap_err();
+            file.set_len(file.metadata().unwrap().len() - room).unwrap();
+        };
+        check(TempDir::new_in(disk.0.path()).unwrap().path(), fill, |_| fs::remove_file(&ballast).unwrap());
+    }
+}
+
+fn check(folder: &Path, fill: impl Fn(&Process), make_room: impl Fn(&Process)) {
+    let (process, client) = Process::start(IGNORING_SIGXFSZ, folder);
+    client.store(&ward("quiet"));
+    let load = Load::during("ward", &[&client], |load| {
+        load.wait_for_writes(10);
+        fill(&process);
+        wait_until("the disk is full", || client.get("/health").status == 503);
+        // Long enough for the server to try the disk again, more than once.
+        for _ in 0..20 {
+            let refusal = client.patch("Location/quiet", &set_count("02/01", 9)).expect(503).outcome();
+            assert!(refusal.contains("no-store"), "{refusal}");
+            client.get("/health").expect(503);
+            assert_eq!(counts(&client.read("Location/quiet")), "01=18 02/01=3 02/02=1");
+            assert_eq!(client.read("Location?_id=quiet&nb-capacity=9")["total"], 0);
+            std::thread::sleep(Duration::from_millis(40));
+        }
+        make_room(&process);
+        wait_until("the server is healthy again", || client.get("/health").status == 200);
+        load.wait_for_writes(10);
+    });
+    load.check(&client);
+    drop(process);
+    let (_process, client) = Process::start(&[], folder);
+    load.check(&client);
+    assert_eq!(client.read("Location/quiet")["meta"]["versionId"], "1");
+}
+
+struct Tmpfs(TempDir);
+
+impl Tmpfs {
+    fn mount() -> Tmpfs {
+        let folder = TempDir::new().unwrap();
+        execute(Command::new("mount").args(["-t", "tmpfs", "-o", "size=16m", "tmpfs"]).arg(folder.path()));
+        Tmpfs(folder)
+    }
+}
+
+impl Drop for Tmpfs {
+    fn drop(&mut self) {
+        let _ = Command::new("umount").arg(self.0.path()).status();
+    }
+}
