@@ -11,6 +11,11 @@ use crate::refusal::{Cause, Refusal};
 
 /// serde_json hands over a number that it keeps as text as a map with this one key.
 const NUMBER_KEY: &str = "$serde_json::private::Number";
+/// A value costs some 24 bytes in memory and can be written in two, so a long text may hold only one
+/// for each eight of its bytes. FHIR needs twelve or more.
+const BYTES_PER_VALUE: usize = 8;
+/// A text of any length may hold this many, so that whatever was stored can be read again.
+const VALUES_IN_A_RESOURCE: usize = limits::RESOURCE_BYTES / 2;
 
 impl Json {
     /// Reads JSON as people send and save it: see [`decode_text`].
@@ -18,26 +23,27 @@ impl Json {
         Json::parse(&decode_text(bytes, charset)?)
     }
 
-    /// Refuses duplicate keys and whatever passes the limits on nesting and members.
+    /// Refuses duplicate keys and whatever passes the limits on nesting, members and values.
     pub fn parse(text: &str) -> Result<Json, Refusal> {
         let mut reader = serde_json::Deserializer::from_str(text);
-        Builder::new().deserialize(&mut reader).and_then(|json| reader.end().map(|()| json)).map_err(
-            |error| {
+        Builder::new(VALUES_IN_A_RESOURCE.max(text.len() / BYTES_PER_VALUE))
+            .deserialize(&mut reader)
+            .and_then(|json| reader.end().map(|()| json))
+            .map_err(|error| {
                 let message = match text.trim_start().chars().next() {
                     None => "Expected JSON, but there is no content".to_owned(),
                     Some('<') => "Expected JSON, but this looks like XML".to_owned(),
                     Some(_) => format!("Not valid JSON: {error}"),
                 };
                 Refusal::new(Cause::Malformed, message)
-            },
-        )
+            })
     }
 }
 
 /// For reading part of a larger document, such as one entry of a Bundle in a stream.
 impl<'de> de::Deserialize<'de> for Json {
     fn deserialize<D: de::Deserializer<'de>>(reader: D) -> Result<Json, D::Error> {
-        Builder::new().deserialize(reader)
+        Builder::new(VALUES_IN_A_RESOURCE).deserialize(reader)
     }
 }
 
@@ -46,11 +52,19 @@ struct Builder {
     items: Vec<Json>,
     members: Vec<(SmolStr, Json)>,
     depth: usize,
+    values: usize,
+    most_values: usize,
 }
 
 impl Builder {
-    fn new() -> Builder {
-        Builder { items: Vec::with_capacity(32), members: Vec::with_capacity(32), depth: 0 }
+    fn new(most_values: usize) -> Builder {
+        Builder {
+            items: Vec::with_capacity(32),
+            members: Vec::with_capacity(32),
+            depth: 0,
+            values: 0,
+            most_values,
+        }
     }
 
     fn descend<E: de::Error>(&mut self) -> Result<(), E> {
@@ -66,6 +80,13 @@ impl<'de> DeserializeSeed<'de> for &mut Builder {
     type Value = Json;
 
     fn deserialize<D: de::Deserializer<'de>>(self, reader: D) -> Result<Json, D::Error> {
+        self.values += 1;
+        if self.values > self.most_values {
+            return Err(de::Error::custom(format_args!(
+                "it passes the limit of {} values",
+                self.most_values
+            )));
+        }
         reader.deserialize_any(self)
     }
 }

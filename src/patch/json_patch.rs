@@ -11,13 +11,19 @@ use super::{cannot_apply, keeps_identity, malformed, numbered, within_depth_limi
 use crate::fhir::IssueCode;
 use crate::json::Json;
 use crate::limits;
-use crate::refusal::Refusal;
+use crate::refusal::{Cause, Refusal};
 use crate::text::quoted;
+
+/// The library's tree takes some hundred bytes for a value that can be written in two. FHIR is never so dense.
+const VALUES: usize = limits::RESOURCE_BYTES / 8;
 
 pub fn apply_json_patch(resource: &Json, patch: &Json) -> Result<Json, Refusal> {
     let Json::Array(written) = patch else {
         return Err(malformed(format!("A JSON Patch is an array of operations, not {}", patch.kind())));
     };
+    if values_in(patch) > VALUES {
+        return Err(Refusal::new(Cause::TooLarge, format!("The patch passes the limit of {VALUES} values")));
+    }
     let operations = within_operation_limit(written)?.iter().enumerate();
     let operations = operations.map(|(index, operation)| read(operation).map_err(numbered(index)));
     let (mut document, mut carried) = (resource.to_value(), 0);
@@ -33,6 +39,13 @@ pub fn apply_json_patch(resource: &Json, patch: &Json) -> Result<Json, Refusal> 
         keeps_identity(name, &resource[name], &patched[name])?;
     }
     Ok(patched)
+}
+
+fn values_in(json: &Json) -> usize {
+    match json {
+        Json::Object(members) => 1 + members.iter().map(|(_, member)| values_in(member)).sum::<usize>(),
+        _ => 1 + json.items().iter().map(values_in).sum::<usize>(),
+    }
 }
 
 /// Read by hand, so that a fault is told in the RFC's words.
