@@ -14,7 +14,7 @@ use tokio::sync::oneshot;
 
 use super::Current;
 use super::load::documents_of;
-use crate::fhir::{ResourceType, Version};
+use crate::fhir::{Key, ResourceType, Version};
 use crate::metrics::METRICS;
 use crate::refusal::{Cause, Refusal};
 use crate::search::Document;
@@ -24,11 +24,15 @@ const WAITING: usize = 4096;
 /// A group closes once it holds this many versions, so that no one waits long behind it.
 const GROUP_VERSIONS: usize = 1024;
 const PROBE_EVERY: Duration = Duration::from_millis(250);
+/// A store that takes this long to fail is tried again by probes alone, with no client waiting.
+const SLOW_FAILURE: Duration = Duration::from_secs(1);
 
 /// New versions that stand or fall together. With none, it only catches up with other nodes.
 #[derive(Default)]
 pub struct Commit {
     pub documents: Vec<Arc<Document>>,
+    /// What a transaction found already as it wants it, and the version that must still stand.
+    pub unchanged: Vec<(Key, Option<Version>)>,
     /// For a conditional create: [`Current::foreign_creations`] as it was before its search.
     pub fences: Vec<(ResourceType, u64)>,
     /// Locks to keep until the outcome is visible, even if the client leaves before.
@@ -47,10 +51,15 @@ struct Job {
     answer: oneshot::Sender<Result<Verdict, StoreError>>,
 }
 
+struct Fault {
+    error: StoreError,
+    is_slow: bool,
+}
+
 pub struct Committer {
     jobs: Option<SyncSender<Job>>,
     thread: Option<JoinHandle<()>>,
-    fault: Arc<Mutex<Option<StoreError>>>,
+    fault: Arc<Mutex<Option<Fault>>>,
 }
 
 impl Committer {
@@ -68,6 +77,7 @@ impl Committer {
     }
 
     pub async fn commit(&self, commit: Commit) -> Result<Verdict, Refusal> {
+        without_slow_fault(&self.fault)?;
         let (answer, answered) = oneshot::channel();
         if self.jobs.as_ref().is_none_or(|jobs| jobs.try_send(Job { commit, answer }).is_err()) {
             return Err(Refusal::new(Cause::Busy, "Too many writes are waiting; try again shortly"));
@@ -80,7 +90,7 @@ impl Committer {
         if self.thread.as_ref().is_none_or(JoinHandle::is_finished) {
             return Some(StoreError::Unavailable("the writer stopped".into()));
         }
-        self.fault.lock().clone()
+        self.fault.lock().as_ref().map(|fault| fault.error.clone())
     }
 }
 
@@ -98,7 +108,7 @@ struct Worker {
     store: Arc<dyn Store>,
     current: Arc<RwLock<Current>>,
     zone: TimeZone,
-    fault: Arc<Mutex<Option<StoreError>>>,
+    fault: Arc<Mutex<Option<Fault>>>,
 }
 
 impl Worker {
@@ -121,12 +131,11 @@ impl Worker {
                 group.push(job);
             }
             let mut verdicts = vec![Verdict::Overtaken; group.len()];
-            let outcome = self.recover().and_then(|()| self.commit(&group, &mut verdicts));
-            if let Err(error) = &outcome
-                && self.fault.lock().replace(nothing_written(error.clone())).is_none()
-            {
-                tracing::error!(%error, "the store has failed");
-            }
+            let outcome = without_slow_fault(&self.fault).and_then(|()| {
+                let started = Instant::now();
+                let outcome = self.recover().and_then(|()| self.commit(&group, &mut verdicts));
+                outcome.inspect_err(|error| self.note_fault(error, started.elapsed()))
+            });
             for (Job { commit, answer }, verdict) in group.into_iter().zip(verdicts) {
                 drop(commit);
                 let _ = answer.send(outcome.clone().map(|()| verdict));
@@ -136,7 +145,9 @@ impl Worker {
 
     fn commit(&self, group: &[Job], verdicts: &mut [Verdict]) -> Result<(), StoreError> {
         if group.iter().all(|job| job.commit.documents.is_empty()) {
-            return self.catch_up();
+            self.catch_up()?;
+            judge(&self.current.read(), group, verdicts);
+            return Ok(());
         }
         let started = Instant::now();
         self.append(group, verdicts)?;
@@ -177,6 +188,13 @@ impl Worker {
         Ok(())
     }
 
+    fn note_fault(&self, error: &StoreError, took: Duration) {
+        let fault = Fault { error: nothing_written(error.clone()), is_slow: took >= SLOW_FAILURE };
+        if self.fault.lock().replace(fault).is_none() {
+            tracing::error!(%error, "the store has failed");
+        }
+    }
+
     /// After a fault: proves that the store takes writes, and learns what became of the last.
     fn recover(&self) -> Result<(), StoreError> {
         if self.fault.lock().is_none() {
@@ -191,6 +209,10 @@ impl Worker {
     }
 }
 
+fn without_slow_fault(fault: &Mutex<Option<Fault>>) -> Result<(), StoreError> {
+    fault.lock().as_ref().filter(|fault| fault.is_slow).map_or(Ok(()), |fault| Err(fault.error.clone()))
+}
+
 /// The fault as it concerns a write that was never sent to the store.
 fn nothing_written(error: StoreError) -> StoreError {
     match error {
@@ -199,7 +221,7 @@ fn nothing_written(error: StoreError) -> StoreError {
     }
 }
 
-/// Accepts each commit whose versions all follow the current ones directly.
+/// Accepts each commit whose versions all follow the current ones directly, and whose premises hold.
 fn judge(current: &Current, group: &[Job], verdicts: &mut [Verdict]) -> Vec<Arc<Document>> {
     let mut accepted = Vec::new();
     let mut taken = HashSet::default();
@@ -209,9 +231,16 @@ fn judge(current: &Current, group: &[Job], verdicts: &mut [Verdict]) -> Vec<Arc<
             let expected = current.latest(key).map_or(Version::FIRST, |latest| latest.record.version.next());
             *version == expected && !taken.contains(key)
         };
-        let unmoved =
-            |&(resource_type, seen): &(ResourceType, u64)| current.foreign_creations(resource_type) == seen;
-        if commit.documents.iter().all(follows) && commit.fences.iter().all(unmoved) {
+        let stands = |(key, version): &(Key, Option<Version>)| {
+            current.latest(key).map(|latest| latest.record.version) == *version
+        };
+        let unmoved = |&(resource_type, seen): &(ResourceType, u64)| {
+            current.foreign_creations()[resource_type as usize] == seen
+        };
+        if commit.documents.iter().all(follows)
+            && commit.unchanged.iter().all(stands)
+            && commit.fences.iter().all(unmoved)
+        {
             taken.extend(commit.documents.iter().map(|document| &document.record.key));
             accepted.extend(commit.documents.iter().cloned());
             *verdict = Verdict::Committed;

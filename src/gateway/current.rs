@@ -54,8 +54,8 @@ impl Current {
         changes.map(|(sequence, document)| (*sequence, document))
     }
 
-    pub(super) fn foreign_creations(&self, resource_type: ResourceType) -> u64 {
-        self.foreign_creations[resource_type as usize]
+    pub(super) fn foreign_creations(&self) -> [u64; ResourceType::ALL.len()] {
+        self.foreign_creations
     }
 
     /// Takes in changes that were read from the store.

@@ -7,8 +7,8 @@ use foldhash::HashSet;
 
 use super::committer::{Commit, Verdict};
 use super::prepare::Surroundings;
-use super::{Action, Criteria, Gateway, Sender, Target, Write, Written};
-use crate::fhir::{Id, Key};
+use super::{Action, Criteria, Effect, Gateway, Sender, Target, Write, Written};
+use crate::fhir::{Id, Key, Version};
 use crate::limits;
 use crate::refusal::{Cause, Refusal};
 use crate::search::Document;
@@ -25,6 +25,14 @@ pub(super) struct Subject {
     pub latest: Option<Arc<Document>>,
     /// A conditional create has nothing to do, because this one matches.
     pub matched: bool,
+    /// The last refresh found a newer version.
+    has_moved: bool,
+}
+
+impl Subject {
+    fn version(&self) -> Option<Version> {
+        self.latest.as_ref().map(|latest| latest.record.version)
+    }
 }
 
 type Outcomes = Vec<Result<Written, Refusal>>;
@@ -73,7 +81,7 @@ impl Gateway {
         self.catch_up().await?;
         let deadline = Instant::now() + PATIENCE;
         while Instant::now() < deadline {
-            if let Some(outcomes) = self.attempt(writes, sender, atomic).await? {
+            if let Some(outcomes) = self.attempt(writes, sender, atomic, deadline).await? {
                 return Ok(outcomes);
             }
         }
@@ -83,24 +91,133 @@ impl Gateway {
         ))
     }
 
-    /// `None` where another write came between, so that all must be done again.
+    /// `None` where criteria now match something else, so that all must be done again, or time is up.
     async fn attempt(
         self: &Arc<Self>,
         writes: &[Write],
         sender: &Sender,
         atomic: bool,
+        deadline: Instant,
     ) -> Result<Option<Outcomes>, Refusal> {
         // Two conditional creates must not both find nothing: on this node they take turns,
         // and the fence catches one on another node.
-        let creating = || writes.iter().filter(|write| write.may_create_conditionally());
-        let turn = match creating().next() {
+        let turn = match writes.iter().find(|write| write.may_create_conditionally()) {
             Some(_) => Some(self.conditional_creates.clone().lock_owned().await),
             None => None,
         };
-        let fence =
-            |write: &Write| (write.resource_type, self.current().foreign_creations(write.resource_type));
-        let fences = creating().map(fence).collect();
+        let mut creations = self.current().foreign_creations();
+        let mut subjects = self.subjects_of(writes, sender, atomic).await;
+        let keys =
+            subjects.iter().flatten().filter(|subject| !subject.matched).map(|subject| subject.key.clone());
+        let locks = Arc::new((self.locks.acquire(keys.collect()).await, turn));
 
+        // The locks keep out this node's writes. This goes round again for those of other nodes.
+        let mut outcomes = Vec::new();
+        loop {
+            for (write, subject) in writes.iter().zip(&mut subjects) {
+                if let Ok(subject) = subject
+                    && !self.refresh(subject, write, sender).await
+                {
+                    return Ok(None);
+                }
+            }
+            outcomes = self.prepare_all(writes, &subjects, outcomes, sender, atomic);
+            if sender.dry_run || (atomic && outcomes.iter().any(Result::is_err)) {
+                return Ok(Some(outcomes));
+            }
+            let mut commit = Commit::default();
+            let mut creating = Vec::new();
+            for ((write, subject), outcome) in writes.iter().zip(&subjects).zip(&outcomes) {
+                let (Ok(subject), Ok(written)) = (subject, outcome) else { continue };
+                if written.is_change() {
+                    commit.documents.extend(written.document.clone());
+                } else if atomic && !subject.matched {
+                    commit.unchanged.push((subject.key.clone(), subject.version()));
+                }
+                if let (Effect::Created, Some(criteria)) = (written.effect, write.criteria()) {
+                    commit.fences.push((write.resource_type, creations[write.resource_type as usize]));
+                    creating.push(criteria);
+                }
+            }
+            if commit.documents.is_empty() && commit.unchanged.is_empty() {
+                // After a failed commit it is not known what stands, nor so that nothing would change.
+                let fault = self.committer.fault().filter(|_| outcomes.iter().any(Result::is_ok));
+                return fault.map_or(Ok(Some(outcomes)), |fault| Err(fault.into()));
+            }
+            commit._locks = Some(Box::new(locks.clone()));
+            if self.committer.commit(commit).await? == Verdict::Committed {
+                return Ok(Some(outcomes));
+            }
+            creations = self.current().foreign_creations();
+            if Instant::now() >= deadline || !self.none_match(&creating, sender).await {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// Keeps each `earlier` outcome whose subject has not moved. Were all prepared again, a long
+    /// transaction would never get ahead of another node's short writes.
+    fn prepare_all(
+        &self,
+        writes: &[Write],
+        subjects: &[Result<Subject, Refusal>],
+        earlier: Outcomes,
+        sender: &Sender,
+        atomic: bool,
+    ) -> Outcomes {
+        let mut surroundings = Surroundings::default();
+        if atomic {
+            for (write, subject) in writes.iter().zip(subjects) {
+                if let Ok(subject) = subject {
+                    surroundings.note(write, &subject.key);
+                }
+            }
+        }
+        let leaves_resource =
+            |outcome: &Result<Written, _>| outcome.as_ref().ok().map(|written| written.after.is_some());
+        let mut earlier = earlier.into_iter();
+        let mut outcomes = Vec::with_capacity(subjects.len());
+        let mut bytes = 0;
+        for (write, subject) in writes.iter().zip(subjects) {
+            // Small patches can name large resources, and a commit holds them all in memory.
+            if bytes > limits::COMMIT_BYTES {
+                if atomic {
+                    outcomes
+                        .push(Err(Refusal::too_large("What this transaction writes", limits::COMMIT_BYTES)));
+                }
+                break;
+            }
+            let outcome = match (subject, earlier.next()) {
+                (Err(refusal), _) => Err(refusal.clone()),
+                (Ok(subject), Some(kept)) if !subject.has_moved => kept,
+                (Ok(subject), outdated) => {
+                    let outcome = self.prepare(write, subject, sender, &surroundings);
+                    // Later writes may refer to this resource.
+                    if outdated
+                        .is_some_and(|outdated| leaves_resource(&outdated) != leaves_resource(&outcome))
+                    {
+                        earlier = Default::default();
+                    }
+                    outcome
+                }
+            };
+            if let (Ok(subject), Ok(written)) = (subject, &outcome) {
+                bytes += written.after.as_ref().map_or(0, |(_, json)| json.len());
+                if writes.len() > 1 {
+                    surroundings.exists.insert(subject.key.clone(), written.after.is_some());
+                }
+            }
+            outcomes.push(outcome);
+        }
+        outcomes
+    }
+
+    async fn subjects_of(
+        self: &Arc<Self>,
+        writes: &[Write],
+        sender: &Sender,
+        atomic: bool,
+    ) -> Vec<Result<Subject, Refusal>> {
         let mut subjects = Vec::with_capacity(writes.len());
         let mut keys = HashSet::default();
         let mut conditions = HashSet::default();
@@ -119,66 +236,7 @@ impl Gateway {
             }
             subjects.push(subject);
         }
-        let claims = self.locks.acquire(keys.into_iter().collect()).await;
-        for (write, subject) in writes.iter().zip(&mut subjects) {
-            if let Ok(subject) = subject
-                && !self.refresh(subject, write, sender).await
-            {
-                return Ok(None);
-            }
-        }
-
-        let outcomes = self.prepare_all(writes, subjects, sender, atomic);
-        let changes = outcomes.iter().flatten().filter(|written| written.is_change());
-        let documents: Vec<_> = changes.filter_map(|written| written.document.clone()).collect();
-        if sender.dry_run || (atomic && outcomes.iter().any(Result::is_err)) {
-            return Ok(Some(outcomes));
-        }
-        if documents.is_empty() {
-            // After a failed commit it is not known what stands, nor so that nothing would change.
-            let fault = self.committer.fault().filter(|_| outcomes.iter().any(Result::is_ok));
-            return fault.map_or(Ok(Some(outcomes)), |fault| Err(fault.into()));
-        }
-        let commit = Commit { documents, fences, _locks: Some(Box::new((claims, turn))) };
-        Ok((self.committer.commit(commit).await? == Verdict::Committed).then_some(outcomes))
-    }
-
-    fn prepare_all(
-        &self,
-        writes: &[Write],
-        subjects: Vec<Result<Subject, Refusal>>,
-        sender: &Sender,
-        atomic: bool,
-    ) -> Outcomes {
-        let mut surroundings = Surroundings::default();
-        if atomic {
-            for (write, subject) in writes.iter().zip(&subjects) {
-                if let Ok(subject) = subject {
-                    surroundings.note(write, &subject.key);
-                }
-            }
-        }
-        let mut outcomes = Vec::with_capacity(subjects.len());
-        let mut bytes = 0;
-        for (write, subject) in writes.iter().zip(subjects) {
-            // Small patches can name large resources, and a commit holds them all in memory.
-            if bytes > limits::COMMIT_BYTES {
-                if atomic {
-                    outcomes
-                        .push(Err(Refusal::too_large("What this transaction writes", limits::COMMIT_BYTES)));
-                }
-                break;
-            }
-            outcomes.push(subject.and_then(|subject| {
-                let written = self.prepare(write, &subject, sender, &surroundings)?;
-                bytes += written.after.as_ref().map_or(0, |(_, json)| json.len());
-                if writes.len() > 1 {
-                    surroundings.exists.insert(subject.key, written.after.is_some());
-                }
-                Ok(written)
-            }));
-        }
-        outcomes
+        subjects
     }
 
     async fn subject_of(self: &Arc<Self>, write: &Write, sender: &Sender) -> Result<Subject, Refusal> {
@@ -186,7 +244,7 @@ impl Gateway {
         sender.caller.may_write(resource_type)?;
         let named = |id: Id| {
             let key = Key { resource_type, id };
-            Subject { latest: self.current().latest(&key).cloned(), key, matched: false }
+            Subject { latest: self.current().latest(&key).cloned(), key, matched: false, has_moved: false }
         };
         let criteria = match &write.target {
             Target::New => return Ok(named(Id::random())),
@@ -196,7 +254,7 @@ impl Gateway {
         match (self.only_match(criteria, sender).await?, &write.action) {
             (Some(found), action) => {
                 let matched = matches!(action, Action::Create(_));
-                Ok(Subject { key: found.record.key.clone(), latest: Some(found), matched })
+                Ok(Subject { key: found.record.key.clone(), latest: Some(found), matched, has_moved: false })
             }
             (None, Action::Create(_)) => Ok(named(Id::random())),
             (None, Action::Update(resource)) => {
@@ -218,7 +276,9 @@ impl Gateway {
     /// Brings a subject up to date once its lock is held; false if the write is now about another.
     async fn refresh(self: &Arc<Self>, subject: &mut Subject, write: &Write, sender: &Sender) -> bool {
         let latest = self.current().latest(&subject.key).cloned();
-        if subject.matched || latest.as_ref().map(Arc::as_ptr) == subject.latest.as_ref().map(Arc::as_ptr) {
+        subject.has_moved =
+            !subject.matched && latest.as_ref().map(|latest| latest.record.version) != subject.version();
+        if !subject.has_moved {
             return true;
         }
         if write.criteria().is_none() {
@@ -226,7 +286,16 @@ impl Gateway {
             return true;
         }
         let again = self.subject_of(write, sender).await.ok().filter(|again| again.key == subject.key);
-        again.map(|again| *subject = again).is_some()
+        again.map(|again| subject.latest = again.latest).is_some()
+    }
+
+    async fn none_match(self: &Arc<Self>, criteria: &[&Criteria], sender: &Sender) -> bool {
+        for criteria in criteria {
+            if !matches!(self.only_match(criteria, sender).await, Ok(None)) {
+                return false;
+            }
+        }
+        true
     }
 
     pub async fn only_match(
