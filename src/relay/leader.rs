@@ -3,7 +3,6 @@
 use std::error::Error;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -15,7 +14,8 @@ use super::gate::{Gate, WORKERS};
 use super::lease::{Lease, Tenure};
 use super::ledger::Ledger;
 use super::report::SUMMARY;
-use super::{Shared, Stop, parse_note};
+use super::task::{Stop, Task};
+use super::{Relay, parse_note};
 
 /// The notes in which other nodes leave an operator's requests.
 pub const RETRIES: &str = "relay/retry/";
@@ -31,16 +31,16 @@ const STOP_GRACE: Duration = Duration::from_secs(1);
 
 type Outcome = Result<(), Box<dyn Error>>;
 
-pub fn start(shared: Arc<Shared>, stop: Arc<Stop>) -> std::io::Result<JoinHandle<()>> {
+pub fn start(relay: Relay) -> std::io::Result<Task> {
     let runtime = tokio::runtime::Builder::new_current_thread().build()?;
-    let lease = Lease::seek(shared.gateway.store().clone())?;
-    std::thread::Builder::new().name("relay".into()).spawn(move || {
+    let lease = Lease::seek(relay.gateway.store().clone())?;
+    Task::spawn("relay", move |stop| {
         let mut rest = Duration::from_millis(1);
         while !stop.comes_within(rest) {
             let outcome =
-                lease.tenure().map_or(Ok(()), |tenure| lead(&shared, &runtime, &lease, tenure, &stop));
+                lease.tenure().map_or(Ok(()), |tenure| lead(&relay, &runtime, &lease, tenure, &stop));
             // Whatever went wrong, the notes are a sound place to start from again.
-            *shared.ledger.lock() = None;
+            *relay.ledger.lock() = None;
             rest = outcome.map_or_else(
                 |error| {
                     tracing::error!(%error, "the relay cannot use the store, and waits");
@@ -52,15 +52,15 @@ pub fn start(shared: Arc<Shared>, stop: Arc<Stop>) -> std::io::Result<JoinHandle
     })
 }
 
-fn lead(shared: &Shared, runtime: &Runtime, lease: &Lease, tenure: Tenure, stop: &Stop) -> Outcome {
-    let mut leader = Leader::new(shared)?;
-    runtime.block_on(shared.gateway.catch_up())?;
-    let ledger = Ledger::load(shared.gateway.clone(), shared.client.clone(), leader.gate.clone())?;
-    *shared.ledger.lock() = Some(ledger);
-    tracing::info!(upstream = shared.client.url(), "this node relays");
+fn lead(relay: &Relay, runtime: &Runtime, lease: &Lease, tenure: Tenure, stop: &Stop) -> Outcome {
+    let mut leader = Leader::new(relay)?;
+    runtime.block_on(relay.gateway.catch_up())?;
+    let ledger = Ledger::load(relay.gateway.clone(), relay.client.clone(), leader.gate.clone())?;
+    *relay.ledger.lock() = Some(ledger);
+    tracing::info!(upstream = relay.client.url(), "this node relays");
     loop {
         let began = Instant::now();
-        runtime.block_on(shared.gateway.catch_up())?;
+        runtime.block_on(relay.gateway.catch_up())?;
         let Some(Tenure { until, .. }) = lease.tenure().filter(|now| now.began == tenure.began) else {
             tracing::warn!("this node lost the right to relay");
             return Ok(());
@@ -74,7 +74,7 @@ fn lead(shared: &Shared, runtime: &Runtime, lease: &Lease, tenure: Tenure, stop:
 }
 
 struct Leader<'a> {
-    shared: &'a Shared,
+    relay: &'a Relay,
     gate: Arc<Gate>,
     jobs: Sender<Job>,
     answers: Receiver<(Job, Vec<Answer>)>,
@@ -83,27 +83,27 @@ struct Leader<'a> {
 }
 
 impl Leader<'_> {
-    fn new(shared: &Shared) -> std::io::Result<Leader<'_>> {
+    fn new(relay: &Relay) -> std::io::Result<Leader<'_>> {
         let gate = Arc::new(Gate::new());
         let ((jobs, queue), (answered, answers)) = (mpsc::channel(), mpsc::channel());
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..WORKERS {
-            let (client, gate) = (shared.client.clone(), gate.clone());
+            let (client, gate) = (relay.client.clone(), gate.clone());
             let (queue, answered) = (queue.clone(), answered.clone());
             // Never joined: a stop must not wait for an upstream that hangs.
             std::thread::Builder::new()
                 .name("relay-worker".into())
                 .spawn(move || work(&client, &gate, &queue, &answered))?;
         }
-        Ok(Leader { shared, gate, jobs, answers, told: (Instant::now(), None) })
+        Ok(Leader { relay, gate, jobs, answers, told: (Instant::now(), None) })
     }
 
     fn round(&mut self) -> Outcome {
-        let store = self.shared.gateway.store();
+        let store = self.relay.gateway.store();
         let tells_others = self.told.0.elapsed() >= TELL_OTHERS_EVERY;
         let retries = if tells_others { store.notes(RETRIES)? } else { Vec::new() };
 
-        let mut guard = self.shared.ledger.lock();
+        let mut guard = self.relay.ledger.lock();
         let Some(ledger) = &mut *guard else { return Ok(()) };
         self.answers.try_iter().for_each(|(job, answers)| ledger.settle(&job, answers));
         ledger.follow();
@@ -131,7 +131,7 @@ impl Leader<'_> {
     fn hand_over(self) -> Outcome {
         self.gate.open_until(Instant::now());
         let deadline = Instant::now() + STOP_GRACE;
-        let Some(mut ledger) = self.shared.ledger.lock().take() else { return Ok(()) };
+        let Some(mut ledger) = self.relay.ledger.lock().take() else { return Ok(()) };
         while ledger.is_sending()
             && let Ok((job, answers)) =
                 self.answers.recv_timeout(deadline.saturating_duration_since(Instant::now()))
@@ -140,7 +140,7 @@ impl Leader<'_> {
         }
         let notes = ledger.take_notes();
         if !notes.is_empty() {
-            self.shared.gateway.store().write_notes(&notes)?;
+            self.relay.gateway.store().write_notes(&notes)?;
         }
         Ok(())
     }

@@ -1,12 +1,11 @@
 //! The sole right to relay. A thread of its own renews it, so that no long work lets it lapse.
 
 use std::sync::Arc;
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::Stop;
+use super::task::Task;
 use crate::store::Store;
 
 const TASK: &str = "relay";
@@ -18,8 +17,7 @@ const RENEW_EVERY: Duration = Duration::from_millis(500);
 /// Given up when it is dropped.
 pub struct Lease {
     tenure: Arc<Mutex<Option<Tenure>>>,
-    stop: Arc<Stop>,
-    thread: Option<JoinHandle<()>>,
+    _renewal: Task,
 }
 
 /// A stretch of time in which no other node can have led.
@@ -31,9 +29,9 @@ pub struct Tenure {
 
 impl Lease {
     pub fn seek(store: Arc<dyn Store>) -> std::io::Result<Lease> {
-        let (tenure, stop) = (Arc::<Mutex<Option<Tenure>>>::default(), Arc::<Stop>::default());
-        let (shown, stopped) = (tenure.clone(), stop.clone());
-        let thread = std::thread::Builder::new().name("relay-lease".into()).spawn(move || {
+        let tenure = Arc::<Mutex<Option<Tenure>>>::default();
+        let shown = tenure.clone();
+        let _renewal = Task::spawn("relay-lease", move |stop| {
             let holder = uuid::Uuid::new_v4().to_string();
             loop {
                 // The term is counted from before the question, since the store counts it from later.
@@ -44,26 +42,17 @@ impl Lease {
                     let began = unbroken.map_or(asked, |tenure| tenure.began);
                     *tenure = Some(Tenure { began, until: asked + USED });
                 }
-                if stopped.comes_within(RENEW_EVERY) {
+                if stop.comes_within(RENEW_EVERY) {
                     break;
                 }
             }
             // Should this fail, the term runs out.
             let _ = store.lease(TASK, &holder, Duration::ZERO);
         })?;
-        Ok(Lease { tenure, stop, thread: Some(thread) })
+        Ok(Lease { tenure, _renewal })
     }
 
     pub fn tenure(&self) -> Option<Tenure> {
         self.tenure.lock().filter(|tenure| Instant::now() < tenure.until)
-    }
-}
-
-impl Drop for Lease {
-    fn drop(&mut self) {
-        self.stop.ask();
-        if let Some(thread) = self.thread.take() {
-            let _ = thread.join();
-        }
     }
 }

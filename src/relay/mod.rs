@@ -12,16 +12,16 @@ mod leader;
 mod lease;
 mod ledger;
 mod report;
+mod task;
 mod token;
 mod wire;
 
 pub use client::{Client, Endpoint};
 pub use ledger::Retry;
+pub use task::Task;
 pub use token::{Credentials, Secret};
 
 use std::sync::Arc;
-use std::thread::JoinHandle;
-use std::time::Duration;
 
 use parking_lot::Mutex;
 
@@ -29,66 +29,29 @@ use crate::gateway::Gateway;
 use crate::store::StoreError;
 use ledger::Ledger;
 
-/// Stops when it is dropped.
+#[derive(Clone)]
 pub struct Relay {
-    shared: Arc<Shared>,
-    stop: Arc<Stop>,
-    thread: Option<JoinHandle<()>>,
-}
-
-struct Shared {
     gateway: Arc<Gateway>,
     client: Arc<Client>,
     /// There while this node leads.
-    ledger: Mutex<Option<Ledger>>,
+    ledger: Arc<Mutex<Option<Ledger>>>,
 }
 
 impl Relay {
-    pub fn start(gateway: Arc<Gateway>, client: Client) -> std::io::Result<Relay> {
-        let shared = Arc::new(Shared { gateway, client: client.into(), ledger: Mutex::default() });
-        let stop = Arc::<Stop>::default();
-        let thread = leader::start(shared.clone(), stop.clone())?;
-        Ok(Relay { shared, stop, thread: Some(thread) })
+    /// It relays until the task is dropped.
+    pub fn start(gateway: Arc<Gateway>, client: Client) -> std::io::Result<(Relay, Task)> {
+        let relay = Relay { gateway, client: client.into(), ledger: Arc::default() };
+        Ok((relay.clone(), leader::start(relay)?))
     }
 
     /// Takes an operator's request, or leaves it for the node that leads. It may block.
     pub fn retry(&self, retry: &Retry) -> Result<(), StoreError> {
-        if let Some(ledger) = &mut *self.shared.ledger.lock() {
+        if let Some(ledger) = &mut *self.ledger.lock() {
             ledger.retry(retry);
             return Ok(());
         }
         let name = format!("{}{}", leader::RETRIES, uuid::Uuid::new_v4());
-        self.shared.gateway.store().write_notes(&[(name, serde_json::to_vec(retry).ok())])
-    }
-}
-
-impl Drop for Relay {
-    fn drop(&mut self) {
-        self.stop.ask();
-        if let Some(thread) = self.thread.take() {
-            let _ = thread.join();
-        }
-    }
-}
-
-/// Tells a thread to end, and wakes it.
-#[derive(Default)]
-struct Stop {
-    asked: Mutex<bool>,
-    changed: parking_lot::Condvar,
-}
-
-impl Stop {
-    fn ask(&self) {
-        *self.asked.lock() = true;
-        self.changed.notify_all();
-    }
-
-    /// Waits for at most this long.
-    fn comes_within(&self, time: Duration) -> bool {
-        let mut asked = self.asked.lock();
-        self.changed.wait_while_for(&mut asked, |asked| !*asked, time);
-        *asked
+        self.gateway.store().write_notes(&[(name, serde_json::to_vec(retry).ok())])
     }
 }
 

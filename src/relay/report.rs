@@ -35,7 +35,7 @@ pub struct Outage {
 impl Relay {
     /// The body of `GET /relay`. It may block.
     pub fn report(&self, offset: usize) -> Result<Value, StoreError> {
-        let own = self.shared.ledger.lock().as_mut().map(|ledger| {
+        let own = self.ledger.lock().as_mut().map(|ledger| {
             ledger.follow();
             (ledger.summary(), page(ledger.set_aside(), offset))
         });
@@ -44,7 +44,7 @@ impl Relay {
             Some(own) => own,
             None => {
                 let summary = self.leaders_summary()?;
-                let notes = self.shared.gateway.store().notes(SET_ASIDE)?;
+                let notes = self.gateway.store().notes(SET_ASIDE)?;
                 let mut accounts: Vec<(Subject, Account)> =
                     notes.iter().map(parse_note).collect::<Result<_, _>>()?;
                 accounts.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
@@ -54,7 +54,7 @@ impl Relay {
         };
         Ok(json!({
             "enabled": true,
-            "upstream": self.shared.client.url(),
+            "upstream": self.client.url(),
             "leader": leader,
             "backlog": summary.backlog,
             "backlogAgeSeconds": summary.age(),
@@ -67,11 +67,11 @@ impl Relay {
     /// Adds its figures to one scrape. It may block.
     pub fn measure(&self, registry: &mut Registry) {
         let registry = registry.sub_registry_with_prefix("relay");
-        let own = self.shared.ledger.lock().as_mut().map(|ledger| {
+        let own = self.ledger.lock().as_mut().map(|ledger| {
             ledger.follow();
             ledger.summary()
         });
-        registry.register("requests", "Requests to the upstream", self.shared.client.requests.clone());
+        registry.register("requests", "Requests to the upstream", self.client.requests.clone());
         registry.register("leader", "1 on the node that relays", ConstGauge::new(i64::from(own.is_some())));
         // Where the store is away, no figure is better than a false one.
         let Some(summary) = own.or_else(|| self.leaders_summary().ok()) else { return };
@@ -91,7 +91,7 @@ impl Relay {
 
     /// What the leader last told, and the changes that it had not seen: it may have died since.
     fn leaders_summary(&self) -> Result<Summary, StoreError> {
-        let gateway = &self.shared.gateway;
+        let gateway = &self.gateway;
         let mut summary: Summary =
             gateway.store().notes(SUMMARY)?.first().map(parse_note).transpose()?.unwrap_or_default();
         for (_, ward) in gateway.current().changes(Sequence(summary.position)).filter(|(_, it)| is_ward(it)) {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::cli::Failure;
 use crate::gateway::Gateway;
-use crate::relay::{Client, Credentials, Endpoint, Relay, Secret};
+use crate::relay::{Client, Credentials, Endpoint, Relay, Secret, Task};
 
 const CLIENT_SECRET: &str = "ROR_GATEWAY_UPSTREAM_CLIENT_SECRET";
 const TOKEN: &str = "ROR_GATEWAY_UPSTREAM_TOKEN";
@@ -46,11 +46,14 @@ pub struct Upstream {
     /// How long to wait for an answer
     #[arg(long, value_name = "SECONDS", env = "ROR_GATEWAY_UPSTREAM_TIMEOUT", default_value = "20", value_parser = seconds)]
     upstream_timeout: Duration,
+    /// Kept here and not by the server, whose threads may outlive `serve`: the stop must be waited for.
+    #[arg(skip)]
+    relaying: Option<Task>,
 }
 
 impl Upstream {
-    /// The relay stops when it is dropped.
-    pub fn start(&self, gateway: &Arc<Gateway>) -> Result<Option<Relay>, Failure> {
+    /// The relay stops when these options are dropped.
+    pub fn start(&mut self, gateway: &Arc<Gateway>) -> Result<Option<Relay>, Failure> {
         let Some(url) = &self.upstream else { return Ok(None) };
         if url.contains('?') {
             return Err(Failure::usage("--upstream: expected a base URL without a query"));
@@ -60,7 +63,10 @@ impl Upstream {
         if !matches!(credentials, Credentials::None) || self.upstream_cert.is_some() {
             require_private("--upstream", &upstream)?;
         }
-        Ok(Some(Relay::start(gateway.clone(), Client::new(upstream, credentials, self.upstream_timeout))?))
+        let (relay, task) =
+            Relay::start(gateway.clone(), Client::new(upstream, credentials, self.upstream_timeout))?;
+        self.relaying = Some(task);
+        Ok(Some(relay))
     }
 
     fn credentials(&self) -> Result<Credentials, Failure> {

@@ -60,7 +60,7 @@ fn a_delete_spares_the_neighbours_under_either_base() {
 #[test]
 fn odd_identifiers_and_codings_name_one_ward_and_one_indicator() {
     let (upstream, mock, local) = chain(NATIONAL, &["a", "b"]);
-    let odd = format!("x é&_id=a+%41#|$\\,{ESTABLISHMENT}/b{}", "-".repeat(300));
+    let odd = format!("x é&z=a+%41#|$\\,{ESTABLISHMENT}/b{}", "-".repeat(300));
     upstream.store(&named(ward_with("a", &[]), &odd));
     for count in [1, 2] {
         let mut ward = named(ward_with("a", &[("02", count)]), &odd);
