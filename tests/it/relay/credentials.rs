@@ -127,6 +127,33 @@ fn mutual_tls_needs_our_certificate_and_their_authority() {
 }
 
 #[test]
+fn gateways_with_access_control_relay_as_a_vendor_and_show_it_by_role() {
+    let folder = TempDir::new().unwrap();
+    let clients = folder.path().join("clients").display().to_string();
+    let [admin, reader, vendor] =
+        [&["admin"][..], &["reader"], &["vendor", "--establishment", ESTABLISHMENT]].map(|role| {
+            let (status, token, message) =
+                run(&[&["client", "add", role[0], "--clients", &clients, "--role"], role].concat());
+            assert_eq!(status, 0, "{message}");
+            token
+        });
+    let by =
+        |server: &Server, token: &str| server.header("authorization", &format!("Bearer {}", token.trim()));
+    let upstream = Server::with(&["--clients", &clients]);
+    let options = ["--clients", &clients, "--upstream-token-file", &file(&folder, "token", &vendor)];
+    let local = relay_to(&format!("{}{NATIONAL}", upstream.origin), &options);
+    for (server, indicators) in [(&upstream, &[][..]), (&local, &[("02", 1)])] {
+        by(server, &admin).store(&ward_with("ours", indicators));
+        by(server, &admin).store(&named(ward_with("theirs", indicators), "1759999990/A"));
+    }
+    assert!(settle(&by(&local, &reader)).starts_with("theirs "));
+    assert_eq!(["ours", "theirs"].map(|id| held(&by(&upstream, &admin), id)), ["02=1", ""]);
+    by(&local, &vendor).get("/relay").expect(403);
+    by(&local, &reader).send("POST", "/relay/retry", "").expect(403);
+    by(&local, &admin).send("POST", "/relay/retry", "").expect(202);
+}
+
+#[test]
 fn options_that_would_expose_a_secret_or_cannot_work_stop_the_start() {
     let (mock, folder) = (Mock::new(|_| accept()), TempDir::new().unwrap());
     let (secret, empty) = (file(&folder, "secret", "hunter2"), file(&folder, "empty", "\n"));
