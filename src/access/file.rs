@@ -231,6 +231,19 @@ mod tests {
             entries.iter().map(|(line, entry)| (*line, &*entry.name)).collect::<Vec<_>>(),
             [(2, "sound")]
         );
-        assert_eq!(faults.len(), 12);
+        insta::assert_snapshot!(faults.join("\n"), @r#"
+        clients:4: unknown variant `root`, expected one of `public`, `reader`, `vendor`, `establishment`, `admin` at column 25
+        clients:5: the roles vendor and establishment need at least one establishment
+        clients:6: only the roles vendor and establishment have establishments
+        clients:7: an establishment is one national id, such as 1219999990: what stands before the slash of its wards' type-26 identifiers
+        clients:8: token_sha256 is the token's SHA-256, as 64 hexadecimal digits in lower case
+        clients:9: unknown field `token`, expected one of `name`, `role`, `establishments`, `token_sha256` at column 34
+        clients:10: a name has 1 to 100 characters
+        clients:11: a name has no control character, and no space at either end
+        clients:12: invalid type: string "[token]", expected struct Entry at column 70
+        clients:17: EOF while parsing a string at column 17
+        clients:14: line 13 has the same name
+        clients:16: line 15 has the same token
+        "#);
     }
 }

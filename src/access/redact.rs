@@ -1,8 +1,6 @@
 //! What is taken out of a resource before the public reads it.
 
 use crate::json::{Array, Json, Object};
-use crate::ror::indicator::code_of;
-use crate::ror::url;
 
 /// ROR extensions that are withheld whole.
 const WITHHELD: [&str; 4] = [
@@ -21,7 +19,7 @@ pub fn for_the_public(resource: &mut Json) {
         // A narrative or a contained resource may repeat anything, and a task quotes faulty values.
         object.retain(|name, _| {
             !(matches!(name, "text" | "contained")
-                || is_task && matches!(name, "description" | "note" | "input" | "output"))
+                || is_task && matches!(name, "description" | "note" | "statusReason" | "input" | "output"))
         });
     }
     prune(resource);
@@ -65,9 +63,13 @@ fn is_public(element: &str, item: &Json) -> bool {
     let is_stated = levels.peek().is_some();
     !WITHHELD.contains(&extension)
         && (is_stated || !is_contact)
-        && levels.all(|level| code_of(level) == Some(PUBLIC_LEVEL))
+        && levels.all(|level| {
+            let codings = level["valueCodeableConcept"]["coding"].items();
+            !codings.is_empty() && codings.iter().all(|coding| coding["code"].as_str() == Some(PUBLIC_LEVEL))
+        })
 }
 
+/// Whatever the base and version, since an extension with an unknown URL is stored as it came.
 fn ror_name(extension: &Json) -> Option<&str> {
-    extension["url"].as_str()?.strip_prefix(url::DEFINITIONS)
+    extension["url"].as_str()?.split('|').next()?.rsplit('/').next()
 }

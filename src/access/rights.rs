@@ -55,11 +55,18 @@ impl<'a> Rights<'a> {
         after: &Json,
         indexed: impl FnOnce() -> Document,
     ) -> Result<(), Refusal> {
-        match self.caller.role() {
-            Role::Admin => Ok(()),
-            Role::Vendor if before.is_some_and(|before| same_but_for_capacity(before, after)) => Ok(()),
-            Role::Establishment => self.may_claim(&indexed()),
-            _ => Err(self.caller.may_not("change anything of a ward but its capacity")),
+        match (self.caller.role(), before) {
+            (Role::Admin, _) => Ok(()),
+            (Role::Establishment, _) => self.may_claim(&indexed()),
+            (Role::Vendor, Some(before)) => {
+                changed_besides_capacity(before, after).map_or(Ok(()), |element| {
+                    let element = quoted(element);
+                    Err(self.caller.may_not(format_args!(
+                        "change anything of a ward but its capacity, and {element} differs"
+                    )))
+                })
+            }
+            _ => Err(self.caller.may_not("write this ward")),
         }
     }
 
@@ -73,10 +80,11 @@ impl<'a> Rights<'a> {
         for value in ward.identifiers().map(|identifier| identifier.value) {
             let bearers = self.directory.wards_identified(value);
             let is_new = bearers.iter().all(|bearer| bearer.record.key != ward.record.key);
-            if is_new
-                && !self.is_own(establishment::before_the_slash(value))
-                && !bearers.iter().all(|bearer| self.owns(bearer))
-            {
+            let prefix = establishment::before_the_slash(value);
+            // Another's prefix is kept even for the wards that it has not made yet.
+            let is_anothers = prefix.is_some_and(establishment::has_the_form_of_a_national_id)
+                || !bearers.iter().all(|bearer| self.owns(bearer));
+            if is_new && is_anothers && !self.is_own(prefix) {
                 return Err(self
                     .caller
                     .may_not(format_args!("use the identifier {}, which is another's", quoted(value))));
@@ -93,18 +101,26 @@ impl<'a> Rights<'a> {
         establishment.is_some_and(|id| self.caller.establishments().iter().any(|own| own == id.as_ref()))
     }
 
-    /// A sensitive offer, or what would tell of one: a role in it, a task about either.
-    fn is_sensitive(&self, document: &Document) -> bool {
-        let through = match document.record.key.resource_type {
-            ResourceType::HealthcareService => return document.has_token("sensitive-unit", "true"),
+    /// False for a sensitive offer, and for what would tell of one: a role in it, a task about either.
+    /// False too where that cannot be known: for a deletion, or a reference that leads nowhere.
+    fn is_public(&self, document: &Document) -> bool {
+        let own_type = document.record.key.resource_type;
+        let through = match own_type {
+            ResourceType::HealthcareService => {
+                return document.has_token("sensitive-unit", "false")
+                    && !document.has_token("sensitive-unit", "true");
+            }
             ResourceType::PractitionerRole => "service",
             ResourceType::Task => "focus",
-            _ => return false,
+            _ => return true,
         };
         // Only towards types that come earlier, so that a cycle of references ends.
-        let target =
-            document.reference(through).filter(|key| key.resource_type < document.record.key.resource_type);
-        target.and_then(|key| self.directory.living(key)).is_some_and(|target| self.is_sensitive(&target))
+        let is_public = |key: &Key| {
+            key.resource_type < own_type
+                && self.directory.living(key).is_some_and(|target| self.is_public(&target))
+        };
+        let mut targets = document.references(through).peekable();
+        targets.peek().is_some() && targets.all(is_public)
     }
 }
 
@@ -120,7 +136,7 @@ impl Scope for Rights<'_> {
 
     fn sees(&self, document: &Document) -> bool {
         match self.caller.role() {
-            Role::Public => !self.is_sensitive(document),
+            Role::Public => self.is_public(document),
             Role::Vendor => {
                 document.record.key.resource_type == ResourceType::Location && self.owns(document)
             }
@@ -144,13 +160,14 @@ impl Scope for Rights<'_> {
     }
 }
 
-fn same_but_for_capacity(before: &Json, after: &Json) -> bool {
-    let without_capacity = |ward: &Json| {
-        let mut ward = ward.clone();
-        if let Some(extensions) = ward.get_mut("extension").and_then(Json::as_array_mut) {
-            extensions.retain(|extension| extension["url"].as_str() != Some(url::CAPACITY));
-        }
-        ward
+/// The first element that differs in more than its indicators.
+fn changed_besides_capacity<'a>(before: &'a Json, after: &'a Json) -> Option<&'a str> {
+    let other_extensions = |ward: &'a Json| {
+        ward["extension"].items().iter().filter(|extension| extension["url"].as_str() != Some(url::CAPACITY))
     };
-    without_capacity(before) == without_capacity(after)
+    let members = [before, after].into_iter().filter_map(Json::as_object).flat_map(|ward| ward.iter());
+    members.map(|(name, _)| name).find(|&name| match name {
+        "extension" => !other_extensions(before).eq(other_extensions(after)),
+        _ => before.get(name) != after.get(name),
+    })
 }

@@ -24,6 +24,7 @@ mod write;
 
 pub use app::App;
 pub use guard::Guard;
+pub use route::table;
 pub use server::Server;
 
 use route::Route;

@@ -91,6 +91,14 @@ pub fn find(method: &str, path: &str) -> Result<&'static Route, Refusal> {
     Err(Refusal::new(Cause::NotFound, format!("Nothing is served at {}{hint}", quoted(path))))
 }
 
+/// Each route's method, pattern and roles (none where it is open), for the test that walks them all.
+pub fn table() -> impl Iterator<Item = (&'static str, &'static str, Option<&'static [Role]>)> {
+    super::routes().map(|route| match route.access {
+        Access::Open => (route.method, route.pattern, None),
+        Access::Roles(roles) => (route.method, route.pattern, Some(roles)),
+    })
+}
+
 pub fn allowed_methods(path: &str) -> String {
     super::routes()
         .filter(|route| route.matches(path))

@@ -30,6 +30,14 @@ pub fn before_the_slash(identifier: &str) -> Option<&str> {
     identifier.split_once('/').map(|(establishment, _)| establishment).filter(|id| !id.is_empty())
 }
 
+/// A digit for the register, then a FINESS, SIREN, SIRET or the like. A region's code, which is
+/// what stands before the slash of a type-25 identifier, is much shorter.
+pub fn has_the_form_of_a_national_id(id: &str) -> bool {
+    id.len() >= 10
+        && id.starts_with(|first: char| first.is_ascii_digit())
+        && id.bytes().all(|byte| byte.is_ascii_alphanumeric())
+}
+
 pub fn national_id(organization: &Document) -> Option<SmolStr> {
     let mut identifiers = organization.identifiers();
     let found =

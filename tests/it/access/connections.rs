@@ -1,0 +1,143 @@
+//! TLS, web pages, and clients that are slow.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::time::Duration;
+
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
+
+use super::*;
+
+/// A new authority in `ca.pem`, and a certificate from it for loopback in `cert.pem` and `key.pem`.
+pub fn authority() -> TempDir {
+    let folder = TempDir::new().unwrap();
+    let mut parameters = CertificateParams::default();
+    parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    let issuer = CertifiedIssuer::self_signed(parameters, KeyPair::generate().unwrap()).unwrap();
+    let key = KeyPair::generate().unwrap();
+    let certificate = CertificateParams::new(["127.0.0.1".into()]).unwrap().signed_by(&key, &issuer).unwrap();
+    for (name, pem) in [("ca", issuer.pem()), ("cert", certificate.pem()), ("key", key.serialize_pem())] {
+        std::fs::write(file(&folder, name), pem).unwrap();
+    }
+    folder
+}
+
+pub fn file(authority: &TempDir, name: &str) -> String {
+    format!("{}/{name}.pem", authority.path().display())
+}
+
+fn get_over_tls(
+    server: &Server,
+    trusted: &TempDir,
+    identity: Option<&TempDir>,
+) -> Result<String, ureq::Error> {
+    let identity = identity.map(|authority| (file(authority, "cert"), file(authority, "key")));
+    let identity = identity.as_ref().map(|(certificate, key)| (certificate.as_ref(), key.as_ref()));
+    let config = ror_gateway::outbound::config(Some(file(trusted, "ca").as_ref()), identity).unwrap();
+    config
+        .proxy(None)
+        .build()
+        .new_agent()
+        .get(format!("{}/fhir/metadata", server.origin))
+        .call()?
+        .body_mut()
+        .read_to_string()
+}
+
+fn connect(server: &Server) -> TcpStream {
+    let stream = TcpStream::connect(server.origin.split_once("://").unwrap().1).unwrap();
+    stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    stream
+}
+
+#[test]
+fn over_tls_links_are_https_and_a_client_certificate_can_be_required() {
+    let (ours, theirs) = (authority(), authority());
+    let options = ["--tls-cert", &file(&ours, "cert"), "--tls-key", &file(&ours, "key")];
+    let server = Server::with(&options);
+    assert!(server.origin.starts_with("https://"));
+    assert!(get_over_tls(&server, &ours, None).unwrap().contains(&format!("{}/fhir", server.origin)));
+    assert!(Client::new(&server.origin.replace("https", "http")).try_send("GET", "/health", "").is_err());
+
+    let server = Server::with(&[&options[..], &["--client-ca", &file(&theirs, "ca")]].concat());
+    let connects =
+        [Some(&theirs), Some(&ours), None].map(|identity| get_over_tls(&server, &ours, identity).is_ok());
+    assert_eq!(connects, [true, false, false]);
+
+    let (status, _, errors) = run(&[
+        "serve",
+        "--listen",
+        "127.0.0.1:0",
+        "--tls-cert",
+        &file(&ours, "cert"),
+        "--tls-key",
+        &file(&theirs, "key"),
+    ]);
+    assert!(status == 1 && errors.contains("is no key for"), "{errors}");
+}
+
+#[test]
+fn without_access_control_a_web_page_cannot_write() {
+    let server = Server::with(&["--base-url", "https://ror.example/fhir"]);
+    for (header, value) in [
+        ("origin", "http://other.example"),
+        ("origin", "null"),
+        ("origin", "http://127.0.0.1:1"),
+        ("host", "other.example"),
+    ] {
+        let outcome = server.header(header, value).post("Location", &ward("a")).outcome();
+        assert!(outcome.starts_with("403 error forbidden") && outcome.contains(value), "{outcome}");
+    }
+    assert_eq!(server.read("Location")["total"], 0);
+    server.header("origin", &server.origin).post("Location", &ward("a")).expect(201);
+    server
+        .header("host", "ror.example")
+        .header("origin", "https://ror.example")
+        .post("Location", &ward("b"))
+        .expect(201);
+    Guarded::with(&[]).role("admin").header("host", "other.example").get("Location").expect(200);
+}
+
+#[test]
+fn a_stranger_is_refused_before_its_body_is_awaited() {
+    let guarded = Guarded::with(&[]);
+    let mut stream = connect(&guarded.server);
+    stream.write_all(b"POST /fhir HTTP/1.1\r\nHost: localhost\r\nContent-Length: 30000000\r\n\r\n{").unwrap();
+    let mut status = [0; 12];
+    stream.read_exact(&mut status).unwrap();
+    assert_eq!(&status, b"HTTP/1.1 401");
+}
+
+#[test]
+#[ignore = "waits 45 s for the time-outs"]
+fn slow_clients_are_dropped_and_hold_up_no_one() {
+    let authority = authority();
+    let secure =
+        Server::with(&["--tls-cert", &file(&authority, "cert"), "--tls-key", &file(&authority, "key")]);
+    let server = Server::start();
+    let mut large = ward("large");
+    large["description"] = "x".repeat(1_000_000).into();
+    server.store(&large);
+    let read = "GET /fhir/Location/large HTTP/1.1\r\nHost: localhost\r\n\r\n";
+    let health = "GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n";
+    let streams = [
+        (&secure, ""),
+        (&server, ""),
+        (&server, "GET /health HT"),
+        (&server, &format!("{health}GET /health HT")),
+        (&server, "POST /fhir HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{"),
+        (&server, &read.repeat(15)),
+    ]
+    .map(|(server, sent)| {
+        let mut stream = connect(server);
+        stream.write_all(sent.as_bytes()).unwrap();
+        stream
+    });
+    server.store(&ward("a"));
+    std::thread::sleep(Duration::from_secs(45));
+    for (number, mut stream) in streams.into_iter().enumerate() {
+        stream.set_read_timeout(Some(Duration::from_secs(5))).unwrap();
+        let end = stream.read_to_end(&mut Vec::new()).map_err(|error| error.kind());
+        assert!(matches!(end, Ok(..5000) | Err(std::io::ErrorKind::ConnectionReset)), "{number}: {end:?}");
+    }
+}

@@ -1,0 +1,98 @@
+//! Deny by default: every route of the program's own table, with no token and with each role.
+
+use super::*;
+
+/// A route is opened by a decision, which is written down here.
+const OPEN: [&str; 4] = ["GET /health", "GET /fhir/metadata", "GET /", "GET /console/assets/{name}"];
+
+fn path_for(pattern: &str) -> String {
+    let segments = pattern.split('/').map(|segment| match segment {
+        "{type}" => "Location",
+        "{version}" => "1",
+        _ if segment.starts_with('{') => "theirs",
+        _ => segment,
+    });
+    segments.collect::<Vec<_>>().join("/")
+}
+
+#[test]
+fn every_route_wants_a_token_and_a_role() {
+    let guarded = Guarded::with(&[]);
+    let mut theirs = ward_of_others("theirs");
+    theirs["extension"][1] = indicator("01", 7357);
+    guarded.role("admin").store(&theirs);
+    theirs["name"] = "Taken".into();
+
+    for (method, pattern, roles) in ror_gateway::http::table() {
+        let (route, path) = (format!("{method} {pattern}"), path_for(pattern));
+        let body = if method == "PATCH" { set_count("01", 9) } else { theirs.clone() }.to_string();
+        let tells_the_count = |reply: &Reply| {
+            reply
+                .text()
+                .split(|letter: char| !letter.is_alphanumeric() && !".-".contains(letter))
+                .any(|word| word == "7357")
+        };
+        assert_eq!(roles.is_none(), OPEN.contains(&route.as_str()), "{route}");
+        for stranger in [(*guarded.server).clone(), guarded.bearing(&token_of("nobody"))] {
+            for base in ["/fhir", NATIONAL, "/ws-diffusion-fhir"] {
+                let reply = stranger.send(method, &path.replacen("/fhir", base, 1), &body);
+                assert_eq!(reply.status == 401, roles.is_some(), "{route}");
+                assert_eq!(
+                    reply.header("www-authenticate").starts_with("Bearer"),
+                    roles.is_some(),
+                    "{route}"
+                );
+                assert!(!tells_the_count(&reply), "{route}");
+            }
+        }
+        for role in &ROLES[..4] {
+            let reply = guarded.role(role).send(method, &path, &body);
+            let is_admitted = roles.is_none_or(|roles| roles.iter().any(|admitted| admitted.name() == *role));
+            assert!(reply.status != 401 && reply.status != 500, "{route} as {role}");
+            assert!(is_admitted || reply.outcome().starts_with("403 error forbidden"), "{route} as {role}");
+            assert!(!matches!(*role, "public" | "vendor") || !tells_the_count(&reply), "{route} as {role}");
+        }
+    }
+    let admin = guarded.role("admin");
+    assert_eq!(found(&admin, "Location"), "1: theirs");
+    assert_eq!(admin.read("Location/theirs")["meta"]["versionId"], "1");
+    for (method, pattern, _) in ror_gateway::http::table() {
+        assert!(
+            ![401, 403].contains(&admin.send(method, &path_for(pattern), "{}").status),
+            "{method} {pattern}"
+        );
+    }
+}
+
+#[test]
+fn without_a_token_not_even_the_routes_are_told() {
+    let guarded = Guarded::with(&[]);
+    for (method, path) in
+        [("GET", "/nothing"), ("DELETE", "/health"), ("OPTIONS", "Location"), ("HEAD", "Location")]
+    {
+        guarded.server.send(method, path, "").expect(401);
+    }
+    guarded.role("public").get("/nothing").expect(404);
+    let token = token_of("admin");
+    guarded.server.header("authorization", &format!("bearer  {token}")).get("Location").expect(200);
+    guarded.server.header("authorization", &format!("Basic {token}")).get("Location").expect(401);
+    guarded.role("admin").header("authorization", "Bearer other").get("Location").expect(401);
+    let unknown = guarded.bearing("other").get("Location");
+    assert_eq!(unknown.header("www-authenticate"), r#"Bearer error="invalid_token""#);
+    assert_eq!(unknown.outcome(), "401 error login: The token is refused: it is not that of any client");
+}
+
+#[test]
+fn tokens_reach_no_log_wherever_they_are_put() {
+    let guarded = Guarded::with(&[]);
+    let token = token_of("admin");
+    let admin = guarded.role("admin").header("x-request-id", &token);
+    guarded.server.get(&format!("Location?access_token={token}")).expect(401);
+    let mistyped = guarded.bearing(&format!("{token}0")).get("Location").expect(401);
+    admin.get(&format!("/{token}")).expect(404);
+    admin.get(&format!("Location?{token}=1"));
+    admin.patch(&format!("Location?identifier={token}"), &rename("x")).expect(404);
+    let log = guarded.server.log();
+    assert!(log.contains(r#""client":"admin""#) && log.contains("[token]"), "{log}");
+    assert!(!(log + &mistyped.text()).contains(&token[4..20]));
+}
