@@ -8,6 +8,11 @@ use foldhash::{HashMap, HashSet};
 use crate::fhir::{Element, Kind, Type};
 use crate::json::{Json, Object};
 
+/// An extension that would take more operations than this is replaced whole.
+const MOST_EDITS: usize = 3;
+/// Paths must stay short, so an extension with a longer URL is named by its position.
+const LONGEST_URL: usize = 200;
+
 /// One operation, and what it does.
 pub struct Difference {
     pub operation: Json,
@@ -101,7 +106,12 @@ impl Walk {
             return self.children(path, new.of, old.twin, new.twin);
         }
         if !(is_primitive || element.is_choice || new.of.kind() == Kind::Resource) {
-            return self.children(path, new.of, old.json, new.json);
+            let start = self.found.len();
+            self.children(path, new.of, old.json, new.json);
+            if element.name != "extension" || self.found.len() - start <= MOST_EDITS {
+                return;
+            }
+            self.found.truncate(start);
         }
         self.note("replace", path, [value("value", new)], old.json, new.json);
         // A primitive that is replaced without extensions keeps those that it had.
@@ -114,7 +124,9 @@ impl Walk {
     fn names(&self, element: &Element, lists: [&[Item]; 2]) -> [Vec<Option<String>>; 2] {
         let described = lists.map(|items| {
             let url_of = |item: &Item| {
-                let url = item.json["url"].as_str().filter(|_| element.name == "extension")?;
+                let url = item.json["url"]
+                    .as_str()
+                    .filter(|url| element.name == "extension" && url.len() <= LONGEST_URL)?;
                 Some(url.replace('\\', r"\\").replace('\'', r"\'"))
             };
             items.iter().map(|item| (url_of(item), (self.criterion)(item.json))).collect::<Vec<_>>()

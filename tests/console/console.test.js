@@ -21,7 +21,8 @@ async function withWard(t, members = {}, options = []) {
   const ward = { ...JSON.parse(example('ward').replaceAll(/2026-03-02/g, '2020-03-02')), ...members };
   await server.send('PUT', 'fhir/Location/cardiology', ward);
   const indicators = async () => (await server.send('GET', 'console/wards/cardiology')).indicators;
-  const describe = ({ key, count }) => `${key.capacityStatus}${key.genderCapacityAvailable ? `/${key.genderCapacityAvailable}` : ''}=${count}`;
+  const describe = ({ key, count }) =>
+    `${key.capacityStatus}${key.genderCapacityAvailable ? `/${key.genderCapacityAvailable}` : ''}=${count}`;
   const setWomen = (count) => {
     ward.extension[2].extension[5].valueInteger = count;
     return server.send('PUT', 'fhir/Location/cardiology', ward);
@@ -79,7 +80,8 @@ test('the grid changes, adds and removes counts by keyboard, and dates them by t
     await page.keyboard.press('Enter');
     await sees(page, 'Saved.');
     assert.equal(await counts(), '01=18 02/01=5 03=13');
-    const stamps = async () => (await indicators()).map(({ source, updated }) => `${source} ${Date.now() - updated < 600_000}`);
+    const stamps = async () =>
+      (await indicators()).map(({ source, updated }) => `${source} ${Date.now() - updated < 600_000}`);
     assert.deepEqual(await stamps(), ['02 false', '01 true', '01 true']);
     await sees(page, 'Free · Women: 3 → 5');
     await page.getByRole('img', { name: 'From 4 to 5 free beds' }).waitFor();
@@ -149,7 +151,9 @@ test('a patch is explained and not stored', async (t) => {
     await page.getByLabel('Patch, in any').fill('{"resourceType"');
     await press(page, 'Try it');
     await sees(page, 'would be refused');
-    await page.getByLabel('Patch, in any').fill(example('patches/national-replace').replace('"valueInteger": 6', '"valueInteger": "6"'));
+    await page
+      .getByLabel('Patch, in any')
+      .fill(example('patches/national-replace').replace('"valueInteger": 6', '"valueInteger": "6"'));
     await press(page, 'Try it');
     await page.getByRole('row', { name: 'Free · Men 1 → 6' }).waitFor();
     await sees(page.getByRole('listitem'), 'without quotes');
@@ -162,7 +166,11 @@ test('sign-in takes a token, and each role is offered what it may do', async (t)
   const clients = { 'bed-office': ['establishment', '--establishment', '1000000001'], dispatch: ['reader'] };
   const { origin, tokens } = await serve(t, ['--demo'], clients);
   await visit(browser, origin, { failures: ['401'] }, async (page) => {
-    const signIn = (token) => page.getByLabel('Token').fill(token).then(() => page.keyboard.press('Enter'));
+    const signIn = (token) =>
+      page
+        .getByLabel('Token')
+        .fill(token)
+        .then(() => page.keyboard.press('Enter'));
     await signIn('wrong');
     await sees(page, 'This token gives no access');
     await signIn(tokens['bed-office']);
@@ -192,7 +200,10 @@ test('a ward named <script> is text, in French, on a tablet', async (t) => {
   const { origin, counts } = await withWard(t, { name });
   const tablet = { locale: 'fr-FR', viewport: { width: 768, height: 1024 }, hasTouch: true };
   await visit(browser, origin, tablet, async (page) => {
-    const isSound = () => page.evaluate(() => document.documentElement.scrollWidth <= innerWidth && !document.querySelector('main :is(script, img)'));
+    const isSound = () =>
+      page.evaluate(
+        () => document.documentElement.scrollWidth <= innerWidth && !document.querySelector('main :is(script, img)'),
+      );
     await sees(page, 'périmé,');
     assert.ok(await isSound());
     await page.getByRole('link', { name }).tap();
@@ -207,7 +218,13 @@ test('a ward named <script> is text, in French, on a tablet', async (t) => {
 
 test('the page cannot turn a string into markup, and such a violation fails a test', async (t) => {
   const { origin } = await serve(t, []);
-  const writeMarkup = (page) => assert.rejects(page.evaluate(() => (document.body.innerHTML = '<b>')), /TrustedHTML/).then(() => sees(page, 'No ward'));
+  const writeMarkup = (page) =>
+    assert
+      .rejects(
+        page.evaluate(() => (document.body.innerHTML = '<b>')),
+        /TrustedHTML/,
+      )
+      .then(() => sees(page, 'No ward'));
   await assert.rejects(visit(browser, origin, {}, writeMarkup), /require-trusted-types-for/);
 });
 

@@ -20,9 +20,21 @@ export function launchBrowser() {
 export async function serve(test, options = ['--demo'], clients = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'console-'));
   const file = ['--clients', join(folder, 'clients')];
-  const add = ([name, role]) => [name, execFileSync(PROGRAM, ['client', 'add', name, '--role', ...role, ...file], { stdio: 'pipe' }).toString().trim()];
+  const add = ([name, role]) => [
+    name,
+    execFileSync(PROGRAM, ['client', 'add', name, '--role', ...role, ...file], { stdio: 'pipe' })
+      .toString()
+      .trim(),
+  ];
   const tokens = Object.fromEntries(Object.entries(clients).map(add));
-  const all = ['--listen', '127.0.0.1:0', '--data', join(folder, 'data'), ...options, ...(Object.keys(tokens).length > 0 ? file : [])];
+  const all = [
+    '--listen',
+    '127.0.0.1:0',
+    '--data',
+    join(folder, 'data'),
+    ...options,
+    ...(Object.keys(tokens).length > 0 ? file : []),
+  ];
   const child = spawn(PROGRAM, ['serve', ...all], { stdio: ['ignore', 'pipe', 'ignore'] });
   const exited = once(child, 'exit');
   test.after(async () => {
@@ -56,7 +68,9 @@ export async function visit(browser, url, { failures = [], ...options }, steps) 
     const isProvoked = text.startsWith('Failed to load resource') && failures.some((failure) => text.includes(failure));
     if (message.type() === 'error' && !isProvoked) errors.push(text);
   });
-  await page.addInitScript(() => addEventListener('securitypolicyviolation', (event) => console.error(event.violatedDirective)));
+  await page.addInitScript(() =>
+    addEventListener('securitypolicyviolation', (event) => console.error(event.violatedDirective)),
+  );
   try {
     await page.goto(url);
     await steps(page);

@@ -141,7 +141,15 @@ fn the_standard_form_of_a_patch_does_the_same_without_a_repair() {
     let strict = server.header("prefer", "handling=strict");
     let content = |mut ward: Value| ward.as_object_mut().unwrap().shift_remove("meta").map(|_| ward);
     let examples = ["4-change-house-number", "5-add-equipment", "9-replace-all-capacity", "national-replace"];
-    let others = [national("add", "03", 14), operation("delete", &path_of("02/01"), json!([])), rename("B")];
+    let mut reordered = national("replace", "02/01", 5);
+    let parts = reordered.pointer_mut("/parameter/0/part/2/part/0/extension/0/extension").unwrap();
+    parts.as_array_mut().unwrap().reverse();
+    let others = [
+        reordered,
+        national("add", "03", 14),
+        operation("delete", &path_of("02/01"), json!([])),
+        rename("B"),
+    ];
     for patch in examples.map(|name| example(&format!("patches/{name}"))).into_iter().chain(others) {
         let path = server.store(&ward("a"));
         let before = server.read(&path);

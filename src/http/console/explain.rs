@@ -43,7 +43,7 @@ pub async fn explain(call: &Call) -> Answer {
             ("standard", super::or_null(standard)),
             ("repairs", repairs.unwrap_or_default()["issue"].items().iter().cloned().collect()),
             ("changes", capacity::changes(&gateway.profiles, &before, &after)),
-            ("differences", found.iter().map(describe).collect()),
+            ("differences", beside_counts(&before, &after).iter().map(describe).collect()),
         ]))
     };
     call.app.large_requests.run(work).await
@@ -75,8 +75,20 @@ fn criterion(extension: &Json) -> Option<String> {
     Some(KeyPart::ALL.into_iter().map(test).collect::<Option<Vec<_>>>()?.join(" and "))
 }
 
+/// What differs between two versions, apart from the indicators.
+pub fn beside_counts(before: &Json, after: &Json) -> Vec<Difference> {
+    let [before, after] = [before, after].map(|ward| {
+        let mut ward = without_stamp(ward.clone());
+        if let Some(extensions) = ward.get_mut("extension").and_then(Json::as_array_mut) {
+            extensions.retain(|extension| extension["url"].as_str() != Some(url::CAPACITY));
+        }
+        ward
+    });
+    differences(&before, &after, |_| None)
+}
+
 /// Without the version and its date, which are the server's to set.
-pub fn without_stamp(mut ward: Json) -> Json {
+fn without_stamp(mut ward: Json) -> Json {
     if let Some(members) = ward.as_object_mut() {
         members.retain(|name, member| match member.as_object_mut().filter(|_| name == "meta") {
             Some(meta) => {

@@ -1,5 +1,6 @@
 //! One ward: its counts and equipment, and who changed what.
 
+use super::explain::beside_counts;
 use super::summary::{key_of, milliseconds, summary, total, updated};
 use super::{data, number, or_null};
 use crate::capacity;
@@ -8,7 +9,6 @@ use crate::gateway::{Gateway, parse_id, resource_of};
 use crate::http::call::Call;
 use crate::http::route::Answer;
 use crate::json::Json;
-use crate::patch::diff::differences;
 use crate::profile::Definition;
 use crate::refusal::Refusal;
 use crate::ror::indicator::{FREE, Indicator, code_of};
@@ -18,6 +18,8 @@ use crate::store::Record;
 
 /// On one page of the history.
 const VERSIONS: usize = 200;
+/// How many of a version's other changes are named.
+const OTHERS: usize = 10;
 
 pub async fn current(call: &Call) -> Answer {
     let record = call.gateway().read(&key(call)?, &call.caller).await?;
@@ -114,7 +116,7 @@ fn version(gateway: &Gateway, record: &Record, before: Option<&Json>, ward: &Jso
         None => "unknown",
     };
     let updated = before.filter(|_| event == "changed");
-    let others = updated.map(|before| differences(&rest_of(before), &rest_of(ward), |_| None));
+    let others = updated.map(|before| beside_counts(before, ward)).unwrap_or_default();
     Json::from([
         ("version", record.version.to_string().into()),
         ("at", milliseconds(Some(record.updated))),
@@ -125,17 +127,9 @@ fn version(gateway: &Gateway, record: &Record, before: Option<&Json>, ward: &Jso
             "changes",
             updated.map_or(Json::from_iter([]), |before| capacity::changes(&gateway.profiles, before, ward)),
         ),
-        ("others", others.into_iter().flatten().map(|difference| difference.path.into()).collect()),
+        ("others", others.iter().take(OTHERS).map(|found| found.path.as_str().into()).collect()),
+        ("moreOthers", (others.len() > OTHERS).into()),
     ])
-}
-
-/// All but the counts, and what changes with every version.
-fn rest_of(ward: &Json) -> Json {
-    let mut ward = ward.clone();
-    if let Some(extensions) = ward.get_mut("extension").and_then(Json::as_array_mut) {
-        extensions.retain(|extension| extension["url"].as_str() != Some(url::CAPACITY));
-    }
-    super::explain::without_stamp(ward)
 }
 
 fn key(call: &Call) -> Result<Key, Refusal> {

@@ -110,7 +110,10 @@ export function watch(signal, path, draw) {
       if (!isWanted()) return;
       const time = last && clockTime(last.at);
       const title = time
-        ? t(`The refresh has failed. These figures are from ${time}.`, `L’actualisation a échoué. Ces chiffres datent de ${time}.`)
+        ? t(
+            `The refresh has failed. These figures are from ${time}.`,
+            `L’actualisation a échoué. Ces chiffres datent de ${time}.`,
+          )
         : t('This page could not be loaded.', 'Cette page n’a pas pu être chargée.');
       const said = failure(title, error);
       // A screen reader would else repeat it at every try.
@@ -135,7 +138,8 @@ export function watch(signal, path, draw) {
  */
 export function failure(title, error) {
   if (error instanceof Refusal && error.issues.length > 0) return notice('bad', title, issueList(error.issues));
-  const cause = error instanceof Refusal ? error.message : t('The gateway does not answer.', 'La passerelle ne répond pas.');
+  const cause =
+    error instanceof Refusal ? error.message : t('The gateway does not answer.', 'La passerelle ne répond pas.');
   return notice('bad', title, h('p', {}, cause));
 }
 

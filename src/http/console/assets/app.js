@@ -23,7 +23,12 @@ const VIEWS = [
   { path: 'ward', title: t('Ward', 'Unité'), open: ward, isOffered: () => false },
   { path: 'sheet', title: t('Spreadsheet', 'Tableur'), open: sheet, isOffered: () => true },
   { path: 'patch', title: t('Try a patch', 'Essayer un patch'), open: explain, isOffered: mayWrite },
-  { path: 'relay', title: t('Relay', 'Relais'), open: relay, isOffered: () => session.relays && session.role !== 'vendor' },
+  {
+    path: 'relay',
+    title: t('Relay', 'Relais'),
+    open: relay,
+    isOffered: () => session.relays && session.role !== 'vendor',
+  },
 ];
 /** @type {Record<string, string>} */
 const ROLES = {
@@ -33,8 +38,18 @@ const ROLES = {
   admin: t('admin', 'administration'),
 };
 
-const [navigation, account, gate, main] = [h('nav'), h('div', { class: 'account' }), h('div', { class: 'gate' }), h('main')];
-const brand = h('span', { class: 'brand' }, h('img', { src: 'console/assets/icon.svg', alt: '' }), 'ror-gateway');
+const [navigation, account, gate, main] = [
+  h('nav'),
+  h('div', { class: 'account' }),
+  h('div', { class: 'gate' }),
+  h('main'),
+];
+const brand = h(
+  'span',
+  { class: 'brand' },
+  h('img', { src: 'console/assets/icon.svg', alt: '' }),
+  h('span', {}, 'ror-gateway'),
+);
 /** @type {Visit | undefined} */
 let visit;
 let leave = new AbortController();
@@ -86,7 +101,10 @@ function openView() {
 }
 
 function mayLeave() {
-  return !visit?.hasUnsavedInput() || confirm(t('Leave without saving your changes?', 'Quitter sans enregistrer vos modifications ?'));
+  return (
+    !visit?.hasUnsavedInput() ||
+    confirm(t('Leave without saving your changes?', 'Quitter sans enregistrer vos modifications ?'))
+  );
 }
 
 function askForToken() {
@@ -99,7 +117,10 @@ function askForToken() {
     enter().catch((error) => {
       setToken(null);
       const refused = t('This token gives no access to bed counts.', 'Ce jeton ne donne pas accès aux capacités.');
-      show(message, isAboutToken(error) ? notice('bad', refused) : failure(t('Sign-in failed.', 'La connexion a échoué.'), error));
+      show(
+        message,
+        isAboutToken(error) ? notice('bad', refused) : failure(t('Sign-in failed.', 'La connexion a échoué.'), error),
+      );
       token.select();
     });
   };
@@ -110,7 +131,12 @@ function askForToken() {
       { class: 'card' },
       signIn,
       h('h1', {}, t('Sign in', 'Connexion')),
-      hint(t('Paste the token that the gateway’s operator gave you. It is forgotten when you close this tab.', 'Collez le jeton remis par l’exploitant de la passerelle. Il est oublié à la fermeture de cet onglet.')),
+      hint(
+        t(
+          'Paste the token that the gateway’s operator gave you. It is forgotten when you close this tab.',
+          'Collez le jeton remis par l’exploitant de la passerelle. Il est oublié à la fermeture de cet onglet.',
+        ),
+      ),
       message,
       field(t('Token', 'Jeton'), token),
       h('button', { class: 'primary' }, t('Sign in', 'Se connecter')),

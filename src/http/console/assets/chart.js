@@ -13,7 +13,8 @@ const SHORTEST_SPAN_MILLISECONDS = 600_000;
 export function chart(versions) {
   const points = versions.toReversed();
   const counts = points.flatMap(({ free }) => free ?? []);
-  if (counts.length === 0) return hint(t('No free-bed count was reported.', 'Aucun nombre de lits disponibles n’a été renseigné.'));
+  if (counts.length === 0)
+    return hint(t('No free-bed count was reported.', 'Aucun nombre de lits disponibles n’a été renseigné.'));
   const end = Math.max(now(), versions[0].at);
   const start = Math.min(points[0].at, end - SHORTEST_SPAN_MILLISECONDS);
   const [least, most] = [Math.min(...counts), Math.max(...counts)];
@@ -40,7 +41,10 @@ export function chart(versions) {
     return svg('text', { x: x(at), y: HEIGHT - 6, 'text-anchor': anchor }, dayAndTime(at));
   });
   const since = dayAndTime(points[0].at);
-  const summary = t(`From ${least} to ${most} free beds since ${since}`, `De ${least} à ${most} lits disponibles depuis le ${since}`);
+  const summary = t(
+    `From ${least} to ${most} free beds since ${since}`,
+    `De ${least} à ${most} lits disponibles depuis le ${since}`,
+  );
   return svg(
     'svg',
     { class: 'chart', viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: 'img', 'aria-label': summary },

@@ -27,10 +27,20 @@ export const PARTS = [
   { url: 'capacityStatus', column: 'statut', title: t('Status', 'Statut'), required: true },
   { url: 'capacityType', column: 'nature', title: t('Kind', 'Nature'), required: true, usual: '01' },
   { url: 'temporalityCapacity', column: 'temporalite', title: t('Time', 'Temporalité'), required: true, usual: '01' },
-  { url: 'temporaryAssignement', column: 'affectation', title: t('Assignment', 'Affectation'), required: true, usual: '01' },
+  {
+    url: 'temporaryAssignement',
+    column: 'affectation',
+    title: t('Assignment', 'Affectation'),
+    required: true,
+    usual: '01',
+  },
   { url: 'genderCapacityAvailable', column: 'genre', title: t('Gender', 'Genre') },
   { url: 'capacityClosingType', column: 'type_fermeture', title: t('Kind of closing', 'Type de fermeture') },
-  { url: 'additionalBedType', column: 'type_lit_supplementaire', title: t('Kind of additional bed', 'Type de lit supplémentaire') },
+  {
+    url: 'additionalBedType',
+    column: 'type_lit_supplementaire',
+    title: t('Kind of additional bed', 'Type de lit supplémentaire'),
+  },
   { url: 'crisisType', column: 'type_crise', title: t('Crisis', 'Type de crise') },
 ];
 
@@ -83,11 +93,18 @@ export function figure(count) {
   return h('span', { class: 'missing', role: 'img', 'aria-label': title, title }, '—');
 }
 
-/** @param {Summary} ward */
+/**
+ * Whom the free beds are for.
+ * @param {Summary} ward
+ */
 export function freeInParts({ free }) {
-  const parts = free.map(({ key, count }) => `${details(key).join(', ') || t('Unspecified', 'Non précisé')} ${number(count)}`);
-  const isPlain = free.length === 1 && details(free[0].key).length === 0;
-  return isPlain ? '' : parts.map((part) => part.replaceAll(' ', '\u00a0')).join(' · ');
+  const parts = free
+    .filter(({ count }) => count > 0)
+    .map(({ key, count }) => ({ whom: details(key).join(', '), count }));
+  if (parts.every(({ whom }) => whom === '')) return '';
+  return parts
+    .map(({ whom, count }) => `${whom || t('Unspecified', 'Non précisé')}\u00a0${number(count)}`)
+    .join('\u00a0· ');
 }
 
 /** @param {Summary} ward */
@@ -138,7 +155,8 @@ export function fromColumns({ indicator, before, after }) {
 /** @param {Change} change */
 export function transition({ before, after }) {
   if (before === null) return [h('ins', {}, figure(after)), h('span', { class: 'badge good' }, t('added', 'ajouté'))];
-  if (after === null) return [h('del', {}, figure(before)), h('span', { class: 'badge bad' }, t('removed', 'supprimé'))];
+  if (after === null)
+    return [h('del', {}, figure(before)), h('span', { class: 'badge bad' }, t('removed', 'supprimé'))];
   if (before === after) return [figure(after), h('span', { class: 'badge' }, t('same count', 'même nombre'))];
   return [figure(before), ' → ', h('ins', {}, figure(after))];
 }

@@ -98,17 +98,29 @@ export function form(attributes, submitted, ...children) {
 
 /**
  * @param {string} kind
- * @param {string[]} headings
+ * @param {(Child | Child[])[]} headings
  * @param {Node[]} bodies
  */
 export function table(kind, headings, bodies) {
-  const head = h('thead', {}, h('tr', {}, headings.map((heading) => h('th', { scope: 'col' }, heading))));
+  const head = h(
+    'thead',
+    {},
+    h(
+      'tr',
+      {},
+      headings.map((heading) => h('th', { scope: 'col' }, heading)),
+    ),
+  );
   return h('div', { class: 'scroll' }, h('table', { class: kind }, head, bodies));
 }
 
 /** @param {(Child | Child[])[]} cells */
 export function row(...cells) {
-  return h('tr', {}, cells.map((cell) => h('td', {}, cell)));
+  return h(
+    'tr',
+    {},
+    cells.map((cell) => h('td', {}, cell)),
+  );
 }
 
 /** @param {(Child | Child[])[]} children */

@@ -12,7 +12,7 @@ import { t } from './words.js';
  * @property {string | null} standard None where it would have too many operations.
  * @property {import('./api.js').Issue[]} repairs
  * @property {import('./counts.js').SheetChange[]} changes
- * @property {{path: string, before: unknown, after: unknown}[]} differences
+ * @property {{path: string, before: unknown, after: unknown}[]} differences All but the indicators'.
  */
 
 const LONGEST_VALUE = 200;
@@ -20,20 +20,49 @@ const LONGEST_VALUE = 200;
 /** @param {import('./app.js').Visit} visit */
 export function explain({ main }) {
   const ward = h('input', { required: true, autocomplete: 'off', spellcheck: 'false' });
-  const patch = h('textarea', { required: true, rows: 20, spellcheck: 'false', placeholder: '{"resourceType": "Parameters", "parameter": […]}' });
+  const patch = h('textarea', {
+    required: true,
+    rows: 20,
+    spellcheck: 'false',
+    placeholder: '{"resourceType": "Parameters", "parameter": […]}',
+  });
   const [national, strict] = [h('input', { type: 'checkbox' }), h('input', { type: 'checkbox' })];
   const fields = h('fieldset');
-  const result = h('div', {}, h('p', { class: 'empty' }, t('The change, each repair and the standard form appear here.', 'La modification, chaque correction et la forme standard s’affichent ici.')));
+  const result = h(
+    'div',
+    {},
+    h(
+      'p',
+      { class: 'empty' },
+      t(
+        'The change, each repair and the standard form appear here.',
+        'La modification, chaque correction et la forme standard s’affichent ici.',
+      ),
+    ),
+  );
 
   async function submit() {
     const query = new URLSearchParams({ ward: ward.value, national: String(national.checked) });
     const headers = { 'Content-Type': 'application/fhir+json', ...(strict.checked && { Prefer: 'handling=strict' }) };
     fields.disabled = true;
     try {
-      show(result, explanation(await (await request(`console/explain?${query}`, { method: 'POST', headers, body: patch.value })).json()));
+      show(
+        result,
+        explanation(
+          await (await request(`console/explain?${query}`, { method: 'POST', headers, body: patch.value })).json(),
+        ),
+      );
     } catch (error) {
       const refused = t('This patch would be refused.', 'Ce patch serait refusé.');
-      show(result, failure(error instanceof Refusal && error.status < 500 ? refused : t('The patch could not be tried.', 'Le patch n’a pas pu être essayé.'), error));
+      show(
+        result,
+        failure(
+          error instanceof Refusal && error.status < 500
+            ? refused
+            : t('The patch could not be tried.', 'Le patch n’a pas pu être essayé.'),
+          error,
+        ),
+      );
     }
     fields.disabled = false;
     result.querySelector('div')?.focus();
@@ -43,45 +72,75 @@ export function explain({ main }) {
     fields,
     field(t('Ward: its id or an identifier', 'Unité : son id ou un identifiant'), ward),
     field(t('Patch, in any spelling', 'Patch, quelle que soit son écriture'), patch),
-    h('label', { class: 'check' }, national, t('Sent to the national service’s base', 'Envoyé à la base du service national')),
-    h('label', { class: 'check' }, strict, t('Strict: refuse what needs a repair', 'Strict : refuser ce qui demande une correction')),
-    h('div', { class: 'actions' }, h('button', { class: 'primary' }, t('Try it', 'Essayer')), hint(t('Nothing is stored.', 'Rien n’est enregistré.'))),
+    h(
+      'label',
+      { class: 'check' },
+      national,
+      t('Sent to the national service’s base', 'Envoyé à la base du service national'),
+    ),
+    h(
+      'label',
+      { class: 'check' },
+      strict,
+      t('Strict: refuse what needs a repair', 'Strict : refuser ce qui demande une correction'),
+    ),
+    h(
+      'div',
+      { class: 'actions' },
+      h('button', { class: 'primary' }, t('Try it', 'Essayer')),
+      hint(t('Nothing is stored.', 'Rien n’est enregistré.')),
+    ),
   );
   const title = h('h1', {}, t('Try a patch', 'Essayer un patch'));
-  show(main, h('div', { class: 'heading' }, title), h('div', { class: 'columns narrow-first' }, form({ class: 'card' }, submit, fields), result));
+  show(
+    main,
+    h('div', { class: 'heading' }, title),
+    h('div', { class: 'columns narrow-first' }, form({ class: 'card' }, submit, fields), result),
+  );
 }
 
 /** @param {Explanation} answer */
 function explanation({ id, name, standard, repairs, changes, differences }) {
-  const rows = differences.map(({ path, before, after }) => row(h('code', {}, shortened(path)), value(before), value(after)));
-  const elements = h(
-    'details',
-    { open: changes.length === 0 },
-    h('summary', {}, t('Element by element', 'Élément par élément')),
-    table('differences', [t('Element', 'Élément'), t('Before', 'Avant'), t('After', 'Après')], [h('tbody', {}, rows)]),
+  const rows = differences.map(({ path, before, after }) =>
+    row(h('code', {}, shortened(path)), value(before), value(after)),
   );
+  const headings = [t('Element', 'Élément'), t('Before', 'Avant'), t('After', 'Après')];
   return [
-    notice('good', t('This patch would be accepted. Nothing was stored.', 'Ce patch serait accepté. Rien n’a été enregistré.'), h('p', {}, wardLink(id, name))),
+    notice(
+      'good',
+      t('This patch would be accepted. Nothing was stored.', 'Ce patch serait accepté. Rien n’a été enregistré.'),
+      h('p', {}, wardLink(id, name)),
+    ),
     card(
       t('Change', 'Modification'),
       changes.length > 0 && changeTable([h('tbody', {}, changeRows(changes.map(fromColumns)))]),
-      rows.length > 0 ? elements : hint(t('The ward would stay as it is.', 'L’unité resterait telle quelle.')),
+      rows.length > 0 && table('differences', headings, [h('tbody', {}, rows)]),
+      changes.length + rows.length === 0 && hint(t('The ward would stay as it is.', 'L’unité resterait telle quelle.')),
     ),
-    card(t('Repairs and warnings', 'Corrections et avertissements'), repairs.length > 0 ? issueList(repairs) : hint(t('None.', 'Aucun.'))),
+    card(
+      t('Repairs and warnings', 'Corrections et avertissements'),
+      repairs.length > 0 ? issueList(repairs) : hint(t('None.', 'Aucun.')),
+    ),
     card(t('Standard form', 'Forme standard'), standardForm(standard)),
   ];
 }
 
 /** @param {string | null} standard */
 function standardForm(standard) {
-  if (standard === null) return hint(t('It has more operations than one patch may have.', 'Elle compte plus d’opérations qu’un patch n’en admet.'));
+  if (standard === null)
+    return hint(
+      t('It has more operations than one patch may have.', 'Elle compte plus d’opérations qu’un patch n’en admet.'),
+    );
   const text = h('pre', { tabindex: 0 }, standard);
   const copy = () => {
     getSelection()?.selectAllChildren(text);
     // Without HTTPS there is no clipboard, and the selection has to do.
     navigator.clipboard?.writeText(standard).catch(() => text.focus());
   };
-  const meaning = t('A plain FHIRPath Patch that makes the same change to the ward as it now stands.', 'Un FHIRPath Patch ordinaire qui apporte la même modification à l’unité dans son état actuel.');
+  const meaning = t(
+    'A plain FHIRPath Patch that makes the same change to the ward as it now stands.',
+    'Un FHIRPath Patch ordinaire qui apporte la même modification à l’unité dans son état actuel.',
+  );
   return [hint(meaning), text, button(t('Copy', 'Copier'), copy)];
 }
 

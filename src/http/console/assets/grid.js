@@ -31,7 +31,12 @@ export class Grid {
     { class: 'actions' },
     this.#saveButton,
     this.#discardButton,
-    h('label', { class: 'check' }, this.#confirmAll, t('The other counts are still right', 'Les autres nombres sont toujours justes')),
+    h(
+      'label',
+      { class: 'check' },
+      this.#confirmAll,
+      t('The other counts are still right', 'Les autres nombres sont toujours justes'),
+    ),
   );
   #adder = this.#makeAdder();
   #fields = h('fieldset');
@@ -44,8 +49,12 @@ export class Grid {
   constructor(path, refresh) {
     this.#path = path;
     this.#refresh = refresh;
-    const headings = [t('Indicator', 'Indicateur'), t('Count', 'Nombre'), t('Counted', 'Compté'), ''];
-    show(this.#fields, form({}, () => this.#save(), table('grid', headings, [this.#rows]), this.#actions), this.#adder);
+    const headings = [t('Indicator', 'Indicateur'), t('Count', 'Nombre'), t('Counted', 'Relevé'), ''];
+    show(
+      this.#fields,
+      form({}, () => this.#save(), table('grid', headings, [this.#rows]), this.#actions),
+      this.#adder,
+    );
   }
 
   hasInput() {
@@ -66,7 +75,11 @@ export class Grid {
     const stored = byIdentity(this.#base);
     const keys = [...new Map([...stored, ...this.#edits].map(([id, { key }]) => [id, key]))];
     keys.sort(([one], [other]) => (one < other ? -1 : 1));
-    const none = h('tr', {}, h('td', { colspan: 4 }, hint(t('No count is reported.', 'Aucune capacité n’est renseignée.'))));
+    const none = h(
+      'tr',
+      {},
+      h('td', { colspan: 4 }, hint(t('No count is reported.', 'Aucune capacité n’est renseignée.'))),
+    );
     show(this.#rows, keys.length > 0 ? keys.map(([id, key]) => this.#row(key, stored.get(id))) : none);
     this.#actions.hidden = this.#adder.hidden = !this.#base?.mayEdit;
     this.#drawButtons();
@@ -96,8 +109,17 @@ export class Grid {
       { class: isRemoved ? 'removed' : edit && 'edited' },
       h('th', { scope: 'row' }, name, h('small', { class: 'was' }, was)),
       h('td', {}, mayEdit && !isRemoved ? this.#stepper(key, stored) : h('b', {}, figure(stored?.count))),
-      h('td', {}, stored && [age(stored.updated), h('small', {}, stored.source && label('capacitySourceType', stored.source))]),
-      h('td', {}, mayEdit && button(deed, toggle, { class: 'quiet', 'aria-label': `${deed} ${name}`, 'data-key': `toggle ${id}` })),
+      h(
+        'td',
+        {},
+        stored && [age(stored.updated), h('small', {}, stored.source && label('capacitySourceType', stored.source))],
+      ),
+      h(
+        'td',
+        {},
+        mayEdit &&
+          button(deed, toggle, { class: 'quiet', 'aria-label': `${deed} ${name}`, 'data-key': `toggle ${id}` }),
+      ),
     );
   }
 
@@ -137,8 +159,14 @@ export class Grid {
 
   #makeAdder() {
     const selects = PARTS.map(({ url, required, usual }) => {
-      const option = (/** @type {{code: string}} */ { code }) => h('option', { value: code, selected: code === usual }, label(url, code));
-      return h('select', { name: url, required }, !usual && h('option', { value: '' }, '—'), session.codes[url].map(option));
+      const option = (/** @type {{code: string}} */ { code }) =>
+        h('option', { value: code, selected: code === usual }, label(url, code));
+      return h(
+        'select',
+        { name: url, required },
+        !usual && h('option', { value: '' }, '—'),
+        session.codes[url].map(option),
+      );
     });
     const add = () => {
       const key = Object.fromEntries(selects.filter(({ value }) => value).map(({ name, value }) => [name, value]));
@@ -172,10 +200,12 @@ export class Grid {
     const base = this.#base;
     if (!base) return;
     this.#fields.disabled = true;
-    const said = await this.#send(base).catch(async (error) => {
-      if (!(error instanceof Refusal && error.status === 412)) throw error;
-      return this.#conflict(base, await read(this.#path));
-    }).catch(failedWrite);
+    const said = await this.#send(base)
+      .catch(async (error) => {
+        if (!(error instanceof Refusal && error.status === 412)) throw error;
+        return this.#conflict(base, await read(this.#path));
+      })
+      .catch(failedWrite);
     this.#fields.disabled = false;
     this.#draw();
     show(this.#message, said);
@@ -184,14 +214,20 @@ export class Grid {
 
   /** @param {Ward} base */
   async #send(base) {
-    const headers = { 'Content-Type': 'application/fhir+json', 'If-Match': `W/"${base.version}"`, Prefer: 'return=OperationOutcome' };
+    const headers = {
+      'Content-Type': 'application/fhir+json',
+      'If-Match': `W/"${base.version}"`,
+      Prefer: 'return=OperationOutcome',
+    };
     const body = JSON.stringify(patchOf(base, this.#edits, this.#confirmAll.checked));
     const response = await request(`fhir/Location/${base.id}`, { method: 'PATCH', headers, body });
     /** @type {{issue: Issue[]}} */
     const outcome = await response.json();
     this.#forgetInput();
     await this.#refresh();
-    const warnings = outcome.issue.filter(({ severity }) => severity === 'warning').map((issue) => ({ ...issue, expression: undefined }));
+    const warnings = outcome.issue
+      .filter(({ severity }) => severity === 'warning')
+      .map((issue) => ({ ...issue, expression: undefined }));
     if (warnings.length === 0) return notice('good', t('Saved.', 'Enregistré.'));
     return notice('warning', t('Saved, but please check:', 'Enregistré, mais à vérifier :'), issueList(warnings));
   }
@@ -219,9 +255,21 @@ export class Grid {
     void this.#refresh();
     return notice(
       'warning',
-      t('Not saved: this ward was changed in the meantime.', 'Non enregistré : cette unité a été modifiée entre-temps.'),
-      moved.length > 0 ? changeTable([h('tbody', {}, changeRows(moved))]) : h('p', {}, t('No count has changed.', 'Aucun nombre n’a changé.')),
-      h('p', {}, t('Your input is kept. Check it, then save again.', 'Votre saisie est conservée. Vérifiez-la, puis enregistrez de nouveau.')),
+      t(
+        'Not saved: this ward was changed in the meantime.',
+        'Non enregistré : cette unité a été modifiée entre-temps.',
+      ),
+      moved.length > 0
+        ? changeTable([h('tbody', {}, changeRows(moved))])
+        : h('p', {}, t('No count has changed.', 'Aucun nombre n’a changé.')),
+      h(
+        'p',
+        {},
+        t(
+          'Your input is kept. Check it, then save again.',
+          'Votre saisie est conservée. Vérifiez-la, puis enregistrez de nouveau.',
+        ),
+      ),
     );
   }
 }
@@ -253,12 +301,23 @@ function patchOf(base, edits, confirmAll) {
     );
   });
   const stored = byIdentity(base);
-  const additions = [...edits].filter(([id]) => !stored.has(id)).map(([, { key, typed }]) => {
-    const values = [...Object.entries(key).map(([url, code]) => /** @type {const} */ ([url, coded(url, code)])), ...Object.entries(stamped(Number(typed)))];
-    const parts = values.map(([url, value]) => ({ name: 'extension', part: [{ name: 'url', valueUri: url }, { name: 'value', ...value }] }));
-    const value = { name: 'value', part: [{ name: 'url', valueUri: CAPACITY }, ...parts] };
-    return operation('add', 'Location', { name: 'name', valueString: 'extension' }, value);
-  });
+  const additions = [...edits]
+    .filter(([id]) => !stored.has(id))
+    .map(([, { key, typed }]) => {
+      const values = [
+        ...Object.entries(key).map(([url, code]) => /** @type {const} */ ([url, coded(url, code)])),
+        ...Object.entries(stamped(Number(typed))),
+      ];
+      const parts = values.map(([url, value]) => ({
+        name: 'extension',
+        part: [
+          { name: 'url', valueUri: url },
+          { name: 'value', ...value },
+        ],
+      }));
+      const value = { name: 'value', part: [{ name: 'url', valueUri: CAPACITY }, ...parts] };
+      return operation('add', 'Location', { name: 'name', valueString: 'extension' }, value);
+    });
   return { resourceType: 'Parameters', parameter: [...changes, ...additions] };
 }
 

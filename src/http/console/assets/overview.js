@@ -1,7 +1,18 @@
 // All wards, a page at a time.
 
 import { session, watch } from './api.js';
-import { HOW_SUMMED, TOTALS, age, figure, freeInParts, isStale, setStaleHours, staleHours, statusBadge, wardLink } from './counts.js';
+import {
+  HOW_SUMMED,
+  TOTALS,
+  age,
+  figure,
+  freeInParts,
+  isStale,
+  setStaleHours,
+  staleHours,
+  statusBadge,
+  wardLink,
+} from './counts.js';
 import { button, field, form, h, hint, show, svg, table } from './dom.js';
 import { counted, t } from './words.js';
 
@@ -17,12 +28,20 @@ let filter = new URLSearchParams();
 /** @param {import('./app.js').Visit} visit */
 export function overview({ main, query, signal }) {
   if (query.size > 0) filter = query;
-  const [list, total, pager] = [h('div', { class: 'live' }), h('span', { class: 'hint' }), h('div', { class: 'pager' })];
-  const path = () => {
-    history.replaceState(null, '', filter.size > 0 ? `#/?${filter}` : '#/');
-    return `console/wards?${selection()}`;
-  };
-  const { stamp, banner, refresh } = watch(signal, path, draw);
+  const [list, total, pager] = [
+    h('div', { class: 'live' }),
+    h('span', { class: 'hint' }),
+    h('div', { class: 'pager' }),
+  ];
+  const { stamp, banner, refresh } = watch(signal, () => `console/wards?${selection()}`, draw);
+  const remember = () => history.replaceState(null, '', filter.size > 0 ? `#/?${filter}` : '#/');
+  remember();
+
+  async function filterChanged() {
+    if (signal.aborted) return;
+    remember();
+    await refresh();
+  }
 
   /** @param {Page} answer */
   function draw(answer) {
@@ -30,27 +49,39 @@ export function overview({ main, query, signal }) {
     const turn = (/** @type {string} */ label, /** @type {number} */ to) => {
       const click = () => {
         filter.set('page', String(to));
-        void refresh().then(() => scrollTo(0, 0));
+        void filterChanged().then(() => scrollTo(0, 0));
       };
       return button(label, click, { disabled: to < 1 || to > pages, 'data-key': label });
     };
     show(total, counted(answer.total, t('ward', 'unité'), t('wards', 'unités')));
-    show(list, wards.length > 0 ? wardTable(wards) : h('p', { class: 'empty' }, t('No ward matches.', 'Aucune unité ne correspond.')));
-    show(pager, pages > 1 && [turn(t('Previous', 'Précédente'), page - 1), `Page ${page} / ${pages}`, turn(t('Next', 'Suivante'), page + 1)]);
+    show(
+      list,
+      wards.length > 0
+        ? wardTable(wards)
+        : h('p', { class: 'empty' }, t('No ward matches.', 'Aucune unité ne correspond.')),
+    );
+    show(
+      pager,
+      pages > 1 && [
+        turn(t('Previous', 'Précédente'), page - 1),
+        `Page ${page} / ${pages}`,
+        turn(t('Next', 'Suivante'), page + 1),
+      ],
+    );
   }
 
-  const hours = [1, 2, 4, 8, 12, 24, 48].map((value) => h('option', { value, selected: value === staleHours() }, `${value} h`));
+  const hours = [1, 2, 4, 8, 12, 24, 48].map((value) =>
+    h('option', { value, selected: value === staleHours() }, `${value} h`),
+  );
   const stale = h('select', {}, hours);
   stale.addEventListener('input', () => setStaleHours(stale.value));
-  const swatches = Object.entries(TOTALS).map(([name, title]) => h('span', {}, h('i', { class: `swatch ${name}` }), title));
   show(
     main,
     h('div', { class: 'heading' }, h('h1', {}, t('Wards', 'Unités')), total, stamp),
-    filterForm(() => signal.aborted || refresh(), field(t('Stale after', 'Périmé après'), stale)),
+    filterForm(filterChanged, field(t('Stale after', 'Périmé après'), stale)),
     banner,
     list,
     pager,
-    h('p', { class: 'legend hint' }, swatches),
     hint(HOW_SUMMED),
   );
 }
@@ -77,7 +108,10 @@ export function filterForm(changed, ...more) {
     timer = setTimeout(changed, TYPING_MILLISECONDS);
   };
   const text = (/** @type {string} */ name, /** @type {string} */ title, placeholder = '') =>
-    field(title, h('input', { type: 'search', name, value: filter.get(name), placeholder, maxlength: 200, autocomplete: 'off' }));
+    field(
+      title,
+      h('input', { type: 'search', name, value: filter.get(name), placeholder, maxlength: 200, autocomplete: 'off' }),
+    );
   const own = h('input', { type: 'checkbox', name: 'own', checked: selection().get('own') === 'true' });
   return form(
     { class: 'filters', role: 'search', input },
@@ -102,7 +136,8 @@ function wardTable(wards) {
     }
     groups.at(-1)?.append(wardRow(ward));
   });
-  const headings = [t('Ward', 'Unité'), t('Beds', 'Lits'), ...Object.values(TOTALS), t('Free beds counted', 'Disponibles comptés')];
+  const totals = Object.entries(TOTALS).map(([name, title]) => [h('i', { class: `swatch ${name}` }), title]);
+  const headings = [t('Ward', 'Unité'), t('Beds', 'Lits'), ...totals, t('Counted', 'Relevé')];
   return table('wards', headings, groups);
 }
 
@@ -115,7 +150,7 @@ function wardRow(ward) {
     const ownAge = total && age(total.updated);
     const note = name === 'free' ? freeInParts(ward) : ownAge?.textContent !== freeAge?.textContent && ownAge;
     const kind = name === 'free' && total?.count ? 'some' : '';
-    return h('td', { class: `${name} ${kind}` }, h('b', {}, figure(total?.count)), h('small', {}, note));
+    return h('td', { class: `${name} ${kind}` }, h('b', {}, figure(total?.count)), note && h('small', {}, note));
   };
   const place = [ward.postcode, ward.city].filter(Boolean).join(' ');
   return h(
@@ -134,9 +169,18 @@ function wardRow(ward) {
  */
 function bar({ totals }) {
   const countOf = (/** @type {string} */ name) => totals[name]?.count ?? 0;
-  const whole = Math.max(countOf('installed'), SEGMENTS.reduce((sum, name) => sum + countOf(name), 0), 1);
+  const whole = Math.max(
+    countOf('installed'),
+    SEGMENTS.reduce((sum, name) => sum + countOf(name), 0),
+    1,
+  );
   const block = (/** @type {string} */ name, /** @type {number} */ start) =>
-    svg('rect', { class: name, x: `${(100 * start) / whole}%`, width: `${(100 * countOf(name)) / whole}%`, height: '100%' });
+    svg('rect', {
+      class: name,
+      x: `${(100 * start) / whole}%`,
+      width: `${(100 * countOf(name)) / whole}%`,
+      height: '100%',
+    });
   let end = 0;
   const segments = SEGMENTS.map((name) => block(name, (end += countOf(name)) - countOf(name)));
   return svg('svg', { class: 'bar', 'aria-hidden': 'true' }, segments, block('installed', 0));

@@ -64,7 +64,13 @@ export function relay({ main, signal }) {
 
   /** @param {Refused} refusal */
   function refusalRow({ ward, identifier, indicator, cause, status, reason, at }) {
-    const words = h('small', { lang: 'en' }, status !== null && `HTTP ${status} · `, reason, indicator !== null && ` · ${indicator}`);
+    const words = h(
+      'small',
+      { lang: 'en' },
+      status !== null && `HTTP ${status} · `,
+      reason,
+      indicator !== null && ` · ${indicator}`,
+    );
     return row(
       ward === null ? identifier : wardLink(ward, identifier),
       [CAUSES[cause] ?? cause, words],
@@ -75,39 +81,67 @@ export function relay({ main, signal }) {
 
   /** @param {Status} status */
   function draw({ enabled, upstream, backlog, backlogAgeSeconds, fault, setAside, refusals }) {
-    if (!enabled) return show(content, h('p', { class: 'empty' }, t('This gateway relays nothing.', 'Cette passerelle ne relaie rien.')));
-    const tile = (/** @type {string} */ title, /** @type {string} */ text) => h('div', { class: 'card tile' }, h('span', {}, title), h('b', {}, text));
-    const turn = (/** @type {string} */ label, /** @type {number} */ by) => button(label, () => {
-      offset += by;
-      void refresh();
-    });
+    if (!enabled)
+      return show(
+        content,
+        h('p', { class: 'empty' }, t('This gateway relays nothing.', 'Cette passerelle ne relaie rien.')),
+      );
+    const tile = (/** @type {string} */ title, /** @type {string} */ text) =>
+      h('div', { class: 'card tile' }, h('span', {}, title), h('b', {}, text));
+    const turn = (/** @type {string} */ label, /** @type {number} */ by) =>
+      button(label, () => {
+        offset += by;
+        void refresh();
+      });
     const since = fault && dayAndTime(Date.parse(fault.since));
     const headings = [t('Ward', 'Unité'), t('Reason', 'Motif'), t('When', 'Quand'), ''];
     show(about, t('Counts are passed on to ', 'Les capacités sont transmises à '), upstream);
     show(
       content,
-      fault && notice('bad', t(`Nothing has got through since ${since}.`, `Rien ne passe depuis le ${since}.`), h('p', { lang: 'en' }, fault.reason)),
+      fault &&
+        notice(
+          'bad',
+          t(`Nothing has got through since ${since}.`, `Rien ne passe depuis le ${since}.`),
+          h('p', { lang: 'en' }, fault.reason),
+        ),
       h(
         'div',
         { class: 'tiles' },
         tile(t('Wards waiting', 'Unités en attente'), number(backlog)),
-        tile(t('Oldest change waiting', 'Plus ancienne attente'), backlog > 0 ? duration(backlogAgeSeconds * 1000) : '—'),
+        tile(
+          t('Oldest change waiting', 'Plus ancienne attente'),
+          backlog > 0 ? duration(backlogAgeSeconds * 1000) : '—',
+        ),
         tile(t('Wards set aside', 'Unités mises de côté'), number(setAside)),
       ),
       card(
         t('Refusals', 'Refus'),
-        refusals.length > 0 ? table('refusals', headings, [h('tbody', {}, refusals.map(refusalRow))]) : hint(t('None.', 'Aucun.')),
+        refusals.length > 0
+          ? table('refusals', headings, [h('tbody', {}, refusals.map(refusalRow))])
+          : hint(t('None.', 'Aucun.')),
         h(
           'div',
           { class: 'actions' },
           (setAside > 0 || fault !== null) && retryButton(t('Try all again', 'Tout réessayer'), {}),
           offset > 0 && turn(t('Previous', 'Précédents'), -PAGE),
           offset + PAGE < setAside && turn(t('Next', 'Suivants'), PAGE),
-          setAside > 0 && hint(t('A ward is also tried again at its next change.', 'Une unité est aussi réessayée à sa prochaine modification.')),
+          setAside > 0 &&
+            hint(
+              t(
+                'A ward is also tried again at its next change.',
+                'Une unité est aussi réessayée à sa prochaine modification.',
+              ),
+            ),
         ),
       ),
     );
   }
 
-  show(main, h('div', { class: 'heading' }, h('div', {}, h('h1', {}, t('Relay', 'Relais')), about), stamp), banner, message, content);
+  show(
+    main,
+    h('div', { class: 'heading' }, h('div', {}, h('h1', {}, t('Relay', 'Relais')), about), stamp),
+    banner,
+    message,
+    content,
+  );
 }

@@ -16,7 +16,12 @@ const countedWards = (/** @type {number} */ count) => counted(count, t('ward', '
 
 /** @param {import('./app.js').Visit} visit */
 export function sheet({ main, signal }) {
-  show(main, h('div', { class: 'heading' }, h('h1', {}, t('Spreadsheet', 'Tableur'))), downloading(), mayWrite() && importing(signal));
+  show(
+    main,
+    h('div', { class: 'heading' }, h('h1', {}, t('Spreadsheet', 'Tableur'))),
+    downloading(),
+    mayWrite() && importing(signal),
+  );
 }
 
 function downloading() {
@@ -42,7 +47,12 @@ function downloading() {
   };
   void count();
   const buttons = [button('Excel (XLSX)', () => download('xlsx')), button('CSV', () => download('csv'))];
-  return card(t('Download the current counts', 'Télécharger les capacités actuelles'), filterForm(count), h('div', { class: 'actions' }, buttons, total), message);
+  return card(
+    t('Download the current counts', 'Télécharger les capacités actuelles'),
+    filterForm(count),
+    h('div', { class: 'actions' }, buttons, total),
+    message,
+  );
 }
 
 /** @param {AbortSignal} signal */
@@ -67,7 +77,12 @@ function importing(signal) {
     const bytes = await file.arrayBuffer().catch(() => null);
     chosen = bytes ? { name: file.name, bytes } : undefined;
     picker.value = '';
-    show(result, chosen ? hint(t('Checking…', 'Vérification…')) : notice('bad', t('This file cannot be read.', 'Ce fichier est illisible.')));
+    show(
+      result,
+      chosen
+        ? hint(t('Checking…', 'Vérification…'))
+        : notice('bad', t('This file cannot be read.', 'Ce fichier est illisible.')),
+    );
     if (chosen) await preview(chosen, false);
   }
 
@@ -87,9 +102,17 @@ function importing(signal) {
         actions.disabled = true;
         void store(file, response.headers.get('ETag') ?? '');
       };
-      const actions = h('fieldset', { class: 'actions' }, button(t('Confirm', 'Confirmer'), confirm, { class: 'primary' }), button(t('Cancel', 'Annuler'), () => show(result)));
+      const actions = h(
+        'fieldset',
+        { class: 'actions' },
+        button(t('Confirm', 'Confirmer'), confirm, { class: 'primary' }),
+        button(t('Cancel', 'Annuler'), () => show(result)),
+      );
       const title = again
-        ? t('Not saved: a ward was changed in the meantime. Check these changes again.', 'Non enregistré : une unité a été modifiée entre-temps. Vérifiez de nouveau ces modifications.')
+        ? t(
+            'Not saved: a ward was changed in the meantime. Check these changes again.',
+            'Non enregistré : une unité a été modifiée entre-temps. Vérifiez de nouveau ces modifications.',
+          )
         : t('Nothing is saved until you confirm.', 'Rien n’est enregistré avant votre confirmation.');
       tell(file, notice('warning', title, summary(report)), actions, changesOf(report));
     } catch (error) {
@@ -106,7 +129,9 @@ function importing(signal) {
   async function store(file, previewed) {
     try {
       /** @type {Report} */
-      const report = await (await request('capacity', { method: 'POST', body: file.bytes, headers: { 'If-Match': previewed } })).json();
+      const report = await (
+        await request('capacity', { method: 'POST', body: file.bytes, headers: { 'If-Match': previewed } })
+      ).json();
       tell(file, notice('good', t('Saved.', 'Enregistré.'), summary(report)), changesOf(report));
     } catch (error) {
       if (error instanceof Refusal && error.status === 412) await preview(file, true);
@@ -116,7 +141,13 @@ function importing(signal) {
 
   const picker = h('input', { type: 'file', accept: '.csv,.tsv,.txt,.xlsx' });
   picker.addEventListener('change', () => choose(picker.files?.[0]));
-  const zone = h('label', { class: 'drop' }, picker, h('b', {}, t('Drop a CSV or XLSX file here', 'Déposez ici un fichier CSV ou XLSX')), t('or choose one', 'ou choisissez-en un'));
+  const zone = h(
+    'label',
+    { class: 'drop' },
+    picker,
+    h('b', {}, t('Drop a CSV or XLSX file here', 'Déposez ici un fichier CSV ou XLSX')),
+    t('or choose one', 'ou choisissez-en un'),
+  );
   // On the whole page, since the browser would open a file that misses the zone.
   for (const name of /** @type {const} */ (['dragover', 'dragleave', 'drop'])) {
     const dragged = (/** @type {DragEvent} */ event) => {
@@ -140,9 +171,21 @@ function summary({ wards, warnings }) {
   const tally = (/** @type {(change: (typeof changes)[0]) => boolean} */ test) => changes.filter(test).length;
   const figures = [
     `${countedWards(wards.length)}${t(' in the file', ' dans le fichier')}`,
-    counted(tally(({ before, after }) => before !== null && after !== null && before !== after), t('count changed', 'nombre modifié'), t('counts changed', 'nombres modifiés')),
-    counted(tally(({ before }) => before === null), t('added', 'ajouté'), t('added', 'ajoutés')),
-    counted(tally(({ after }) => after === null), t('removed', 'supprimé'), t('removed', 'supprimés')),
+    counted(
+      tally(({ before, after }) => before !== null && after !== null && before !== after),
+      t('count changed', 'nombre modifié'),
+      t('counts changed', 'nombres modifiés'),
+    ),
+    counted(
+      tally(({ before }) => before === null),
+      t('added', 'ajouté'),
+      t('added', 'ajoutés'),
+    ),
+    counted(
+      tally(({ after }) => after === null),
+      t('removed', 'supprimé'),
+      t('removed', 'supprimés'),
+    ),
   ];
   const issues = warnings.map((diagnostics) => ({ severity: 'warning', diagnostics }));
   return [h('p', {}, figures.join(' · ')), issues.length > 0 && issueList(issues)];
@@ -157,16 +200,24 @@ function changesOf({ wards }) {
   };
   const list = h('div');
   const showAll = () => show(list, changeTable(changed.map(group)));
-  const more = changed.length > WARDS_AT_FIRST && button(`${t('Show all', 'Tout afficher')} (${countedWards(changed.length)})`, showAll);
+  const more =
+    changed.length > WARDS_AT_FIRST &&
+    button(`${t('Show all', 'Tout afficher')} (${countedWards(changed.length)})`, showAll);
   show(list, changeTable(changed.slice(0, WARDS_AT_FIRST).map(group)), more);
   return list;
 }
 
 /** @param {Issue[]} issues */
 function faults(issues) {
-  const rows = issues.filter(({ severity }) => severity === 'error').map(({ diagnostics, expression }) => {
-    const [, line, column] = /^row\[(\d+)\]\.?(.*)$/.exec(expression?.[0] ?? '') ?? [];
-    return row(line, column, h('span', { lang: 'en' }, line ? diagnostics.replace(/^Row \d+(, column \w+)?: /, '') : diagnostics));
-  });
+  const rows = issues
+    .filter(({ severity }) => severity === 'error')
+    .map(({ diagnostics, expression }) => {
+      const [, line, column] = /^row\[(\d+)\]\.?(.*)$/.exec(expression?.[0] ?? '') ?? [];
+      return row(
+        line,
+        column,
+        h('span', { lang: 'en' }, line ? diagnostics.replace(/^Row \d+(, column \w+)?: /, '') : diagnostics),
+      );
+    });
   return table('faults', [t('Row', 'Ligne'), t('Column', 'Colonne'), t('Fault', 'Erreur')], [h('tbody', {}, rows)]);
 }

@@ -2,7 +2,17 @@
 
 import { failure, read, shortened, watch } from './api.js';
 import { chart } from './chart.js';
-import { HOW_SUMMED, TOTALS, age, figure, freeInParts, fromColumns, nameOf, statusBadge, transition } from './counts.js';
+import {
+  HOW_SUMMED,
+  TOTALS,
+  age,
+  figure,
+  freeInParts,
+  fromColumns,
+  nameOf,
+  statusBadge,
+  transition,
+} from './counts.js';
 import { button, card, h, hint, row, show, table } from './dom.js';
 import { Grid } from './grid.js';
 import { counted, dayAndTime, fullDate, t } from './words.js';
@@ -19,7 +29,8 @@ import { counted, dayAndTime, fullDate, t } from './words.js';
  * @property {'created' | 'changed' | 'deleted' | 'unknown'} event
  * @property {number | null} free
  * @property {SheetChange[]} changes
- * @property {string[]} others The paths of what else changed.
+ * @property {string[]} others The first paths of what else changed.
+ * @property {boolean} moreOthers
  */
 /** @typedef {{versions: Version[], next: string | null}} History */
 
@@ -50,7 +61,10 @@ export function ward(visit) {
     content.hidden = false;
     show(title, current.name ?? current.id, statusBadge(current));
     show(about, [current.establishmentName, place, current.identifier].filter(Boolean).join(' · '));
-    show(tiles, Object.entries(TOTALS).map(([name, heading]) => tile(current, name, heading)));
+    show(
+      tiles,
+      Object.entries(TOTALS).map(([name, heading]) => tile(current, name, heading)),
+    );
     show(equipment, equipmentTable(current.equipment));
     grid.offer(current);
     if (logged === current.version) return show(plot, chart(versions));
@@ -69,7 +83,11 @@ export function ward(visit) {
       const { versions: page, next } = await read(`${path}/history?from=${from}`);
       if (askedFor !== logged) return;
       versions = [...later, ...page];
-      const more = next !== null && button(t('Load older versions', 'Charger les versions antérieures'), () => loadHistory(next, versions), { 'data-key': 'older' });
+      const more =
+        next !== null &&
+        button(t('Load older versions', 'Charger les versions antérieures'), () => loadHistory(next, versions), {
+          'data-key': 'older',
+        });
       const headings = [t('When', 'Quand'), t('Who', 'Qui'), t('What', 'Quoi')];
       show(plot, chart(versions));
       show(log, table('log', headings, [h('tbody', {}, versions.map(logRow))]), more);
@@ -81,7 +99,12 @@ export function ward(visit) {
     }
   }
 
-  const side = h('div', {}, card(t('Free beds over time', 'Lits disponibles au fil du temps'), plot), card(t('Equipment', 'Équipements'), equipment));
+  const side = h(
+    'div',
+    {},
+    card(t('Free beds over time', 'Lits disponibles au fil du temps'), plot),
+    card(t('Equipment', 'Équipements'), equipment),
+  );
   show(
     content,
     tiles,
@@ -113,18 +136,26 @@ function equipmentTable(equipment) {
   if (equipment.length === 0) return hint(t('None is reported.', 'Aucun n’est renseigné.'));
   const limit = (/** @type {Limit} */ { label, quantity }) =>
     h('small', {}, label, ' ', figure(quantity?.value), ' ', quantity?.unit ?? quantity?.code);
-  const rows = equipment.map(({ label, inService, limits }) => row(h('span', { lang: 'fr' }, label, limits.map(limit)), figure(inService)));
+  const rows = equipment.map(({ label, inService, limits }) =>
+    row(h('span', { lang: 'fr' }, label, limits.map(limit)), figure(inService)),
+  );
   return table('equipment', ['Type', t('In service', 'En service')], [h('tbody', {}, rows)]);
 }
 
 /** @param {Version} version */
-function logRow({ at, author, event, changes, others }) {
+function logRow({ at, author, event, changes, others, moreOthers }) {
   const moved = changes.filter(({ before, after }) => before !== after).map(fromColumns);
   const confirmed = changes.length - moved.length;
   const lines = [
     ...moved.map((change) => h('div', {}, nameOf(change.key), t(': ', ' : '), transition(change))),
-    confirmed > 0 && h('div', {}, counted(confirmed, t('count confirmed', 'nombre confirmé'), t('counts confirmed', 'nombres confirmés'))),
+    confirmed > 0 &&
+      h(
+        'div',
+        {},
+        counted(confirmed, t('count confirmed', 'nombre confirmé'), t('counts confirmed', 'nombres confirmés')),
+      ),
     ...others.map((path) => h('div', {}, h('code', {}, shortened(path)))),
+    moreOthers && '…',
   ];
   const who = author ?? h('span', { class: 'hint' }, t('anonymous', 'anonyme'));
   return row(h('span', { title: fullDate(at) }, dayAndTime(at)), who, [EVENTS[event], ...lines]);
