@@ -88,6 +88,7 @@ test('the grid changes, adds and removes counts by keyboard, and dates them by t
     assert.equal(await page.locator('.equipment tbody tr').count(), 1);
 
     await page.getByLabel('The other counts are still right').check();
+    assert.equal(await page.getByText('Saved.').count(), 0);
     await press(page, 'Save');
     await sees(page, '3 counts confirmed');
     assert.deepEqual(await stamps(), ['01 true', '01 true', '01 true']);

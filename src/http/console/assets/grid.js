@@ -86,6 +86,8 @@ export class Grid {
   }
 
   #drawButtons() {
+    // "Saved" must not stand above input that is not.
+    if (this.hasInput()) this.#message.querySelector('.good[role=status]')?.remove();
     this.#saveButton.disabled = this.#discardButton.disabled = !this.hasInput();
   }
 

@@ -116,7 +116,7 @@ export function filterForm(changed, ...more) {
   return form(
     { class: 'filters', role: 'search', input },
     changed,
-    text('establishment', t('Establishment', 'Établissement'), t('Name or national id', 'Nom ou identifiant national')),
+    text('establishment', t('Establishment', 'Établissement'), t('Name or national id', 'Nom ou identifiant')),
     text('name', t('Ward', 'Unité')),
     text('postcode', t('Postcode', 'Code postal')),
     more,

@@ -40,7 +40,7 @@ export const clockTime = new Intl.DateTimeFormat(locale, { timeStyle: 'medium' }
 export const dayAndTime = new Intl.DateTimeFormat(locale, {
   day: 'numeric',
   month: 'short',
-  hour: 'numeric',
+  hour: '2-digit',
   minute: '2-digit',
 }).format;
 export const fullDate = new Intl.DateTimeFormat(locale, { dateStyle: 'long', timeStyle: 'medium' }).format;
