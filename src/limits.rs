@@ -19,8 +19,10 @@ pub const PATCH_OPERATIONS: usize = 1_000;
 /// A FHIRPath or `_filter` expression.
 pub const EXPRESSION_BYTES: usize = 8 * KIB;
 pub const EXPRESSION_DEPTH: usize = 64;
-/// FHIRPath evaluation steps that one patch may spend.
+/// FHIRPath evaluation steps that one request may spend.
 pub const EVALUATION_STEPS: u64 = 5_000_000;
+/// What each patch of a Bundle gives back to that budget, so that ordinary ones never use it up.
+pub const STEPS_PER_PATCH: u64 = 20_000;
 pub const JSON_DEPTH: usize = 64;
 /// No FHIR type has this many elements, and members are found by a scan.
 pub const JSON_MEMBERS: usize = 256;

@@ -20,6 +20,11 @@ impl Budget {
         Budget { limit: steps, spent: 0 }
     }
 
+    /// Gives back steps that were spent.
+    pub fn refill(&mut self, steps: u64) {
+        self.spent = self.spent.min(self.limit).saturating_sub(steps);
+    }
+
     /// To be called before the work is done.
     #[inline]
     pub fn spend(&mut self, steps: usize) -> Result<(), Error> {

@@ -9,7 +9,6 @@ use super::review::{Candidate, Reviewed, without_errors};
 use super::write::Subject;
 use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of, served_type};
 use crate::fhir::{Issue, IssueCode, Key, Severity, Version, references};
-use crate::fhirpath::Budget;
 use crate::json::Json;
 use crate::profile::Validated;
 use crate::refusal::{Cause, Refusal};
@@ -67,7 +66,9 @@ impl Gateway {
                 resource.clone()
             }
             (Action::Patch(patch), Some(before)) => {
-                patch.apply(&self.profiles, before, now, &mut Budget::default(), &mut repairs)?
+                let mut budget = sender.budget.lock();
+                budget.refill(crate::limits::STEPS_PER_PATCH);
+                patch.apply(&self.profiles, before, now, &mut budget, &mut repairs)?
             }
             (_, None) => return Ok(unchanged(None, repairs)),
             (Action::Delete, Some(_)) => {

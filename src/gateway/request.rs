@@ -61,6 +61,8 @@ pub struct Sender {
     pub dry_run: bool,
     /// A `urn:uuid:` reference means another entry, and must find it.
     pub in_bundle: bool,
+    /// Shared by the patches of one request.
+    pub budget: Arc<parking_lot::Mutex<crate::fhirpath::Budget>>,
 }
 
 pub struct Written {
@@ -83,7 +85,7 @@ pub enum Effect {
 
 impl Sender {
     pub fn new(caller: Caller, strict: bool) -> Sender {
-        Sender { caller, strict, dry_run: false, in_bundle: false }
+        Sender { caller, strict, dry_run: false, in_bundle: false, budget: Arc::default() }
     }
 }
 

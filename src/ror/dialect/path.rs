@@ -2,7 +2,6 @@
 
 use super::note;
 use super::shape::Reader;
-use crate::fhir::Issue;
 use crate::fhirpath::{Ast, Error, Expression, Function, Mistake, Operator, Step, Value};
 use crate::json::Json;
 use crate::refusal::Refusal;
@@ -12,47 +11,26 @@ use crate::text::quoted;
 /// Each costs another parse, and a path with more is past guessing.
 const MOST_DOUBLED: usize = 8;
 
-/// Mends `a and and b` in an operation's path.
-pub fn drop_doubled_operators(parameter: &mut Json, repairs: &mut Vec<Issue>) {
-    let is_path = |part: &Json| part["name"].as_str() == Some("path");
-    let Some(mended) = parameter["part"]
-        .items()
-        .iter()
-        .find(|part| is_path(part))
-        .and_then(|part| mend(part["valueString"].as_str()?))
-    else {
-        return;
-    };
-    note(repairs, "A path has an operator twice in a row, which was read once. Write it once");
-    let parts =
-        parameter.get_mut("part").and_then(Json::as_array_mut).into_iter().flat_map(|parts| parts.make_mut());
-    if let Some(path) = parts.filter(|part| is_path(part)).find_map(|part| part.get_mut("valueString")) {
-        *path = mended.into();
-    }
-}
-
-fn mend(path: &str) -> Option<String> {
-    let words = || path.split_ascii_whitespace();
-    let twice = |word: &str| {
-        words().zip(words().skip(1)).any(|(first, second)| first == word && second.starts_with(word))
-    };
-    // `and or` is not mended, since either could be the one that was meant.
-    let operator =
-        ["and", "or"].into_iter().find(|word| path.matches(word).nth(1).is_some() && twice(word))?;
-    let mut mended = path.to_owned();
-    for _ in 0..=MOST_DOUBLED {
+/// The operation with `a and and b` mended in its path, if it has that mistake.
+pub fn without_doubled_operators(mut parameter: Json) -> Option<Json> {
+    let parts = parameter.get_mut("part")?.as_array_mut()?.make_mut();
+    let path = parts.iter_mut().find(|part| part["name"].as_str() == Some("path"))?.get_mut("valueString")?;
+    let mut mended = path.as_str()?.to_owned();
+    for _ in 0..MOST_DOUBLED {
         let Err(Error::Syntax { mistake: Mistake::DoubledOperator, offset, .. }) = Expression::parse(&mended)
         else {
             break;
         };
         let (before, after) = mended.split_at_checked(offset)?;
-        if !before.trim_end().ends_with(operator) {
-            return None;
-        }
+        // `and or` is not mended, since either could be the one that was meant.
+        let operator = ["and", "or"]
+            .into_iter()
+            .find(|word| before.trim_end().ends_with(word) && after.starts_with(word))?;
         // Blanked, so that the columns of any later error stay true.
         mended = format!("{before}{}{}", " ".repeat(operator.len()), after.strip_prefix(operator)?);
     }
-    (mended != path).then_some(mended)
+    *path = Some(mended).filter(|mended| path.as_str() != Some(mended))?.into();
+    Some(parameter)
 }
 
 /// Whether the path has this text as a literal.

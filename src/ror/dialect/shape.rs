@@ -5,7 +5,7 @@ use crate::fhir::{Issue, ResourceType};
 use crate::json::Json;
 use crate::patch::{Action, Operation};
 use crate::profile::Profiles;
-use crate::refusal::Refusal;
+use crate::refusal::{Cause, Refusal};
 use crate::ror::repair::repair_extension;
 use crate::ror::url;
 use crate::text::quoted;
@@ -32,11 +32,24 @@ impl Reader<'_> {
     pub fn step(&mut self, parameter: &Json) -> Result<Step, Refusal> {
         let mut parameter = parameter.clone();
         values::repair_parts(&mut parameter, &mut self.repairs);
-        path::drop_doubled_operators(&mut parameter, &mut self.repairs);
+        match self.read(&parameter) {
+            Err(refusal) if refusal.cause == Cause::BadRequest => {
+                let mended = path::without_doubled_operators(parameter).ok_or(refusal)?;
+                note(
+                    &mut self.repairs,
+                    "A path has an operator twice in a row, which was read once. Write it once",
+                );
+                self.read(&mended)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn read(&mut self, parameter: &Json) -> Result<Step, Refusal> {
         let is_value = |part: &&Json| !matches!(part["name"].as_str(), Some("type" | "path" | "name"));
         let values: Vec<&Json> = parameter["part"].items().iter().filter(is_value).collect();
         let Some(shape) = shape_of(&values)? else {
-            let Operation { path, action } = Operation::parse(&parameter)?;
+            let Operation { path, action } = Operation::parse(parameter)?;
             let path = self.repair_path(path)?;
             let is_national_delete =
                 self.national && matches!(action, Action::Delete) && path::mentions(&path, url::CAPACITY);
@@ -47,7 +60,7 @@ impl Reader<'_> {
             });
         };
 
-        let (kind, path) = type_and_path(&parameter)?;
+        let (kind, path) = type_and_path(parameter)?;
         let path = self.repair_path(path)?;
         Ok(match (kind, shape) {
             ("add", Shape::National(extensions)) => {

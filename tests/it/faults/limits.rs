@@ -10,13 +10,18 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::process::Process;
-use super::{bundle, joined};
+use super::{bundle, entry, joined};
 use crate::support::*;
 
 const MIB: usize = 1024 * 1024;
 const WARD: &str = "Location/a";
 /// 1 GiB of writable mappings, used or not, so the allocator must not reserve that much at once.
-const CAPPED: &[&str] = &["MIMALLOC_ARENA_RESERVE=32MiB", "prlimit", "--data=1073741824"];
+const CAPPED: &[&str] = &[
+    concat!("ROR_GATEWAY_FEEDS=", env!("CARGO_MANIFEST_DIR"), "/examples/feeds"),
+    "MIMALLOC_ARENA_RESERVE=32MiB",
+    "prlimit",
+    "--data=1073741824",
+];
 
 #[test]
 fn large_bodies_are_refused() {
@@ -87,6 +92,33 @@ fn long_deep_and_costly_paths_are_refused() {
 }
 
 #[test]
+fn the_patches_of_a_bundle_share_one_budget() {
+    let server = Capped::start();
+    let entries = [delete(&costly(6)), delete(&costly(2)), set_count("02/01", 4)];
+    let entries = entries.map(|patch| entry("PATCH", WARD, patch));
+    server.client.patch(WARD, &entries[1]["resource"]).expect(200);
+    let answer = server.client.post("/fhir", &bundle("batch", entries)).expect(200).json();
+    let statuses =
+        [0, 1, 2].map(|index| &answer["entry"][index]["response"]["status"].as_str().unwrap()[..3]);
+    assert_eq!(statuses, ["400", "400", "200"]);
+}
+
+#[test]
+#[ignore = "slow in a debug build"]
+fn a_bundle_of_costly_patches_is_refused() {
+    let server = Capped::start();
+    let paths: Vec<_> = (0..5000).map(|number| format!("Location/w{number}")).collect();
+    for (hundred, paths) in paths.chunks(100).enumerate() {
+        let put = |(number, path): (usize, &String)| {
+            entry("PUT", path, ward(&format!("w{}", 100 * hundred + number)))
+        };
+        server.client.post("/fhir", &bundle("transaction", paths.iter().enumerate().map(put))).expect(200);
+    }
+    let patches = bundle("transaction", paths.iter().map(|path| entry("PATCH", path, delete(&costly(6)))));
+    server.refuses("costly Bundle", "POST", "/fhir", patches.to_string(), 400, "steps");
+}
+
+#[test]
 fn long_and_deep_filters_are_refused() {
     let server = Capped::start().sending("content-type", "application/x-www-form-urlencoded");
     let refuses =
@@ -114,6 +146,29 @@ fn a_patch_cannot_make_a_resource_too_large() {
 /// Just within `bytes`.
 fn array_of(item: &str, bytes: usize) -> String {
     format!("[{}0]", format!("{item},").repeat((bytes - 3) / (item.len() + 1)))
+}
+
+#[test]
+fn spreadsheets_and_feeds_with_too_many_rows_are_refused() {
+    let server = Capped::start().sending("content-type", "text/csv");
+    let header = "lieu;statut;nombre\n";
+    server.refuses("large sheet", "POST", "/capacity", header.repeat(2 * MIB), 413, "32 MiB");
+    let rows = header.to_owned() + &"27/a;01;1\n".repeat(3 * MIB);
+    server.refuses("rows of a sheet", "POST", "/capacity", rows, 413, "100000");
+    let server = server.sending("content-type", "application/json");
+    let feed = json!({"units": [{"beds": vec![json!({}); 100_001]}]});
+    server.refuses("rows of a feed", "POST", "/feeds/bedboard", feed.to_string(), 413, "100000");
+}
+
+#[test]
+#[ignore = "slow in a debug build"]
+fn a_workbook_that_unpacks_to_too_much_is_refused() {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    archive.start_file("xl/worksheets/sheet1.xml", zip::write::SimpleFileOptions::default()).unwrap();
+    archive.write_all(&vec![b' '; 129 * MIB]).unwrap();
+    archive.start_file("xl/workbook.xml", zip::write::SimpleFileOptions::default()).unwrap();
+    let workbook = archive.finish().unwrap().into_inner();
+    Capped::start().refuses("workbook bomb", "POST", "/capacity", workbook, 413, "128 MiB");
 }
 
 fn delete(path: &str) -> Value {
