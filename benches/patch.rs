@@ -30,7 +30,7 @@ fn patch(criterion: &mut Criterion) {
                 let (now, mut repairs) = (Timestamp::now(), Vec::new());
                 let parameters = Json::decode(black_box(body), None).unwrap();
                 let patch = Patch::read(&profiles, ResourceType::Location, &parameters, false).unwrap();
-                let before = Json::decode(black_box(&stored), None).unwrap();
+                let before = Json::read_stored(black_box(&stored)).unwrap();
                 let after =
                     patch.apply(&profiles, &before, now, &mut Default::default(), &mut repairs).unwrap();
                 let mut candidate = Candidate::new(&profiles, after, &id, Some(&before), repairs, now);

@@ -22,6 +22,7 @@ mod token;
 mod value;
 
 use std::fmt;
+use std::sync::Arc;
 
 pub use ast::{Ast, Function, Namespace, Operator, Step, TypeName, TypeTest, Variable};
 pub use budget::Budget;
@@ -36,7 +37,7 @@ use evaluate::Evaluator;
 
 /// An expression that is within the limit on depth, and so safe to evaluate.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Expression(Ast);
+pub struct Expression(Arc<Ast>);
 
 impl Expression {
     pub fn parse(text: &str) -> Result<Expression, Error> {
@@ -44,7 +45,7 @@ impl Expression {
     }
 
     pub fn new(ast: Ast) -> Result<Expression, Error> {
-        if ast.fits(limits::EXPRESSION_DEPTH) { Ok(Expression(ast)) } else { Err(Error::too_deep()) }
+        if ast.fits(limits::EXPRESSION_DEPTH) { Ok(Expression(ast.into())) } else { Err(Error::too_deep()) }
     }
 
     pub fn ast(&self) -> &Ast {
@@ -52,7 +53,7 @@ impl Expression {
     }
 
     pub fn into_ast(self) -> Ast {
-        self.0
+        Arc::unwrap_or_clone(self.0)
     }
 
     /// Evaluates on a resource; `Json::Null` is the empty input.

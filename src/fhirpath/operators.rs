@@ -8,6 +8,7 @@ use super::ast::{Ast, Operator, Step};
 use super::compare::{self, Likeness};
 use super::evaluate::{Evaluator, Scope, mismatch};
 use super::{Error, Item, Node, Value, math};
+use crate::fhir::Kind;
 use crate::json::Json;
 
 impl<'a> Evaluator<'a, '_> {
@@ -99,14 +100,12 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     fn equal(&mut self, left: &Ast, right: &Ast, scope: &Scope<'a, '_>) -> Result<Option<bool>, Error> {
-        // `url = 'text'`, by far the commonest condition, needs no collections.
+        // `url = 'text'` and `value.coding.code = 'text'`, by far the commonest conditions, need no collections.
         if let (Ast::Path { start: None, steps }, Ast::Literal(Value::String(wanted))) = (left, right)
-            && let ([Step::Member(name)], Some(Item::Node(node))) = (steps.as_slice(), scope.this)
-            && let Some(Json::String(found)) = node.json.get(name)
-            && let Some((_, of)) = node.of.member(name)
-            && Node::temporal(of).is_none()
+            && let Some(Item::Node(node)) = scope.this
+            && let Some(found) = only_text(node, steps)
         {
-            self.budget.spend(wanted.len() / 128)?;
+            self.budget.spend(steps.len() + wanted.len() / 128)?;
             return Ok(Some(found == wanted));
         }
         self.alike(left, right, Likeness::Equal, scope)
@@ -158,4 +157,21 @@ fn on_values(operator: Operator, left: &Value, right: &Value) -> Result<Option<V
         _ => return math::arithmetic(operator, left, right),
     };
     Ok(compare::order(left, right)?.map(holds).map(Value::Boolean))
+}
+
+/// The string that these steps lead to, if each names a member that has one item and no twin list.
+fn only_text<'a>(node: &Node<'a>, steps: &[Step]) -> Option<&'a str> {
+    let (mut of, mut json) = (node.of, node.json);
+    for step in steps {
+        let Step::Member(name) = step else { return None };
+        let (element, next) = of.member(name).filter(|_| of.kind() != Kind::Primitive)?;
+        json = match json.get(name)? {
+            Json::Array(items) if items.len() == 1 && next.kind() != Kind::Primitive => &items[0],
+            single if !element.repeats => single,
+            _ => return None,
+        };
+        of = next;
+    }
+    json.as_str()
+        .filter(|_| !steps.is_empty() && of.kind() == Kind::Primitive && Node::temporal(of).is_none())
 }

@@ -45,5 +45,5 @@ pub fn documents_of(
 pub fn resource_of(record: &Record) -> Result<Option<Json>, StoreError> {
     let Some(body) = &record.body else { return Ok(None) };
     let damaged = |error| StoreError::Damaged(format!("{} version {}: {error}", record.key, record.version));
-    Json::decode(&body.decompress()?, None).map(Some).map_err(damaged)
+    Json::read_stored(&body.decompress()?).map(Some).map_err(damaged)
 }

@@ -7,10 +7,12 @@
 mod decode;
 mod object;
 mod parse;
+mod stored;
 mod write;
 
 pub use decode::decode_text;
 pub use object::Object;
+pub use stored::Phrase;
 
 use smol_str::{SmolStr, ToSmolStr};
 
@@ -109,6 +111,19 @@ impl Json {
             (Json::Array(a), Json::Array(b)) => std::ptr::eq(a.as_slice(), b.as_slice()),
             (Json::Object(a), Json::Object(b)) => a.is_shared_with(b),
             _ => false,
+        }
+    }
+
+    pub fn phrase(&self) -> Option<&Phrase> {
+        self.as_object()?.phrase.as_deref()
+    }
+
+    /// The levels of arrays and objects in it.
+    pub fn depth(&self) -> usize {
+        match self {
+            Json::Array(items) => 1 + items.iter().map(Json::depth).max().unwrap_or(0),
+            Json::Object(members) => 1 + members.iter().map(|(_, member)| member.depth()).max().unwrap_or(0),
+            _ => 0,
         }
     }
 

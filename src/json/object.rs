@@ -1,45 +1,60 @@
+use std::sync::Arc;
+
 use ecow::EcoVec;
 use smol_str::SmolStr;
 
-use super::Json;
+use super::{Json, Phrase};
 
 /// Members in their written order, each key once. FHIR objects are small, so a scan beats a hash.
 #[derive(Clone, Default)]
-pub struct Object(pub(super) EcoVec<(SmolStr, Json)>);
+pub struct Object {
+    members: EcoVec<(SmolStr, Json)>,
+    pub(super) phrase: Option<Arc<Phrase>>,
+}
 
 impl Object {
+    pub(super) fn of_distinct(members: impl Iterator<Item = (SmolStr, Json)>) -> Object {
+        Object { members: members.collect(), phrase: None }
+    }
+
+    /// The one way to change it.
+    fn members_mut(&mut self) -> &mut EcoVec<(SmolStr, Json)> {
+        self.phrase = None;
+        &mut self.members
+    }
+
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.members.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.members.is_empty()
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &Json)> {
-        self.0.iter().map(|(key, value)| (key.as_str(), value))
+        self.members.iter().map(|(key, value)| (key.as_str(), value))
     }
 
     pub fn position(&self, key: &str) -> Option<usize> {
-        self.0.iter().position(|(name, _)| name == key)
+        self.members.iter().position(|(name, _)| name == key)
     }
 
     pub fn get(&self, key: &str) -> Option<&Json> {
-        self.0.iter().find(|(name, _)| name == key).map(|(_, value)| value)
+        self.members.iter().find(|(name, _)| name == key).map(|(_, value)| value)
     }
 
     pub fn get_mut(&mut self, key: &str) -> Option<&mut Json> {
         let position = self.position(key)?;
-        Some(&mut self.0.make_mut()[position].1)
+        Some(&mut self.members_mut().make_mut()[position].1)
     }
 
     /// The member, which is first added as `default` if it is missing.
     pub fn get_or_insert(&mut self, key: &str, default: Json) -> &mut Json {
         let position = self.position(key).unwrap_or_else(|| {
-            self.0.push((key.into(), default));
-            self.0.len() - 1
+            self.members_mut().push((key.into(), default));
+            self.members.len() - 1
         });
-        &mut self.0.make_mut()[position].1
+        &mut self.members_mut().make_mut()[position].1
     }
 
     /// Sets the member where it stands, or adds it at the end.
@@ -51,21 +66,24 @@ impl Object {
     pub fn insert_at(&mut self, position: usize, key: &str, value: Json) {
         match self.get_mut(key) {
             Some(member) => *member = value,
-            None => self.0.insert(position.min(self.len()), (key.into(), value)),
+            None => {
+                let position = position.min(self.len());
+                self.members_mut().insert(position, (key.into(), value));
+            }
         }
     }
 
     pub fn remove(&mut self, key: &str) -> Option<Json> {
         let position = self.position(key)?;
-        Some(self.0.remove(position).1)
+        Some(self.members_mut().remove(position).1)
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(&str, &mut Json) -> bool) {
-        self.0.retain(|(key, value)| keep(key, value));
+        self.members_mut().retain(|(key, value)| keep(key, value));
     }
 
     pub fn is_shared_with(&self, other: &Object) -> bool {
-        std::ptr::eq(self.0.as_slice(), other.0.as_slice())
+        std::ptr::eq(self.members.as_slice(), other.members.as_slice())
     }
 }
 
@@ -79,7 +97,7 @@ impl PartialEq for Object {
 impl<K: AsRef<str>> FromIterator<(K, Json)> for Object {
     fn from_iter<I: IntoIterator<Item = (K, Json)>>(members: I) -> Object {
         let members = members.into_iter();
-        let mut object = Object(EcoVec::with_capacity(members.size_hint().0));
+        let mut object = Object { members: EcoVec::with_capacity(members.size_hint().0), phrase: None };
         for (key, value) in members {
             object.insert(key.as_ref(), value);
         }

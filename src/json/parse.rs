@@ -152,7 +152,7 @@ impl<'de> Visitor<'de> for &mut Builder {
             next = source.next_key_seed(Key)?;
         }
         self.depth -= 1;
-        Ok(Json::Object(Object(self.members.drain(start..).collect())))
+        Ok(Json::Object(Object::of_distinct(self.members.drain(start..))))
     }
 }
 

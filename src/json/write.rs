@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::ser::{Error, Serialize, Serializer};
 
-use super::Json;
+use super::{Json, Object};
 
 impl Json {
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -31,6 +31,9 @@ impl Json {
                     item.write(output);
                 }
                 output.push(b']');
+            }
+            Json::Object(Object { phrase: Some(phrase), .. }) => {
+                output.extend_from_slice(phrase.text().as_bytes())
             }
             Json::Object(object) => {
                 output.push(b'{');

@@ -4,7 +4,7 @@
 use smol_str::SmolStr;
 
 use super::content::Given;
-use super::{Content, cannot_apply, depth, within_depth_limit};
+use super::{Content, cannot_apply, within_depth_limit};
 use crate::fhir::{IssueCode, Kind, Type};
 use crate::fhirpath::{Node, Place, Segment};
 use crate::json::{Array, Json, Object};
@@ -212,7 +212,7 @@ fn split(place: &Place) -> Result<(&Segment, &[Segment]), Refusal> {
 fn check_depth(parent: &[Segment], content: &Content) -> Result<(), Refusal> {
     let above = 1 + parent.len() + parent.iter().filter(|segment| segment.index.is_some()).count();
     within_depth_limit(
-        above + usize::from(content.element.repeats) + depth(&content.json).max(depth(&content.twin)),
+        above + usize::from(content.element.repeats) + content.json.depth().max(content.twin.depth()),
     )
 }
 

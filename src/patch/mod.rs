@@ -53,15 +53,6 @@ fn keeps_identity(name: &str, before: &Json, after: &Json) -> Result<(), Refusal
     Err(cannot_apply(IssueCode::BusinessRule, format!("A patch cannot change the resource's {name}")))
 }
 
-/// The levels of arrays and objects in it.
-fn depth(json: &Json) -> usize {
-    match json {
-        Json::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
-        Json::Object(members) => 1 + members.iter().map(|(_, member)| depth(member)).max().unwrap_or(0),
-        _ => 0,
-    }
-}
-
 /// A resource nested deeper could be stored, but never read again.
 fn within_depth_limit(depth: usize) -> Result<(), Refusal> {
     if depth > limits::JSON_DEPTH {

@@ -1,6 +1,7 @@
 //! A StructureDefinition's differential, compiled to a tree.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::HashMap;
 
@@ -36,6 +37,23 @@ pub struct Definition {
     pub(super) slices: Vec<Definition>,
     /// The child that tells slices apart; `None` is the item itself. Extensions go by URL.
     discriminator: Option<String>,
+    serial: Serial,
+}
+
+#[derive(Debug)]
+struct Serial(u64);
+
+impl Default for Serial {
+    fn default() -> Serial {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        Serial(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
+impl Clone for Serial {
+    fn clone(&self) -> Serial {
+        Serial::default()
+    }
 }
 
 /// One place where a profile puts an extension.
@@ -52,6 +70,11 @@ impl Definition {
     /// The URL of a profile or an extension. That of a sub-extension may be a bare name.
     pub fn url(&self) -> &str {
         &self.url
+    }
+
+    /// A number that no other definition has, not even a clone. It is never 0.
+    pub fn serial(&self) -> u64 {
+        self.serial.0
     }
 
     /// The extensions that it puts directly on itself: for an extension, its children.

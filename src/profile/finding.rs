@@ -50,6 +50,11 @@ impl Findings {
         self.counts[rule as usize] > limits::ISSUES
     }
 
+    /// Dropped ones included.
+    pub fn count(&self) -> usize {
+        self.counts.iter().sum()
+    }
+
     pub fn list(&self) -> &[Finding] {
         &self.list
     }

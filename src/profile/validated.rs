@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::{Findings, Profiles, walk};
 use crate::fhir::{Issue, Key, ResourceType};
-use crate::json::Json;
+use crate::json::{Json, Phrase};
 use crate::limits;
 use crate::refusal::{Cause, Refusal};
 
@@ -99,6 +99,9 @@ fn least_bytes(node: &Json, levels: usize) -> Option<usize> {
             }
         }
         Some(total)
+    }
+    if let Some(phrase) = node.phrase().filter(|_| levels >= Phrase::MOST_LEVELS) {
+        return Some(phrase.text().len());
     }
     match node {
         Json::Array(items) => sum(items.iter().map(|item| ("", item)), levels),

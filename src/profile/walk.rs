@@ -190,7 +190,32 @@ impl<'a> Walk<'a> {
         Some((values, companions))
     }
 
+    /// A phrase that has met this very definition without a finding would do so again.
     fn item(
+        &mut self,
+        member: &Member<'a>,
+        value: Option<&'a Json>,
+        companion: Option<&'a Json>,
+        definition: Option<&'a Definition>,
+        place: &Place,
+    ) {
+        let is_coded =
+            companion.is_none() && matches!(member.r4_type.name(), "Extension" | "CodeableConcept");
+        let Some((phrase, own)) = value.and_then(Json::phrase).zip(definition).filter(|_| is_coded) else {
+            return self.check_item(member, value, companion, definition, place);
+        };
+        if phrase.mark() != own.serial() {
+            let traces = |walk: &Walk| (walk.findings.count(), walk.references.len());
+            let before = traces(self);
+            self.check_item(member, value, companion, definition, place);
+            // After a `#` comes the id of a contained resource, which depends on what is around it.
+            if traces(self) == before && !phrase.text().contains('#') {
+                phrase.set_mark(own.serial());
+            }
+        }
+    }
+
+    fn check_item(
         &mut self,
         member: &Member<'a>,
         value: Option<&'a Json>,

@@ -117,7 +117,7 @@ fn write_resource(
     body.decompress_into(output).map_err(|error| unreadable(error.to_string()))?;
     if elements.is_some() || scope.redacts(key.resource_type) {
         let mut resource =
-            Json::decode(&output[start..], None).map_err(|error| unreadable(error.to_string()))?;
+            Json::read_stored(&output[start..]).map_err(|error| unreadable(error.to_string()))?;
         scope.redact(key.resource_type, &mut resource);
         if let Some(elements) = elements {
             keep_only(elements, &mut resource);
