@@ -7,10 +7,11 @@ use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use super::{Criteria, Gateway, Queue};
 use crate::access::Caller;
 use crate::fhir::ResourceType;
-use crate::refusal::Refusal;
+use crate::refusal::{Cause, Refusal};
 use crate::ror::spelling;
 use crate::search::{Communes, Document, Handling, Index, Lookup, Options, Query};
 use crate::store::Sequence;
+use crate::text::quoted;
 
 const WAITING: usize = 64;
 
@@ -43,6 +44,19 @@ impl Gateway {
         base_url: &str,
         strict: bool,
     ) -> Result<Criteria, Refusal> {
+        // A ward's code is free text, and read as a list or trimmed it could name another ward.
+        let is_read_otherwise = |value: &str| value.contains([',', '|', '\\']) || value.trim() != value;
+        if let Some((_, value)) = pairs.iter().find(|(name, value)| {
+            name == "identifier"
+                && is_read_otherwise(value)
+                && self.current().identified(resource_type, value).next().is_some()
+        }) {
+            let message = format!(
+                "{} is the identifier of a {resource_type}, but as criteria it means something else. Put a backslash before each , | and \\ in it, or use the resource's id",
+                quoted(value)
+            );
+            return Err(Refusal::new(Cause::BadRequest, message));
+        }
         let handling = if strict { Handling::Strict } else { Handling::Default };
         let options = Options { zone: &self.zone, base_url, handling, criteria_only: true };
         let (query, warnings) = spelling::read_query(&self.profiles, resource_type, pairs, &options)?;

@@ -34,11 +34,31 @@ pub fn apply_json_patch(resource: &Json, patch: &Json) -> Result<Json, Refusal> 
         let message = format!("An object would pass the limit of {} members", limits::JSON_MEMBERS);
         return Err(cannot_apply(IssueCode::TooLong, message));
     }
-    let patched = Json::from(document);
+    let mut patched = Json::from(document);
+    share_untouched(&mut patched, resource);
     for name in ["resourceType", "id"] {
         keeps_identity(name, &resource[name], &patched[name])?;
     }
     Ok(patched)
+}
+
+/// Later steps tell what a patch left alone by what the result shares with the resource.
+fn share_untouched(patched: &mut Json, resource: &Json) {
+    let Some(members) = patched.as_object_mut() else { return };
+    members.retain(|key, member| {
+        let (before, shorter) =
+            (&resource[key], resource[key].items().len().saturating_sub(member.items().len()));
+        let longer = member.items().len().saturating_sub(before.items().len());
+        for (index, item) in member.as_array_mut().into_iter().flat_map(|items| items.make_mut()).enumerate()
+        {
+            // It stands before the items that were added or removed, or after them.
+            let places = [index, (index + shorter).saturating_sub(longer)];
+            if let Some(same) = places.into_iter().map(|place| &before[place]).find(|same| *same == item) {
+                *item = same.clone();
+            }
+        }
+        true
+    });
 }
 
 fn values_in(json: &Json) -> usize {

@@ -47,6 +47,13 @@ pub fn operations_of(parameters: &Json) -> Result<&[Json], Refusal> {
 
 impl Operation {
     pub fn parse(parameter: &Json) -> Result<Operation, Refusal> {
+        Operation::parse_with(parameter, |path| Ok(Expression::parse(path)?))
+    }
+
+    pub fn parse_with(
+        parameter: &Json,
+        read_path: impl FnOnce(&str) -> Result<Expression, Refusal>,
+    ) -> Result<Operation, Refusal> {
         if parameter["name"].as_str() != Some("operation") {
             return Err(malformed("Each parameter of a patch must have the name \"operation\""));
         }
@@ -72,7 +79,7 @@ impl Operation {
         if let Some((name, _)) = PARTS.iter().zip(parts.0).find(|(_, part)| part.is_some()) {
             return Err(malformed(format!("An operation of type {kind} takes no part \"{name}\"")));
         }
-        Ok(Operation { path: Expression::parse(path)?, action })
+        Ok(Operation { path: read_path(path)?, action })
     }
 }
 

@@ -4,6 +4,7 @@ use std::fmt;
 
 use smol_str::{SmolStr, StrExt};
 
+use super::repair::NOS;
 use super::url;
 use crate::fhir::extensions;
 use crate::json::Json;
@@ -125,12 +126,15 @@ impl<'a> Indicator<'a> {
     }
 }
 
-/// The NOS code of a coded extension. A sender may put a code of its own beside it.
 pub fn code_of(extension: &Json) -> Option<&str> {
-    let codings = extension["valueCodeableConcept"]["coding"].items();
-    let is_nos = |coding: &&Json| {
-        coding["system"].as_str().is_some_and(|system| system.starts_with("https://mos.esante.gouv.fr/NOS/"))
-    };
-    let coding = if let [only] = codings { only } else { codings.iter().find(is_nos)? };
-    coding["code"].as_str()
+    nos_coding(extension)?["code"].as_str()
+}
+
+/// The NOS coding of a coded extension. A sender may put one of its own beside it.
+pub fn nos_coding(extension: &Json) -> Option<&Json> {
+    let is_nos = |coding: &&Json| coding["system"].as_str().is_some_and(|system| system.starts_with(NOS));
+    match extension["valueCodeableConcept"]["coding"].items() {
+        [only] => Some(only),
+        codings => codings.iter().find(is_nos),
+    }
 }

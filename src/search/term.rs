@@ -79,7 +79,18 @@ impl Term {
             Kind::Token => match (node, node.get("coding")) {
                 (Json::Bool(truth), _) => add(Some(code(if *truth { "true" } else { "false" }, None))),
                 (Json::String(text), _) => add(Some(code(text, parameter.system.map(SmolStr::new_static)))),
-                (_, Some(codings)) => codings.items().iter().for_each(|item| add(coding(item))),
+                (_, Some(codings)) => {
+                    // A sender's own code beside the ROR's must not make a count mean something else.
+                    let is_own = |item: &Json| {
+                        parameter.group.is_some() && item["system"].as_str() == parameter.system
+                    };
+                    let has_own = codings.items().len() > 1 && codings.items().iter().any(is_own);
+                    codings
+                        .items()
+                        .iter()
+                        .filter(|item| !has_own || is_own(item))
+                        .for_each(|item| add(coding(item)));
+                }
                 (_, None) => add(coding(node)),
             },
             Kind::String => {

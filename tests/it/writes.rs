@@ -147,6 +147,34 @@ fn a_conditional_patch_follows_a_changed_identifier() {
 }
 
 #[test]
+fn an_identifier_with_a_comma_never_reaches_another_ward() {
+    let server = Server::start();
+    let mut both = ward("b");
+    both["identifier"][1]["value"] = "27/a,b".into();
+    server.store(&ward("a"));
+    server.store(&both);
+    server.patch("Location?identifier=27/a,b", &set_count("02/01", 9)).expect(400);
+    let patched = server.patch("Location?identifier=27/a%5C,b", &set_count("02/01", 9)).expect(200).json();
+    assert_eq!((&patched["id"], &server.read("Location/a")["meta"]["versionId"]), (&"b".into(), &"1".into()));
+}
+
+#[test]
+fn a_senders_own_code_makes_no_bed_free() {
+    let server = Server::start();
+    let mut ward = ward("a");
+    let mut installed = indicator("01", 10);
+    let parts = installed["extension"].as_array_mut().unwrap();
+    let status = parts.iter_mut().find(|part| part["url"] == "capacityStatus").unwrap();
+    let codings = status["valueCodeableConcept"]["coding"].as_array_mut().unwrap();
+    codings.push(json!({"system": "urn:vendor", "code": "02"}));
+    ward["extension"] = json!([ward["extension"][0], installed]);
+    server.store(&ward);
+    let total =
+        |status| server.read(&format!("Location?capacity-status={status}&nb-capacity=gt0"))["total"].clone();
+    assert_eq!([total("01"), total("02")], [1, 0]);
+}
+
+#[test]
 fn a_conditional_update_creates_and_then_updates() {
     let server = Server::start();
     let mut sent = ward("a");

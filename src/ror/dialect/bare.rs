@@ -1,5 +1,6 @@
 //! The draft's values without a type, such as `{"name": "value", "value": 3}`.
 
+use super::codes::places_by_nos_codes;
 use super::place::extension_content;
 use super::values::unquoted;
 use super::{Work, ambiguous, business_rule, url_of};
@@ -65,7 +66,7 @@ impl Value {
 
 impl Work<'_> {
     pub(super) fn set_bare(&mut self, path: &Expression, value: &Value) -> Result<(), Refusal> {
-        let places = path.places(&self.resource, self.budget)?;
+        let places = places_by_nos_codes(path, &self.resource, self.budget)?;
         let in_extension = |place: &Place| place.0.iter().any(|segment| segment.key == "extension");
         if places.is_empty() {
             let message = format!("The path {} matches nothing", quoted(&path.to_string()));

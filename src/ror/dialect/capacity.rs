@@ -2,6 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::codes::places_by_nos_codes;
 use super::flat::adopt;
 use super::place::extension_content;
 use super::{Work, ambiguous, business_rule, note, path, url_of};
@@ -59,7 +60,7 @@ impl Work<'_> {
         }
         let urls: HashSet<&str> = replacements.iter().map(url_of).collect();
         let mut matched = HashSet::default();
-        for place in path.places(&self.resource, self.budget)? {
+        for place in places_by_nos_codes(path, &self.resource, self.budget)? {
             let found = edit::get(&self.resource, &place)?.json;
             match &place.0[..] {
                 [segment] if segment.key == "extension" && urls.contains(url_of(found)) => {
@@ -73,6 +74,16 @@ impl Work<'_> {
                     return Err(business_rule(message));
                 }
             }
+        }
+        if let [only] = replacements
+            && let Some(key) = key_of(only).filter(|_| matched.len() > 1)
+            && matched.iter().any(|&index| key_of(&self.resource["extension"][index]).as_ref() == Some(&key))
+            && !self.selects(path, &Json::from([("url", url::CAPACITY.into())]))?
+        {
+            return Err(ambiguous(format!(
+                "The value could replace the indicator with {key}, or all {} that the path matches. For the one, wrap it in {{\"extension\": […]}}; for all, delete the others",
+                matched.len()
+            )));
         }
         self.splice(|index, _| matched.contains(&index), replacements);
         Ok(())
@@ -146,7 +157,7 @@ impl Work<'_> {
         if let Some(members) = alone.as_object_mut() {
             members.insert("extension", Json::from_iter([extension.clone()]));
         }
-        Ok(path.places(&alone, self.budget)? == [Place::default().child("extension", Some(0))])
+        Ok(places_by_nos_codes(path, &alone, self.budget)? == [Place::default().child("extension", Some(0))])
     }
 
     fn require_selected(&mut self, path: &Expression, extension: &Json) -> Result<(), Refusal> {
@@ -159,7 +170,7 @@ impl Work<'_> {
         is_meant: impl Fn(&Json) -> bool,
     ) -> Result<Vec<Place>, Refusal> {
         let mut matches = Vec::new();
-        for place in path.places(&self.resource, self.budget)? {
+        for place in places_by_nos_codes(path, &self.resource, self.budget)? {
             let found = edit::get(&self.resource, &place)?.json;
             self.budget.spend(cost(found))?;
             matches.extend(is_meant(found).then_some(place));

@@ -114,15 +114,19 @@ impl<'a> Reader<'a> {
                 None => waiting.push((parent, extension)),
             }
         }
+        // Each URL with its place, or `None` if it stands more than once.
+        let mut places: foldhash::HashMap<String, Option<usize>> = Default::default();
+        for (place, extension) in nested.iter().enumerate() {
+            places.entry(url_of(extension).to_owned()).and_modify(|only| *only = None).or_insert(Some(place));
+        }
         for (parent, extension) in waiting {
-            let mut candidates = nested.iter_mut().filter(|candidate| url_of(candidate) == parent);
-            let (Some(only), None) = (candidates.next(), candidates.next()) else {
+            let Some(&Some(place)) = places.get(parent) else {
                 return Err(ambiguous(format!(
                     "{} could belong to several extensions {parent}; put it right after its own",
                     url_of(&extension)
                 )));
             };
-            adopt(only, extension);
+            adopt(&mut nested[place], extension);
         }
         Ok(nested)
     }

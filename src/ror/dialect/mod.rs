@@ -5,6 +5,7 @@
 
 mod bare;
 mod capacity;
+mod codes;
 mod flat;
 mod path;
 mod place;

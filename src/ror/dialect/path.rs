@@ -1,37 +1,39 @@
 //! Repairs of paths. Left alone, each of these would match nothing, and a `delete` would succeed.
 
+use std::cell::RefCell;
+
+use foldhash::HashMap;
+
 use super::note;
 use super::shape::Reader;
+use crate::fhir::Type;
 use crate::fhirpath::{Ast, Error, Expression, Function, Mistake, Operator, Step, Value};
-use crate::json::Json;
+use crate::profile::Definition;
 use crate::refusal::Refusal;
 use crate::ror::repair::{code_system_url, extension_url};
 use crate::text::quoted;
 
 /// Each costs another parse, and a path with more is past guessing.
 const MOST_DOUBLED: usize = 8;
+/// Senders repeat a few paths, so each thread keeps this many of those that needed no repair.
+const REMEMBERED: usize = 128;
+const LONGEST_REMEMBERED: usize = 1024;
 
-/// The operation with `a and and b` mended in its path, if it has that mistake.
-pub fn without_doubled_operators(mut parameter: Json) -> Option<Json> {
-    let parts = parameter.get_mut("part")?.as_array_mut()?.make_mut();
-    let path = parts.iter_mut().find(|part| part["name"].as_str() == Some("path"))?.get_mut("valueString")?;
-    let mut mended = path.as_str()?.to_owned();
-    for _ in 0..MOST_DOUBLED {
-        let Err(Error::Syntax { mistake: Mistake::DoubledOperator, offset, .. }) = Expression::parse(&mended)
-        else {
-            break;
-        };
-        let (before, after) = mended.split_at_checked(offset)?;
-        // `and or` is not mended, since either could be the one that was meant.
-        let operator = ["and", "or"]
-            .into_iter()
-            .find(|word| before.trim_end().ends_with(word) && after.starts_with(word))?;
-        // Blanked, so that the columns of any later error stay true.
-        mended = format!("{before}{}{}", " ".repeat(operator.len()), after.strip_prefix(operator)?);
-    }
-    *path = Some(mended).filter(|mended| path.as_str() != Some(mended))?.into();
-    Some(parameter)
+thread_local! {
+    /// With the serial of the profile that each was read by.
+    static PATHS: RefCell<HashMap<Box<str>, (u64, Expression)>> = RefCell::default();
 }
+
+/// What is known of `$this` at some point of a path.
+#[derive(Clone, Copy)]
+struct Focus<'a> {
+    /// The extensions from the resource to here, while the way is only those.
+    depth: Option<usize>,
+    /// It is an extension with this URL.
+    url: Option<&'a str>,
+}
+
+const UNKNOWN: Focus = Focus { depth: None, url: None };
 
 /// Whether the path has this text as a literal.
 pub fn mentions(path: &Expression, text: &str) -> bool {
@@ -50,46 +52,87 @@ pub fn mentions(path: &Expression, text: &str) -> bool {
 }
 
 impl Reader<'_> {
-    pub(super) fn repair_path(&mut self, path: Expression) -> Result<Expression, Refusal> {
-        let mut ast = path.into_ast();
-        self.repair(&mut ast, Some(0));
-        Ok(Expression::new(ast)?)
+    pub(super) fn path(&mut self, text: &str) -> Result<Expression, Refusal> {
+        let profile = self.profiles.profile(self.resource_type).serial();
+        if let Some((_, path)) =
+            PATHS.with_borrow(|paths| paths.get(text).cloned()).filter(|known| known.0 == profile)
+        {
+            return Ok(path);
+        }
+        let had_repairs = !self.repairs.is_empty();
+        let mut ast = self.without_doubled_operators(text)?.into_ast();
+        self.repair(&mut ast, Focus { depth: Some(0), url: None });
+        let path = Expression::new(ast)?;
+        // A repair that was noted before is not noted again, so only none at all proves this path clean.
+        if !had_repairs && self.repairs.is_empty() && text.len() <= LONGEST_REMEMBERED {
+            PATHS.with_borrow_mut(|paths| {
+                if paths.len() == REMEMBERED {
+                    paths.clear();
+                }
+                paths.insert(text.into(), (profile, path.clone()));
+            });
+        }
+        Ok(path)
     }
 
-    /// `depth` counts the extensions from the resource to `$this`, while the way is only those.
-    fn repair(&mut self, ast: &mut Ast, depth: Option<usize>) {
+    /// Mends `a and and b`, but not `a and or b`, where either could be the one that was meant.
+    fn without_doubled_operators(&mut self, text: &str) -> Result<Expression, Error> {
+        let mut text = text.to_owned();
+        for _ in 0..MOST_DOUBLED {
+            let parsed = Expression::parse(&text);
+            let Err(Error::Syntax { mistake: Mistake::DoubledOperator, offset, .. }) = parsed else {
+                return parsed;
+            };
+            let (before, after) = text.split_at_checked(offset).unwrap_or_default();
+            let is_doubled = |word: &&str| before.trim_end().ends_with(word) && after.starts_with(word);
+            let Some(operator) = ["and", "or"].into_iter().find(is_doubled) else { return parsed };
+            note(
+                &mut self.repairs,
+                "A path has an operator twice in a row, which was read once. Write it once",
+            );
+            // Blanked, so that the columns of any later error stay true.
+            text.replace_range(offset..offset + operator.len(), &" ".repeat(operator.len()));
+        }
+        Expression::parse(&text)
+    }
+
+    fn repair(&mut self, ast: &mut Ast, focus: Focus) {
         match ast {
-            Ast::Unary(_, operand) => self.repair(operand, depth),
+            Ast::Unary(_, operand) => self.repair(operand, focus),
             Ast::Binary(_, left, right) => {
                 self.repair_literal(last_member(left), right);
                 self.repair_literal(last_member(right), left);
-                self.repair(left, depth);
-                self.repair(right, depth);
+                self.repair(left, focus);
+                self.repair(right, focus);
             }
             Ast::Path { start: Some(start), steps } => {
-                self.repair(start, depth);
-                self.repair_steps(steps, None);
+                self.repair(start, focus);
+                self.repair_steps(steps, UNKNOWN);
             }
-            Ast::Path { start: None, steps } => self.repair_steps(steps, depth),
+            Ast::Path { start: None, steps } => self.repair_steps(steps, focus),
             Ast::Empty | Ast::Literal(_) | Ast::Variable(_) => {}
         }
     }
 
-    fn repair_steps(&mut self, steps: &mut Vec<Step>, mut depth: Option<usize>) {
+    fn repair_steps(&mut self, steps: &mut Vec<Step>, focus: Focus) {
+        let (mut depth, mut url) = (focus.depth, focus.url.map(str::to_owned));
         // How many steps just before this one are a plain `extension`.
         let mut unfiltered = 0;
         let mut position = 0;
         while let Some(step) = steps.get_mut(position) {
             let is_plain = matches!(step, Step::Member(name) if name == "extension");
             match step {
-                Step::Member(_) if is_plain => depth = depth.map(|depth| depth + 1),
+                Step::Member(_) if is_plain => (depth, url) = (depth.map(|depth| depth + 1), None),
                 Step::Member(name) if position == 0 && name == self.resource_type.name() => {}
                 Step::Member(name) => {
-                    if name == "valueInt" {
-                        note(&mut self.repairs, "valueInt was taken as valueInteger. Write valueInteger");
-                        *name = "valueInteger".into();
-                    }
                     depth = None;
+                    if let Some(meant) = self.value_meant(name, url.take().as_deref()) {
+                        note(&mut self.repairs, format!("{name} was taken as {meant}. Write {meant}"));
+                        steps.splice(
+                            position..=position,
+                            meant.split('.').map(|name| Step::Member(name.into())),
+                        );
+                    }
                 }
                 Step::Call(
                     function @ (Function::Where | Function::Exists | Function::Extension),
@@ -103,13 +146,11 @@ impl Reader<'_> {
                         if descends {
                             self.repair_literal(Some("url"), argument);
                         }
-                        too_deep = spare_step
-                            && self.is_one_too_deep(
-                                if descends { string(argument) } else { url_in(argument) },
-                                depth,
-                            );
+                        let named = if descends { string(argument) } else { url_in(argument) };
+                        too_deep = spare_step && self.is_one_too_deep(named, depth);
                         depth = depth.map(|depth| depth - usize::from(too_deep));
-                        self.repair(argument, depth);
+                        url = named.map(str::to_owned).or(url.filter(|_| !descends));
+                        self.repair(argument, Focus { depth, url: url.as_deref() });
                     }
                     if too_deep {
                         position -= 1;
@@ -118,14 +159,40 @@ impl Reader<'_> {
                 }
                 Step::Call(Function::First | Function::Last | Function::Single, _) | Step::Index(_) => {}
                 Step::Call(_, arguments) => {
-                    depth = None;
-                    arguments.iter_mut().for_each(|argument| self.repair(argument, None));
+                    (depth, url) = (None, None);
+                    arguments.iter_mut().for_each(|argument| self.repair(argument, UNKNOWN));
                 }
                 Step::Type(..) => {}
             }
             unfiltered = if is_plain { unfiltered + 1 } else { 0 };
             position += 1;
         }
+    }
+
+    /// Where a value that was sent under this name is stored, if elsewhere. `url` is its extension's.
+    fn value_meant(&mut self, name: &str, url: Option<&str>) -> Option<&'static str> {
+        let meant = match name {
+            "valueInt" => return Some("valueInteger"),
+            "valueCode" => "valueCodeableConcept.coding.code",
+            "valueCoding" => "valueCodeableConcept.coding",
+            _ => {
+                let is_type = name.strip_prefix("value").is_some_and(|rest| !rest.is_empty());
+                if url.is_some() && is_type && Type::named("Extension")?.member(name).is_none() {
+                    note(
+                        &mut self.repairs,
+                        format!(
+                            "An extension has no {}, so that part of the path matches nothing",
+                            quoted(name)
+                        ),
+                    );
+                }
+                return None;
+            }
+        };
+        let url = url.map(|url| extension_url(url).unwrap_or_else(|| url.to_owned()))?;
+        let placements = self.profiles.profile(self.resource_type).placements(&url);
+        let stored = placements.first().map(|first| first.definition).and_then(Definition::value_type)?;
+        (stored.name() == "CodeableConcept").then_some(meant)
     }
 
     fn is_one_too_deep(&mut self, url: Option<&str>, depth: Option<usize>) -> bool {

@@ -2,12 +2,14 @@
 
 use super::bare::value_member;
 use super::capacity::{key_of, not_selected};
+use super::codes::places_by_nos_codes;
 use super::{Work, ambiguous, business_rule, url_of};
 use crate::fhir::Type;
 use crate::fhirpath::{Expression, Place};
 use crate::json::Json;
 use crate::patch::{Content, edit};
 use crate::refusal::Refusal;
+use crate::ror::indicator::Indicator;
 use crate::ror::url;
 use crate::text::quoted;
 
@@ -19,7 +21,7 @@ impl Work<'_> {
         extensions: &[Json],
         with_defaults: bool,
     ) -> Result<(), Refusal> {
-        let places = path.places(&self.resource, self.budget)?;
+        let places = places_by_nos_codes(path, &self.resource, self.budget)?;
         let mut on_resource = Vec::new();
         for extension in extensions {
             let mut extension = extension.clone();
@@ -29,7 +31,10 @@ impl Work<'_> {
             let parent = match &places[..] {
                 [root] if root.0.is_empty() => self.home(root, &extension)?,
                 _ if self.selects(path, &extension)? => Place::default(),
-                _ if self.profiles.profile(self.resource_type).extension(url_of(&extension)).is_some() => {
+                // A count under a misspelt URL must not end up inside the indicator that the path matches.
+                _ if self.profiles.profile(self.resource_type).extension(url_of(&extension)).is_some()
+                    || Indicator(&extension).count().is_some() =>
+                {
                     return Err(not_selected(&extension));
                 }
                 _ => only(&places)?.clone(),
@@ -45,7 +50,7 @@ impl Work<'_> {
 
     /// Each extension takes the place of the one with its URL below the path's match.
     pub(super) fn set(&mut self, path: &Expression, extensions: &[Json]) -> Result<(), Refusal> {
-        let places = path.places(&self.resource, self.budget)?;
+        let places = places_by_nos_codes(path, &self.resource, self.budget)?;
         let scope = only(&places)?;
         let mut urls = foldhash::HashSet::default();
         for extension in extensions {

@@ -5,7 +5,7 @@ use crate::fhir::{Issue, ResourceType};
 use crate::json::Json;
 use crate::patch::{Action, Operation};
 use crate::profile::Profiles;
-use crate::refusal::{Cause, Refusal};
+use crate::refusal::Refusal;
 use crate::ror::repair::repair_extension;
 use crate::ror::url;
 use crate::text::quoted;
@@ -32,25 +32,11 @@ impl Reader<'_> {
     pub fn step(&mut self, parameter: &Json) -> Result<Step, Refusal> {
         let mut parameter = parameter.clone();
         values::repair_parts(&mut parameter, &mut self.repairs);
-        match self.read(&parameter) {
-            Err(refusal) if refusal.cause == Cause::BadRequest => {
-                let mended = path::without_doubled_operators(parameter).ok_or(refusal)?;
-                note(
-                    &mut self.repairs,
-                    "A path has an operator twice in a row, which was read once. Write it once",
-                );
-                self.read(&mended)
-            }
-            outcome => outcome,
-        }
-    }
-
-    fn read(&mut self, parameter: &Json) -> Result<Step, Refusal> {
+        let parameter = &parameter;
         let is_value = |part: &&Json| !matches!(part["name"].as_str(), Some("type" | "path" | "name"));
         let values: Vec<&Json> = parameter["part"].items().iter().filter(is_value).collect();
         let Some(shape) = shape_of(&values)? else {
-            let Operation { path, action } = Operation::parse(parameter)?;
-            let path = self.repair_path(path)?;
+            let Operation { path, action } = Operation::parse_with(parameter, |path| self.path(path))?;
             let is_national_delete =
                 self.national && matches!(action, Action::Delete) && path::mentions(&path, url::CAPACITY);
             return Ok(if is_national_delete {
@@ -61,7 +47,7 @@ impl Reader<'_> {
         };
 
         let (kind, path) = type_and_path(parameter)?;
-        let path = self.repair_path(path)?;
+        let path = self.path(path)?;
         Ok(match (kind, shape) {
             ("add", Shape::National(extensions)) => {
                 Step::Add { path, extensions: vec![self.only(extensions)?], with_defaults: false }
@@ -161,7 +147,7 @@ fn shape_of<'a>(values: &[&'a Json]) -> Result<Option<Shape<'a>>, Refusal> {
     Ok(Some(if is_national { Shape::National(inner()) } else { Shape::Raw(parts) }))
 }
 
-fn type_and_path(parameter: &Json) -> Result<(&str, crate::fhirpath::Expression), Refusal> {
+fn type_and_path(parameter: &Json) -> Result<(&str, &str), Refusal> {
     let text = |name: &str| {
         let mut parts = parameter["part"].items().iter().filter(|part| part["name"].as_str() == Some(name));
         match (parts.next(), parts.next()) {
@@ -184,5 +170,5 @@ fn type_and_path(parameter: &Json) -> Result<(&str, crate::fhirpath::Expression)
             quoted(name)
         )));
     }
-    Ok((required("type")?, crate::fhirpath::Expression::parse(required("path")?)?))
+    Ok((required("type")?, required("path")?))
 }

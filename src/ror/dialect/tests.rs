@@ -139,6 +139,57 @@ fn a_national_delete_spares_the_neighbours() {
 }
 
 #[test]
+fn a_count_under_a_misspelt_url_is_not_put_inside_the_match() {
+    let mut misspelt = indicator("01", 0);
+    misspelt["url"] = format!("{CAPACITY}/").into();
+    assert!(outcome(&[national("add", &path_of("01"), &[misspelt])], true).contains("would not select"));
+}
+
+#[test]
+fn a_senders_own_coding_does_not_hide_an_indicator() {
+    let with_own = |count| {
+        let mut sent = indicator("03", count);
+        let codings = sent["extension"][1]["valueCodeableConcept"]["coding"].as_array_mut().unwrap();
+        codings.insert(0, json!({"system": "urn:vendor", "code": "01"}));
+        sent
+    };
+    let after =
+        |operation| outcome(&[national("add", &url::all_of(CAPACITY), &[with_own(4)]), operation], true);
+    assert_eq!(after(operation("delete", &path_of("03"), &[])), "01=18 02/01=3 02/02=1 030x1");
+    assert_eq!(
+        after(national("replace", &path_of("03"), &[with_own(5)])),
+        "01=18 02/01=3 02/02=1 03=5 030x1"
+    );
+    let first_code = path_of("01").replace("coding.", "coding[0].") + ".extension('nbCapacity')";
+    assert_eq!(after(bare(&first_code, json!(0))), "01=0 02/01=3 02/02=1 03=4 030x1");
+}
+
+#[test]
+fn a_path_finds_a_code_as_it_was_sent() {
+    let delete = |value| [operation("delete", &path_of("01").replace("value.coding.code", value), &[])];
+    // Twice, since a path may be remembered but its warning must not be lost.
+    for value in ["valueCode", "valueCoding.code", "valueCode"] {
+        check(&delete(value), "02/01=3 02/02=1 030x1");
+        assert!(patched(ward(), &delete(value), true, true).is_err());
+    }
+    let misspelt = patched(ward(), &delete("valueCodableConcept.coding.code"), true, false).unwrap();
+    assert!(misspelt.warnings[0].message.contains("matches nothing"));
+}
+
+#[test]
+fn a_strict_json_patch_is_not_blamed_for_what_it_leaves_alone() {
+    let mut ward = ward();
+    ward["extension"].as_array_mut().unwrap().push(indicator("02/03", 1));
+    for operation in [
+        json!({"op": "replace", "path": "/extension/3/extension/5/valueInteger", "value": 2}),
+        json!({"op": "remove", "path": "/extension/2"}),
+    ] {
+        as_patched(Profiles::embedded(), ward.clone().into(), &Patch::json(json!([operation]).into()), true)
+            .unwrap();
+    }
+}
+
+#[test]
 fn a_flat_indicator_gets_its_defaults_and_updates_its_key() {
     let mut sent = indicator("02/01", 8);
     sent["extension"].as_array_mut().unwrap().truncate(6);
@@ -211,7 +262,7 @@ fn a_number_in_quotes_is_repaired_in_a_standard_operation() {
     let replace = operation(
         "replace",
         &(path_of("01") + ".extension('nbCapacity').value"),
-        &[json!({"name": "value", "valueInt": "21"})],
+        &[json!({"name": "value", "valueInt": "021"})],
     );
     check(std::slice::from_ref(&replace), "01=21 02/01=3 02/02=1 030x1");
     assert!(patched(ward(), &[replace], false, true).is_err());
@@ -230,6 +281,7 @@ fn raw_extensions_replace_all_of_their_kind_and_nothing_else() {
         replace(&all, &[equipment("088")]),
         replace(&all, &[indicator("01", 5), indicator("01", 6)]),
         replace(&all, &[]),
+        replace(&path_of("02"), &[indicator("02/01", 9)]),
     ] {
         assert!(outcome(&refused, false).starts_with('4'), "{}", refused[0]);
     }

@@ -32,7 +32,9 @@ pub fn repair_parts(parent: &mut Json, repairs: &mut Vec<Issue>) {
 
 /// The number that a string spells, as JSON would write it.
 pub fn unquoted(value: &Json) -> Option<Json> {
-    Json::parse(value.as_str()?).ok().filter(|parsed| parsed.as_number().is_some())
+    let text = value.as_str()?;
+    let whole = text.parse::<i64>().ok().map(Json::from);
+    whole.or_else(|| Json::parse(text).ok().filter(|parsed| parsed.as_number().is_some()))
 }
 
 fn needs_repair(part: &Json) -> bool {

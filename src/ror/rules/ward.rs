@@ -10,7 +10,9 @@ use crate::fhir::date::DateTime;
 use crate::fhir::{IssueCode, extensions};
 use crate::json::Json;
 use crate::profile::{Definition, Findings, Place, Profiles, Rule};
-use crate::ror::indicator::{COUNT, FREE, INSTALLED, Indicator, IndicatorKey, KeyPart, SOURCE, UPDATED};
+use crate::ror::indicator::{
+    COUNT, FREE, INSTALLED, Indicator, IndicatorKey, KeyPart, SOURCE, UPDATED, nos_coding,
+};
 use crate::ror::repair::NOS;
 use crate::ror::url;
 use crate::text::{nearest, quoted};
@@ -76,9 +78,14 @@ fn parts_of_indicator(
             name if name == SOURCE || KeyPart::from_url(name).is_some() => {
                 ambiguous_code(part, &place, findings)
             }
-            name if capacity.extension(name).is_none() && *guesses > 0 => {
-                *guesses -= 1;
-                misspelt_part(name, capacity, &place, findings);
+            name if capacity.extension(name).is_none() => {
+                if name != url::CAPACITY {
+                    stray_count(name, part, &place, findings);
+                }
+                if let Some(left) = guesses.checked_sub(1) {
+                    *guesses = left;
+                    misspelt_part(part, indicator, capacity, &place, findings);
+                }
             }
             _ => {}
         }
@@ -120,20 +127,38 @@ fn ambiguous_code(part: &Json, place: &Place, findings: &mut Findings) {
     }
 }
 
-/// An unknown part is kept, but a misspelt optional one silently changes the indicator's key.
-fn misspelt_part(name: &str, capacity: &Definition, place: &Place, findings: &mut Findings) {
-    let known = || capacity.extensions().iter().map(Definition::url);
+/// An unknown part is kept. But without the optional part that was meant, the key is another
+/// indicator's, whose count this one would overwrite.
+fn misspelt_part(
+    part: &Json,
+    indicator: &Json,
+    capacity: &Definition,
+    place: &Place,
+    findings: &mut Findings,
+) {
+    let name = part["url"].as_str().unwrap_or_default();
     let bare = name.strip_prefix(url::DEFINITIONS).unwrap_or(name);
+    let known = || capacity.extensions().iter().map(Definition::url);
     let cut_short =
         || known().find(|part| bare.len() >= 6 && part.to_lowercase().contains(&bare.to_lowercase()));
+    let same_codes = || {
+        let system = nos_coding(part)?["system"].as_str().filter(|_| !bare.contains(':'))?;
+        let takes = |known: &&Definition| known.value_set().is_some_and(|codes| codes.list(system).is_some());
+        capacity.extensions().iter().find(takes).map(Definition::url)
+    };
     if bare.len() < 64
-        && let Some(meant) = nearest(bare, known()).or_else(cut_short)
+        && let Some(meant) = nearest(bare, known()).or_else(cut_short).or_else(same_codes)
     {
-        findings.add(Rule::Discouraged, IssueCode::Structure, place, || {
-            format!(
-                "An indicator has no part {}, so it is kept but not read; did you mean {meant}?",
-                quoted(name)
-            )
+        let changes_key = KeyPart::from_url(meant).is_some_and(KeyPart::is_optional)
+            && nos_coding(part).is_some()
+            && extensions(indicator, meant).next().is_none();
+        let (rule, effect) = if changes_key {
+            (Rule::Profile, "so its count would stand for another indicator")
+        } else {
+            (Rule::Discouraged, "so it is kept but not read")
+        };
+        findings.add(rule, IssueCode::Structure, place, || {
+            format!("An indicator has no part {}, {effect}; did you mean {meant}?", quoted(name))
         });
     }
 }

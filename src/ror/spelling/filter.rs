@@ -2,7 +2,7 @@
 
 use super::{Origin, Speller};
 use crate::refusal::Refusal;
-use crate::search::{Filter, split};
+use crate::search::{Filter, Kind, split};
 
 const POSTCODE_DIGITS: usize = 5;
 
@@ -11,6 +11,7 @@ impl Speller<'_> {
         let text = self.with_plus_in_zones(written);
         let parsed = Filter::parse(&text)?;
         let completed = self.without_bare_values(parsed.clone());
+        self.refuse_two_entries(&completed);
         let translated = self.translate(completed, self.is_counted);
         Ok(if translated == parsed { text.into() } else { translated.to_string() })
     }
@@ -38,6 +39,36 @@ impl Speller<'_> {
                 <[Filter; 1]>::try_from(kept).map_or_else(Filter::Or, |[only]| only)
             }
             other => other,
+        }
+    }
+
+    /// In `(status eq 1 and count gt 2) and (status eq 3 and count gt 4)`, parentheses do not keep the
+    /// two indicators apart: each count would be asked of both.
+    fn refuse_two_entries(&mut self, filter: &Filter) {
+        let operands = match filter {
+            Filter::And(operands) | Filter::Or(operands) => &operands[..],
+            Filter::Not(inner) => std::slice::from_ref(&**inner),
+            _ => return,
+        };
+        operands.iter().for_each(|operand| self.refuse_two_entries(operand));
+        let mut earlier = Vec::new();
+        for operand in operands.iter().filter(|_| matches!(filter, Filter::And(_))) {
+            let Filter::And(tests) = operand else { continue };
+            let names = tests
+                .iter()
+                .filter_map(|test| if let Filter::Test { name, .. } = test { Some(name) } else { None });
+            let mut coded = Vec::new();
+            for name in names {
+                let parameter = self.name(name).parameter;
+                coded.extend(parameter.filter(|found| found.group.is_some() && found.kind == Kind::Token));
+            }
+            if let Some(twice) = coded.iter().find(|parameter| earlier.contains(*parameter)) {
+                self.mistake = Some(format!(
+                    "two parentheses name {}, but cannot each speak of an entry of their own; search twice",
+                    twice.code
+                ));
+            }
+            earlier.extend(coded);
         }
     }
 
@@ -94,6 +125,10 @@ pub(super) fn is_counted(pairs: &[(String, String)]) -> bool {
 fn add_alternative(filter: &mut Filter, bare: &str) -> bool {
     let repeated = |test: &Filter| {
         let Filter::Test { name, operator, value } = test else { return None };
+        // `ne 1 or 2` would hold for everything, and `or b=2` is a test that was mistyped.
+        if operator == "ne" || bare.contains('=') {
+            return None;
+        }
         let is_coded = !bare.contains('|') && !value.starts_with(|c: char| c.is_ascii_digit());
         let system = value.rsplit_once('|').filter(|_| is_coded).map(|(system, _)| format!("{system}|"));
         let value = system.unwrap_or_default() + bare;
@@ -125,5 +160,6 @@ fn counts(filter: &Filter) -> bool {
 }
 
 fn is_count(name: &str) -> bool {
-    name.ends_with("nb-capacity")
+    let ward = name.strip_suffix("nb-capacity").and_then(|chain| chain.strip_suffix(['.', ':']));
+    ward.is_some_and(|ward| ward.ends_with("location") || ward.ends_with("Location"))
 }

@@ -29,9 +29,13 @@ pub fn read_query(
         is_counted: filter::is_counted(pairs),
         pairs: Vec::with_capacity(pairs.len()),
         notes: Vec::new(),
+        mistake: None,
     };
     for (name, value) in pairs {
         speller.pair(name, value).map_err(|refusal| refusal.within(quoted(name)))?;
+        if let Some(mistake) = speller.mistake {
+            return Err(Refusal::new(Cause::BadRequest, mistake).within(quoted(name)));
+        }
     }
     let is_refused = |origin| options.handling == Handling::Strict && origin == Origin::Draft;
     let refused = speller.notes.iter().filter(|(origin, _)| is_refused(*origin));
@@ -60,6 +64,8 @@ struct Speller<'a> {
     /// In the guide's form.
     pairs: Vec<(String, String)>,
     notes: Vec<(Origin, String)>,
+    /// Something in the pair at hand that is well formed, but would silently give a wrong list.
+    mistake: Option<String>,
 }
 
 impl Speller<'_> {
@@ -136,7 +142,8 @@ impl Speller<'_> {
             self.note(origin, &written, &format!("{name}={value}"));
         }
         let parents = ("_include:iterate".to_owned(), PARENTS.to_owned());
-        let wants_parents = written == "_include:iterate=HealthcareService:organization"
+        // By the translation, so that the `self` and `next` links ask for the same.
+        let wants_parents = (name.as_str(), value) == ("_include:iterate", "HealthcareService:organization")
             && !self.written.contains(&parents)
             && !self.pairs.contains(&parents);
         self.pairs.push((name, value.into()));
@@ -160,15 +167,18 @@ impl Speller<'_> {
         )
     }
 
-    /// As sent, `identifier=1_count=5` would silently find nothing. Only names that a value is
-    /// unlikely to hold count: those with an underscore or a hyphen.
+    /// As sent, `identifier=1_count=5` would silently find nothing. After an `&` or a `?`, the name
+    /// is part of the value, as in a URL.
     fn refuse_missing_ampersand(&self, value: &str) -> Result<(), Refusal> {
         let Some((before, _)) = value.split_once('=') else { return Ok(()) };
-        let codes = ResourceType::ALL.into_iter().flat_map(Parameter::all_of).map(|parameter| parameter.code);
-        let mut names =
-            codes.chain(CONTROLS).chain(["_revincluded"]).filter(|name| name.contains(['_', '-']));
+        let parameters = ResourceType::ALL.into_iter().flat_map(Parameter::all_of);
+        let likely =
+            parameters.filter(|found| found.resource_type == self.searched || found.code.contains('-'));
+        let mut names = likely.map(|found| found.code).chain(CONTROLS).chain(["_revincluded", "speciality"]);
         let ends_with = |name: &&str| {
-            before.rsplit_once(name).is_some_and(|(_, after)| after.is_empty() || after.starts_with(':'))
+            before.rsplit_once(name).is_some_and(|(start, after)| {
+                !start.contains(['&', '?']) && (after.is_empty() || after.starts_with(':'))
+            })
         };
         match names.find(ends_with) {
             Some(name) => {

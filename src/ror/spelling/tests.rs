@@ -74,6 +74,11 @@ fn includes() {
         _include:iterate=HealthcareService:organization => _include:iterate=HealthcareService:organization&_include:iterate=Organization:partof",
     );
     check(
+        "Location",
+        Origin::Guide,
+        "_revinclude=HealthcareService:location&_include=HealthcareService:organization => _revinclude=HealthcareService:location&_include:iterate=HealthcareService:organization&_include:iterate=Organization:partof",
+    );
+    check(
         "HealthcareService",
         Origin::Guide,
         "_revinclude=PractitionerRole:service&_include=PractitionerRole:practitioner => _revinclude=PractitionerRole:service&_include:iterate=PractitionerRole:practitioner",
@@ -133,4 +138,31 @@ fn misprints_are_refused_even_when_lenient() {
         refusal("Location?address=city=Lyon"),
         r#""address": there is an = in place of a hyphen; did you mean address-city?"#
     );
+}
+
+#[test]
+fn what_would_give_a_wrong_list_is_refused() {
+    for (query, cause) in [
+        ("Location?gender-capacity-available:not=homme", "is no code; write one such as 02"),
+        ("Location?capacity-status=eq02", "is no code"),
+        ("Location?identifier=L1status=active", "an & is missing before status"),
+        ("HealthcareService?service-category=01speciality=013", "an & is missing before speciality"),
+        ("Location?_filter=capacity-status eq 05 or capacity-status=02", "capacity-status=02"),
+        ("Location?_filter=capacity-status ne 01 or 02", "02"),
+        (
+            "Location?_filter=(capacity-status eq 02 and nb-capacity gt 0) and (capacity-status eq 01 and nb-capacity gt 9)",
+            "two parentheses name capacity-status",
+        ),
+    ] {
+        let refusal = read(query, Handling::Lenient).unwrap_err().to_string();
+        assert!(refusal.contains(cause), "{refusal}");
+    }
+    read("Location?identifier=a%26_id%3D1", Handling::Strict).unwrap();
+}
+
+#[test]
+fn a_count_that_is_left_out_does_not_stand_for_the_implied_one() {
+    let (meant, _) =
+        read("HealthcareService?location:capacity-status=02&nb-capacity=gt0", Handling::Lenient).unwrap();
+    assert_eq!(meant, "location.capacity-status=02&location.nb-capacity=gt0");
 }

@@ -11,6 +11,7 @@ use crate::profile::CodeList;
 use crate::ror::repair::code_system_url;
 use crate::ror::url;
 use crate::search::{Kind, Parameter, UCUM, is_ucum, split};
+use crate::text::quoted;
 
 /// Digits in the codes of systems that are searched often, but whose lists are not embedded.
 const CODE_WIDTHS: [(&str, usize); 7] = [
@@ -100,6 +101,26 @@ impl Speller<'_> {
             self.note(Origin::Draft, code, padded);
         }
         *output += padded.as_deref().unwrap_or(code);
+        if system == parameter.system && parameter.group.is_some() {
+            self.refuse_word(parameter, code);
+        }
+    }
+
+    /// A word where a code belongs matches nothing, and so under `:not` everything.
+    fn refuse_word(&mut self, parameter: &Parameter, code: &str) {
+        let Some(list) = parameter.system.and_then(|system| self.profiles.code_system(system)) else {
+            return;
+        };
+        if code.bytes().all(|byte| byte.is_ascii_digit())
+            || list.concepts().iter().any(|known| known.code.eq_ignore_ascii_case(code))
+        {
+            return;
+        }
+        let listed =
+            list.concept_displayed(code).map_or(list.concepts(), std::slice::from_ref).iter().take(8);
+        let listed: Vec<String> =
+            listed.map(|known| format!("{} {}", known.code, known.display).trim().into()).collect();
+        self.mistake = Some(format!("{} is no code; write one such as {}", quoted(code), listed.join(", ")));
     }
 
     fn measure(&mut self, value: &str) -> String {

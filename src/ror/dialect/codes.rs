@@ -1,0 +1,41 @@
+//! The ROR's paths compare `coding.code` with one code, which fails where a sender has put a coding
+//! of its own beside the NOS one. A `delete` would then succeed, and leave the count standing.
+
+use crate::fhirpath::{Budget, Error, Expression, Place};
+use crate::json::Json;
+use crate::ror::indicator::nos_coding;
+
+/// The places that the path selects when each coded sub-extension has its NOS coding alone.
+pub fn places_by_nos_codes(
+    path: &Expression,
+    resource: &Json,
+    budget: &mut Budget,
+) -> Result<Vec<Place>, Error> {
+    let mut plain = resource.clone();
+    for (outer, extension) in resource["extension"].items().iter().enumerate() {
+        let parts = extension["extension"].items();
+        budget.spend(1 + parts.len() / 4)?;
+        for (inner, part) in parts.iter().enumerate() {
+            if part["valueCodeableConcept"]["coding"].items().len() > 1
+                && let Some((nos, codings)) = nos_coding(part).zip(codings_at(&mut plain, outer, inner))
+            {
+                *codings = Json::from_iter([nos.clone()]);
+            }
+        }
+    }
+    let places = path.places(&plain, budget)?;
+    // A place among the codings means something else once some are left out.
+    if !plain.is_shared_with(resource)
+        && places.iter().flat_map(|place| &place.0).any(|step| step.key == "coding")
+    {
+        return path.places(resource, budget);
+    }
+    Ok(places)
+}
+
+fn codings_at(resource: &mut Json, outer: usize, inner: usize) -> Option<&mut Json> {
+    let part = [outer, inner].into_iter().try_fold(resource, |parent, index| {
+        parent.get_mut("extension")?.as_array_mut()?.make_mut().get_mut(index)
+    })?;
+    part.get_mut("valueCodeableConcept")?.get_mut("coding")
+}
