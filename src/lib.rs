@@ -3,8 +3,8 @@
 #![doc(hidden)]
 
 pub mod access;
-pub mod bulk;
-pub mod capacity;
+mod bulk;
+mod capacity;
 pub mod cli;
 pub mod fhir;
 pub mod fhirpath;
@@ -12,15 +12,15 @@ pub mod gateway;
 pub mod generate;
 pub mod http;
 pub mod json;
-pub mod limits;
-pub mod metrics;
+mod limits;
+mod metrics;
 pub mod outbound;
-pub mod patch;
+mod patch;
 pub mod profile;
 pub mod refusal;
-pub mod relay;
+mod relay;
 pub mod ror;
 pub mod search;
 pub mod store;
-pub mod text;
+mod text;
 pub mod tls;

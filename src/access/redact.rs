@@ -11,15 +11,29 @@ const WITHHELD: [&str; 4] = [
 ];
 /// ROR extensions that are a contact or a telecom.
 const CONTACTS: [&str; 2] = ["ror-healthcareservice-contact", "ror-healthcareservice-contact-telecom"];
+/// The rest of a task may quote faulty values, or name a sensitive offer.
+const OF_A_TASK: [&str; 12] = [
+    "resourceType",
+    "id",
+    "meta",
+    "identifier",
+    "status",
+    "businessStatus",
+    "intent",
+    "priority",
+    "code",
+    "focus",
+    "authoredOn",
+    "lastModified",
+];
 const PUBLIC_LEVEL: &str = "1";
 
 pub fn for_the_public(resource: &mut Json) {
     let is_task = resource["resourceType"].as_str() == Some("Task");
     if let Some(object) = resource.as_object_mut() {
-        // A narrative or a contained resource may repeat anything, and a task quotes faulty values.
+        // A narrative or a contained resource may repeat anything.
         object.retain(|name, _| {
-            !(matches!(name, "text" | "contained")
-                || is_task && matches!(name, "description" | "note" | "statusReason" | "input" | "output"))
+            if is_task { OF_A_TASK.contains(&name) } else { !matches!(name, "text" | "contained") }
         });
     }
     prune(resource);

@@ -120,7 +120,7 @@ impl<'a> Rights<'a> {
                 && self.directory.living(key).is_some_and(|target| self.is_public(&target))
         };
         let mut targets = document.references(through).peekable();
-        targets.peek().is_some() && targets.all(is_public)
+        targets.peek().is_some() && targets.all(is_public) && !document.refers_elsewhere(through)
     }
 }
 

@@ -20,7 +20,7 @@ mod xlsx;
 pub use changes::changes;
 pub use export::{Format, export};
 pub use feed::Feeds;
-pub use import::{Report, import};
+pub use import::import;
 pub use table::Table;
 
 use crate::refusal::{Cause, Refusal};

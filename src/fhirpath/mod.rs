@@ -24,7 +24,7 @@ mod value;
 use std::fmt;
 use std::sync::Arc;
 
-pub use ast::{Ast, Function, Namespace, Operator, Step, TypeName, TypeTest, Variable};
+pub use ast::{Ast, Function, Operator, Step};
 pub use budget::Budget;
 pub use error::{Error, Mistake};
 pub use node::{Item, Node};

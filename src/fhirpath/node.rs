@@ -3,7 +3,7 @@
 use super::ast::{Namespace, TypeName};
 use super::moment::{Moment, Temporal};
 use super::value::{LONGEST_SCALAR, Quantity, Value, exact_decimal};
-use super::{Error, Place, Segment};
+use super::{Error, Segment};
 use crate::fhir::{Kind, Type};
 use crate::json::{Json, Object};
 
@@ -45,11 +45,6 @@ impl<'a> Node<'a> {
 
     pub fn resource(json: &'a Json) -> Option<Node<'a>> {
         Some(Node { of: Type::of_resource(json)?, json, twin: None, link: None })
-    }
-
-    /// The element at this place below it.
-    pub fn at(self, place: &Place) -> Option<Node<'a>> {
-        place.0.iter().try_fold(self, |node, segment| node.child(segment))
     }
 
     pub fn child(self, Segment { key, index }: &Segment) -> Option<Node<'a>> {

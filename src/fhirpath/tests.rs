@@ -174,8 +174,10 @@ fn places_lead_back_to_their_nodes() {
     assert_eq!(found, [".extension[1].extension[1].valueInteger", ".alias[1].extension[0]", ""]);
 
     let root = Node::resource(&ward).unwrap();
-    let nodes =
-        places("descendants()").unwrap().into_iter().map(|place| Item::Node(root.at(&place).unwrap()));
+    let nodes = places("descendants()")
+        .unwrap()
+        .into_iter()
+        .map(|place| Item::Node(place.0.iter().fold(root, |node, segment| node.child(segment).unwrap())));
     assert_eq!(
         nodes.map(|item| item.to_json()).collect::<Json>(),
         run("descendants()", &ward, 1_000).unwrap()

@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::review::{Candidate, Reviewed, without_errors};
 use super::write::Subject;
 use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of, served_type};
-use crate::fhir::{Issue, IssueCode, Key, Severity, Version, references};
+use crate::fhir::{Issue, IssueCode, Key, ResourceType, Severity, Version, references};
 use crate::json::Json;
 use crate::profile::Validated;
 use crate::refusal::{Cause, Refusal};
@@ -63,6 +63,12 @@ impl Gateway {
                 if subject.matched {
                     return Ok(unchanged(before, repairs));
                 }
+                if before.as_ref().is_some_and(|before| !is_partial(before)) && is_partial(resource) {
+                    let message = format!(
+                        "The body is labelled REDACTED or SUBSETTED, and would wipe what it leaves out of {key}. Read the whole resource, or send a patch"
+                    );
+                    return Err(Refusal::unprocessable(vec![Issue::error(IssueCode::BusinessRule, message)]));
+                }
                 resource.clone()
             }
             (Action::Patch(patch), Some(before)) => {
@@ -83,8 +89,11 @@ impl Gateway {
             }
         };
         if !surroundings.aliases.is_empty() {
+            // A relative reference starts from the base of the entry's own `fullUrl`.
+            let base = write.alias.as_ref().and_then(|url| url.rsplitn(3, '/').nth(2));
             references::rewrite(&mut resource, &|reference| {
-                surroundings.aliases.get(reference).map(Key::to_string)
+                let relative = || surroundings.aliases.get(&format!("{}/{reference}", base?));
+                surroundings.aliases.get(reference).or_else(relative).map(Key::to_string)
             });
         }
 
@@ -147,14 +156,20 @@ impl Gateway {
         }
         if sender.in_bundle {
             for reference in references::all(resource.json()) {
-                if reference.starts_with("urn:uuid:")
-                    && earlier.as_ref().is_none_or(|earlier| !earlier.contains(reference))
-                {
-                    let message = format!(
-                        "The reference {} is the fullUrl of no entry of the same transaction",
-                        quoted(reference)
-                    );
-                    issues.push(Issue::error(IssueCode::NotFound, message));
+                let fault = match reference.split_once('?') {
+                    _ if reference.starts_with("urn:uuid:") => {
+                        "is the fullUrl of no entry of the same transaction"
+                    }
+                    Some((name, _)) if ResourceType::parse(name).is_some() => {
+                        "is a search, which a JSON Patch cannot hold"
+                    }
+                    _ => continue,
+                };
+                if earlier.as_ref().is_none_or(|earlier| !earlier.contains(reference)) {
+                    issues.push(Issue::error(
+                        IssueCode::NotFound,
+                        format!("The reference {} {fault}", quoted(reference)),
+                    ));
                 }
             }
         }
@@ -196,6 +211,12 @@ fn check_precondition(
         Cause::Stale,
         format!("The precondition failed: {key} {state}. Read it again, then retry"),
     ))
+}
+
+/// Whether it is a copy from which elements were withheld, or left out by `_elements`.
+fn is_partial(resource: &Json) -> bool {
+    let mut labels = ["security", "tag"].into_iter().flat_map(|name| resource["meta"][name].items());
+    labels.any(|label| matches!(label["code"].as_str(), Some("REDACTED" | "SUBSETTED")))
 }
 
 /// The body must be of the type in the URL and, in an update, be the resource that the URL names.

@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use smol_str::SmolStr;
 use tokio::sync::Semaphore;
 
 use crate::refusal::{Cause, Refusal};
@@ -11,6 +14,7 @@ pub struct Queue {
     name: &'static str,
     places: Arc<Semaphore>,
     workers: Arc<Semaphore>,
+    turns: Mutex<HashMap<SmolStr, Arc<Semaphore>>>,
 }
 
 impl Queue {
@@ -19,12 +23,30 @@ impl Queue {
             name,
             places: Semaphore::new(workers + waiting).into(),
             workers: Semaphore::new(workers).into(),
+            turns: Mutex::default(),
         }
     }
 
     /// Every core but one, which is left for bed updates.
     pub fn spare_cores() -> usize {
         std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1))
+    }
+
+    /// Takes one piece of work of each client at a time, so that none can hold every worker.
+    pub async fn run_in_turn<T: Send + 'static>(
+        &self,
+        client: Option<&SmolStr>,
+        work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
+    ) -> Result<T, Refusal> {
+        let Some(client) = client else { return self.run(work).await };
+        let turns =
+            self.turns.lock().entry(client.clone()).or_insert_with(|| Semaphore::new(1).into()).clone();
+        let turn = turns.acquire_owned().await;
+        self.run(move || {
+            let _turn = turn;
+            work()
+        })
+        .await
     }
 
     pub async fn run<T: Send + 'static>(
@@ -55,6 +77,19 @@ pub async fn blocking<T: Send + 'static>(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[tokio::test]
+    async fn one_client_cannot_hold_every_worker() {
+        let (queue, busy, other) = (Queue::new("requests", 2, 0), "a".into(), "b".into());
+        let (release, held) = std::sync::mpsc::channel();
+        let (first, second, third) = tokio::join!(
+            biased;
+            queue.run_in_turn(Some(&busy), move || Ok(held.recv().unwrap_or(0))),
+            queue.run_in_turn(Some(&busy), || Ok(2)),
+            queue.run_in_turn(Some(&other), move || Ok(release.send(1).is_ok())),
+        );
+        assert_eq!((first.unwrap(), second.unwrap(), third.unwrap()), (1, 2, true));
+    }
 
     #[tokio::test]
     async fn a_full_queue_refuses_and_then_serves_again() {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::committer::{Commit, Verdict};
 use super::prepare::Surroundings;
@@ -11,7 +11,7 @@ use super::{Action, Criteria, Effect, Gateway, Sender, Target, Write, Written};
 use crate::fhir::{Id, Key, Version};
 use crate::limits;
 use crate::refusal::{Cause, Refusal};
-use crate::search::Document;
+use crate::search::{Document, Lookup};
 use crate::text::quoted;
 
 /// How long a write goes on trying while other nodes keep getting ahead of it.
@@ -209,6 +209,9 @@ impl Gateway {
             }
             outcomes.push(outcome);
         }
+        if atomic {
+            refuse_twins(writes, &mut outcomes);
+        }
         outcomes
     }
 
@@ -311,5 +314,31 @@ impl Gateway {
             return Err(Refusal::new(Cause::MultipleMatches, message).at(resource_type.name()));
         }
         Ok(found.pop())
+    }
+}
+
+/// Criteria see only what is committed, so an entry could create what another of its transaction makes too.
+fn refuse_twins(writes: &[Write], outcomes: &mut Outcomes) {
+    let documents: Vec<_> = outcomes.iter().map(|outcome| outcome.as_ref().ok()?.document.clone()).collect();
+    let mut bearers: HashMap<&str, Vec<_>> = HashMap::default();
+    for document in documents.iter().flatten() {
+        for identifier in document.identifiers() {
+            bearers.entry(identifier.value).or_default().push((&document.record.key, identifier));
+        }
+    }
+    for ((write, document), outcome) in writes.iter().zip(&documents).zip(outcomes) {
+        let (Some(criteria), Some(document)) = (write.criteria(), document) else { continue };
+        let Some(Lookup::Identifiers(tokens)) = criteria.query.lookup() else { continue };
+        let own = &document.record.key;
+        let has_twin = tokens.iter().any(|token| {
+            bearers.get(token.value()).into_iter().flatten().any(|(key, identifier)| {
+                *key != own && key.resource_type == own.resource_type && token.accepts(identifier)
+            })
+        });
+        if has_twin && outcome.as_ref().is_ok_and(|written| written.effect == Effect::Created) {
+            let message =
+                format!("Another entry writes a resource that matches {} too", quoted(&criteria.text));
+            *outcome = Err(Refusal::new(Cause::BadRequest, message));
+        }
     }
 }

@@ -117,7 +117,7 @@ async fn answer(
         return (route.handle)(&call).await;
     }
     let (app, runtime) = (call.app.clone(), tokio::runtime::Handle::current());
-    app.large_requests.run(move || runtime.block_on((route.handle)(&call))).await
+    app.large_requests.run_in_turn(trace.caller.name(), move || runtime.block_on((route.handle)(&call))).await
 }
 
 pub fn admit(route: &Route, caller: &Caller) -> Result<(), Refusal> {

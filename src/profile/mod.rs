@@ -18,9 +18,10 @@ use std::path::Path;
 
 use foldhash::HashMap;
 
-pub use definition::{Definition, Placement};
+pub use definition::Definition;
 pub use finding::{Finding, Findings, Rule};
 pub use place::Place;
+pub use primitive::r4_codes;
 pub use terminology::{CodeList, Concept, ValueSet};
 pub use validated::{Validated, check_limits};
 

@@ -18,6 +18,11 @@ static CODES: LazyLock<HashMap<&str, &str>> = LazyLock::new(|| {
     include_str!("../../profiles/r4/codes.tsv").lines().filter_map(|row| row.split_once('\t')).collect()
 });
 
+/// The codes of one of R4's own systems, separated by spaces.
+pub fn r4_codes(system: &str) -> Option<&'static str> {
+    CODES.get(system.strip_prefix("http://hl7.org/fhir/")?).copied()
+}
+
 /// Whether the value is well formed.
 pub fn check(value: &Json, r4_type: Type, element: &Element, place: &Place, findings: &mut Findings) -> bool {
     if let Err(wanted) = format(value, r4_type.name()) {

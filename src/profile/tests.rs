@@ -115,7 +115,7 @@ fn a_faulty_package_is_refused_and_its_file_named() {
 fn a_profile_says_where_it_puts_an_extension() {
     let places = |resource_type, url| -> Vec<String> {
         let placements = Profiles::embedded().profile(resource_type).placements(url);
-        let path = |found: &Placement| {
+        let path = |found: &definition::Placement| {
             let elements = found.elements.iter().map(|element| element.name);
             elements.chain(found.parents.iter().map(|url| last_segment(url))).collect::<Vec<_>>().join(".")
         };

@@ -63,25 +63,22 @@ impl Document {
         })
     }
 
+    /// Whether the reference parameter `code` has a value that [`Document::references`] leaves out.
+    pub fn refers_elsewhere(&self, code: &str) -> bool {
+        self.values_named(code).any(|value| !matches!(value, Value::Reference(_)))
+    }
+
     pub fn reference(&self, code: &str) -> Option<&Key> {
         self.references(code).next()
     }
 
-    /// When the latest value of the date parameter `code` begins.
-    pub fn latest_date(&self, code: &str) -> Option<Timestamp> {
-        self.dates(code).max()
-    }
-
     /// When the earliest value of the date parameter `code` begins.
     pub fn earliest_date(&self, code: &str) -> Option<Timestamp> {
-        self.dates(code).min()
-    }
-
-    fn dates(&self, code: &str) -> impl Iterator<Item = Timestamp> + use<'_> {
-        self.values_named(code).filter_map(|value| match value {
+        let starts = self.values_named(code).filter_map(|value| match value {
             Value::Date(period) => Timestamp::from_microsecond(period.start).ok(),
             _ => None,
-        })
+        });
+        starts.min()
     }
 
     /// Whether the token parameter `code` has this code, in any system.

@@ -26,14 +26,13 @@ mod term;
 mod tests;
 mod unit;
 
-pub use document::{Document, Identifier};
+pub use document::Document;
 pub use escape::split;
 pub use filter::Filter;
 pub use index::Index;
 pub use near::Communes;
 pub use page::Page;
 pub use parameter::{Group, Kind, Parameter};
-pub use predicate::Token;
 pub use query::{CONTROLS, Handling, Lookup, Options, Query};
 pub use unit::{UCUM, is_ucum};
 

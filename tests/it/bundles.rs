@@ -145,3 +145,46 @@ fn a_bundle_past_its_limit_is_refused() {
         json!({"resourceType": "Bundle", "type": "transaction-response"})
     );
 }
+
+#[test]
+fn what_a_bundle_would_leave_unread_is_refused() {
+    let server = Server::start();
+    let put = json!({"request": {"method": "PUT", "url": "Location/a"}, "resource": ward("a")});
+    let misspelt = json!({"resourceType": "Bundle", "type": "transaction", "entries": [put]});
+    assert!(server.post("/fhir", &misspelt).expect(400).outcome().contains("entries"));
+    for stray in ["ifMatch", "modifierExtension"] {
+        let mut put = put.clone();
+        put[stray] = "W/\"7\"".into();
+        let bundle = json!({"resourceType": "Bundle", "type": "transaction", "entry": [put]});
+        assert!(server.post("/fhir", &bundle).expect(400).outcome().contains(stray));
+    }
+    server.get("Location/a").expect(404);
+}
+
+#[test]
+fn a_relative_reference_starts_from_the_entrys_base() {
+    let server = Server::start();
+    let mut ward = ward("a");
+    ward["managingOrganization"] = json!({"reference": "Organization/77"});
+    let entries = [
+        json!({"fullUrl": "http://other.example/fhir/Organization/77", "request": {"method": "POST", "url": "Organization"}, "resource": example("organization")}),
+        json!({"fullUrl": "http://other.example/fhir/Location/a", "request": {"method": "PUT", "url": "Location/a"}, "resource": ward}),
+    ];
+    server
+        .post("/fhir", &json!({"resourceType": "Bundle", "type": "transaction", "entry": entries}))
+        .expect(200);
+    server.get(server.read("Location/a")["managingOrganization"]["reference"].as_str().unwrap()).expect(200);
+}
+
+#[test]
+fn a_transaction_does_not_create_one_ward_twice() {
+    let server = Server::start();
+    let entries = [
+        json!({"request": {"method": "PUT", "url": "Location/a"}, "resource": ward("a")}),
+        json!({"request": {"method": "POST", "url": "Location", "ifNoneExist": "identifier=27/a"}, "resource": ward("a")}),
+    ];
+    server
+        .post("/fhir", &json!({"resourceType": "Bundle", "type": "transaction", "entry": entries}))
+        .expect(400);
+    assert_eq!(server.read("Location")["total"], 0);
+}

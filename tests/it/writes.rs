@@ -175,6 +175,16 @@ fn a_senders_own_code_makes_no_bed_free() {
 }
 
 #[test]
+fn a_partial_copy_does_not_replace_the_whole() {
+    let server = Server::start();
+    server.store(&ward("a"));
+    let mut partial = server.read("Location?_elements=identifier,extension")["entry"][0]["resource"].clone();
+    assert!(server.put("Location/a", &partial).expect(422).outcome().contains("SUBSETTED"));
+    partial["meta"] = json!({"versionId": "1"});
+    server.put("Location/a", &partial).expect(200);
+}
+
+#[test]
 fn a_conditional_update_creates_and_then_updates() {
     let server = Server::start();
     let mut sent = ward("a");

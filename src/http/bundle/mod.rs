@@ -13,7 +13,7 @@ use crate::gateway::{Sender, Target, Write};
 use crate::json::Json;
 use crate::limits;
 use crate::refusal::{Cause, Refusal};
-use entry::Entry;
+use entry::{Entry, only_elements_of};
 use writer::Responses;
 
 pub const ROUTES: &[Route] =
@@ -28,6 +28,7 @@ async fn bundle(call: &Call) -> Answer {
             "The FHIR base takes a Bundle; one resource is posted to its type, such as /fhir/Location",
         );
     }
+    only_elements_of("Bundle", &bundle)?;
     if !matches!(bundle["entry"], Json::Null | Json::Array(_)) {
         return malformed("Bundle.entry must be an array");
     }

@@ -145,6 +145,7 @@ fn what_would_give_a_wrong_list_is_refused() {
     for (query, cause) in [
         ("Location?gender-capacity-available:not=homme", "is no code; write one such as 02"),
         ("Location?capacity-status=eq02", "is no code"),
+        ("Location?status=actif", "is no code; write one of active"),
         ("Location?identifier=L1status=active", "an & is missing before status"),
         ("HealthcareService?service-category=01speciality=013", "an & is missing before speciality"),
         ("Location?_filter=capacity-status eq 05 or capacity-status=02", "capacity-status=02"),

@@ -7,7 +7,7 @@ use regex::Regex;
 
 use super::name::Name;
 use super::{Origin, Speller};
-use crate::profile::CodeList;
+use crate::profile::{CodeList, r4_codes};
 use crate::ror::repair::code_system_url;
 use crate::ror::url;
 use crate::search::{Kind, Parameter, UCUM, is_ucum, split};
@@ -103,6 +103,11 @@ impl Speller<'_> {
         *output += padded.as_deref().unwrap_or(code);
         if system == parameter.system && parameter.group.is_some() {
             self.refuse_word(parameter, code);
+        } else if let Some(codes) = parameter.system.filter(|own| system == Some(own)).and_then(r4_codes)
+            && !(code.is_empty() || codes.split(' ').any(|known| known.eq_ignore_ascii_case(code)))
+        {
+            self.mistake =
+                Some(format!("{} is no code; write one of {}", quoted(code), codes.replace(' ', ", ")));
         }
     }
 

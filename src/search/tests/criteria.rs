@@ -255,7 +255,9 @@ fn only_plain_ids_and_identifiers_are_a_lookup() {
         let query = parse(&format!("Location?{criteria}"), Handling::Default, true).unwrap();
         query.lookup().map(|lookup| match lookup {
             Lookup::Ids(keys) => keys.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "),
-            Lookup::Identifiers(tokens) => tokens.into_iter().map(Token::value).collect::<Vec<_>>().join(" "),
+            Lookup::Identifiers(tokens) => {
+                tokens.into_iter().map(|token| token.value()).collect::<Vec<_>>().join(" ")
+            }
         })
     };
     assert_eq!(lookup("_id=a,b").unwrap(), "Location/a Location/b");

@@ -237,7 +237,7 @@ fn the_manual_lists_the_parameters() {
 fn a_document_gives_its_identifiers_references_and_codes() {
     let world = directory();
     let (_, ward) = &world.current[&Key::parse("Location/full").unwrap()];
-    let identifier = Identifier { system: Some("urn:ids"), type_code: Some("26"), value: "a|B" };
+    let identifier = document::Identifier { system: Some("urn:ids"), type_code: Some("26"), value: "a|B" };
     assert_eq!(ward.identifiers().collect::<Vec<_>>(), [identifier]);
     assert_eq!(ward.reference("organization"), Key::parse("Organization/site").as_ref());
     assert!(ward.has_token("status", "active") && !ward.has_token("status", "inactive"));

@@ -74,6 +74,11 @@ fn directory() -> Guarded {
         )
     };
     let task = |id, focus: &str| invented("Task", id, "focus", json!({"reference": focus}));
+    let (mut role_in_both, mut task_for_secret) =
+        (role("secret-by-url", "plain"), task("task", "Location/a"));
+    let by_url = json!({"reference": "http://ror.example/fhir/HealthcareService/secret"});
+    role_in_both["healthcareService"].as_array_mut().unwrap().push(by_url);
+    task_for_secret["for"] = json!({"reference": "HealthcareService/secret"});
     let guarded = Guarded::with(&[]);
     for resource in [
         organization,
@@ -86,7 +91,8 @@ fn directory() -> Guarded {
         invented("Practitioner", "practitioner-1", "telecom", json!([telecom("secret line", "2")])),
         role("role", "plain"),
         role("secret-role", "secret"),
-        task("task", "Location/a"),
+        role_in_both,
+        task_for_secret,
         task("secret-task", "PractitionerRole/secret-role"),
         task("secret-follow-up", "Task/secret-task"),
     ] {
