@@ -23,7 +23,10 @@ impl Work<'_> {
         let matches =
             self.matches(path, |found| url_of(found) == url_of(extension) && key_of(found) == key)?;
         match &matches[..] {
-            [place] => edit::replace(&mut self.resource, place, extension_content(extension.clone())?),
+            [place] => {
+                let extension = sharing_parts(extension.clone(), edit::get(&self.resource, place)?.json);
+                edit::replace(&mut self.resource, place, extension_content(extension)?)
+            }
             [] => {
                 let wanted =
                     key.map_or_else(|| quoted(url_of(extension)), |key| format!("indicator with {key}"));
@@ -208,6 +211,15 @@ impl Work<'_> {
             members.insert("extension", Json::Array(result));
         }
     }
+}
+
+/// A sender repeats all of an indicator but its count and date. Later steps are quick on what is shared.
+fn sharing_parts(mut sent: Json, stored: &Json) -> Json {
+    let parts = sent.get_mut("extension").and_then(Json::as_array_mut).into_iter().flat_map(Array::make_mut);
+    for (part, kept) in parts.zip(stored["extension"].items()).filter(|(part, kept)| **part == **kept) {
+        *part = kept.clone();
+    }
+    sent
 }
 
 pub fn not_selected(extension: &Json) -> Refusal {
