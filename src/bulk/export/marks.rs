@@ -13,36 +13,42 @@ use crate::store::{Sequence, Store, StoreError};
 
 const PREFIX: &str = "export/mark/";
 const KEPT: SignedDuration = SignedDuration::from_hours(7 * 24);
-/// Far longer than a commit takes or clocks differ. It stands in for marks that are no longer kept.
+const HOUR: SignedDuration = SignedDuration::from_hours(1);
+/// Any client may begin exports without end, and must not fill the store so.
+pub const PER_HOUR: usize = 360;
+/// Far longer than a commit takes or clocks differ. It stands in for marks that are not kept.
 const MARGIN: SignedDuration = SignedDuration::from_mins(10);
 
-pub fn note(time: Timestamp, position: Sequence) -> Note {
-    (
-        format!("{PREFIX}{}/{:03}/{}", time.as_second(), time.subsec_millisecond(), position.0),
-        Some(Vec::new()),
-    )
+/// None where the hour has its fill.
+pub fn note(store: &dyn Store, time: Timestamp, position: Sequence) -> Result<Option<Note>, StoreError> {
+    let hour = hour_of(time);
+    let name = format!("{hour}{}/{}", time.as_millisecond(), position.0);
+    Ok((store.notes(&hour)?.len() < PER_HOUR).then_some((name, Some(Vec::new()))))
 }
 
 /// A consumer may have dropped the fraction of the second, so `written` is a range.
 pub fn since(store: &dyn Store, written: Range<Timestamp>) -> Result<Since, StoreError> {
-    let marks = store.notes(&format!("{PREFIX}{}/", written.start.as_second()))?;
-    let marks = marks.iter().filter_map(|(name, _)| parse(name));
+    let notes = store.notes(&hour_of(written.start))?;
+    let marks = notes.iter().filter_map(|(name, _)| parse(name));
     let position = marks.filter(|(time, _)| written.contains(time)).map(|(_, position)| position).min();
     let is_forgotten = position.is_none() && Timestamp::now().duration_since(written.start) >= KEPT;
-    let earlier = written.start.checked_sub(MARGIN).ok().filter(|_| is_forgotten);
+    let earlier = written.start.checked_sub(MARGIN).ok().filter(|_| is_forgotten || notes.len() >= PER_HOUR);
     Ok(Since { instant: earlier.unwrap_or(written.start), position })
 }
 
 pub fn removals(store: &dyn Store, now: Timestamp) -> Result<impl Iterator<Item = Note>, StoreError> {
+    // An hour that was full must look so until the last of its instants counts as forgotten.
     let is_old =
-        move |name: &str| parse(name).is_none_or(|(time, _)| now.duration_since(time) > KEPT + MARGIN);
+        move |name: &str| parse(name).is_none_or(|(time, _)| now.duration_since(time) > KEPT + HOUR + MARGIN);
     Ok(store.notes(PREFIX)?.into_iter().filter(move |(name, _)| is_old(name)).map(|(name, _)| (name, None)))
 }
 
+fn hour_of(time: Timestamp) -> String {
+    format!("{PREFIX}{}/", time.as_second() / HOUR.as_secs())
+}
+
 fn parse(name: &str) -> Option<(Timestamp, Sequence)> {
-    let (time, position) = name.strip_prefix(PREFIX)?.rsplit_once('/')?;
-    Some((
-        Timestamp::from_millisecond(time.replace('/', "").parse().ok()?).ok()?,
-        Sequence(position.parse().ok()?),
-    ))
+    let mut parts = name.strip_prefix(PREFIX)?.split('/').skip(1);
+    let time = Timestamp::from_millisecond(parts.next()?.parse().ok()?).ok()?;
+    Some((time, Sequence(parts.next()?.parse().ok()?)))
 }

@@ -93,7 +93,7 @@ impl Job {
         };
         let (gateway, caller) = (gateway.clone(), caller.clone());
         blocking(move || {
-            let mut notes = vec![marks::note(time, position)];
+            let mut notes = Vec::from_iter(marks::note(&**gateway.store(), time, position)?);
             let resources =
                 selection.resources.iter().map(|found| (found.record.key.clone(), found.record.version));
             let resources: Vec<_> = resources.collect();

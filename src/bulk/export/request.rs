@@ -7,7 +7,7 @@ use jiff::Timestamp;
 
 use crate::access::Caller;
 use crate::fhir::date::DateTime;
-use crate::fhir::{Issue, ResourceType};
+use crate::fhir::{Issue, IssueCode, ResourceType};
 use crate::gateway::Gateway;
 use crate::refusal::{Cause, Refusal};
 use crate::ror::spelling::read_query;
@@ -17,6 +17,8 @@ use crate::text::{did_you_mean, quoted};
 const PARAMETERS: [&str; 5] = ["_type", "_typeFilter", "_since", "_outputFormat", "includeAssociatedData"];
 const FORMATS: [&str; 4] =
     ["application/fhir+ndjson", "application/ndjson", "application/x-ndjson", "ndjson"];
+/// The national service takes only these, so its consumers send them.
+const NATIONAL_FORMATS: [&str; 2] = ["application/fhir+json", "application/json"];
 const COMPLETE_EXTRACT: &str = "_myCompleteExtract";
 /// Each is a search.
 const FILTERS: usize = 50;
@@ -115,6 +117,12 @@ impl Request {
                 self.since = Some(DateTime::parse(&with_plus).ok_or_else(unreadable)?.range(&gateway.zone));
             }
             "_outputFormat" if FORMATS.contains(&with_plus.to_ascii_lowercase().as_str()) => {}
+            "_outputFormat" if NATIONAL_FORMATS.contains(&with_plus.to_ascii_lowercase().as_str()) => {
+                let message = format!(
+                    "_outputFormat is {with_plus}, but the files are NDJSON: one resource on each line"
+                );
+                self.warnings.push(Issue::warning(IssueCode::NotSupported, message));
+            }
             "_outputFormat" => return Err(unsupported(value, "application/fhir+ndjson")),
             "includeAssociatedData" if value == COMPLETE_EXTRACT => self.is_complete_extract = true,
             "includeAssociatedData" => return Err(unsupported(value, COMPLETE_EXTRACT)),

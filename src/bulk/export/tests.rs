@@ -13,6 +13,18 @@ fn open(store: &Arc<SledStore>) -> Arc<Gateway> {
     Gateway::open(store.clone(), Profiles::load(None).unwrap(), TimeZone::UTC, Communes::default()).unwrap()
 }
 
+fn ward(id: &str, updated: Timestamp) -> Record {
+    let json = format!(r#"{{"resourceType":"Location","id":"{id}"}}"#);
+    Record {
+        key: Key::parse(&format!("Location/{id}")).unwrap(),
+        version: Version::FIRST,
+        updated,
+        method: Method::Put,
+        author: None,
+        body: Some(Body::restored(json.as_bytes()).unwrap()),
+    }
+}
+
 async fn begin(gateway: &Arc<Gateway>, since: Option<String>) -> Job {
     let options =
         Options { zone: &gateway.zone, base_url: "", handling: Handling::Default, criteria_only: true };
@@ -26,14 +38,7 @@ async fn a_write_stamped_before_an_export_and_committed_after_it_is_in_the_next(
     let folder = tempfile::tempdir().unwrap();
     let store = Arc::new(SledStore::open(folder.path()).unwrap());
     let first = begin(&open(&store), None).await;
-    let late = Record {
-        key: Key::parse("Location/late").unwrap(),
-        version: Version::FIRST,
-        updated: first.transaction_time - SignedDuration::from_secs(5),
-        method: Method::Put,
-        author: None,
-        body: Some(Body::restored(br#"{"resourceType":"Location","id":"late"}"#).unwrap()),
-    };
+    let late = ward("late", first.transaction_time - SignedDuration::from_secs(5));
     store.append(Sequence(0), &mut |_| vec![late.clone()]).unwrap();
 
     let gateway = open(&store);
@@ -46,4 +51,36 @@ async fn a_write_stamped_before_an_export_and_committed_after_it_is_in_the_next(
     assert_eq!(jobs(&*store, "").unwrap().len(), 4);
     clean_up(&*store, Timestamp::now() + SignedDuration::from_hours(8 * 24)).unwrap();
     assert_eq!(store.notes("export/").unwrap(), []);
+}
+
+#[tokio::test]
+async fn marks_are_bounded_and_no_write_is_missed_for_want_of_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Arc::new(SledStore::open(folder.path()).unwrap());
+    let now = Timestamp::now();
+    let full = (0..marks::PER_HOUR as u64).map(|position| marks::note(&*store, now, Sequence(position)));
+    store.write_notes(&full.flat_map(Result::unwrap).collect::<Vec<_>>()).unwrap();
+    assert_eq!(marks::note(&*store, now, Sequence(1000)).unwrap(), None);
+
+    let late = ward("late", now - SignedDuration::from_secs(5));
+    store.append(Sequence(0), &mut |_| vec![late.clone()]).unwrap();
+    assert!(marks::since(&*store, now..now).unwrap().instant < late.updated);
+}
+
+#[tokio::test]
+async fn a_large_export_has_each_resource_once_in_several_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Arc::new(SledStore::open(folder.path()).unwrap());
+    let ids: Vec<_> = (0..=RESOURCES_PER_FILE).map(|number| format!("{number:05}")).collect();
+    store.append(Sequence(0), &mut |_| ids.iter().map(|id| ward(id, Timestamp::now())).collect()).unwrap();
+    let gateway = open(&store);
+    let job = begin(&gateway, None).await;
+    let files: Vec<_> = job.files.iter().map(|file| (file.name.as_str(), file.count)).collect();
+    assert_eq!(files, [("Location-1.ndjson", RESOURCES_PER_FILE), ("Location-2.ndjson", 1)]);
+
+    let chunks =
+        files.iter().flat_map(|(name, _)| job.read(name, gateway.clone(), Caller::Operator).unwrap());
+    let text = String::from_utf8(chunks.flat_map(Result::unwrap).collect()).unwrap();
+    let id = |line| serde_json::from_str::<serde_json::Value>(line).unwrap()["id"].take();
+    assert!(text.lines().map(id).eq(ids));
 }

@@ -71,6 +71,8 @@ fn types_filters_and_associated_data_choose_the_resources() {
     fill(&server);
     let check = |query: &str| ids(&server, &begin(&server, query));
     assert_eq!(check("_type=Location,Organization"), "mesanges a b");
+    assert_eq!(check("_type=Location&_outputFormat=application/fhir+json"), "a b");
+    assert_eq!(server.get("$export?_outputFormat=application/json").header("ror-warnings"), "1");
     assert_eq!(check("_typeFilter=Location?_id=a,x,HealthcareService?_id=in-b"), "mesanges a in-b");
     assert_eq!(check("_type=Location&_typeFilter=Location?_id=a&_typeFilter=Location?_id=a,b"), "a b");
     let extract = "_typeFilter=HealthcareService?_id=in-a&includeAssociatedData=_myCompleteExtract";
