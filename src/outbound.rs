@@ -42,6 +42,19 @@ pub fn config(
         .timeout_connect(Some(CONNECT_TIMEOUT)))
 }
 
+/// The error, with a remedy where its own words give none.
+pub fn explain(error: &ureq::Error) -> String {
+    let words = error.to_string();
+    // rustls passes this one on without a type of its own.
+    if !words.contains("CaUsedAsEndEntity") {
+        return words;
+    }
+    format!(
+        "{words}\nThe server's certificate is marked as an authority's, as `openssl req -x509` does by default. \
+         Make it again with -addext basicConstraints=CA:FALSE"
+    )
+}
+
 fn certificates(file: &Path) -> Result<Vec<Certificate<'static>>, String> {
     Ok(tls::certificates(file)?.iter().map(|der| Certificate::from_der(der).to_owned()).collect())
 }

@@ -7,6 +7,8 @@ use super::failure::say;
 use super::files::print;
 use crate::access::file::{self, Entry};
 use crate::access::{Role, hash_of, new_token};
+use crate::ror::establishment::has_the_form_of_a_national_id;
+use crate::text::quoted;
 
 #[derive(clap::Args)]
 #[command(
@@ -63,6 +65,12 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
             let entry = Entry { name, role, establishments, token_sha256: token.as_deref().map(hash_of) };
             entry.check().map_err(Failure::usage)?;
             file::add(&file.clients, &entry).map_err(Failure::new)?;
+            for id in entry.establishments.iter().filter(|id| !has_the_form_of_a_national_id(id)) {
+                say(format_args!(
+                    "warning: {} does not look like a national id, so it may match no ward; a FINESS number needs a 1 before it",
+                    quoted(id)
+                ));
+            }
             token.map_or(Ok(()), print).map_err(|error| {
                 Failure::new(format_args!(
                     "the token could not be printed ({error}); remove the client and add it again"

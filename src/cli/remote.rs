@@ -38,6 +38,12 @@ impl Remote {
         body: Option<(&str, &[u8])>,
     ) -> Result<Response<Body>, Failure> {
         let origin = self.url.trim_end_matches('/').trim_end_matches("/fhir");
+        let scheme = origin.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase());
+        if !matches!(scheme.as_deref(), Some("http" | "https")) {
+            return Err(Failure::usage(
+                "--url must start with http:// or https://, as in http://127.0.0.1:8080",
+            ));
+        }
         let mut request = Request::builder().method(method).uri(format!("{origin}{target}"));
         if let Ok(token) = std::env::var(TOKEN_VARIABLE) {
             request = request.header("authorization", format!("Bearer {}", token.trim()));
@@ -53,8 +59,9 @@ impl Remote {
         let response = response.map_err(|error| {
             Failure::usage(format_args!("--url or {TOKEN_VARIABLE} is not usable: {error}"))
         })?;
-        let response =
-            response.map_err(|error| Failure::new(format_args!("no answer from {origin}: {error}")))?;
+        let response = response.map_err(|error| {
+            Failure::new(format_args!("no answer from {origin}: {}", outbound::explain(&error)))
+        })?;
         if response.status().is_success() { Ok(response) } else { Err(refused(response)) }
     }
 }

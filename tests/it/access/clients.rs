@@ -108,3 +108,13 @@ fn a_client_past_its_rate_is_told_to_wait_and_slows_no_other() {
     guarded.role("reader").get("Location").expect(200);
     vendor.get("/health").expect(200);
 }
+
+#[test]
+fn an_establishment_that_is_no_national_id_draws_a_warning() {
+    let folder = TempDir::new().unwrap();
+    let file = folder.path().join("clients").display().to_string();
+    let add = |id| run(&["client", "add", id, "--role", "vendor", "--establishment", id, "--clients", &file]);
+    let (status, _, messages) = add("780000001");
+    assert!(status == 0 && messages.starts_with("warning: \"780000001\""), "{messages}");
+    assert_eq!(add("1780000001").2, "");
+}

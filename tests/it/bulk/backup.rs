@@ -108,3 +108,18 @@ fn history_moves_to_postgresql_and_back() {
     shared.read("Organization/mesanges");
     assert_eq!(desk.exported(&format!("--database {}", database.url)).len(), 2);
 }
+
+#[test]
+fn a_server_that_cannot_be_used_is_explained() {
+    let desk = Desk::new();
+    let mut parameters = rcgen::CertificateParams::new(["127.0.0.1".into()]).unwrap();
+    parameters.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+    let key = rcgen::KeyPair::generate().unwrap();
+    desk.write("cert", parameters.self_signed(&key).unwrap().pem());
+    desk.write("key", key.serialize_pem());
+    let server = Server::with(&["--tls-cert", &desk.path("cert"), "--tls-key", &desk.path("key")]);
+    let output = desk.run(&format!("backup --url {} --ca @cert @backup", server.origin));
+    assert!(output.contains("-addext basicConstraints=CA:FALSE"), "{output}");
+    let output = desk.run(&format!("backup --url {} @backup", server.origin.replace("https://", "")));
+    assert!(output.starts_with("2 error: --url must start with http:// or https://"), "{output}");
+}
