@@ -17,7 +17,7 @@ use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
 use crate::store::{Body, Method, Record, Sequence, Store, StoreError};
 
-const NAME: &str = "ror-gateway-backup";
+pub(super) const NAME: &str = "ror-gateway-backup";
 const FORMAT: u64 = 1;
 /// Versions read from the store at a time.
 const PAGE: usize = if cfg!(test) { 3 } else { 128 };

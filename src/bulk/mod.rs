@@ -3,7 +3,7 @@
 pub mod backup;
 pub mod export;
 pub mod import;
-mod input;
+pub mod input;
 pub mod output;
 
 use crate::refusal::Refusal;

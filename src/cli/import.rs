@@ -1,6 +1,6 @@
 use std::collections::HashSet;
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use jiff::tz::TimeZone;
@@ -10,6 +10,7 @@ use super::failure::say;
 use super::files::print;
 use super::options::{Rules, Storage, progress_bar};
 use crate::bulk::import::{Import, Report};
+use crate::bulk::input::check_gzip;
 use crate::gateway::Gateway;
 use crate::search::Communes;
 
@@ -48,8 +49,9 @@ pub fn run(Arguments { paths, storage, rules }: Arguments) -> Result<(), Failure
     let say_above_progress = |line| progress.suspend(|| say(line));
     let mut report = Report::new(&say_above_progress);
     let outcome = Import::new(gateway, rules.strict, &mut report).and_then(|mut import| {
-        for (path, _) in &files {
-            import.read(&path.display().to_string(), open(path).map(|source| progress.wrap_read(source)))?;
+        for (path, size) in &files {
+            let source = open(path, size.is_some()).map(|source| progress.wrap_read(source));
+            import.read(&path.display().to_string(), source)?;
         }
         import.finish()
     });
@@ -57,7 +59,7 @@ pub fn run(Arguments { paths, storage, rules }: Arguments) -> Result<(), Failure
     report.warnings().iter().for_each(say);
     outcome.map_err(|error| {
         Failure::new(format_args!(
-            "the import stopped {error}\nWhat went in stays, and running it again is harmless"
+            "the import stopped {error}\nWhat went in stays. Run it again before a server takes writes, which it could undo"
         ))
     })?;
     // The exit status must give the verdict even where nobody reads on.
@@ -91,6 +93,14 @@ fn list(
     Ok(())
 }
 
-fn open(path: &Path) -> io::Result<Box<dyn Read>> {
-    Ok(if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(path)?) })
+fn open(path: &Path, is_regular: bool) -> io::Result<Box<dyn Read>> {
+    if path == Path::new("-") {
+        return Ok(Box::new(io::stdin()));
+    }
+    let mut file = File::open(path)?;
+    if is_regular {
+        check_gzip(&file)?;
+        file.rewind()?;
+    }
+    Ok(Box::new(file))
 }

@@ -3,10 +3,11 @@
 use ring::digest::{SHA256, digest};
 use uuid::Uuid;
 
-use crate::fhir::{Id, Key, ResourceType};
+use crate::fhir::{Id, Key, ResourceType, Type};
 use crate::gateway::{parse_id, served_type};
 use crate::json::Json;
 use crate::refusal::{Cause, Refusal};
+use crate::text::{did_you_mean, quoted};
 
 /// A failure says how many lines into the text it lies.
 pub fn parse(text: &[u8]) -> Result<Json, (u64, String)> {
@@ -35,11 +36,26 @@ pub struct Entry<'a> {
 impl<'a> Entry<'a> {
     pub fn of(record: &'a Json) -> Entry<'a> {
         let has = |name| record.get(name).is_some();
-        if !has("resourceType") && (has("resource") || has("request") || has("response")) {
+        if !has("resourceType") && ["resource", "request", "response", "fullUrl"].into_iter().any(has) {
             Entry { resource: &record["resource"], wrapper: record }
         } else {
             Entry { resource: record, wrapper: &Json::Null }
         }
+    }
+
+    /// A misspelt member would lose entries, or the criteria that keep one from being a duplicate.
+    pub fn check_members(&self) -> Result<(), Refusal> {
+        let bundle = if self.is_bundle() { self.resource } else { &Json::Null };
+        let parts = [
+            (self.wrapper, "Bundle.entry"),
+            (&self.wrapper["request"], "Bundle.entry.request"),
+            (bundle, "Bundle"),
+        ];
+        parts.into_iter().try_for_each(|(part, name)| check_members(part, name))
+    }
+
+    pub fn is_bundle(&self) -> bool {
+        self.resource["resourceType"].as_str() == Some("Bundle")
     }
 
     pub fn is_in_bundle(&self) -> bool {
@@ -55,10 +71,18 @@ impl<'a> Entry<'a> {
         !self.wrapper["request"].is_null() && !self.wrapper["response"].is_null()
     }
 
-    /// A server's remark, in an answer to a search or to a Bundle.
+    /// Its number on the server that it comes from. A deletion has only the ETag.
+    pub fn version(&self) -> Option<u64> {
+        let written =
+            self.resource["meta"]["versionId"].as_str().or(self.wrapper["response"]["etag"].as_str());
+        written?.trim_start_matches("W/").trim_matches('"').parse().ok()
+    }
+
+    /// A server's remark in an answer to a search or to a Bundle, or a deletion in a history.
     pub fn is_remark(&self) -> bool {
         let is_response = !self.wrapper["response"].is_null();
         self.wrapper["search"]["mode"].as_str() == Some("outcome")
+            || is_response && self.method() == Some("DELETE")
             || is_response
                 && matches!(self.resource["resourceType"].as_str(), None | Some("OperationOutcome"))
     }
@@ -89,9 +113,14 @@ impl<'a> Entry<'a> {
 
     /// The same entry always gets the same id, so that importing it again adds nothing.
     pub fn key(&self) -> Result<Key, Refusal> {
-        if self.is_in_bundle() && (self.resource.is_null() || self.method() == Some("PATCH")) {
+        // In a history, the method is how the resource came about.
+        let stores = self.is_of_history()
+            || self
+                .method()
+                .is_none_or(|method| ["PUT", "POST"].contains(&method.to_ascii_uppercase().as_str()));
+        if self.is_in_bundle() && (self.resource.is_null() || !stores) {
             let message =
-                "The entry has no resource to import; send patches and deletions to a running server";
+                "The entry is no PUT or POST of a resource; send patches and deletions to a running server";
             return Err(Refusal::new(Cause::BadRequest, message));
         }
         let resource_type = served_type(self.resource)?;
@@ -116,6 +145,15 @@ impl<'a> Entry<'a> {
         };
         Ok(Key { resource_type, id })
     }
+}
+
+fn check_members(part: &Json, name: &str) -> Result<(), Refusal> {
+    let Some((object, known)) = part.as_object().zip(Type::named(name)) else { return Ok(()) };
+    let is_known = |key: &str| key == "resourceType" || known.member(key.trim_start_matches('_')).is_some();
+    let Some((key, _)) = object.iter().find(|(key, _)| !is_known(key)) else { return Ok(()) };
+    // "entries" is the likeliest slip, and too far from "entry" to be taken for it.
+    let hint = did_you_mean(&key.replace("ies", "y"), known.elements().iter().map(|element| element.name));
+    Err(Refusal::new(Cause::Malformed, format!("{name} has no element {}{hint}", quoted(key))))
 }
 
 fn derived(content: &[u8]) -> Uuid {

@@ -4,6 +4,7 @@
 //! not yet seen waits on disk until the end of the input, so the order of the input does not matter.
 
 mod entry;
+mod precedence;
 mod report;
 mod split;
 mod waiting;
@@ -14,28 +15,32 @@ pub use report::Report;
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use self::entry::Entry;
+use self::precedence::{History, Overwrites};
 use self::report::Place;
 use self::split::{Piece, Splitter};
 use self::waiting::Waiting;
 use self::writer::Writer;
-use super::input;
-use crate::fhir::{Key, ResourceType, references};
-use crate::gateway::{Effect, Gateway};
+use super::{backup, input};
+use crate::fhir::{Issue, Key, ResourceType, references};
+use crate::gateway::{Criteria, Effect, Gateway};
 use crate::json::Json;
 use crate::limits;
 use crate::refusal::{Cause, Refusal};
 use crate::text::quoted;
+
+const UNCHECKED: &str =
+    "; gzip is checked only at its end, so the records stored from it may be damaged. Import a sound copy";
 
 pub struct Import<'a, 'r> {
     writer: Writer<'a, 'r>,
     waiting: Waiting,
     /// Each `fullUrl`, with the number of its Bundle, since it means nothing outside.
     aliases: HashMap<(u64, String), Key>,
-    /// The resources met in each `history` Bundle, where the newest version comes first.
-    in_history: HashSet<(u64, Key)>,
+    history: History,
+    overwrites: Overwrites,
     /// How many Bundles earlier sources had.
     bundles: u64,
 }
@@ -49,16 +54,19 @@ struct Item {
     bundle: Option<u64>,
     /// Roughly, to bound a batch.
     bytes: usize,
+    /// A warning that is due if it changes a stored resource.
+    if_updated: Option<Issue>,
 }
 
 /// A bad record goes to the report. An error is a fault of the store or the disk, and ends the import.
 impl<'a, 'r> Import<'a, 'r> {
     pub fn new(gateway: Arc<Gateway>, strict: bool, report: &'a mut Report<'r>) -> io::Result<Self> {
         Ok(Import {
-            writer: Writer::new(gateway, strict, report)?,
-            waiting: Waiting::default(),
+            writer: Writer::new(gateway.clone(), strict, report)?,
+            waiting: Waiting::new(gateway.clone()),
             aliases: HashMap::default(),
-            in_history: HashSet::default(),
+            history: History::default(),
+            overwrites: Overwrites::new(gateway),
             bundles: 0,
         })
     }
@@ -66,23 +74,37 @@ impl<'a, 'r> Import<'a, 'r> {
     pub fn read(&mut self, name: &str, source: io::Result<impl Read>) -> io::Result<()> {
         let file: Arc<str> = name.into();
         let at = |line| Place { file: file.clone(), line };
-        let unreadable = |error| format!("Cannot be read from here on: {error}");
-        let mut splitter = match source.and_then(input::unzipped).and_then(input::as_utf8) {
-            Ok(input) => Splitter::new(input),
-            Err(error) => return self.refuse(&at(1), unreadable(error)),
+        let (mut splitter, is_gzipped) = match source.and_then(input::json_text) {
+            Ok((text, is_gzipped)) => (Splitter::new(text), is_gzipped),
+            Err(error) => return self.refuse(&at(1), format!("Nothing is imported from this file: {error}")),
         };
         let earlier = self.bundles + 1;
         loop {
-            let Piece { line, list, text } = match splitter.next() {
+            let Piece { line, last_line, list, text } = match splitter.next() {
                 Ok(Some(piece)) => piece,
                 Ok(None) => return Ok(()),
-                Err(error) => return self.refuse(&at(splitter.line()), unreadable(error)),
+                Err(error) => {
+                    let doubt = if is_gzipped { UNCHECKED } else { "" };
+                    return self.refuse(
+                        &at(splitter.line()),
+                        format!("Cannot be read from here on: {error}{doubt}"),
+                    );
+                }
             };
             self.bundles = earlier + list;
             let parsed =
                 text.map_err(|fault| (0, fault)).and_then(|text| Ok((entry::parse(&text)?, text.len())));
             match parsed {
+                // Its old versions and deleted resources would go in as current ones.
+                Ok((record, _)) if record["format"].as_str() == Some(backup::NAME) => {
+                    return self
+                        .refuse(&at(line), "This is a backup, and is skipped; `restore` reads it".into());
+                }
                 Ok((record, bytes)) => self.take(&record, at(line), bytes)?,
+                Err((offset, fault)) if last_line > line => self.refuse(
+                    &at(line + offset),
+                    format!("{fault}; lines {line} to {last_line} are left out"),
+                )?,
                 Err((offset, fault)) => self.refuse(&at(line + offset), fault)?,
             }
         }
@@ -90,7 +112,16 @@ impl<'a, 'r> Import<'a, 'r> {
 
     /// Writes those that waited, each after what it refers to.
     pub fn finish(mut self) -> io::Result<()> {
-        for group in self.waiting.in_order(&self.aliases) {
+        let mut searched = HashMap::default();
+        for url in self.waiting.urls() {
+            // A search that fails is reported with the resource that has it.
+            if let Some(Ok(criteria)) = self.search_in(&url)
+                && let Ok([key]) = self.waiting.matches(&criteria.query)?.as_deref()
+            {
+                searched.insert(url, key.clone());
+            }
+        }
+        for group in self.waiting.in_order(&self.aliases, &searched) {
             let mut cycle = Vec::new();
             let bytes: usize = group.iter().map(|&number| self.waiting.bytes(number)).sum();
             let is_cycle = group.len() > 1 && bytes <= limits::BUNDLE_BYTES;
@@ -98,6 +129,7 @@ impl<'a, 'r> Import<'a, 'r> {
                 let mut item = self.waiting.take(number)?;
                 match self.resolve_finally(&mut item)? {
                     Err(refusal) => self.writer.report.note(&item.place, Some(&item.key), Err(refusal))?,
+                    Ok(_) if !self.admit(&mut item)? => {}
                     Ok(_) if is_cycle => cycle.push(item),
                     Ok(keys) => self.writer.push(item, &keys)?,
                 }
@@ -109,7 +141,10 @@ impl<'a, 'r> Import<'a, 'r> {
 
     fn take(&mut self, record: &Json, place: Place, bytes: usize) -> io::Result<()> {
         let entry = Entry::of(record);
-        if entry.resource["resourceType"].as_str() == Some("Bundle") {
+        if let Err(refusal) = entry.check_members() {
+            return self.writer.report.note(&place, None, Err(refusal));
+        }
+        if entry.is_bundle() {
             // One within another. The entries of an outer one have come already, one by one.
             let entries = match &entry.resource["entry"] {
                 Json::Null => &[][..],
@@ -122,12 +157,16 @@ impl<'a, 'r> Import<'a, 'r> {
         }
         let key = entry.key();
         let versioned = entry.is_of_history().then(|| key.clone().ok().or(entry.named())).flatten();
-        if versioned.is_some_and(|key| !self.in_history.insert((self.bundles, key))) || entry.is_remark() {
+        let is_outdated = |key| !self.history.supersedes(key, entry.version(), &mut self.waiting);
+        if versioned.as_ref().is_some_and(is_outdated) || entry.is_remark() {
             return Ok(());
         }
-        let (key, matched) = match key.and_then(|key| Ok((self.matched(&entry, &key)?, key))) {
-            Ok((Some(found), _)) => (found, true),
-            Ok((None, key)) => (key, false),
+        let found = match key {
+            Ok(key) => self.matched(&entry, &key)?.map(|found| (found.is_some(), found.unwrap_or(key))),
+            Err(refusal) => Err(refusal),
+        };
+        let (matched, key) = match found {
+            Ok(found) => found,
             Err(refusal) => return self.writer.report.note(&place, None, Err(refusal)),
         };
         self.aliases.extend(entry.full_url().map(|url| ((self.bundles, url.to_owned()), key.clone())));
@@ -140,28 +179,60 @@ impl<'a, 'r> Import<'a, 'r> {
         {
             object.insert_at(1, "id", key.id.as_str().into());
         }
-        let mut item =
-            Item { place, key, resource, bundle: entry.is_in_bundle().then_some(self.bundles), bytes };
+        let mut item = Item {
+            place,
+            key,
+            resource,
+            bundle: entry.is_in_bundle().then_some(self.bundles),
+            bytes,
+            if_updated: None,
+        };
         let (keys, unknown) = self.resolve(&mut item);
+        if let Some(versioned) = versioned {
+            self.history.waits(versioned, self.waiting.put(item, keys, unknown)?);
+            return Ok(());
+        }
         let is_missing = |key: &Key| *key != item.key && !self.writer.has(key);
         // Behind an earlier one of the same id too, so that the last in the input is the last written.
         if !unknown.is_empty() || keys.iter().any(is_missing) || self.waiting.has(&item.key) {
-            return self.waiting.put(item, keys, unknown);
+            self.waiting.put(item, keys, unknown)?;
+        } else if self.admit(&mut item)? {
+            self.writer.push(item, &keys)?;
         }
-        self.writer.push(item, &keys)
+        Ok(())
     }
 
-    /// The stored resource that a conditional entry is about.
-    fn matched(&self, entry: &Entry, key: &Key) -> Result<Option<Key>, Refusal> {
-        let Some(query) = entry.criteria() else { return Ok(None) };
-        let found = self.writer.only_match(key.resource_type, query)?;
-        match (found, entry.resource["id"].as_str()) {
-            (Some(found), Some(_)) if found != *key && entry.method() != Some("POST") => Err(Refusal::new(
-                Cause::BadRequest,
-                format!("The entry is {key}, but its criteria match {found}"),
-            )),
-            (found, _) => Ok(found),
-        }
+    /// The resource that a conditional entry is about: a stored one, or an earlier record.
+    fn matched(&mut self, entry: &Entry, key: &Key) -> io::Result<Result<Option<Key>, Refusal>> {
+        let Some(query) = entry.criteria() else { return Ok(Ok(None)) };
+        let criteria = match self.writer.criteria(key.resource_type, query) {
+            Ok(criteria) => criteria,
+            Err(refusal) => return Ok(Err(refusal)),
+        };
+        let (stored, waiters) = (self.writer.only_match(&criteria)?, self.waiting.matches(&criteria.query)?);
+        Ok(stored.and_then(|stored| {
+            let mut found = waiters?;
+            // A waiter may give its resource another identifier.
+            let is_replaced = |key: &Key| criteria.query.lookup().is_some() && self.waiting.has(key);
+            found.extend(stored.filter(|key| !found.contains(key) && !is_replaced(key)));
+            match &found[..] {
+                [one, other, ..] => Err(Refusal::new(
+                    Cause::MultipleMatches,
+                    format!("Both {one} and {other} match {}, and a write needs one", quoted(&criteria.text)),
+                )),
+                [found]
+                    if found != key
+                        && entry.resource["id"].as_str().is_some()
+                        && entry.method() != Some("POST") =>
+                {
+                    Err(Refusal::new(
+                        Cause::BadRequest,
+                        format!("The entry is {key}, but its criteria match {found}"),
+                    ))
+                }
+                _ => Ok(found.pop()),
+            }
+        }))
     }
 
     /// Rewrites references to other entries. Gives the resources referred to, and the references
@@ -190,13 +261,11 @@ impl<'a, 'r> Import<'a, 'r> {
             if reference.starts_with("urn:uuid:") {
                 return Ok(Err(missing("is the fullUrl of no entry of its Bundle")));
             }
-            let Some((name, query)) = reference.split_once('?') else { continue };
-            let Some(resource_type) = ResourceType::parse(name) else { continue };
-            let mut found = self.writer.only_match(resource_type, query);
-            if matches!(found, Ok(None)) {
-                self.writer.drain()?;
-                found = self.writer.only_match(resource_type, query);
-            }
+            let found = match self.search_in(reference) {
+                Some(Ok(criteria)) => self.writer.only_match(&criteria)?,
+                Some(Err(refusal)) => Err(refusal),
+                None => continue,
+            };
             match found.and_then(|found| found.ok_or_else(|| missing("matches nothing"))) {
                 Ok(key) => matches.insert(reference.as_str(), key.to_string()),
                 Err(refusal) => return Ok(Err(refusal)),
@@ -204,6 +273,30 @@ impl<'a, 'r> Import<'a, 'r> {
         }
         references::rewrite(&mut item.resource, &|reference| matches.get(reference).cloned());
         Ok(Ok(keys))
+    }
+
+    /// The criteria of a reference such as `Organization?identifier=…`.
+    fn search_in(&self, reference: &str) -> Option<Result<Criteria, Refusal>> {
+        let (name, query) = reference.split_once('?')?;
+        Some(self.writer.criteria(ResourceType::parse(name)?, query))
+    }
+
+    /// Whether the item is to be written. If not, it is reported.
+    fn admit(&mut self, item: &mut Item) -> io::Result<bool> {
+        match self.overwrites.judge(item) {
+            Ok(warning) => {
+                item.if_updated = warning;
+                Ok(true)
+            }
+            Err(reason) => {
+                self.writer.report.note(
+                    &item.place,
+                    Some(&item.key),
+                    Ok((Effect::Unchanged, vec![reason])),
+                )?;
+                Ok(false)
+            }
+        }
     }
 
     fn refuse(&mut self, place: &Place, message: String) -> io::Result<()> {

@@ -26,6 +26,8 @@ pub struct Splitter<'a> {
 
 pub struct Piece {
     pub line: u64,
+    /// Where an object ends. One that lacks a bracket takes the later entries of its list with it.
+    pub last_line: u64,
     /// The number of the Bundle or array that it is in, or else of the last one before it.
     pub list: u64,
     pub text: Result<Vec<u8>, String>,
@@ -72,7 +74,7 @@ impl<'a> Splitter<'a> {
             let unclosed = |list: &mut List| next.is_none() || starts_record && !list.expects_item;
             if let Some(list) = self.list.take_if(unclosed) {
                 return Ok(Some(
-                    self.fault(list.line, "The list of entries that starts here is cut short".into()),
+                    self.fault(list.line, "The list of entries that starts here is cut short, or a broken entry hides the later ones".into()),
                 ));
             }
             let (line, Some(next)) = (self.line, next) else { return Ok(None) };
@@ -164,15 +166,17 @@ impl<'a> Splitter<'a> {
             self.give_back_later_lines(&text);
             self.list = None;
         }
-        Ok(Some(match end {
-            _ if is_too_long => self.fault(
-                line,
-                format!("The record is larger than the limit of {}", size_in_words(RESOURCE_BYTES)),
-            ),
-            End::CutShort => self
-                .fault(line, "Not valid JSON: the record is cut short, or lacks a quote or bracket".into()),
-            _ => Piece { line, list: self.lists, text: Ok(text) },
-        }))
+        let text = match end {
+            _ if is_too_long => {
+                Err(format!("The record is larger than the limit of {}", size_in_words(RESOURCE_BYTES)))
+            }
+            End::CutShort => {
+                Err("Not valid JSON: the record is cut short, or lacks a quote or bracket".into())
+            }
+            _ => Ok(text),
+        };
+        let last_line = self.line - u64::from(self.previous == b'\n');
+        Ok(Some(Piece { line, last_line, list: self.lists, text }))
     }
 
     /// A line of NDJSON that is cut where a value may follow has swallowed the next ones.
@@ -183,6 +187,7 @@ impl<'a> Splitter<'a> {
         let rest = std::mem::replace(&mut self.input, Box::new(io::empty()));
         self.input = Box::new(Cursor::new(later.to_vec()).chain(rest));
         self.by_line = true;
+        self.previous = b' ';
         true
     }
 
@@ -239,7 +244,7 @@ impl<'a> Splitter<'a> {
     }
 
     fn fault(&self, line: u64, message: String) -> Piece {
-        Piece { line, list: self.lists, text: Err(message) }
+        Piece { line, last_line: line, list: self.lists, text: Err(message) }
     }
 }
 

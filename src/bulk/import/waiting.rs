@@ -3,20 +3,31 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
+use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
+use jiff::Timestamp;
 
 use super::Item;
 use super::report::Place;
-use crate::fhir::Key;
+use crate::access::Caller;
+use crate::fhir::{Key, ResourceType, Version};
+use crate::gateway::Gateway;
 use crate::json::Json;
+use crate::refusal::Refusal;
+use crate::search::{Communes, Document, Index, Query};
+use crate::store::{Body, Method, Record};
 
-#[derive(Default)]
 pub struct Waiting {
+    gateway: Arc<Gateway>,
     file: Option<File>,
     waiters: Vec<Waiter>,
     /// The first and the last waiter of each resource.
     by_key: HashMap<Key, (usize, usize)>,
+    /// Filled only as criteria ask for a type, since most imports have none.
+    index: Index,
+    /// For each type, how many waiters were considered for the index.
+    indexed: HashMap<ResourceType, usize>,
 }
 
 struct Waiter {
@@ -30,35 +41,105 @@ struct Waiter {
     urls: Vec<String>,
     /// The waiter before it that is the same resource.
     earlier: Option<usize>,
+    is_withdrawn: bool,
 }
 
 impl Waiting {
+    pub fn new(gateway: Arc<Gateway>) -> Waiting {
+        Waiting {
+            gateway,
+            file: None,
+            waiters: Vec::new(),
+            by_key: HashMap::default(),
+            index: Index::new(Communes::default()),
+            indexed: HashMap::default(),
+        }
+    }
+
     pub fn has(&self, key: &Key) -> bool {
         self.by_key.contains_key(key)
     }
 
-    pub fn put(&mut self, item: Item, referred: Vec<Key>, urls: Vec<String>) -> io::Result<()> {
+    /// Gives the waiter's number.
+    pub fn put(&mut self, item: Item, referred: Vec<Key>, urls: Vec<String>) -> io::Result<usize> {
         let Item { place, key, resource, bundle, .. } = item;
         let json = resource.to_bytes();
         let compressed = zstd::bulk::compress(&json, 1)?;
-        self.file().and_then(|file| file.write_all(&compressed)).map_err(no_room)?;
+        self.file()
+            .and_then(|file| file.seek(SeekFrom::End(0)).and_then(|_| file.write_all(&compressed)))
+            .map_err(no_room)?;
         let start = self.waiters.last().map_or(0, |last| last.stored.end);
         let stored = start..start + compressed.len() as u64;
         let number = self.waiters.len();
-        let (_, last) = self.by_key.entry(key.clone()).or_insert((number, number));
+        let (first, last) = self.by_key.entry(key.clone()).or_insert((number, number));
+        if self.waiters.get(*first).is_some_and(|first| first.is_withdrawn) {
+            *first = number;
+        }
         let earlier = Some(std::mem::replace(last, number)).filter(|&last| last != number);
-        self.waiters.push(Waiter { place, key, bundle, bytes: json.len(), stored, referred, urls, earlier });
-        Ok(())
+        let bytes = json.len();
+        self.waiters.push(Waiter {
+            place,
+            key,
+            bundle,
+            bytes,
+            stored,
+            referred,
+            urls,
+            earlier,
+            is_withdrawn: false,
+        });
+        Ok(number)
+    }
+
+    pub fn withdraw(&mut self, number: usize) {
+        let waiter = &mut self.waiters[number];
+        (waiter.is_withdrawn, waiter.referred, waiter.urls) = (true, Vec::new(), Vec::new());
+    }
+
+    /// The resources whose last waiter matches.
+    pub fn matches(&mut self, query: &Query) -> io::Result<Result<Vec<Key>, Refusal>> {
+        let resource_type = query.resource_type();
+        let start = self.indexed.insert(resource_type, self.waiters.len()).unwrap_or(0);
+        for number in start..self.waiters.len() {
+            if self.waiters[number].key.resource_type == resource_type && !self.waiters[number].is_withdrawn {
+                let Item { key, resource, .. } = self.take(number)?;
+                // Matching reads only the terms, so the body can stay on disk.
+                let body = Some(Body::restored(b"{}").map_err(io::Error::other)?);
+                let updated = Timestamp::now();
+                let record =
+                    Record { key, version: Version::FIRST, updated, method: Method::Put, author: None, body };
+                self.index.apply(Arc::new(Document::new(record, Some(&resource), &self.gateway.zone)));
+            }
+        }
+        let found = self.index.matches(query, &self.gateway.rights_of(&Caller::Operator));
+        Ok(found.map(|found| found.iter().map(|document| document.record.key.clone()).collect()))
+    }
+
+    /// The references that are no `Type/id`, each once.
+    pub fn urls(&self) -> HashSet<String> {
+        self.waiters.iter().flat_map(|waiter| &waiter.urls).cloned().collect()
     }
 
     /// The waiters' numbers, each group after those that it refers to. A group of several is a cycle.
-    pub fn in_order(&self, aliases: &HashMap<(u64, String), Key>) -> Vec<Vec<usize>> {
+    /// `searched` has the waiter that each search matches.
+    pub fn in_order(
+        &self,
+        aliases: &HashMap<(u64, String), Key>,
+        searched: &HashMap<String, Key>,
+    ) -> Vec<Vec<usize>> {
         let needs = |waiter: &Waiter| {
             let aliased = waiter.urls.iter().filter_map(|url| aliases.get(&(waiter.bundle?, url.clone())));
             let targets = waiter.referred.iter().chain(aliased).filter_map(|key| self.by_key.get(key));
-            targets.map(|&(first, _)| first).chain(waiter.earlier).collect()
+            let found = waiter.urls.iter().filter_map(|url| self.by_key.get(searched.get(url)?));
+            targets
+                .map(|&(first, _)| first)
+                .chain(found.map(|&(_, last)| last))
+                .chain(waiter.earlier)
+                .collect()
         };
-        components(self.waiters.iter().map(needs).collect())
+        let mut groups = components(self.waiters.iter().map(needs).collect());
+        groups.iter_mut().for_each(|group| group.retain(|&number| !self.waiters[number].is_withdrawn));
+        groups
     }
 
     pub fn bytes(&self, number: usize) -> usize {
@@ -73,7 +154,14 @@ impl Waiting {
         let Waiter { place, key, bundle, bytes, .. } = &self.waiters[number];
         let resource =
             Json::decode(&zstd::bulk::decompress(&compressed, *bytes)?, None).map_err(io::Error::other)?;
-        Ok(Item { place: place.clone(), key: key.clone(), resource, bundle: *bundle, bytes: *bytes })
+        Ok(Item {
+            place: place.clone(),
+            key: key.clone(),
+            resource,
+            bundle: *bundle,
+            bytes: *bytes,
+            if_updated: None,
+        })
     }
 
     fn file(&mut self) -> io::Result<&mut File> {

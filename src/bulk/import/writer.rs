@@ -5,15 +5,17 @@ use std::io;
 use std::sync::Arc;
 
 use foldhash::HashSet;
+use smol_str::SmolStr;
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 
 use super::Item;
 use super::report::{Outcome, Place, Report};
 use crate::access::Caller;
-use crate::fhir::{Key, ResourceType};
-use crate::gateway::{Action, Gateway, Queue, Sender, Target, Write, Written};
+use crate::fhir::{Issue, Key, ResourceType};
+use crate::gateway::{Action, Criteria, Effect, Gateway, Queue, Sender, Target, Write, Written};
 use crate::refusal::Refusal;
+use crate::search::Lookup;
 
 /// Enough to share a sync among many, and few enough that their trees stay in the processor's cache.
 const BATCH_RESOURCES: usize = 256;
@@ -26,7 +28,7 @@ pub struct Writer<'a, 'r> {
     runtime: Runtime,
     batch: Batch,
     /// Oldest first, each with the resources that it writes.
-    running: VecDeque<(HashSet<Key>, JoinHandle<Outcomes>)>,
+    running: VecDeque<(Names, JoinHandle<Outcomes>)>,
     most_running: usize,
 }
 
@@ -35,9 +37,16 @@ type Outcomes = Vec<(Place, Key, Outcome)>;
 #[derive(Default)]
 struct Batch {
     items: Vec<Item>,
-    keys: HashSet<Key>,
+    names: Names,
     referred: Vec<Key>,
     bytes: usize,
+}
+
+/// What the resources of a batch are known by.
+#[derive(Default)]
+struct Names {
+    keys: HashSet<Key>,
+    identifiers: HashSet<SmolStr>,
 }
 
 impl<'a, 'r> Writer<'a, 'r> {
@@ -56,21 +65,36 @@ impl<'a, 'r> Writer<'a, 'r> {
 
     /// Whether the resource is stored, or on its way.
     pub fn has(&self, key: &Key) -> bool {
-        self.batch.keys.contains(key)
-            || self.running.iter().any(|(keys, _)| keys.contains(key))
-            || self.gateway.current().living(key).is_some()
+        self.is_on_its_way(key) || self.gateway.current().living(key).is_some()
     }
 
-    pub fn only_match(&self, resource_type: ResourceType, query: &str) -> Result<Option<Key>, Refusal> {
+    pub fn criteria(&self, resource_type: ResourceType, query: &str) -> Result<Criteria, Refusal> {
         let pairs: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-        let criteria = self.gateway.criteria(resource_type, &pairs, "", self.sender.strict)?;
-        let found = self.runtime.block_on(self.gateway.only_match(&criteria, &self.sender))?;
-        Ok(found.map(|document| document.record.key.clone()))
+        self.gateway.criteria(resource_type, &pairs, "", self.sender.strict)
+    }
+
+    /// Among all that was pushed. It waits for those on their way only where they may change the answer.
+    pub fn only_match(&mut self, criteria: &Criteria) -> io::Result<Result<Option<Key>, Refusal>> {
+        let is_awaited = |value| self.on_their_way().any(|names| names.identifiers.contains::<str>(value));
+        let lookup = criteria.query.lookup();
+        let may_gain = match &lookup {
+            Some(Lookup::Identifiers(tokens)) => tokens.iter().any(|token| is_awaited(token.value())),
+            Some(Lookup::Ids(keys)) => keys.iter().any(|key| self.is_on_its_way(key)),
+            None => false,
+        };
+        match self.stored_match(criteria) {
+            Ok(Some(key)) if !may_gain && !self.is_on_its_way(&key) => Ok(Ok(Some(key))),
+            Ok(None) if !may_gain && lookup.is_some() => Ok(Ok(None)),
+            _ => self.drain().map(|()| self.stored_match(criteria)),
+        }
     }
 
     /// The item will be written after all earlier ones that are the same resource or are `referred` to.
     pub fn push(&mut self, item: Item, referred: &[Key]) -> io::Result<()> {
-        self.batch.keys.insert(item.key.clone());
+        let values =
+            item.resource["identifier"].items().iter().filter_map(|identifier| identifier["value"].as_str());
+        self.batch.names.identifiers.extend(values.map(|value| value.trim().into()));
+        self.batch.names.keys.insert(item.key.clone());
         self.batch.referred.extend_from_slice(referred);
         self.batch.bytes += item.bytes;
         self.batch.items.push(item);
@@ -95,7 +119,11 @@ impl<'a, 'r> Writer<'a, 'r> {
             let mut outcomes = outcomes.into_iter();
             for item in std::mem::take(&mut items) {
                 match outcomes.next().filter(|outcome| is_committed || outcome.is_err()) {
-                    Some(outcome) => self.report.note(&item.place, Some(&item.key), summary(outcome))?,
+                    Some(outcome) => self.report.note(
+                        &item.place,
+                        Some(&item.key),
+                        with_warning(summary(outcome), item.if_updated),
+                    )?,
                     None => items.push(item),
                 }
             }
@@ -108,13 +136,26 @@ impl<'a, 'r> Writer<'a, 'r> {
         self.collect(self.running.len())
     }
 
+    fn on_their_way(&self) -> impl Iterator<Item = &Names> {
+        self.running.iter().map(|(names, _)| names).chain([&self.batch.names])
+    }
+
+    fn is_on_its_way(&self, key: &Key) -> bool {
+        self.on_their_way().any(|names| names.keys.contains(key))
+    }
+
+    fn stored_match(&self, criteria: &Criteria) -> Result<Option<Key>, Refusal> {
+        let found = self.runtime.block_on(self.gateway.only_match(criteria, &self.sender))?;
+        Ok(found.map(|document| document.record.key.clone()))
+    }
+
     fn launch(&mut self) -> io::Result<()> {
-        let Batch { items, keys, referred, .. } = std::mem::take(&mut self.batch);
+        let Batch { items, names, referred, .. } = std::mem::take(&mut self.batch);
         if items.is_empty() {
             return Ok(());
         }
         let is_needed =
-            |earlier: &HashSet<Key>| keys.iter().chain(&referred).any(|key| earlier.contains(key));
+            |earlier: &Names| names.keys.iter().chain(&referred).any(|key| earlier.keys.contains(key));
         let needed =
             self.running.iter().rposition(|(earlier, _)| is_needed(earlier)).map_or(0, |last| last + 1);
         self.collect(needed.max(usize::from(self.running.len() >= self.most_running)))?;
@@ -125,9 +166,13 @@ impl<'a, 'r> Writer<'a, 'r> {
             let writes: Vec<_> = items.iter().map(write_of).collect();
             let mut outcomes = Vec::with_capacity(writes.len());
             runtime.block_on(gateway.write_each(&writes, &sender, |outcome| outcomes.push(summary(outcome))));
-            items.into_iter().zip(outcomes).map(|(item, outcome)| (item.place, item.key, outcome)).collect()
+            items
+                .into_iter()
+                .zip(outcomes)
+                .map(|(item, outcome)| (item.place, item.key, with_warning(outcome, item.if_updated)))
+                .collect()
         };
-        self.running.push_back((keys, self.runtime.spawn_blocking(work)));
+        self.running.push_back((names, self.runtime.spawn_blocking(work)));
         Ok(())
     }
 
@@ -148,4 +193,11 @@ fn write_of(Item { key, resource, .. }: &Item) -> Write {
 
 fn summary(outcome: Result<Written, Refusal>) -> Outcome {
     outcome.map(|written| (written.effect, written.warnings))
+}
+
+fn with_warning(mut outcome: Outcome, if_updated: Option<Issue>) -> Outcome {
+    if let Ok((Effect::Updated, warnings)) = &mut outcome {
+        warnings.extend(if_updated);
+    }
+    outcome
 }

@@ -61,10 +61,6 @@ fn encodings_and_layouts_are_recognised_by_content() {
 #[test]
 fn entries_find_each_other_and_keep_their_ids_on_a_second_run() {
     const WARD: &str = "5f0c6a52-9d0e-4c0b-8a53-0d7c1f3e9b11";
-    let without_id = |mut resource: Value| {
-        resource.as_object_mut().unwrap().remove("id");
-        resource
-    };
     let conditional = json!({"method": "POST", "url": "Location", "ifNoneExist": "identifier=27/b"});
     let entries = json!([
         {"resource": without_id(offer("", &format!("urn:uuid:{WARD}")))},
@@ -82,7 +78,7 @@ fn entries_find_each_other_and_keep_their_ids_on_a_second_run() {
     );
     insta::assert_snapshot!(desk.run("import --strict --data @data @bundle"), @r#"
     1 5 created, 0 updated, 0 unchanged, 2 refused
-    @bundle:1: error: The entry has no resource to import; send patches and deletions to a running server
+    @bundle:1: error: The entry is no PUT or POST of a resource; send patches and deletions to a running server
     @bundle:1: error: HealthcareService/lost: The reference "urn:uuid:1" is the fullUrl of no entry of its Bundle
     error: 2 records were refused
     "#);
@@ -115,7 +111,8 @@ fn the_last_of_an_id_stands_except_in_a_history_and_cycles_go_in() {
     desk.write("in", ndjson(&records));
     assert_eq!(
         desk.run("import --strict --data @data @in"),
-        "0 5 created, 1 updated, 0 unchanged, 0 refused"
+        "0 5 created, 1 updated, 0 unchanged, 0 refused\n@in:3: warning: Location/a: \
+         It replaces an earlier record of this import, which has the same id and other content"
     );
     assert!(desk.exported("--data @data --type Location").iter().all(|ward| ward["name"] == "new"));
 }
@@ -129,4 +126,150 @@ fn a_store_that_is_missing_or_held_is_explained() {
     let held = server.data().display().to_string();
     assert!(desk.run(&format!("import --data {held} examples/ward.json")).ends_with("batch Bundles"));
     assert!(desk.run(&format!("export --data {held}")).ends_with("/fhir/$export"));
+}
+
+fn bundle(entries: Value) -> Value {
+    json!({"resourceType": "Bundle", "type": "batch", "entry": entries})
+}
+
+fn without_id(mut resource: Value) -> Value {
+    resource.as_object_mut().unwrap().remove("id");
+    resource
+}
+
+fn named(id: &str, name: &str) -> Value {
+    let mut ward = ward(id);
+    ward["name"] = name.into();
+    ward
+}
+
+fn names(desk: &Desk) -> String {
+    let show = |ward: &Value| format!("{}={}", ward["id"], ward["name"]).replace('"', "");
+    desk.exported("--data @data --type Location").iter().map(show).collect::<Vec<_>>().join(" ")
+}
+
+fn gzip(content: &[u8]) -> Vec<u8> {
+    let mut zipped = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());
+    zipped.write_all(content).unwrap();
+    zipped.finish().unwrap()
+}
+
+#[test]
+fn criteria_match_earlier_records_that_are_not_stored_yet() {
+    for criteria in ["identifier=27/a", "identifier=27/a&status=active", "_id=a"] {
+        let entries = bundle(json!([
+            {"resource": without_id(named("a", "new")), "request": {"method": "PUT", "url": format!("Location?{criteria}")}},
+            {"resource": without_id(named("a", "spare")), "request": {"method": "POST", "url": "Location", "ifNoneExist": criteria}},
+        ]));
+        let (organization, ward) = (example("organization"), ward("a"));
+        // In the second order, the ward waits for its organization.
+        for records in [[&organization, &ward, &entries], [&ward, &entries, &organization]] {
+            let desk = Desk::new();
+            desk.write("in", ndjson(records));
+            let output = desk.run("import --strict --data @data @in");
+            assert!(output.starts_with("0 2 created, 1 updated, 1 unchanged"), "{criteria}: {output}");
+            assert_eq!(names(&desk), "a=new");
+        }
+    }
+}
+
+#[test]
+fn a_search_finds_an_entry_that_waits_for_another_search() {
+    let part = |id: &str, whole: &str| {
+        let mut ward = ward(id);
+        ward["partOf"] = json!({"reference": format!("Location?identifier=27/{whole}")});
+        json!({"resource": ward})
+    };
+    let rest = [ward("d"), example("organization")].map(|resource| json!({"resource": resource}));
+    let desk = Desk::new();
+    desk.write(
+        "in",
+        bundle(json!([part("a", "b"), part("b", "c"), part("c", "d"), rest[0], rest[1]])).to_string(),
+    );
+    assert_eq!(
+        desk.run("import --strict --data @data @in"),
+        "0 5 created, 0 updated, 0 unchanged, 0 refused"
+    );
+    assert_eq!(desk.exported("--data @data --type Location")[0]["partOf"]["reference"], "Location/b");
+}
+
+#[test]
+fn the_highest_version_of_a_history_stands_whatever_the_order_of_its_pages() {
+    let version = |id: &str, number: u32| {
+        let mut ward = named(id, &format!("v{number}"));
+        ward["meta"]["versionId"] = number.to_string().into();
+        json!({"resource": ward, "request": {"method": "PATCH"}, "response": {}})
+    };
+    let deletion =
+        json!({"request": {"method": "DELETE", "url": "Location/b"}, "response": {"etag": "W/\"2\""}});
+    for order in ["@newer @older", "@older @newer"] {
+        let desk = Desk::new();
+        desk.write("newer", bundle(json!([version("a", 10), deletion, version("a", 9)])).to_string());
+        desk.write("offer", offer("in-a", "Location/a").to_string());
+        desk.write("older", bundle(json!([version("a", 8), version("b", 1)])).to_string());
+        assert_eq!(
+            desk.run(&format!("import --strict --data @data @offer {order} examples/organization.json")),
+            "0 3 created, 0 updated, 0 unchanged, 0 refused"
+        );
+        assert_eq!(names(&desk), "a=v10");
+    }
+}
+
+#[test]
+fn a_faulty_bundle_says_what_was_left_out() {
+    let desk = Desk::new();
+    let records = [
+        json!({"resourceType": "Bundle", "entries": [{"resource": ward("a")}]}),
+        json!({"resourceType": "Bundle", "Entry": [{"resource": ward("a")}]}),
+        bundle(json!([{"resource": ward("a"), "fullURL": "urn:uuid:1"}])),
+        bundle(json!([{"resource": ward("a"), "request": {"method": "POST", "ifNoneExists": "name=a"}}])),
+        bundle(json!([{"resource": ward("a"), "request": {"method": "DELETE", "url": "Location/a"}}])),
+    ];
+    desk.write("in/1", ndjson(&records));
+    let entries = ["a", "b", "c"].map(|id| json!({"resource": {"id": id}}));
+    desk.write("in/2", format!("{:#}", bundle(json!(entries))).replacen('}', "", 1));
+    insta::assert_snapshot!(desk.run("import --data @data @in"));
+}
+
+#[test]
+fn nothing_is_taken_from_a_damaged_gzip_file_or_another_format() {
+    let (desk, text) = (Desk::new(), ndjson(&[example("organization"), ward("a"), ward("b")]));
+    let mut damaged = gzip(text.as_bytes());
+    let count = damaged.windows(17).position(|bytes| bytes == b"\"valueInteger\":18").unwrap();
+    damaged[count + 16] = b'9';
+    desk.write("in/1.gz", damaged);
+    let (mut archive, mut header) = (tar::Builder::new(Vec::new()), tar::Header::new_gnu());
+    header.set_size(text.len() as u64);
+    archive.append_data(&mut header, "wards.ndjson", text.as_bytes()).unwrap();
+    desk.write("in/2.tgz", gzip(&archive.into_inner().unwrap()));
+    desk.write("in/3.zip", format!("PK\x03\x04\n{text}"));
+    desk.write("in/4.xml", "\u{feff}\n<Location xmlns=\"http://hl7.org/fhir\"/>");
+    let server = Server::start();
+    server.store(&ward("a"));
+    desk.run(&format!("backup --url {} @in/5.gz", server.origin));
+    insta::assert_snapshot!(desk.run("import --data @data @in"));
+
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_ror-gateway"));
+    command.args(["import", "--data", &desk.path("data"), "-"]);
+    let piped = command.stdin(std::fs::File::open(desk.path("in/1.gz")).unwrap()).output().unwrap();
+    assert!(String::from_utf8(piped.stderr).unwrap().contains("may be damaged"));
+}
+
+#[test]
+fn an_old_record_does_not_undo_a_patch_or_a_deletion_unnoticed() {
+    let (desk, mut server) = (Desk::new(), Server::start());
+    let mut records = [example("organization"), ward("dated"), ward("deleted"), ward("undated")];
+    records.iter().for_each(|record| drop(server.store(record)));
+    for record in &mut records[1..3] {
+        record["meta"]["lastUpdated"] = "2020-01-01T00:00:00Z".into();
+    }
+    server.patch("Location/dated", &set_count("01", 5)).expect(200);
+    server.patch("Location/undated", &set_count("01", 5)).expect(200);
+    assert!(server.delete("Location/deleted").status < 300);
+    server.kill();
+    desk.write("in", ndjson(&records));
+    let store = format!("--data {}", server.data().display());
+    insta::assert_snapshot!(desk.run(&format!("import {store} @in")));
+    let wards = desk.exported(&format!("{store} --type Location"));
+    assert_eq!(wards.iter().map(counts).collect::<Vec<_>>(), ["01=5 02/01=3 02/02=1", &counts(&ward("a"))]);
 }
