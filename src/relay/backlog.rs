@@ -8,10 +8,14 @@ use foldhash::HashMap;
 use jiff::Timestamp;
 
 use super::account::Subject;
+use super::client::Fault;
 use super::gate::back_off;
+use super::report::Outage;
 
 /// Every so many turns go to the bulk, so that fresh changes cannot starve it.
 const BULK_EVERY: u64 = 4;
+/// How far from the end of the line a probe is looked for.
+const PROBE_AMONG: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Urgency {
@@ -25,6 +29,8 @@ pub struct Backlog {
     entries: HashMap<Subject, Entry>,
     line: BTreeMap<(Urgency, u64), Subject>,
     resting: BTreeSet<(Instant, Subject)>,
+    /// Those whose last try failed.
+    failing: BTreeMap<Subject, Outage>,
     tickets: u64,
     turns: u64,
 }
@@ -59,7 +65,8 @@ impl Backlog {
     }
 
     /// The next in line, and how often it has failed. It is under way until it is `done` or `put_back`.
-    pub fn take(&mut self) -> Option<(Subject, u32)> {
+    /// A probe is the newest change that has not failed, since those before it may all fail by themselves.
+    pub fn take(&mut self, is_probe: bool) -> Option<(Subject, u32)> {
         while self.resting.first().is_some_and(|(until, _)| *until <= Instant::now())
             && let Some((_, subject)) = self.resting.pop_first()
         {
@@ -68,7 +75,9 @@ impl Backlog {
         self.turns += 1;
         let bulk =
             self.line.range((Urgency::Bulk, 0)..).next().filter(|_| self.turns.is_multiple_of(BULK_EVERY));
-        let rank = *bulk.or(self.line.first_key_value())?.0;
+        let mut newest = self.line.range(..(Urgency::Bulk, 0)).rev().take(PROBE_AMONG);
+        let probe = is_probe.then(|| newest.find(|(_, subject)| !self.failing.contains_key(subject)));
+        let rank = *probe.flatten().or(bulk).or(self.line.first_key_value())?.0;
         let subject = self.line.remove(&rank)?;
         let entry = self.entries.get_mut(&subject)?;
         entry.place = Place::UnderWay(None);
@@ -76,15 +85,20 @@ impl Backlog {
     }
 
     pub fn done(&mut self, subject: &Subject) {
+        self.failing.remove(subject);
         if let Some(Entry { place: Place::UnderWay(Some(since)), .. }) = self.entries.remove(subject) {
             self.add(subject, since, Urgency::Fresh);
         }
     }
 
-    /// One that `failed` in a way that may be its own backs off by itself.
-    pub fn put_back(&mut self, subject: &Subject, failed: bool) {
+    /// One whose fault may be its own backs off by itself.
+    pub fn put_back(&mut self, subject: &Subject, fault: Option<&Fault>) {
+        if let Some(fault) = fault {
+            let outage = Outage::after(self.failing.remove(subject), &fault.reason);
+            self.failing.insert(subject.clone(), outage);
+        }
         match self.entries.get_mut(subject) {
-            Some(entry) if failed => {
+            Some(entry) if fault.is_some_and(|fault| !fault.is_of_service) => {
                 (entry.failures, entry.place) = (entry.failures.saturating_add(1), Place::Resting);
                 self.resting.insert((Instant::now() + back_off(entry.failures), subject.clone()));
             }
@@ -104,6 +118,10 @@ impl Backlog {
 
     pub fn under_way(&self) -> usize {
         self.entries.len() - self.line.len() - self.resting.len()
+    }
+
+    pub fn failing(&self) -> impl Iterator<Item = (&Subject, &Outage)> {
+        self.failing.iter()
     }
 
     pub fn oldest(&self) -> Option<Timestamp> {
@@ -130,7 +148,7 @@ mod tests {
     }
 
     fn turns(backlog: &mut Backlog) -> String {
-        std::iter::from_fn(|| backlog.take())
+        std::iter::from_fn(|| backlog.take(false))
             .map(|(subject, _)| subject.identifier().unwrap().to_owned())
             .collect()
     }
@@ -144,10 +162,22 @@ mod tests {
     }
 
     #[test]
+    fn probes_go_from_the_newest_change_and_then_in_turn() {
+        let mut backlog = Backlog::default();
+        add(&mut backlog, "abc", Urgency::Fresh);
+        let probe = |_| {
+            let (subject, _) = backlog.take(true).unwrap();
+            backlog.put_back(&subject, Some(&Fault::of_service("busy")));
+            subject.identifier().unwrap().to_owned()
+        };
+        assert_eq!((0..6).map(probe).collect::<String>(), "cbacba");
+    }
+
+    #[test]
     fn a_change_waits_for_the_one_that_is_under_way() {
         let mut backlog = Backlog::default();
         add(&mut backlog, "a", Urgency::Fresh);
-        let (subject, _) = backlog.take().unwrap();
+        let (subject, _) = backlog.take(false).unwrap();
         add(&mut backlog, "aa", Urgency::Fresh);
         assert_eq!(turns(&mut backlog), "");
         backlog.done(&subject);

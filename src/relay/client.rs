@@ -48,6 +48,8 @@ pub struct Fault {
     pub reason: String,
     /// It has nothing to do with the ward.
     pub is_of_service: bool,
+    /// The service seems to be up, and to stumble over this request.
+    pub is_of_request: bool,
     /// The request may have taken effect, or may yet.
     pub may_land: bool,
     pub retry_after: Duration,
@@ -166,9 +168,10 @@ fn meaning(response: &Response<Json>, token: Option<&str>) -> Answer {
         404 if is_about(&url::all_of(url::CAPACITY)) => Answer::NoSuchIndicator(refused(Ground::Rejected)),
         404 | 410 if is_about("Location") => Answer::Refused(refused(Ground::UnknownWard)),
         403 if is_outcome => Answer::Refused(refused(Ground::Forbidden)),
-        412 => Answer::Refused(refused(Ground::SeveralWards)),
-        400 | 413 | 414 | 422 => Answer::Refused(refused(Ground::Rejected)),
-        404 | 410 if is_outcome => Answer::Refused(refused(Ground::Rejected)),
+        412 if is_outcome => Answer::Refused(refused(Ground::SeveralWards)),
+        400 | 404 | 410 | 422 if is_outcome => Answer::Refused(refused(Ground::Rejected)),
+        // Whoever says so, the same request will never be smaller.
+        413 | 414 => Answer::Refused(refused(Ground::Rejected)),
         _ => {
             let words = match words_of(issues, token) {
                 Some(words) => format!(": {words}"),
@@ -180,6 +183,7 @@ fn meaning(response: &Response<Json>, token: Option<&str>) -> Answer {
             Answer::Failed(Fault {
                 reason: format!("The upstream answered {status}{words}"),
                 is_of_service: matches!(status, 300..=399 | 401 | 407 | 429),
+                is_of_request: matches!(status, 400 | 409 | 412 | 422 | 500),
                 may_land: !(300..500).contains(&status),
                 retry_after: retry_after(response),
             })
@@ -238,7 +242,13 @@ impl Answer {
 
 impl Fault {
     pub fn of_service(reason: impl Into<String>) -> Fault {
-        Fault { reason: reason.into(), is_of_service: true, may_land: false, retry_after: Duration::ZERO }
+        Fault {
+            reason: reason.into(),
+            is_of_service: true,
+            is_of_request: false,
+            may_land: false,
+            retry_after: Duration::ZERO,
+        }
     }
 
     fn of_transport(error: &ureq::Error) -> Fault {
@@ -258,6 +268,7 @@ impl Fault {
 pub struct Endpoint {
     pub(super) url: String,
     pub(super) agent: ureq::Agent,
+    pub is_loopback: bool,
     /// Whether nobody else can read what is sent there.
     pub is_private: bool,
 }
@@ -290,7 +301,7 @@ impl Endpoint {
             config = config.proxy(None);
         }
         let is_private = is_loopback || uri.scheme_str() == Some("https");
-        Ok(Endpoint { url: url.into(), agent: config.build().new_agent(), is_private })
+        Ok(Endpoint { url: url.into(), agent: config.build().new_agent(), is_loopback, is_private })
     }
 }
 
@@ -331,6 +342,10 @@ mod tests {
             (403, page.clone(), "failed"),
             (409, outcome("", ""), "failed"),
             (412, outcome("Location", ""), "SeveralWards"),
+            (400, page.clone(), "failed"),
+            (412, page.clone(), "failed"),
+            (422, Json::Null, "failed"),
+            (413, page.clone(), "Rejected"),
             (429, page.clone(), "failed"),
             (504, page, "in doubt"),
         ] {

@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use jiff::Timestamp;
 use parking_lot::Mutex;
 
 use super::client::Fault;
@@ -17,6 +16,8 @@ const SPACING: Duration = Duration::from_millis(4);
 const BURST: Duration = Duration::from_millis(500);
 const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(30);
+/// Where the upstream may fail on some wards only, the others wait no longer than after so many failures.
+const FAILURES_OF_REQUESTS: u32 = 3;
 
 pub struct Gate(Mutex<State>);
 
@@ -58,6 +59,10 @@ impl Gate {
         self.is_open() && under_way < WARDS_UNDER_WAY && self.0.lock().next_probe <= Instant::now()
     }
 
+    pub fn is_probing(&self) -> bool {
+        self.0.lock().failures > 0
+    }
+
     pub fn admit(&self) {
         let mut state = self.0.lock();
         if state.failures > 0 {
@@ -93,11 +98,12 @@ impl Gate {
         if state.failures == 0 || (is_news && state.paused_until <= now) {
             state.failures = state.failures.saturating_add(1);
         }
+        if fault.is_of_request {
+            state.failures = state.failures.min(FAILURES_OF_REQUESTS);
+        }
         let pause = back_off(state.failures).max(fault.retry_after);
         state.paused_until = state.paused_until.max(now + pause);
-        let since =
-            state.outage.take().map_or_else(|| Timestamp::now().as_millisecond(), |known| known.since);
-        state.outage = Some(Outage { reason: fault.reason.clone(), since });
+        state.outage = Some(Outage::after(state.outage.take(), &fault.reason));
     }
 
     pub fn end_pause(&self) {

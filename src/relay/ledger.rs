@@ -32,6 +32,8 @@ const CHANGES_AT_ONCE: usize = 1024;
 const WARDS_IN_A_ROUND: usize = 256;
 /// Of the wards that share an identifier, so many are named.
 const MOST_BEARERS: usize = 20;
+/// Of the wards whose last try failed, so many are named.
+const MOST_FAILING: usize = 100;
 
 /// An operator's request.
 #[derive(Serialize, Deserialize)]
@@ -117,7 +119,10 @@ impl Ledger {
     pub fn plan(&mut self) -> Vec<Job> {
         let mut jobs = Vec::new();
         for _ in 0..WARDS_IN_A_ROUND {
-            let next = self.gate.has_room(self.backlog.under_way()).then(|| self.backlog.take());
+            let next = self
+                .gate
+                .has_room(self.backlog.under_way())
+                .then(|| self.backlog.take(self.gate.is_probing()));
             let Some((subject, failures)) = next.flatten() else { break };
             let job = self.examine(subject, failures);
             if job.steps.is_empty() {
@@ -146,9 +151,9 @@ impl Ledger {
                 if fault.may_land {
                     self.doubts.remove(&job.subject);
                 }
-                self.backlog.put_back(&job.subject, !fault.is_of_service);
+                self.backlog.put_back(&job.subject, Some(fault));
             }
-            Some(Answer::Withheld) => self.backlog.put_back(&job.subject, false),
+            Some(Answer::Withheld) => self.backlog.put_back(&job.subject, None),
             _ => return self.close(job),
         }
         self.unsaved.insert(job.subject.clone());
@@ -176,11 +181,13 @@ impl Ledger {
     }
 
     pub fn summary(&self) -> Summary {
+        let failing = self.backlog.failing().take(MOST_FAILING);
         Summary {
             position: self.position.0,
             backlog: self.backlog.len(),
             oldest: self.backlog.oldest().map(|since| since.as_millisecond()),
             outage: self.gate.outage().filter(|_| self.backlog.len() > 0),
+            failing: failing.map(|(subject, outage)| (subject.clone(), outage.clone())).collect(),
             set_aside: self.set_aside.len(),
         }
     }

@@ -23,6 +23,8 @@ pub struct Summary {
     pub backlog: usize,
     pub oldest: Option<i64>,
     pub outage: Option<Outage>,
+    #[serde(default)]
+    pub failing: Vec<(Subject, Outage)>,
     pub set_aside: usize,
 }
 
@@ -52,6 +54,9 @@ impl Relay {
                 (Summary { set_aside: accounts.len(), ..summary }, refusals)
             }
         };
+        let failing = summary.failing.iter().map(|(subject, Outage { reason, since })| {
+            json!({"identifier": subject.identifier(), "reason": reason, "since": instant(*since)})
+        });
         Ok(json!({
             "enabled": true,
             "upstream": self.client.url(),
@@ -59,6 +64,7 @@ impl Relay {
             "backlog": summary.backlog,
             "backlogAgeSeconds": summary.age(),
             "fault": summary.outage.map(|outage| json!({"reason": outage.reason, "since": instant(outage.since)})),
+            "failing": failing.collect::<Vec<_>>(),
             "setAside": summary.set_aside,
             "refusals": refusals,
         }))
@@ -99,6 +105,14 @@ impl Relay {
             summary.oldest = summary.oldest.or(Some(ward.record.updated.as_millisecond()));
         }
         Ok(summary)
+    }
+}
+
+impl Outage {
+    /// It has the latest reason, and the time of the first failure.
+    pub fn after(earlier: Option<Outage>, reason: &str) -> Outage {
+        let since = earlier.map_or_else(|| Timestamp::now().as_millisecond(), |earlier| earlier.since);
+        Outage { reason: reason.into(), since }
     }
 }
 

@@ -86,7 +86,7 @@ pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
         ))
     })?;
     let app = App {
-        relay: arguments.upstream.start(&gateway)?,
+        relay: arguments.upstream.start(&gateway, arguments.demo)?,
         gateway,
         strict: arguments.rules.strict,
         public_origin: arguments.base_url,

@@ -53,12 +53,15 @@ pub struct Upstream {
 
 impl Upstream {
     /// The relay stops when these options are dropped.
-    pub fn start(&mut self, gateway: &Arc<Gateway>) -> Result<Option<Relay>, Failure> {
+    pub fn start(&mut self, gateway: &Arc<Gateway>, is_demo: bool) -> Result<Option<Relay>, Failure> {
         let Some(url) = &self.upstream else { return Ok(None) };
         if url.contains('?') {
             return Err(Failure::usage("--upstream: expected a base URL without a query"));
         }
         let upstream = self.endpoint("--upstream", url.trim_end_matches('/'))?;
+        if is_demo && !upstream.is_loopback {
+            return Err(Failure::usage("--demo invents its counts, so --upstream must be on loopback"));
+        }
         let credentials = self.credentials()?;
         if !matches!(credentials, Credentials::None) || self.upstream_cert.is_some() {
             require_private("--upstream", &upstream)?;

@@ -167,6 +167,7 @@ fn options_that_would_expose_a_secret_or_cannot_work_stop_the_start() {
             [&[here][..], &oauth(exposed), &with_secret].concat(),
             "--upstream-token-url: credentials go over https",
         ),
+        (vec![exposed, "--demo"], "--demo invents its counts"),
         (vec![&with_password], "without a password"),
         (vec![&here[7..]], "expected an http or https URL"),
         ([&[here][..], &oauth(here)].concat(), "needs --upstream-client-secret-file"),
@@ -179,6 +180,7 @@ fn options_that_would_expose_a_secret_or_cannot_work_stop_the_start() {
         let (status, _, message) = run(&[&serve[..], &options].concat());
         assert!(status != 0 && message.contains(expected) && !message.contains("hunter2"), "{message}");
     }
+    assert_eq!(mock.count(), 0);
 }
 
 fn oauth(url: &str) -> [&str; 4] {

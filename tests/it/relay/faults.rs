@@ -61,6 +61,24 @@ fn an_indicator_that_always_fails_holds_up_nothing_else() {
 }
 
 #[test]
+fn many_wards_that_fail_hold_up_no_healthy_one_and_are_listed() {
+    let mock = Mock::new(|it| if it.target.contains("/bad") { answer(500, "") } else { accept() });
+    let local = relay_to(&mock.origin, &[]);
+    for number in 0..30 {
+        local.store(&ward_with(&format!("bad-{number}"), &[("02", 1)]));
+    }
+    let failing = |report: &Value| report["failing"].as_array().map_or(0, Vec::len);
+    report_when(&local, |report| failing(report) >= 8);
+    let started = Instant::now();
+    local.store(&ward_with("good", &[("02", 2)]));
+    assert!(comes(|| mock.deeds().contains(&"replace 02=2".to_owned())));
+    assert!(started.elapsed() < Duration::from_secs(8), "{:?}", started.elapsed());
+    let first = &local.read("/relay")["failing"][0];
+    assert!(first["identifier"].as_str().unwrap().contains("/bad-"));
+    assert_eq!(first["reason"], "The upstream answered 500");
+}
+
+#[test]
 fn what_landed_unconfirmed_before_a_kill_is_undone() {
     for (unconfirmed, landed) in [(&[("02", 2)][..], "02=2"), (&[("01", 2), ("02", 1)], "01=2 02=1")] {
         let upstream = upstream_with(&["a"]);
