@@ -1,27 +1,27 @@
 //! A vendor's own JSON, made into a table by a mapping.
 
+mod document;
 mod mapping;
 
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
+use jsonpath_rust::parser::model::JpQuery;
 use jsonpath_rust::query::js_path_process;
 use serde_json::Value;
 
 use super::cell::Cell;
+use super::column::Column;
 use super::table::{Line, Table, too_many_rows};
 use super::unreadable;
-use crate::json::{Json, decode_text};
+use crate::json::decode_text;
 use crate::limits;
 use crate::profile::Profiles;
 use crate::refusal::{Cause, Refusal};
 use crate::text::{did_you_mean, quoted};
 use mapping::{Anchor, Lookup, Mapping, Source};
-
-/// What a document may take in memory while it is queried: some 2 million values.
-const QUERIED_BYTES: usize = 8 * limits::BUNDLE_BYTES;
 
 pub struct Feeds(BTreeMap<String, Mapping>);
 
@@ -57,24 +57,8 @@ impl Feeds {
             let hint = did_you_mean(name, self.0.keys().map(String::as_str));
             Refusal::new(Cause::NotFound, format!("There is no feed {}{hint}", quoted(name)))
         })?;
-        let document = Json::decode(body, charset)?;
-        if weight(&document, 0) > QUERIED_BYTES {
-            return Err(Refusal::too_large("The feed, once in memory,", QUERIED_BYTES));
-        }
-        table_of(mapping, &document.to_value())
+        table_of(mapping, &document::parse(&decode_text(body, charset)?)?)
     }
-}
-
-/// JSONPath spells out the path of every value that it passes, so long names weigh on all below them.
-fn weight(json: &Json, path: usize) -> usize {
-    let below: usize = match json {
-        Json::Array(items) => items.iter().map(|item| weight(item, path + 4)).sum(),
-        Json::Object(members) => {
-            members.iter().map(|(name, member)| weight(member, path + name.len() + 4)).sum()
-        }
-        _ => 0,
-    };
-    size_of::<Value>() + path + below
 }
 
 fn table_of(mapping: &Mapping, document: &Value) -> Result<Table, Refusal> {
@@ -104,9 +88,45 @@ fn table_of(mapping: &Mapping, document: &Value) -> Result<Table, Refusal> {
             };
         }
     }
-    let place = |path: &str| path.chars().filter(|c| !c.is_control()).take(160).collect();
     table.issues.places = rows.iter().map(|row| place(&row.path)).collect();
+    for (ward, path) in wards_without_rows(mapping, &family, rows.iter().map(|row| row.val)) {
+        table.issues.warn(format!(
+            "Ward {} ({}): no count was read, since {} matches nothing there",
+            quoted(&ward),
+            place(&path),
+            mapping.rows_text
+        ));
+    }
     Ok(table)
+}
+
+fn place(path: &str) -> String {
+    path.chars().filter(|c| !c.is_control()).take(160).collect()
+}
+
+/// Where rows stand inside their ward, the first steps of their path lead to the wards. These are
+/// the ones, with their paths, from which the last steps lead nowhere.
+fn wards_without_rows<'a>(
+    mapping: &Mapping,
+    family: &Family<'a>,
+    rows: impl Iterator<Item = &'a Value>,
+) -> Vec<(String, String)> {
+    let lookup = mapping.columns.iter().find_map(|found| match found {
+        (Column::Ward, Source::Lookup(lookup @ Lookup { anchor: Anchor::Above(1..), .. })) => Some(lookup),
+        _ => None,
+    });
+    let Some(lookup) = lookup else { return Vec::new() };
+    let with_rows: HashSet<*const Value> =
+        rows.filter_map(|row| family.anchor(row, lookup.anchor)).map(std::ptr::from_ref).collect();
+    let has_rows = |ward: &Value| with_rows.contains(&std::ptr::from_ref(ward));
+    let steps = &mapping.rows.segments;
+    let reached_by = |taken| js_path_process(&JpQuery::new(steps[..taken].to_vec()), family.document).ok();
+    let wards =
+        (1..steps.len()).rev().filter_map(reached_by).find(|all| all.iter().any(|it| has_rows(it.val)));
+    let without_rows = wards.into_iter().flatten().filter(|ward| !has_rows(ward.val));
+    let named =
+        without_rows.filter_map(|ward| Some((family.cell(lookup, ward.val).text()?.to_owned(), ward.path)));
+    named.take(limits::ISSUES).collect()
 }
 
 /// JSONPath cannot look upwards, but vendors nest their counts inside their wards.

@@ -100,3 +100,36 @@ fn a_bad_mapping_stops_the_start_with_file_and_line() {
     });
     assert_snapshot!("bad_mappings", messages.concat());
 }
+
+#[test]
+fn a_ward_that_gives_no_row_is_named() {
+    let server = example_server();
+    let beds = json!([{"state": "FREE", "total": 1}]);
+    let units = json!([
+        {"ror": "27/b", "Beds": beds}, {"ror": "27/900001", "beds": beds}, {"ror": "27/c", "beds": null},
+        {"ror": "27/d", "beds": []}, {"comment": "no ward"},
+    ]);
+    let report = server.post("/feeds/bedboard", &json!({"sentAt": null, "units": units})).expect(200).json();
+    let warning = |ward, index| {
+        format!(
+            "Ward \"{ward}\" ($['units'][{index}]): no count was read, since $.units[*].beds[*] matches nothing there"
+        )
+    };
+    assert_eq!(report["warnings"], json!([warning("27/b", 0), warning("27/c", 2), warning("27/d", 3)]));
+}
+
+#[test]
+fn an_object_may_have_a_member_for_each_of_many_wards_but_none_twice() {
+    let (_folder, path) =
+        folder_with("rows = '$.*.free'\n[columns]\nlieu = '^~'\nstatut = { value = '02' }\nnombre = '@'");
+    let server = Server::with(&["--feeds", &path]);
+    server.store(&ward("a"));
+    let others: String = (0..5000).map(|number| format!("\"27/{number}\": {{}},")).collect();
+    let post = |last: &str| server.send("POST", "/feeds/vendor", format!("{{{others} {last}}}"));
+    let report = post(r#""27/a": {"free": 2}"#).expect(200).json();
+    assert!(report["warnings"][0].as_str().unwrap().starts_with("Ward \"27/0\""));
+    assert!(post(r#""27/a": {"free": 3}, "27/a": {"free": 4}"#).expect(400).text().contains("appears twice"));
+    assert!(post(&format!("\"x\": {}", "[".repeat(70))).expect(400).text().contains("64 levels"));
+    post(&format!("\"{}\": [{}0]", "x".repeat(100_000), "0,".repeat(3000))).expect(413);
+    assert_eq!(counts_of(&server, "a"), "02=2");
+}
