@@ -1,5 +1,6 @@
 //! The columns of a sheet, their names and their codes.
 
+use super::english_labels;
 use crate::profile::{Concept, Profiles, ValueSet};
 use crate::ror::indicator::{KeyPart, SOURCE};
 use crate::ror::url;
@@ -97,14 +98,18 @@ impl Column {
         format!("the column {} is not known{}", quoted(heading), if hint.is_empty() { all() } else { hint })
     }
 
+    /// The `url` of the part that a coded column holds.
+    fn part(self) -> Option<&'static str> {
+        match self {
+            Column::Key(part) => Some(part.url()),
+            Column::Source => Some(SOURCE),
+            _ => None,
+        }
+    }
+
     /// The codes of a coded column.
     pub fn value_set(self, profiles: &Profiles) -> Option<&ValueSet> {
-        let part = match self {
-            Column::Key(part) => part.url(),
-            Column::Source => SOURCE,
-            _ => return None,
-        };
-        profiles.extension(url::CAPACITY)?.extension(part)?.value_set()
+        profiles.extension(url::CAPACITY)?.extension(self.part()?)?.value_set()
     }
 
     /// The label of a code, or the code itself where it has none.
@@ -113,12 +118,18 @@ impl Column {
         concept.map(|concept| concept.display.as_str()).filter(|label| !label.is_empty()).unwrap_or(code)
     }
 
-    /// Reads a code, with or without its leading zero, or a label.
+    /// Reads a code, with or without its leading zero, or a label: French or English, and perhaps plural.
     pub fn concept<'a>(self, profiles: &'a Profiles, text: &str) -> Result<&'a Concept, String> {
         let codes = self.value_set(profiles).ok_or("this column takes no code")?;
+        let displayed = |label: &str| {
+            codes.lists.iter().find_map(|list| list.concept_displayed(label)).or_else(|| {
+                let mut english = english_labels(self.part()?).iter();
+                codes.concept(english.find(|(_, known)| known.eq_ignore_ascii_case(label))?.0)
+            })
+        };
         let labelled = || {
             let label = text.split_whitespace().collect::<Vec<_>>().join(" ");
-            codes.lists.iter().find_map(|list| list.concept_displayed(&label))
+            displayed(&label).or_else(|| displayed(label.strip_suffix(['s', 'S'])?))
         };
         let numbered = || codes.concept(&format!("{:02}", super::cell::whole_number(text).ok()?));
         codes.concept(text).or_else(labelled).or_else(numbered).ok_or_else(|| {

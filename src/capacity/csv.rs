@@ -6,7 +6,7 @@ use csv::{ReaderBuilder, StringRecord};
 use encoding_rs::{Encoding, WINDOWS_1252};
 
 use super::cell::Cell;
-use super::table::{Cells, TITLE_ROWS, Table};
+use super::table::{Cells, TITLE_ROWS, Table, Titles};
 use super::unreadable;
 use crate::fhir::IssueCode;
 use crate::json::decode_text;
@@ -22,14 +22,18 @@ pub fn read(bytes: &[u8]) -> Result<Table, Refusal> {
         return Err(Refusal::too_large("A line of the file", LINE_BYTES));
     }
     let (declared, text) = without_sep_line(&text);
+    let mut near_miss = None;
     // The separator is the one under which a row is a header.
     for separator in declared.into_iter().chain(SEPARATORS.iter().copied()) {
-        let mut rows = rows(text, separator);
+        let (mut rows, mut titles) = (rows(text, separator), Titles::default());
         let header = rows
             .by_ref()
             .take(TITLE_ROWS)
-            .find_map(|row| Some((Table::headed(row.number, &row.cells)?, row)));
-        let Some((table, header)) = header else { continue };
+            .find_map(|row| Some((titles.offer(row.number, &row.cells).transpose()?, row)));
+        let Some((table, header)) = header else {
+            near_miss = near_miss.or(titles.near_miss);
+            continue;
+        };
         let mut table = table?;
         for row in rows {
             let problem = if row.runs_on {
@@ -46,7 +50,7 @@ pub fn read(bytes: &[u8]) -> Result<Table, Refusal> {
         table.drop_total();
         return Ok(table);
     }
-    Err(Table::without_header())
+    Err(near_miss.map_or_else(Table::without_header, |(_, faults)| faults))
 }
 
 /// What is not Unicode is Windows-1252. Where that is wrong, a label or an identifier is not

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use regex::Regex;
 
@@ -27,7 +28,12 @@ pub fn read(text: &str, zone: &TimeZone) -> Result<DateTime, String> {
         && date.precision > Precision::Day
         && zone.to_datetime(date.start(zone)) != date.civil
     {
-        return Err(format!("{} does not exist, since the clocks went forward then", quoted(text)));
+        let problem = if date.start(zone) == Timestamp::MAX {
+            "is too far in the future"
+        } else {
+            "does not exist, since the clocks went forward then"
+        };
+        return Err(format!("{} {problem}", quoted(text)));
     }
     Ok(date)
 }
@@ -116,6 +122,7 @@ mod tests {
         ] {
             assert!(read(text, &paris()).is_err(), "{text}");
         }
+        assert!(read("31/12/9999 23:59", &paris()).unwrap_err().ends_with("too far in the future"));
     }
 
     #[test]

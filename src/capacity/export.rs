@@ -23,6 +23,12 @@ pub enum Format {
     Xlsx,
 }
 
+pub struct Sheet {
+    pub bytes: Vec<u8>,
+    /// Without the header.
+    pub rows: usize,
+}
+
 enum Value<'a> {
     Text(&'a str),
     Count(i64),
@@ -33,7 +39,7 @@ enum Value<'a> {
 type Values<'a> = [Value<'a>; Column::ALL.len()];
 
 /// One row for each indicator, so none for a ward without capacity. It blocks.
-pub fn export(gateway: &Gateway, wards: &[Arc<Document>], format: Format) -> Result<Vec<u8>, Refusal> {
+pub fn export(gateway: &Gateway, wards: &[Arc<Document>], format: Format) -> Result<Sheet, Refusal> {
     match format {
         Format::Csv => to_csv(gateway, wards),
         Format::Xlsx => to_xlsx(gateway, wards),
@@ -72,23 +78,25 @@ fn each_row(
 }
 
 /// French Excel wants semicolons, and reads UTF-8 only after a byte-order mark and no `sep=` line.
-fn to_csv(gateway: &Gateway, wards: &[Arc<Document>]) -> Result<Vec<u8>, Refusal> {
+fn to_csv(gateway: &Gateway, wards: &[Arc<Document>]) -> Result<Sheet, Refusal> {
     let mut writer = csv::WriterBuilder::new()
         .delimiter(b';')
         .terminator(csv::Terminator::CRLF)
         .from_writer(Vec::from("\u{FEFF}"));
     writer.write_record(Column::ALL.map(Column::name)).map_err(failed)?;
+    let mut rows = 0;
     each_row(gateway, wards, |values| {
+        rows += 1;
         if writer.get_ref().len() > limits::ANSWER_BYTES {
             return Err(too_costly(limits::size_in_words(limits::ANSWER_BYTES)));
         }
         let texts = values.each_ref().map(Value::text);
         writer.write_record(texts.iter().map(|text| text.as_bytes())).map_err(failed)
     })?;
-    writer.into_inner().map_err(failed)
+    Ok(Sheet { bytes: writer.into_inner().map_err(failed)?, rows })
 }
 
-fn to_xlsx(gateway: &Gateway, wards: &[Arc<Document>]) -> Result<Vec<u8>, Refusal> {
+fn to_xlsx(gateway: &Gateway, wards: &[Arc<Document>]) -> Result<Sheet, Refusal> {
     const WIDTHS: [u8; Column::ALL.len()] = [28, 34, 9, 15, 22, 13, 12, 17, 26, 13, 10, 17, 20];
     let style = rust_xlsxwriter::Format::new;
     let [text, day, time] = ["@", "dd/mm/yyyy", "dd/mm/yyyy hh:mm"].map(|form| style().set_num_format(form));
@@ -129,7 +137,7 @@ fn to_xlsx(gateway: &Gateway, wards: &[Arc<Document>]) -> Result<Vec<u8>, Refusa
         }
         Ok(())
     })?;
-    workbook.save_to_buffer().map_err(failed)
+    Ok(Sheet { bytes: workbook.save_to_buffer().map_err(failed)?, rows: row as usize })
 }
 
 /// Excel's calendar is right from 1901 on.

@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use smol_str::SmolStr;
 
 use super::column::Column;
+use super::earlier::rows_as_earlier;
 use super::merge::{Merge, Notes};
 use super::row::{self, Row};
 use super::table::{Issues, Line, Table};
@@ -63,8 +64,11 @@ pub async fn import(
         return Err(Refusal::new(Cause::Stale, message));
     }
 
+    let exported = wards.iter().filter(|_| is_export).map(|ward| (&ward.found.ward.record, &ward.rows[..]));
+    let as_earlier = rows_as_earlier(gateway, exported).await?;
     let (profiles, zone) = (&gateway.profiles, &gateway.zone);
-    let mut merge = Merge { profiles, zone, now: Timestamp::now(), is_export, notes: Notes::default() };
+    let mut merge =
+        Merge { profiles, zone, now: Timestamp::now(), is_export, as_earlier, notes: Notes::default() };
     let writes = wards.iter().map(|ward| write_of(gateway, ward, &mut merge, if_match.is_some()));
     let writes = writes.collect::<Result<Vec<_>, _>>()?;
     let written = all_written(&wards, gateway.write_atomically(&writes, sender).await?)?;

@@ -1,7 +1,7 @@
 //! The indicators that a ward's rows mean. What a sheet cannot hold, such as a comment or the
 //! seconds of a date, is kept from the stored indicator with the same key.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
@@ -15,18 +15,23 @@ use crate::profile::Profiles;
 use crate::ror::indicator::{COUNT, Indicator, IndicatorKey, SOURCE, UPDATED};
 use crate::ror::url;
 
+const MANUAL_ENTRY: &str = "01";
+
 pub struct Merge<'a> {
     pub profiles: &'a Profiles,
     pub zone: &'a TimeZone,
     pub now: Timestamp,
     /// The file began as an export, so its dates are the gateway's and not its author's.
     pub is_export: bool,
+    /// See [`super::earlier`].
+    pub as_earlier: HashSet<usize>,
     pub notes: Notes,
 }
 
 /// The rows whose date deserves a word.
 #[derive(Default)]
 pub struct Notes {
+    brought_back: Vec<usize>,
     dated_now: Vec<usize>,
     same_date: Vec<usize>,
     confirmed_since: Vec<usize>,
@@ -55,11 +60,11 @@ impl Merge<'_> {
 
     fn changed(&mut self, stored: Indicator, row: &Row) -> Json {
         let count = (stored.count() != Some(row.count)).then(|| count_part(row));
-        let source =
-            (stored.source() != Some(&row.source)).then(|| self.coded(Column::Source, SOURCE, &row.source));
-        let date = self.new_date(stored, row).map(date_part);
+        let (date, source) = self.new_stamp(stored, row);
+        let source = source.filter(|&source| stored.source() != Some(source));
+        let source = source.map(|source| self.coded(Column::Source, SOURCE, source));
         let mut indicator = stored.0.clone();
-        for part in [count, source, date].into_iter().flatten() {
+        for part in [count, source, date.map(date_part)].into_iter().flatten() {
             let Some(parts) = indicator.get_mut("extension").and_then(Json::as_array_mut) else { break };
             match parts.make_mut().iter_mut().find(|present| present["url"] == part["url"]) {
                 Some(present) => *present = part,
@@ -69,28 +74,34 @@ impl Merge<'_> {
         indicator
     }
 
-    /// `None` where the stored date stands.
-    fn new_date(&mut self, stored: Indicator, row: &Row) -> Option<String> {
+    /// The date and the source, each `None` where the stored one stands.
+    fn new_stamp<'r>(&mut self, stored: Indicator, row: &'r Row) -> (Option<String>, Option<&'r str>) {
+        let source = Some(row.source.as_str());
         let (Some(cell), Some(before)) = (&row.updated, stored.updated().and_then(DateTime::parse)) else {
-            return Some(self.stated_date(row));
+            return (Some(self.stated_date(row)), source);
         };
         let is_same_count = stored.count() == Some(row.count);
         let is_same_date = date::shows(cell, &before, self.zone);
         let is_overtaken = (cell.start(self.zone)..=self.now).contains(&before.start(self.zone));
         match (is_same_count, is_same_date) {
-            (true, true) => return None,
+            (true, true) => return (None, source),
             (true, false) if self.is_export && is_overtaken => {
                 self.notes.confirmed_since.push(row.number);
-                return None;
+                return (None, None);
+            }
+            (false, true) if self.as_earlier.contains(&row.number) => {
+                self.notes.brought_back.push(row.number);
+                return (None, source);
             }
             (false, true) if self.is_export => {
                 self.notes.dated_now.push(row.number);
-                return Some(format_instant(self.now));
+                let source = if stored.source() == source { Some(MANUAL_ENTRY) } else { source };
+                return (Some(format_instant(self.now)), source);
             }
             (false, true) => self.notes.same_date.push(row.number),
             _ => {}
         }
-        Some(self.stated_date(row))
+        (Some(self.stated_date(row)), source)
     }
 
     fn stated_date(&self, row: &Row) -> String {
@@ -109,7 +120,14 @@ impl Notes {
     pub fn report(self, issues: &mut Issues) {
         const LISTED: usize = 10;
         for (mut rows, note) in [
-            (self.dated_now, "the count was edited and date_maj left as exported, so the count is dated now"),
+            (
+                self.brought_back,
+                "this brings back an earlier count over a newer one, and keeps its date; unless you typed it, correct it",
+            ),
+            (
+                self.dated_now,
+                "the count differs from the stored one and date_maj does not, so it is taken as edited and dated now",
+            ),
             (self.same_date, "the count changes but date_maj does not; leave date_maj empty to date it now"),
             (self.confirmed_since, "the same count is stored with a later date, which is kept"),
         ] {

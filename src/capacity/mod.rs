@@ -8,6 +8,8 @@ mod changes;
 mod column;
 mod csv;
 mod date;
+mod earlier;
+mod english;
 mod export;
 mod feed;
 mod import;
@@ -18,6 +20,7 @@ mod ward;
 mod xlsx;
 
 pub use changes::changes;
+pub use english::english_labels;
 pub use export::{Format, export};
 pub use feed::Feeds;
 pub use import::import;

@@ -30,15 +30,44 @@ pub struct Line {
 /// The cells of one row of a file that are not empty, with their positions.
 pub type Cells = Vec<(usize, Cell)>;
 
-impl Table {
-    /// An empty table if these cells name two of the required columns, and else `None`: they are a title.
-    pub(super) fn headed(number: usize, cells: &Cells) -> Option<Result<Table, Refusal>> {
+/// Looks for the header: the first row that names all the required columns.
+#[derive(Default)]
+pub struct Titles {
+    /// The first row that lacks only one of them, and its faults. It is a header that is
+    /// misspelt, unless a whole one follows.
+    pub near_miss: Option<(usize, Refusal)>,
+}
+
+impl Titles {
+    /// An empty table if these cells are the header.
+    pub fn offer(&mut self, number: usize, cells: &Cells) -> Result<Option<Table>, Refusal> {
         let named: Vec<_> = cells.iter().map(|(_, cell)| cell.text().and_then(Column::named)).collect();
         let missing: Vec<_> =
             Column::REQUIRED.into_iter().filter(|&column| !named.contains(&Some(column))).collect();
-        if missing.len() > 1 {
-            return None;
+        if missing.is_empty() {
+            let mut table = Table::headed(number, cells, named, &missing)?;
+            if let Some((title, _)) = self.near_miss.take() {
+                table.issues.warn(format!(
+                    "Row {title}: taken for a title; only the rows below row {number} were read"
+                ));
+            }
+            return Ok(Some(table));
         }
+        if missing.len() == 1 && self.near_miss.is_none() {
+            self.near_miss =
+                Table::headed(number, cells, named, &missing).err().map(|faults| (number, faults));
+        }
+        Ok(None)
+    }
+}
+
+impl Table {
+    fn headed(
+        number: usize,
+        cells: &Cells,
+        named: Vec<Option<Column>>,
+        missing: &[Column],
+    ) -> Result<Table, Refusal> {
         let mut table = Table::default();
         for ((position, cell), column) in cells.iter().zip(named) {
             let problem = match column {
@@ -55,7 +84,7 @@ impl Table {
             let problem = format!("the header has no column {}", column.name());
             table.issues.fault(number, None, IssueCode::Required, problem);
         }
-        Some(table.issues.refuse_if_faulty().map(|()| table))
+        table.issues.refuse_if_faulty().map(|()| table)
     }
 
     pub(super) fn without_header() -> Refusal {

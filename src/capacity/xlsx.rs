@@ -2,13 +2,15 @@
 
 use std::fmt::Display;
 use std::io::{self, Cursor, Read};
+use std::sync::LazyLock;
 
 use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx};
+use regex::bytes::Regex;
 use zip::ZipArchive;
 
 use super::cell::Cell;
 use super::column::Column;
-use super::table::{Cells, TITLE_ROWS, Table};
+use super::table::{Cells, TITLE_ROWS, Table, Titles};
 use super::unreadable;
 use crate::limits;
 use crate::refusal::{Cause, Refusal};
@@ -24,8 +26,10 @@ type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 pub fn read(bytes: &[u8]) -> Result<Table, Refusal> {
     check_archive(bytes)?;
+    let is_uncalculated = asks_for_calculation(bytes)?;
     // calamine does not promise to survive every damaged file.
-    std::panic::catch_unwind(|| read_workbook(bytes)).unwrap_or_else(|_| Err(damaged("it cannot be parsed")))
+    std::panic::catch_unwind(|| read_workbook(bytes, is_uncalculated))
+        .unwrap_or_else(|_| Err(damaged("it cannot be parsed")))
 }
 
 /// Unpacks every part once without keeping it, since the sizes that an archive states may be false.
@@ -33,7 +37,7 @@ fn check_archive(bytes: &[u8]) -> Result<(), Refusal> {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
     let names: Vec<String> =
         archive.file_names().map(|name| name.unwrap_or_default().to_lowercase()).collect();
-    if !names.iter().any(|name| name.contains("workbook") && name.ends_with(".xml")) {
+    if !names.iter().any(|name| is_workbook_part(name)) {
         return Err(unreadable(
             "This is not an XLSX workbook; it may be .ods or .xlsb. Save it as XLSX or CSV",
         ));
@@ -58,7 +62,29 @@ fn check_archive(bytes: &[u8]) -> Result<(), Refusal> {
     Ok(())
 }
 
-fn read_workbook(bytes: &[u8]) -> Result<Table, Refusal> {
+fn is_workbook_part(name: &str) -> bool {
+    name.contains("workbook") && name.ends_with(".xml")
+}
+
+/// A program that cannot calculate writes 0 as each formula's result, and this request, which
+/// calamine does not pass on.
+fn asks_for_calculation(bytes: &[u8]) -> Result<bool, Refusal> {
+    static REQUEST: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(r#"fullCalcOnLoad\s*=\s*["'](1|true)"#).expect("a fixed pattern"));
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+    for index in 0..archive.len() {
+        let (part, mut text) = (archive.by_index(index).map_err(damaged)?, Vec::new());
+        if is_workbook_part(&part.name().unwrap_or_default().to_lowercase()) {
+            part.take(limits::RESOURCE_BYTES as u64).read_to_end(&mut text).map_err(damaged)?;
+        }
+        if REQUEST.is_match(&text) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn read_workbook(bytes: &[u8], is_uncalculated: bool) -> Result<Table, Refusal> {
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let shown = (workbook.sheets_metadata().iter())
         .filter(|sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible);
@@ -70,8 +96,13 @@ fn read_workbook(bytes: &[u8]) -> Result<Table, Refusal> {
         ));
     }
     let mut found: Option<(&str, Table)> = None;
+    let mut near_misses = Vec::new();
     for name in &names {
-        let Some(table) = read_sheet(&mut workbook, name)? else { continue };
+        let mut titles = Titles::default();
+        let Some(table) = read_sheet(&mut workbook, name, &mut titles, is_uncalculated)? else {
+            near_misses.extend(titles.near_miss.map(|(_, faults)| (name, faults)));
+            continue;
+        };
         match &found {
             Some(_) if table.lines.is_empty() => {}
             Some((first, earlier)) if !earlier.lines.is_empty() => {
@@ -84,16 +115,32 @@ fn read_workbook(bytes: &[u8]) -> Result<Table, Refusal> {
             _ => found = Some((name, table)),
         }
     }
-    let (name, mut table) = found.ok_or_else(Table::without_header)?;
+    let Some((name, mut table)) =
+        found.filter(|(_, table)| !table.lines.is_empty() || near_misses.is_empty())
+    else {
+        let first = near_misses.into_iter().next();
+        return Err(first.map_or_else(Table::without_header, |(name, faults)| on_sheet(faults, name)));
+    };
+    for (name, _) in near_misses {
+        table.issues.warn(format!(
+            "The sheet {} was left out, since its header lacks a required column",
+            quoted(name)
+        ));
+    }
     table.drop_total();
     spread_merged(&mut table, &workbook.merge_cells_by_sheet_name(name).map_err(damaged)?)?;
     Ok(table)
 }
 
 /// `None` for a sheet without a header, such as one of notes.
-fn read_sheet(workbook: &mut Workbook, name: &str) -> Result<Option<Table>, Refusal> {
+fn read_sheet(
+    workbook: &mut Workbook,
+    name: &str,
+    titles: &mut Titles,
+    is_uncalculated: bool,
+) -> Result<Option<Table>, Refusal> {
     let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
-    let (mut table, mut titles) = (None::<Table>, 0);
+    let (mut table, mut offered) = (None::<Table>, 0);
     let (mut number, mut cells) = (0, Cells::new());
     loop {
         let next = reader.next_cell_with_formula_metadata().map_err(damaged)?;
@@ -101,12 +148,10 @@ fn read_sheet(workbook: &mut Workbook, name: &str) -> Result<Option<Table>, Refu
             let cells = std::mem::take(&mut cells);
             match &mut table {
                 Some(table) => table.push(number, cells)?,
-                None if titles == TITLE_ROWS => return Ok(None),
+                None if offered == TITLE_ROWS => return Ok(None),
                 None => {
-                    titles += 1;
-                    table = Table::headed(number, &cells)
-                        .transpose()
-                        .map_err(|refusal| on_sheet(refusal, name))?;
+                    offered += 1;
+                    table = titles.offer(number, &cells).map_err(|refusal| on_sheet(refusal, name))?;
                 }
             }
         }
@@ -117,7 +162,16 @@ fn read_sheet(workbook: &mut Workbook, name: &str) -> Result<Option<Table>, Refu
             return Err(damaged("its cells are out of order"));
         }
         number = row;
-        let cell = cell_of(next.value, next.formula.is_some());
+        let has_no_result = next.value == DataRef::Empty
+            || (is_uncalculated && matches!(next.value, DataRef::Int(0) | DataRef::Float(0.0)));
+        let cell = if next.formula.is_some() && has_no_result {
+            Cell::Unreadable(
+                "the formula was never calculated; open the file in a spreadsheet, recalculate and save it"
+                    .into(),
+            )
+        } else {
+            cell_of(next.value)
+        };
         cells.extend((cell != Cell::Empty).then_some((position, cell)));
     }
 }
@@ -127,11 +181,8 @@ fn on_sheet(mut refusal: Refusal, name: &str) -> Refusal {
     refusal
 }
 
-fn cell_of(value: DataRef, has_formula: bool) -> Cell {
+fn cell_of(value: DataRef) -> Cell {
     match value {
-        DataRef::Empty if has_formula => Cell::Unreadable(
-            "the formula was never calculated; open the file in a spreadsheet and save it".into(),
-        ),
         DataRef::Empty => Cell::Empty,
         DataRef::SharedString(text) => Cell::of(text),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => Cell::of(&text),

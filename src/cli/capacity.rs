@@ -1,5 +1,6 @@
 //! `capacity import` and `capacity export`, against a running gateway.
 
+use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -33,10 +34,10 @@ enum Command {
     },
     /// Print the current capacity: as a table on a terminal, and else as CSV
     Export {
-        /// Criteria of a Location search, such as address-postalcode=21000; all wards without any
+        /// Criteria of a Location search, such as address-postalcode=69100; all wards without any
         #[arg(value_name = "NAME=VALUE")]
         search: Vec<String>,
-        /// Write this file instead, as XLSX if its name ends in .xlsx
+        /// Write this file instead, as XLSX if its name ends in .xlsx and else as CSV
         #[arg(long, short, value_name = "FILE")]
         output: Option<PathBuf>,
         #[command(flatten)]
@@ -57,14 +58,29 @@ fn import(file: &Path, dry_run: bool, remote: &Remote) -> Result<(), Failure> {
     let answer = remote.send("POST", &target, Some(("application/octet-stream", &sheet)))?;
     let report = Json::decode(&body_of(answer)?, None)?;
     let text = |json: &Json| json.as_str().or(json.as_number()).unwrap_or("-").to_owned();
-    let mut rows = vec![["Ward", "Name", "Indicator", "Before", "After"].map(String::from).to_vec()];
+    let mut rows = vec![["Ward", "Name", "Indicator", "Before", "After", "Note"].map(String::from).to_vec()];
     let wards = report["wards"].items();
+    let (mut moved, mut added, mut removed) = (0, 0, 0);
     for ward in wards {
         for change in ward["changes"].items() {
             let parts = change["indicator"].as_object().into_iter().flat_map(|parts| parts.iter());
             let indicator = parts.map(|(_, part)| text(&part["label"])).collect::<Vec<_>>().join(", ");
             let (before, after) = (text(&change["before"]), text(&change["after"]));
-            rows.push(vec![text(&ward["identifier"]), text(&ward["name"]), indicator, before, after]);
+            let (note, tally) = match (change["before"].as_i64(), change["after"].as_i64()) {
+                (None, _) => ("added", Some(&mut added)),
+                (_, None) => ("removed", Some(&mut removed)),
+                (before, after) if before == after => ("only its date or source changes", None),
+                _ => ("", Some(&mut moved)),
+            };
+            tally.into_iter().for_each(|tally| *tally += 1);
+            rows.push(vec![
+                text(&ward["identifier"]),
+                text(&ward["name"]),
+                indicator,
+                before,
+                after,
+                note.into(),
+            ]);
         }
     }
     if rows.len() > 1 {
@@ -72,8 +88,14 @@ fn import(file: &Path, dry_run: bool, remote: &Remote) -> Result<(), Failure> {
     }
     report["warnings"].items().iter().for_each(|warning| say(format_args!("warning: {}", text(warning))));
     let changed = wards.iter().filter(|ward| !ward["changes"].items().is_empty()).count();
-    let outcome = if dry_run { "would change; this dry run stored nothing" } else { "changed" };
-    say(format_args!("{changed} of {} wards {outcome}", wards.len()));
+    let (verb, end) =
+        if dry_run { ("would change", "; this dry run stored nothing") } else { ("changed", "") };
+    let counts = format!(" (counts: {moved} changed, {added} added, {removed} removed)");
+    say(format_args!(
+        "{changed} of {} wards {verb}{}{end}",
+        wards.len(),
+        if changed > 0 { &counts } else { "" }
+    ));
     Ok(())
 }
 
@@ -86,28 +108,43 @@ fn export(search: &[String], output: Option<&Path>, remote: &Remote) -> Result<(
         })?;
         query.append_pair(name, value);
     }
-    if output.and_then(Path::extension).is_some_and(|extension| extension.eq_ignore_ascii_case("xlsx")) {
-        query.append_pair("_format", "xlsx");
+    let extension = output.and_then(Path::extension).unwrap_or_default().to_ascii_lowercase();
+    match extension.to_str() {
+        Some("xlsx") => drop(query.append_pair("_format", "xlsx")),
+        Some(other @ ("xls" | "xlsb" | "xlsm" | "ods")) => {
+            return Err(Failure::usage(format_args!("--output: cannot write .{other}; use .xlsx or .csv")));
+        }
+        _ => {}
     }
-    let sheet = body_of(remote.send("GET", &format!("/capacity?{}", query.finish()), None)?)?;
+    let answer = remote.send("GET", &format!("/capacity?{}", query.finish()), None)?;
+    let count = answer.headers().get("ror-rows").and_then(|rows| rows.to_str().ok()?.parse::<usize>().ok());
+    let sheet = body_of(answer)?;
     match output {
         Some(path) => {
-            save(path, &sheet).map_err(|error| Failure::new(format_args!("{}: {error}", path.display())))
+            save(path, &sheet).map_err(|error| Failure::new(format_args!("{}: {error}", path.display())))?
         }
         None if io::stdout().is_terminal() => {
             let mut reader =
                 csv::ReaderBuilder::new().delimiter(b';').has_headers(false).from_reader(&sheet[..]);
             let rows: Result<Vec<Vec<String>>, _> = reader.deserialize().collect();
-            Ok(print_table(&rows.map_err(Failure::new)?)?)
+            print_table(&rows.map_err(Failure::new)?)?
         }
-        None => Ok(io::stdout().write_all(&sheet)?),
+        None => io::stdout().write_all(&sheet)?,
     }
+    if let Some(count) = count {
+        say(format_args!("{count} {}", if count == 1 { "row" } else { "rows" }));
+    }
+    Ok(())
 }
 
 /// Whole or not at all, since half a sheet would import as if it were whole.
 fn save(path: &Path, sheet: &[u8]) -> io::Result<()> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    // With the permissions of any new file, or of the one that it replaces.
+    let mut file = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
+    if let Ok(replaced) = path.metadata() {
+        file.as_file().set_permissions(replaced.permissions())?;
+    }
     file.write_all(sheet)?;
     file.persist(path).map(drop).map_err(|error| error.error)
 }

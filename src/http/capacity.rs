@@ -78,7 +78,8 @@ async fn export(call: &Call) -> Answer {
     let wards = gateway.matches(query.into(), &call.caller).await?;
     let sheet = call.app.large_requests.run(move || capacity::export(&gateway, &wards, format)).await?;
     let (media_type, extension) = if format == Format::Xlsx { (XLSX, "xlsx") } else { (CSV, "csv") };
-    let reply = Reply::new(200, media_type, sheet)
+    let reply = Reply::new(200, media_type, sheet.bytes)
+        .with("ror-rows", sheet.rows.to_string())
         .with("content-disposition", format!("attachment; filename=\"capacity.{extension}\""));
     Ok(with_warnings(reply, warnings))
 }

@@ -58,7 +58,7 @@ pub async fn sheet(call: &Call) -> Answer {
     let format = if call.parameter("format") == Some("xlsx") { Format::Xlsx } else { Format::Csv };
     let wards = gateway.with_index(move |gateway, index, _| filter.wards(gateway, index)).await?;
     let sheet = call.app.large_requests.run(move || capacity::export(&gateway, &wards, format)).await?;
-    Ok(Reply::new(200, "application/octet-stream", sheet))
+    Ok(Reply::new(200, "application/octet-stream", sheet.bytes))
 }
 
 impl Filter {

@@ -2,7 +2,7 @@ use insta::assert_snapshot;
 use serde_json::{Value, json};
 
 use super::{counts_of, dates_of, import, parts_of, two_wards};
-use crate::support::{Server, indicator, ward};
+use crate::support::{Server, indicator, set_count, ward};
 
 const EXPORTED: &str = "2026-03-02T08:15:00+01:00";
 
@@ -66,7 +66,7 @@ fn an_edited_count_is_dated_now_and_keeps_what_the_sheet_cannot_hold() {
         server.get("/capacity").text().replace(";2;26/10", ";4;26/10").replace(";18;02/03", ";19;02/03");
     let started = jiff::Timestamp::now().as_second();
     let report = import(&server, &edited).expect(200).json();
-    assert!(report["warnings"][0].as_str().unwrap().ends_with("so the count is dated now"), "{report}");
+    assert!(report["warnings"][0].as_str().unwrap().contains("dated now"), "{report}");
     assert_eq!([counts_of(&server, "detail"), counts_of(&server, "formula")], ["01=18 02/01=4", "01=19"]);
     assert_eq!(parts_of(&server, "detail", "https://example.org/note").len(), 1);
     let dates = dates_of(&server, "detail");
@@ -94,4 +94,32 @@ fn an_export_is_of_a_search() {
     assert_eq!((sheet.matches("1219999990/b").count(), sheet.lines().count()), (3, 4));
     server.get("/capacity?identifer=27/b").expect(400);
     server.get("/capacity?format=pdf").expect(406);
+}
+
+#[test]
+fn an_edited_count_is_a_manual_entry_unless_its_source_is_edited_too() {
+    let server = two_wards();
+    let sheet = server.get("/capacity?_id=a").text().replace(";18;", ";19;");
+    let sheet = sheet.replace(";3;02/03/2026 08:15:00;Bed management", ";4;02/03/2026 08:15:00;03");
+    for _ in 0..2 {
+        import(&server, &sheet).expect(200);
+        let sources = parts_of(&server, "a", "capacitySourceType");
+        let codes: Vec<_> =
+            sources.iter().map(|part| &part["valueCodeableConcept"]["coding"][0]["code"]).collect();
+        assert_eq!(codes, ["01", "03", "02"]);
+    }
+}
+
+#[test]
+fn a_count_that_an_old_export_brings_back_is_not_dated_now() {
+    let server = two_wards();
+    let sheet = server.get("/capacity?_id=a").text().replace(";18;", ";19;");
+    for count in [2, 0] {
+        server.patch("Location/a", &set_count("02/01", count)).expect(200);
+    }
+    let report = import(&server, sheet).expect(200).json();
+    assert!(report["warnings"][0].as_str().unwrap().starts_with("Row 3: this brings back an earlier count"));
+    assert_eq!(counts_of(&server, "a"), "01=19 02/01=3 02/02=1");
+    let dates = dates_of(&server, "a");
+    assert!(dates[0] != EXPORTED && dates[1] == EXPORTED, "{dates:?}");
 }

@@ -4,7 +4,7 @@ use insta::assert_snapshot;
 use serde_json::json;
 
 use super::{UNTOUCHED, counts_of, dates_of, import, parts_of, two_wards};
-use crate::support::{ESTABLISHMENT, Server, example, run, set_count, ward};
+use crate::support::{ESTABLISHMENT, Server, example, indicator, run, set_count, ward};
 
 #[test]
 fn a_sheet_replaces_all_capacity_of_the_wards_that_it_names() {
@@ -41,8 +41,11 @@ fn files_are_read_as_spreadsheets_save_them() {
     let server = two_wards();
     let plain = "lieu;statut;nombre;date_maj\r\n27/a;Occupé;12,0;18/01/2026 14:30\r\n";
     let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
-    let files: [Vec<u8>; 9] = [
+    let files: [Vec<u8>; 12] = [
         plain.into(),
+        format!("Lieu :;CH Dijon;Statut :;validé\n{plain}").into(),
+        plain.replace("Occupé", "Occupés").into(),
+        plain.replace("Occupé", "occupied").into(),
         format!("\u{FEFF}sep=;\r\n{plain}").into(),
         plain.chars().map(|c| c as u8).collect(),
         utf16(&format!("\u{FEFF}{}", plain.replace(';', "\t"))),
@@ -177,11 +180,15 @@ fn a_client_reaches_only_the_capacity_that_is_its_own() {
 #[test]
 fn the_commands_print_the_changes_and_save_the_sheet() {
     let server = Server::start();
-    server.store(&example("ward"));
+    let mut ward = example("ward");
+    ward["identifier"][1]["value"] = "1000000001/MED".into();
+    ward["extension"].as_array_mut().unwrap().push(indicator("04", 1));
+    ward.as_object_mut().unwrap().remove("managingOrganization");
+    server.store(&ward);
     let capacity = |arguments: &[&str]| run(&[&["capacity"], arguments, &["--url", &server.origin]].concat());
     let file = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/capacity.csv");
     let (status, table, messages) = capacity(&["import", file, "--dry-run"]);
-    assert_eq!((status, counts_of(&server, "cardiology").as_str()), (0, UNTOUCHED));
+    assert_eq!((status, counts_of(&server, "cardiology").as_str()), (0, "01=18 02/01=3 02/02=1 04=1"));
     assert_snapshot!("command_table", table + &messages);
     assert_eq!(capacity(&["import", file]).0, 0);
     assert_eq!(counts_of(&server, "cardiology"), "01=18 02/01=2 02/02=3 03=11 05=2");
@@ -189,10 +196,26 @@ fn the_commands_print_the_changes_and_save_the_sheet() {
     assert_eq!(capacity(&["export", "name=cardio"]).1.lines().count(), 6);
     assert_eq!(capacity(&["export", "name=other"]).1.lines().count(), 1);
     let saved = server.folder.path().join("beds.xlsx").display().to_string();
-    assert_eq!(capacity(&["export", "--output", &saved]).0, 0);
+    assert_eq!(capacity(&["export", "--output", &saved]), (0, String::new(), "5 rows\n".to_owned()));
+    let plain = server.folder.path().join("plain");
+    std::fs::write(&plain, "").unwrap();
+    assert_eq!(std::fs::metadata(&saved).unwrap().permissions(), plain.metadata().unwrap().permissions());
+    assert_eq!(capacity(&["export", "--output", &saved.replace(".xlsx", ".xls")]).0, 2);
     assert!(std::fs::read(&saved).unwrap().starts_with(b"PK"));
     assert_eq!(capacity(&["import", &saved]), (0, String::new(), "0 of 1 wards changed\n".to_owned()));
     std::fs::write(&saved, "lieu;statut;nombre\n27/900001;01;").unwrap();
     let (status, _, messages) = capacity(&["import", &saved]);
     assert!(status == 1 && messages.contains("Row 2, column nombre"), "{messages}");
+}
+
+#[test]
+fn the_first_commands_of_the_docs_work_on_the_demo() {
+    let server = Server::with(&["--demo"]);
+    let saved = server.folder.path().join("beds.xlsx").display().to_string();
+    let docs = include_str!("../../../docs/capacity.md").lines();
+    for command in docs.filter_map(|line| line.strip_prefix("ror-gateway ")) {
+        let words = command.split(' ').map(|word| if word == "beds.xlsx" { &saved } else { word });
+        let (status, _, messages) = run(&words.chain(["--url", &server.origin]).collect::<Vec<_>>());
+        assert_eq!(status, 0, "{command}: {messages}");
+    }
 }

@@ -101,3 +101,33 @@ fn a_workbook_that_is_cut_short_is_refused() {
         assert!(import(&server, &file[..length]).expect(422).text().contains("damaged"));
     }
 }
+
+#[test]
+fn the_zero_that_stands_for_a_formula_not_yet_calculated_is_no_count() {
+    let server = two_wards();
+    let file = file(|sheet| {
+        sheet.write_formula(1, 2, "=10+10").unwrap();
+    });
+    assert!(import(&server, &file).expect(422).text().contains("nombre: the formula was never calculated"));
+    // As a spreadsheet saves it.
+    import(&server, rewritten(&file, " fullCalcOnLoad=\"1\"", "")).expect(200);
+    assert_eq!(counts_of(&server, "a"), "01=0");
+}
+
+#[test]
+fn a_helper_sheet_is_left_out_and_named() {
+    let server = two_wards();
+    let mut workbook = workbook(|_| {});
+    let lists = workbook.add_worksheet().set_name("Listes").unwrap();
+    lists.write_row(0, 0, ["statut", "nature", "lieu"]).unwrap().write(1, 0, "Fermé").unwrap();
+    let file = workbook.save_to_buffer().unwrap();
+    let report = import(&server, &file).expect(200).json();
+    assert_eq!(
+        report["warnings"][0],
+        "The sheet \"Listes\" was left out, since its header lacks a required column"
+    );
+    assert_eq!(counts_of(&server, "a"), "01=20");
+    assert!(
+        import(&server, rewritten(&file, "nombre", "nombres")).expect(422).text().contains("did you mean")
+    );
+}
