@@ -95,6 +95,23 @@ test('the grid changes, adds and removes counts by keyboard, and dates them by t
   });
 });
 
+test('the grid sends no count that is too large, and shows a saved one even if it cannot read it back', async (t) => {
+  const { origin } = await withWard(t);
+  await visit(browser, `${origin}/#/ward?id=cardiology`, { failures: ['ERR_FAILED'] }, async (page) => {
+    await field(page, 'Free · Women').fill('9999999999');
+    await press(page, 'Save');
+    assert.equal(await page.locator('input:user-invalid').count(), 1);
+    await page.route('**/console/wards/**', (route) => route.abort());
+    await field(page, 'Free · Women').fill('5');
+    await press(page, 'Save');
+    await sees(page, 'Saved.');
+    await page.getByRole('row', { name: /^Free · Women 5/ }).waitFor();
+    await page.unroute('**/console/wards/**');
+    await refresh(page);
+    assert.equal(await field(page, 'Free · Women').inputValue(), '5');
+  });
+});
+
 test('a colleague’s change is shown, and the input is kept', async (t) => {
   const { origin, counts, setWomen } = await withWard(t);
   await visit(browser, `${origin}/#/ward?id=cardiology`, { failures: ['412'] }, async (page) => {
@@ -142,6 +159,27 @@ test('a spreadsheet is downloaded, refused by row, previewed and confirmed', asy
     await press(page, 'Confirm');
     await sees(page, /^Saved\.$/);
     assert.equal(await counts(), '01=18 02/01=6');
+  });
+});
+
+test('a sheet’s common faults and warnings are in French', async (t) => {
+  const { origin, setWomen } = await withWard(t);
+  const exported = await (await fetch(`${origin}/capacity`)).text();
+  await setWomen(0);
+  const sheets = [
+    ['nothing', 'pas d’en-tête'],
+    ['lieu;statut;nombres;remarque', 'il manque la colonne nombre'],
+    ['lieu;statut;nombre;date\nx;Libre;12,5;y;z\n;;\n;;x\n27/900001;1;\n27/900001;1;-1', 'aucune unité n’a'],
+    ['Lieu;Dijon;Statut\nlieu;statut;nombre;date\n27/900001;1;1;1/1/2019\n27/900001;2;2\nTotal', 'Ligne 3, unité'],
+    [`${exported.replace(';3;', ';0;')}Total`, 'Ce fichier ne change rien.Ligne 5'],
+    [exported.replace(';18;', ';19;'), 'un ancien nombre remplace'],
+  ];
+  await visit(browser, `${origin}/#/sheet`, { locale: 'fr-FR', failures: ['422'] }, async (page) => {
+    for (const [text, expected] of sheets) {
+      await page.getByLabel('Déposez ici').setInputFiles(file(text));
+      await sees(page, expected);
+      assert.deepEqual(await page.locator('main [lang=en]').allTextContents(), []);
+    }
   });
 });
 

@@ -10,6 +10,7 @@ use super::call::Call;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use crate::access::Role;
+use crate::capacity::english_labels;
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
 use crate::refusal::{Cause, Refusal};
@@ -42,7 +43,7 @@ macro_rules! assets {
 
 const ASSETS: &[(&str, &str)] = assets!(
     "api.js" "app.js" "chart.js" "console.css" "counts.js" "dom.js" "explain.js" "grid.js" "icon.svg"
-    "overview.js" "relay.js" "sheet.js" "ward.js" "words.js"
+    "messages.js" "overview.js" "relay.js" "sheet.js" "ward.js" "words.js"
 );
 
 async fn page(_: &Call) -> Answer {
@@ -84,12 +85,15 @@ async fn session(call: &Call) -> Answer {
         });
         codes.collect::<Json>()
     };
+    let english_of =
+        |part| Json::Object(english_labels(part).iter().map(|&(code, label)| (code, label.into())).collect());
     let parts = KeyPart::ALL.map(KeyPart::url).into_iter().chain([SOURCE]);
     Ok(data([
         ("name", or_null(call.caller.name().map(|name| name.as_str()))),
         ("role", call.caller.role().name().into()),
         ("establishments", call.caller.establishments().iter().map(|id| id.as_str().into()).collect()),
         ("relays", call.app.relay.is_some().into()),
+        ("english", Json::Object(parts.clone().map(|part| (part, english_of(part))).collect())),
         ("codes", Json::Object(parts.map(|part| (part, codes_of(part))).collect())),
     ]))
 }

@@ -1,6 +1,7 @@
 // Requests to the gateway, the token, and the server's clock.
 
 import { h, notice, show } from './dom.js';
+import { translated } from './messages.js';
 import { clockTime, t } from './words.js';
 
 /** @typedef {{severity: string, diagnostics: string, expression?: string[]}} Issue */
@@ -12,6 +13,7 @@ import { clockTime, t } from './words.js';
  * @property {string[]} establishments
  * @property {boolean} relays
  * @property {Record<string, Coding[]>} codes
+ * @property {Record<string, Record<string, string>>} english The English label of each code.
  */
 
 const TOKEN = 'ror-gateway.token';
@@ -20,7 +22,7 @@ const REFRESH_MILLISECONDS = 10_000;
 const CLOCK_TOLERANCE_MILLISECONDS = 5_000;
 
 /** @type {Session} */
-export const session = { name: null, role: 'public', establishments: [], relays: false, codes: {} };
+export const session = { name: null, role: 'public', establishments: [], relays: false, codes: {}, english: {} };
 let clockOffset = 0;
 
 export class Refusal extends Error {
@@ -155,14 +157,11 @@ export function failedWrite(error) {
   return failure(title, error);
 }
 
-/**
- * The gateway's messages are in English.
- * @param {Issue[]} issues
- */
+/** @param {Issue[]} issues */
 export function issueList(issues) {
   const item = (/** @type {Issue} */ { diagnostics, expression }) =>
-    h('li', {}, diagnostics, expression && h('code', { class: 'place' }, shortened(expression.join(' '))));
-  return h('ul', { lang: 'en' }, issues.map(item));
+    h('li', {}, translated(diagnostics), expression && h('code', { class: 'place' }, shortened(expression.join(' '))));
+  return h('ul', {}, issues.map(item));
 }
 
 /**

@@ -2,7 +2,7 @@
 
 import { now, session } from './api.js';
 import { h, row, table } from './dom.js';
-import { ENGLISH_LABELS, duration, fullDate, language, number, t } from './words.js';
+import { duration, fullDate, language, number, t } from './words.js';
 
 /** @typedef {Record<string, string>} Key The code of each part that an indicator has. */
 /** @typedef {{count: number, updated: number | null}} Total */
@@ -126,7 +126,7 @@ export function wardLink(id, name) {
  * @param {string} code
  */
 export function label(part, code) {
-  const english = language === 'en' ? ENGLISH_LABELS[part]?.[code] : undefined;
+  const english = language === 'en' ? session.english[part]?.[code] : undefined;
   return english ?? (session.codes[part]?.find((coding) => coding.code === code)?.display || code);
 }
 

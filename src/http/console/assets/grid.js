@@ -141,10 +141,10 @@ export class Grid {
     const count = h('input', {
       value: this.#edits.get(id)?.typed ?? stored?.count,
       inputmode: 'numeric',
-      pattern: '[0-9]{1,10}',
+      pattern: `[0-9]{1,9}|${stored?.count ?? 0}`,
       required: true,
       autocomplete: 'off',
-      title: t('A whole number, 0 or more', 'Un nombre entier, 0 ou plus'),
+      title: t('A whole number, 0 or more, of 9 digits at most', 'Un nombre entier, 0 ou plus, de 9 chiffres au plus'),
       'aria-label': name,
       'data-key': id,
       input: typed,
@@ -225,6 +225,7 @@ export class Grid {
     const response = await request(`fhir/Location/${base.id}`, { method: 'PATCH', headers, body });
     /** @type {{issue: Issue[]}} */
     const outcome = await response.json();
+    this.#base = asSaved(base, this.#edits, this.#confirmAll.checked);
     this.#forgetInput();
     await this.#refresh();
     const warnings = outcome.issue
@@ -279,6 +280,25 @@ export class Grid {
 /** @param {Ward | undefined} ward */
 function byIdentity(ward) {
   return new Map(ward?.indicators.map((indicator) => [identity(indicator.key), indicator]));
+}
+
+/**
+ * What stands under "Saved" until the ward has been read again. It has no true positions, so it takes no input.
+ * @param {Ward} base
+ * @param {Map<string, Edit>} edits
+ * @param {boolean} confirmAll
+ * @returns {Ward}
+ */
+function asSaved(base, edits, confirmAll) {
+  const stamp = { updated: now(), source: MANUAL_ENTRY };
+  const kept = base.indicators.filter(({ key }) => !edits.has(identity(key)));
+  const indicators = [
+    ...kept.map((indicator) => (confirmAll ? { ...indicator, ...stamp } : indicator)),
+    ...[...edits.values()]
+      .filter(({ typed }) => typed !== null)
+      .map(({ key, typed }) => ({ key, count: Number(typed), position: -1, ...stamp })),
+  ];
+  return { ...base, indicators, mayEdit: false };
 }
 
 /**

@@ -22,6 +22,7 @@ import { dayAndTime, duration, number, t } from './words.js';
  * @property {number} backlog
  * @property {number} backlogAgeSeconds
  * @property {{reason: string, since: string} | null} fault
+ * @property {{identifier: string, reason: string, since: string}[]} failing
  * @property {number} setAside
  * @property {Refused[]} refusals
  */
@@ -80,7 +81,7 @@ export function relay({ main, signal }) {
   }
 
   /** @param {Status} status */
-  function draw({ enabled, upstream, backlog, backlogAgeSeconds, fault, setAside, refusals }) {
+  function draw({ enabled, upstream, backlog, backlogAgeSeconds, fault, failing, setAside, refusals }) {
     if (!enabled)
       return show(
         content,
@@ -95,6 +96,9 @@ export function relay({ main, signal }) {
       });
     const since = fault && dayAndTime(Date.parse(fault.since));
     const headings = [t('Ward', 'Unité'), t('Reason', 'Motif'), t('When', 'Quand'), ''];
+    const failingRows = failing.map(({ identifier, reason, since }) =>
+      row(identifier, h('span', { lang: 'en' }, reason), dayAndTime(Date.parse(since))),
+    );
     show(about, t('Counts are passed on to ', 'Les capacités sont transmises à '), upstream);
     show(
       content,
@@ -114,6 +118,11 @@ export function relay({ main, signal }) {
         ),
         tile(t('Wards set aside', 'Unités mises de côté'), number(setAside)),
       ),
+      failing.length > 0 &&
+        card(
+          t('Failing, and being tried again', 'En échec, avec de nouveaux essais'),
+          table('refusals', [...headings.slice(0, 2), t('Since', 'Depuis')], [h('tbody', {}, failingRows)]),
+        ),
       card(
         t('Refusals', 'Refus'),
         refusals.length > 0
@@ -122,7 +131,7 @@ export function relay({ main, signal }) {
         h(
           'div',
           { class: 'actions' },
-          (setAside > 0 || fault !== null) && retryButton(t('Try all again', 'Tout réessayer'), {}),
+          (setAside > 0 || failing.length > 0) && retryButton(t('Try all again', 'Tout réessayer'), {}),
           offset > 0 && turn(t('Previous', 'Précédents'), -PAGE),
           offset + PAGE < setAside && turn(t('Next', 'Suivants'), PAGE),
           setAside > 0 &&

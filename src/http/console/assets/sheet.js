@@ -3,6 +3,7 @@
 import { Refusal, failedWrite, failure, issueList, mayWrite, read, request } from './api.js';
 import { changeRows, changeTable, fromColumns, wardLink } from './counts.js';
 import { button, card, h, hint, notice, row, show, table } from './dom.js';
+import { translated } from './messages.js';
 import { filterForm, selection } from './overview.js';
 import { counted, t } from './words.js';
 
@@ -96,7 +97,10 @@ function importing(signal) {
       /** @type {Report} */
       const report = await response.json();
       if (report.wards.every(({ changes }) => changes.length === 0)) {
-        return tell(file, notice('good', t('This file changes nothing.', 'Ce fichier ne change rien.')));
+        // A warning may say why: the rows that were meant were left out.
+        const warned = warningsOf(report);
+        const nothing = t('This file changes nothing.', 'Ce fichier ne change rien.');
+        return tell(file, notice(warned ? 'warning' : 'good', nothing, warned));
       }
       const confirm = () => {
         actions.disabled = true;
@@ -114,7 +118,7 @@ function importing(signal) {
             'Non enregistré : une unité a été modifiée entre-temps. Vérifiez de nouveau ces modifications.',
           )
         : t('Nothing is saved until you confirm.', 'Rien n’est enregistré avant votre confirmation.');
-      tell(file, notice('warning', title, summary(report)), actions, changesOf(report));
+      tell(file, notice('warning', title, summary(report)), changesOf(report), actions);
     } catch (error) {
       const title = t('The file is refused. Nothing was saved.', 'Le fichier est refusé. Rien n’a été enregistré.');
       if (error instanceof Refusal && error.status === 422) tell(file, notice('bad', title), faults(error.issues));
@@ -166,7 +170,8 @@ function importing(signal) {
 }
 
 /** @param {Report} report */
-function summary({ wards, warnings }) {
+function summary(report) {
+  const { wards } = report;
   const changes = wards.flatMap((ward) => ward.changes);
   const tally = (/** @type {(change: (typeof changes)[0]) => boolean} */ test) => changes.filter(test).length;
   const figures = [
@@ -187,8 +192,12 @@ function summary({ wards, warnings }) {
       t('removed', 'supprimés'),
     ),
   ];
-  const issues = warnings.map((diagnostics) => ({ severity: 'warning', diagnostics }));
-  return [h('p', {}, figures.join(' · ')), issues.length > 0 && issueList(issues)];
+  return [h('p', {}, figures.join(' · ')), warningsOf(report)];
+}
+
+/** @param {Report} report */
+function warningsOf({ warnings }) {
+  return warnings.length > 0 && issueList(warnings.map((diagnostics) => ({ severity: 'warning', diagnostics })));
 }
 
 /** @param {Report} report */
@@ -213,11 +222,7 @@ function faults(issues) {
     .filter(({ severity }) => severity === 'error')
     .map(({ diagnostics, expression }) => {
       const [, line, column] = /^row\[(\d+)\]\.?(.*)$/.exec(expression?.[0] ?? '') ?? [];
-      return row(
-        line,
-        column,
-        h('span', { lang: 'en' }, line ? diagnostics.replace(/^Row \d+(, column \w+)?: /, '') : diagnostics),
-      );
+      return row(line, column, translated(diagnostics.replace(/^Row \d+(, column \w+)?: /, '')));
     });
   return table('faults', [t('Row', 'Ligne'), t('Column', 'Colonne'), t('Fault', 'Erreur')], [h('tbody', {}, rows)]);
 }

@@ -44,37 +44,3 @@ export const dayAndTime = new Intl.DateTimeFormat(locale, {
   minute: '2-digit',
 }).format;
 export const fullDate = new Intl.DateTimeFormat(locale, { dateStyle: 'long', timeStyle: 'medium' }).format;
-
-/**
- * Our own English for the codes. The French labels are ANS's, and come from the server.
- * @type {Record<string, Record<string, string>>}
- */
-export const ENGLISH_LABELS = {
-  capacityType: { '01': 'Bed', '02': 'Place', '04': 'Room' },
-  capacityStatus: {
-    '01': 'Installed',
-    '02': 'Free',
-    '03': 'Occupied',
-    '04': 'Reserved',
-    '05': 'Closed',
-    '06': 'Additional',
-  },
-  temporalityCapacity: {
-    '01': 'Current',
-    '02': 'Forecast, 1 hour',
-    '03': 'Forecast, 24 hours',
-    '04': 'Forecast, 48 hours',
-    '05': 'Forecast, 7 days',
-  },
-  temporaryAssignement: { '01': 'None', '02': 'Covid+', '03': 'Covid-' },
-  genderCapacityAvailable: { '01': 'Women', '02': 'Men', '04': 'Undetermined' },
-  capacityClosingType: { '01': 'Can be reopened', '02': 'Cannot be reopened', '03': 'Undetermined' },
-  additionalBedType: { '01': 'In use', '02': 'Ready without more staff', '03': 'Ready with more staff' },
-  crisisType: { '01': 'PMIE 1', '02': 'Exceptional health situation (Plan blanc)' },
-  capacitySourceType: {
-    '01': 'Manual entry',
-    '02': 'Bed management',
-    '03': 'Patient administration',
-    '04': 'Patient record',
-  },
-};
