@@ -147,7 +147,7 @@ impl Source {
 }
 
 fn download(url: &Uri, agent: &ureq::Agent) -> Result<Vec<u8>, String> {
-    let mut response = agent.get(url).call().map_err(|error| error.to_string())?;
+    let mut response = agent.get(url).call().map_err(|error| crate::outbound::explain(&error))?;
     if response.status() != 200 {
         return Err(format!("the answer is {}", response.status()));
     }

@@ -4,7 +4,7 @@
 use jiff::Timestamp;
 use smol_str::SmolStr;
 
-use super::ast::{Ast, Step, TypeTest, Variable};
+use super::ast::{Ast, Function, Operator, Step, TypeTest, Variable};
 use super::node::Child;
 use super::pattern::Pattern;
 use super::{Budget, Error, Item, Node, Place, Segment, Value};
@@ -111,15 +111,16 @@ impl<'a, 'b> Evaluator<'a, 'b> {
                 if name.starts_with(|c: char| c.is_ascii_uppercase()) && node.of.is(name) {
                     self.stack.push(Item::Node(node));
                 } else {
-                    self.push_children(node, Some(name), |_| true)?;
+                    self.push_children(node, Some(name), may_pass(rest))?;
                 }
             }
             (None, this, _) => self.stack.extend(this.cloned()),
         }
-        for step in steps {
+        while let [step, rest @ ..] = steps {
+            steps = rest;
             self.budget.spend(1)?;
             match step {
-                Step::Member(name) => self.navigate(start, Some(name), |_| true)?,
+                Step::Member(name) => self.navigate(start, Some(name), may_pass(rest))?,
                 Step::Call(function, arguments) => self.call(*function, arguments, start, scope)?,
                 Step::Index(index) => {
                     let index =
@@ -282,6 +283,38 @@ impl<'a, 'b> Evaluator<'a, 'b> {
             Some(Value::Integer(integer)) => Ok(Some(integer)),
             Some(other) => Err(mismatch(user, "an Integer", other.system_type().name())),
         }
+    }
+}
+
+/// Where the next step is `where(url = 'x' and …)`, an extension with another URL need not be pushed.
+fn may_pass(next: &[Step]) -> impl Fn(&Node) -> bool + Copy {
+    let wanted = match next {
+        [Step::Call(Function::Where, arguments), ..] => leading_url(argument(arguments, 0)),
+        _ => None,
+    };
+    move |node| {
+        wanted.is_none_or(|wanted| {
+            node.of.name() != "Extension" || node.json["url"].as_str().is_none_or(|url| url == wanted)
+        })
+    }
+}
+
+/// The rest may only compare members with literals, since leaving items out changes `$index`.
+fn leading_url(criteria: &Ast) -> Option<&str> {
+    fn comparison(ast: &Ast) -> Option<(&[Step], &Value)> {
+        let Ast::Binary(Operator::Equal, left, right) = ast else { return None };
+        let (Ast::Path { start: None, steps }, Ast::Literal(value)) = (&**left, &**right) else {
+            return None;
+        };
+        steps.iter().all(|step| matches!(step, Step::Member(_))).then_some((steps, value))
+    }
+    match (criteria, comparison(criteria)) {
+        (Ast::Binary(Operator::And, left, right), _) => comparison(right).and(leading_url(left)),
+        // A long one would cost more than the step that is charged.
+        (_, Some(([Step::Member(name)], Value::String(url)))) if name == "url" && url.len() < 256 => {
+            Some(url)
+        }
+        _ => None,
     }
 }
 

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::ast::{Ast, Function, Operator, Step};
+use super::ast::{Ast, Function};
 use super::compare::Set;
 use super::evaluate::{Evaluator, Scope, argument, mismatch};
 use super::moment::Moment;
@@ -124,14 +124,7 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     fn filter(&mut self, criteria: &Ast, start: usize, scope: &Scope<'a, '_>) -> Result<(), Error> {
-        let wanted_url = leading_url(criteria).filter(|url| url.len() < 256);
         self.retain(start, |evaluator, item, index| {
-            if let (Some(wanted), Item::Node(node)) = (wanted_url, item)
-                && node.of.name() == "Extension"
-                && node.json["url"].as_str().is_some_and(|url| url != wanted)
-            {
-                return evaluator.budget.spend(1).map(|()| false);
-            }
             Ok(evaluator.test(criteria, &Scope { this: Some(item), index: Some(index), ..*scope })?
                 == Some(true))
         })
@@ -285,19 +278,5 @@ impl<'a> Evaluator<'a, '_> {
         }
         self.push_some(if only_asks { Some(Value::Boolean(converted.is_some())) } else { converted });
         Ok(())
-    }
-}
-
-/// The `x` of `url = 'x' and …`, which is false for an extension with any other URL.
-fn leading_url(criteria: &Ast) -> Option<&str> {
-    match criteria {
-        Ast::Binary(Operator::And, left, _) => leading_url(left),
-        Ast::Binary(Operator::Equal, left, right) => match (&**left, &**right) {
-            (Ast::Path { start: None, steps }, Ast::Literal(Value::String(url))) => {
-                matches!(&steps[..], [Step::Member(name)] if name == "url").then_some(url)
-            }
-            _ => None,
-        },
-        _ => None,
     }
 }

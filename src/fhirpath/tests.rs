@@ -66,6 +66,20 @@ fn a_doubled_operator_is_told_apart_with_its_byte_offset() {
 }
 
 #[test]
+fn the_short_ways_answer_as_the_long_ones() {
+    check(
+        r#"
+        extension.where(url = 'seen' and $index = 2).url => ["seen"]
+        extension.extension.where(url = 'kind' and valueCodeableConcept.coding.code = '02').count() => [1]
+        extension.where(url = 'open' and valueBoolean = true).count() => [0]
+        extension.where(url = 'open' or url = 'load').count() => [2]
+        alias = 'Réa' => [false]
+        contained.name = 'Val Fleuri' => [true]
+        stray = '1' => []"#,
+    );
+}
+
+#[test]
 fn navigation() {
     check(
         r#"

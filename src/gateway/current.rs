@@ -17,7 +17,8 @@ pub struct Current {
     /// The store's change log, from which the search index, exports and the relay are fed.
     log: BTreeMap<Sequence, Arc<Document>>,
     /// Apart from the search index, so that a bed update never waits for a search.
-    by_identifier: BTreeMap<SmolStr, BTreeSet<Key>>,
+    /// Each has a key; `None` is for looking up the first.
+    by_identifier: BTreeSet<(SmolStr, Option<Key>)>,
     position: Sequence,
     /// How many resources of each type have appeared that this node did not just write.
     foreign_creations: [u64; ResourceType::ALL.len()],
@@ -44,7 +45,8 @@ impl Current {
         resource_type: ResourceType,
         value: &str,
     ) -> impl Iterator<Item = &Arc<Document>> {
-        let keys = self.by_identifier.get(value).into_iter().flatten();
+        let keys = self.by_identifier.range((value.into(), None)..);
+        let keys = keys.map_while(move |(found, key)| key.as_ref().filter(|_| found == value));
         keys.filter(move |key| key.resource_type == resource_type).filter_map(|key| self.latest(key))
     }
 
@@ -79,12 +81,10 @@ impl Current {
         let before = || replaced.iter().flat_map(|(_, earlier)| identifier_values(earlier));
         if !before().eq(identifier_values(&document)) {
             for value in before() {
-                if self.by_identifier.get_mut(value).is_some_and(|keys| keys.remove(key) && keys.is_empty()) {
-                    self.by_identifier.remove(value);
-                }
+                self.by_identifier.remove(&(value.into(), Some(key.clone())));
             }
             for value in identifier_values(&document) {
-                self.by_identifier.entry(value.into()).or_default().insert(key.clone());
+                self.by_identifier.insert((value.into(), Some(key.clone())));
             }
         }
         self.log.insert(sequence, document);

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use std::time::SystemTime;
 
 use actix_web::HttpResponse;
-use actix_web::body::BodyStream;
+use actix_web::body::{BodyStream, SizedStream};
 use actix_web::http::StatusCode;
 use actix_web::http::header::{HeaderName, HeaderValue, HttpDate};
 use bytes::Bytes;
@@ -25,6 +25,7 @@ const FHIR_JSON: &str = "application/fhir+json; charset=utf-8";
 pub const GZIP: &str = "application/gzip";
 /// Below this, gzip saves less than it costs.
 const GZIP_FROM: usize = 1024;
+const PIECE: usize = 256 * 1024;
 
 /// Downloads take turns chunk by chunk, so together they leave a core for bed updates.
 static DOWNLOADS: LazyLock<Queue> = LazyLock::new(|| Queue::new("downloads", Queue::spare_cores(), 1024));
@@ -147,6 +148,13 @@ impl Reply {
         }
         match self.chunks {
             Some(chunks) => response.set_body(BodyStream::new(on_demand(chunks))).map_into_boxed_body(),
+            // actix copies each piece into the connection's buffer, which keeps its size.
+            None if self.body.len() > PIECE => {
+                let (length, body) = (self.body.len(), self.body);
+                let piece = move |start| Ok::<_, Refusal>(body.slice(start..length.min(start + PIECE)));
+                let pieces = stream::iter((0..length).step_by(PIECE).map(piece));
+                response.set_body(SizedStream::new(length as u64, pieces)).map_into_boxed_body()
+            }
             None => response.set_body(self.body).map_into_boxed_body(),
         }
     }

@@ -15,6 +15,7 @@ use super::unit::UCUM;
 use crate::fhir::{Type, operation_outcome};
 use crate::json::Json;
 use crate::refusal::{Cause, Refusal};
+use crate::store::Body;
 
 const DISTANCE: &str = "http://hl7.org/fhir/StructureDefinition/location-distance";
 const SUBSETTED_SYSTEM: &str = "http://terminology.hl7.org/CodeSystem/v3-ObservationValue";
@@ -41,7 +42,11 @@ impl Page {
         };
         let next = self.next.as_ref().map(|cursor| link("next", Some(cursor)));
         let links: Json = [link("self", query.cursor.as_ref())].into_iter().chain(next).collect();
-        let mut output = Vec::with_capacity(1024 + 6 * 1024 * (self.matches.len() + self.included.len()));
+        // Allocated once, since growing a large page would hold it twice.
+        let bodies =
+            self.matches.iter().chain(&self.included).filter_map(|document| document.record.body.as_ref());
+        let entry_bytes = |body: &Body| body.json_bytes().unwrap_or(0) + base_url.len() + 400;
+        let mut output = Vec::with_capacity(4096 + bodies.map(entry_bytes).sum::<usize>());
         let head = format!(r#"{{"resourceType":"Bundle","type":"searchset","total":{},"link":"#, self.total);
         output.extend_from_slice(head.as_bytes());
         links.write(&mut output);

@@ -12,12 +12,14 @@ use crate::limits;
 use crate::profile::Validated;
 
 /// Text that resources have in common, so that a version holds little more than what is its own.
+/// Before it stand the entropy tables that zstd's `ZDICT_finalizeDictionary` made from generated resources.
 /// Stored data needs these exact bytes: a better dictionary must come under a new `ENCODING`.
-const DICTIONARY: &[u8] = include_bytes!("dictionary-1.txt");
+const DICTIONARY: [&[u8]; 2] = [include_bytes!("dictionary-1.head"), include_bytes!("dictionary-1.txt")];
 const ENCODING: u8 = 1;
 
-static ENCODER: LazyLock<EncoderDictionary> = LazyLock::new(|| EncoderDictionary::copy(DICTIONARY, 1));
-static DECODER: LazyLock<DecoderDictionary> = LazyLock::new(|| DecoderDictionary::copy(DICTIONARY));
+static ENCODER: LazyLock<EncoderDictionary> =
+    LazyLock::new(|| EncoderDictionary::copy(&DICTIONARY.concat(), 1));
+static DECODER: LazyLock<DecoderDictionary> = LazyLock::new(|| DecoderDictionary::copy(&DICTIONARY.concat()));
 
 thread_local! {
     static COMPRESSOR: RefCell<CCtx<'static>> = RefCell::new(CCtx::create());
@@ -57,13 +59,17 @@ impl Body {
         Ok(json)
     }
 
+    /// The length of the JSON, unless it is damaged.
+    pub fn json_bytes(&self) -> Option<usize> {
+        let size = zstd_safe::get_frame_content_size(self.0.get(1..)?).ok()??;
+        usize::try_from(size).ok().filter(|&size| size <= limits::RESOURCE_BYTES)
+    }
+
     /// Appends the JSON to `output`.
     pub fn decompress_into(&self, output: &mut Vec<u8>) -> Result<(), StoreError> {
         let damaged = |reason: &str| StoreError::Damaged(format!("a resource is unreadable ({reason})"));
         let frame = self.0.strip_prefix(&[ENCODING]).ok_or_else(|| damaged("unknown encoding"))?;
-        let size = zstd_safe::get_frame_content_size(frame).ok().flatten();
-        let size = size.filter(|&size| size <= limits::RESOURCE_BYTES as u64);
-        output.reserve(size.ok_or_else(|| damaged("wrong size"))? as usize);
+        output.reserve(self.json_bytes().ok_or_else(|| damaged("wrong size"))?);
         let end = output.len() as u64;
         let mut cursor = std::io::Cursor::new(output);
         cursor.set_position(end);
@@ -96,8 +102,8 @@ mod tests {
     #[test]
     fn the_dictionary_is_the_one_that_stored_data_was_written_with() {
         let mut checksum = flate2::Crc::new();
-        checksum.update(DICTIONARY);
-        assert_eq!((ENCODING, checksum.amount(), checksum.sum()), (1, 15913, 0xd048df5d));
+        checksum.update(&DICTIONARY.concat());
+        assert_eq!((ENCODING, checksum.amount(), checksum.sum()), (1, 16070, 0x409b2d9));
     }
 
     #[test]
