@@ -23,10 +23,10 @@ pub enum Spelling {
     National,
 }
 
+#[derive(Default)]
 pub struct Load {
-    pub updates: usize,
+    latencies: Vec<Duration>,
     took: Duration,
-    p99: Duration,
 }
 
 /// Sets the free beds for men on random wards until `done` says so. Each count is one that was
@@ -62,8 +62,7 @@ pub fn update(
     };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().unwrap();
     runtime.block_on(futures_util::future::join_all((0..CLIENTS).map(|_| client())));
-    let latencies = latencies.into_inner();
-    Load { updates: latencies.len(), took: started.elapsed(), p99: quantile(latencies, 0.99) }
+    Load { latencies: latencies.into_inner(), took: started.elapsed() }
 }
 
 pub fn patch(spelling: Spelling, count: i64) -> Value {
@@ -111,13 +110,26 @@ pub fn quantile(mut samples: Vec<Duration>, share: f64) -> Duration {
 }
 
 impl Load {
+    pub fn updates(&self) -> usize {
+        self.latencies.len()
+    }
+
     pub fn rate(&self) -> f64 {
-        self.updates as f64 / self.took.as_secs_f64()
+        self.updates() as f64 / self.took.as_secs_f64()
+    }
+
+    pub fn add(&mut self, more: Load) {
+        self.latencies.extend(more.latencies);
+        self.took += more.took;
+    }
+
+    pub fn against(&self, other: &Load) -> String {
+        format!("{self} ({:.2} times)", self.rate() / other.rate())
     }
 }
 
 impl fmt::Display for Load {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "{:.0} a second, p99 {:.1?}", self.rate(), self.p99)
+        write!(formatter, "{:.0} a second, p99 {:.1?}", self.rate(), quantile(self.latencies.clone(), 0.99))
     }
 }

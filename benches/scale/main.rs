@@ -20,13 +20,14 @@ use tempfile::TempDir;
 
 const SMALL: usize = 1_000;
 const USUAL: usize = 50_000;
-const RUN: Duration = Duration::from_secs(8);
+const RUN: Duration = Duration::from_secs(4);
+/// What is compared takes turns, since a shared machine is quicker at some times than at others.
+const TURNS: usize = 5;
 
 fn main() {
     let named: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 6] = [
+    let parts: [(&str, fn()); 5] = [
         ("demo", demo),
-        ("small", small),
         ("postgres", postgres::compare),
         ("relay", relay),
         ("usual", usual),
@@ -48,44 +49,56 @@ fn demo() {
     report("resident memory, idle", memory(&server, "VmRSS"));
 }
 
-fn small() {
-    let (server, _data) = imported(SMALL, &[]);
-    report("updates, standard form", updates(&server, Spelling::Standard, SMALL));
-    report("updates, national form", updates(&server, Spelling::National, SMALL));
-}
-
 fn usual() {
-    let (mut server, data) = at_size(USUAL);
+    let (mut server, data) = restarted(USUAL);
+    let (small, _data) = imported(SMALL, &[]);
+    let [standard, national, usual] = in_turns([
+        &|| updates(&small, Spelling::Standard, SMALL),
+        &|| updates(&small, Spelling::National, SMALL),
+        &|| updates(&server, Spelling::National, USUAL),
+    ]);
+    drop(small);
+    report("1,000 wards, standard form", &standard);
+    report("1,000 wards, national form", national.against(&standard));
+    report("usual size, national form", usual.against(&standard));
+    searches(&server);
+    report_peak(&server);
     report(
         "updates during national searches",
         during_searches(&server, || updates(&server, Spelling::National, USUAL)),
     );
-    searches(&server);
+    report_peak(&server);
     spreadsheet(&server);
+    report_peak(&server);
 
     let before = disk(data.path());
     let million = load::update(&server.origin, Spelling::National, USUAL, |_, updates| updates >= 1_000_000);
     report("a million updates", &million);
     report(
         "disk for each version",
-        format_args!("{} bytes", (disk(data.path()) - before) / million.updates as u64),
+        format_args!("{} bytes", (disk(data.path()) - before) / million.updates() as u64),
     );
-    report("peak resident memory", memory(&server, "VmHWM"));
+    report_peak(&server);
     server.kill();
     report("restart after that and a kill", format_args!("{:.2?}", timed(|| server.restart()).1));
 }
 
 fn tenfold() {
-    let (server, _data) = at_size(10 * USUAL);
+    let (usual, _usual_data) = imported(USUAL, &[]);
+    let (server, _data) = restarted(10 * USUAL);
+    let [at_usual, tenfold] = in_turns([&|| updates(&usual, Spelling::National, USUAL), &|| {
+        updates(&server, Spelling::National, 10 * USUAL)
+    }]);
+    report("usual size, national form", &at_usual);
+    report("ten times that", tenfold.against(&at_usual));
     searches(&server);
-    report("peak resident memory", memory(&server, "VmHWM"));
+    report_peak(&server);
 }
 
-fn at_size(wards: usize) -> (Server, TempDir) {
+fn restarted(wards: usize) -> (Server, TempDir) {
     let (mut server, data) = imported(wards, &[]);
     server.stop();
     report("restart", format_args!("{:.2?}", timed(|| server.restart()).1));
-    report("updates, national form", updates(&server, Spelling::National, wards));
     (server, data)
 }
 
@@ -142,8 +155,6 @@ fn spreadsheet(server: &Client) {
 fn relay() {
     let (upstream, _upstream_data) = imported(SMALL, &[]);
     let (alone, _data) = imported(SMALL, &[]);
-    let without = updates(&alone, Spelling::National, SMALL);
-    drop(alone);
     let (server, _data) =
         imported(SMALL, &["--upstream", &format!("{}{}", upstream.origin, support::NATIONAL)]);
     let delay = |ward: usize| {
@@ -159,16 +170,23 @@ fn relay() {
         };
         timed(wait).1
     };
-    while server.read("/relay")["backlog"] != 0 {
-        std::thread::sleep(Duration::from_millis(100));
-    }
+    let drain = || {
+        while server.read("/relay")["backlog"] != 0 {
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    };
+    drain();
     report(
         "a count reaches the upstream, slowest of 50",
         format_args!("{:.0?}", quantile((1..=50).map(delay).collect(), 1.0)),
     );
-    let with = updates(&server, Spelling::National, SMALL);
+    let alone_once_drained = || {
+        drain();
+        updates(&alone, Spelling::National, SMALL)
+    };
+    let [without, with] = in_turns([&alone_once_drained, &|| updates(&server, Spelling::National, SMALL)]);
     report("updates without the relay", &without);
-    report("updates with it", format_args!("{with} ({:+.0}%)", 100.0 * (with.rate() / without.rate() - 1.0)));
+    report("updates with it", with.against(&without));
 }
 
 /// A server on a generated directory, and the folder of its store.
@@ -198,9 +216,25 @@ fn updates(server: &Client, spelling: Spelling, wards: usize) -> Load {
     load::update(&server.origin, spelling, wards, |elapsed, _| elapsed > RUN)
 }
 
+fn in_turns<const N: usize>(runs: [&dyn Fn() -> Load; N]) -> [Load; N] {
+    let mut totals = runs.map(|_| Load::default());
+    for _ in 0..TURNS {
+        totals.iter_mut().zip(runs).for_each(|(total, run)| total.add(run()));
+    }
+    totals
+}
+
 fn median(server: &Client, path: &str) -> String {
     let times = (0..51).map(|_| timed(|| server.get(path).expect(200)).1);
     format!("{:.1?}", quantile(times.collect(), 0.5))
+}
+
+/// The most memory since the last such report.
+fn report_peak(server: &Server) {
+    report("  peak resident memory", memory(server, "VmHWM"));
+    // The allocator gives freed memory back after a second.
+    std::thread::sleep(Duration::from_secs(3));
+    std::fs::write(format!("/proc/{}/clear_refs", server.process.id()), "5").unwrap();
 }
 
 fn memory(server: &Server, field: &str) -> String {

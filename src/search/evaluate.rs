@@ -233,9 +233,16 @@ impl<'a> Evaluation<'a> {
         within: &RoaringBitmap,
     ) -> Result<RoaringBitmap, Refusal> {
         // Unused rows and other groups' drop out at the first test, which is never a negation.
-        let mut all = RoaringBitmap::new();
-        all.insert_range(0..self.index.owners.len() as u32);
-        let entries = self.rows(inner, &all)?;
+        let mut candidates = RoaringBitmap::new();
+        if within.len() * 4 * DOCUMENT_STEPS < self.index.owners.len() as u64 {
+            let mut rows = Union::default();
+            within.iter().flat_map(|slot| self.index.entry_rows(slot)).for_each(|&row| rows.insert(row));
+            candidates = rows.finish();
+            self.spend(candidates.len() / 4)?;
+        } else {
+            candidates.insert_range(0..self.index.owners.len() as u32);
+        }
+        let entries = self.rows(inner, &candidates)?;
         self.spend(entries.len() / 4)?;
         let mut owners = Union::default();
         entries.iter().for_each(|row| owners.insert(self.index.owners[row as usize]));

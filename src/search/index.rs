@@ -126,6 +126,10 @@ impl Index {
         entries.iter().copied().zip(document.iter().flat_map(|document| document.entries()))
     }
 
+    pub(super) fn entry_rows(&self, slot: u32) -> &[u32] {
+        &self.slots[slot as usize].entries
+    }
+
     pub(super) fn row_count(&self) -> usize {
         self.slots.len() + self.owners.len()
     }

@@ -1,5 +1,6 @@
 //! Points on the Earth, and the centres of communes.
 
+use std::f64::consts::PI;
 use std::path::Path;
 
 use foldhash::HashMap;
@@ -32,6 +33,15 @@ impl Point {
         let sum = haversine(other.latitude.0 - self.latitude.0)
             + narrowing * haversine(other.longitude.0 - self.longitude.0);
         2.0 * EARTH_RADIUS_KM * sum.sqrt().min(1.0).asin()
+    }
+
+    /// Most points of a band of latitude are ruled out by their longitude, without trigonometry.
+    pub fn is_within(self, kilometres: f64, other: Point) -> bool {
+        let apart = (other.longitude.0 - self.longitude.0).abs();
+        // Up to 60° of latitude, a way is at least 1/π of what its longitudes span on the equator.
+        let is_temperate = self.latitude.0.abs().max(other.latitude.0.abs()) <= 60.0;
+        let is_far = is_temperate && apart.min(360.0 - apart) > PI * latitude_span(kilometres);
+        !is_far && self.kilometres_to(other) <= kilometres
     }
 
     pub fn kilometres_to_nearest(self, others: &[Point]) -> Option<f64> {
@@ -185,6 +195,17 @@ mod tests {
     fn check(text: &str) -> Result<Option<Point>, String> {
         let communes = Communes::parse(&decode_text(text.as_bytes(), None).unwrap());
         communes.map(|communes| communes.centre("01053")).map_err(|refusal| refusal.to_string())
+    }
+
+    #[test]
+    fn longitude_rules_out_no_point_that_is_near() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut point = || Point::new(180.0 * random.f64() - 90.0, 360.0 * random.f64() - 180.0).unwrap();
+        for _ in 0..10_000 {
+            let (centre, other) = (point(), point());
+            let distance = centre.kilometres_to(other);
+            assert!(centre.is_within(distance, other) && !centre.is_within(0.999 * distance, other));
+        }
     }
 
     #[test]

@@ -166,9 +166,7 @@ impl Predicate {
                 }
             }
             (Predicate::Key(wanted), Value::Reference(key)) => wanted == key,
-            (Predicate::Near(centre, radius), Value::Position(point)) => {
-                centre.kilometres_to(*point) <= *radius
-            }
+            (Predicate::Near(centre, radius), Value::Position(point)) => centre.is_within(*radius, *point),
             _ => false,
         }
     }
