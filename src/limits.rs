@@ -21,8 +21,9 @@ pub const EXPRESSION_BYTES: usize = 8 * KIB;
 pub const EXPRESSION_DEPTH: usize = 64;
 /// FHIRPath evaluation steps that one request may spend.
 pub const EVALUATION_STEPS: u64 = 5_000_000;
-/// What each patch of a Bundle gives back to that budget, so that ordinary ones never use it up.
-pub const STEPS_PER_PATCH: u64 = 20_000;
+/// What each patch of a Bundle and each of its paths give back, so that ordinary ones never use it up.
+pub const STEPS_PER_PATCH: u64 = 16_000;
+pub const STEPS_PER_PATH: u64 = 4_000;
 pub const JSON_DEPTH: usize = 64;
 /// No FHIR type has this many elements, and members are found by a scan.
 pub const JSON_MEMBERS: usize = 256;

@@ -10,6 +10,7 @@ use super::write::Subject;
 use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of, served_type};
 use crate::fhir::{Issue, IssueCode, Key, ResourceType, Severity, Version, references};
 use crate::json::Json;
+use crate::limits::{STEPS_PER_PATCH, STEPS_PER_PATH};
 use crate::profile::Validated;
 use crate::refusal::{Cause, Refusal};
 use crate::search::Document;
@@ -73,7 +74,7 @@ impl Gateway {
             }
             (Action::Patch(patch), Some(before)) => {
                 let mut budget = sender.budget.lock();
-                budget.refill(crate::limits::STEPS_PER_PATCH);
+                budget.refill(STEPS_PER_PATCH + STEPS_PER_PATH * patch.paths() as u64);
                 patch.apply(&self.profiles, before, now, &mut budget, &mut repairs)?
             }
             (_, None) => return Ok(unchanged(None, repairs)),
@@ -216,7 +217,10 @@ fn check_precondition(
 /// Whether it is a copy from which elements were withheld, or left out by `_elements`.
 fn is_partial(resource: &Json) -> bool {
     let mut labels = ["security", "tag"].into_iter().flat_map(|name| resource["meta"][name].items());
-    labels.any(|label| matches!(label["code"].as_str(), Some("REDACTED" | "SUBSETTED")))
+    labels.any(|label| {
+        matches!(label["code"].as_str(), Some("REDACTED" | "SUBSETTED"))
+            && label["system"].as_str().is_some_and(|system| system.ends_with("ObservationValue"))
+    })
 }
 
 /// The body must be of the type in the URL and, in an update, be the resource that the URL names.

@@ -331,7 +331,8 @@ fn refuse_twins(writes: &[Write], outcomes: &mut Outcomes) {
         let Some(Lookup::Identifiers(tokens)) = criteria.query.lookup() else { continue };
         let own = &document.record.key;
         let has_twin = tokens.iter().any(|token| {
-            bearers.get(token.value()).into_iter().flatten().any(|(key, identifier)| {
+            // Bounded, since thousands of systems may share one value.
+            bearers.get(token.value()).into_iter().flatten().take(100).any(|(key, identifier)| {
                 *key != own && key.resource_type == own.resource_type && token.accepts(identifier)
             })
         });

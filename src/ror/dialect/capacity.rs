@@ -42,10 +42,10 @@ impl Work<'_> {
         }
     }
 
-    pub(super) fn delete_one(&mut self, path: &Expression) -> Result<(), Refusal> {
+    pub(super) fn delete_one(&mut self, path: &Expression, national: bool) -> Result<(), Refusal> {
         let unnamed: Vec<KeyPart> = KeyPart::ALL
             .into_iter()
-            .filter(|part| part.is_optional() && !path::mentions(path, part.url()))
+            .filter(|part| national && part.is_optional() && !path::mentions(path, part.url()))
             .collect();
         let is_meant = |found: &Json| {
             key_of(found).is_none_or(|key| unnamed.iter().all(|part| key.get(*part).is_none()))

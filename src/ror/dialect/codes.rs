@@ -16,7 +16,9 @@ pub fn places_by_nos_codes(
         let parts = extension["extension"].items();
         budget.spend(1 + parts.len() / 4)?;
         for (inner, part) in parts.iter().enumerate() {
-            if part["valueCodeableConcept"]["coding"].items().len() > 1
+            let count = part["valueCodeableConcept"]["coding"].items().len();
+            budget.spend(count / 2)?;
+            if count > 1
                 && let Some((nos, codings)) = nos_coding(part).zip(codings_at(&mut plain, outer, inner))
             {
                 *codings = Json::from_iter([nos.clone()]);
@@ -24,10 +26,9 @@ pub fn places_by_nos_codes(
         }
     }
     let places = path.places(&plain, budget)?;
-    // A place among the codings means something else once some are left out.
-    if !plain.is_shared_with(resource)
-        && places.iter().flat_map(|place| &place.0).any(|step| step.key == "coding")
-    {
+    // The path may ask for the sender's own coding, and a place among the codings has shifted.
+    let is_among_codings = places.iter().flat_map(|place| &place.0).any(|step| step.key == "coding");
+    if !plain.is_shared_with(resource) && (places.is_empty() || is_among_codings) {
         return path.places(resource, budget);
     }
     Ok(places)

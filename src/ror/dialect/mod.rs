@@ -38,9 +38,10 @@ enum Step {
         path: Expression,
         extension: Json,
     },
-    /// The national service's `delete`, which spares the neighbours of an indicator.
+    /// A `delete` within capacity. The national service's spares the neighbours of an indicator.
     DeleteOne {
         path: Expression,
+        national: bool,
     },
     /// Adds extensions. An indicator takes the place of one with the same key.
     Add {
@@ -98,6 +99,11 @@ impl Patch {
         Patch(Form::Capacity(indicators))
     }
 
+    /// How many of its operations have a FHIRPath.
+    pub fn paths(&self) -> usize {
+        if let Form::Steps { steps, .. } = &self.0 { steps.len() } else { 0 }
+    }
+
     /// The patched resource, not yet validated. Each repair adds a warning to `repairs`.
     pub fn apply(
         &self,
@@ -137,7 +143,7 @@ impl Work<'_> {
         match step {
             Step::Standard(operation) => operation.apply(&mut self.resource, self.budget),
             Step::ReplaceOne { path, extension } => self.replace_one(path, extension),
-            Step::DeleteOne { path } => self.delete_one(path),
+            Step::DeleteOne { path, national } => self.delete_one(path, *national),
             Step::Add { path, extensions, with_defaults } => self.add(path, extensions, *with_defaults),
             Step::ReplaceAll { path, extensions } => self.replace_all(path, extensions),
             Step::Set { path, extensions } => self.set(path, extensions),

@@ -37,10 +37,8 @@ impl Reader<'_> {
         let values: Vec<&Json> = parameter["part"].items().iter().filter(is_value).collect();
         let Some(shape) = shape_of(&values)? else {
             let Operation { path, action } = Operation::parse_with(parameter, |path| self.path(path))?;
-            let is_national_delete =
-                self.national && matches!(action, Action::Delete) && path::mentions(&path, url::CAPACITY);
-            return Ok(if is_national_delete {
-                Step::DeleteOne { path }
+            return Ok(if matches!(action, Action::Delete) && path::mentions(&path, url::CAPACITY) {
+                Step::DeleteOne { path, national: self.national }
             } else {
                 Step::Standard(Operation { path, action })
             });

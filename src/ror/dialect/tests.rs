@@ -160,6 +160,12 @@ fn a_senders_own_coding_does_not_hide_an_indicator() {
         after(national("replace", &path_of("03"), &[with_own(5)])),
         "01=18 02/01=3 02/02=1 03=5 030x1"
     );
+    let by_own_code =
+        path_of("03").replace("value.coding.code='03'", "value.coding.system contains 'urn:vendor'");
+    for path in [path_of("03"), by_own_code] {
+        let add = national("add", &url::all_of(CAPACITY), &[with_own(4)]);
+        check(&[add, operation("delete", &path, &[])], "01=18 02/01=3 02/02=1 030x1");
+    }
     let first_code = path_of("01").replace("coding.", "coding[0].") + ".extension('nbCapacity')";
     assert_eq!(after(bare(&first_code, json!(0))), "01=0 02/01=3 02/02=1 03=4 030x1");
 }

@@ -2,7 +2,7 @@
 
 use super::{Origin, Speller};
 use crate::refusal::Refusal;
-use crate::search::{Filter, Kind, split};
+use crate::search::{Filter, Kind, Parameter, split};
 
 const POSTCODE_DIGITS: usize = 5;
 
@@ -51,25 +51,42 @@ impl Speller<'_> {
             _ => return,
         };
         operands.iter().for_each(|operand| self.refuse_two_entries(operand));
-        let mut earlier = Vec::new();
-        for operand in operands.iter().filter(|_| matches!(filter, Filter::And(_))) {
-            let Filter::And(tests) = operand else { continue };
-            let names = tests
-                .iter()
-                .filter_map(|test| if let Filter::Test { name, .. } = test { Some(name) } else { None });
-            let mut coded = Vec::new();
-            for name in names {
-                let parameter = self.name(name).parameter;
-                coded.extend(parameter.filter(|found| found.group.is_some() && found.kind == Kind::Token));
-            }
-            if let Some(twice) = coded.iter().find(|parameter| earlier.contains(*parameter)) {
-                self.mistake = Some(format!(
-                    "two parentheses name {}, but cannot each speak of an entry of their own; search twice",
-                    twice.code
-                ));
-            }
-            earlier.extend(coded);
+        if !matches!(filter, Filter::And(_)) {
+            return;
         }
+        let enclosed = operands
+            .iter()
+            .filter_map(|operand| if let Filter::And(tests) = operand { Some(&tests[..]) } else { None });
+        let sets: Vec<_> = enclosed.chain([operands]).map(|tests| self.tests_on_entries(tests)).collect();
+        for (place, one) in sets.iter().enumerate() {
+            for other in &sets[place + 1..] {
+                let is_ambiguous = |(parameter, test): &&(&Parameter, &Filter)| {
+                    let [own, others] = [one, other].map(|tests| {
+                        let beside = tests
+                            .iter()
+                            .filter(|(found, _)| found != parameter && found.group == parameter.group);
+                        beside.map(|(_, test)| *test).collect::<Vec<_>>()
+                    });
+                    parameter.kind == Kind::Token
+                        && other.iter().any(|(found, again)| found == parameter && again != test)
+                        && !(own.is_empty() || others.is_empty() || own == others)
+                };
+                if let Some((twice, _)) = one.iter().find(is_ambiguous) {
+                    self.mistake = Some(format!(
+                        "parentheses cannot give each {} criteria of its own; search once for each",
+                        twice.code
+                    ));
+                }
+            }
+        }
+    }
+
+    fn tests_on_entries<'f>(&mut self, operands: &'f [Filter]) -> Vec<(&'static Parameter, &'f Filter)> {
+        let on_entry = |test: &'f Filter| {
+            let Filter::Test { name, .. } = test else { return None };
+            Some((self.name(name).parameter.filter(|found| found.group.is_some())?, test))
+        };
+        operands.iter().filter_map(on_entry).collect()
     }
 
     /// `is_counted` says whether a condition on `nb-capacity` holds together with this part.

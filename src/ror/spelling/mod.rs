@@ -9,7 +9,7 @@ mod value;
 use crate::fhir::{Issue, IssueCode, ResourceType};
 use crate::profile::Profiles;
 use crate::refusal::{Cause, Refusal};
-use crate::search::{CONTROLS, Handling, Options, Parameter, Query};
+use crate::search::{CONTROLS, Handling, Kind, Options, Parameter, Query};
 use crate::text::quoted;
 
 const PARENTS: &str = "Organization:partof";
@@ -76,7 +76,7 @@ impl Speller<'_> {
             self.pairs.push((name.into(), filter));
             return Ok(());
         }
-        self.refuse_missing_ampersand(value)?;
+        self.refuse_missing_ampersand(name, value)?;
         match name.split(':').next().unwrap_or_default() {
             "" if value.is_empty() => {}
             // fhirpy sends this to count, and the total is always counted.
@@ -167,17 +167,19 @@ impl Speller<'_> {
         )
     }
 
-    /// As sent, `identifier=1_count=5` would silently find nothing. After an `&` or a `?`, the name
-    /// is part of the value, as in a URL.
-    fn refuse_missing_ampersand(&self, value: &str) -> Result<(), Refusal> {
+    /// As sent, `identifier=1_count=5` would silently find nothing. After an `&` or a `?`, a name is
+    /// part of the value, as in a URL. A plain word such as `type` counts only when run onto a code.
+    fn refuse_missing_ampersand(&self, name: &str, value: &str) -> Result<(), Refusal> {
         let Some((before, _)) = value.split_once('=') else { return Ok(()) };
-        let parameters = ResourceType::ALL.into_iter().flat_map(Parameter::all_of);
-        let likely =
-            parameters.filter(|found| found.resource_type == self.searched || found.code.contains('-'));
-        let mut names = likely.map(|found| found.code).chain(CONTROLS).chain(["_revincluded", "speciality"]);
+        let is_coded = Parameter::find(self.searched, name).is_some_and(|found| found.kind == Kind::Token);
+        let codes = ResourceType::ALL.into_iter().flat_map(Parameter::all_of).map(|parameter| parameter.code);
+        let mut names = codes.chain(CONTROLS).chain(["_revincluded", "speciality"]);
         let ends_with = |name: &&str| {
             before.rsplit_once(name).is_some_and(|(start, after)| {
-                !start.contains(['&', '?']) && (after.is_empty() || after.starts_with(':'))
+                let is_run_on = is_coded && start.ends_with(|last: char| last.is_ascii_digit());
+                (name.contains(['_', '-']) || is_run_on)
+                    && !start.contains(['&', '?'])
+                    && (after.is_empty() || after.starts_with(':'))
             })
         };
         match names.find(ends_with) {

@@ -121,6 +121,9 @@ fn plain_r4_is_left_alone() {
     for query in [
         r"identifier=urn:x|1\,2&name=a b&organization:missing=false&organization:Organization.name=a",
         "identifier=https://example.org/?name=1&_has:HealthcareService:location:identifier=1",
+        "identifier=27/type=A&name=Subtype=A",
+        "_filter=(capacity-status eq 01 and name sw M) and (capacity-status eq 02 and nb-capacity gt 0)",
+        "_filter=(capacity-status eq 02 and crisis-type pr false) and (capacity-status eq 02 and nb-capacity gt 0)",
         "_filter=( name eq \"a\" )&capacity-status=02",
     ] {
         assert_eq!(read(&format!("Location?{query}"), Handling::Strict).unwrap(), (query.into(), 0));
@@ -152,7 +155,11 @@ fn what_would_give_a_wrong_list_is_refused() {
         ("Location?_filter=capacity-status ne 01 or 02", "02"),
         (
             "Location?_filter=(capacity-status eq 02 and nb-capacity gt 0) and (capacity-status eq 01 and nb-capacity gt 9)",
-            "two parentheses name capacity-status",
+            "cannot give each capacity-status",
+        ),
+        (
+            "Location?_filter=capacity-status eq 01 and nb-capacity gt 5 and (capacity-status eq 02 and nb-capacity gt 0)",
+            "cannot give each capacity-status",
         ),
     ] {
         let refusal = read(query, Handling::Lenient).unwrap_err().to_string();
