@@ -1,6 +1,5 @@
 //! `capacity import` and `capacity export`, against a running gateway.
 
-use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -11,6 +10,7 @@ use super::Failure;
 use super::failure::say;
 use super::files::{self, print};
 use super::remote::Remote;
+use crate::bulk::output::Draft;
 use crate::json::Json;
 use crate::limits;
 
@@ -139,14 +139,9 @@ fn export(search: &[String], output: Option<&Path>, remote: &Remote) -> Result<(
 
 /// Whole or not at all, since half a sheet would import as if it were whole.
 fn save(path: &Path, sheet: &[u8]) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    // With the permissions of any new file, or of the one that it replaces.
-    let mut file = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-    if let Ok(replaced) = path.metadata() {
-        file.as_file().set_permissions(replaced.permissions())?;
-    }
-    file.write_all(sheet)?;
-    file.persist(path).map(drop).map_err(|error| error.error)
+    let mut draft = Draft::of(path, false)?;
+    draft.file().write_all(sheet)?;
+    draft.publish()
 }
 
 fn body_of(mut response: Response<Body>) -> Result<Vec<u8>, Failure> {

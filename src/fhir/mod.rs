@@ -2,11 +2,13 @@
 
 pub mod date;
 mod key;
+mod members;
 mod model;
 mod outcome;
 pub mod references;
 
 pub use key::{Id, Key, ResourceType, Version};
+pub use members::check_members;
 pub use model::{Element, Kind, Type};
 pub use outcome::{Issue, IssueCode, Severity, operation_outcome};
 

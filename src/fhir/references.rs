@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::ResourceType;
 use crate::json::Json;
 
 /// Each reference once, without any `/_history/N`.
@@ -14,6 +15,12 @@ pub fn all(resource: &Json) -> BTreeSet<&str> {
         pending.extend(json.as_object().into_iter().flat_map(|object| object.iter().map(|(_, value)| value)));
     }
     found
+}
+
+/// The type and the query of a reference such as `Organization?identifier=…`.
+pub fn as_search(reference: &str) -> Option<(ResourceType, &str)> {
+    let (name, query) = reference.split_once('?')?;
+    Some((ResourceType::parse(name)?, query))
 }
 
 /// Replaces each reference for which `replacement` gives another.

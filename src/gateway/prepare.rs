@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::review::{Candidate, Reviewed, without_errors};
 use super::write::Subject;
 use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of, served_type};
-use crate::fhir::{Issue, IssueCode, Key, ResourceType, Severity, Version, references};
+use crate::fhir::{Issue, IssueCode, Key, Severity, Version, references};
 use crate::json::Json;
 use crate::limits::{STEPS_PER_PATCH, STEPS_PER_PATH};
 use crate::profile::Validated;
@@ -157,14 +157,12 @@ impl Gateway {
         }
         if sender.in_bundle {
             for reference in references::all(resource.json()) {
-                let fault = match reference.split_once('?') {
-                    _ if reference.starts_with("urn:uuid:") => {
-                        "is the fullUrl of no entry of the same transaction"
-                    }
-                    Some((name, _)) if ResourceType::parse(name).is_some() => {
-                        "is a search, which a JSON Patch cannot hold"
-                    }
-                    _ => continue,
+                let fault = if reference.starts_with("urn:uuid:") {
+                    "is the fullUrl of no entry of the same transaction"
+                } else if references::as_search(reference).is_some() {
+                    "is a search, which a JSON Patch cannot hold"
+                } else {
+                    continue;
                 };
                 if earlier.as_ref().is_none_or(|earlier| !earlier.contains(reference)) {
                     issues.push(Issue::error(

@@ -209,7 +209,7 @@ impl Gateway {
             }
             outcomes.push(outcome);
         }
-        if atomic {
+        if atomic && writes.iter().any(Write::may_create_conditionally) {
             refuse_twins(writes, &mut outcomes);
         }
         outcomes

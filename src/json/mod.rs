@@ -114,6 +114,20 @@ impl Json {
         }
     }
 
+    /// Makes each item that equals its counterpart in `earlier` a clone of that, since later steps
+    /// tell what a write left alone by what is shared.
+    pub fn share_items_with(&mut self, earlier: &Json) {
+        let Some(items) = self.as_array_mut() else { return };
+        let (length, earlier_length) = (items.len(), earlier.items().len());
+        for (index, item) in items.make_mut().iter_mut().enumerate() {
+            // It stands before the items that were added or removed, or after them.
+            let places = [index, (index + earlier_length).saturating_sub(length)];
+            if let Some(same) = places.into_iter().map(|place| &earlier[place]).find(|same| *same == item) {
+                *item = same.clone();
+            }
+        }
+    }
+
     pub fn phrase(&self) -> Option<&Phrase> {
         self.as_object()?.phrase.as_deref()
     }

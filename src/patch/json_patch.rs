@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::{cannot_apply, keeps_identity, malformed, numbered, within_depth_limit, within_operation_limit};
 use crate::fhir::IssueCode;
-use crate::json::Json;
+use crate::json::{Json, Object};
 use crate::limits;
 use crate::refusal::{Cause, Refusal};
 use crate::text::quoted;
@@ -35,30 +35,15 @@ pub fn apply_json_patch(resource: &Json, patch: &Json) -> Result<Json, Refusal> 
         return Err(cannot_apply(IssueCode::TooLong, message));
     }
     let mut patched = Json::from(document);
-    share_untouched(&mut patched, resource);
+    for (key, earlier) in resource.as_object().into_iter().flat_map(Object::iter) {
+        if let Some(member) = patched.get_mut(key) {
+            member.share_items_with(earlier);
+        }
+    }
     for name in ["resourceType", "id"] {
         keeps_identity(name, &resource[name], &patched[name])?;
     }
     Ok(patched)
-}
-
-/// Later steps tell what a patch left alone by what the result shares with the resource.
-fn share_untouched(patched: &mut Json, resource: &Json) {
-    let Some(members) = patched.as_object_mut() else { return };
-    members.retain(|key, member| {
-        let (before, shorter) =
-            (&resource[key], resource[key].items().len().saturating_sub(member.items().len()));
-        let longer = member.items().len().saturating_sub(before.items().len());
-        for (index, item) in member.as_array_mut().into_iter().flat_map(|items| items.make_mut()).enumerate()
-        {
-            // It stands before the items that were added or removed, or after them.
-            let places = [index, (index + shorter).saturating_sub(longer)];
-            if let Some(same) = places.into_iter().map(|place| &before[place]).find(|same| *same == item) {
-                *item = same.clone();
-            }
-        }
-        true
-    });
 }
 
 fn values_in(json: &Json) -> usize {

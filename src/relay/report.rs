@@ -23,7 +23,6 @@ pub struct Summary {
     pub backlog: usize,
     pub oldest: Option<i64>,
     pub outage: Option<Outage>,
-    #[serde(default)]
     pub failing: Vec<(Subject, Outage)>,
     pub set_aside: usize,
 }

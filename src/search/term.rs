@@ -81,14 +81,14 @@ impl Term {
                 (Json::String(text), _) => add(Some(code(text, parameter.system.map(SmolStr::new_static)))),
                 (_, Some(codings)) => {
                     // A sender's own code beside the ROR's must not make a count mean something else.
-                    let is_own = |item: &Json| {
+                    let is_bound = |item: &Json| {
                         parameter.group.is_some() && item["system"].as_str() == parameter.system
                     };
-                    let has_own = codings.items().len() > 1 && codings.items().iter().any(is_own);
+                    let has_bound = codings.items().len() > 1 && codings.items().iter().any(is_bound);
                     codings
                         .items()
                         .iter()
-                        .filter(|item| !has_own || is_own(item))
+                        .filter(|item| !has_bound || is_bound(item))
                         .for_each(|item| add(coding(item)));
                 }
                 (_, None) => add(coding(node)),

@@ -149,7 +149,7 @@ fn a_bundle_past_its_limit_is_refused() {
 #[test]
 fn what_a_bundle_would_leave_unread_is_refused() {
     let server = Server::start();
-    let put = json!({"request": {"method": "PUT", "url": "Location/a"}, "resource": ward("a")});
+    let put = entry("PUT", "Location/a", ward("a"));
     let misspelt = json!({"resourceType": "Bundle", "type": "transaction", "entries": [put]});
     assert!(server.post("/fhir", &misspelt).expect(400).outcome().contains("entries"));
     for stray in ["ifMatch", "modifierExtension"] {
@@ -180,7 +180,7 @@ fn a_relative_reference_starts_from_the_entrys_base() {
 fn a_transaction_does_not_create_one_ward_twice() {
     let server = Server::start();
     let entries = [
-        json!({"request": {"method": "PUT", "url": "Location/a"}, "resource": ward("a")}),
+        entry("PUT", "Location/a", ward("a")),
         json!({"request": {"method": "POST", "url": "Location", "ifNoneExist": "identifier=27/a"}, "resource": ward("a")}),
     ];
     server

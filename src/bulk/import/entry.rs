@@ -3,11 +3,10 @@
 use ring::digest::{SHA256, digest};
 use uuid::Uuid;
 
-use crate::fhir::{Id, Key, ResourceType, Type};
+use crate::fhir::{Id, Key, ResourceType, check_members};
 use crate::gateway::{parse_id, served_type};
 use crate::json::Json;
 use crate::refusal::{Cause, Refusal};
-use crate::text::{did_you_mean, quoted};
 
 /// A failure says how many lines into the text it lies.
 pub fn parse(text: &[u8]) -> Result<Json, (u64, String)> {
@@ -145,15 +144,6 @@ impl<'a> Entry<'a> {
         };
         Ok(Key { resource_type, id })
     }
-}
-
-fn check_members(part: &Json, name: &str) -> Result<(), Refusal> {
-    let Some((object, known)) = part.as_object().zip(Type::named(name)) else { return Ok(()) };
-    let is_known = |key: &str| key == "resourceType" || known.member(key.trim_start_matches('_')).is_some();
-    let Some((key, _)) = object.iter().find(|(key, _)| !is_known(key)) else { return Ok(()) };
-    // "entries" is the likeliest slip, and too far from "entry" to be taken for it.
-    let hint = did_you_mean(&key.replace("ies", "y"), known.elements().iter().map(|element| element.name));
-    Err(Refusal::new(Cause::Malformed, format!("{name} has no element {}{hint}", quoted(key))))
 }
 
 fn derived(content: &[u8]) -> Uuid {

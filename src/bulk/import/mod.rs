@@ -24,7 +24,7 @@ use self::split::{Piece, Splitter};
 use self::waiting::Waiting;
 use self::writer::Writer;
 use super::{backup, input};
-use crate::fhir::{Issue, Key, ResourceType, references};
+use crate::fhir::{Issue, Key, references};
 use crate::gateway::{Criteria, Effect, Gateway};
 use crate::json::Json;
 use crate::limits;
@@ -275,10 +275,9 @@ impl<'a, 'r> Import<'a, 'r> {
         Ok(Ok(keys))
     }
 
-    /// The criteria of a reference such as `Organization?identifier=…`.
     fn search_in(&self, reference: &str) -> Option<Result<Criteria, Refusal>> {
-        let (name, query) = reference.split_once('?')?;
-        Some(self.writer.criteria(ResourceType::parse(name)?, query))
+        references::as_search(reference)
+            .map(|(resource_type, query)| self.writer.criteria(resource_type, query))
     }
 
     /// Whether the item is to be written. If not, it is reported.

@@ -15,7 +15,7 @@ use crate::fhir::{Key, ResourceType, Version};
 use crate::gateway::Gateway;
 use crate::json::Json;
 use crate::refusal::Refusal;
-use crate::search::{Communes, Document, Index, Query};
+use crate::search::{Document, Index, Query};
 use crate::store::{Body, Method, Record};
 
 pub struct Waiting {
@@ -51,7 +51,7 @@ impl Waiting {
             file: None,
             waiters: Vec::new(),
             by_key: HashMap::default(),
-            index: Index::new(Communes::default()),
+            index: Index::default(),
             indexed: HashMap::default(),
         }
     }

@@ -5,7 +5,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
 use foldhash::HashMap;
 
-use crate::fhir::{ResourceType, Type, references};
+use crate::fhir::{ResourceType, check_members, references};
 use crate::gateway::{Sender, Write};
 use crate::http::call::{Call, pairs};
 use crate::http::dispatch::admit;
@@ -28,7 +28,10 @@ pub struct Entry<'a> {
 
 impl<'a> Entry<'a> {
     pub fn read(outer: &Call, entry: &'a Json) -> Result<Entry<'a>, Refusal> {
-        only_elements_of("Bundle.entry", entry)?;
+        check_members(entry, "Bundle.entry")?;
+        if entry.get("modifierExtension").is_some() {
+            return Err(malformed("Bundle.entry cannot have \"modifierExtension\""));
+        }
         let request = &entry["request"];
         let (Some(method), Some(url)) = (request["method"].as_str(), request["url"].as_str()) else {
             return Err(malformed("An entry needs request.method and request.url"));
@@ -106,25 +109,8 @@ impl<'a> Entry<'a> {
 
     fn conditional_references(&self) -> Vec<(ResourceType, &str)> {
         let all = self.call.parsed.iter().flat_map(references::all);
-        all.filter_map(|reference| Some((ResourceType::parse(reference.split_once('?')?.0)?, reference)))
-            .collect()
+        all.filter_map(|reference| Some((references::as_search(reference)?.0, reference))).collect()
     }
-}
-
-/// Left unread, `entries` would be acknowledged with nothing stored, and a stray `ifMatch` would guard nothing.
-pub fn only_elements_of(type_name: &str, json: &Json) -> Result<(), Refusal> {
-    let Some((owner, members)) = Type::named(type_name).zip(json.as_object()) else { return Ok(()) };
-    let is_read = |key: &str| {
-        key == "resourceType"
-            || key != "modifierExtension" && owner.member(key.trim_start_matches('_')).is_some()
-    };
-    members.iter().find(|(key, _)| !is_read(key)).map_or(Ok(()), |(key, _)| {
-        let hint = did_you_mean(
-            key,
-            owner.elements().iter().map(|element| element.name).filter(|name| *name != key),
-        );
-        Err(malformed(format!("{type_name} cannot have {}{hint}", quoted(key))))
-    })
 }
 
 /// A condition that is misspelt or mistyped is refused, since the write would else go ahead without it.

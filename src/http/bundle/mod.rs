@@ -9,11 +9,12 @@ use super::call::Call;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use super::write::reply_to;
+use crate::fhir::check_members;
 use crate::gateway::{Sender, Target, Write};
 use crate::json::Json;
 use crate::limits;
 use crate::refusal::{Cause, Refusal};
-use entry::{Entry, only_elements_of};
+use entry::Entry;
 use writer::Responses;
 
 pub const ROUTES: &[Route] =
@@ -28,7 +29,7 @@ async fn bundle(call: &Call) -> Answer {
             "The FHIR base takes a Bundle; one resource is posted to its type, such as /fhir/Location",
         );
     }
-    only_elements_of("Bundle", &bundle)?;
+    check_members(&bundle, "Bundle")?;
     if !matches!(bundle["entry"], Json::Null | Json::Array(_)) {
         return malformed("Bundle.entry must be an array");
     }

@@ -24,7 +24,11 @@ impl Work<'_> {
             self.matches(path, |found| url_of(found) == url_of(extension) && key_of(found) == key)?;
         match &matches[..] {
             [place] => {
-                let extension = sharing_parts(extension.clone(), edit::get(&self.resource, place)?.json);
+                // A sender repeats all of an indicator but its count and date.
+                let mut extension = extension.clone();
+                if let Some(parts) = extension.get_mut("extension") {
+                    parts.share_items_with(&edit::get(&self.resource, place)?.json["extension"]);
+                }
                 edit::replace(&mut self.resource, place, extension_content(extension)?)
             }
             [] => {
@@ -211,15 +215,6 @@ impl Work<'_> {
             members.insert("extension", Json::Array(result));
         }
     }
-}
-
-/// A sender repeats all of an indicator but its count and date. Later steps are quick on what is shared.
-fn sharing_parts(mut sent: Json, stored: &Json) -> Json {
-    let parts = sent.get_mut("extension").and_then(Json::as_array_mut).into_iter().flat_map(Array::make_mut);
-    for (part, kept) in parts.zip(stored["extension"].items()).filter(|(part, kept)| **part == **kept) {
-        *part = kept.clone();
-    }
-    sent
 }
 
 pub fn not_selected(extension: &Json) -> Refusal {

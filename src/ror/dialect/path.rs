@@ -59,12 +59,11 @@ impl Reader<'_> {
         {
             return Ok(path);
         }
-        let had_repairs = !self.repairs.is_empty();
         let mut ast = self.without_doubled_operators(text)?.into_ast();
         self.repair(&mut ast, Focus { depth: Some(0), url: None });
         let path = Expression::new(ast)?;
         // A repair that was noted before is not noted again, so only none at all proves this path clean.
-        if !had_repairs && self.repairs.is_empty() && text.len() <= LONGEST_REMEMBERED {
+        if self.repairs.is_empty() && text.len() <= LONGEST_REMEMBERED {
             PATHS.with_borrow_mut(|paths| {
                 if paths.len() == REMEMBERED {
                     paths.clear();

@@ -32,11 +32,10 @@ impl Reader<'_> {
     pub fn step(&mut self, parameter: &Json) -> Result<Step, Refusal> {
         let mut parameter = parameter.clone();
         values::repair_parts(&mut parameter, &mut self.repairs);
-        let parameter = &parameter;
         let is_value = |part: &&Json| !matches!(part["name"].as_str(), Some("type" | "path" | "name"));
         let values: Vec<&Json> = parameter["part"].items().iter().filter(is_value).collect();
         let Some(shape) = shape_of(&values)? else {
-            let Operation { path, action } = Operation::parse_with(parameter, |path| self.path(path))?;
+            let Operation { path, action } = Operation::parse_with(&parameter, |path| self.path(path))?;
             return Ok(if matches!(action, Action::Delete) && path::mentions(&path, url::CAPACITY) {
                 Step::DeleteOne { path, national: self.national }
             } else {
@@ -44,7 +43,7 @@ impl Reader<'_> {
             });
         };
 
-        let (kind, path) = type_and_path(parameter)?;
+        let (kind, path) = type_and_path(&parameter)?;
         let path = self.path(path)?;
         Ok(match (kind, shape) {
             ("add", Shape::National(extensions)) => {
