@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use smol_str::SmolStr;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::refusal::{Cause, Refusal};
 
@@ -14,7 +14,9 @@ pub struct Queue {
     name: &'static str,
     places: Arc<Semaphore>,
     workers: Arc<Semaphore>,
-    turns: Mutex<HashMap<SmolStr, Arc<Semaphore>>>,
+    size: usize,
+    /// Before this queue, each client has one of its own: as long, and with one worker.
+    lines: Mutex<HashMap<SmolStr, Arc<Queue>>>,
 }
 
 impl Queue {
@@ -23,7 +25,8 @@ impl Queue {
             name,
             places: Semaphore::new(workers + waiting).into(),
             workers: Semaphore::new(workers).into(),
-            turns: Mutex::default(),
+            size: workers + waiting,
+            lines: Mutex::default(),
         }
     }
 
@@ -39,9 +42,9 @@ impl Queue {
         work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
     ) -> Result<T, Refusal> {
         let Some(client) = client else { return self.run(work).await };
-        let turns =
-            self.turns.lock().entry(client.clone()).or_insert_with(|| Semaphore::new(1).into()).clone();
-        let turn = turns.acquire_owned().await;
+        let new_line = || Queue::new(self.name, 1, self.size - 1).into();
+        let line = self.lines.lock().entry(client.clone()).or_insert_with(new_line).clone();
+        let turn = line.enter().await?;
         self.run(move || {
             let _turn = turn;
             work()
@@ -53,16 +56,21 @@ impl Queue {
         &self,
         work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
     ) -> Result<T, Refusal> {
-        let full =
-            || Refusal::new(Cause::Busy, format!("Too many {} are waiting; try again shortly", self.name));
-        let place = self.places.clone().try_acquire_owned().map_err(|_| full())?;
-        let worker = self.workers.clone().acquire_owned().await.map_err(|_| full())?;
+        let permits = self.enter().await?;
         blocking(move || {
             // Held here, because the work goes on even if its client has left.
-            let _permits = (place, worker);
+            let _permits = permits;
             work()
         })
         .await
+    }
+
+    /// A place at once, and then a worker.
+    async fn enter(&self) -> Result<[OwnedSemaphorePermit; 2], Refusal> {
+        let full =
+            || Refusal::new(Cause::Busy, format!("Too many {} are waiting; try again shortly", self.name));
+        let place = self.places.clone().try_acquire_owned().map_err(|_| full())?;
+        Ok([place, self.workers.clone().acquire_owned().await.map_err(|_| full())?])
     }
 }
 
@@ -89,6 +97,21 @@ mod tests {
             queue.run_in_turn(Some(&other), move || Ok(release.send(1).is_ok())),
         );
         assert_eq!((first.unwrap(), second.unwrap(), third.unwrap()), (1, 2, true));
+    }
+
+    #[tokio::test]
+    async fn a_client_cannot_line_up_without_end() {
+        let (queue, client) = (Queue::new("requests", 2, 0), "a".into());
+        let (release, held) = std::sync::mpsc::channel::<()>();
+        let turn = || queue.run_in_turn(Some(&client), || Ok(()));
+        let (first, second, third, ()) = tokio::join!(
+            biased;
+            queue.run_in_turn(Some(&client), move || Ok(held.recv().is_err())),
+            turn(),
+            turn(),
+            async { drop(release) },
+        );
+        assert_eq!((first.unwrap(), second.is_ok(), third.unwrap_err().cause), (true, true, Cause::Busy));
     }
 
     #[tokio::test]
