@@ -248,3 +248,22 @@ fn judge(current: &Current, group: &[Job], verdicts: &mut [Verdict]) -> Vec<Arc<
     }
     accepted
 }
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+    use crate::store::SledStore;
+
+    #[test]
+    fn a_full_queue_refuses_with_503() {
+        let folder = tempfile::tempdir().unwrap();
+        let (store, current) = (Arc::new(SledStore::open(folder.path()).unwrap()), Arc::default());
+        let committer = Committer::start(store, Arc::clone(&current), TimeZone::UTC).unwrap();
+        // The writer stops at its first group.
+        let _held = current.write();
+        let answer = (0..2 * WAITING).find_map(|_| committer.commit(Commit::default()).now_or_never());
+        assert_eq!(answer.and_then(Result::err).map(|refusal| refusal.cause.status()), Some(503));
+    }
+}

@@ -132,6 +132,18 @@ fn long_and_deep_filters_are_refused() {
 }
 
 #[test]
+#[ignore = "slow in a debug build"]
+fn a_match_that_brings_too_many_includes_is_refused() {
+    let server = Capped::start();
+    let task = json!({"resourceType": "Task", "status": "requested", "intent": "order", "focus": {"reference": WARD}});
+    let tasks = bundle("transaction", vec![entry("POST", "Task", task); 4001]);
+    for _ in 0..5 {
+        server.client.post("/fhir", &tasks).expect(200);
+    }
+    server.refuses("includes", "GET", "Location?_id=a&_revinclude=Task:focus", "", 400, "20000");
+}
+
+#[test]
 fn a_patch_cannot_make_a_resource_too_large() {
     let server = Capped::start();
     let parts = json!([{"name": "name", "valueString": "alias"}, {"name": "value", "valueString": "x".repeat(MIB - 1000)}]);
