@@ -4,23 +4,24 @@
 
 pub mod access;
 mod bulk;
-mod capacity;
 pub mod cli;
+pub mod console;
 pub mod fhir;
 pub mod fhirpath;
 pub mod gateway;
 pub mod generate;
 pub mod http;
+mod intake;
+pub mod issue;
 pub mod json;
 pub mod limits;
 mod metrics;
 pub mod outbound;
 pub mod patch;
 pub mod profile;
-pub mod refusal;
-mod relay;
 pub mod ror;
 pub mod search;
 pub mod store;
 mod text;
 pub mod tls;
+mod upstream;

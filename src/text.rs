@@ -3,11 +3,16 @@
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-/// A sender's text for a message: in quotes, with control characters escaped, and cut if long.
+/// An [`excerpt`] in quotes.
 pub fn quoted(text: &str) -> String {
+    format!("\"{}\"", excerpt(text))
+}
+
+/// A sender's text for a message: with control characters escaped, and cut if long.
+pub fn excerpt(text: &str) -> String {
     const LONGEST: usize = 160;
     let shown = text.char_indices().nth(LONGEST).map_or(text, |(end, _)| &text[..end]);
-    let mut output = String::from('"');
+    let mut output = String::new();
     for character in shown.chars() {
         if character.is_control() {
             output.extend(character.escape_default());
@@ -15,7 +20,7 @@ pub fn quoted(text: &str) -> String {
             output.push(character);
         }
     }
-    output + if shown.len() < text.len() { "…\"" } else { "\"" }
+    output + if shown.len() < text.len() { "…" } else { "" }
 }
 
 /// The text in lower case and without accents, for comparing.

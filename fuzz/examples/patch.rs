@@ -6,7 +6,7 @@ use ror_gateway::fhirpath::Budget;
 use ror_gateway::gateway::review::{self, Candidate};
 use ror_gateway::gateway::served_type;
 use ror_gateway::json::Json;
-use ror_gateway::refusal::Refusal;
+use ror_gateway::issue::{Refusal};
 use ror_gateway::ror::dialect::Patch;
 use ror_gateway_fuzz::{EXAMPLES, PROFILES, document_of};
 

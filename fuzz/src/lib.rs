@@ -8,7 +8,7 @@ use ror_gateway::fhir::{Id, Key, ResourceType, Version};
 use ror_gateway::gateway::{review, served_type};
 use ror_gateway::json::Json;
 use ror_gateway::profile::{Profiles, Validated};
-use ror_gateway::refusal::Cause;
+use ror_gateway::issue::{Cause};
 use ror_gateway::ror::spelling::read_query;
 use ror_gateway::search::{Communes, Document, Everything, Handling, Index, Options};
 use ror_gateway::store::{Body, Method, Record};

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use smol_str::SmolStr;
 
 use super::{Client, Clients, Provider, Rate};
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use crate::text::quoted;
 
 /// After a quiet time, a client may send the requests of this many seconds at once.

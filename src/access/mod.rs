@@ -24,7 +24,7 @@ use std::sync::Arc;
 use smol_str::SmolStr;
 
 use crate::fhir::{Key, ResourceType};
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use rate::Rate;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize, serde::Deserialize)]

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::{Caller, Role, redact};
 use crate::fhir::{Key, ResourceType};
+use crate::issue::Refusal;
 use crate::json::Json;
-use crate::refusal::Refusal;
 use crate::ror::{establishment, url};
 use crate::search::{Document, Group, Parameter, Scope};
 use crate::text::quoted;

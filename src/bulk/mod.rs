@@ -6,7 +6,7 @@ pub mod import;
 pub mod input;
 pub mod output;
 
-use crate::refusal::Refusal;
+use crate::issue::Refusal;
 
 /// A long answer, made piece by piece as it is asked for. Making a piece may block.
 pub type Chunks = Box<dyn Iterator<Item = Result<Vec<u8>, Refusal>> + Send>;

@@ -9,7 +9,7 @@ use flate2::write::GzEncoder;
 use tempfile::NamedTempFile;
 
 use super::Chunks;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 
 /// Writes to a file, gzipped if it is named `.gz`, or to standard output for `-`.
 pub fn write_to(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {

@@ -4,8 +4,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use crate::fhir::Issue;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Issue, Refusal};
 use crate::store::StoreError;
 
 pub struct Failure {

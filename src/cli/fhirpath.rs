@@ -3,8 +3,8 @@ use std::path::PathBuf;
 use super::Failure;
 use super::files::{print, read_json};
 use crate::fhirpath::{Budget, Expression};
+use crate::issue::Refusal;
 use crate::json::Json;
-use crate::refusal::Refusal;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: ror-gateway fhirpath 'Location.address.city' examples/ward.json")]

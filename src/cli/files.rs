@@ -5,13 +5,14 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 
 /// A resource or patch from a file, or from standard input for `-`.
 pub fn read_json(path: &Path) -> Result<Json, Refusal> {
-    Json::decode(&read(path, limits::RESOURCE_BYTES)?, None).map_err(|refusal| refusal.within(path.display()))
+    Json::decode(&read(path, limits::RESOURCE_BYTES)?, None)
+        .map_err(|refusal| refusal.within_uncoded(path.display()))
 }
 
 pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, Refusal> {
@@ -25,7 +26,7 @@ pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, Refusal> {
         Refusal::new(Cause::Malformed, format!("{}: cannot be read: {error}", path.display()))
     })?;
     if bytes.len() > limit {
-        return Err(Refusal::too_large("The file", limit).within(path.display()));
+        return Err(Refusal::too_large("The file", limit).within_uncoded(path.display()));
     }
     Ok(bytes)
 }

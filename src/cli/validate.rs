@@ -4,10 +4,9 @@ use super::Failure;
 use super::failure::line_of;
 use super::files::{print, read_json};
 use super::options::Rules;
-use crate::fhir::Issue;
 use crate::gateway::review;
+use crate::issue::{Issue, Refusal};
 use crate::profile::Profiles;
-use crate::refusal::Refusal;
 
 #[derive(clap::Args)]
 #[command(after_help = "References are not followed, since there is no store to look in.

@@ -1,8 +1,8 @@
 //! The members of what is read without being validated, such as a Bundle.
 
 use super::Type;
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
-use crate::refusal::{Cause, Refusal};
 use crate::text::{did_you_mean, quoted};
 
 /// Left unread, `entries` would be acknowledged with nothing stored, and a stray `ifMatch` would guard nothing.

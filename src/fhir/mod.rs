@@ -10,7 +10,7 @@ pub mod references;
 pub use key::{Id, Key, ResourceType, Version};
 pub use members::check_members;
 pub use model::{Element, Kind, Type};
-pub use outcome::{Issue, IssueCode, Severity, operation_outcome};
+pub use outcome::{operation_outcome, outcome_issues};
 
 use crate::json::Json;
 

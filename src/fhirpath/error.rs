@@ -1,5 +1,5 @@
+use crate::issue::{Cause, Refusal};
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Error {

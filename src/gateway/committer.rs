@@ -15,8 +15,8 @@ use tokio::sync::oneshot;
 use super::Current;
 use super::load::documents_of;
 use crate::fhir::{Key, ResourceType, Version};
+use crate::issue::{Cause, Refusal};
 use crate::metrics::METRICS;
-use crate::refusal::{Cause, Refusal};
 use crate::search::Document;
 use crate::store::{Record, Sequence, Store, StoreError};
 

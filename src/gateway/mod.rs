@@ -28,8 +28,8 @@ use parking_lot::{RwLock, RwLockReadGuard};
 
 use crate::access::{Caller, Rights};
 use crate::fhir::Key;
+use crate::issue::{Cause, Refusal};
 use crate::profile::Profiles;
-use crate::refusal::{Cause, Refusal};
 use crate::search::Communes;
 use crate::store::{Sequence, Store, StoreError};
 use committer::{Commit, Committer};

@@ -8,11 +8,11 @@ use jiff::{SignedDuration, Timestamp};
 use super::review::{Candidate, Reviewed, without_errors};
 use super::write::Subject;
 use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of, served_type};
-use crate::fhir::{Issue, IssueCode, Key, Severity, Version, references};
+use crate::fhir::{Key, Version, references};
+use crate::issue::{Cause, Issue, IssueType, Refusal, Severity};
 use crate::json::Json;
 use crate::limits::{STEPS_PER_PATCH, STEPS_PER_PATH};
 use crate::profile::Validated;
-use crate::refusal::{Cause, Refusal};
 use crate::search::Document;
 use crate::store::{Body, Method, Record};
 use crate::text::quoted;
@@ -68,7 +68,7 @@ impl Gateway {
                     let message = format!(
                         "The body is labelled REDACTED or SUBSETTED, and would wipe what it leaves out of {key}. Read the whole resource, or send a patch"
                     );
-                    return Err(Refusal::unprocessable(vec![Issue::error(IssueCode::BusinessRule, message)]));
+                    return Err(Refusal::unprocessable(vec![Issue::error(IssueType::BusinessRule, message)]));
                 }
                 resource.clone()
             }
@@ -153,7 +153,7 @@ impl Gateway {
                 earlier.as_ref().map_or(sender.strict, |earlier| !earlier.contains(key.to_string().as_str()));
             let severity = if is_error { Severity::Error } else { Severity::Warning };
             let message = format!("{key} is not in the directory; create it first, or correct the reference");
-            issues.push(Issue::new(severity, IssueCode::NotFound, message).at(expression));
+            issues.push(Issue::new(severity, IssueType::NotFound, message).at(expression));
         }
         if sender.in_bundle {
             for reference in references::all(resource.json()) {
@@ -166,7 +166,7 @@ impl Gateway {
                 };
                 if earlier.as_ref().is_none_or(|earlier| !earlier.contains(reference)) {
                     issues.push(Issue::error(
-                        IssueCode::NotFound,
+                        IssueType::NotFound,
                         format!("The reference {} {fault}", quoted(reference)),
                     ));
                 }

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use smol_str::SmolStr;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 
 pub struct Queue {
     /// What waits here, for the refusal: "searches".

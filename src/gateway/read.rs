@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Gateway, absent, blocking, resource_of};
 use crate::access::Caller;
 use crate::fhir::{Key, Version};
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use crate::search::{Document, Scope};
 use crate::store::Record;
 

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use crate::access::Caller;
-use crate::fhir::{Id, Issue, ResourceType, Version};
+use crate::fhir::{Id, ResourceType, Version};
+use crate::issue::{Cause, Issue, Refusal};
 use crate::json::Json;
-use crate::refusal::{Cause, Refusal};
 use crate::ror::dialect::Patch;
 use crate::search::{Document, Query};
 use crate::text::quoted;

@@ -5,11 +5,11 @@ use jiff::Timestamp;
 
 use super::served_type;
 use crate::fhir::date::format_instant;
-use crate::fhir::{Id, Issue, Severity, Version, extensions};
+use crate::fhir::{Id, Version, extensions};
 use crate::fhirpath::Budget;
+use crate::issue::{Issue, Refusal, Severity};
 use crate::json::{Array, Json, Object};
 use crate::profile::{Profiles, Validated};
-use crate::refusal::Refusal;
 use crate::ror::dialect::Patch;
 use crate::ror::{repair, rules, url};
 

@@ -7,7 +7,7 @@ use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use super::{Criteria, Gateway, Queue};
 use crate::access::Caller;
 use crate::fhir::ResourceType;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use crate::ror::spelling;
 use crate::search::{Communes, Document, Handling, Index, Lookup, Options, Query};
 use crate::store::Sequence;

@@ -9,8 +9,8 @@ use super::committer::{Commit, Verdict};
 use super::prepare::Surroundings;
 use super::{Action, Criteria, Effect, Gateway, Sender, Target, Write, Written};
 use crate::fhir::{Id, Key, Version};
+use crate::issue::{Cause, Refusal};
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 use crate::search::{Document, Lookup};
 use crate::text::quoted;
 

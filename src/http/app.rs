@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use actix_web::HttpRequest;
 
-use super::Guard;
-use crate::capacity::Feeds;
+use super::{Guard, Routes};
 use crate::gateway::{Gateway, Queue};
-use crate::relay::Relay;
+use crate::intake::feed::Feeds;
+use crate::upstream::relay::Relay;
 
 pub struct App {
+    pub routes: Routes,
     pub gateway: Arc<Gateway>,
     /// Every request is handled as under `Prefer: handling=strict`.
     pub strict: bool,

@@ -15,8 +15,8 @@ use tokio::time::{Instant, timeout, timeout_at};
 use super::negotiate::list;
 use crate::access::Caller;
 use crate::gateway::blocking;
+use crate::issue::{Cause, Refusal};
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 use crate::text::quoted;
 
 /// A body of up to this size, as any bed update is, is never refused for want of room. Work on

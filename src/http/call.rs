@@ -11,8 +11,8 @@ use super::route::Route;
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType};
 use crate::gateway::{Gateway, Sender, parse_id};
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
-use crate::refusal::{Cause, Refusal};
 use crate::search::Handling;
 use crate::text::quoted;
 

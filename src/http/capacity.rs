@@ -6,11 +6,11 @@ use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use super::write::with_warnings;
 use crate::access::Role;
-use crate::capacity::{self, Format, Table};
 use crate::fhir::ResourceType;
 use crate::gateway::Sender;
+use crate::intake::sheet::{self, Format, Table};
+use crate::issue::{Cause, Refusal};
 use crate::limits::BUNDLE_BYTES;
-use crate::refusal::{Cause, Refusal};
 use crate::ror::spelling::read_query;
 use crate::search::Options;
 use crate::text::quoted;
@@ -34,7 +34,7 @@ async fn import_sheet(call: &Call) -> Answer {
         let message = "Send the file itself as the body, not a form: with curl, --data-binary @FILE";
         return Err(Refusal::new(Cause::UnsupportedMediaType, message));
     }
-    import(call, capacity::read(&call.body)?, sender).await
+    import(call, sheet::read(&call.body)?, sender).await
 }
 
 async fn import_feed(call: &Call) -> Answer {
@@ -45,7 +45,7 @@ async fn import_feed(call: &Call) -> Answer {
 }
 
 async fn import(call: &Call, table: Table, sender: Sender) -> Answer {
-    let report = capacity::import(call.gateway(), table, &sender, call.header("if-match")?).await?;
+    let report = sheet::import(call.gateway(), table, &sender, call.header("if-match")?).await?;
     let reply = with_warnings(Reply::new(200, "application/json", report.json.to_bytes()), report.warnings);
     Ok(if sender.dry_run { reply.with("etag", report.etag) } else { reply })
 }
@@ -76,7 +76,7 @@ async fn export(call: &Call) -> Answer {
     };
     let (query, warnings) = read_query(&gateway.profiles, ResourceType::Location, &pairs, &options)?;
     let wards = gateway.matches(query.into(), &call.caller).await?;
-    let sheet = call.app.large_requests.run(move || capacity::export(&gateway, &wards, format)).await?;
+    let sheet = call.app.large_requests.run(move || sheet::export(&gateway, &wards, format)).await?;
     let (media_type, extension) = if format == Format::Xlsx { (XLSX, "xlsx") } else { (CSV, "csv") };
     let reply = Reply::new(200, media_type, sheet.bytes)
         .with("ror-rows", sheet.rows.to_string())

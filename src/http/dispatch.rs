@@ -9,15 +9,15 @@ use bytes::Bytes;
 
 use super::body::SMALL;
 use super::call::{Call, pairs};
-use super::negotiate::{Preferences, accepts_gzip, take_format};
+use super::negotiate::{Preferences, accepts_gzip, language, take_format};
 use super::reply::Reply;
 use super::route::{self, Access, Answer, NATIONAL_WRITES, Route};
 use super::{App, body};
 use crate::access::{Caller, without_tokens};
 use crate::gateway::blocking;
+use crate::issue::{Cause, Refusal};
 use crate::limits;
 use crate::metrics::METRICS;
-use crate::refusal::{Cause, Refusal};
 
 /// One sender's many warnings must not flood the log.
 const LOGGED_WARNINGS: usize = 20;
@@ -34,15 +34,17 @@ pub async fn dispatch(request: HttpRequest, mut payload: Payload, app: Data<App>
     let id = request_id(&request);
     let (base, path) = route::normalise(request.path());
     let mut trace = Trace { interaction: "unknown", caller: Caller::Anonymous, pretty: false };
-    let answer = answer(&request, &mut payload, app.into_inner(), base, &path, &mut trace).await;
+    let answer = answer(&request, &mut payload, app.clone().into_inner(), base, &path, &mut trace).await;
 
     let refusal =
         answer.as_ref().err().map(|refusal| (refusal.cause, refusal.issues.first().map(ToString::to_string)));
-    let mut reply = answer.unwrap_or_else(|refusal| Reply::refusal(&refusal, base == NATIONAL_WRITES));
+    let mut reply = answer.unwrap_or_else(|refusal| {
+        Reply::refusal(&refusal, base == NATIONAL_WRITES, language(request.headers()))
+    });
     if let Some((cause, _)) = refusal {
         METRICS.observe_refusal(cause);
         match cause {
-            Cause::MethodNotAllowed => reply = reply.with("allow", route::allowed_methods(&path)),
+            Cause::MethodNotAllowed => reply = reply.with("allow", app.routes.allowed_methods(&path)),
             Cause::Unauthenticated if request.headers().contains_key("authorization") => {
                 reply = reply.with("www-authenticate", r#"Bearer error="invalid_token""#);
             }
@@ -82,7 +84,7 @@ async fn answer(
     trace: &mut Trace,
 ) -> Answer {
     let headers = request.headers();
-    let route = route::find(request.method().as_str(), path);
+    let route = app.routes.find(request.method().as_str(), path);
     trace.interaction = route.as_ref().map_or(trace.interaction, |route| route.name);
     // Before anything else is answered, even that there is no such route.
     let is_open = route.as_ref().is_ok_and(|route| route.access == Access::Open);
@@ -132,7 +134,7 @@ async fn encode(reply: Reply, pretty: bool, gzip: bool) -> Reply {
         return reply.encoded(pretty, gzip);
     }
     let encoded = blocking(move || Ok(reply.encoded(pretty, gzip))).await;
-    encoded.unwrap_or_else(|refusal| Reply::refusal(&refusal, false))
+    encoded.unwrap_or_else(|refusal| Reply::refusal(&refusal, false, Default::default()))
 }
 
 /// The client's own id where it is plain enough for a log, else a new one.

@@ -12,8 +12,8 @@ use super::write::with_warnings;
 use crate::bulk::export::{DELETIONS, File, Job, Request};
 use crate::fhir::date::format_instant;
 use crate::gateway::blocking;
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
-use crate::refusal::{Cause, Refusal};
 use crate::search::Options;
 
 const PARAMETERS_BYTES: usize = 64 * 1024;

@@ -5,7 +5,7 @@ use actix_web::http::Uri;
 use actix_web::http::header::{AUTHORIZATION, HOST, HeaderValue, ORIGIN};
 
 use crate::access::{Caller, Gate, is_loopback};
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use crate::text::quoted;
 
 pub enum Guard {

@@ -10,9 +10,9 @@ use crate::access::Role;
 use crate::fhir::Version;
 use crate::fhir::date::DateTime;
 use crate::gateway::blocking;
+use crate::issue::{Cause, Refusal};
 use crate::json::{Json, json};
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 use crate::store::{Method, Record};
 use crate::text::quoted;
 

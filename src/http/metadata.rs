@@ -41,7 +41,10 @@ async fn metadata(call: &Call) -> Answer {
 
 fn resource(call: &Call, resource_type: ResourceType) -> Value {
     use serde_json::json;
-    let on_types = super::routes()
+    let on_types = call
+        .app
+        .routes
+        .all()
         .filter(|route| route.pattern.starts_with("/fhir/{type}") && !route.pattern.contains('$'));
     let interactions: BTreeSet<&str> = on_types.map(|route| route.name).collect();
     let parameters = Parameter::all_of(resource_type).map(|parameter| {

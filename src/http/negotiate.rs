@@ -1,15 +1,17 @@
-//! How the client wants its answer: `Prefer`, `Accept`, `Accept-Encoding`, `_format`, `_pretty`.
+//! How the client wants its answer: `Prefer`, `Accept`, `Accept-Encoding`, `Accept-Language`,
+//! `_format`, `_pretty`.
 
 use actix_web::http::header::HeaderMap;
 
 use super::call::JSON_TYPES;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Language, Refusal};
 use crate::search::Handling;
 
 #[derive(Clone, Copy)]
 pub struct Preferences {
     pub returns: Returns,
     pub handling: Handling,
+    pub language: Language,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -22,7 +24,11 @@ pub enum Returns {
 impl Preferences {
     /// A preference that is not known is ignored, as RFC 7240 asks.
     pub fn of(headers: &HeaderMap) -> Preferences {
-        let mut preferences = Preferences { returns: Returns::Representation, handling: Handling::Default };
+        let mut preferences = Preferences {
+            returns: Returns::Representation,
+            handling: Handling::Default,
+            language: language(headers),
+        };
         for preference in list(headers, "prefer").flat_map(|item| item.split(';')) {
             match preference.to_ascii_lowercase().replace([' ', '"'], "").as_str() {
                 "return=minimal" => preferences.returns = Returns::Minimal,
@@ -71,6 +77,16 @@ pub fn take_format(query: &mut Vec<(String, String)>, headers: &HeaderMap) -> Re
     Ok(pretty.is_some_and(|value| !value.trim().eq_ignore_ascii_case("false")))
 }
 
+/// French where the client prefers it to English. Of equal weights the first counts.
+pub fn language(headers: &HeaderMap) -> Language {
+    let spoken = list(headers, "accept-language").filter(|item| !is_declined(item)).filter_map(|item| {
+        let tag = item.split([';', '-', '_']).next()?.trim();
+        Some((Language::from_tag(tag)?, weight(item)))
+    });
+    let best = spoken.reduce(|best, next| if next.1 > best.1 { next } else { best });
+    best.map_or(Language::English, |(language, _)| language)
+}
+
 pub fn accepts_gzip(headers: &HeaderMap) -> bool {
     let is_gzip =
         |item: &str| item.split(';').next().is_some_and(|name| name.trim().eq_ignore_ascii_case("gzip"));
@@ -84,7 +100,9 @@ pub fn list<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = &'a 
 }
 
 fn is_declined(item: &str) -> bool {
-    item.split(';')
-        .filter_map(|part| part.trim().strip_prefix("q="))
-        .any(|weight| weight.parse() == Ok(0.0_f32))
+    weight(item) == 0.0
+}
+
+fn weight(item: &str) -> f32 {
+    item.split(';').find_map(|part| part.trim().strip_prefix("q=")?.parse().ok()).unwrap_or(1.0)
 }

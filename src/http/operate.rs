@@ -10,8 +10,8 @@ use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use crate::access::Role;
 use crate::gateway::{Gateway, blocking};
+use crate::issue::{Cause, Refusal};
 use crate::metrics::METRICS;
-use crate::refusal::{Cause, Refusal};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 const AGES: [(&str, i64); 4] = [("1h", 1), ("6h", 6), ("24h", 24), ("7d", 7 * 24)];

@@ -5,7 +5,7 @@ use super::negotiate::list;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use crate::fhir::Version;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use crate::store::Record;
 use crate::text::quoted;
 

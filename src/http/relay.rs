@@ -8,9 +8,9 @@ use super::route::{Access, Answer, Route, route};
 use crate::access::Role;
 use crate::fhir::{Key, ResourceType};
 use crate::gateway::{blocking, parse_id};
-use crate::refusal::{Cause, Refusal};
-use crate::relay::Retry;
+use crate::issue::{Cause, Refusal};
 use crate::text::quoted;
+use crate::upstream::relay::Retry;
 
 /// Refusals name the wards of every establishment, which a vendor may not read.
 const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]);

@@ -15,10 +15,10 @@ use futures_util::{Stream, TryStreamExt, stream};
 
 use crate::bulk::Chunks;
 use crate::bulk::output::gzipped;
-use crate::fhir::{Issue, IssueCode, operation_outcome};
+use crate::fhir::operation_outcome;
 use crate::gateway::Queue;
+use crate::issue::{Cause, Issue, IssueType, Language, Refusal};
 use crate::json::Json;
-use crate::refusal::{Cause, Refusal};
 use crate::store::Record;
 
 const FHIR_JSON: &str = "application/fhir+json; charset=utf-8";
@@ -71,21 +71,21 @@ impl Reply {
         Reply::fhir(status, Bytes::new())
     }
 
-    pub fn outcome(status: u16, issues: &[Issue]) -> Reply {
-        Reply::fhir(status, operation_outcome(issues).to_bytes())
+    pub fn outcome(status: u16, issues: &[Issue], language: Language) -> Reply {
+        Reply::fhir(status, operation_outcome(issues, language).to_bytes())
     }
 
     /// The one way from an error to an answer. `national` asks for the national service's status.
-    pub fn refusal(refusal: &Refusal, national: bool) -> Reply {
+    pub fn refusal(refusal: &Refusal, national: bool, language: Language) -> Reply {
         if national && refusal.cause == Cause::Unprocessable {
             let mut issues = refusal.issues.clone();
             issues
                 .iter_mut()
                 .filter(|issue| issue.is_error())
-                .for_each(|issue| issue.code = IssueCode::BusinessRule);
-            return Reply::outcome(400, &issues);
+                .for_each(|issue| issue.issue_type = IssueType::BusinessRule);
+            return Reply::outcome(400, &issues, language);
         }
-        let reply = Reply::outcome(refusal.cause.status(), &refusal.issues);
+        let reply = Reply::outcome(refusal.cause.status(), &refusal.issues, language);
         match refusal.cause {
             Cause::Busy | Cause::Unavailable | Cause::RateLimited => reply.with("retry-after", "1"),
             Cause::Unauthenticated => reply.with("www-authenticate", "Bearer"),

@@ -6,7 +6,7 @@ use super::call::Call;
 use super::reply::Reply;
 use crate::access::Role;
 use crate::fhir::ResourceType;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use crate::text::{did_you_mean, quoted};
 
 pub const FHIR: &str = "/fhir";
@@ -56,7 +56,7 @@ macro_rules! route {
         }
     };
 }
-pub(super) use route;
+pub(crate) use route;
 
 /// Splits off the FHIR base that a path starts with, and gives the path as it is under `/fhir`.
 pub fn normalise(path: &str) -> (&'static str, String) {
@@ -70,41 +70,55 @@ pub fn normalise(path: &str) -> (&'static str, String) {
     (FHIR, path.to_owned())
 }
 
-pub fn find(method: &str, path: &str) -> Result<&'static Route, Refusal> {
-    let method = if method == "HEAD" { "GET" } else { method };
-    if let Some(route) = super::routes().find(|route| route.method == method && route.matches(path)) {
-        return Ok(route);
+/// Every route that is served. The first that matches is taken.
+pub struct Routes(Vec<&'static Route>);
+
+impl Routes {
+    /// The interface's own routes, and those of the console, which is built on it.
+    pub fn with(console: &'static [Route]) -> Routes {
+        Routes(super::ROUTES.iter().copied().flatten().chain(console).collect())
     }
-    let allowed = allowed_methods(path);
-    if !allowed.is_empty() {
-        let message = format!("{} is not served on {}; use {allowed}", quoted(method), quoted(path));
-        return Err(Refusal::new(Cause::MethodNotAllowed, message));
+
+    pub fn all(&self) -> impl Iterator<Item = &'static Route> {
+        self.0.iter().copied()
     }
-    let types = ResourceType::ALL.map(ResourceType::name);
-    let hint = match path.strip_prefix("/fhir/").and_then(|rest| rest.split('/').next()) {
-        Some(name) if !types.contains(&name) => {
-            format!(". The types are {}{}", types.join(", "), did_you_mean(name, types))
+
+    pub fn find(&self, method: &str, path: &str) -> Result<&'static Route, Refusal> {
+        let method = if method == "HEAD" { "GET" } else { method };
+        if let Some(route) = self.all().find(|route| route.method == method && route.matches(path)) {
+            return Ok(route);
         }
-        Some(_) => ". GET /fhir/metadata lists what is served".to_owned(),
-        None => ". The FHIR base is /fhir".to_owned(),
-    };
-    Err(Refusal::new(Cause::NotFound, format!("Nothing is served at {}{hint}", quoted(path))))
-}
+        let allowed = self.allowed_methods(path);
+        if !allowed.is_empty() {
+            let message = format!("{} is not served on {}; use {allowed}", quoted(method), quoted(path));
+            return Err(Refusal::new(Cause::MethodNotAllowed, message));
+        }
+        let types = ResourceType::ALL.map(ResourceType::name);
+        let hint = match path.strip_prefix("/fhir/").and_then(|rest| rest.split('/').next()) {
+            Some(name) if !types.contains(&name) => {
+                format!(". The types are {}{}", types.join(", "), did_you_mean(name, types))
+            }
+            Some(_) => ". GET /fhir/metadata lists what is served".to_owned(),
+            None => ". The FHIR base is /fhir".to_owned(),
+        };
+        Err(Refusal::new(Cause::NotFound, format!("Nothing is served at {}{hint}", quoted(path))))
+    }
 
-/// Each route's method, pattern and roles (none where it is open), for the test that walks them all.
-pub fn table() -> impl Iterator<Item = (&'static str, &'static str, Option<&'static [Role]>)> {
-    super::routes().map(|route| match route.access {
-        Access::Open => (route.method, route.pattern, None),
-        Access::Roles(roles) => (route.method, route.pattern, Some(roles)),
-    })
-}
+    /// Each route's method, pattern and roles (none where it is open), for the test that walks them all.
+    pub fn table(&self) -> impl Iterator<Item = (&'static str, &'static str, Option<&'static [Role]>)> {
+        self.all().map(|route| match route.access {
+            Access::Open => (route.method, route.pattern, None),
+            Access::Roles(roles) => (route.method, route.pattern, Some(roles)),
+        })
+    }
 
-pub fn allowed_methods(path: &str) -> String {
-    super::routes()
-        .filter(|route| route.matches(path))
-        .map(|route| route.method)
-        .collect::<Vec<_>>()
-        .join(", ")
+    pub fn allowed_methods(&self, path: &str) -> String {
+        self.all()
+            .filter(|route| route.matches(path))
+            .map(|route| route.method)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
 }
 
 impl Route {

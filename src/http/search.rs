@@ -5,7 +5,7 @@ use super::negotiate::take_format;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use super::write::with_warnings;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use crate::ror::spelling::read_query;
 use crate::search::Options;
 use crate::text::quoted;

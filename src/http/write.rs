@@ -7,11 +7,11 @@ use super::negotiate::Returns;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use crate::access::Caller;
-use crate::fhir::{Issue, Key, ResourceType, operation_outcome};
+use crate::fhir::{Key, ResourceType, operation_outcome};
 use crate::gateway::{Action, Criteria, Effect, Precondition, Sender, Target, Write, Written};
+use crate::issue::{Cause, Issue, Refusal};
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
-use crate::refusal::{Cause, Refusal};
 use crate::ror::dialect::Patch;
 use crate::ror::establishment::BUSINESS_ID;
 use crate::search::Document;
@@ -49,8 +49,10 @@ async fn validate(call: &Call) -> Answer {
     call.caller.may_write(write.resource_type)?;
     let sender = Sender { caller: Caller::Operator, dry_run: true, ..call.sender() };
     match call.gateway().write(&write, &sender).await {
-        Ok(Written { warnings, .. }) => Ok(Reply::outcome(200, &warnings)),
-        Err(Refusal { cause: Cause::Unprocessable, issues }) => Ok(Reply::outcome(200, &issues)),
+        Ok(Written { warnings, .. }) => Ok(Reply::outcome(200, &warnings, call.preferences.language)),
+        Err(Refusal { cause: Cause::Unprocessable, issues }) => {
+            Ok(Reply::outcome(200, &issues, call.preferences.language))
+        }
         Err(refusal) => Err(refusal),
     }
 }
@@ -135,14 +137,16 @@ fn patch_of(call: &Call) -> Result<Patch, Refusal> {
 pub fn reply_to(call: &Call, Written { effect, document, after, warnings, .. }: Written) -> Reply {
     let (Some(document), Some((_, resource))) = (&document, after) else {
         return match call.preferences.returns {
-            Returns::OperationOutcome => Reply::outcome(200, &warnings),
+            Returns::OperationOutcome => Reply::outcome(200, &warnings, call.preferences.language),
             _ => Reply { about: document.map(|document| document.record.clone()), ..Reply::empty(204) },
         };
     };
     let body = match call.preferences.returns {
         Returns::Minimal => bytes::Bytes::new(),
         Returns::Representation => resource,
-        Returns::OperationOutcome => operation_outcome(&warnings).to_bytes().into(),
+        Returns::OperationOutcome => {
+            operation_outcome(&warnings, call.preferences.language).to_bytes().into()
+        }
     };
     let mut reply = Reply::fhir(if effect == Effect::Created { 201 } else { 200 }, body);
     let (Key { resource_type, id }, version) = (&document.record.key, document.record.version);

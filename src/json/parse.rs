@@ -6,8 +6,8 @@ use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use smol_str::{SmolStr, ToSmolStr};
 
 use super::{Json, Object, decode_text};
+use crate::issue::{Cause, Refusal};
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 
 /// serde_json hands over a number that it keeps as text as a map with this one key.
 const NUMBER_KEY: &str = "$serde_json::private::Number";

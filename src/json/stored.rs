@@ -12,8 +12,8 @@ use memchr::{memchr, memchr2};
 use smol_str::SmolStr;
 
 use super::{Json, Object};
+use crate::issue::Refusal;
 use crate::limits;
-use crate::refusal::Refusal;
 
 const LONGEST_PHRASE: usize = 512;
 /// Past this a thread forgets them all, and soon has the common ones again.

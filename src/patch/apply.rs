@@ -1,10 +1,9 @@
 //! The five operations: what each asks of its path, and the edit that it makes.
 
 use super::{Action, Content, Operation, cannot_apply, edit, keeps_identity};
-use crate::fhir::IssueCode;
 use crate::fhirpath::{Budget, Place};
+use crate::issue::{IssueType, Refusal};
 use crate::json::Json;
-use crate::refusal::Refusal;
 use crate::text::quoted;
 
 impl Operation {
@@ -48,7 +47,7 @@ impl Operation {
     fn one<'p>(&self, places: &'p [Place]) -> Result<&'p Place, Refusal> {
         match places {
             [place] => Ok(place),
-            [] => Err(self.mismatch(IssueCode::NotFound, "matches nothing")),
+            [] => Err(self.mismatch(IssueType::NotFound, "matches nothing")),
             [first, second, ..] => {
                 let [first, second] = [first, second].map(Place::to_string);
                 let [first, second] = [&first, &second].map(|place| place.trim_start_matches('.'));
@@ -56,7 +55,7 @@ impl Operation {
                     "matches {} elements, such as {first} and {second}, but must match one",
                     places.len()
                 );
-                Err(self.mismatch(IssueCode::MultipleMatches, &what))
+                Err(self.mismatch(IssueType::MultipleMatches, &what))
             }
         }
     }
@@ -64,16 +63,16 @@ impl Operation {
     /// The first item of the list. In part of a list, an index could be counted in two ways.
     fn list<'p>(&self, resource: &Json, places: &'p [Place]) -> Result<&'p Place, Refusal> {
         let Some(first) = places.first() else {
-            return Err(self.mismatch(IssueCode::NotFound, "matches nothing; a list is started with add"));
+            return Err(self.mismatch(IssueType::NotFound, "matches nothing; a list is started with add"));
         };
         match edit::siblings(resource, first).map(|siblings| siblings.eq(places.iter().cloned())) {
-            None => Err(self.mismatch(IssueCode::Structure, "is not a list")),
+            None => Err(self.mismatch(IssueType::Structure, "is not a list")),
             Some(true) => Ok(first),
-            Some(false) => Err(self.mismatch(IssueCode::MultipleMatches, "must match one whole list")),
+            Some(false) => Err(self.mismatch(IssueType::MultipleMatches, "must match one whole list")),
         }
     }
 
-    fn mismatch(&self, code: IssueCode, what: &str) -> Refusal {
+    fn mismatch(&self, code: IssueType, what: &str) -> Refusal {
         cannot_apply(code, format!("The path {} {what}", quoted(&self.path.to_string())))
     }
 }
@@ -81,7 +80,7 @@ impl Operation {
 fn in_range(name: &str, index: usize, last: usize) -> Result<(), Refusal> {
     if index > last {
         return Err(cannot_apply(
-            IssueCode::Value,
+            IssueType::Value,
             format!("The {name} is {index}, but must be from 0 to {last}"),
         ));
     }

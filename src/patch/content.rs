@@ -3,9 +3,9 @@
 use std::sync::LazyLock;
 
 use super::{cannot_apply, edit, malformed};
-use crate::fhir::{Element, IssueCode, Kind, Type};
+use crate::fhir::{Element, Kind, Type};
+use crate::issue::{IssueType, Refusal};
 use crate::json::{Json, Object};
-use crate::refusal::Refusal;
 use crate::text::{did_you_mean, quoted};
 
 /// A value that fits an element.
@@ -33,14 +33,14 @@ impl Content {
         } else {
             let hint = did_you_mean(name, parent.elements().iter().map(|element| element.name));
             let message = format!("{} has no element {}{hint}", parent.name(), quoted(name));
-            return Err(cannot_apply(IssueCode::Structure, message));
+            return Err(cannot_apply(IssueType::Structure, message));
         };
         let variants = variants.unwrap_or(&element.variants);
         let misfit = |given: &str| {
             let types: Vec<&str> = variants.iter().map(|(_, of)| of.name()).collect();
             let types =
                 if types.len() > 8 { "one of the types of R4".to_owned() } else { types.join(" or ") };
-            cannot_apply(IssueCode::Value, format!("{}.{name} takes {types}, not {given}", parent.name()))
+            cannot_apply(IssueType::Value, format!("{}.{name} takes {types}, not {given}", parent.name()))
         };
         let ((key, of), json, twin) = match (Given::read(part)?, variants) {
             (Given::Value { of, json, twin }, _) => {
@@ -57,7 +57,7 @@ impl Content {
                 let advice = "give a value[x], or a name such as valueCoding";
                 let message =
                     format!("Nested parts do not tell the type of {}.{name}; {advice}", parent.name());
-                return Err(cannot_apply(IssueCode::Value, message));
+                return Err(cannot_apply(IssueType::Value, message));
             }
         };
         Ok(Content { element, key, of: *of, json, twin })
@@ -105,7 +105,7 @@ fn check_json_kind(of: Type, json: &Json, twin: &Json) -> Result<(), Refusal> {
         }
         _ => format!("The extensions of a value must be in an object, not {}", twin.kind()),
     };
-    Err(cannot_apply(IssueCode::Value, message))
+    Err(cannot_apply(IssueType::Value, message))
 }
 
 fn assemble(of: Type, parts: &[Json]) -> Result<Json, Refusal> {

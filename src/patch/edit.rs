@@ -5,10 +5,10 @@ use smol_str::SmolStr;
 
 use super::content::Given;
 use super::{Content, cannot_apply, within_depth_limit};
-use crate::fhir::{IssueCode, Kind, Type};
+use crate::fhir::{Kind, Type};
 use crate::fhirpath::{Node, Place, Segment};
+use crate::issue::{IssueType, Refusal};
 use crate::json::{Array, Json, Object};
-use crate::refusal::Refusal;
 
 pub fn get<'a>(resource: &'a Json, place: &Place) -> Result<Node<'a>, Refusal> {
     follow(resource, &place.0)
@@ -122,7 +122,7 @@ pub(super) fn append(members: &mut Object, content: Content) -> Result<(), Refus
         .any(|key| element.variants.iter().any(|(variant, _)| variant == key))
     {
         let message = format!("The element {} is there already and does not repeat", element.name);
-        return Err(cannot_apply(IssueCode::Duplicate, message));
+        return Err(cannot_apply(IssueType::Duplicate, message));
     }
     set(members, content.key, None, content.json, content.twin)
 }
@@ -206,7 +206,7 @@ fn follow<'a>(resource: &'a Json, way: &[Segment]) -> Result<Node<'a>, Refusal> 
 /// The last segment, and the way to its parent.
 fn split(place: &Place) -> Result<(&Segment, &[Segment]), Refusal> {
     let message = "The path is the resource itself, but this operation needs one of its elements";
-    place.0.split_last().ok_or_else(|| cannot_apply(IssueCode::Processing, message))
+    place.0.split_last().ok_or_else(|| cannot_apply(IssueType::Processing, message))
 }
 
 fn check_depth(parent: &[Segment], content: &Content) -> Result<(), Refusal> {
@@ -217,5 +217,5 @@ fn check_depth(parent: &[Segment], content: &Content) -> Result<(), Refusal> {
 }
 
 fn missing() -> Refusal {
-    cannot_apply(IssueCode::Structure, "The resource does not have the shape that R4 gives it at this place")
+    cannot_apply(IssueType::Structure, "The resource does not have the shape that R4 gives it at this place")
 }

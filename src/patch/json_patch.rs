@@ -8,10 +8,9 @@ use json_patch::{
 use serde_json::Value;
 
 use super::{cannot_apply, keeps_identity, malformed, numbered, within_depth_limit, within_operation_limit};
-use crate::fhir::IssueCode;
+use crate::issue::{Cause, IssueType, Refusal};
 use crate::json::{Json, Object};
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 use crate::text::quoted;
 
 /// The library's tree takes some hundred bytes for a value that can be written in two. FHIR is never so dense.
@@ -32,7 +31,7 @@ pub fn apply_json_patch(resource: &Json, patch: &Json) -> Result<Json, Refusal> 
     }
     if measure(&document).members > limits::JSON_MEMBERS {
         let message = format!("An object would pass the limit of {} members", limits::JSON_MEMBERS);
-        return Err(cannot_apply(IssueCode::TooLong, message));
+        return Err(cannot_apply(IssueType::TooLong, message));
     }
     let mut patched = Json::from(document);
     for (key, earlier) in resource.as_object().into_iter().flat_map(Object::iter) {
@@ -102,15 +101,15 @@ fn apply(document: &mut Value, operation: PatchOperation, carried: &mut usize) -
         let path = quoted(path.as_str());
         match error.kind {
             PatchErrorKind::TestFailed => {
-                cannot_apply(IssueCode::Conflict, format!("The value at {path} is not the one tested for"))
+                cannot_apply(IssueType::Conflict, format!("The value at {path} is not the one tested for"))
             }
             PatchErrorKind::InvalidPointer => {
-                cannot_apply(IssueCode::NotFound, format!("There is no place {path}"))
+                cannot_apply(IssueType::NotFound, format!("There is no place {path}"))
             }
             PatchErrorKind::InvalidFromPointer => {
-                cannot_apply(IssueCode::NotFound, "There is nothing at \"from\"")
+                cannot_apply(IssueType::NotFound, "There is nothing at \"from\"")
             }
-            other => cannot_apply(IssueCode::Processing, format!("At {path}: {other}")),
+            other => cannot_apply(IssueType::Processing, format!("At {path}: {other}")),
         }
     })
 }

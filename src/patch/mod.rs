@@ -15,11 +15,10 @@ pub use content::Content;
 pub use json_patch::apply_json_patch;
 pub use operation::{Action, Operation, operations_of};
 
-use crate::fhir::{Issue, IssueCode};
 use crate::fhirpath::Budget;
+use crate::issue::{Cause, Issue, IssueType, Refusal};
 use crate::json::Json;
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 
 /// Applies a `Parameters` document. Every operation is read before the first is applied.
 pub fn apply_fhirpath_patch(resource: &Json, parameters: &Json) -> Result<Json, Refusal> {
@@ -34,7 +33,7 @@ pub fn apply_fhirpath_patch(resource: &Json, parameters: &Json) -> Result<Json, 
 }
 
 fn numbered(index: usize) -> impl Fn(Refusal) -> Refusal {
-    move |refusal| refusal.within(format_args!("Operation {}", index + 1))
+    move |refusal| refusal.within_uncoded(format_args!("Operation {}", index + 1))
 }
 
 fn within_operation_limit(operations: &[Json]) -> Result<&[Json], Refusal> {
@@ -50,14 +49,14 @@ fn keeps_identity(name: &str, before: &Json, after: &Json) -> Result<(), Refusal
     if before == after {
         return Ok(());
     }
-    Err(cannot_apply(IssueCode::BusinessRule, format!("A patch cannot change the resource's {name}")))
+    Err(cannot_apply(IssueType::BusinessRule, format!("A patch cannot change the resource's {name}")))
 }
 
 /// A resource nested deeper could be stored, but never read again.
 fn within_depth_limit(depth: usize) -> Result<(), Refusal> {
     if depth > limits::JSON_DEPTH {
         let message = format!("The result would pass the limit of {} levels of nesting", limits::JSON_DEPTH);
-        return Err(cannot_apply(IssueCode::TooLong, message));
+        return Err(cannot_apply(IssueType::TooLong, message));
     }
     Ok(())
 }
@@ -66,6 +65,6 @@ fn malformed(message: impl Into<String>) -> Refusal {
     Refusal::new(Cause::Malformed, message)
 }
 
-fn cannot_apply(code: IssueCode, message: impl Into<String>) -> Refusal {
+fn cannot_apply(code: IssueType, message: impl Into<String>) -> Refusal {
     Refusal::unprocessable(vec![Issue::error(code, message)])
 }

@@ -5,8 +5,8 @@ use smol_str::SmolStr;
 use super::content::Given;
 use super::{malformed, within_operation_limit};
 use crate::fhirpath::Expression;
+use crate::issue::Refusal;
 use crate::json::Json;
-use crate::refusal::Refusal;
 use crate::text::{did_you_mean, quoted};
 
 #[derive(Clone, Debug)]

@@ -53,7 +53,7 @@ fn shown(result: Result<Json, Refusal>) -> String {
             patched.to_string()
         }
         Err(Refusal { cause, issues }) => {
-            format!("{} {}: {}", cause.status(), issues[0].code.as_str(), issues[0].message)
+            format!("{} {}: {}", cause.status(), issues[0].issue_type.as_str(), issues[0].message)
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Required bindings: is the code in the value set?
 
 use super::{Findings, Place, Rule, ValueSet};
-use crate::fhir::{IssueCode, Kind, Type};
+use crate::fhir::{Kind, Type};
+use crate::issue::IssueType;
 use crate::json::Json;
 use crate::text::quoted;
 
@@ -26,7 +27,7 @@ pub fn check(value: &Json, r4_type: Type, value_set: &ValueSet, place: &Place, f
         }
     }
     if !is_satisfied {
-        findings.add(Rule::Profile, IssueCode::CodeInvalid, place, || {
+        findings.add(Rule::Profile, IssueType::CodeInvalid, place, || {
             format!("{}: {}", place.subject(), why_not(codings, value_set))
         });
     }
@@ -37,7 +38,7 @@ fn check_bare(value: &Json, value_set: &ValueSet, place: &Place, findings: &mut 
     let Some(code) = value.as_str() else { return };
     match value_set.concept(code) {
         Some(concept) if concept.is_deprecated => deprecated(code, value_set, place, findings),
-        None if value_set.is_complete() => findings.add(Rule::Profile, IssueCode::CodeInvalid, place, || {
+        None if value_set.is_complete() => findings.add(Rule::Profile, IssueType::CodeInvalid, place, || {
             format!("{}: the code {} is not in {}", place.subject(), quoted(code), allowed(value_set))
         }),
         _ => {}
@@ -45,7 +46,7 @@ fn check_bare(value: &Json, value_set: &ValueSet, place: &Place, findings: &mut 
 }
 
 fn deprecated(code: &str, value_set: &ValueSet, place: &Place, findings: &mut Findings) {
-    findings.add(Rule::Discouraged, IssueCode::CodeInvalid, place, || {
+    findings.add(Rule::Discouraged, IssueType::CodeInvalid, place, || {
         format!(
             "{}: the code {} is deprecated; use a current code of {}",
             place.subject(),

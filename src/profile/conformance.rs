@@ -3,7 +3,8 @@
 use super::definition::contains;
 use super::walk::{Member, Walk, shown};
 use super::{Definition, Place, Rule, binding, last_segment};
-use crate::fhir::{Element, IssueCode, Type};
+use crate::fhir::{Element, Type};
+use crate::issue::IssueType;
 use crate::json::Json;
 use crate::text::quoted;
 
@@ -11,7 +12,7 @@ impl<'a> Walk<'a> {
     pub fn has_allowed_type(&mut self, member: &Member, definition: &Definition, place: &Place) -> bool {
         let is_allowed = definition.types.is_empty() || definition.types.contains(&member.r4_type);
         if !is_allowed {
-            self.findings.add(Rule::Profile, IssueCode::Structure, place, || {
+            self.findings.add(Rule::Profile, IssueType::Structure, place, || {
                 let variants =
                     member.element.variants.iter().filter(|(_, found)| definition.types.contains(found));
                 let keys: Vec<&str> = variants.map(|(key, _)| key.as_str()).collect();
@@ -27,7 +28,7 @@ impl<'a> Walk<'a> {
             binding::check(value, r4_type, value_set, place, &mut self.findings);
         }
         if let Some(pattern) = definition.pattern.as_ref().filter(|pattern| !contains(value, pattern)) {
-            self.findings.add(Rule::Profile, IssueCode::Value, place, || match value.as_str() {
+            self.findings.add(Rule::Profile, IssueType::Value, place, || match value.as_str() {
                 Some(text) => format!("{} must be {pattern}, not {}", place.subject(), quoted(text)),
                 None => format!(
                     "{} must contain {pattern}, but is {}",
@@ -60,7 +61,7 @@ impl<'a> Walk<'a> {
     fn wrong_count(&mut self, element: &Element, definition: &Definition, count: usize, parent: &Place) {
         let url = definition.url();
         let place = if url.is_empty() { parent.child(element.name) } else { parent.extensions(url) };
-        let code = if count < definition.min { IssueCode::Required } else { IssueCode::Structure };
+        let code = if count < definition.min { IssueType::Required } else { IssueType::Structure };
         self.findings.add(Rule::Profile, code, &place, || {
             let what = match (url, definition.slice_name.as_str()) {
                 ("", "") => format!("element {}", element.name),
@@ -94,7 +95,7 @@ impl<'a> Walk<'a> {
     ) -> Option<&'a Definition> {
         let url = value?["url"].as_str()?;
         if member.element.name == "modifierExtension" {
-            self.findings.add(Rule::Profile, IssueCode::NotSupported, place, || {
+            self.findings.add(Rule::Profile, IssueType::NotSupported, place, || {
                 format!("The modifierExtension {} changes the meaning in a way that the gateway does not know; remove it, or send it as an extension", quoted(url))
             });
             return None;
@@ -105,7 +106,7 @@ impl<'a> Walk<'a> {
             .iter()
             .any(|context| member.owner.is(context) || parent.url() == Some(context))
         {
-            self.findings.add(Rule::Profile, IssueCode::Structure, place, || {
+            self.findings.add(Rule::Profile, IssueType::Structure, place, || {
                 let contexts: Vec<&str> =
                     definition.contexts.iter().map(|context| last_segment(context)).collect();
                 format!(

@@ -1,7 +1,7 @@
 //! What validation finds, before anyone has decided how much it matters.
 
 use super::Place;
-use crate::fhir::IssueCode;
+use crate::issue::IssueType;
 use crate::limits;
 
 /// The kind of rule that was broken. The caller gives each kind its severity.
@@ -20,7 +20,7 @@ pub enum Rule {
 #[derive(Clone, Debug)]
 pub struct Finding {
     pub rule: Rule,
-    pub code: IssueCode,
+    pub code: IssueType,
     pub message: String,
     pub expression: String,
     /// The index of the resource's own extension that it lies in, if any.
@@ -36,7 +36,7 @@ pub struct Findings {
 
 impl Findings {
     #[cold]
-    pub fn add(&mut self, rule: Rule, code: IssueCode, place: &Place, message: impl FnOnce() -> String) {
+    pub fn add(&mut self, rule: Rule, code: IssueType, place: &Place, message: impl FnOnce() -> String) {
         let count = &mut self.counts[rule as usize];
         *count += 1;
         if *count <= limits::ISSUES {

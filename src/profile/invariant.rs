@@ -3,8 +3,9 @@
 use foldhash::HashMap;
 
 use super::{Findings, LoadError, Place, Rule};
-use crate::fhir::{IssueCode, Type};
+use crate::fhir::Type;
 use crate::fhirpath::{Budget, Expression, Node};
+use crate::issue::IssueType;
 use crate::json::Json;
 
 #[derive(Clone, Debug)]
@@ -43,7 +44,7 @@ impl Invariant {
         let mut budget = Budget::new(u64::MAX);
         if let Ok(Some(false)) = self.expression.test_at(Node::new(r4_type, value, None), value, &mut budget)
         {
-            findings.add(rule, IssueCode::Invariant, place, || self.message.clone());
+            findings.add(rule, IssueType::Invariant, place, || self.message.clone());
         }
     }
 }

@@ -7,7 +7,8 @@ use foldhash::HashMap;
 use super::walk::shown;
 use super::{Findings, Place, Rule, narrative};
 use crate::fhir::date::{DateTime, Precision};
-use crate::fhir::{Element, Id, IssueCode, Type};
+use crate::fhir::{Element, Id, Type};
+use crate::issue::IssueType;
 use crate::json::Json;
 use crate::text::quoted;
 
@@ -27,14 +28,14 @@ pub fn r4_codes(system: &str) -> Option<&'static str> {
 pub fn check(value: &Json, r4_type: Type, element: &Element, place: &Place, findings: &mut Findings) -> bool {
     if let Err(wanted) = format(value, r4_type.name()) {
         let message = || format!("{} must be {wanted}, not {}", place.subject(), shown(value));
-        findings.add(Rule::Standard, IssueCode::Value, place, message);
+        findings.add(Rule::Standard, IssueType::Value, place, message);
         return false;
     }
     let Some(text) = value.as_str() else { return true };
     if let Some((name, codes)) = element.value_set.and_then(|name| CODES.get_key_value(name))
         && !codes.split(' ').any(|code| code == text)
     {
-        findings.add(Rule::Standard, IssueCode::CodeInvalid, place, || {
+        findings.add(Rule::Standard, IssueType::CodeInvalid, place, || {
             let listed =
                 if codes.len() < 200 { format!(" ({})", codes.replace(' ', ", ")) } else { String::new() };
             format!("{}: the code {} is not in {name}{listed}", place.subject(), quoted(text))
@@ -43,12 +44,12 @@ pub fn check(value: &Json, r4_type: Type, element: &Element, place: &Place, find
     if r4_type.name() == "xhtml"
         && let Err(reason) = narrative::check(text)
     {
-        findings.add(Rule::Standard, IssueCode::Invariant, place, || format!("The narrative {reason}"));
+        findings.add(Rule::Standard, IssueType::Invariant, place, || format!("The narrative {reason}"));
     }
     if text.len() > LONGEST_STRING && r4_type.is("string") && text.chars().count() > LONGEST_STRING {
         let message =
             || format!("{} is longer than the {LONGEST_STRING} characters that R4 allows", place.subject());
-        findings.add(Rule::Discouraged, IssueCode::TooLong, place, message);
+        findings.add(Rule::Discouraged, IssueType::TooLong, place, message);
     }
     true
 }

@@ -5,7 +5,8 @@
 
 use super::walk::Walk;
 use super::{Definition, Place, Rule};
-use crate::fhir::{Element, IssueCode, Key, Kind, Type};
+use crate::fhir::{Element, Key, Kind, Type};
+use crate::issue::IssueType;
 use crate::json::Json;
 use crate::limits;
 use crate::text::quoted;
@@ -46,7 +47,7 @@ impl Walk<'_> {
         } else {
             return;
         };
-        self.findings.add(rule, IssueCode::Value, place, || {
+        self.findings.add(rule, IssueType::Value, place, || {
             format!(
                 "{} must refer to {allowed}, not to {}",
                 place.subject(),

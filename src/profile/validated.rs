@@ -3,10 +3,10 @@
 use bytes::Bytes;
 
 use super::{Findings, Profiles, walk};
-use crate::fhir::{Issue, Key, ResourceType};
+use crate::fhir::{Key, ResourceType};
+use crate::issue::{Cause, Issue, Refusal};
 use crate::json::{Json, Phrase};
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 
 /// A resource that passed validation. Only [`Profiles::validate`] can make one.
 #[derive(Clone, Debug)]

@@ -4,7 +4,8 @@ use foldhash::HashSet;
 
 use super::definition::MOST_SLICES;
 use super::{Definition, Findings, Place, Profiles, Rule, primitive};
-use crate::fhir::{Element, IssueCode, Key, Kind, ResourceType, Type};
+use crate::fhir::{Element, Key, Kind, ResourceType, Type};
+use crate::issue::IssueType;
 use crate::json::{Json, Object};
 use crate::text::{did_you_mean, quoted};
 
@@ -118,7 +119,7 @@ impl<'a> Walk<'a> {
         for element in owner.elements().iter().filter(|element| element.required && seen & bit(element) == 0)
         {
             let message = || format!("{} lacks the required element {}", place.subject(), element.name);
-            self.findings.add(Rule::Standard, IssueCode::Required, &place.child(element.name), message);
+            self.findings.add(Rule::Standard, IssueType::Required, &place.child(element.name), message);
         }
         for (element, definition) in definition.map_or(&[][..], |definition| &definition.elements) {
             if seen & bit(element) == 0 && !element.required {
@@ -274,7 +275,7 @@ impl<'a> Walk<'a> {
             Some(_) if member.owner.name() == "Extension" && definition.is_some() => {
                 let message =
                     || format!("{} must have a {}, not only _{}", place.subject(), member.key, member.key);
-                self.findings.add(Rule::Profile, IssueCode::Required, place, message);
+                self.findings.add(Rule::Profile, IssueType::Required, place, message);
             }
             Some(_) => {}
         }
@@ -298,11 +299,11 @@ impl<'a> Walk<'a> {
     }
 
     fn malformed(&mut self, place: &Place, message: impl FnOnce() -> String) {
-        self.findings.add(Rule::Standard, IssueCode::Structure, place, message);
+        self.findings.add(Rule::Standard, IssueType::Structure, place, message);
     }
 
     pub fn invariant_broken(&mut self, place: &Place, key: &str, words: &str) {
-        self.findings.add(Rule::Standard, IssueCode::Invariant, place, || format!("{words} ({key})"));
+        self.findings.add(Rule::Standard, IssueType::Invariant, place, || format!("{words} ({key})"));
     }
 }
 

@@ -6,7 +6,7 @@
 use super::condition::{Condition, Link, Test};
 use super::parameter::{Group, Kind};
 use super::predicate::Predicate;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 
 /// Criteria that a query may grow to, once `or` and repeats are multiplied out.
 const EXPANDED_CRITERIA: usize = 1_000;

@@ -6,7 +6,7 @@ use super::parameter::{Kind, Parameter};
 use super::predicate::{Comparison, Predicate, Prefix, Reading};
 use super::query::{Options, bad_request};
 use crate::fhir::ResourceType;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use crate::text::{did_you_mean, quoted};
 
 /// References that one criterion may follow, by chain or `_has`.

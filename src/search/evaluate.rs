@@ -18,7 +18,7 @@ use super::query::{Query, bad_request};
 use super::rows::Union;
 use super::term::{Term, Value};
 use crate::fhir::ResourceType;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 
 /// A search may take this many steps for each row of the index, and [`LEAST_STEPS`] besides.
 const STEPS_PER_ROW: u64 = 10;

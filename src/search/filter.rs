@@ -11,8 +11,8 @@ use nom::multi::many0_count;
 use nom::sequence::{delimited, preceded, terminated};
 use nom::{IResult, Parser};
 
+use crate::issue::{Cause, Refusal};
 use crate::limits::{EXPRESSION_BYTES, EXPRESSION_DEPTH, size_in_words};
-use crate::refusal::{Cause, Refusal};
 use crate::text::quoted;
 
 const OPERATORS: [&str; 19] = [

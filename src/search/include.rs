@@ -10,7 +10,7 @@ use super::evaluate::Evaluation;
 use super::parameter::Parameter;
 use super::query::bad_request;
 use crate::fhir::ResourceType;
-use crate::refusal::Refusal;
+use crate::issue::Refusal;
 use crate::text::{did_you_mean, quoted};
 
 /// One reference, followed one way between two types.

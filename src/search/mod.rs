@@ -42,9 +42,9 @@ use self::evaluate::Evaluation;
 use self::include::Closure;
 use self::order::Order;
 use crate::fhir::ResourceType;
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
 use crate::limits::INCLUDES_PER_PAGE;
-use crate::refusal::{Cause, Refusal};
 
 impl Index {
     pub fn search(&self, query: &Query, scope: &dyn Scope) -> Result<Page, Refusal> {

@@ -7,8 +7,8 @@ use foldhash::HashMap;
 use smol_str::{SmolStr, format_smolstr};
 
 use super::term::Real;
+use crate::issue::{Cause, Refusal};
 use crate::json::decode_text;
-use crate::refusal::{Cause, Refusal};
 use crate::text::{fold, quoted};
 
 const EARTH_RADIUS_KM: f64 = 6371.0088;
@@ -85,7 +85,7 @@ impl Communes {
         std::fs::read(path)
             .map_err(|error| Refusal::new(Cause::Malformed, error.to_string()))
             .and_then(|bytes| Communes::parse(&decode_text(&bytes, None)?))
-            .map_err(|refusal| refusal.within(path.display()))
+            .map_err(|refusal| refusal.within_uncoded(path.display()))
     }
 
     pub(super) fn centre(&self, code: &str) -> Option<Point> {
@@ -109,7 +109,7 @@ impl Communes {
             if row.iter().all(str::is_empty) {
                 continue;
             }
-            let at_line = |message| refuse(message).within(format!("line {}", line_of(&row, text)));
+            let at_line = |message| refuse(message).within_uncoded(format!("line {}", line_of(&row, text)));
             let is_header = layout.is_none() && row.iter().all(|cell| degrees(cell).is_none());
             if is_header {
                 layout = Some(Layout::of_header(&row).map_err(at_line)?);

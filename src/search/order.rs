@@ -18,8 +18,8 @@ use super::parameter::{Kind, Parameter};
 use super::query::{Query, bad_request};
 use super::term::{Real, Value};
 use crate::fhir::{Id, ResourceType};
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
-use crate::refusal::{Cause, Refusal};
 
 const SORT_KEYS: usize = 4;
 /// Text is sorted by this many characters, so that a cursor always fits in a URL.

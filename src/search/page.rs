@@ -13,8 +13,8 @@ use super::query::Query;
 use super::term::Value;
 use super::unit::UCUM;
 use crate::fhir::{Type, operation_outcome};
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
-use crate::refusal::{Cause, Refusal};
 use crate::store::Body;
 
 const DISTANCE: &str = "http://hl7.org/fhir/StructureDefinition/location-distance";
@@ -69,7 +69,7 @@ impl Page {
             output.extend_from_slice(std::mem::replace(&mut separator, b","));
             Json::from([
                 ("fullUrl", format!("urn:uuid:{}", uuid::Uuid::new_v4()).into()),
-                ("resource", operation_outcome(query.ignored())),
+                ("resource", operation_outcome(query.ignored(), Default::default())),
                 ("search", Json::from([("mode", "outcome".into())])),
             ])
             .write(&mut output);

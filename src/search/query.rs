@@ -10,8 +10,8 @@ use super::filter::Filter;
 use super::include::Include;
 use super::order::{Cursor, SortKey};
 use super::predicate::{Predicate, Token};
-use crate::fhir::{Issue, IssueCode, Key, ResourceType, Type};
-use crate::refusal::{Cause, Refusal};
+use crate::fhir::{Key, ResourceType, Type};
+use crate::issue::{Cause, Issue, IssueType, Refusal};
 use crate::text::{did_you_mean, quoted};
 
 const DEFAULT_COUNT: usize = 200;
@@ -99,14 +99,17 @@ impl Query {
         let is_lenient = options.handling == Handling::Lenient && !options.criteria_only;
         let mut criteria = Vec::new();
         for (name, value) in pairs {
-            match query.read(&name, &value, options, &mut criteria).map_err(|r| r.within(quoted(&name))) {
+            match query
+                .read(&name, &value, options, &mut criteria)
+                .map_err(|r| r.within_uncoded(quoted(&name)))
+            {
                 Ok(()) if name == "_cursor" => {}
                 Ok(()) => query.pairs.push((name, value)),
                 // A filter is never dropped whole for one unknown name in it.
                 Err(unknown) if is_lenient && unknown.cause == Cause::Unsupported && name != "_filter" => {
                     query
                         .ignored
-                        .push(Issue::warning(IssueCode::NotSupported, format!("Left out {unknown}")));
+                        .push(Issue::warning(IssueType::NotSupported, format!("Left out {unknown}")));
                 }
                 Err(refusal) => return Err(refusal),
             }
@@ -209,7 +212,7 @@ impl Query {
             Filter::Not(filter) => self.read_filter(filter, options).map(Condition::negated),
             Filter::Test { name, operator, value } => Criterion { operator: Some(operator), value, options }
                 .parse(self.resource_type, name)
-                .map_err(|refusal| refusal.within(quoted(name))),
+                .map_err(|refusal| refusal.within_uncoded(quoted(name))),
             Filter::Value(value) => {
                 Err(bad_request(format!("{} needs a parameter and an operator", quoted(value))))
             }
@@ -252,7 +255,7 @@ impl Query {
 
     fn check_results(&self) -> Result<(), Refusal> {
         if self.cursor.as_ref().is_some_and(|cursor| !cursor.fits(&self.sort)) {
-            return Err(foreign_cursor().within("\"_cursor\""));
+            return Err(foreign_cursor().within_uncoded("\"_cursor\""));
         }
         if self.sort.iter().any(SortKey::is_distance) && self.proximity().is_none() {
             return Err(bad_request("Sorting by distance needs a near or near-insee-code criterion"));

@@ -6,10 +6,10 @@ use std::ops::Range;
 use jiff::Timestamp;
 
 use crate::access::Caller;
+use crate::fhir::ResourceType;
 use crate::fhir::date::DateTime;
-use crate::fhir::{Issue, IssueCode, ResourceType};
 use crate::gateway::Gateway;
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Issue, IssueType, Refusal};
 use crate::ror::spelling::read_query;
 use crate::search::{Options, Query};
 use crate::text::{did_you_mean, quoted};
@@ -53,7 +53,7 @@ impl Request {
         for (name, value) in pairs {
             request
                 .read(gateway, name, value.trim(), options)
-                .map_err(|refusal| refusal.within(quoted(name)))?;
+                .map_err(|refusal| refusal.within_uncoded(quoted(name)))?;
         }
         let (types, filters) = (&mut request.types, &request.filters);
         if let Some(in_url) = in_url {
@@ -121,7 +121,7 @@ impl Request {
                 let message = format!(
                     "_outputFormat is {with_plus}, but the files are NDJSON: one resource on each line"
                 );
-                self.warnings.push(Issue::warning(IssueCode::NotSupported, message));
+                self.warnings.push(Issue::warning(IssueType::NotSupported, message));
             }
             "_outputFormat" => return Err(unsupported(value, "application/fhir+ndjson")),
             "includeAssociatedData" if value == COMPLETE_EXTRACT => self.is_complete_extract = true,

@@ -9,7 +9,7 @@ use super::Request;
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType, Version};
 use crate::gateway::{Gateway, resource_of};
-use crate::refusal::Refusal;
+use crate::issue::Refusal;
 use crate::search::{Document, Handling, Index, Options, Query, Scope};
 use crate::store::Sequence;
 

@@ -5,8 +5,8 @@ use uuid::Uuid;
 
 use crate::fhir::{Id, Key, ResourceType, check_members};
 use crate::gateway::{parse_id, served_type};
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
-use crate::refusal::{Cause, Refusal};
 
 /// A failure says how many lines into the text it lies.
 pub fn parse(text: &[u8]) -> Result<Json, (u64, String)> {

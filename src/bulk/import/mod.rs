@@ -24,11 +24,11 @@ use self::split::{Piece, Splitter};
 use self::waiting::Waiting;
 use self::writer::Writer;
 use super::{backup, input};
-use crate::fhir::{Issue, Key, references};
+use crate::fhir::{Key, references};
 use crate::gateway::{Criteria, Effect, Gateway};
+use crate::issue::{Cause, Issue, Refusal};
 use crate::json::Json;
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 use crate::text::quoted;
 
 const UNCHECKED: &str =

@@ -7,8 +7,9 @@ use jiff::Timestamp;
 
 use super::Item;
 use super::waiting::Waiting;
-use crate::fhir::{Issue, IssueCode, Key};
+use crate::fhir::Key;
 use crate::gateway::Gateway;
+use crate::issue::{Issue, IssueType};
 use crate::store::Method;
 
 /// The newest version of each resource in the pages of a history, which may come in any order.
@@ -66,15 +67,15 @@ impl Overwrites {
         if own.zip(served).is_some_and(|(own, (_, updated))| own < updated) {
             let message = "It is left out, since the resource was patched or deleted after this record's \
                 meta.lastUpdated; remove that element to import it all the same";
-            return Err(Issue::warning(IssueCode::Informational, message));
+            return Err(Issue::warning(IssueType::Informational, message));
         }
         Ok(if !self.written.insert(item.key.clone()) {
             let message =
                 "It replaces an earlier record of this import, which has the same id and other content";
-            Some(Issue::warning(IssueCode::Duplicate, message))
+            Some(Issue::warning(IssueType::Duplicate, message))
         } else {
             let message = "It replaces a version that a patch made, whose counts may have been more recent";
-            (served.is_some() && own.is_none()).then(|| Issue::warning(IssueCode::Conflict, message))
+            (served.is_some() && own.is_none()).then(|| Issue::warning(IssueType::Conflict, message))
         })
     }
 }

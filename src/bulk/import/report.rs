@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::fhir::{Issue, IssueCode, Key};
+use crate::fhir::Key;
 use crate::gateway::Effect;
-use crate::refusal::Refusal;
+use crate::issue::{Issue, IssueType, Refusal};
 
 /// Warnings of further kinds are only counted.
 const KINDS: usize = 50;
@@ -29,7 +29,7 @@ pub struct Report<'a> {
     unchanged: u64,
     pub refused: u64,
     /// For each code and element: how many, and the first.
-    warnings: HashMap<(IssueCode, String), (u64, String)>,
+    warnings: HashMap<(IssueType, String), (u64, String)>,
     other_warnings: u64,
 }
 

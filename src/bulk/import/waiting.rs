@@ -13,8 +13,8 @@ use super::report::Place;
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType, Version};
 use crate::gateway::Gateway;
+use crate::issue::Refusal;
 use crate::json::Json;
-use crate::refusal::Refusal;
 use crate::search::{Document, Index, Query};
 use crate::store::{Body, Method, Record};
 

@@ -12,9 +12,9 @@ use tokio::task::JoinHandle;
 use super::Item;
 use super::report::{Outcome, Place, Report};
 use crate::access::Caller;
-use crate::fhir::{Issue, Key, ResourceType};
+use crate::fhir::{Key, ResourceType};
 use crate::gateway::{Action, Criteria, Effect, Gateway, Queue, Sender, Target, Write, Written};
-use crate::refusal::Refusal;
+use crate::issue::{Issue, Refusal};
 use crate::search::Lookup;
 
 /// Enough to share a sync among many, and few enough that their trees stay in the processor's cache.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::access::Caller;
 use crate::gateway::{Gateway, Sender, Write};
 use crate::generate::Directory;
-use crate::refusal::Refusal;
+use crate::issue::Refusal;
 use crate::ror::url;
 
 const WARDS: usize = 24;

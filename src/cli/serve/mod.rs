@@ -18,9 +18,9 @@ use validator::ValidateUrl;
 use super::Failure;
 use super::files::print;
 use super::options::{Rules, Storage};
-use crate::capacity::Feeds;
 use crate::gateway::{Gateway, Queue, blocking};
 use crate::http::{App, Server};
+use crate::intake::feed::Feeds;
 use crate::search::Communes;
 
 /// Bundles, spreadsheets and large resources that may wait for their turn, each with its body.
@@ -86,6 +86,7 @@ pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
         ))
     })?;
     let app = App {
+        routes: crate::http::Routes::with(crate::console::ROUTES),
         relay: arguments.upstream.start(&gateway, arguments.demo)?,
         gateway,
         strict: arguments.rules.strict,

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::cli::Failure;
 use crate::gateway::Gateway;
-use crate::relay::{Client, Credentials, Endpoint, Relay, Secret, Task};
+use crate::upstream::relay::{Client, Credentials, Endpoint, Relay, Secret, Task};
 
 const CLIENT_SECRET: &str = "ROR_GATEWAY_UPSTREAM_CLIENT_SECRET";
 const TOKEN: &str = "ROR_GATEWAY_UPSTREAM_TOKEN";

@@ -12,9 +12,9 @@ use crate::http::dispatch::admit;
 use crate::http::negotiate::take_format;
 use crate::http::route::{self, Answer, FHIR};
 use crate::http::write::{criteria_in, is_write, write_of};
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 use crate::text::{did_you_mean, quoted};
 
 const HEADERS: [(&str, &str); 3] =
@@ -39,7 +39,7 @@ impl<'a> Entry<'a> {
         let relative = url.strip_prefix(&outer.base_url).unwrap_or(url).trim_start_matches('/');
         let (path, query) = relative.split_once('?').unwrap_or((relative, ""));
         let (_, path) = route::normalise(&format!("{FHIR}/{path}"));
-        let route = route::find(method, &path)?;
+        let route = outer.app.routes.find(method, &path)?;
         if !is_write(route) && !READS.contains(&route.name) {
             return Err(Refusal::new(
                 Cause::Unsupported,

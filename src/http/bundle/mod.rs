@@ -11,9 +11,9 @@ use super::route::{Access, Answer, Route, route};
 use super::write::reply_to;
 use crate::fhir::check_members;
 use crate::gateway::{Sender, Target, Write};
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
 use crate::limits;
-use crate::refusal::{Cause, Refusal};
 use entry::Entry;
 use writer::Responses;
 
@@ -148,5 +148,5 @@ async fn rehearse_reads(entries: &[Entry<'_>], writes: &[Write]) -> Result<(), R
 }
 
 fn about(index: usize, refusal: Refusal) -> Refusal {
-    refusal.within(format_args!("Bundle.entry[{index}]"))
+    refusal.within_uncoded(format_args!("Bundle.entry[{index}]"))
 }

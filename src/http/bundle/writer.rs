@@ -3,12 +3,13 @@
 use actix_web::http::StatusCode;
 
 use crate::fhir::date::format_instant;
-use crate::fhir::{Issue, operation_outcome};
+use crate::fhir::operation_outcome;
 use crate::http::call::Call;
 use crate::http::negotiate::Returns;
 use crate::http::reply::Reply;
 use crate::http::route::Answer;
 use crate::http::write::with_warnings;
+use crate::issue::Issue;
 use crate::json::{Json, Object};
 use crate::limits;
 use crate::store::Record;
@@ -81,7 +82,9 @@ impl<'a> Responses<'a> {
 
     pub fn push(&mut self, answer: Answer) {
         let refused = answer.is_err();
-        let mut reply = answer.unwrap_or_else(|refusal| Reply::refusal(&refusal, self.call.national));
+        let mut reply = answer.unwrap_or_else(|refusal| {
+            Reply::refusal(&refusal, self.call.national, self.call.preferences.language)
+        });
         let mut response = response_of(reply.status, reply.about.as_ref());
         let mut entry = Object::default();
         if let Some(Record { key, .. }) = reply.about.as_ref().filter(|record| record.body.is_some()) {
@@ -95,7 +98,7 @@ impl<'a> Responses<'a> {
             response
                 .insert("outcome", Json::decode(&std::mem::take(&mut reply.body), None).unwrap_or_default());
         } else if !reply.warnings.is_empty() {
-            response.insert("outcome", operation_outcome(&reply.warnings));
+            response.insert("outcome", operation_outcome(&reply.warnings, self.call.preferences.language));
         }
         entry.insert("response", response.into());
         let is_left_out =

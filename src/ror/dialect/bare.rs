@@ -6,10 +6,10 @@ use super::values::unquoted;
 use super::{Work, ambiguous, business_rule, url_of};
 use crate::fhir::{Kind, Type};
 use crate::fhirpath::{Expression, Place};
+use crate::issue::{Cause, Refusal};
 use crate::json::Json;
 use crate::patch::edit;
 use crate::profile::Definition;
-use crate::refusal::{Cause, Refusal};
 use crate::text::quoted;
 
 pub struct Value {
@@ -107,7 +107,7 @@ impl Work<'_> {
         }
         let (key, json) = value
             .typed(definition, &extension)
-            .map_err(|refusal| refusal.within(quoted(url_of(&extension))))?;
+            .map_err(|refusal| refusal.within_uncoded(quoted(url_of(&extension))))?;
         if let Some(members) = extension.as_object_mut() {
             members.retain(|name, _| {
                 name.trim_start_matches('_') == key || !name.trim_start_matches('_').starts_with("value")

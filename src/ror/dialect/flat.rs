@@ -2,9 +2,9 @@
 
 use super::shape::Reader;
 use super::{ambiguous, bare, malformed, note, url_of};
+use crate::issue::Refusal;
 use crate::json::{Array, Json, Object};
 use crate::profile::Definition;
-use crate::refusal::Refusal;
 use crate::ror::repair::extension_url;
 use crate::text::quoted;
 
@@ -50,8 +50,9 @@ impl<'a> Reader<'a> {
             match part["name"].as_str().unwrap_or_default() {
                 EXTENSION => children.extend(self.run(part, definition)?),
                 name if name.starts_with("value") && extension.len() == 1 => {
-                    let (key, value) =
-                        self.value(part, definition).map_err(|refusal| refusal.within(quoted(url)))?;
+                    let (key, value) = self
+                        .value(part, definition)
+                        .map_err(|refusal| refusal.within_uncoded(quoted(url)))?;
                     extension.insert(&key, value);
                 }
                 name if name.starts_with("value") => {

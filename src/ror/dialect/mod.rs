@@ -16,12 +16,12 @@ mod values;
 
 use jiff::Timestamp;
 
-use crate::fhir::{Issue, IssueCode, ResourceType};
+use crate::fhir::ResourceType;
 use crate::fhirpath::{Budget, Expression};
+use crate::issue::{Cause, Issue, IssueType, Refusal};
 use crate::json::Json;
 use crate::patch::{Operation, apply_json_patch, operations_of};
 use crate::profile::Profiles;
-use crate::refusal::{Cause, Refusal};
 
 pub struct Patch(Form);
 
@@ -154,7 +154,7 @@ impl Work<'_> {
 
 /// Notes a repair, unless the same was noted before.
 fn note(repairs: &mut Vec<Issue>, message: impl Into<String>) {
-    let repair = Issue::warning(IssueCode::Structure, message);
+    let repair = Issue::warning(IssueType::Structure, message);
     if repairs.len() < crate::limits::ISSUES && !repairs.contains(&repair) {
         repairs.push(repair);
     }
@@ -165,7 +165,7 @@ fn url_of(extension: &Json) -> &str {
 }
 
 fn numbered(index: usize) -> impl Fn(Refusal) -> Refusal {
-    move |refusal| refusal.within(format_args!("Operation {}", index + 1))
+    move |refusal| refusal.within_uncoded(format_args!("Operation {}", index + 1))
 }
 
 fn malformed(message: impl Into<String>) -> Refusal {
@@ -173,9 +173,9 @@ fn malformed(message: impl Into<String>) -> Refusal {
 }
 
 fn business_rule(message: impl Into<String>) -> Refusal {
-    Refusal::unprocessable(vec![Issue::error(IssueCode::BusinessRule, message)])
+    Refusal::unprocessable(vec![Issue::error(IssueType::BusinessRule, message)])
 }
 
 fn ambiguous(message: impl Into<String>) -> Refusal {
-    Refusal::unprocessable(vec![Issue::error(IssueCode::MultipleMatches, message)])
+    Refusal::unprocessable(vec![Issue::error(IssueType::MultipleMatches, message)])
 }

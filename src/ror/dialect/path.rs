@@ -8,8 +8,8 @@ use super::note;
 use super::shape::Reader;
 use crate::fhir::Type;
 use crate::fhirpath::{Ast, Error, Expression, Function, Mistake, Operator, Step, Value};
+use crate::issue::Refusal;
 use crate::profile::Definition;
-use crate::refusal::Refusal;
 use crate::ror::repair::{code_system_url, extension_url};
 use crate::text::quoted;
 

@@ -1,11 +1,11 @@
 //! Tells the spelling of an operation from its shape.
 
 use super::{Step, bare, flat, malformed, note, path, url_of, values};
-use crate::fhir::{Issue, ResourceType};
+use crate::fhir::ResourceType;
+use crate::issue::{Issue, Refusal};
 use crate::json::Json;
 use crate::patch::{Action, Operation};
 use crate::profile::Profiles;
-use crate::refusal::Refusal;
 use crate::ror::repair::repair_extension;
 use crate::ror::url;
 use crate::text::quoted;

@@ -3,9 +3,9 @@ use serde_json::{Value, json};
 use super::Patch;
 use crate::fhir::{ResourceType, extensions};
 use crate::gateway::review::{Reviewed, as_patched};
+use crate::issue::Refusal;
 use crate::json::Json;
 use crate::profile::Profiles;
-use crate::refusal::Refusal;
 use crate::ror::indicator::{Indicator, KeyPart};
 use crate::ror::url::{self, CAPACITY, EQUIPMENT, EQUIPMENT_LIMIT, HOUSE_NUMBER};
 
@@ -179,7 +179,7 @@ fn a_path_finds_a_code_as_it_was_sent() {
         assert!(patched(ward(), &delete(value), true, true).is_err());
     }
     let misspelt = patched(ward(), &delete("valueCodableConcept.coding.code"), true, false).unwrap();
-    assert!(misspelt.warnings[0].message.contains("matches nothing"));
+    assert!(misspelt.warnings[0].message.to_string().contains("matches nothing"));
 }
 
 #[test]

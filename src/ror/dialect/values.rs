@@ -1,7 +1,7 @@
 //! Repairs of the numbers in a patch's parts, which the engine types before a resource holds them.
 
 use super::note;
-use crate::fhir::Issue;
+use crate::issue::Issue;
 use crate::json::Json;
 
 const NUMBERS: [&str; 4] = ["valueInteger", "valueDecimal", "valuePositiveInt", "valueUnsignedInt"];

@@ -11,7 +11,8 @@ use std::borrow::Cow;
 use foldhash::HashSet;
 
 use super::url;
-use crate::fhir::{Issue, IssueCode, Kind, Type};
+use crate::fhir::{Kind, Type};
+use crate::issue::{Issue, IssueType};
 use crate::json::{Json, Object};
 use crate::limits;
 use crate::profile::{Definition, Place, Profiles, check_limits};
@@ -284,9 +285,9 @@ impl<'a> Repairer<'a> {
     fn warn(&mut self, place: &Place, message: String) {
         if self.warnings.len() < limits::ISSUES
             && self.given.insert(message.clone())
-            && !self.warnings.iter().any(|given| given.message == message)
+            && !self.warnings.iter().any(|given| given.message.to_string() == message)
         {
-            self.warnings.push(Issue::warning(IssueCode::Value, message).at(place.expression()));
+            self.warnings.push(Issue::warning(IssueType::Value, message).at(place.expression()));
         }
     }
 }

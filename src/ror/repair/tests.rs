@@ -10,7 +10,7 @@ fn check(mut sent: Json, stored: Json, words: &str) {
     let mut warnings = Vec::new();
     repair_extension(Profiles::embedded(), &mut sent, &mut warnings);
     assert_eq!(sent, stored);
-    assert!(matches!(&warnings[..], [only] if only.message.contains(words)), "{warnings:#?}");
+    assert!(matches!(&warnings[..], [only] if only.message.to_string().contains(words)), "{warnings:#?}");
 }
 
 #[track_caller]

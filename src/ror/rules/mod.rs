@@ -10,11 +10,11 @@ use foldhash::HashMap;
 
 use super::indicator::{Indicator, IndicatorKey};
 use super::url;
-use crate::fhir::{Issue, IssueCode, ResourceType, Severity};
+use crate::fhir::ResourceType;
+use crate::issue::{Issue, IssueType, Refusal, Severity};
 use crate::json::Json;
 use crate::limits;
 use crate::profile::{Finding, Profiles, Rule, Validated};
-use crate::refusal::Refusal;
 
 /// The validated resource and its warnings, or every problem. `previous` is the stored version.
 pub fn validate(
@@ -69,7 +69,7 @@ pub fn validate(
         {
             let message =
                 format!("There are more problems than the {} that one answer lists", limits::ISSUES);
-            issues.insert(0, Issue::error(IssueCode::TooCostly, message).at(resource_type.name()));
+            issues.insert(0, Issue::error(IssueType::TooCostly, message).at(resource_type.name()));
         }
         issues
     })

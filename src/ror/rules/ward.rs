@@ -7,7 +7,8 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::fhir::date::DateTime;
-use crate::fhir::{IssueCode, extensions};
+use crate::fhir::extensions;
+use crate::issue::IssueType;
 use crate::json::Json;
 use crate::profile::{Definition, Findings, Place, Profiles, Rule};
 use crate::ror::indicator::{
@@ -50,7 +51,7 @@ pub fn check(profiles: &Profiles, ward: &Json, previous: Option<&Json>, findings
     indicators.sort_unstable_by(|a, b| (&a.0, a.1).cmp(&(&b.0, b.1)));
     for (first, (key, index, _)) in indicators.iter().zip(indicators.iter().skip(1)) {
         if first.0 == *key {
-            findings.add(Rule::Profile, IssueCode::BusinessRule, &place_of(*index), || {
+            findings.add(Rule::Profile, IssueType::BusinessRule, &place_of(*index), || {
                 format!(
                     "Two indicators have the key {}; send one count for each key",
                     quoted(&key.to_string())
@@ -104,7 +105,7 @@ fn negative_counts(extension: &Json, place: &Place, findings: &mut Findings) {
 fn negative_count(part: &Json, place: &Place, findings: &mut Findings) {
     if let Some(count @ ..0) = part["valueInteger"].as_i64() {
         let message = || format!("{} is {count}; a count must be 0 or more", place.subject());
-        findings.add(Rule::Profile, IssueCode::BusinessRule, &place.child("value"), message);
+        findings.add(Rule::Profile, IssueType::BusinessRule, &place.child("value"), message);
     }
 }
 
@@ -116,7 +117,7 @@ fn ambiguous_code(part: &Json, place: &Place, findings: &mut Findings) {
     let mut codes = codings.iter().filter(is_nos).map(|coding| coding["code"].as_str().unwrap_or_default());
     let Some(first) = codes.next() else { return };
     if let Some(other) = codes.find(|code| !code.eq_ignore_ascii_case(first)) {
-        findings.add(Rule::Profile, IssueCode::BusinessRule, &place.child("value"), || {
+        findings.add(Rule::Profile, IssueType::BusinessRule, &place.child("value"), || {
             format!(
                 "{} has both the codes {} and {}; send one",
                 place.subject(),
@@ -157,7 +158,7 @@ fn misspelt_part(
         } else {
             (Rule::Discouraged, "so it is kept but not read")
         };
-        findings.add(rule, IssueCode::Structure, place, || {
+        findings.add(rule, IssueType::Structure, place, || {
             format!("An indicator has no part {}, {effect}; did you mean {meant}?", quoted(name))
         });
     }
@@ -166,7 +167,7 @@ fn misspelt_part(
 /// A count that nobody will read: outside any indicator, or in one whose URL is wrong.
 fn stray_count(url: &str, extension: &Json, place: &Place, findings: &mut Findings) {
     if url == COUNT || extensions(extension, COUNT).next().is_some() {
-        findings.add(Rule::Discouraged, IssueCode::Structure, place, || {
+        findings.add(Rule::Discouraged, IssueType::Structure, place, || {
             format!(
                 "The extension {} is kept, but its count is not read; an indicator has the URL {}",
                 quoted(url),
@@ -198,7 +199,7 @@ fn implausible_dates<'a>(
         let mut warn = |message: &dyn Fn() -> String| {
             findings.add(
                 Rule::Plausibility,
-                IssueCode::BusinessRule,
+                IssueType::BusinessRule,
                 &place_of(*index).extensions(UPDATED),
                 message,
             );
@@ -260,7 +261,7 @@ fn more_free_than_installed<'a>(
     }
     for (installed, free, first) in groups.into_values() {
         if let Some(index) = first.filter(|_| free > installed) {
-            findings.add(Rule::Plausibility, IssueCode::BusinessRule, &place_of(index), || {
+            findings.add(Rule::Plausibility, IssueType::BusinessRule, &place_of(index), || {
                 format!("More beds are free ({free}) than installed ({installed})")
             });
         }
@@ -272,7 +273,7 @@ fn position_off_the_globe(position: &Json, place: &Place, findings: &mut Finding
         if let Some(degrees) = position[name].as_f64().filter(|degrees| degrees.abs() > limit) {
             let message =
                 || format!("The {name} {degrees:?} is off the globe; it must be from -{limit} to {limit}");
-            findings.add(Rule::Profile, IssueCode::BusinessRule, &place.child(name), message);
+            findings.add(Rule::Profile, IssueType::BusinessRule, &place.child(name), message);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Spellings inside `_filter`.
 
 use super::{Origin, Speller};
-use crate::refusal::Refusal;
+use crate::issue::Refusal;
 use crate::search::{Filter, Kind, Parameter, split};
 
 const POSTCODE_DIGITS: usize = 5;

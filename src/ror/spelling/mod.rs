@@ -6,9 +6,9 @@ mod name;
 mod tests;
 mod value;
 
-use crate::fhir::{Issue, IssueCode, ResourceType};
+use crate::fhir::ResourceType;
+use crate::issue::{Cause, Issue, IssueType, Refusal};
 use crate::profile::Profiles;
-use crate::refusal::{Cause, Refusal};
 use crate::search::{CONTROLS, Handling, Kind, Options, Parameter, Query};
 use crate::text::quoted;
 
@@ -32,19 +32,21 @@ pub fn read_query(
         mistake: None,
     };
     for (name, value) in pairs {
-        speller.pair(name, value).map_err(|refusal| refusal.within(quoted(name)))?;
+        speller.pair(name, value).map_err(|refusal| refusal.within_uncoded(quoted(name)))?;
         if let Some(mistake) = speller.mistake {
-            return Err(Refusal::new(Cause::BadRequest, mistake).within(quoted(name)));
+            return Err(Refusal::new(Cause::BadRequest, mistake).within_uncoded(quoted(name)));
         }
     }
     let is_refused = |origin| options.handling == Handling::Strict && origin == Origin::Draft;
     let refused = speller.notes.iter().filter(|(origin, _)| is_refused(*origin));
-    let issues: Vec<_> = refused.map(|(_, message)| Issue::error(IssueCode::Invalid, message)).collect();
+    let issues: Vec<_> = refused.map(|(_, message)| Issue::error(IssueType::Invalid, message)).collect();
     if !issues.is_empty() {
-        return Err(Refusal { cause: Cause::BadRequest, issues }.within("Refused under strict handling"));
+        return Err(
+            Refusal { cause: Cause::BadRequest, issues }.within_uncoded("Refused under strict handling")
+        );
     }
     let query = Query::parse(resource_type, speller.pairs, options)?;
-    let warnings = speller.notes.into_iter().map(|(_, message)| Issue::warning(IssueCode::Invalid, message));
+    let warnings = speller.notes.into_iter().map(|(_, message)| Issue::warning(IssueType::Invalid, message));
     let warnings = warnings.chain(query.ignored().iter().cloned()).collect();
     Ok((query, warnings))
 }

@@ -2,7 +2,7 @@
 
 use super::{Origin, Speller};
 use crate::fhir::ResourceType::{self, HealthcareService, Location, Organization};
-use crate::refusal::{Cause, Refusal};
+use crate::issue::{Cause, Refusal};
 use crate::search::{Kind, Parameter};
 
 /// More steps than the engine takes, which refuses the rest.

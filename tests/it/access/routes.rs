@@ -23,7 +23,7 @@ fn every_route_wants_a_token_and_a_role() {
     guarded.role("admin").store(&theirs);
     theirs["name"] = "Taken".into();
 
-    for (method, pattern, roles) in ror_gateway::http::table() {
+    for (method, pattern, roles) in ror_gateway::http::Routes::with(ror_gateway::console::ROUTES).table() {
         let (route, path) = (format!("{method} {pattern}"), path_for(pattern));
         let body = if method == "PATCH" { set_count("01", 9) } else { theirs.clone() }.to_string();
         let tells_the_count = |reply: &Reply| {
@@ -56,7 +56,7 @@ fn every_route_wants_a_token_and_a_role() {
     let admin = guarded.role("admin");
     assert_eq!(found(&admin, "Location"), "1: theirs");
     assert_eq!(admin.read("Location/theirs")["meta"]["versionId"], "1");
-    for (method, pattern, _) in ror_gateway::http::table() {
+    for (method, pattern, _) in ror_gateway::http::Routes::with(ror_gateway::console::ROUTES).table() {
         assert!(
             ![401, 403].contains(&admin.send(method, &path_for(pattern), "{}").status),
             "{method} {pattern}"

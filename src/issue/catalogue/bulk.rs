@@ -1,0 +1,5 @@
+//! TODO one line.
+
+use crate::issue::template::entries;
+
+entries! {}
