@@ -7,6 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use smol_str::SmolStr;
 
+use super::follow::Waiters;
 use crate::fhir::{Key, ResourceType};
 use crate::search::Document;
 use crate::store::Sequence;
@@ -22,6 +23,7 @@ pub struct Current {
     position: Sequence,
     /// How many resources of each type have appeared that this node did not just write.
     foreign_creations: [u64; ResourceType::ALL.len()],
+    pub(super) waiters: Waiters,
 }
 
 impl Current {
@@ -89,6 +91,7 @@ impl Current {
         }
         self.log.insert(sequence, document);
         self.position = self.position.max(sequence);
+        self.waiters.wake_all();
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod committer;
 mod current;
+pub mod follow;
 mod load;
 mod locks;
 mod prepare;

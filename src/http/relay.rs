@@ -8,8 +8,7 @@ use super::route::{Access, Answer, Route, route};
 use crate::access::Role;
 use crate::fhir::{Key, ResourceType};
 use crate::gateway::{blocking, parse_id};
-use crate::issue::{Cause, Refusal};
-use crate::text::quoted;
+use crate::issue::catalogue;
 use crate::upstream::relay::Retry;
 
 /// Refusals name the wards of every establishment, which a vendor may not read.
@@ -26,13 +25,11 @@ pub const ROUTES: &[Route] = &[
 async fn report(call: &Call) -> Answer {
     call.allow_only(&["offset"])?;
     let offset = call.parameter("offset").unwrap_or("0");
-    let offset = offset.parse().map_err(|_| {
-        Refusal::new(Cause::BadRequest, format!("The offset {} is not a whole number", quoted(offset)))
-    })?;
+    let offset = offset.parse().map_err(|_| catalogue::relay_offset_invalid(offset))?;
     call.gateway().catch_up().await?;
-    let app = call.app.clone();
+    let (app, language) = (call.app.clone(), call.preferences.language);
     blocking(move || {
-        let report = app.relay.as_ref().map(|relay| relay.report(offset)).transpose()?;
+        let report = app.relay.as_ref().map(|relay| relay.report(offset, language)).transpose()?;
         Ok(reply(200, &report.unwrap_or_else(|| json!({"enabled": false}))))
     })
     .await
@@ -49,17 +46,16 @@ async fn resend(call: &Call) -> Answer {
 async fn ask(call: &Call, resend: bool) -> Answer {
     call.allow_only(&["ward"])?;
     if call.query.len() > 1 {
-        return Err(Refusal::new(Cause::BadRequest, "Name one ward, or none for all"));
+        return Err(catalogue::relay_takes_one_ward().into());
     }
     let id = call.parameter("ward").map(parse_id).transpose()?;
     call.gateway().catch_up().await?;
     let app = call.app.clone();
     blocking(move || {
-        let off = || Refusal::new(Cause::NotFound, "The relay is off; serve --upstream URL turns it on");
-        let relay = app.relay.as_ref().ok_or_else(off)?;
+        let relay = app.relay.as_ref().ok_or_else(catalogue::relay_off)?;
         let ward = id.map(|id| Key { resource_type: ResourceType::Location, id });
         if let Some(ward) = ward.as_ref().filter(|ward| app.gateway.current().living(ward).is_none()) {
-            return Err(Refusal::new(Cause::NotFound, format!("{ward} does not exist")).at("Location"));
+            return Err(catalogue::relay_no_such_ward(ward).at("Location").into());
         }
         relay.retry(&Retry { ward: ward.map(|ward| ward.id.to_string()), resend })?;
         Ok(reply(202, &json!({"accepted": true})))

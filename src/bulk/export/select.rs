@@ -24,8 +24,6 @@ const ASSOCIATED: [(&str, &str); 8] = [
     ("_include:iterate", "PractitionerRole:practitioner"),
     ("_include:iterate", "PractitionerRole:organization"),
 ];
-/// Commits wait while the log is read, so it is read this many changes at a time.
-const CHANGES_PER_TURN: usize = 4096;
 
 /// What a consumer has already.
 #[derive(Clone, Copy)]
@@ -81,7 +79,7 @@ pub fn select(
                 || request.is_complete_extract && resource_type != ResourceType::Task
         };
         let mut committed_later = HashSet::default();
-        for (sequence, latest) in changes(gateway) {
+        for (sequence, latest) in gateway.changes_after(Sequence::default()) {
             let (record, is_later) = (&latest.record, since.position.is_some_and(|seen| sequence > seen));
             committed_later.extend(is_later.then(|| record.key.clone()));
             let is_news = (is_later || record.updated > since.instant) && sequence <= position;
@@ -120,16 +118,4 @@ pub fn visible_deletions(
         visible.push((key.clone(), version));
     }
     Ok(visible)
-}
-
-fn changes(gateway: &Gateway) -> impl Iterator<Item = (Sequence, Arc<Document>)> {
-    let mut after = Sequence::default();
-    let turn = move || {
-        let current = gateway.current();
-        let turn: Vec<_> =
-            current.changes(after).take(CHANGES_PER_TURN).map(|(at, latest)| (at, latest.clone())).collect();
-        after = if turn.len() < CHANGES_PER_TURN { Sequence(u64::MAX) } else { turn.last()?.0 };
-        Some(turn).filter(|turn| !turn.is_empty())
-    };
-    std::iter::from_fn(turn).flatten()
 }

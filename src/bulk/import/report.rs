@@ -83,7 +83,7 @@ impl<'a> Report<'a> {
         }
         for warning in &warnings {
             let element = warning.expression.as_deref().unwrap_or_default().replace(char::is_numeric, "");
-            let kind = (warning.code, element);
+            let kind = (warning.issue_type, element);
             if self.warnings.len() < KINDS || self.warnings.contains_key(&kind) {
                 self.warnings.entry(kind).or_insert_with(|| (0, line(warning))).0 += 1;
             } else {

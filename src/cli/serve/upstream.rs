@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use crate::cli::Failure;
 use crate::gateway::Gateway;
-use crate::upstream::relay::{Client, Credentials, Endpoint, Relay, Secret, Task};
+use crate::gateway::follow::Task;
+use crate::upstream::relay::Relay;
+use crate::upstream::{Credentials, Endpoint, Secret};
 
 const CLIENT_SECRET: &str = "ROR_GATEWAY_UPSTREAM_CLIENT_SECRET";
 const TOKEN: &str = "ROR_GATEWAY_UPSTREAM_TOKEN";
@@ -66,8 +68,7 @@ impl Upstream {
         if !matches!(credentials, Credentials::None) || self.upstream_cert.is_some() {
             require_private("--upstream", &upstream)?;
         }
-        let (relay, task) =
-            Relay::start(gateway.clone(), Client::new(upstream, credentials, self.upstream_timeout))?;
+        let (relay, task) = Relay::start(gateway.clone(), upstream, credentials)?;
         self.relaying = Some(task);
         Ok(Some(relay))
     }
@@ -102,8 +103,13 @@ impl Upstream {
 }
 
 /// It is read once here, so that a mistake stops the start and not the counts.
-fn secret(file: &Option<PathBuf>, variable: &str) -> Result<Option<Secret>, Failure> {
-    let from_environment = || std::env::var(variable).ok().filter(|text| !text.is_empty()).map(Secret::Text);
+fn secret(file: &Option<PathBuf>, variable: &'static str) -> Result<Option<Secret>, Failure> {
+    let from_environment = || {
+        std::env::var(variable)
+            .ok()
+            .filter(|text| !text.is_empty())
+            .map(|text| Secret::Variable(variable, text))
+    };
     let secret = file.clone().map(Secret::File).or_else(from_environment);
     secret.as_ref().map(Secret::read).transpose().map_err(Failure::new)?;
     Ok(secret)

@@ -1,5 +1,72 @@
-//! TODO one line.
+//! What the relay and `pull` tell of the upstream.
 
 use crate::issue::template::entries;
 
-entries! {}
+entries! {
+    relay_off(): refuses(Cause::NotFound),
+        "The relay is off; serve --upstream URL turns it on",
+        "Le relais est arrêté ; serve --upstream URL le met en marche";
+    relay_offset_invalid(offset: quoted): refuses(Cause::BadRequest),
+        "The offset {offset} is not a whole number",
+        "Le décalage {offset} n’est pas un nombre entier";
+    relay_no_such_ward(ward): refuses(Cause::NotFound),
+        "{ward} does not exist",
+        "{ward} n’existe pas";
+    relay_takes_one_ward(): refuses(Cause::BadRequest),
+        "Name one ward, or none for all",
+        "Indiquez une seule unité, ou aucune pour les désigner toutes";
+
+    upstream_unreachable(error): warning(IssueType::Exception),
+        "The upstream gave no answer: {error}",
+        "Le destinataire n’a pas répondu : {error}";
+    upstream_failed(status): warning(IssueType::Exception),
+        "The upstream answered {status}",
+        "Le destinataire a répondu {status}";
+    upstream_not_fhir(status): warning(IssueType::Exception),
+        "The upstream answered {status}, not as a FHIR service would; check --upstream",
+        "Le destinataire a répondu {status}, mais pas comme un service FHIR ; vérifiez --upstream";
+    /// The upstream's own words, in whatever language it uses.
+    upstream_words(words): FRAGMENT,
+        ": {words}",
+        " : {words}";
+    upstream_token_unreachable(error): warning(IssueType::Exception),
+        "The token endpoint gave no answer: {error}",
+        "Le serveur de jetons n’a pas répondu : {error}";
+    upstream_token_refused(status, error): warning(IssueType::Login),
+        "The token endpoint answered {status} ({error})",
+        "Le serveur de jetons a répondu {status} ({error})";
+    upstream_token_missing(status): warning(IssueType::Login),
+        "The token endpoint answered {status} (no token)",
+        "Le serveur de jetons a répondu {status} (sans jeton)";
+    upstream_token_unfit(): warning(IssueType::Login),
+        "The token is not fit for an Authorization header",
+        "Le jeton ne peut pas figurer dans un en-tête Authorization";
+    upstream_secret_unreadable(file, error): warning(IssueType::Login),
+        "cannot read the secret in {file}: {error}",
+        "impossible de lire le secret dans {file} : {error}";
+    upstream_secret_malformed(place): warning(IssueType::Login),
+        "the secret in {place} must be one line of text",
+        "le secret dans {place} doit tenir sur une ligne de texte";
+
+    relay_unknown_ward(): warning(IssueType::NotFound),
+        "The counts are not relayed, since the upstream has no ward with this identifier",
+        "Les nombres ne sont pas transmis, car le destinataire n’a aucune unité portant cet identifiant";
+    relay_several_wards(): warning(IssueType::MultipleMatches),
+        "The counts are not relayed, since the upstream has several wards with this identifier",
+        "Les nombres ne sont pas transmis, car le destinataire a plusieurs unités portant cet identifiant";
+    relay_forbidden(): warning(IssueType::Forbidden),
+        "The counts are not relayed, since the upstream gives this gateway no right to the ward",
+        "Les nombres ne sont pas transmis, car le destinataire ne donne à cette passerelle aucun droit sur l’unité";
+    relay_rejected(indicator): warning(IssueType::BusinessRule),
+        "The upstream refused the indicator with {indicator}",
+        "Le destinataire a refusé l’indicateur {indicator}";
+    relay_no_identifier(): warning(IssueType::BusinessRule),
+        "The ward has no identifier of type 26, by which the upstream would know it",
+        "L’unité n’a pas d’identifiant de type 26, qui permettrait au destinataire de la reconnaître";
+    relay_shared_identifier(): warning(IssueType::MultipleMatches),
+        "Several wards here have this type-26 identifier, and the counts of any could be meant",
+        "Plusieurs unités portent ici cet identifiant de type 26 ; on ne sait pas de laquelle transmettre les nombres";
+    relay_unreadable_ward(): warning(IssueType::Exception),
+        "The counts are not relayed, since the ward cannot be read from the store",
+        "Les nombres ne sont pas transmis, car l’unité ne peut pas être lue dans la base";
+}

@@ -2,28 +2,27 @@
 
 use std::collections::BTreeMap;
 
-use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::client::Answer;
+use super::answer::{Answer, RefusalCause, Refused};
 use super::wire;
 use crate::json::Json;
 use crate::ror::indicator::Indicator;
 
-/// Accounts go by the upstream's name for a ward, not by ours, so that what is sent under one name
-/// stays in order even where that name passes from one ward to another.
+/// The upstream's name for a ward. Accounts are kept by this and not by our id, so that what is sent
+/// under one name stays in order even if the name passes from one ward to another.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub enum Subject {
+pub enum WardName {
     Identifier(String),
     /// The id of a ward that has no type-26 identifier.
     Nameless(String),
 }
 
-impl Subject {
+impl WardName {
     pub fn identifier(&self) -> Option<&str> {
         match self {
-            Subject::Identifier(identifier) => Some(identifier),
-            Subject::Nameless(_) => None,
+            WardName::Identifier(identifier) => Some(identifier),
+            WardName::Nameless(_) => None,
         }
     }
 }
@@ -35,7 +34,7 @@ impl Digest {
     /// Stands for an indicator that is not there.
     const ABSENT: Digest = Digest(0);
 
-    /// Each holds the upstream's URL, so nothing that one upstream confirmed counts for another.
+    /// The upstream's URL is hashed too, so that what one upstream confirmed does not count for another.
     pub fn of(upstream: &str, content: &[u8]) -> Digest {
         let hash =
             ring::digest::digest(&ring::digest::SHA256, &[upstream.as_bytes(), b" ", content].concat());
@@ -47,7 +46,7 @@ impl Digest {
 pub struct Account {
     /// The id of the ward whose counts were last sent.
     pub ward: Option<String>,
-    /// Of the versions that were last dealt with in full. A start passes over these unread.
+    /// Identifies the version that was last dealt with in full. A start skips a ward that still has it.
     pub stamp: Option<Digest>,
     /// Everything is to be sent again.
     pub resend: bool,
@@ -56,6 +55,7 @@ pub struct Account {
     held: Vec<Held>,
 }
 
+/// One indicator that the upstream holds, or may hold.
 #[derive(Clone, Serialize, Deserialize)]
 struct Held {
     /// See [`wire::pack`].
@@ -63,41 +63,13 @@ struct Held {
     /// What the upstream has confirmed. Without it, anything may be there.
     digest: Option<Digest>,
     /// A request went unanswered. It may yet take effect, even after a later one.
-    doubted: bool,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Refused {
-    pub ward: Option<String>,
-    pub indicator: Option<String>,
-    pub ground: Ground,
-    pub status: Option<u16>,
-    pub reason: String,
-    /// Milliseconds since 1970.
-    pub at: i64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Ground {
-    UnknownWard,
-    SeveralWards,
-    Forbidden,
-    /// The only one that is about a single indicator.
-    Rejected,
-    NoIdentifier,
-    SharedIdentifier,
-}
-
-impl Refused {
-    pub fn new(ground: Ground, status: Option<u16>, reason: String) -> Refused {
-        Refused { ward: None, indicator: None, ground, status, reason, at: Timestamp::now().as_millisecond() }
-    }
+    #[serde(rename = "doubted")]
+    unanswered: bool,
 }
 
 /// What brings the upstream to one state of a ward.
 pub struct Job {
-    pub subject: Subject,
+    pub name: WardName,
     /// None where the counts of a ward that is gone are withdrawn.
     pub ward: Option<String>,
     pub stamp: Digest,
@@ -131,11 +103,11 @@ impl Account {
         let mut steps = Vec::new();
         for (key, indicator) in wanted {
             let digest = indicator.map_or(Digest::ABSENT, |found| Digest::of(upstream, &found.to_bytes()));
-            let never_sent = Held { key: key.clone(), digest: Some(Digest::ABSENT), doubted: false };
+            let never_sent = Held { key: key.clone(), digest: Some(Digest::ABSENT), unanswered: false };
             let held = held.entry(key).or_insert(never_sent);
             if held.digest != Some(digest) {
                 steps.push(Step { indicator: indicator.cloned(), digest, before: held.clone() });
-                (held.digest, held.doubted) = (None, true);
+                (held.digest, held.unanswered) = (None, true);
             }
         }
         self.keep(held);
@@ -152,11 +124,13 @@ impl Account {
             // A `replace` may have found nothing, and its `add` have failed.
             after.digest = after.digest.filter(|digest| *digest == Digest::ABSENT);
             match answers.get(index) {
-                Some(Answer::Done) => after.digest = Some(step.digest),
-                Some(Answer::Failed(fault)) if fault.may_land => (after.digest, after.doubted) = (None, true),
+                Some(Answer::Delivered) => after.digest = Some(step.digest),
+                Some(Answer::Failed(error)) if error.may_take_effect => {
+                    (after.digest, after.unanswered) = (None, true)
+                }
                 Some(Answer::Refused(refused)) => {
-                    let indicator =
-                        (refused.ground == Ground::Rejected).then(|| wire::unpack(step.key()).to_string());
+                    let indicator = (refused.cause == RefusalCause::Rejected)
+                        .then(|| wire::unpack(step.key()).to_string());
                     refusals.push(Refused { ward: job.ward.clone(), indicator, ..refused.clone() });
                 }
                 _ => {}
@@ -164,22 +138,26 @@ impl Account {
             held.insert(after.key.clone(), after);
         }
         self.keep(held);
-        // If the ward comes to be known there, it will be without our counts.
-        self.resend |= refusals.iter().any(|refused| refused.ground == Ground::UnknownWard);
+        // If the upstream gets this ward later, it will have none of our counts.
+        self.resend |= refusals.iter().any(|refused| refused.cause == RefusalCause::UnknownWard);
         if !answers.last().is_some_and(Answer::is_unfinished) {
             (self.stamp, self.refusals) = (Some(job.stamp), refusals);
         }
     }
 
-    pub fn has_doubts(&self) -> bool {
-        self.held.iter().any(|held| held.doubted)
+    pub fn has_unanswered(&self) -> bool {
+        self.held.iter().any(|held| held.unanswered)
     }
 
-    /// No unanswered request can still take effect, so what is sent next stands.
-    pub fn end_doubts(&mut self) {
-        for held in self.held.iter_mut().filter(|held| held.doubted) {
-            (held.digest, held.doubted) = (None, false);
+    /// Call it once no unanswered request can still take effect. Their indicators will be sent again.
+    pub fn give_up_unanswered(&mut self) {
+        for held in self.held.iter_mut().filter(|held| held.unanswered) {
+            (held.digest, held.unanswered) = (None, false);
         }
+    }
+
+    pub fn is_set_aside(&self) -> bool {
+        !self.refusals.is_empty()
     }
 
     pub fn is_blank(&self) -> bool {
@@ -191,8 +169,10 @@ impl Account {
     }
 
     fn keep(&mut self, held: BTreeMap<String, Held>) {
-        self.held =
-            held.into_values().filter(|held| held.doubted || held.digest != Some(Digest::ABSENT)).collect();
+        self.held = held
+            .into_values()
+            .filter(|held| held.unanswered || held.digest != Some(Digest::ABSENT))
+            .collect();
         self.held.shrink_to_fit();
     }
 }

@@ -1,5 +1,5 @@
-//! Who waits, and whose turn it is. Each is here once, however often it changes, and is never under
-//! way twice at a time.
+//! The wards that wait to be sent, and whose turn it is. A ward is listed once however often it
+//! changes, and is never sent by two workers at a time.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
@@ -7,12 +7,11 @@ use std::time::Instant;
 use foldhash::HashMap;
 use jiff::Timestamp;
 
-use super::account::Subject;
-use super::client::Fault;
-use super::gate::back_off;
-use super::report::Outage;
+use super::account::WardName;
+use super::throttle::Outage;
+use crate::upstream::error::{Extent, UpstreamError, back_off};
 
-/// Every so many turns go to the bulk, so that fresh changes cannot starve it.
+/// One turn in this many goes to a bulk ward, so that fresh changes cannot starve those.
 const BULK_EVERY: u64 = 4;
 /// How far from the end of the line a probe is looked for.
 const PROBE_AMONG: usize = 256;
@@ -26,89 +25,90 @@ pub enum Urgency {
 
 #[derive(Default)]
 pub struct Backlog {
-    entries: HashMap<Subject, Entry>,
-    line: BTreeMap<(Urgency, u64), Subject>,
-    resting: BTreeSet<(Instant, Subject)>,
+    entries: HashMap<WardName, Waiting>,
+    line: BTreeMap<(Urgency, u64), WardName>,
+    backing_off: BTreeSet<(Instant, WardName)>,
     /// Those whose last try failed.
-    failing: BTreeMap<Subject, Outage>,
+    failing: BTreeMap<WardName, Outage>,
     tickets: u64,
     turns: u64,
 }
 
-struct Entry {
+struct Waiting {
     since: Timestamp,
     failures: u32,
-    place: Place,
+    progress: Progress,
 }
 
-enum Place {
+enum Progress {
     InLine((Urgency, u64)),
     /// With the time of a change that came meanwhile.
     UnderWay(Option<Timestamp>),
-    Resting,
+    BackingOff,
 }
 
 impl Backlog {
-    pub fn add(&mut self, subject: &Subject, since: Timestamp, urgency: Urgency) {
-        match self.entries.get_mut(subject).map(|entry| &mut entry.place) {
+    pub fn add(&mut self, name: &WardName, since: Timestamp, urgency: Urgency) {
+        match self.entries.get_mut(name).map(|entry| &mut entry.progress) {
             None => {
-                self.entries.insert(subject.clone(), Entry { since, failures: 0, place: Place::Resting });
-                self.line_up(subject.clone(), urgency);
+                self.entries
+                    .insert(name.clone(), Waiting { since, failures: 0, progress: Progress::BackingOff });
+                self.line_up(name.clone(), urgency);
             }
-            Some(Place::InLine(rank)) if urgency < rank.0 => {
+            Some(Progress::InLine(rank)) if urgency < rank.0 => {
                 self.line.remove(rank);
-                self.line_up(subject.clone(), urgency);
+                self.line_up(name.clone(), urgency);
             }
-            Some(Place::UnderWay(again)) => *again = again.or(Some(since)),
-            Some(Place::InLine(_) | Place::Resting) => {}
+            Some(Progress::UnderWay(again)) => *again = again.or(Some(since)),
+            Some(Progress::InLine(_) | Progress::BackingOff) => {}
         }
     }
 
     /// The next in line, and how often it has failed. It is under way until it is `done` or `put_back`.
-    /// A probe is the newest change that has not failed, since those before it may all fail by themselves.
-    pub fn take(&mut self, is_probe: bool) -> Option<(Subject, u32)> {
-        while self.resting.first().is_some_and(|(until, _)| *until <= Instant::now())
-            && let Some((_, subject)) = self.resting.pop_first()
+    /// A probe is the newest change that has not failed yet, since older ones may fail for reasons of their own.
+    pub fn take(&mut self, is_probe: bool) -> Option<(WardName, u32)> {
+        while self.backing_off.first().is_some_and(|(until, _)| *until <= Instant::now())
+            && let Some((_, name)) = self.backing_off.pop_first()
         {
-            self.line_up(subject, Urgency::Fresh);
+            self.line_up(name, Urgency::Fresh);
         }
         self.turns += 1;
         let bulk =
             self.line.range((Urgency::Bulk, 0)..).next().filter(|_| self.turns.is_multiple_of(BULK_EVERY));
         let mut newest = self.line.range(..(Urgency::Bulk, 0)).rev().take(PROBE_AMONG);
-        let probe = is_probe.then(|| newest.find(|(_, subject)| !self.failing.contains_key(subject)));
+        let probe = is_probe.then(|| newest.find(|(_, name)| !self.failing.contains_key(name)));
         let rank = *probe.flatten().or(bulk).or(self.line.first_key_value())?.0;
-        let subject = self.line.remove(&rank)?;
-        let entry = self.entries.get_mut(&subject)?;
-        entry.place = Place::UnderWay(None);
-        Some((subject, entry.failures))
+        let name = self.line.remove(&rank)?;
+        let entry = self.entries.get_mut(&name)?;
+        entry.progress = Progress::UnderWay(None);
+        Some((name, entry.failures))
     }
 
-    pub fn done(&mut self, subject: &Subject) {
-        self.failing.remove(subject);
-        if let Some(Entry { place: Place::UnderWay(Some(since)), .. }) = self.entries.remove(subject) {
-            self.add(subject, since, Urgency::Fresh);
+    pub fn done(&mut self, name: &WardName) {
+        self.failing.remove(name);
+        if let Some(Waiting { progress: Progress::UnderWay(Some(since)), .. }) = self.entries.remove(name) {
+            self.add(name, since, Urgency::Fresh);
         }
     }
 
-    /// One whose fault may be its own backs off by itself.
-    pub fn put_back(&mut self, subject: &Subject, fault: Option<&Fault>) {
-        if let Some(fault) = fault {
-            let outage = Outage::after(self.failing.remove(subject), &fault.reason);
-            self.failing.insert(subject.clone(), outage);
+    /// If the error may concern this ward alone, the ward backs off by itself.
+    pub fn put_back(&mut self, name: &WardName, error: Option<&UpstreamError>) {
+        if let Some(error) = error {
+            let outage = Outage::after(self.failing.remove(name), &error.message);
+            self.failing.insert(name.clone(), outage);
         }
-        match self.entries.get_mut(subject) {
-            Some(entry) if fault.is_some_and(|fault| !fault.is_of_service) => {
-                (entry.failures, entry.place) = (entry.failures.saturating_add(1), Place::Resting);
-                self.resting.insert((Instant::now() + back_off(entry.failures), subject.clone()));
+        match self.entries.get_mut(name) {
+            Some(entry) if error.is_some_and(|error| error.extent != Extent::Service) => {
+                (entry.failures, entry.progress) = (entry.failures.saturating_add(1), Progress::BackingOff);
+                self.backing_off.insert((Instant::now() + back_off(entry.failures), name.clone()));
             }
-            _ => self.line_up(subject.clone(), Urgency::Fresh),
+            _ => self.line_up(name.clone(), Urgency::Fresh),
         }
     }
 
-    pub fn end_rests(&mut self) {
-        for (_, subject) in std::mem::take(&mut self.resting) {
-            self.line_up(subject, Urgency::Fresh);
+    pub fn end_back_offs(&mut self) {
+        for (_, name) in std::mem::take(&mut self.backing_off) {
+            self.line_up(name, Urgency::Fresh);
         }
     }
 
@@ -117,10 +117,10 @@ impl Backlog {
     }
 
     pub fn under_way(&self) -> usize {
-        self.entries.len() - self.line.len() - self.resting.len()
+        self.entries.len() - self.line.len() - self.backing_off.len()
     }
 
-    pub fn failing(&self) -> impl Iterator<Item = (&Subject, &Outage)> {
+    pub fn failing(&self) -> impl Iterator<Item = (&WardName, &Outage)> {
         self.failing.iter()
     }
 
@@ -128,11 +128,11 @@ impl Backlog {
         self.entries.values().map(|entry| entry.since).min()
     }
 
-    fn line_up(&mut self, subject: Subject, urgency: Urgency) {
-        if let Some(entry) = self.entries.get_mut(&subject) {
+    fn line_up(&mut self, name: WardName, urgency: Urgency) {
+        if let Some(entry) = self.entries.get_mut(&name) {
             self.tickets += 1;
-            entry.place = Place::InLine((urgency, self.tickets));
-            self.line.insert((urgency, self.tickets), subject);
+            entry.progress = Progress::InLine((urgency, self.tickets));
+            self.line.insert((urgency, self.tickets), name);
         }
     }
 }
@@ -143,13 +143,13 @@ mod tests {
 
     fn add(backlog: &mut Backlog, names: &str, urgency: Urgency) {
         for name in names.chars() {
-            backlog.add(&Subject::Identifier(name.into()), Timestamp::UNIX_EPOCH, urgency);
+            backlog.add(&WardName::Identifier(name.into()), Timestamp::UNIX_EPOCH, urgency);
         }
     }
 
     fn turns(backlog: &mut Backlog) -> String {
         std::iter::from_fn(|| backlog.take(false))
-            .map(|(subject, _)| subject.identifier().unwrap().to_owned())
+            .map(|(name, _)| name.identifier().unwrap().to_owned())
             .collect()
     }
 
@@ -166,9 +166,12 @@ mod tests {
         let mut backlog = Backlog::default();
         add(&mut backlog, "abc", Urgency::Fresh);
         let probe = |_| {
-            let (subject, _) = backlog.take(true).unwrap();
-            backlog.put_back(&subject, Some(&Fault::of_service("busy")));
-            subject.identifier().unwrap().to_owned()
+            let (name, _) = backlog.take(true).unwrap();
+            backlog.put_back(
+                &name,
+                Some(&UpstreamError::of_service(crate::issue::catalogue::upstream_failed(429))),
+            );
+            name.identifier().unwrap().to_owned()
         };
         assert_eq!((0..6).map(probe).collect::<String>(), "cbacba");
     }
@@ -177,12 +180,12 @@ mod tests {
     fn a_change_waits_for_the_one_that_is_under_way() {
         let mut backlog = Backlog::default();
         add(&mut backlog, "a", Urgency::Fresh);
-        let (subject, _) = backlog.take(false).unwrap();
+        let (name, _) = backlog.take(false).unwrap();
         add(&mut backlog, "aa", Urgency::Fresh);
         assert_eq!(turns(&mut backlog), "");
-        backlog.done(&subject);
+        backlog.done(&name);
         assert_eq!(turns(&mut backlog), "a");
-        backlog.done(&subject);
+        backlog.done(&name);
         assert_eq!(backlog.len(), 0);
     }
 }

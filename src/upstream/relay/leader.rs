@@ -1,4 +1,4 @@
-//! The rounds of the node that relays: take in answers and changes, note what will be sent, send it.
+//! The rounds of the node that relays: take in answers and changes, store what will be sent, send it.
 
 use std::error::Error;
 use std::sync::Arc;
@@ -6,157 +6,157 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::runtime::Runtime;
 
 use super::account::Job;
-use super::client::{Answer, Client};
-use super::gate::{Gate, WORKERS};
-use super::lease::{Lease, Tenure};
+use super::answer::Answer;
+use super::client::Client;
 use super::ledger::Ledger;
-use super::report::SUMMARY;
-use super::task::{Stop, Task};
-use super::{Relay, parse_note};
-
-/// The notes in which other nodes leave an operator's requests.
-pub const RETRIES: &str = "relay/retry/";
+use super::notes::{self, Edit};
+use super::throttle::Throttle;
+use crate::gateway::Gateway;
+use crate::gateway::follow::{Task, TaskContext, Tenure};
+use crate::upstream::endpoint::CONNECTIONS;
 
 const SHORTEST_REST: Duration = Duration::from_millis(50);
 const LONGEST_REST: Duration = Duration::from_millis(250);
 /// A round's sync holds up bed updates, so the rest after it is this many times as long as the round.
 const REST_RATIO: u32 = 10;
-const REST_AFTER_ERROR: Duration = Duration::from_secs(2);
-const TELL_OTHERS_EVERY: Duration = Duration::from_millis(500);
-/// How long a stop waits for requests under way. Later ones stay in doubt, and are sent again.
+const LONGEST_IDLE: Duration = Duration::from_secs(60);
+/// How often the leader stores its summary and looks for the requests that other nodes have left.
+const EXCHANGE_EVERY: Duration = Duration::from_millis(500);
+/// How long a stop waits for requests under way. Later ones stay unanswered, and are sent again.
 const STOP_GRACE: Duration = Duration::from_secs(1);
 
 type Outcome = Result<(), Box<dyn Error>>;
 
-pub fn start(relay: Relay) -> std::io::Result<Task> {
-    let runtime = tokio::runtime::Builder::new_current_thread().build()?;
-    let lease = Lease::seek(relay.gateway.store().clone())?;
-    Task::spawn("relay", move |stop| {
-        let mut rest = Duration::from_millis(1);
-        while !stop.comes_within(rest) {
-            let outcome =
-                lease.tenure().map_or(Ok(()), |tenure| lead(&relay, &runtime, &lease, tenure, &stop));
-            // Whatever went wrong, the notes are a sound place to start from again.
-            *relay.ledger.lock() = None;
-            rest = outcome.map_or_else(
-                |error| {
-                    tracing::error!(%error, "the relay cannot use the store, and waits");
-                    REST_AFTER_ERROR
-                },
-                |()| SHORTEST_REST,
-            );
-        }
+/// What the relay's task shares with the handlers of requests.
+pub struct Shared {
+    pub gateway: Arc<Gateway>,
+    pub client: Arc<Client>,
+    /// Present while this node leads.
+    pub ledger: Mutex<Option<Ledger>>,
+}
+
+pub fn start(shared: Arc<Shared>) -> std::io::Result<Task> {
+    Task::spawn_with_lease(shared.gateway.store().clone(), "relay", move |context, tenure| {
+        Leader::new(&shared, context)?.lead(context, tenure)
     })
 }
 
-fn lead(relay: &Relay, runtime: &Runtime, lease: &Lease, tenure: Tenure, stop: &Stop) -> Outcome {
-    let mut leader = Leader::new(relay)?;
-    runtime.block_on(relay.gateway.catch_up())?;
-    let ledger = Ledger::load(relay.gateway.clone(), relay.client.clone(), leader.gate.clone())?;
-    *relay.ledger.lock() = Some(ledger);
-    tracing::info!(upstream = relay.client.url(), "this node relays");
-    loop {
-        let began = Instant::now();
-        runtime.block_on(relay.gateway.catch_up())?;
-        let Some(Tenure { until, .. }) = lease.tenure().filter(|now| now.began == tenure.began) else {
-            tracing::warn!("this node lost the right to relay");
-            return Ok(());
-        };
-        leader.gate.open_until(until);
-        leader.round()?;
-        if stop.comes_within((began.elapsed() * REST_RATIO).clamp(SHORTEST_REST, LONGEST_REST)) {
-            return leader.hand_over();
-        }
-    }
-}
-
 struct Leader<'a> {
-    relay: &'a Relay,
-    gate: Arc<Gate>,
+    shared: &'a Shared,
+    throttle: Arc<Throttle>,
     jobs: Sender<Job>,
     answers: Receiver<(Job, Vec<Answer>)>,
-    /// When the other nodes were last heard, and the summary that they have.
-    told: (Instant, Option<Vec<u8>>),
+    next_exchange: Instant,
+    stored_summary: Option<Edit>,
 }
 
-impl Leader<'_> {
-    fn new(relay: &Relay) -> std::io::Result<Leader<'_>> {
-        let gate = Arc::new(Gate::new());
+impl<'a> Leader<'a> {
+    fn new(shared: &'a Shared, context: &TaskContext) -> Result<Leader<'a>, Box<dyn Error>> {
+        context.block_on(shared.gateway.catch_up())?;
+        let throttle = Arc::new(Throttle::new());
+        let ledger = Ledger::load(shared.gateway.clone(), shared.client.clone(), throttle.clone())?;
         let ((jobs, queue), (answered, answers)) = (mpsc::channel(), mpsc::channel());
         let queue = Arc::new(Mutex::new(queue));
-        for _ in 0..WORKERS {
-            let (client, gate) = (relay.client.clone(), gate.clone());
+        for _ in 0..CONNECTIONS {
+            let (client, throttle) = (shared.client.clone(), throttle.clone());
             let (queue, answered) = (queue.clone(), answered.clone());
             // Never joined: a stop must not wait for an upstream that hangs.
             std::thread::Builder::new()
                 .name("relay-worker".into())
-                .spawn(move || work(&client, &gate, &queue, &answered))?;
+                .spawn(move || work(&client, &throttle, &queue, &answered))?;
         }
-        Ok(Leader { relay, gate, jobs, answers, told: (Instant::now(), None) })
+        *shared.ledger.lock() = Some(ledger);
+        tracing::info!(upstream = shared.client.url(), "this node relays");
+        Ok(Leader { shared, throttle, jobs, answers, next_exchange: Instant::now(), stored_summary: None })
+    }
+
+    fn lead(mut self, context: &TaskContext, tenure: &Tenure) -> Outcome {
+        while !context.is_stopping() {
+            let Some(until) = tenure.usable_until() else {
+                tracing::warn!("this node lost the right to relay");
+                return Ok(());
+            };
+            self.throttle.open_until(until);
+            let began = Instant::now();
+            self.round()?;
+            context.sleep((began.elapsed() * REST_RATIO).clamp(SHORTEST_REST, LONGEST_REST));
+
+            let gateway = &self.shared.gateway;
+            let idle_at = self.shared.ledger.lock().as_ref().and_then(Ledger::idle_at);
+            match idle_at {
+                Some(position) => gateway.wait_for_change(position, LONGEST_IDLE, context)?,
+                None => context.block_on(gateway.catch_up())?,
+            }
+        }
+        self.hand_over()
     }
 
     fn round(&mut self) -> Outcome {
-        let store = self.relay.gateway.store();
-        let tells_others = self.told.0.elapsed() >= TELL_OTHERS_EVERY;
-        let retries = if tells_others { store.notes(RETRIES)? } else { Vec::new() };
+        let store = self.shared.gateway.store();
+        let exchanges = self.next_exchange <= Instant::now() || !store.is_shared();
+        let (retries, mut edits) = if exchanges { notes::retries(&**store)? } else { Default::default() };
 
-        let mut guard = self.relay.ledger.lock();
+        let mut guard = self.shared.ledger.lock();
         let Some(ledger) = &mut *guard else { return Ok(()) };
         self.answers.try_iter().for_each(|(job, answers)| ledger.settle(&job, answers));
         ledger.follow();
-        retries.iter().flat_map(parse_note).for_each(|retry| ledger.retry(&retry));
+        retries.iter().for_each(|retry| ledger.retry(retry));
         let jobs = ledger.plan();
-        let mut notes = ledger.take_notes();
-        notes.extend(retries.into_iter().map(|(name, _)| (name, None)));
-        if tells_others {
-            let summary = store.is_shared().then(|| serde_json::to_vec(&ledger.summary())).transpose()?;
-            if summary != self.told.1 {
-                notes.push((SUMMARY.into(), summary.clone()));
+        edits.extend(ledger.take_edits());
+        if exchanges && store.is_shared() {
+            let summary = Some(notes::save_summary(&ledger.summary()));
+            if summary != self.stored_summary {
+                edits.extend(summary.clone());
             }
-            self.told = (Instant::now(), summary);
+            (self.stored_summary, self.next_exchange) = (summary, Instant::now() + EXCHANGE_EVERY);
         }
         drop(guard);
 
         // One sync for the whole round, and before anything is sent: after a crash, the notes name
         // every indicator that may have reached the upstream.
-        if !notes.is_empty() {
-            store.write_notes(&notes)?;
+        if !edits.is_empty() {
+            store.write_notes(&edits)?;
         }
         jobs.into_iter().try_for_each(|job| Ok(self.jobs.send(job)?))
     }
 
     fn hand_over(self) -> Outcome {
-        self.gate.open_until(Instant::now());
+        self.throttle.open_until(Instant::now());
         let deadline = Instant::now() + STOP_GRACE;
-        let Some(mut ledger) = self.relay.ledger.lock().take() else { return Ok(()) };
+        let Some(mut ledger) = self.shared.ledger.lock().take() else { return Ok(()) };
         while ledger.is_sending()
             && let Ok((job, answers)) =
                 self.answers.recv_timeout(deadline.saturating_duration_since(Instant::now()))
         {
             ledger.settle(&job, answers);
         }
-        let notes = ledger.take_notes();
-        if !notes.is_empty() {
-            self.relay.gateway.store().write_notes(&notes)?;
+        let edits = ledger.take_edits();
+        if !edits.is_empty() {
+            self.shared.gateway.store().write_notes(&edits)?;
         }
         Ok(())
     }
 }
 
-/// The workers start no further request, and end.
+/// The workers start no further request, and end. The next leader starts again from the notes.
 impl Drop for Leader<'_> {
     fn drop(&mut self) {
-        self.gate.open_until(Instant::now());
+        self.throttle.open_until(Instant::now());
+        *self.shared.ledger.lock() = None;
     }
 }
 
-fn work(client: &Client, gate: &Gate, queue: &Mutex<Receiver<Job>>, answered: &Sender<(Job, Vec<Answer>)>) {
+fn work(
+    client: &Client,
+    throttle: &Throttle,
+    queue: &Mutex<Receiver<Job>>,
+    answered: &Sender<(Job, Vec<Answer>)>,
+) {
     let next = || queue.lock().recv();
     while let Ok(job) = next() {
-        let answers = client.deliver(&job, gate);
+        let answers = client.deliver(&job, throttle);
         if answered.send((job, answers)).is_err() {
             return;
         }

@@ -3,58 +3,29 @@
 //! The relay keeps no queue of messages. It keeps an [`account`] of what the upstream holds under each
 //! identifier, and sends the difference from the ward as it is now. So only the latest state is sent,
 //! and neither a long outage nor pruning can lose any.
+//!
+//! Each file uses only those below it:
+//!
+//! | Files | Job |
+//! |---|---|
+//! | `report` | What operators see and ask for, on any node |
+//! | `leader` | The rounds of the node that holds the lease |
+//! | `ledger` | Decides what to send next, and books the answers |
+//! | `client`, `backlog`, `wards`, `notes` | Sending; whose turn it is; which ward has which name; storage |
+//! | `account`, `throttle` | What the upstream holds of one ward; when a request may leave |
+//! | `wire`, `answer` | The form of a request; the meaning of a response |
 
 mod account;
+mod answer;
 mod backlog;
 mod client;
-mod gate;
 mod leader;
-mod lease;
 mod ledger;
+mod notes;
 mod report;
-mod task;
-mod token;
+mod throttle;
+mod wards;
 mod wire;
 
-pub use client::{Client, Endpoint};
-pub use ledger::Retry;
-pub use task::Task;
-pub use token::{Credentials, Secret};
-
-use std::sync::Arc;
-
-use parking_lot::Mutex;
-
-use crate::gateway::Gateway;
-use crate::store::StoreError;
-use ledger::Ledger;
-
-#[derive(Clone)]
-pub struct Relay {
-    gateway: Arc<Gateway>,
-    client: Arc<Client>,
-    /// There while this node leads.
-    ledger: Arc<Mutex<Option<Ledger>>>,
-}
-
-impl Relay {
-    /// It relays until the task is dropped.
-    pub fn start(gateway: Arc<Gateway>, client: Client) -> std::io::Result<(Relay, Task)> {
-        let relay = Relay { gateway, client: client.into(), ledger: Arc::default() };
-        Ok((relay.clone(), leader::start(relay)?))
-    }
-
-    /// Takes an operator's request, or leaves it for the node that leads. It may block.
-    pub fn retry(&self, retry: &Retry) -> Result<(), StoreError> {
-        if let Some(ledger) = &mut *self.ledger.lock() {
-            ledger.retry(retry);
-            return Ok(());
-        }
-        let name = format!("{}{}", leader::RETRIES, uuid::Uuid::new_v4());
-        self.gateway.store().write_notes(&[(name, serde_json::to_vec(retry).ok())])
-    }
-}
-
-fn parse_note<T: serde::de::DeserializeOwned>((name, value): &(String, Vec<u8>)) -> Result<T, StoreError> {
-    serde_json::from_slice(value).map_err(|error| StoreError::Damaged(format!("the note {name}: {error}")))
-}
+pub use notes::Retry;
+pub use report::Relay;

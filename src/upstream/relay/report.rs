@@ -1,90 +1,103 @@
-//! What an operator sees of the relay, on any node.
+//! What an operator sees of the relay and asks of it, on any node.
+
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::account::{Account, Subject};
-use super::ledger::{SET_ASIDE, is_ward};
-use super::{Relay, parse_note};
-use crate::store::{Sequence, StoreError};
+use super::account::{Account, WardName};
+use super::client::Client;
+use super::leader::{self, Shared};
+use super::ledger::Ledger;
+use super::notes::{self, Retry, Summary};
+use super::throttle::Outage;
+use super::wards::is_ward;
+use crate::gateway::Gateway;
+use crate::gateway::follow::{Task, Waker};
+use crate::issue::Language;
+use crate::store::{Sequence, Store, StoreError};
+use crate::upstream::endpoint::Endpoint;
+use crate::upstream::token::Credentials;
 
-/// The note in which the leader tells the other nodes how things stand.
-pub const SUMMARY: &str = "relay/summary";
 const WARDS_ON_A_PAGE: usize = 1000;
 
-/// Times are in milliseconds since 1970.
-#[derive(Default, Serialize, Deserialize)]
-pub struct Summary {
-    /// How far the change log was read.
-    pub position: u64,
-    pub backlog: usize,
-    pub oldest: Option<i64>,
-    pub outage: Option<Outage>,
-    pub failing: Vec<(Subject, Outage)>,
-    pub set_aside: usize,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Outage {
-    pub reason: String,
-    pub since: i64,
+/// Every method may block on the store.
+#[derive(Clone)]
+pub struct Relay {
+    shared: Arc<Shared>,
+    leader: Waker,
 }
 
 impl Relay {
-    /// The body of `GET /relay`. It may block.
-    pub fn report(&self, offset: usize) -> Result<Value, StoreError> {
-        let own = self.ledger.lock().as_mut().map(|ledger| {
-            ledger.follow();
-            (ledger.summary(), page(ledger.set_aside(), offset))
-        });
+    /// It relays until the task is dropped.
+    pub fn start(
+        gateway: Arc<Gateway>,
+        upstream: Endpoint,
+        credentials: Credentials,
+    ) -> std::io::Result<(Relay, Task)> {
+        let client = Arc::new(Client::new(upstream, credentials));
+        let shared = Arc::new(Shared { gateway, client, ledger: Default::default() });
+        let task = leader::start(shared.clone())?;
+        Ok((Relay { shared, leader: task.waker() }, task))
+    }
+
+    /// Takes an operator's request, or leaves it for the node that leads.
+    pub fn retry(&self, retry: &Retry) -> Result<(), StoreError> {
+        if self.with_ledger(|ledger| ledger.retry(retry)).is_none() {
+            self.store().write_notes(&[notes::save_retry(retry)])?;
+        }
+        self.leader.wake();
+        Ok(())
+    }
+
+    /// The body of `GET /relay`.
+    pub fn report(&self, offset: usize, language: Language) -> Result<Value, StoreError> {
+        let own = self.with_ledger(|ledger| (ledger.summary(), page(ledger.set_aside(), offset, language)));
         let leader = own.is_some();
         let (summary, refusals) = match own {
             Some(own) => own,
             None => {
                 let summary = self.leaders_summary()?;
-                let notes = self.gateway.store().notes(SET_ASIDE)?;
-                let mut accounts: Vec<(Subject, Account)> =
-                    notes.iter().map(parse_note).collect::<Result<_, _>>()?;
+                let mut accounts = notes::accounts_set_aside(self.store())?;
                 accounts.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
-                let refusals = page(accounts.iter().map(|(subject, account)| (subject, account)), offset);
+                let refusals = page(accounts.iter().map(|(name, account)| (name, account)), offset, language);
                 (Summary { set_aside: accounts.len(), ..summary }, refusals)
             }
         };
-        let failing = summary.failing.iter().map(|(subject, Outage { reason, since })| {
-            json!({"identifier": subject.identifier(), "reason": reason, "since": instant(*since)})
+        let describe = |outage: &Outage| {
+            let (text, since) = (outage.text(language), instant(outage.since));
+            json!({"code": outage.code(), "text": text, "reason": outage.text(Language::English), "since": since})
+        };
+        let failing = summary.failing.iter().map(|(name, outage)| {
+            let mut failing = describe(outage);
+            failing["identifier"] = name.identifier().into();
+            failing
         });
         Ok(json!({
             "enabled": true,
-            "upstream": self.client.url(),
+            "upstream": self.shared.client.url(),
             "leader": leader,
             "backlog": summary.backlog,
-            "backlogAgeSeconds": summary.age(),
-            "fault": summary.outage.map(|outage| json!({"reason": outage.reason, "since": instant(outage.since)})),
+            "backlogAgeSeconds": backlog_age(&summary),
+            "fault": summary.outage.as_ref().map(describe),
             "failing": failing.collect::<Vec<_>>(),
             "setAside": summary.set_aside,
             "refusals": refusals,
         }))
     }
 
-    /// Adds its figures to one scrape. It may block.
+    /// Adds its figures to one scrape.
     pub fn measure(&self, registry: &mut Registry) {
         let registry = registry.sub_registry_with_prefix("relay");
-        let own = self.ledger.lock().as_mut().map(|ledger| {
-            ledger.follow();
-            ledger.summary()
-        });
-        registry.register("requests", "Requests to the upstream", self.client.requests.clone());
+        let own = self.with_ledger(|ledger| ledger.summary());
+        registry.register("requests", "Requests to the upstream", self.shared.client.requests.clone());
         registry.register("leader", "1 on the node that relays", ConstGauge::new(i64::from(own.is_some())));
-        // Where the store is away, no figure is better than a false one.
+        // If the store cannot be reached, no figure is better than a false one.
         let Some(summary) = own.or_else(|| self.leaders_summary().ok()) else { return };
-        registry.register(
-            "backlog_age_seconds",
-            "Age of the oldest change that waits",
-            ConstGauge::new(summary.age()),
-        );
+        let age = ConstGauge::new(backlog_age(&summary));
+        registry.register("backlog_age_seconds", "Age of the oldest change that waits", age);
         for (name, help, value) in [
             ("backlog", "Wards with a change that waits", summary.backlog),
             ("set_aside", "Wards with a refusal", summary.set_aside),
@@ -94,44 +107,53 @@ impl Relay {
         }
     }
 
-    /// What the leader last told, and the changes that it had not seen: it may have died since.
+    /// `None` unless this node leads. The ledger first takes in the latest changes.
+    fn with_ledger<T>(&self, work: impl FnOnce(&mut Ledger) -> T) -> Option<T> {
+        self.shared.ledger.lock().as_mut().map(|ledger| {
+            ledger.follow();
+            work(ledger)
+        })
+    }
+
+    /// What the leader last stored, plus the changes that it had not seen: it may have died since.
     fn leaders_summary(&self) -> Result<Summary, StoreError> {
-        let gateway = &self.gateway;
-        let mut summary: Summary =
-            gateway.store().notes(SUMMARY)?.first().map(parse_note).transpose()?.unwrap_or_default();
-        for (_, ward) in gateway.current().changes(Sequence(summary.position)).filter(|(_, it)| is_ward(it)) {
+        let mut summary = notes::summary(self.store())?;
+        let changes = self.shared.gateway.changes_after(Sequence(summary.position));
+        for (_, ward) in changes.filter(|(_, document)| is_ward(document)) {
             summary.backlog += 1;
             summary.oldest = summary.oldest.or(Some(ward.record.updated.as_millisecond()));
         }
         Ok(summary)
     }
-}
 
-impl Outage {
-    /// It has the latest reason, and the time of the first failure.
-    pub fn after(earlier: Option<Outage>, reason: &str) -> Outage {
-        let since = earlier.map_or_else(|| Timestamp::now().as_millisecond(), |earlier| earlier.since);
-        Outage { reason: reason.into(), since }
+    fn store(&self) -> &dyn Store {
+        &**self.shared.gateway.store()
     }
 }
 
-impl Summary {
-    fn age(&self) -> f64 {
-        let now = Timestamp::now().as_millisecond();
-        self.oldest.map_or(0, |since| now.saturating_sub(since).max(0)) as f64 / 1000.0
-    }
+/// In seconds.
+fn backlog_age(summary: &Summary) -> f64 {
+    let now = Timestamp::now().as_millisecond();
+    summary.oldest.map_or(0, |since| now.saturating_sub(since).max(0)) as f64 / 1000.0
 }
 
-fn page<'a>(accounts: impl Iterator<Item = (&'a Subject, &'a Account)>, offset: usize) -> Vec<Value> {
-    let listed = accounts.skip(offset).take(WARDS_ON_A_PAGE).flat_map(|(subject, account)| {
-        account.refusals.iter().map(|refused| {
+fn page<'a>(
+    accounts: impl Iterator<Item = (&'a WardName, &'a Account)>,
+    offset: usize,
+    language: Language,
+) -> Vec<Value> {
+    let listed = accounts.skip(offset).take(WARDS_ON_A_PAGE).flat_map(|(name, account)| {
+        account.refusals.iter().map(move |refused| {
+            let message = refused.message();
             json!({
                 "ward": refused.ward,
-                "identifier": subject.identifier(),
+                "identifier": name.identifier(),
                 "indicator": refused.indicator,
-                "cause": refused.ground,
+                "cause": refused.cause,
+                "code": message.code(),
+                "text": message.text(language),
                 "status": refused.status,
-                "reason": refused.reason,
+                "reason": refused.reason(),
                 "at": instant(refused.at),
             })
         })

@@ -140,6 +140,9 @@ fn a_refused_indicator_holds_back_no_other() {
     let refusal = &local.read("/relay")["refusals"][0];
     assert_eq!(refusal["reason"], "<b>No</b>");
     assert!(refusal["indicator"].as_str().unwrap().contains("capacityStatus 01"));
+    let in_french = &local.header("accept-language", "fr").read("/relay")["refusals"][0];
+    assert_eq!((&in_french["code"], &in_french["reason"]), (&json!("relay-rejected"), &refusal["reason"]));
+    assert!(in_french["text"].as_str().unwrap().starts_with("Le destinataire a refusé l’indicateur"));
 
     local.store(&ward_with("a", &[("02", 1)]));
     assert_eq!((settle(&local).as_str(), mock.count()), ("", 0));

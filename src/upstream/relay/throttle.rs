@@ -2,24 +2,23 @@
 
 use std::time::{Duration, Instant};
 
+use jiff::Timestamp;
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 
-use super::client::Fault;
-use super::report::Outage;
+use crate::issue::{Language, Message};
+use crate::upstream::error::{Extent, UpstreamError, back_off};
 
-pub const WORKERS: usize = 4;
-/// Enough to keep the workers busy for a round, and so few that a state is still fresh when it is sent.
+/// Enough to keep the workers busy for a round, and few enough that their counts are still fresh when sent.
 const WARDS_UNDER_WAY: usize = 16;
 /// 250 requests a second, which leaves the processor to bed updates.
 const SPACING: Duration = Duration::from_millis(4);
 /// Unused turns are kept for this long.
 const BURST: Duration = Duration::from_millis(500);
-const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
-const LONGEST_BACK_OFF: Duration = Duration::from_secs(30);
-/// Where the upstream may fail on some wards only, the others wait no longer than after so many failures.
+/// An error that may concern only one ward pauses the others for no longer than this many failures would.
 const FAILURES_OF_REQUESTS: u32 = 3;
 
-pub struct Gate(Mutex<State>);
+pub struct Throttle(Mutex<State>);
 
 struct State {
     open_until: Instant,
@@ -31,11 +30,11 @@ struct State {
     outage: Option<Outage>,
 }
 
-impl Gate {
-    /// It is closed until it is opened.
-    pub fn new() -> Gate {
+impl Throttle {
+    /// It starts closed.
+    pub fn new() -> Throttle {
         let now = Instant::now();
-        Gate(Mutex::new(State {
+        Throttle(Mutex::new(State {
             open_until: now,
             paused_until: now,
             next_turn: now,
@@ -54,7 +53,7 @@ impl Gate {
         (state.paused_until..state.open_until).contains(&Instant::now())
     }
 
-    /// Whether another ward may set out, beside those under way.
+    /// Whether another ward may be sent, beside those under way.
     pub fn has_room(&self, under_way: usize) -> bool {
         self.is_open() && under_way < WARDS_UNDER_WAY && self.0.lock().next_probe <= Instant::now()
     }
@@ -63,6 +62,7 @@ impl Gate {
         self.0.lock().failures > 0
     }
 
+    /// A ward is about to be sent. During an outage it is the probe, and the next one has to wait.
     pub fn admit(&self) {
         let mut state = self.0.lock();
         if state.failures > 0 {
@@ -71,7 +71,7 @@ impl Gate {
     }
 
     /// Waits for the turn of one request, and says whether it may then leave.
-    pub fn pass(&self) -> bool {
+    pub fn wait_for_turn(&self) -> bool {
         let wait = {
             let (mut state, now) = (self.0.lock(), Instant::now());
             state.next_turn = state.next_turn.max(now.checked_sub(BURST).unwrap_or(now)) + SPACING;
@@ -81,7 +81,7 @@ impl Gate {
         self.is_open()
     }
 
-    /// The upstream gave an answer of its own, be it a refusal. A pause that it asked for still holds.
+    /// The upstream itself answered, if only to refuse. A pause that it asked for still holds.
     pub fn succeed(&self) {
         let mut state = self.0.lock();
         (state.failures, state.next_probe) = (0, Instant::now());
@@ -90,20 +90,20 @@ impl Gate {
         }
     }
 
-    /// `is_news` is false where a ward fails that failed before: it may be alone in that, and must
+    /// `is_new` is false if the same ward failed before. It may be the only one that fails, so it must
     /// not lengthen the wait of the others.
-    pub fn fail(&self, fault: &Fault, is_news: bool) {
+    pub fn fail(&self, error: &UpstreamError, is_new: bool) {
         let (mut state, now) = (self.0.lock(), Instant::now());
         // Requests that fail together count once.
-        if state.failures == 0 || (is_news && state.paused_until <= now) {
+        if state.failures == 0 || (is_new && state.paused_until <= now) {
             state.failures = state.failures.saturating_add(1);
         }
-        if fault.is_of_request {
+        if error.extent == Extent::Request {
             state.failures = state.failures.min(FAILURES_OF_REQUESTS);
         }
-        let pause = back_off(state.failures).max(fault.retry_after);
+        let pause = back_off(state.failures).max(error.retry_after);
         state.paused_until = state.paused_until.max(now + pause);
-        state.outage = Some(Outage::after(state.outage.take(), &fault.reason));
+        state.outage = Some(Outage::after(state.outage.take(), &error.message));
     }
 
     pub fn end_pause(&self) {
@@ -116,10 +116,36 @@ impl Gate {
     }
 }
 
-/// Doubles with each failure. The jitter keeps many gateways from coming back at the same moment.
-pub fn back_off(failures: u32) -> Duration {
-    let doubled = FIRST_BACK_OFF.saturating_mul(2u32.saturating_pow(failures.saturating_sub(1)));
-    doubled.min(LONGEST_BACK_OFF).mul_f64(1.0 - fastrand::f64() / 2.0)
+/// A run of failures: the latest message, and the time of the first. Other nodes read it from the
+/// leader's summary, so the message is stored as text.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Outage {
+    /// The first release stored neither this nor the French.
+    code: Option<String>,
+    #[serde(rename = "reason")]
+    english: String,
+    french: Option<String>,
+    /// Milliseconds since 1970.
+    pub since: i64,
+}
+
+impl Outage {
+    pub fn after(earlier: Option<Outage>, message: &Message) -> Outage {
+        Outage {
+            code: Some(message.code()),
+            english: message.text(Language::English),
+            french: Some(message.text(Language::French)),
+            since: earlier.map_or_else(|| Timestamp::now().as_millisecond(), |earlier| earlier.since),
+        }
+    }
+
+    pub fn code(&self) -> Option<&str> {
+        self.code.as_deref()
+    }
+
+    pub fn text(&self, language: Language) -> &str {
+        language.choose(&self.english, self.french.as_ref().unwrap_or(&self.english)).as_str()
+    }
 }
 
 #[cfg(test)]
@@ -127,23 +153,22 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_back_off_doubles_up_to_its_limit() {
-        for (failures, most) in [(1, 250), (2, 500), (7, 16_000), (8, 30_000), (u32::MAX, 30_000)] {
-            assert!((most / 2..=most).contains(&back_off(failures).as_millis()), "{failures}");
-        }
-    }
-
-    #[test]
     fn nothing_leaves_past_the_lease_or_within_a_pause_that_was_asked_for() {
-        let (gate, hour) = (Gate::new(), Duration::from_secs(3600));
-        gate.open_until(Instant::now() + hour);
-        assert!(gate.pass());
-        gate.fail(&Fault { retry_after: hour, ..Fault::of_service("busy") }, true);
-        gate.succeed();
-        assert!(!gate.pass());
-        gate.end_pause();
-        assert!(gate.pass());
-        gate.open_until(Instant::now());
-        assert!(!gate.pass());
+        let (throttle, hour) = (Throttle::new(), Duration::from_secs(3600));
+        throttle.open_until(Instant::now() + hour);
+        assert!(throttle.wait_for_turn());
+        throttle.fail(
+            &UpstreamError {
+                retry_after: hour,
+                ..UpstreamError::of_service(crate::issue::catalogue::upstream_failed(429))
+            },
+            true,
+        );
+        throttle.succeed();
+        assert!(!throttle.wait_for_turn());
+        throttle.end_pause();
+        assert!(throttle.wait_for_turn());
+        throttle.open_until(Instant::now());
+        assert!(!throttle.wait_for_turn());
     }
 }

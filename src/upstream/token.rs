@@ -8,11 +8,15 @@ use base64::engine::general_purpose::STANDARD;
 use parking_lot::Mutex;
 use ureq::http::Response;
 
-use super::client::{Endpoint, Fault, read, retry_after};
+use super::endpoint::Endpoint;
+use super::error::UpstreamError;
+use super::response::{read, retry_after};
+use crate::issue::{Message, catalogue};
 use crate::json::Json;
 
 /// A token is renewed when this share of its life is over.
 const USED_SHARE: f64 = 0.75;
+const LONGEST_ANSWER: usize = 1 << 20;
 /// The codes of RFC 6749, section 5.2. No other word of the provider's is shown, since it could hold the secret.
 const ERRORS: [&str; 6] = [
     "invalid_request",
@@ -38,19 +42,20 @@ pub enum Credentials {
 pub enum Secret {
     /// Read whenever it is needed, so that it can be changed without a restart.
     File(PathBuf),
-    Text(String),
+    /// The name of an environment variable, and its value.
+    Variable(&'static str, String),
 }
 
 impl Secret {
-    pub fn read(&self) -> Result<String, String> {
+    pub fn read(&self) -> Result<String, Message> {
         let (text, place) = match self {
-            Secret::Text(text) => (Ok(text.clone()), "the environment".into()),
+            Secret::Variable(name, text) => (Ok(text.clone()), name.to_string()),
             Secret::File(file) => (std::fs::read_to_string(file), file.display().to_string()),
         };
-        let text = text.map_err(|error| format!("cannot read the secret in {place}: {error}"))?;
+        let text = text.map_err(|error| catalogue::upstream_secret_unreadable(&place, error))?;
         match text.trim_start_matches('\u{feff}').trim() {
             secret if secret.is_empty() || secret.contains(char::is_control) => {
-                Err(format!("the secret in {place} must be one line of text"))
+                Err(catalogue::upstream_secret_malformed(place))
             }
             secret => Ok(secret.into()),
         }
@@ -72,7 +77,7 @@ impl Tokens {
         Tokens { credentials, held: Mutex::default() }
     }
 
-    pub fn current(&self) -> Result<Option<String>, Fault> {
+    pub fn current(&self) -> Result<Option<String>, UpstreamError> {
         // Held while a token is fetched, so that all workers share one.
         let mut held = self.held.lock();
         if held.as_ref().is_none_or(|token| token.renew_at.is_some_and(|time| time <= Instant::now())) {
@@ -86,8 +91,8 @@ impl Tokens {
         self.held.lock().take_if(|token| token.text == refused);
     }
 
-    fn fetch(&self) -> Result<Option<Token>, Fault> {
-        let read = |secret: &Secret| secret.read().map_err(Fault::of_service);
+    fn fetch(&self) -> Result<Option<Token>, UpstreamError> {
+        let read = |secret: &Secret| secret.read().map_err(UpstreamError::of_service);
         let token = match &self.credentials {
             Credentials::None => return Ok(None),
             Credentials::Token(secret) => Token { text: read(secret)?, renew_at: None },
@@ -99,7 +104,7 @@ impl Tokens {
             )?,
         };
         if token.text.is_empty() || !token.text.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Err(Fault::of_service("The token is not fit for an Authorization header"));
+            return Err(UpstreamError::of_service(catalogue::upstream_token_unfit()));
         }
         Ok(Some(token))
     }
@@ -110,15 +115,16 @@ fn grant(
     client_id: &str,
     secret: Option<&str>,
     scope: Option<&str>,
-) -> Result<Token, Fault> {
+) -> Result<Token, UpstreamError> {
     let ask = |basic: Option<String>, more: &[(&str, Option<&str>)]| {
         let fields = [("grant_type", Some("client_credentials")), ("scope", scope)];
         let form = fields.iter().chain(more).filter_map(|(name, value)| Some((*name, (*value)?)));
         let request = provider.agent.post(&provider.url);
         let request =
             basic.into_iter().fold(request, |request, basic| request.header("authorization", basic));
-        let unanswered = |error| Fault::of_service(format!("The token endpoint gave no answer: {error}"));
-        request.send_form(form).and_then(read).map_err(unanswered)
+        let unanswered =
+            |error: ureq::Error| UpstreamError::of_service(catalogue::upstream_token_unreachable(error));
+        request.send_form(form).and_then(|response| read(response, LONGEST_ANSWER)).map_err(unanswered)
     };
     let asked = Instant::now();
     // RFC 6749 has every provider take the secret by Basic, but some take it only in the form.
@@ -141,8 +147,11 @@ fn basic(client_id: &str, secret: &str) -> String {
     format!("Basic {}", STANDARD.encode(format!("{}:{}", encode(client_id), encode(secret))))
 }
 
-fn refusal(response: &Response<Json>) -> Fault {
-    let code = response.body()["error"].as_str().filter(|code| ERRORS.contains(code)).unwrap_or("no token");
-    let reason = format!("The token endpoint answered {} ({code})", response.status().as_u16());
-    Fault { retry_after: retry_after(response), ..Fault::of_service(reason) }
+fn refusal(response: &Response<Json>) -> UpstreamError {
+    let status = response.status().as_u16();
+    let message = match response.body()["error"].as_str().filter(|code| ERRORS.contains(code)) {
+        Some(code) => catalogue::upstream_token_refused(status, code),
+        None => catalogue::upstream_token_missing(status),
+    };
+    UpstreamError { retry_after: retry_after(response), ..UpstreamError::of_service(message) }
 }

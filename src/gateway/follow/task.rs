@@ -1,0 +1,76 @@
+//! A background thread that runs until its handle is dropped.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle, Thread};
+use std::time::{Duration, Instant};
+
+use tokio::runtime::Runtime;
+
+/// Dropping it asks the thread to stop, and waits for its end.
+pub struct Task {
+    stopping: Arc<AtomicBool>,
+    waker: Waker,
+    thread: Option<JoinHandle<()>>,
+}
+
+/// What a task's own thread uses to wait. That thread may block, and so may call the store.
+pub struct TaskContext {
+    stopping: Arc<AtomicBool>,
+    runtime: Runtime,
+}
+
+/// Ends a task's wait for a change, when it has been given work by other means.
+#[derive(Clone)]
+pub struct Waker(Thread);
+
+impl Task {
+    pub fn spawn(name: &str, work: impl FnOnce(&TaskContext) + Send + 'static) -> std::io::Result<Task> {
+        let stopping = Arc::<AtomicBool>::default();
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
+        let context = TaskContext { stopping: stopping.clone(), runtime };
+        let thread = thread::Builder::new().name(name.into()).spawn(move || work(&context))?;
+        Ok(Task { stopping, waker: Waker(thread.thread().clone()), thread: Some(thread) })
+    }
+
+    pub fn waker(&self) -> Waker {
+        self.waker.clone()
+    }
+}
+
+impl Drop for Task {
+    fn drop(&mut self) {
+        self.stopping.store(true, Ordering::SeqCst);
+        self.waker.wake();
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}
+
+impl TaskContext {
+    pub fn is_stopping(&self) -> bool {
+        self.stopping.load(Ordering::SeqCst)
+    }
+
+    /// Only a request to stop cuts it short.
+    pub fn sleep(&self, time: Duration) {
+        let started = Instant::now();
+        while !self.is_stopping()
+            && let Some(left) = time.checked_sub(started.elapsed())
+        {
+            thread::park_timeout(left);
+        }
+    }
+
+    /// For the gateway's async functions, such as a write.
+    pub fn block_on<T>(&self, future: impl Future<Output = T>) -> T {
+        self.runtime.block_on(future)
+    }
+}
+
+impl Waker {
+    pub fn wake(&self) {
+        self.0.unpark();
+    }
+}

@@ -1,0 +1,54 @@
+//! A checked URL, and the means to reach it.
+
+use std::net::IpAddr;
+use std::path::Path;
+use std::time::Duration;
+
+use ureq::config::AutoHeaderValue;
+use ureq::http::Uri;
+
+use crate::outbound;
+
+/// How many requests may be under way at a time.
+pub const CONNECTIONS: usize = 4;
+
+pub struct Endpoint {
+    pub(super) url: String,
+    pub(super) agent: ureq::Agent,
+    pub(super) timeout: Duration,
+    pub is_loopback: bool,
+    /// Whether nobody else can read what is sent there.
+    pub is_private: bool,
+}
+
+impl Endpoint {
+    /// An error does not repeat the URL, which could hold a password.
+    pub fn new(
+        url: &str,
+        ca: Option<&Path>,
+        identity: Option<(&Path, &Path)>,
+        timeout: Duration,
+    ) -> Result<Endpoint, String> {
+        let is_plain = |uri: &Uri| {
+            matches!(uri.scheme_str(), Some("http" | "https"))
+                && uri.authority().is_some_and(|it| !it.host().is_empty() && !it.as_str().contains('@'))
+                && !url.contains('#')
+        };
+        let uri =
+            url.parse().ok().filter(is_plain).ok_or("expected an http or https URL without a password")?;
+        let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
+        let is_loopback =
+            host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback());
+        let mut config = outbound::config(ca, identity)?
+            .timeout_global(Some(timeout))
+            .max_idle_connections_per_host(CONNECTIONS)
+            .user_agent(AutoHeaderValue::None)
+            .accept(AutoHeaderValue::None)
+            .accept_encoding(AutoHeaderValue::None);
+        if is_loopback {
+            config = config.proxy(None);
+        }
+        let is_private = is_loopback || uri.scheme_str() == Some("https");
+        Ok(Endpoint { url: url.into(), agent: config.build().new_agent(), timeout, is_loopback, is_private })
+    }
+}

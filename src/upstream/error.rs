@@ -1,0 +1,73 @@
+//! A failure of the upstream that time may mend, and how long to wait before the next try.
+
+use std::io::ErrorKind;
+use std::time::Duration;
+
+use crate::issue::{Message, catalogue};
+
+const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
+const LONGEST_BACK_OFF: Duration = Duration::from_secs(30);
+
+#[derive(Debug)]
+pub struct UpstreamError {
+    pub message: Message,
+    pub extent: Extent,
+    /// The request may have taken effect, or may still do so.
+    pub may_take_effect: bool,
+    pub retry_after: Duration,
+}
+
+/// Which requests are likely to fail in the same way.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Extent {
+    /// All of them.
+    Service,
+    /// Perhaps only this one, since the service seems to be up.
+    Request,
+    Unknown,
+}
+
+impl UpstreamError {
+    pub fn of_service(message: Message) -> UpstreamError {
+        UpstreamError {
+            message,
+            extent: Extent::Service,
+            may_take_effect: false,
+            retry_after: Duration::ZERO,
+        }
+    }
+
+    pub fn of_transport(error: &ureq::Error) -> UpstreamError {
+        use ureq::{Error, Timeout};
+        let never_left = match error {
+            Error::HostNotFound | Error::ConnectionFailed | Error::ConnectProxyFailed(_) => true,
+            Error::Timeout(phase) => matches!(phase, Timeout::Resolve | Timeout::Connect),
+            Error::Io(error) => error.kind() == ErrorKind::ConnectionRefused,
+            _ => false,
+        };
+        UpstreamError {
+            message: catalogue::upstream_unreachable(error),
+            extent: if never_left { Extent::Service } else { Extent::Unknown },
+            may_take_effect: !never_left,
+            retry_after: Duration::ZERO,
+        }
+    }
+}
+
+/// Doubles with each failure. The jitter keeps many gateways from coming back at the same moment.
+pub fn back_off(failures: u32) -> Duration {
+    let doubled = FIRST_BACK_OFF.saturating_mul(2u32.saturating_pow(failures.saturating_sub(1)));
+    doubled.min(LONGEST_BACK_OFF).mul_f64(1.0 - fastrand::f64() / 2.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_back_off_doubles_up_to_its_limit() {
+        for (failures, most) in [(1, 250), (2, 500), (7, 16_000), (8, 30_000), (u32::MAX, 30_000)] {
+            assert!((most / 2..=most).contains(&back_off(failures).as_millis()), "{failures}");
+        }
+    }
+}

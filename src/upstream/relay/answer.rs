@@ -1,0 +1,180 @@
+//! What the upstream's answer to a patch means.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use ureq::http::Response;
+
+use crate::issue::{Message, catalogue};
+use crate::json::Json;
+use crate::ror::url;
+use crate::upstream::error::UpstreamError;
+use crate::upstream::response::{failure, is_a, issues_of, words_of};
+
+pub enum Answer {
+    Delivered,
+    /// The documented 404: the ward is there, and the indicator is not.
+    NoSuchIndicator(Refused),
+    Refused(Refused),
+    Failed(UpstreamError),
+    /// The throttle was closed.
+    NotSent,
+}
+
+/// Why a ward, or one of its indicators, is set aside. It is stored in the ward's account.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Refused {
+    pub ward: Option<String>,
+    /// The key in words, where only one indicator is refused.
+    pub indicator: Option<String>,
+    #[serde(rename = "ground")]
+    pub cause: RefusalCause,
+    /// None where nothing was sent.
+    pub status: Option<u16>,
+    /// The upstream's own words, if it gave any.
+    #[serde(rename = "reason")]
+    pub words: String,
+    /// Milliseconds since 1970.
+    pub at: i64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum RefusalCause {
+    UnknownWard,
+    SeveralWards,
+    Forbidden,
+    /// About one indicator. The ward's others are still sent.
+    Rejected,
+    NoIdentifier,
+    SharedIdentifier,
+}
+
+impl Answer {
+    /// Only the service itself can confirm or refuse a count. Whatever a proxy or a login page says
+    /// in its place is a failure, and is tried again.
+    pub fn of(response: &Response<Json>, token: Option<&str>) -> Answer {
+        let (status, body) = (response.status().as_u16(), response.body());
+        let (is_outcome, issues) = (is_a("OperationOutcome", body), issues_of(body));
+        let has_error =
+            issues.iter().any(|issue| matches!(issue["severity"].as_str(), Some("error" | "fatal")));
+        let is_about = |wanted: &str| {
+            let mut expressions = issues.iter().flat_map(|issue| issue["expression"].items());
+            expressions.any(|found| found.as_str() == Some(wanted))
+        };
+        let refused = |cause| Refused {
+            status: Some(status),
+            words: words_of(body, token).unwrap_or_default(),
+            ..Refused::new(cause)
+        };
+        let is_fhir = is_outcome || is_a("Location", body);
+        match status {
+            200 | 201 if has_error => Answer::Refused(refused(RefusalCause::Rejected)),
+            200 | 201 if is_fhir || (body.is_null() && response.headers().contains_key("etag")) => {
+                Answer::Delivered
+            }
+            204 => Answer::Delivered,
+            404 if is_about(&url::all_of(url::CAPACITY)) => {
+                Answer::NoSuchIndicator(refused(RefusalCause::Rejected))
+            }
+            404 | 410 if is_about("Location") => Answer::Refused(refused(RefusalCause::UnknownWard)),
+            403 if is_outcome => Answer::Refused(refused(RefusalCause::Forbidden)),
+            412 if is_outcome => Answer::Refused(refused(RefusalCause::SeveralWards)),
+            400 | 404 | 410 | 422 if is_outcome => Answer::Refused(refused(RefusalCause::Rejected)),
+            // Even if a proxy says so: the same request will never be smaller.
+            413 | 414 => Answer::Refused(refused(RefusalCause::Rejected)),
+            _ => Answer::Failed(failure(response, token)),
+        }
+    }
+
+    /// Whether the step is still to be taken.
+    pub fn is_unfinished(&self) -> bool {
+        matches!(self, Answer::Failed(_) | Answer::NotSent)
+    }
+
+    /// The label in metrics.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Answer::Delivered => "delivered",
+            Answer::NoSuchIndicator(_) => "no_such_indicator",
+            Answer::Refused(_) => "refused",
+            Answer::Failed(_) | Answer::NotSent => "failed",
+        }
+    }
+}
+
+impl Refused {
+    pub fn new(cause: RefusalCause) -> Refused {
+        let at = Timestamp::now().as_millisecond();
+        Refused { ward: None, indicator: None, cause, status: None, words: String::new(), at }
+    }
+
+    pub fn message(&self) -> Message {
+        let message = match (self.cause, &self.indicator) {
+            (RefusalCause::NoIdentifier, _) => return catalogue::relay_no_identifier(),
+            (RefusalCause::SharedIdentifier, _) => return catalogue::relay_shared_identifier(),
+            (RefusalCause::UnknownWard, _) => catalogue::relay_unknown_ward(),
+            (RefusalCause::SeveralWards, _) => catalogue::relay_several_wards(),
+            (RefusalCause::Forbidden, _) => catalogue::relay_forbidden(),
+            (RefusalCause::Rejected, Some(indicator)) => catalogue::relay_rejected(indicator),
+            (RefusalCause::Rejected, None) => catalogue::relay_unreadable_ward(),
+        };
+        message.and((!self.words.is_empty()).then(|| catalogue::upstream_words(&self.words)))
+    }
+
+    /// In English, and in the upstream's words alone where it gave any.
+    pub fn reason(&self) -> String {
+        match self.status {
+            _ if !self.words.is_empty() => self.words.clone(),
+            Some(status) => catalogue::upstream_failed(status).to_string(),
+            None => self.message().to_string(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::json::json;
+    use crate::upstream::response::tests::response;
+
+    fn outcome(expression: &str) -> Json {
+        json!({"resourceType": "OperationOutcome", "issue": [{"severity": "error", "expression": [expression]}]})
+    }
+
+    #[test]
+    fn only_the_service_itself_confirms_or_refuses() {
+        let (page, capacity) = (Json::from(false), url::all_of(url::CAPACITY));
+        for (status, body, expected) in [
+            (200, json!({"resourceType": "Location"}), "delivered"),
+            (204, Json::Null, "delivered"),
+            (200, page.clone(), "in doubt"),
+            (200, Json::Null, "in doubt"),
+            (200, json!({"status": "ok"}), "in doubt"),
+            (202, Json::Null, "in doubt"),
+            (200, outcome(""), "Rejected"),
+            (302, Json::Null, "failed"),
+            (404, outcome(&capacity), "no_such_indicator"),
+            (400, outcome(&capacity), "Rejected"),
+            (404, outcome("Location"), "UnknownWard"),
+            (404, outcome("Location.extension"), "Rejected"),
+            (404, page.clone(), "failed"),
+            (403, outcome(""), "Forbidden"),
+            (403, page.clone(), "failed"),
+            (409, outcome(""), "failed"),
+            (412, outcome("Location"), "SeveralWards"),
+            (400, page.clone(), "failed"),
+            (412, page.clone(), "failed"),
+            (422, Json::Null, "failed"),
+            (413, page.clone(), "Rejected"),
+            (429, page.clone(), "failed"),
+            (504, page, "in doubt"),
+        ] {
+            let meant = match Answer::of(&response(status, &[], body.clone()), None) {
+                Answer::Refused(refused) => format!("{:?}", refused.cause),
+                Answer::Failed(error) if error.may_take_effect => "in doubt".into(),
+                other => other.name().into(),
+            };
+            assert_eq!(meant, expected, "{status} {body}");
+        }
+    }
+}

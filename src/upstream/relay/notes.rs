@@ -1,0 +1,122 @@
+//! What the relay keeps in the store's notes, as JSON. Released versions wrote the same names and
+//! members, so a member may be added with a default, but never renamed.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::account::{Account, WardName};
+use super::throttle::Outage;
+use crate::store::{Store, StoreError};
+
+/// Each account is a note. Those with refusals have their own prefix, so that any node can list them.
+const ACCOUNTS: &str = "relay/account/";
+const CLEAR: &str = "relay/account/clear/";
+const SET_ASIDE: &str = "relay/account/aside/";
+const SUMMARY: &str = "relay/summary";
+const RETRIES: &str = "relay/retry/";
+
+/// A note's name and its new value. `None` removes it.
+pub type Edit = (String, Option<Vec<u8>>);
+
+/// How things stand, as the leader tells the other nodes. Times are in milliseconds since 1970.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Summary {
+    /// How far the change log was read.
+    pub position: u64,
+    pub backlog: usize,
+    pub oldest: Option<i64>,
+    pub outage: Option<Outage>,
+    pub failing: Vec<(WardName, Outage)>,
+    pub set_aside: usize,
+}
+
+/// An operator's request. A node that does not lead leaves it in a note.
+#[derive(Serialize, Deserialize)]
+pub struct Retry {
+    /// An id, or `None` for all wards.
+    pub ward: Option<String>,
+    /// Also what was delivered.
+    pub resend: bool,
+}
+
+pub fn accounts(store: &dyn Store) -> Result<Vec<(WardName, Account)>, StoreError> {
+    read(store, ACCOUNTS)
+}
+
+pub fn accounts_set_aside(store: &dyn Store) -> Result<Vec<(WardName, Account)>, StoreError> {
+    read(store, SET_ASIDE)
+}
+
+pub fn save_account(name: &WardName, account: Option<&Account>) -> [Edit; 2] {
+    let value = account.and_then(|account| serde_json::to_vec(&(name, account)).ok());
+    let is_set_aside = account.is_some_and(Account::is_set_aside);
+    let (here, not_there) = if is_set_aside { (SET_ASIDE, CLEAR) } else { (CLEAR, SET_ASIDE) };
+    let hash = hash(name);
+    [(format!("{here}{hash}"), value), (format!("{not_there}{hash}"), None)]
+}
+
+pub fn summary(store: &dyn Store) -> Result<Summary, StoreError> {
+    Ok(read(store, SUMMARY)?.pop().unwrap_or_default())
+}
+
+pub fn save_summary(summary: &Summary) -> Edit {
+    (SUMMARY.into(), serde_json::to_vec(summary).ok())
+}
+
+/// The requests that wait, and the edits that remove them. One that cannot be read is only removed.
+pub fn retries(store: &dyn Store) -> Result<(Vec<Retry>, Vec<Edit>), StoreError> {
+    let notes = store.notes(RETRIES)?;
+    let retries = notes.iter().flat_map(parse).collect();
+    Ok((retries, notes.into_iter().map(|(name, _)| (name, None)).collect()))
+}
+
+pub fn save_retry(retry: &Retry) -> Edit {
+    (format!("{RETRIES}{}", uuid::Uuid::new_v4()), serde_json::to_vec(retry).ok())
+}
+
+/// An identifier may be longer than a note's name.
+fn hash(name: &WardName) -> String {
+    let hash = ring::digest::digest(&ring::digest::SHA256, &serde_json::to_vec(name).unwrap_or_default());
+    hash.as_ref().iter().take(16).map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn read<T: DeserializeOwned>(store: &dyn Store, prefix: &str) -> Result<Vec<T>, StoreError> {
+    store.notes(prefix)?.iter().map(parse).collect()
+}
+
+fn parse<T: DeserializeOwned>((name, value): &(String, Vec<u8>)) -> Result<T, StoreError> {
+    serde_json::from_slice(value).map_err(|error| StoreError::Damaged(format!("the note {name}: {error}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::issue::Language;
+
+    fn parsed<T: DeserializeOwned>(text: &str) -> T {
+        parse(&(String::new(), text.into())).unwrap()
+    }
+
+    #[test]
+    fn an_account_of_the_first_release_is_read_and_written_as_it_was() {
+        let note = concat!(
+            r#"[{"Identifier":"1219999990/A"},{"ward":"a","stamp":7,"resend":false,"refusals":[{"ward":"a","#,
+            r#""indicator":null,"ground":"forbidden","status":403,"reason":"Not yours","at":1}],"#,
+            r#""held":[{"key":"01/02/01/01////","digest":null,"doubted":true}]}]"#,
+        );
+        let (name, account): (WardName, Account) = parsed(note);
+        assert_eq!(account.refusals[0].message().code(), "relay-forbidden");
+        assert!(account.has_unanswered());
+        let [(saved_as, saved), _] = save_account(&name, Some(&account));
+        assert_eq!(saved_as, "relay/account/aside/ba1d0d70ea1bc483b74ef8532f6f36eb");
+        assert_eq!(String::from_utf8(saved.unwrap()).unwrap(), note);
+    }
+
+    #[test]
+    fn a_summary_of_the_first_release_keeps_its_english() {
+        let summary: Summary = parsed(
+            r#"{"position":1,"backlog":1,"oldest":1,"outage":{"reason":"Down","since":1},"failing":[],"set_aside":0}"#,
+        );
+        assert_eq!(summary.outage.unwrap().text(Language::French), "Down");
+    }
+}
