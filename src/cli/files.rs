@@ -5,14 +5,14 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::limits;
 
 /// A resource or patch from a file, or from standard input for `-`.
 pub fn read_json(path: &Path) -> Result<Json, Refusal> {
     Json::decode(&read(path, limits::RESOURCE_BYTES)?, None)
-        .map_err(|refusal| refusal.within_uncoded(path.display()))
+        .map_err(|refusal| refusal.within(catalogue::verbatim(path.display())))
 }
 
 pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, Refusal> {
@@ -23,10 +23,10 @@ pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, Refusal> {
         File::open(path).map(|file| Box::new(file) as _)
     };
     source.and_then(|source| source.take(limit as u64 + 1).read_to_end(&mut bytes)).map_err(|error| {
-        Refusal::new(Cause::Malformed, format!("{}: cannot be read: {error}", path.display()))
+        catalogue::input_file_unreadable(path.display(), error)
     })?;
     if bytes.len() > limit {
-        return Err(Refusal::too_large("The file", limit).within_uncoded(path.display()));
+        return Err(catalogue::input_file_too_large(path.display(), limit).into());
     }
     Ok(bytes)
 }

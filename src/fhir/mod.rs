@@ -6,11 +6,13 @@ mod members;
 mod model;
 mod outcome;
 pub mod references;
+mod stored;
 
 pub use key::{Id, Key, ResourceType, Version};
-pub use members::check_members;
+pub use members::{check_members, served_type};
 pub use model::{Element, Kind, Type};
 pub use outcome::{operation_outcome, outcome_issues};
+pub use stored::read_stored;
 
 use crate::json::Json;
 

@@ -4,8 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::issue::{Cause, Refusal};
-use crate::text::quoted;
+use crate::issue::{Refusal, catalogue};
 
 /// Decodes by the byte-order mark, else by the zero bytes of UTF-16, else by the declared
 /// `charset`, else as UTF-8. It never guesses a code page, since a wrong guess alters names.
@@ -19,25 +18,16 @@ pub fn decode_text<'a>(bytes: &'a [u8], charset: Option<&str>) -> Result<Cow<'a,
     };
     let bytes = &bytes[mark..];
     encoding.decode_without_bom_handling_and_without_replacement(bytes).ok_or_else(|| {
-        let place = if encoding == UTF_8 {
+        let line = (encoding == UTF_8).then(|| {
             let valid = &bytes[..Encoding::utf8_valid_up_to(bytes)];
-            format!(" at line {}", 1 + valid.iter().filter(|&&byte| byte == b'\n').count())
-        } else {
-            String::new()
-        };
-        let message = format!(
-            "The text is not valid {}{place}. Save it as UTF-8, or over HTTP name its charset in Content-Type",
-            encoding.name()
-        );
-        Refusal::new(Cause::Malformed, message)
+            catalogue::text_at_line(1 + valid.iter().filter(|&&byte| byte == b'\n').count())
+        });
+        catalogue::text_not_in_encoding(encoding.name(), line).into()
     })
 }
 
 fn declared(label: &str) -> Result<&'static Encoding, Refusal> {
-    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
-        let message = format!("The charset {} is not known; send UTF-8", quoted(label));
-        Refusal::new(Cause::UnsupportedMediaType, message)
-    })
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| catalogue::charset_unknown(label).into())
 }
 
 #[cfg(test)]

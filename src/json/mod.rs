@@ -5,14 +5,17 @@
 //! that is changed. It keeps the order of members and the digits of numbers.
 
 mod decode;
+mod interned;
 mod object;
 mod parse;
-mod stored;
+mod syntax;
+mod words;
 mod write;
 
 pub use decode::decode_text;
+pub use interned::InternedValue;
 pub use object::Object;
-pub use stored::Phrase;
+pub use syntax::SyntaxError;
 
 use smol_str::{SmolStr, ToSmolStr};
 
@@ -114,13 +117,13 @@ impl Json {
         }
     }
 
-    /// Makes each item that equals its counterpart in `earlier` a clone of that, since later steps
-    /// tell what a write left alone by what is shared.
+    /// Replaces each item that equals its counterpart in `earlier` with a clone of that counterpart.
+    /// Later steps use [`Json::is_shared_with`] to skip what a write left unchanged.
     pub fn share_items_with(&mut self, earlier: &Json) {
         let Some(items) = self.as_array_mut() else { return };
         let (length, earlier_length) = (items.len(), earlier.items().len());
         for (index, item) in items.make_mut().iter_mut().enumerate() {
-            // It stands before the items that were added or removed, or after them.
+            // The counterpart is as far from the start, or else as far from the end.
             let places = [index, (index + earlier_length).saturating_sub(length)];
             if let Some(same) = places.into_iter().map(|place| &earlier[place]).find(|same| *same == item) {
                 *item = same.clone();
@@ -128,8 +131,8 @@ impl Json {
         }
     }
 
-    pub fn phrase(&self) -> Option<&Phrase> {
-        self.as_object()?.phrase.as_deref()
+    pub fn interned(&self) -> Option<&InternedValue> {
+        self.as_object()?.interned.as_deref()
     }
 
     /// The levels of arrays and objects in it.
@@ -141,7 +144,7 @@ impl Json {
         }
     }
 
-    /// The kind of value, for messages: "a string", "an object".
+    // TRANSITIONAL: use `kind_in_words`.
     pub fn kind(&self) -> &'static str {
         match self {
             Json::Null => "null",
@@ -244,7 +247,7 @@ impl From<serde_json::Value> for Json {
     }
 }
 
-/// `serde_json::json!` for this tree. Too slow for the way of a patch; handy elsewhere.
+/// `serde_json::json!` for this tree. Too slow for applying a patch; handy elsewhere.
 macro_rules! json {
     ($($tokens:tt)+) => { $crate::json::Json::from(serde_json::json!($($tokens)+)) };
 }

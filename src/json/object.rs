@@ -3,23 +3,23 @@ use std::sync::Arc;
 use ecow::EcoVec;
 use smol_str::SmolStr;
 
-use super::{Json, Phrase};
+use super::{Json, InternedValue};
 
 /// Members in their written order, each key once. FHIR objects are small, so a scan beats a hash.
 #[derive(Clone, Default)]
 pub struct Object {
     members: EcoVec<(SmolStr, Json)>,
-    pub(super) phrase: Option<Arc<Phrase>>,
+    pub(super) interned: Option<Arc<InternedValue>>,
 }
 
 impl Object {
     pub(super) fn of_distinct(members: impl Iterator<Item = (SmolStr, Json)>) -> Object {
-        Object { members: members.collect(), phrase: None }
+        Object { members: members.collect(), interned: None }
     }
 
-    /// The one way to change it.
+    /// Every change goes through here, since a changed object no longer matches its interned text.
     fn members_mut(&mut self) -> &mut EcoVec<(SmolStr, Json)> {
-        self.phrase = None;
+        self.interned = None;
         &mut self.members
     }
 
@@ -97,7 +97,7 @@ impl PartialEq for Object {
 impl<K: AsRef<str>> FromIterator<(K, Json)> for Object {
     fn from_iter<I: IntoIterator<Item = (K, Json)>>(members: I) -> Object {
         let members = members.into_iter();
-        let mut object = Object { members: EcoVec::with_capacity(members.size_hint().0), phrase: None };
+        let mut object = Object { members: EcoVec::with_capacity(members.size_hint().0), interned: None };
         for (key, value) in members {
             object.insert(key.as_ref(), value);
         }

@@ -5,14 +5,14 @@ use std::fmt;
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use smol_str::{SmolStr, ToSmolStr};
 
-use super::{Json, Object, decode_text};
-use crate::issue::{Cause, Refusal};
+use super::{Json, Object, SyntaxError, decode_text};
+use crate::issue::{Message, Refusal, catalogue};
 use crate::limits;
 
 /// serde_json hands over a number that it keeps as text as a map with this one key.
 const NUMBER_KEY: &str = "$serde_json::private::Number";
-/// A value costs some 24 bytes in memory and can be written in two, so a long text may hold only one
-/// for each eight of its bytes. FHIR needs twelve or more.
+/// A value takes about 24 bytes of memory but only 2 bytes of text. To bound memory, a long text may
+/// hold at most one value for every 8 bytes. Real documents use 12 bytes or more for each.
 const BYTES_PER_VALUE: usize = 8;
 /// A text of any length may hold this many, so that whatever was stored can be read again.
 const VALUES_IN_A_RESOURCE: usize = limits::RESOURCE_BYTES / 2;
@@ -25,18 +25,15 @@ impl Json {
 
     /// Refuses duplicate keys and whatever passes the limits on nesting, members and values.
     pub fn parse(text: &str) -> Result<Json, Refusal> {
+        Ok(Json::parse_located(text)?)
+    }
+
+    /// The same, for a caller that reports the position in its own way.
+    pub fn parse_located(text: &str) -> Result<Json, SyntaxError> {
         let mut reader = serde_json::Deserializer::from_str(text);
-        Builder::new(VALUES_IN_A_RESOURCE.max(text.len() / BYTES_PER_VALUE))
-            .deserialize(&mut reader)
-            .and_then(|json| reader.end().map(|()| json))
-            .map_err(|error| {
-                let message = match text.trim_start().chars().next() {
-                    None => "Expected JSON, but there is no content".to_owned(),
-                    Some('<') => "Expected JSON, but this looks like XML".to_owned(),
-                    Some(_) => format!("Not valid JSON: {error}"),
-                };
-                Refusal::new(Cause::Malformed, message)
-            })
+        let mut builder = Builder::new(VALUES_IN_A_RESOURCE.max(text.len() / BYTES_PER_VALUE));
+        let parsed = builder.deserialize(&mut reader).and_then(|json| reader.end().map(|()| json));
+        parsed.map_err(|error| SyntaxError::new(text, &error, builder.stopped_by))
     }
 }
 
@@ -54,6 +51,8 @@ struct Builder {
     depth: usize,
     values: usize,
     most_values: usize,
+    /// The reason of our own error, which serde can carry only as text.
+    stopped_by: Option<Message>,
 }
 
 impl Builder {
@@ -64,13 +63,19 @@ impl Builder {
             depth: 0,
             values: 0,
             most_values,
+            stopped_by: None,
         }
+    }
+
+    #[cold]
+    fn stop<E: de::Error>(&mut self, reason: Message) -> E {
+        E::custom(self.stopped_by.insert(reason))
     }
 
     fn descend<E: de::Error>(&mut self) -> Result<(), E> {
         self.depth += 1;
         if self.depth > limits::JSON_DEPTH {
-            return Err(E::custom(format_args!("nesting passes the limit of {} levels", limits::JSON_DEPTH)));
+            return Err(self.stop(catalogue::json_nested_too_deeply(limits::JSON_DEPTH)));
         }
         Ok(())
     }
@@ -82,10 +87,7 @@ impl<'de> DeserializeSeed<'de> for &mut Builder {
     fn deserialize<D: de::Deserializer<'de>>(self, reader: D) -> Result<Json, D::Error> {
         self.values += 1;
         if self.values > self.most_values {
-            return Err(de::Error::custom(format_args!(
-                "it passes the limit of {} values",
-                self.most_values
-            )));
+            return Err(self.stop(catalogue::json_too_many_values(self.most_values)));
         }
         reader.deserialize_any(self)
     }
@@ -138,14 +140,10 @@ impl<'de> Visitor<'de> for &mut Builder {
         while let Some(key) = next {
             let earlier = &self.members[start..];
             if earlier.iter().any(|(name, _)| *name == key) {
-                let key = crate::text::quoted(&key);
-                return Err(de::Error::custom(format_args!("the key {key} appears twice")));
+                return Err(self.stop(catalogue::json_duplicate_key(key)));
             }
             if earlier.len() == limits::JSON_MEMBERS {
-                return Err(de::Error::custom(format_args!(
-                    "an object passes the limit of {} members",
-                    limits::JSON_MEMBERS
-                )));
+                return Err(self.stop(catalogue::json_too_many_members(limits::JSON_MEMBERS)));
             }
             let value = source.next_value_seed(&mut *self)?;
             self.members.push((key, value));
@@ -198,7 +196,7 @@ impl Visitor<'_> for Digits {
     }
 
     fn visit_str<E: de::Error>(self, _: &str) -> Result<Json, E> {
-        Err(E::custom("the key is reserved"))
+        Err(E::custom(catalogue::json_reserved_key()))
     }
 
     fn visit_string<E>(self, digits: String) -> Result<Json, E> {
@@ -221,7 +219,7 @@ mod tests {
     }
 
     #[test]
-    fn faults_are_named_with_their_place() {
+    fn errors_are_named_with_their_position() {
         insta::assert_snapshot!(refusal("{\"a\":1,\n\"a\":2}"), @r#"Not valid JSON: the key "a" appears twice at line 2 column 3"#);
         insta::assert_snapshot!(refusal(&"[".repeat(100_000)), @"Not valid JSON: nesting passes the limit of 64 levels at line 1 column 65");
         insta::assert_snapshot!(refusal(" <Location/>"), @"Expected JSON, but this looks like XML");

@@ -32,8 +32,8 @@ impl Json {
                 }
                 output.push(b']');
             }
-            Json::Object(Object { phrase: Some(phrase), .. }) => {
-                output.extend_from_slice(phrase.text().as_bytes())
+            Json::Object(Object { interned: Some(interned), .. }) => {
+                output.extend_from_slice(interned.text().as_bytes())
             }
             Json::Object(object) => {
                 output.push(b'{');

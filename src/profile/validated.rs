@@ -3,9 +3,9 @@
 use bytes::Bytes;
 
 use super::{Findings, Profiles, walk};
-use crate::fhir::{Key, ResourceType};
+use crate::fhir::{Key, ResourceType, served_type};
 use crate::issue::{Cause, Issue, Refusal};
-use crate::json::{Json, Phrase};
+use crate::json::{Json, InternedValue};
 use crate::limits;
 
 /// A resource that passed validation. Only [`Profiles::validate`] can make one.
@@ -62,15 +62,6 @@ impl Validated {
     }
 }
 
-fn served_type(resource: &Json) -> Result<ResourceType, Refusal> {
-    let name = resource["resourceType"].as_str();
-    name.and_then(ResourceType::parse).ok_or_else(|| {
-        let served = ResourceType::ALL.map(ResourceType::name).join(", ");
-        let found = name.map_or("none".into(), crate::text::quoted);
-        Refusal::new(Cause::Malformed, format!("Expected a resourceType among {served}, but found {found}"))
-    })
-}
-
 /// Makes a tree safe to walk. A patch can nest deeper than a parser allows, and can put one shared
 /// value in so many places that even writing the result out would be too costly.
 pub fn check_limits(tree: &Json) -> Result<(), Refusal> {
@@ -100,8 +91,8 @@ fn least_bytes(node: &Json, levels: usize) -> Option<usize> {
         }
         Some(total)
     }
-    if let Some(phrase) = node.phrase().filter(|_| levels >= Phrase::MOST_LEVELS) {
-        return Some(phrase.text().len());
+    if let Some(interned) = node.interned().filter(|_| levels >= InternedValue::MOST_LEVELS) {
+        return Some(interned.text().len());
     }
     match node {
         Json::Array(items) => sum(items.iter().map(|item| ("", item)), levels),

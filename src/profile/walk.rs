@@ -191,7 +191,7 @@ impl<'a> Walk<'a> {
         Some((values, companions))
     }
 
-    /// A phrase that has met this very definition without a finding would do so again.
+    /// Skips an interned value that has already passed this same definition with no finding.
     fn item(
         &mut self,
         member: &Member<'a>,
@@ -202,16 +202,16 @@ impl<'a> Walk<'a> {
     ) {
         let is_coded =
             companion.is_none() && matches!(member.r4_type.name(), "Extension" | "CodeableConcept");
-        let Some((phrase, own)) = value.and_then(Json::phrase).zip(definition).filter(|_| is_coded) else {
+        let Some((interned, own)) = value.and_then(Json::interned).zip(definition).filter(|_| is_coded) else {
             return self.check_item(member, value, companion, definition, place);
         };
-        if phrase.mark() != own.serial() {
+        if interned.mark() != own.serial() {
             let traces = |walk: &Walk| (walk.findings.count(), walk.references.len());
             let before = traces(self);
             self.check_item(member, value, companion, definition, place);
             // After a `#` comes the id of a contained resource, which depends on what is around it.
-            if traces(self) == before && !phrase.text().contains('#') {
-                phrase.set_mark(own.serial());
+            if traces(self) == before && !interned.text().contains('#') {
+                interned.set_mark(own.serial());
             }
         }
     }
