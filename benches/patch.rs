@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use jiff::Timestamp;
-use ror_gateway::fhir::{Id, ResourceType, Version};
+use ror_gateway::fhir::{Id, ResourceType, Version, read_stored};
 use ror_gateway::gateway::review::{Candidate, as_created};
 use ror_gateway::generate::Directory;
 use ror_gateway::json::Json;
@@ -30,7 +30,7 @@ fn patch(criterion: &mut Criterion) {
                 let (now, mut repairs) = (Timestamp::now(), Vec::new());
                 let parameters = Json::decode(black_box(body), None).unwrap();
                 let patch = Patch::read(&profiles, ResourceType::Location, &parameters, false).unwrap();
-                let before = Json::read_stored(black_box(&stored)).unwrap();
+                let before = read_stored(black_box(&stored)).unwrap();
                 let after =
                     patch.apply(&profiles, &before, now, &mut Default::default(), &mut repairs).unwrap();
                 let mut candidate = Candidate::new(&profiles, after, &id, Some(&before), repairs, now);

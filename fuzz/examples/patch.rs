@@ -2,6 +2,7 @@
 //! is valid as a new resource: without the leniency that a later version gets.
 #![no_main]
 
+use ror_gateway::fhir::read_stored;
 use ror_gateway::fhirpath::Budget;
 use ror_gateway::gateway::review::{self, Candidate};
 use ror_gateway::gateway::served_type;
@@ -16,12 +17,12 @@ const STEPS: u64 = 50_000;
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(document) = Json::decode(bytes, None) else { return };
     for (before, national) in [(&EXAMPLES[0], false), (&EXAMPLES[0], true), (&EXAMPLES[1], false)] {
-        let Ok(after) = patched(&Json::read_stored(before.bytes()).unwrap(), &document, national) else {
+        let Ok(after) = patched(&read_stored(before.bytes()).unwrap(), &document, national) else {
             continue;
         };
         let stored = Json::decode(after.resource.bytes(), None).unwrap();
         assert!(stored == *after.resource.json(), "{stored}");
-        assert!(stored == Json::read_stored(after.resource.bytes()).unwrap(), "{stored}");
+        assert!(stored == read_stored(after.resource.bytes()).unwrap(), "{stored}");
         assert!(stored["id"] == before.json()["id"], "{stored}");
         document_of(&after.resource);
         if let Err(refusal) = review::as_created(&PROFILES, stored, false) {

@@ -22,9 +22,9 @@ pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, Refusal> {
     } else {
         File::open(path).map(|file| Box::new(file) as _)
     };
-    source.and_then(|source| source.take(limit as u64 + 1).read_to_end(&mut bytes)).map_err(|error| {
-        catalogue::input_file_unreadable(path.display(), error)
-    })?;
+    source
+        .and_then(|source| source.take(limit as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|error| catalogue::input_file_unreadable(path.display(), error))?;
     if bytes.len() > limit {
         return Err(catalogue::input_file_too_large(path.display(), limit).into());
     }

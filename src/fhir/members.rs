@@ -20,5 +20,10 @@ pub fn check_members(part: &Json, type_name: &str) -> Result<(), Refusal> {
     let Some((key, _)) = object.iter().find(|(key, _)| !is_known(key)) else { return Ok(()) };
     // "entries" is the likeliest slip, and too far from "entry" to be taken for it.
     let names = known.elements().iter().map(|element| element.name);
-    Err(catalogue::bundle_element_unknown(type_name, key, catalogue::suggestion(&key.replace("ies", "y"), names)).into())
+    Err(catalogue::bundle_element_unknown(
+        type_name,
+        key,
+        catalogue::suggestion(&key.replace("ies", "y"), names),
+    )
+    .into())
 }

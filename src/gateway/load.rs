@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
+use crate::fhir::read_stored;
 use crate::json::Json;
 use crate::search::Document;
 use crate::store::{Change, Record, Sequence, StoreError};
@@ -45,5 +46,5 @@ pub fn documents_of(
 pub fn resource_of(record: &Record) -> Result<Option<Json>, StoreError> {
     let Some(body) = &record.body else { return Ok(None) };
     let damaged = |error| StoreError::Damaged(format!("{} version {}: {error}", record.key, record.version));
-    Json::read_stored(&body.decompress()?).map(Some).map_err(damaged)
+    read_stored(&body.decompress()?).map(Some).map_err(damaged)
 }

@@ -27,7 +27,8 @@ pub fn decode_text<'a>(bytes: &'a [u8], charset: Option<&str>) -> Result<Cow<'a,
 }
 
 fn declared(label: &str) -> Result<&'static Encoding, Refusal> {
-    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| catalogue::charset_unknown(label).into())
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or_else(|| catalogue::charset_unknown(label).into())
 }
 
 #[cfg(test)]

@@ -86,9 +86,9 @@ impl<F: Fn(&[u8]) -> Option<usize>> CompactReader<'_, F> {
     fn value<'t>(&mut self, text: &'t str, levels: usize) -> Option<(Json, &'t str)> {
         match text.as_bytes().first()? {
             b'"' => string(text).map(|(found, rest)| (Json::String(found), rest)),
-            b'{' => {
-                self.interned_or_new_object(text, levels.checked_sub(1)?).map(|(found, rest)| (found.into(), rest))
-            }
+            b'{' => self
+                .interned_or_new_object(text, levels.checked_sub(1)?)
+                .map(|(found, rest)| (found.into(), rest)),
             b'[' => self.array(text, levels.checked_sub(1)?),
             b't' => Some((Json::Bool(true), text.strip_prefix("true")?)),
             b'f' => Some((Json::Bool(false), text.strip_prefix("false")?)),
@@ -139,8 +139,10 @@ impl<F: Fn(&[u8]) -> Option<usize>> CompactReader<'_, F> {
         let start = self.buffers.items.len();
         let mut rest = text.strip_prefix('[')?;
         while !rest.starts_with(']') {
-            let (item, after) =
-                self.value(if self.buffers.items.len() > start { rest.strip_prefix(',')? } else { rest }, levels)?;
+            let (item, after) = self.value(
+                if self.buffers.items.len() > start { rest.strip_prefix(',')? } else { rest },
+                levels,
+            )?;
             self.buffers.items.push(item);
             rest = after;
         }

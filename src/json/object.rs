@@ -3,7 +3,7 @@ use std::sync::Arc;
 use ecow::EcoVec;
 use smol_str::SmolStr;
 
-use super::{Json, InternedValue};
+use super::{InternedValue, Json};
 
 /// Members in their written order, each key once. FHIR objects are small, so a scan beats a hash.
 #[derive(Clone, Default)]

@@ -76,7 +76,7 @@ mod tests {
             (r#"{"a":1,"a":2}"#, "la clé « a » figure deux fois"),
         ] {
             let french = Json::parse_located(text).unwrap_err().cause.text(Language::French);
-            assert_eq!(french.replace(['\u{a0}', '\u{202f}'], " "), format!("JSON non valide : {reason}"));
+            assert_eq!(french, format!("JSON non valide : {reason}"));
         }
     }
 }

@@ -1,44 +1,41 @@
-//! What the walk asks of a profile: types, codes, patterns, cardinalities and places.
+//! The checks against a profile: types, codes, patterns, cardinalities and extensions' contexts.
 
 use super::definition::contains;
-use super::walk::{Member, Walk, shown};
-use super::{Definition, Place, Rule, binding, last_segment};
+use super::walk::{Member, Walk};
+use super::{Definition, ElementPath, binding, last_segment};
 use crate::fhir::{Element, Type};
-use crate::issue::IssueType;
+use crate::issue::catalogue;
 use crate::json::Json;
-use crate::text::quoted;
 
 impl<'a> Walk<'a> {
-    pub fn has_allowed_type(&mut self, member: &Member, definition: &Definition, place: &Place) -> bool {
+    pub fn has_allowed_type(&mut self, member: &Member, definition: &Definition, path: &ElementPath) -> bool {
         let is_allowed = definition.types.is_empty() || definition.types.contains(&member.r4_type);
         if !is_allowed {
-            self.findings.add(Rule::Profile, IssueType::Structure, place, || {
+            self.findings.add_profile_breach(path, || {
                 let variants =
                     member.element.variants.iter().filter(|(_, found)| definition.types.contains(found));
-                let keys: Vec<&str> = variants.map(|(key, _)| key.as_str()).collect();
-                let found = member.value.map_or_else(String::new, |value| format!(" ({})", shown(value)));
-                format!("{} takes {}, not {}{found}", place.subject(), keys.join(" or "), member.key)
+                let keys = catalogue::alternatives(variants.map(|(key, _)| key));
+                let found = member.value.map(|value| catalogue::value_in_brackets(value.value_in_words()));
+                catalogue::element_type_not_allowed(path.subject(), keys, member.key, found)
             });
         }
         is_allowed
     }
 
-    pub fn constraints(&mut self, value: &Json, r4_type: Type, definition: &Definition, place: &Place) {
+    pub fn constraints(&mut self, value: &Json, r4_type: Type, definition: &Definition, path: &ElementPath) {
         if let Some(value_set) = &definition.binding {
-            binding::check(value, r4_type, value_set, place, &mut self.findings);
+            binding::check(value, r4_type, value_set, path, &mut self.findings);
         }
         if let Some(pattern) = definition.pattern.as_ref().filter(|pattern| !contains(value, pattern)) {
-            self.findings.add(Rule::Profile, IssueType::Value, place, || match value.as_str() {
-                Some(text) => format!("{} must be {pattern}, not {}", place.subject(), quoted(text)),
-                None => format!(
-                    "{} must contain {pattern}, but is {}",
-                    place.subject(),
-                    quoted(&value.to_string())
-                ),
+            self.findings.add_profile_breach(path, || match value.as_str() {
+                Some(text) => catalogue::fixed_value_differs(path.subject(), pattern, text),
+                None => catalogue::pattern_not_met(path.subject(), pattern, value),
             });
         }
-        for invariant in &definition.invariants {
-            invariant.check(value, r4_type, Rule::Profile, place, &mut self.findings);
+        for invariant in
+            definition.invariants.iter().filter(|invariant| invariant.is_broken_by(value, r4_type))
+        {
+            self.findings.add_profile_breach(path, || invariant.message.clone());
         }
     }
 
@@ -48,7 +45,7 @@ impl<'a> Walk<'a> {
         definition: &Definition,
         count: usize,
         in_slices: &[usize],
-        parent: &Place,
+        parent: &ElementPath,
     ) {
         let of_slices = definition.slices.iter().zip(in_slices.iter().copied().chain(std::iter::repeat(0)));
         for (definition, count) in std::iter::once((definition, count)).chain(of_slices) {
@@ -58,28 +55,30 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn wrong_count(&mut self, element: &Element, definition: &Definition, count: usize, parent: &Place) {
+    fn wrong_count(
+        &mut self,
+        element: &Element,
+        definition: &Definition,
+        count: usize,
+        parent: &ElementPath,
+    ) {
         let url = definition.url();
-        let place = if url.is_empty() { parent.child(element.name) } else { parent.extensions(url) };
-        let code = if count < definition.min { IssueType::Required } else { IssueType::Structure };
-        self.findings.add(Rule::Profile, code, &place, || {
+        let path = if url.is_empty() { parent.child(element.name) } else { parent.extensions(url) };
+        self.findings.add_profile_breach(&path, || {
             let what = match (url, definition.slice_name.as_str()) {
-                ("", "") => format!("element {}", element.name),
-                ("", slice) => format!("{} {slice}", element.name),
-                _ => format!("extension {}", last_segment(url)),
+                ("", "") => catalogue::element_named(element.name),
+                ("", slice) => catalogue::slice_named(element.name, slice),
+                _ => catalogue::extension_named(last_segment(url)),
             };
             let value_set = definition.binding.as_deref().or(definition.value_set());
             let (owner, min) = (parent.subject(), definition.min);
             match definition.max.filter(|&max| count > max) {
-                Some(0) => format!("{owner} may not have the {what}"),
-                Some(max) => format!("{owner} has the {what} {count} times; the most allowed is {max}"),
-                None if count > 0 => {
-                    format!("{owner} has the {what} {count} times; the least allowed is {min}")
-                }
+                Some(0) => catalogue::element_not_allowed(owner, what),
+                Some(max) => catalogue::element_too_many(owner, what, count, max),
+                None if count > 0 => catalogue::element_too_few(owner, what, count, min),
                 None => {
-                    let codes = value_set
-                        .map(|value_set| format!(", with a code of {}", binding::allowed(value_set)));
-                    format!("{owner} lacks the required {what}{}", codes.unwrap_or_default())
+                    let codes = value_set.map(binding::allowed).map(catalogue::with_code_of);
+                    catalogue::element_missing(owner, what, codes)
                 }
             }
         });
@@ -90,14 +89,12 @@ impl<'a> Walk<'a> {
         &mut self,
         member: &Member,
         value: Option<&Json>,
-        parent: &Place,
-        place: &Place,
+        parent: &ElementPath,
+        path: &ElementPath,
     ) -> Option<&'a Definition> {
         let url = value?["url"].as_str()?;
         if member.element.name == "modifierExtension" {
-            self.findings.add(Rule::Profile, IssueType::NotSupported, place, || {
-                format!("The modifierExtension {} changes the meaning in a way that the gateway does not know; remove it, or send it as an extension", quoted(url))
-            });
+            self.findings.add_profile_breach(path, || catalogue::modifier_extension_unknown(url));
             return None;
         }
         let definition = self.profiles.extension(url)?;
@@ -106,15 +103,10 @@ impl<'a> Walk<'a> {
             .iter()
             .any(|context| member.owner.is(context) || parent.url() == Some(context))
         {
-            self.findings.add(Rule::Profile, IssueType::Structure, place, || {
-                let contexts: Vec<&str> =
-                    definition.contexts.iter().map(|context| last_segment(context)).collect();
-                format!(
-                    "{} belongs directly on {}, not on {}",
-                    last_segment(url),
-                    contexts.join(" or "),
-                    parent.subject()
-                )
+            self.findings.add_profile_breach(path, || {
+                let contexts =
+                    catalogue::alternatives(definition.contexts.iter().map(|context| last_segment(context)));
+                catalogue::extension_misplaced(last_segment(url), contexts, parent.subject())
             });
         }
         Some(definition)

@@ -266,7 +266,7 @@ impl Definition {
         }
         for constraint in row["constraint"].items() {
             let text = |key: &str| constraint[key].as_str().unwrap_or_default();
-            self.invariants.push(Invariant::compile(text("key"), text("human"), text("expression"))?);
+            self.invariants.push(Invariant::compile(text("key"), text("expression"))?);
         }
         Ok(())
     }

@@ -1,53 +1,64 @@
-//! What validation finds, before anyone has decided how much it matters.
+//! What validation finds. Strict mode and the stored version then decide each finding's severity.
 
-use super::Place;
-use crate::issue::IssueType;
+use super::ElementPath;
+use crate::issue::{Level, Message};
 use crate::limits;
-
-/// The kind of rule that was broken. The caller gives each kind its severity.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Rule {
-    /// Base FHIR R4.
-    Standard,
-    /// The profile of the resource's type, or a business rule.
-    Profile,
-    /// Allowed, but the sender should stop: a deprecated code, for one.
-    Discouraged,
-    /// Well formed, but unlikely to be true.
-    Plausibility,
-}
 
 #[derive(Clone, Debug)]
 pub struct Finding {
-    pub rule: Rule,
-    pub code: IssueType,
-    pub message: String,
+    pub message: Message,
+    /// The catalogue's level, unless it is a breach of a profile that is not enforced.
+    pub level: Level,
     pub expression: String,
     /// The index of the resource's own extension that it lies in, if any.
     pub extension: Option<usize>,
 }
 
-/// At most [`limits::ISSUES`] of each rule, so that a flood of one kind never hides another.
-#[derive(Debug, Default)]
+/// Keeps at most [`limits::ISSUES`] of each level, so that a flood of warnings never hides an error.
+#[derive(Debug)]
 pub struct Findings {
     list: Vec<Finding>,
-    counts: [usize; 4],
+    /// For each level, dropped findings included.
+    counts: [usize; Level::Fragment as usize + 1],
+    profile_level: Level,
 }
 
 impl Findings {
+    /// `profile_level` is the level of a breach of the profile.
+    pub fn new(profile_level: Level) -> Findings {
+        Findings { list: Vec::new(), counts: Default::default(), profile_level }
+    }
+
+    /// Adds a finding at the level that the catalogue gives its message.
     #[cold]
-    pub fn add(&mut self, rule: Rule, code: IssueType, place: &Place, message: impl FnOnce() -> String) {
-        let count = &mut self.counts[rule as usize];
-        *count += 1;
-        if *count <= limits::ISSUES {
-            let (expression, extension) = (place.expression(), place.index_in("extension"));
-            self.list.push(Finding { rule, code, message: message(), expression, extension });
+    pub fn add(&mut self, path: &ElementPath, message: impl FnOnce() -> Message) {
+        self.push(path, None, message);
+    }
+
+    /// Adds something that R4 allows, but the profile does not.
+    #[cold]
+    pub fn add_profile_breach(&mut self, path: &ElementPath, message: impl FnOnce() -> Message) {
+        self.push(path, Some(self.profile_level), message);
+    }
+
+    fn push(&mut self, path: &ElementPath, level: Option<Level>, message: impl FnOnce() -> Message) {
+        // The resource will be refused with a full answer, and some messages are slow to make.
+        if self.overflows(Level::Error) {
+            self.counts[Level::Error as usize] += 1;
+            return;
+        }
+        let message = message();
+        let level = level.unwrap_or(message.level());
+        self.counts[level as usize] += 1;
+        if !self.overflows(level) {
+            let (expression, extension) = (path.expression(), path.index_in("extension"));
+            self.list.push(Finding { message, level, expression, extension });
         }
     }
 
-    /// Whether some findings of this rule were dropped.
-    pub fn overflows(&self, rule: Rule) -> bool {
-        self.counts[rule as usize] > limits::ISSUES
+    /// Whether some findings of this level were dropped.
+    pub fn overflows(&self, level: Level) -> bool {
+        self.counts[level as usize] > limits::ISSUES
     }
 
     /// Dropped ones included.

@@ -2,15 +2,15 @@
 
 use foldhash::HashMap;
 
-use super::{Findings, LoadError, Place, Rule};
+use super::LoadError;
 use crate::fhir::Type;
 use crate::fhirpath::{Budget, Expression, Node};
-use crate::issue::IssueType;
+use crate::issue::{Message, catalogue};
 use crate::json::Json;
 
 #[derive(Clone, Debug)]
 pub struct Invariant {
-    message: String,
+    pub message: Message,
     expression: Expression,
 }
 
@@ -19,10 +19,10 @@ pub fn of_r4() -> Result<HashMap<&'static str, Vec<Invariant>>, LoadError> {
     let error = |reason| LoadError::new("profiles/r4/invariants.tsv", reason);
     let mut invariants: HashMap<_, Vec<_>> = HashMap::default();
     for row in include_str!("../../profiles/r4/invariants.tsv").lines() {
-        let [types, key, words, expression] = row.split('\t').collect::<Vec<_>>()[..] else {
-            return Err(error(format!("expected four columns in {row}")));
+        let [types, key, expression] = row.split('\t').collect::<Vec<_>>()[..] else {
+            return Err(error(format!("expected three columns in {row}")));
         };
-        let invariant = Invariant::compile(key, words, expression).map_err(error)?;
+        let invariant = Invariant::compile(key, expression).map_err(error)?;
         for name in types.split(' ') {
             Type::named(name).ok_or_else(|| error(format!("{key}: unknown type {name}")))?;
             invariants.entry(name).or_default().push(invariant.clone());
@@ -32,19 +32,21 @@ pub fn of_r4() -> Result<HashMap<&'static str, Vec<Invariant>>, LoadError> {
 }
 
 impl Invariant {
-    pub fn compile(key: &str, words: &str, expression: &str) -> Result<Invariant, String> {
+    pub fn compile(key: &str, expression: &str) -> Result<Invariant, String> {
         let expression = Expression::parse(expression).map_err(|error| format!("{key}: {error}"))?;
-        Ok(Invariant { message: format!("{words} ({key})"), expression })
+        let message =
+            catalogue::invariant_with_key(key).ok_or_else(|| format!("{key} is not in the catalogue"))?;
+        Ok(Invariant { message, expression })
     }
 
     /// Only a plain `false` breaks it. Dates of different precisions give no answer, and an element
     /// too malformed to evaluate is reported for that.
-    pub fn check(&self, value: &Json, r4_type: Type, rule: Rule, place: &Place, findings: &mut Findings) {
+    pub fn is_broken_by(&self, value: &Json, r4_type: Type) -> bool {
         // The expressions are our own and linear. A budget that ran out would let a fault through.
         let mut budget = Budget::new(u64::MAX);
-        if let Ok(Some(false)) = self.expression.test_at(Node::new(r4_type, value, None), value, &mut budget)
-        {
-            findings.add(rule, IssueType::Invariant, place, || self.message.clone());
-        }
+        matches!(
+            self.expression.test_at(Node::new(r4_type, value, None), value, &mut budget),
+            Ok(Some(false))
+        )
     }
 }

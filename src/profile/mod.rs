@@ -3,11 +3,11 @@
 mod binding;
 mod conformance;
 mod definition;
+mod element_path;
 mod finding;
 mod invariant;
 mod narrative;
 mod package;
-mod place;
 mod primitive;
 mod reference;
 mod terminology;
@@ -19,8 +19,8 @@ use std::path::Path;
 use foldhash::HashMap;
 
 pub use definition::Definition;
-pub use finding::{Finding, Findings, Rule};
-pub use place::Place;
+pub use element_path::ElementPath;
+pub use finding::{Finding, Findings};
 pub use primitive::r4_codes;
 pub use terminology::{CodeList, Concept, ValueSet};
 pub use validated::{Validated, check_limits};

@@ -1,6 +1,6 @@
 //! R4's rules for the XHTML of a narrative (txt-1, txt-2). Readers show it, so it must be inert.
 
-use crate::text::quoted;
+use crate::issue::{Message, catalogue};
 
 const ELEMENTS: &str = "a abbr acronym address area b bdo big blockquote br caption cite code col colgroup dd \
     dfn div dl dt em h1 h2 h3 h4 h5 h6 hr i img kbd li map ol p pre q samp small span strong sub sup table \
@@ -11,9 +11,8 @@ const ATTRIBUTES: &str = "abbr accesskey align alt axis bgcolor border cellhalig
     summary tabindex title type usemap valign value vspace width xml:lang xml:space xmlns";
 const NAMESPACE: &str = "http://www.w3.org/1999/xhtml";
 
-/// The error completes "The narrative …".
-pub fn check(xhtml: &str) -> Result<(), String> {
-    let malformed = || format!("must be one well-formed <div xmlns=\"{NAMESPACE}\"> (txt-1)");
+pub fn check(xhtml: &str) -> Result<(), Message> {
+    let malformed = || catalogue::narrative_not_one_div(NAMESPACE);
     let mut rest = xhtml.trim();
     if !rest.starts_with("<div") || !rest.split('>').next().is_some_and(|tag| tag.contains(NAMESPACE)) {
         return Err(malformed());
@@ -34,7 +33,9 @@ pub fn check(xhtml: &str) -> Result<(), String> {
                 .1;
         } else {
             let (name, after) = split_name(tag);
-            allow("element", name, ELEMENTS)?;
+            if !is_among(name, ELEMENTS) {
+                return Err(catalogue::narrative_element_forbidden(name));
+            }
             has_content |= name == "img";
             let after = skip_attributes(after)?;
             rest = after.strip_prefix("/>").or(after.strip_prefix('>')).ok_or_else(malformed)?;
@@ -43,14 +44,14 @@ pub fn check(xhtml: &str) -> Result<(), String> {
         match (open.is_empty(), rest.is_empty(), has_content) {
             (false, _, _) => {}
             (true, false, _) => return Err(malformed()),
-            (true, true, false) => return Err("must have some text or an image (txt-2)".into()),
+            (true, true, false) => return Err(catalogue::narrative_empty()),
             (true, true, true) => return Ok(()),
         }
     }
 }
 
 /// What follows the attributes of a tag, or the first thing that is not one.
-fn skip_attributes(mut tag: &str) -> Result<&str, String> {
+fn skip_attributes(mut tag: &str) -> Result<&str, Message> {
     loop {
         tag = tag.trim_start();
         let (name, after) = split_name(tag);
@@ -59,12 +60,14 @@ fn skip_attributes(mut tag: &str) -> Result<&str, String> {
             ['"', '\''].into_iter().find_map(|quote| value.strip_prefix(quote)?.split_once(quote))
         });
         let Some((value, after)) = value else { return Ok(tag) };
-        allow("attribute", name, ATTRIBUTES)?;
+        if !is_among(name, ATTRIBUTES) {
+            return Err(catalogue::narrative_attribute_forbidden(name));
+        }
         // A browser ignores blanks in a scheme, and decodes character references there.
         let scheme =
             value.split(['/', '?']).next().unwrap_or_default().replace(|c| c <= ' ', "").to_ascii_lowercase();
         if name == "href" && !value.starts_with('#') && (scheme.contains("script:") || scheme.contains('&')) {
-            return Err(format!("may not link to the script {} (txt-1)", quoted(value)));
+            return Err(catalogue::narrative_links_to_script(value));
         }
         tag = after;
     }
@@ -74,10 +77,6 @@ fn split_name(text: &str) -> (&str, &str) {
     text.split_at(text.find(|c: char| c.is_whitespace() || "/>=".contains(c)).unwrap_or(text.len()))
 }
 
-fn allow(kind: &str, name: &str, allowed: &str) -> Result<(), String> {
-    if allowed.split(' ').any(|other| other == name) {
-        Ok(())
-    } else {
-        Err(format!("may not have the {kind} {} (txt-1)", quoted(name)))
-    }
+fn is_among(name: &str, names: &str) -> bool {
+    names.split(' ').any(|other| other == name)
 }

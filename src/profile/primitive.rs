@@ -4,13 +4,11 @@ use std::sync::LazyLock;
 
 use foldhash::HashMap;
 
-use super::walk::shown;
-use super::{Findings, Place, Rule, narrative};
+use super::{ElementPath, Findings, narrative};
 use crate::fhir::date::{DateTime, Precision};
 use crate::fhir::{Element, Id, Type};
-use crate::issue::IssueType;
+use crate::issue::{Message, catalogue};
 use crate::json::Json;
-use crate::text::quoted;
 
 const LONGEST_STRING: usize = 1024 * 1024;
 
@@ -25,37 +23,41 @@ pub fn r4_codes(system: &str) -> Option<&'static str> {
 }
 
 /// Whether the value is well formed.
-pub fn check(value: &Json, r4_type: Type, element: &Element, place: &Place, findings: &mut Findings) -> bool {
+pub fn check(
+    value: &Json,
+    r4_type: Type,
+    element: &Element,
+    path: &ElementPath,
+    findings: &mut Findings,
+) -> bool {
     if let Err(wanted) = format(value, r4_type.name()) {
-        let message = || format!("{} must be {wanted}, not {}", place.subject(), shown(value));
-        findings.add(Rule::Standard, IssueType::Value, place, message);
+        findings
+            .add(path, || catalogue::primitive_malformed(path.subject(), wanted(), value.value_in_words()));
         return false;
     }
     let Some(text) = value.as_str() else { return true };
     if let Some((name, codes)) = element.value_set.and_then(|name| CODES.get_key_value(name))
         && !codes.split(' ').any(|code| code == text)
     {
-        findings.add(Rule::Standard, IssueType::CodeInvalid, place, || {
+        findings.add(path, || {
             let listed =
                 if codes.len() < 200 { format!(" ({})", codes.replace(' ', ", ")) } else { String::new() };
-            format!("{}: the code {} is not in {name}{listed}", place.subject(), quoted(text))
+            catalogue::code_outside_value_set(path.subject(), text, format_args!("{name}{listed}"))
         });
     }
     if r4_type.name() == "xhtml"
         && let Err(reason) = narrative::check(text)
     {
-        findings.add(Rule::Standard, IssueType::Invariant, place, || format!("The narrative {reason}"));
+        findings.add(path, || reason);
     }
     if text.len() > LONGEST_STRING && r4_type.is("string") && text.chars().count() > LONGEST_STRING {
-        let message =
-            || format!("{} is longer than the {LONGEST_STRING} characters that R4 allows", place.subject());
-        findings.add(Rule::Discouraged, IssueType::TooLong, place, message);
+        findings.add(path, || catalogue::string_longer_than_r4_allows(path.subject(), LONGEST_STRING));
     }
     true
 }
 
 /// The error says what the type wants.
-fn format(value: &Json, type_name: &str) -> Result<(), &'static str> {
+fn format(value: &Json, type_name: &str) -> Result<(), fn() -> Message> {
     let text = value.as_str().unwrap_or_default();
     let at_least =
         |least: i64| value.as_i64().is_some_and(|number| (least..=i32::MAX.into()).contains(&number));
@@ -64,31 +66,30 @@ fn format(value: &Json, type_name: &str) -> Result<(), &'static str> {
             .filter(|date| date.precision <= Precision::Day || date.offset.is_some())
             .map(|date| date.precision)
     };
-    let (is_valid, wanted) = match type_name {
-        "uri" | "url" | "canonical" => (is_uri(text), "a URI, without spaces"),
-        "code" => (is_code(text), "a code: a string with no space at either end and none doubled"),
-        "boolean" => (value.as_bool().is_some(), "true or false"),
-        "integer" => (at_least(i32::MIN.into()), "a whole number of 32 bits, without a point or an exponent"),
-        "unsignedInt" => (at_least(0), "a whole number from 0 to 2147483647"),
-        "positiveInt" => (at_least(1), "a whole number from 1 to 2147483647"),
-        "decimal" => (value.as_number().is_some(), "a number"),
-        "date" => (precision().is_some_and(|found| found <= Precision::Day), "a date such as 2025-03-14"),
-        "dateTime" => (
+    let require = |is_valid: bool, wanted: fn() -> Message| if is_valid { Ok(()) } else { Err(wanted) };
+    match type_name {
+        "uri" | "url" | "canonical" => require(is_uri(text), catalogue::r4_uri),
+        "code" => require(is_code(text), catalogue::r4_code),
+        "boolean" => require(value.as_bool().is_some(), catalogue::r4_boolean),
+        "integer" => require(at_least(i32::MIN.into()), catalogue::r4_integer),
+        "unsignedInt" => require(at_least(0), catalogue::r4_unsigned_int),
+        "positiveInt" => require(at_least(1), catalogue::r4_positive_int),
+        "decimal" => require(value.as_number().is_some(), catalogue::json_number),
+        "date" => require(precision().is_some_and(|found| found <= Precision::Day), catalogue::r4_date),
+        "dateTime" => require(
             precision().is_some_and(|found| found <= Precision::Day || found >= Precision::Second),
-            "a date, or a time with seconds and a zone such as 2025-03-14T09:30:00+01:00",
+            catalogue::r4_date_time,
         ),
-        "instant" => (
-            precision().is_some_and(|found| found >= Precision::Second),
-            "a time with seconds and a zone such as 2025-03-14T09:30:00+01:00",
-        ),
-        "time" => (is_time(text), "a time of day such as 09:30:00"),
-        "id" => (Id::parse(text).is_some(), "1 to 64 letters, digits, hyphens and dots"),
-        "oid" => (is_oid(text), "an OID such as urn:oid:1.2.250"),
-        "uuid" => (is_uuid(text), "urn:uuid: and a UUID in lower case"),
-        "base64Binary" => (is_base64(text), "base64"),
-        _ => (is_text(text), "a string that is not blank and has no control characters"),
-    };
-    if is_valid { Ok(()) } else { Err(wanted) }
+        "instant" => {
+            require(precision().is_some_and(|found| found >= Precision::Second), catalogue::r4_instant)
+        }
+        "time" => require(is_time(text), catalogue::r4_time),
+        "id" => require(Id::parse(text).is_some(), catalogue::r4_id),
+        "oid" => require(is_oid(text), catalogue::r4_oid),
+        "uuid" => require(is_uuid(text), catalogue::r4_uuid),
+        "base64Binary" => require(is_base64(text), catalogue::r4_base64),
+        _ => require(is_text(text), catalogue::r4_string),
+    }
 }
 
 // URLs are most of a ward's bytes. Without an early exit, the compiler checks many at a time.

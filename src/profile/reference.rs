@@ -4,12 +4,11 @@
 //! resource once for each reference.
 
 use super::walk::Walk;
-use super::{Definition, Place, Rule};
+use super::{Definition, ElementPath};
 use crate::fhir::{Element, Key, Kind, Type};
-use crate::issue::IssueType;
+use crate::issue::{Message, catalogue};
 use crate::json::Json;
 use crate::limits;
-use crate::text::quoted;
 
 impl Walk<'_> {
     pub fn reference(
@@ -17,65 +16,51 @@ impl Walk<'_> {
         node: &Json,
         element: &Element,
         definition: Option<&Definition>,
-        place: &Place,
+        path: &ElementPath,
     ) {
         let literal = node["reference"].as_str();
         if let Some(id) = literal.and_then(|literal| literal.strip_prefix('#'))
-            && !(self.contained.contains(id) || id.is_empty() && place.index_in("contained").is_some())
+            && !(self.contained.contains(id) || id.is_empty() && path.index_in("contained").is_some())
         {
-            self.invariant_broken(
-                place,
-                "ref-1",
-                &format!("No contained resource has the id {}", quoted(id)),
-            );
+            self.findings.add(path, || catalogue::reference_to_no_contained_resource(id));
         }
         if let Some(key) = literal.and_then(Key::parse) {
             let is_reportable = self.references.len() < limits::ISSUES;
             self.references
-                .push((key, if is_reportable { place.expression() } else { place.indexed_expression() }));
+                .push((key, if is_reportable { path.expression() } else { path.indexed_expression() }));
         }
 
         let declared = node["type"].as_str().and_then(resource_type);
         let Some(target) = literal.and_then(type_in).or(declared) else { return };
         let narrowed = definition.map_or(&[][..], |definition| &definition.targets);
-        let (rule, allowed) = if declared.is_some_and(|declared| declared != target) {
-            (Rule::Standard, format!("its type, {}", declared.unwrap_or_default()))
+        let found = literal.unwrap_or(target);
+        let not_among = |allowed| catalogue::reference_target_not_allowed(path.subject(), allowed, found);
+        if let Some(declared) = declared.filter(|&declared| declared != target) {
+            self.findings
+                .add(path, || catalogue::reference_contradicts_its_type(path.subject(), declared, found));
         } else if !element.targets.is_empty() && !element.targets.contains(&target) {
-            (Rule::Standard, element.targets.join(" or "))
+            self.findings.add(path, || not_among(catalogue::alternatives(&element.targets)));
         } else if !narrowed.is_empty() && !narrowed.iter().any(|name| name == target) {
-            (Rule::Profile, narrowed.join(" or "))
-        } else {
-            return;
-        };
-        self.findings.add(rule, IssueType::Value, place, || {
-            format!(
-                "{} must refer to {allowed}, not to {}",
-                place.subject(),
-                quoted(literal.unwrap_or(target))
-            )
-        });
+            self.findings.add_profile_breach(path, || not_among(catalogue::alternatives(narrowed)));
+        }
     }
 
     /// To be called last, when every local reference has been seen.
-    pub fn contained_resources(&mut self, resource: &Json, root: &Place) {
+    pub fn contained_resources(&mut self, resource: &Json, root: &ElementPath) {
         let list = resource["contained"].items();
         for (index, item) in list.iter().enumerate() {
             let has_meta = |key| item["meta"].get(key).is_some();
             let is_used = item["id"].as_str().is_some_and(|id| self.local_references.contains(id))
                 || refers_to_container(item);
-            let rules = [
-                (item.get("contained").is_some(), "dom-2", "A contained resource may not contain others"),
-                (!is_used, "dom-3", "A contained resource must be referred to, or refer to its container"),
-                (
-                    has_meta("versionId") || has_meta("lastUpdated"),
-                    "dom-4",
-                    "A contained resource may not have a versionId or lastUpdated",
-                ),
-                (has_meta("security"), "dom-5", "A contained resource may not have a security label"),
-            ];
-            for (_, key, words) in rules.into_iter().filter(|(is_broken, _, _)| *is_broken) {
-                self.invariant_broken(&root.item("contained", list, index), key, words);
-            }
+            let mut forbid = |is_broken: bool, message: fn() -> Message| {
+                if is_broken {
+                    self.findings.add(&root.item("contained", list, index), message);
+                }
+            };
+            forbid(item.get("contained").is_some(), catalogue::invariant_dom_2);
+            forbid(!is_used, catalogue::invariant_dom_3);
+            forbid(has_meta("versionId") || has_meta("lastUpdated"), catalogue::invariant_dom_4);
+            forbid(has_meta("security"), catalogue::invariant_dom_5);
         }
     }
 }

@@ -1,25 +1,34 @@
 use std::fs;
 
 use super::*;
+use crate::issue::{Level, catalogue};
 use crate::json::json;
-use crate::ror::url;
 
 const GENDERS: &str = "JDV_J190-GenreCapacite-ROR";
 const GENDER: &str = "TRE_R332-GenreCapacite";
+const HOUSE_NUMBER: &str = "http://hl7.org/fhir/StructureDefinition/iso21090-ADXP-houseNumber";
+
+fn nos(name: &str) -> String {
+    format!("https://mos.esante.gouv.fr/NOS/{name}/FHIR/{}", name.replace('_', "-"))
+}
+
+fn ror(name: &str) -> String {
+    format!("https://interop.esante.gouv.fr/ig/fhir/ror/StructureDefinition/ror-{name}")
+}
 
 fn value_set(name: &str, compose: Json) -> Json {
-    json!({"resourceType": "ValueSet", "url": url::nos(name), "compose": compose})
+    json!({"resourceType": "ValueSet", "url": nos(name), "compose": compose})
 }
 
 fn genders(include: Json) -> Json {
     let mut include = include;
-    include.as_object_mut().unwrap().insert("system", url::nos(GENDER).into());
+    include.as_object_mut().unwrap().insert("system", nos(GENDER).into());
     value_set(GENDERS, json!({"include": [include]}))
 }
 
 fn code_system() -> Json {
     let status = |status| json!([{"code": "status", "valueCode": status}, {"code": "dateFin", "valueDateTime": "2025"}]);
-    json!({"resourceType": "CodeSystem", "url": url::nos(GENDER), "content": "complete", "concept": [
+    json!({"resourceType": "CodeSystem", "url": nos(GENDER), "content": "complete", "concept": [
         {"code": "A", "concept": [{"code": "B", "property": [{"code": "adult", "valueBoolean": true}]}]},
         {"code": "OLD", "property": status("deprecated")},
         {"code": "GONE", "property": status("retired")},
@@ -36,7 +45,7 @@ fn load_folder(files: &[String]) -> Result<Profiles, String> {
 
 /// The codes for gender: `!` marks a deprecated one, and `…` a list that is not complete.
 fn gender_codes(profiles: &Profiles) -> String {
-    let capacity = profiles.extension(url::CAPACITY).unwrap();
+    let capacity = profiles.extension(&ror("location-supported-capacity")).unwrap();
     let bound = capacity.extension("genderCapacityAvailable").unwrap().value_set().unwrap();
     let codes = bound
         .concepts()
@@ -61,7 +70,7 @@ fn a_package_replaces_value_sets() {
     check_package(&[filtered("dateFin", "exists", "false"), code_system()], "A B OLD!");
     check_package(&[filtered("adult", "=", "true"), code_system()], "B OLD!");
     check_package(&[filtered("concept", "is-a", "A"), code_system()], "OLD! …");
-    let system = url::nos(GENDER);
+    let system = nos(GENDER);
     let compose =
         json!({"include": [{"system": system}], "exclude": [{"system": system, "concept": [{"code": "A"}]}]});
     check_package(&[value_set(GENDERS, compose), code_system()], "B GONE! OLD!");
@@ -100,7 +109,7 @@ fn a_faulty_package_is_refused_and_its_file_named() {
         (vec![value_set(GENDERS, json!({})).to_string()], "names no code system"),
         (vec![genders(json!({"concept": [{"code": 1}]})).to_string()], "a concept has no code"),
         (vec![genders(json!({})).to_string(); 2], "is also defined in"),
-        (vec![including(url::nos(GENDERS))], "too deeply"),
+        (vec![including(nos(GENDERS))], "too deeply"),
         (vec![including("urn:nowhere".into())], "unknown value set urn:nowhere"),
     ] {
         let error = load_folder(&files).err().unwrap();
@@ -113,7 +122,7 @@ fn a_faulty_package_is_refused_and_its_file_named() {
 
 #[test]
 fn a_profile_says_where_it_puts_an_extension() {
-    let places = |resource_type, url| -> Vec<String> {
+    let places = |resource_type, url: &str| -> Vec<String> {
         let placements = Profiles::embedded().profile(resource_type).placements(url);
         let path = |found: &definition::Placement| {
             let elements = found.elements.iter().map(|element| element.name);
@@ -121,10 +130,10 @@ fn a_profile_says_where_it_puts_an_extension() {
         };
         placements.iter().map(path).collect()
     };
-    assert_eq!(places(ResourceType::Location, url::CAPACITY), [""]);
-    assert_eq!(places(ResourceType::Location, url::EQUIPMENT_LIMIT), ["ror-location-equipment"]);
-    assert_eq!(places(ResourceType::Organization, url::HOUSE_NUMBER), ["address.line"]);
-    assert!(places(ResourceType::Task, url::CAPACITY).is_empty());
+    assert_eq!(places(ResourceType::Location, &ror("location-supported-capacity")), [""]);
+    assert_eq!(places(ResourceType::Location, &ror("location-equipment-limit")), ["ror-location-equipment"]);
+    assert_eq!(places(ResourceType::Organization, HOUSE_NUMBER), ["address.line"]);
+    assert!(places(ResourceType::Task, &ror("location-supported-capacity")).is_empty());
     for served in ResourceType::ALL {
         assert_eq!(
             last_segment(Profiles::embedded().profile(served).url()),
@@ -144,9 +153,9 @@ fn our_definitions_are_valid_r4() {
     for source in files.into_iter().flat_map(Result::unwrap) {
         // A contained resource may be of any type.
         let holder = json!({"resourceType": "Task", "contained": [source.resource]});
-        let findings = Profiles::embedded().findings(ResourceType::Task, &holder);
+        let findings = Profiles::embedded().findings(ResourceType::Task, &holder, Level::Error);
         let mut inside =
             findings.list().iter().filter(|finding| finding.expression.starts_with("Task.contained"));
-        assert!(inside.all(|finding| finding.message.contains("dom-3")), "{findings:#?}");
+        assert!(inside.all(|finding| finding.message == catalogue::invariant_dom_3()), "{findings:#?}");
     }
 }

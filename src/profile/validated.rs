@@ -4,8 +4,8 @@ use bytes::Bytes;
 
 use super::{Findings, Profiles, walk};
 use crate::fhir::{Key, ResourceType, served_type};
-use crate::issue::{Cause, Issue, Refusal};
-use crate::json::{Json, InternedValue};
+use crate::issue::{Issue, Level, Refusal, catalogue};
+use crate::json::{InternedValue, Json};
 use crate::limits;
 
 /// A resource that passed validation. Only [`Profiles::validate`] can make one.
@@ -17,20 +17,21 @@ pub struct Validated {
 }
 
 impl Profiles {
+    /// `profile_level` is the level of a breach of the profile.
     /// `judge` gives each finding its severity, and may add issues. Any error refuses the resource.
     pub fn validate(
         &self,
         resource: Json,
-        judge: impl FnOnce(ResourceType, &Json, Findings) -> Vec<Issue>,
+        profile_level: Level,
+        judge: impl FnOnce(&Json, Findings) -> Vec<Issue>,
     ) -> Result<(Validated, Vec<Issue>), Refusal> {
         let resource_type = served_type(&resource)?;
-        let too_large = || Refusal::too_large("The resource", limits::RESOURCE_BYTES);
         check_limits(&resource)?;
         let bytes = Some(resource.to_bytes()).filter(|bytes| bytes.len() <= limits::RESOURCE_BYTES);
         let bytes = bytes.ok_or_else(too_large)?.into();
 
-        let (findings, references) = walk::run(self, resource_type, &resource);
-        let mut issues = judge(resource_type, &resource, findings);
+        let (findings, references) = walk::run(self, resource_type, &resource, profile_level);
+        let mut issues = judge(&resource, findings);
         // Errors first, so that the limit never drops one in favour of a warning.
         issues.sort_by_key(|issue| issue.severity);
         issues.truncate(limits::ISSUES);
@@ -41,8 +42,8 @@ impl Profiles {
     }
 
     /// What today's rules find in a resource that was validated once.
-    pub fn findings(&self, resource_type: ResourceType, stored: &Json) -> Findings {
-        walk::run(self, resource_type, stored).0
+    pub fn findings(&self, resource_type: ResourceType, stored: &Json, profile_level: Level) -> Findings {
+        walk::run(self, resource_type, stored, profile_level).0
     }
 }
 
@@ -67,15 +68,16 @@ impl Validated {
 pub fn check_limits(tree: &Json) -> Result<(), Refusal> {
     match least_bytes(tree, limits::JSON_DEPTH) {
         Some(0..=limits::RESOURCE_BYTES) => Ok(()),
-        Some(_) => Err(Refusal::too_large("The resource", limits::RESOURCE_BYTES)),
-        None => Err(Refusal::new(
-            Cause::TooLarge,
-            format!("The resource is nested deeper than the limit of {} levels", limits::JSON_DEPTH),
-        )),
+        Some(_) => Err(too_large()),
+        None => Err(catalogue::resource_nested_too_deeply(limits::JSON_DEPTH).into()),
     }
 }
 
-/// At most the size of the text, or `None` if too deep. It stops counting once past the limit.
+fn too_large() -> Refusal {
+    catalogue::validated_resource_too_large(limits::RESOURCE_BYTES).into()
+}
+
+/// A lower bound on the size of the text, or `None` if too deep. It stops counting once past the limit.
 fn least_bytes(node: &Json, levels: usize) -> Option<usize> {
     fn sum<'a>(members: impl Iterator<Item = (&'a str, &'a Json)>, levels: usize) -> Option<usize> {
         let (mut total, levels) = (1, levels.checked_sub(1)?);

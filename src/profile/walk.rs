@@ -3,30 +3,30 @@
 use foldhash::HashSet;
 
 use super::definition::MOST_SLICES;
-use super::{Definition, Findings, Place, Profiles, Rule, primitive};
+use super::{Definition, ElementPath, Findings, Profiles, primitive};
 use crate::fhir::{Element, Key, Kind, ResourceType, Type};
-use crate::issue::IssueType;
+use crate::issue::{Level, catalogue};
 use crate::json::{Json, Object};
-use crate::text::{did_you_mean, quoted};
 
 /// The tree must be within the limit on nesting.
 pub fn run(
     profiles: &Profiles,
     resource_type: ResourceType,
     resource: &Json,
+    profile_level: Level,
 ) -> (Findings, Vec<(Key, String)>) {
     let mut walk = Walk {
         profiles,
-        findings: Findings::default(),
+        findings: Findings::new(profile_level),
         references: Vec::new(),
         contained: resource["contained"].items().iter().filter_map(|item| item["id"].as_str()).collect(),
         local_references: HashSet::default(),
     };
-    let place = Place::root(resource_type.name());
+    let path = ElementPath::root(resource_type.name());
     if let Some(r4_type) = Type::named(resource_type.name()) {
-        walk.complex(resource, r4_type, Some(profiles.profile(resource_type)), &place);
+        walk.complex(resource, r4_type, Some(profiles.profile(resource_type)), &path);
     }
-    walk.contained_resources(resource, &place);
+    walk.contained_resources(resource, &path);
     (walk.findings, walk.references)
 }
 
@@ -50,28 +50,35 @@ pub struct Member<'a> {
 }
 
 impl<'a> Walk<'a> {
-    fn complex(&mut self, node: &'a Json, r4_type: Type, definition: Option<&'a Definition>, place: &Place) {
-        let Some(object) = self.object(node, place) else { return };
+    fn complex(
+        &mut self,
+        node: &'a Json,
+        r4_type: Type,
+        definition: Option<&'a Definition>,
+        path: &ElementPath,
+    ) {
+        let Some(object) = self.object(node, path) else { return };
         if object.len() == 1 && object.get("id").is_some() {
-            self.invariant_broken(place, "ele-1", "An element must have more than an id");
+            self.findings.add(path, catalogue::invariant_ele_1);
         }
-        self.members(object, r4_type, definition, place);
+        self.members(object, r4_type, definition, path);
         match r4_type.name() {
-            "Extension" => self.extension_content(object, place),
+            "Extension" => self.extension_content(object, path),
             name => {
                 for invariant in self.profiles.invariants.get(name).into_iter().flatten() {
-                    invariant.check(node, r4_type, Rule::Standard, place, &mut self.findings);
+                    if invariant.is_broken_by(node, r4_type) {
+                        self.findings.add(path, || invariant.message.clone());
+                    }
                 }
             }
         }
     }
 
-    fn object(&mut self, node: &'a Json, place: &Place) -> Option<&'a Object> {
+    fn object(&mut self, node: &'a Json, path: &ElementPath) -> Option<&'a Object> {
         let object = node.as_object().filter(|object| !object.is_empty());
         if object.is_none() {
-            self.malformed(place, || {
-                format!("{} must be an object with content, not {}", place.subject(), shown(node))
-            });
+            self.findings
+                .add(path, || catalogue::element_not_an_object(path.subject(), node.value_in_words()));
         }
         object
     }
@@ -81,7 +88,7 @@ impl<'a> Walk<'a> {
         object: &'a Object,
         owner: Type,
         definition: Option<&'a Definition>,
-        place: &Place,
+        path: &ElementPath,
     ) {
         // No R4 type has as many as 128 elements.
         let bit = |element: &Element| 1_u128 << (element.index % 128);
@@ -95,7 +102,7 @@ impl<'a> Walk<'a> {
                 .filter(|&(element, r4_type)| !is_companion || is_extensible(owner, element, r4_type));
             let Some((element, r4_type)) = known else {
                 if written != "resourceType" || owner.kind() != Kind::Resource {
-                    self.unknown(written, owner, place);
+                    self.unknown(written, owner, path);
                 }
                 continue;
             };
@@ -108,36 +115,36 @@ impl<'a> Walk<'a> {
                 (true, true) => continue,
             };
             if seen & bit(element) != 0 {
-                self.malformed(place, || {
-                    format!("{} has more than one {}[x]; keep one", place.subject(), element.name)
-                });
+                self.findings
+                    .add(path, || catalogue::element_has_several_types(path.subject(), element.name));
             }
             seen |= bit(element);
             let member = Member { owner, element, r4_type, key, value, companion };
-            self.element(&member, definition.and_then(|definition| definition.element(element)), place);
+            self.element(&member, definition.and_then(|definition| definition.element(element)), path);
         }
         for element in owner.elements().iter().filter(|element| element.required && seen & bit(element) == 0)
         {
-            let message = || format!("{} lacks the required element {}", place.subject(), element.name);
-            self.findings.add(Rule::Standard, IssueType::Required, &place.child(element.name), message);
+            let message =
+                || catalogue::element_missing(path.subject(), catalogue::element_named(element.name), None);
+            self.findings.add(&path.child(element.name), message);
         }
         for (element, definition) in definition.map_or(&[][..], |definition| &definition.elements) {
             if seen & bit(element) == 0 && !element.required {
-                self.cardinalities(element, definition, 0, &[], place);
+                self.cardinalities(element, definition, 0, &[], path);
             }
         }
     }
 
-    fn element(&mut self, member: &Member<'a>, definition: Option<&'a Definition>, parent: &Place) {
+    fn element(&mut self, member: &Member<'a>, definition: Option<&'a Definition>, parent: &ElementPath) {
         let Member { element, .. } = *member;
         if !element.repeats {
-            let place = parent.child(element.name);
+            let path = parent.child(element.name);
             if member.value.or(member.companion).is_some_and(Json::is_null)
                 || member.companion.is_some_and(Json::is_null)
             {
-                return self.malformed(&place, || format!("{} is null; leave it out", place.subject()));
+                return self.findings.add(&path, || catalogue::element_is_null(path.subject()));
             }
-            self.item(member, member.value, member.companion, definition, &place);
+            self.item(member, member.value, member.companion, definition, &path);
             if let Some(definition) = definition.filter(|definition| definition.max == Some(0)) {
                 self.cardinalities(element, definition, 1, &[], parent);
             }
@@ -147,7 +154,7 @@ impl<'a> Walk<'a> {
         let count = values.len().max(companions.len());
         let mut in_slices = [0; MOST_SLICES];
         for index in 0..count {
-            let place = parent.item(element.name, values, index);
+            let path = parent.item(element.name, values, index);
             let [value, companion] =
                 [values, companions].map(|list| list.get(index).filter(|item| !item.is_null()));
             let own = match definition.zip(value).and_then(|(definition, value)| definition.slice_of(value)) {
@@ -156,11 +163,11 @@ impl<'a> Walk<'a> {
                     Some(slice)
                 }
                 None if member.r4_type.name() == "Extension" => {
-                    self.unplaced_extension(member, value, parent, &place)
+                    self.unplaced_extension(member, value, parent, &path)
                 }
                 None => definition,
             };
-            self.item(member, value, companion, own, &place);
+            self.item(member, value, companion, own, &path);
         }
         if let Some(definition) = definition {
             self.cardinalities(element, definition, count, &in_slices, parent);
@@ -168,25 +175,19 @@ impl<'a> Walk<'a> {
     }
 
     /// The values and the companions of a repeating element, if both are well formed.
-    fn lists(&mut self, member: &Member<'a>, place: &Place) -> Option<(&'a [Json], &'a [Json])> {
+    fn lists(&mut self, member: &Member<'a>, path: &ElementPath) -> Option<(&'a [Json], &'a [Json])> {
         if let Some(wrong) =
             member.value.into_iter().chain(member.companion).find(|list| list.items().is_empty())
         {
-            self.malformed(place, || {
-                format!("{} must be an array with items, not {}", place.subject(), shown(wrong))
-            });
+            self.findings
+                .add(path, || catalogue::element_not_an_array(path.subject(), wrong.value_in_words()));
             return None;
         }
         let [values, companions] =
             [member.value, member.companion].map(|list| list.map_or(&[][..], Json::items));
         if !values.is_empty() && !companions.is_empty() && values.len() != companions.len() {
-            let (key, lengths) = (member.key, (values.len(), companions.len()));
-            self.malformed(place, || {
-                format!(
-                    "{key} and _{key} must be equally long, not {} and {}; pad with null",
-                    lengths.0, lengths.1
-                )
-            });
+            self.findings
+                .add(path, || catalogue::element_lists_unequal(member.key, values.len(), companions.len()));
         }
         Some((values, companions))
     }
@@ -198,18 +199,19 @@ impl<'a> Walk<'a> {
         value: Option<&'a Json>,
         companion: Option<&'a Json>,
         definition: Option<&'a Definition>,
-        place: &Place,
+        path: &ElementPath,
     ) {
         let is_coded =
             companion.is_none() && matches!(member.r4_type.name(), "Extension" | "CodeableConcept");
-        let Some((interned, own)) = value.and_then(Json::interned).zip(definition).filter(|_| is_coded) else {
-            return self.check_item(member, value, companion, definition, place);
+        let Some((interned, own)) = value.and_then(Json::interned).zip(definition).filter(|_| is_coded)
+        else {
+            return self.check_item(member, value, companion, definition, path);
         };
         if interned.mark() != own.serial() {
             let traces = |walk: &Walk| (walk.findings.count(), walk.references.len());
             let before = traces(self);
-            self.check_item(member, value, companion, definition, place);
-            // After a `#` comes the id of a contained resource, which depends on what is around it.
+            self.check_item(member, value, companion, definition, path);
+            // A `#` may refer to a contained resource, so the result would not hold in another resource.
             if traces(self) == before && !interned.text().contains('#') {
                 interned.set_mark(own.serial());
             }
@@ -222,39 +224,39 @@ impl<'a> Walk<'a> {
         value: Option<&'a Json>,
         companion: Option<&'a Json>,
         definition: Option<&'a Definition>,
-        place: &Place,
+        path: &ElementPath,
     ) {
         let Member { element, r4_type, .. } = *member;
         let definition = definition
-            .filter(|definition| !element.is_choice || self.has_allowed_type(member, definition, place));
-        if let Some(object) = companion.and_then(|companion| self.object(companion, place)) {
-            self.members(object, r4_type, definition, place);
+            .filter(|definition| !element.is_choice || self.has_allowed_type(member, definition, path));
+        if let Some(object) = companion.and_then(|companion| self.object(companion, path)) {
+            self.members(object, r4_type, definition, path);
         }
-        let Some(value) = value else { return self.valueless(member, companion, definition, place) };
+        let Some(value) = value else { return self.valueless(member, companion, definition, path) };
         match r4_type.kind() {
             Kind::Primitive => {
-                if !primitive::check(value, r4_type, element, place, &mut self.findings) {
+                if !primitive::check(value, r4_type, element, path, &mut self.findings) {
                     return;
                 }
                 if let Some(id) = value.as_str().and_then(|text| text.strip_prefix('#')) {
                     self.local_references.insert(id);
                 }
             }
-            Kind::Resource => match Type::of_resource(value)
-                .filter(|found| !found.name().ends_with("Resource"))
-            {
-                Some(found) => self.complex(value, found, None, place),
-                None => self.malformed(place, || format!("{} has no known resourceType", place.subject())),
-            },
+            Kind::Resource => {
+                match Type::of_resource(value).filter(|found| !found.name().ends_with("Resource")) {
+                    Some(found) => self.complex(value, found, None, path),
+                    None => self.findings.add(path, || catalogue::contained_type_unknown(path.subject())),
+                }
+            }
             Kind::Complex | Kind::Backbone => {
-                self.complex(value, r4_type, definition, place);
+                self.complex(value, r4_type, definition, path);
                 if r4_type.name() == "Reference" {
-                    self.reference(value, element, definition, place);
+                    self.reference(value, element, definition, path);
                 }
             }
         }
         if let Some(definition) = definition {
-            self.constraints(value, r4_type, definition, place);
+            self.constraints(value, r4_type, definition, path);
         }
     }
 
@@ -264,46 +266,38 @@ impl<'a> Walk<'a> {
         member: &Member,
         companion: Option<&Json>,
         definition: Option<&Definition>,
-        place: &Place,
+        path: &ElementPath,
     ) {
         match companion {
-            None => self.malformed(place, || format!("{} holds a null; leave it out", place.subject())),
+            None => self.findings.add(path, || catalogue::element_holds_null(path.subject())),
             Some(companion) if companion.get("extension").is_none() => {
-                self.invariant_broken(place, "ele-1", "An element must have a value or extensions");
+                self.findings.add(path, catalogue::invariant_ele_1);
             }
             // R4 lets an extension stand in for a value, but a reader would take that for a count of nothing.
             Some(_) if member.owner.name() == "Extension" && definition.is_some() => {
-                let message =
-                    || format!("{} must have a {}, not only _{}", place.subject(), member.key, member.key);
-                self.findings.add(Rule::Profile, IssueType::Required, place, message);
+                self.findings.add_profile_breach(path, || {
+                    catalogue::extension_value_missing(path.subject(), member.key)
+                });
             }
             Some(_) => {}
         }
     }
 
-    fn extension_content(&mut self, extension: &Object, place: &Place) {
+    fn extension_content(&mut self, extension: &Object, path: &ElementPath) {
         let has_value =
             extension.iter().any(|(key, _)| key.starts_with("value") || key.starts_with("_value"));
         if has_value == extension.get("extension").is_some() {
-            self.invariant_broken(place, "ext-1", "An extension must have either a value or extensions");
+            self.findings.add(path, catalogue::invariant_ext_1);
         }
     }
 
-    fn unknown(&mut self, key: &str, owner: Type, place: &Place) {
-        self.malformed(place, || {
+    fn unknown(&mut self, key: &str, owner: Type, path: &ElementPath) {
+        self.findings.add(path, || {
             let keys =
                 owner.elements().iter().flat_map(|element| &element.variants).map(|(key, _)| key.as_str());
-            let hint = if key.starts_with('_') { String::new() } else { did_you_mean(key, keys) };
-            format!("{} has no element {}{hint}", owner.name(), quoted(key))
+            let hint = if key.starts_with('_') { None } else { catalogue::suggestion(key, keys) };
+            catalogue::element_unknown(owner.name(), key, hint)
         });
-    }
-
-    fn malformed(&mut self, place: &Place, message: impl FnOnce() -> String) {
-        self.findings.add(Rule::Standard, IssueType::Structure, place, message);
-    }
-
-    pub fn invariant_broken(&mut self, place: &Place, key: &str, words: &str) {
-        self.findings.add(Rule::Standard, IssueType::Invariant, place, || format!("{words} ({key})"));
     }
 }
 
@@ -316,16 +310,4 @@ fn is_extensible(owner: Type, element: &Element, r4_type: Type) -> bool {
 
 fn companion_of<'a>(object: &'a Object, key: &str) -> Option<&'a Json> {
     object.iter().find(|(other, _)| other.strip_prefix('_') == Some(key)).map(|(_, companion)| companion)
-}
-
-/// A sender's value, short enough for a message.
-pub fn shown(value: &Json) -> String {
-    match value {
-        Json::String(text) => format!("the string {}", quoted(text)),
-        Json::Number(digits) if digits.len() < 40 => digits.to_string(),
-        Json::Bool(value) => value.to_string(),
-        Json::Array(items) if items.is_empty() => "an empty array".into(),
-        Json::Object(object) if object.is_empty() => "an empty object".into(),
-        other => other.kind().into(),
-    }
 }

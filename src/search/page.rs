@@ -122,7 +122,7 @@ fn write_resource(
     body.decompress_into(output).map_err(|error| unreadable(error.to_string()))?;
     if elements.is_some() || scope.redacts(key.resource_type) {
         let mut resource =
-            Json::read_stored(&output[start..]).map_err(|error| unreadable(error.to_string()))?;
+            crate::fhir::read_stored(&output[start..]).map_err(|error| unreadable(error.to_string()))?;
         scope.redact(key.resource_type, &mut resource);
         if let Some(elements) = elements {
             keep_only(elements, &mut resource);

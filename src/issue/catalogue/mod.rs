@@ -25,6 +25,7 @@ mod dialect;
 mod fhirpath;
 mod gateway;
 mod http;
+mod invariants;
 mod json;
 mod patch;
 mod profile;
@@ -43,6 +44,7 @@ areas! {
     patch: "Patches",
     dialect: "Spellings of a patch",
     profile: "Validation",
+    invariants: "Invariants",
     rules: "ROR rules and repairs",
     capacity: "Counts",
     search: "Search",

@@ -12,11 +12,11 @@ use foldhash::HashSet;
 
 use super::url;
 use crate::fhir::{Kind, Type};
-use crate::issue::{Issue, IssueType};
+use crate::issue::{Issue, Message, catalogue};
 use crate::json::{Json, Object};
 use crate::limits;
-use crate::profile::{Definition, Place, Profiles, check_limits};
-use crate::text::{fold, quoted};
+use crate::profile::{Definition, ElementPath, Profiles, check_limits};
+use crate::text::fold;
 
 /// What the URL of every NOS code system and value set starts with.
 pub const NOS: &str = "https://mos.esante.gouv.fr/NOS/";
@@ -82,7 +82,7 @@ fn repair_tree(
         return;
     }
     let mut repairer = Repairer { profiles, warnings, given: HashSet::default() };
-    if let Some(repaired) = repairer.node(tree, r4_type, None, previous, &Place::root(r4_type.name())) {
+    if let Some(repaired) = repairer.node(tree, r4_type, None, previous, &ElementPath::root(r4_type.name())) {
         *tree = repaired;
     }
 }
@@ -90,7 +90,7 @@ fn repair_tree(
 struct Repairer<'a> {
     profiles: &'a Profiles,
     warnings: &'a mut Vec<Issue>,
-    given: HashSet<String>,
+    given: HashSet<Message>,
 }
 
 /// An object that is copied when it is first changed, so that what needs no repair stays shared.
@@ -104,26 +104,26 @@ impl<'a> Repairer<'a> {
         r4_type: Type,
         parent: Option<&'a Definition>,
         previous: &Json,
-        place: &Place,
+        path: &ElementPath,
     ) -> Option<Json> {
         let mut draft = Cow::Borrowed(node.as_object().filter(|_| !node.is_shared_with(previous))?);
         let r4_type = if r4_type.kind() == Kind::Resource { Type::of_resource(node)? } else { r4_type };
         let mut definition = None;
         match r4_type.name() {
             "Extension" => {
-                self.misspelt_url(&mut draft, place);
+                self.misspelt_url(&mut draft, path);
                 definition = text(&draft, "url").and_then(|url| {
                     parent.and_then(|parent| parent.extension(url)).or_else(|| self.profiles.extension(url))
                 });
-                self.value_int(&mut draft, place);
-                self.code_for_concept(&mut draft, definition, place);
+                self.value_int(&mut draft, path);
+                self.code_for_concept(&mut draft, definition, path);
             }
             "Coding" => {
-                self.misspelt_system(&mut draft, place);
-                self.display_of_another_code(&mut draft, place);
+                self.misspelt_system(&mut draft, path);
+                self.display_of_another_code(&mut draft, path);
             }
-            "Quantity" => self.misspelt_system(&mut draft, place),
-            "Task.input" | "Task.output" => self.value_int(&mut draft, place),
+            "Quantity" => self.misspelt_system(&mut draft, path),
+            "Task.input" | "Task.output" => self.value_int(&mut draft, path),
             _ => {}
         }
 
@@ -134,12 +134,12 @@ impl<'a> Repairer<'a> {
             };
             let repaired = match value {
                 Json::Array(_) => {
-                    self.list(value, child_type, definition, &previous[key], place, element.name)
+                    self.list(value, child_type, definition, &previous[key], path, element.name)
                 }
                 Json::Object(_) => {
-                    self.node(value, child_type, None, &previous[key], &place.child(element.name))
+                    self.node(value, child_type, None, &previous[key], &path.child(element.name))
                 }
-                Json::String(written) => self.quoted_number(written, child_type, &place.child(element.name)),
+                Json::String(written) => self.quoted_number(written, child_type, &path.child(element.name)),
                 _ => None,
             };
             changes.extend(repaired.map(|repaired| (key.to_owned(), repaired)));
@@ -156,7 +156,7 @@ impl<'a> Repairer<'a> {
         r4_type: Type,
         parent: Option<&'a Definition>,
         previous: &Json,
-        place: &Place,
+        path: &ElementPath,
         name: &str,
     ) -> Option<Json> {
         if list.is_shared_with(previous) {
@@ -169,10 +169,10 @@ impl<'a> Repairer<'a> {
             if neighbours.any(|stored| item.is_shared_with(stored)) {
                 continue;
             }
-            let place = place.item(name, list.items(), index);
+            let path = path.item(name, list.items(), index);
             let changed = match item {
-                Json::String(written) if name == "profile" => self.proper_url(written, &place),
-                _ => self.node(item, r4_type, parent, &previous[index], &place),
+                Json::String(written) if name == "profile" => self.proper_url(written, &path),
+                _ => self.node(item, r4_type, parent, &previous[index], &path),
             };
             if let Some(changed) = changed {
                 repaired.get_or_insert_with(|| list.clone()).as_array_mut()?.make_mut()[index] = changed;
@@ -182,26 +182,26 @@ impl<'a> Repairer<'a> {
     }
 
     /// `…/StructureDefinition-ror-x`, and `ror-location-commune-cog`.
-    fn misspelt_url(&mut self, extension: &mut Draft, place: &Place) {
-        if let Some(proper) = text(extension, "url").and_then(|written| self.proper_url(written, place)) {
+    fn misspelt_url(&mut self, extension: &mut Draft, path: &ElementPath) {
+        if let Some(proper) = text(extension, "url").and_then(|written| self.proper_url(written, path)) {
             extension.to_mut().insert("url", proper);
         }
     }
 
-    fn proper_url(&mut self, written: &str, place: &Place) -> Option<Json> {
+    fn proper_url(&mut self, written: &str, path: &ElementPath) -> Option<Json> {
         let proper = extension_url(written)?;
-        self.warn(place, format!("The URL {} is misspelt; write {}", quoted(written), quoted(&proper)));
+        self.warn(path, catalogue::repaired_url(written, &proper));
         Some(proper.into())
     }
 
-    fn value_int(&mut self, holder: &mut Draft, place: &Place) {
+    fn value_int(&mut self, holder: &mut Draft, path: &ElementPath) {
         if let Some(value) = sole_value(holder, "valueInt").cloned() {
-            self.warn(place, "FHIR has no valueInt; write valueInteger".into());
+            self.warn(path, catalogue::repaired_value_int());
             replace_value(holder, "valueInt", "valueInteger", value);
         }
     }
 
-    fn quoted_number(&mut self, written: &str, r4_type: Type, place: &Place) -> Option<Json> {
+    fn quoted_number(&mut self, written: &str, r4_type: Type, path: &ElementPath) -> Option<Json> {
         let number = match r4_type.name() {
             "integer" | "positiveInt" | "unsignedInt" => Json::from(i64::from(written.parse::<i32>().ok()?)),
             "decimal" if written.trim() == written => {
@@ -209,28 +209,26 @@ impl<'a> Repairer<'a> {
             }
             _ => return None,
         };
-        self.warn(place, format!("{} is a number; write it without quotes", place.subject()));
+        self.warn(path, catalogue::repaired_quoted_number(path.subject()));
         Some(number)
     }
 
     /// A value set's URL, a trailing slash, or an old name.
-    fn misspelt_system(&mut self, coding: &mut Draft, place: &Place) {
+    fn misspelt_system(&mut self, coding: &mut Draft, path: &ElementPath) {
         let Some(written) = text(coding, "system") else { return };
         if let Some(proper) = code_system_url(self.profiles, written, text(coding, "code")) {
-            self.warn(
-                place,
-                format!(
-                    "The system {} is not the URL of a code system; write {}",
-                    quoted(written),
-                    quoted(&proper)
-                ),
-            );
+            self.warn(path, catalogue::repaired_system(written, &proper));
             coding.to_mut().insert("system", proper.into());
         }
     }
 
     /// `valueCode` or `valueCoding` where the profile has a CodeableConcept.
-    fn code_for_concept(&mut self, extension: &mut Draft, definition: Option<&Definition>, place: &Place) {
+    fn code_for_concept(
+        &mut self,
+        extension: &mut Draft,
+        definition: Option<&Definition>,
+        path: &ElementPath,
+    ) {
         let (key, coding) = if let Some(coding) = sole_value(extension, "valueCoding") {
             ("valueCoding", coding.clone())
         } else if let Some(code) = sole_value(extension, "valueCode")
@@ -246,12 +244,7 @@ impl<'a> Repairer<'a> {
             .is_some_and(|wanted| wanted.name() == "CodeableConcept")
         {
             let name = text(extension, "url").and_then(|url| url.rsplit('/').next()).unwrap_or_default();
-            self.warn(
-                place,
-                format!(
-                    "{name} is not a {key}; write a valueCodeableConcept whose coding has a system and a code"
-                ),
-            );
+            self.warn(path, catalogue::repaired_code_for_concept(name, key));
             replace_value(
                 extension,
                 key,
@@ -262,7 +255,7 @@ impl<'a> Repairer<'a> {
     }
 
     /// The code governs. Any other display is kept: labels change between editions.
-    fn display_of_another_code(&mut self, coding: &mut Draft, place: &Place) {
+    fn display_of_another_code(&mut self, coding: &mut Draft, path: &ElementPath) {
         let Some(display) = text(coding, "display") else { return };
         let Some(list) = text(coding, "system").and_then(|system| self.profiles.code_system(system)) else {
             return;
@@ -272,22 +265,18 @@ impl<'a> Repairer<'a> {
             return;
         }
         if let Some(other) = list.concept_displayed(display) {
-            let (sent, proper) = (quoted(display), quoted(&own.display));
-            self.warn(place, format!(
-                "The display {sent} belongs to the code {}, but the code sent is {}, {proper}; the code governs, so write its display, or change the code",
-                other.code, own.code
-            ));
+            self.warn(path, catalogue::repaired_display(display, &other.code, &own.code, &own.display));
             coding.to_mut().insert("display", own.display.as_str().into());
         }
     }
 
-    /// A sender repeats a habit in every indicator, and is told once.
-    fn warn(&mut self, place: &Place, message: String) {
+    /// Gives each warning once, since a sender repeats the same mistake in every indicator.
+    fn warn(&mut self, path: &ElementPath, message: Message) {
         if self.warnings.len() < limits::ISSUES
             && self.given.insert(message.clone())
-            && !self.warnings.iter().any(|given| given.message.to_string() == message)
+            && !self.warnings.iter().any(|given| given.message == message)
         {
-            self.warnings.push(Issue::warning(IssueType::Value, message).at(place.expression()));
+            self.warnings.push(message.at(path.expression()));
         }
     }
 }

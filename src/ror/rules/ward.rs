@@ -8,15 +8,15 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::fhir::date::DateTime;
 use crate::fhir::extensions;
-use crate::issue::IssueType;
+use crate::issue::catalogue;
 use crate::json::Json;
-use crate::profile::{Definition, Findings, Place, Profiles, Rule};
+use crate::profile::{Definition, ElementPath, Findings, Profiles};
 use crate::ror::indicator::{
     COUNT, FREE, INSTALLED, Indicator, IndicatorKey, KeyPart, SOURCE, UPDATED, nos_coding,
 };
 use crate::ror::repair::NOS;
 use crate::ror::url;
-use crate::text::{nearest, quoted};
+use crate::text::nearest;
 
 /// The sub-extensions that count beds, equipment and dwellings.
 const COUNTS: [&str; 3] = [COUNT, "nbInService", "residentialNumber"];
@@ -32,35 +32,30 @@ type Keyed<'a> = (IndicatorKey, usize, Indicator<'a>);
 
 pub fn check(profiles: &Profiles, ward: &Json, previous: Option<&Json>, findings: &mut Findings) {
     let Some(capacity) = profiles.extension(url::CAPACITY) else { return };
-    let root = Place::root("Location");
+    let root = ElementPath::root("Location");
     let list = ward["extension"].items();
-    let place_of = |index| root.item("extension", list, index);
+    let path_of = |index| root.item("extension", list, index);
     let mut indicators: Vec<Keyed> = Vec::new();
     let mut guesses = GUESSES;
     for (index, extension) in list.iter().enumerate() {
-        let place = place_of(index);
+        let path = path_of(index);
         match extension["url"].as_str().unwrap_or_default() {
             url::CAPACITY => {
                 indicators.push((Indicator(extension).key(), index, Indicator(extension)));
-                parts_of_indicator(extension, capacity, &mut guesses, &place, findings);
+                parts_of_indicator(extension, capacity, &mut guesses, &path, findings);
             }
-            url if profiles.extension(url).is_some() => negative_counts(extension, &place, findings),
-            url => stray_count(url, extension, &place, findings),
+            url if profiles.extension(url).is_some() => negative_counts(extension, &path, findings),
+            url => stray_count(url, extension, &path, findings),
         }
     }
     indicators.sort_unstable_by(|a, b| (&a.0, a.1).cmp(&(&b.0, b.1)));
     for (first, (key, index, _)) in indicators.iter().zip(indicators.iter().skip(1)) {
         if first.0 == *key {
-            findings.add(Rule::Profile, IssueType::BusinessRule, &place_of(*index), || {
-                format!(
-                    "Two indicators have the key {}; send one count for each key",
-                    quoted(&key.to_string())
-                )
-            });
+            findings.add(&path_of(*index), || catalogue::indicator_key_repeated(key));
         }
     }
-    implausible_dates(&indicators, previous, &place_of, findings);
-    more_free_than_installed(&indicators, &place_of, findings);
+    implausible_dates(&indicators, previous, &path_of, findings);
+    more_free_than_installed(&indicators, &path_of, findings);
     position_off_the_globe(&ward["position"], &root.child("position"), findings);
 }
 
@@ -68,24 +63,24 @@ fn parts_of_indicator(
     indicator: &Json,
     capacity: &Definition,
     guesses: &mut usize,
-    place: &Place,
+    path: &ElementPath,
     findings: &mut Findings,
 ) {
     let parts = indicator["extension"].items();
     for (index, part) in parts.iter().enumerate() {
-        let place = place.item("extension", parts, index);
+        let path = path.item("extension", parts, index);
         match part["url"].as_str().unwrap_or_default() {
-            COUNT => negative_count(part, &place, findings),
+            COUNT => negative_count(part, &path, findings),
             name if name == SOURCE || KeyPart::from_url(name).is_some() => {
-                ambiguous_code(part, &place, findings)
+                ambiguous_code(part, &path, findings)
             }
             name if capacity.extension(name).is_none() => {
                 if name != url::CAPACITY {
-                    stray_count(name, part, &place, findings);
+                    stray_count(name, part, &path, findings);
                 }
                 if let Some(left) = guesses.checked_sub(1) {
                     *guesses = left;
-                    misspelt_part(part, indicator, capacity, &place, findings);
+                    misspelt_part(part, indicator, capacity, &path, findings);
                 }
             }
             _ => {}
@@ -93,37 +88,31 @@ fn parts_of_indicator(
     }
 }
 
-fn negative_counts(extension: &Json, place: &Place, findings: &mut Findings) {
+fn negative_counts(extension: &Json, path: &ElementPath, findings: &mut Findings) {
     let parts = extension["extension"].items();
     for (index, part) in parts.iter().enumerate() {
         if part["url"].as_str().is_some_and(|name| COUNTS.contains(&name)) {
-            negative_count(part, &place.item("extension", parts, index), findings);
+            negative_count(part, &path.item("extension", parts, index), findings);
         }
     }
 }
 
-fn negative_count(part: &Json, place: &Place, findings: &mut Findings) {
+fn negative_count(part: &Json, path: &ElementPath, findings: &mut Findings) {
     if let Some(count @ ..0) = part["valueInteger"].as_i64() {
-        let message = || format!("{} is {count}; a count must be 0 or more", place.subject());
-        findings.add(Rule::Profile, IssueType::BusinessRule, &place.child("value"), message);
+        findings.add(&path.child("value"), || catalogue::negative_count(path.subject(), count));
     }
 }
 
 /// FHIR is content with one right coding among several, but a count must have one meaning. Only a
 /// code in a system of the sender's own may differ.
-fn ambiguous_code(part: &Json, place: &Place, findings: &mut Findings) {
+fn ambiguous_code(part: &Json, path: &ElementPath, findings: &mut Findings) {
     let codings @ [_, _, ..] = part["valueCodeableConcept"]["coding"].items() else { return };
     let is_nos = |coding: &&Json| coding["system"].as_str().is_none_or(|system| system.starts_with(NOS));
     let mut codes = codings.iter().filter(is_nos).map(|coding| coding["code"].as_str().unwrap_or_default());
     let Some(first) = codes.next() else { return };
     if let Some(other) = codes.find(|code| !code.eq_ignore_ascii_case(first)) {
-        findings.add(Rule::Profile, IssueType::BusinessRule, &place.child("value"), || {
-            format!(
-                "{} has both the codes {} and {}; send one",
-                place.subject(),
-                quoted(first),
-                quoted(other)
-            )
+        findings.add(&path.child("value"), || {
+            catalogue::indicator_part_has_two_codes(path.subject(), first, other)
         });
     }
 }
@@ -134,7 +123,7 @@ fn misspelt_part(
     part: &Json,
     indicator: &Json,
     capacity: &Definition,
-    place: &Place,
+    path: &ElementPath,
     findings: &mut Findings,
 ) {
     let name = part["url"].as_str().unwrap_or_default();
@@ -153,34 +142,25 @@ fn misspelt_part(
         let changes_key = KeyPart::from_url(meant).is_some_and(KeyPart::is_optional)
             && nos_coding(part).is_some()
             && extensions(indicator, meant).next().is_none();
-        let (rule, effect) = if changes_key {
-            (Rule::Profile, "so its count would stand for another indicator")
+        if changes_key {
+            findings.add(path, || catalogue::indicator_key_part_misspelt(name, meant));
         } else {
-            (Rule::Discouraged, "so it is kept but not read")
-        };
-        findings.add(rule, IssueType::Structure, place, || {
-            format!("An indicator has no part {}, {effect}; did you mean {meant}?", quoted(name))
-        });
+            findings.add(path, || catalogue::indicator_part_not_read(name, meant));
+        }
     }
 }
 
 /// A count that nobody will read: outside any indicator, or in one whose URL is wrong.
-fn stray_count(url: &str, extension: &Json, place: &Place, findings: &mut Findings) {
+fn stray_count(url: &str, extension: &Json, path: &ElementPath, findings: &mut Findings) {
     if url == COUNT || extensions(extension, COUNT).next().is_some() {
-        findings.add(Rule::Discouraged, IssueType::Structure, place, || {
-            format!(
-                "The extension {} is kept, but its count is not read; an indicator has the URL {}",
-                quoted(url),
-                url::CAPACITY
-            )
-        });
+        findings.add(path, || catalogue::count_outside_indicator(url, url::CAPACITY));
     }
 }
 
 fn implausible_dates<'a>(
     indicators: &[Keyed],
     previous: Option<&Json>,
-    place_of: &impl Fn(usize) -> Place<'a>,
+    path_of: &impl Fn(usize) -> ElementPath<'a>,
     findings: &mut Findings,
 ) {
     let stored = previous.map_or(&Json::Null, |ward| &ward["extension"]);
@@ -196,16 +176,9 @@ fn implausible_dates<'a>(
             continue;
         }
         let Some(sent) = period(date) else { continue };
-        let mut warn = |message: &dyn Fn() -> String| {
-            findings.add(
-                Rule::Plausibility,
-                IssueType::BusinessRule,
-                &place_of(*index).extensions(UPDATED),
-                message,
-            );
-        };
+        let path = path_of(*index);
         if sent.start.duration_since(Timestamp::now()) > CLOCK_TOLERANCE {
-            warn(&|| format!("{UPDATED} {} is in the future; check the sender's clock", quoted(date)));
+            findings.add(&path.extensions(UPDATED), || catalogue::indicator_dated_in_future(date));
         }
         let replaced = if in_place.key() == *key {
             in_place.updated()
@@ -222,13 +195,8 @@ fn implausible_dates<'a>(
         if let Some(replaced) =
             replaced.filter(|replaced| period(replaced).is_some_and(|old| sent.end <= old.start))
         {
-            warn(&|| {
-                format!(
-                    "This indicator, of {}, is older than the one it replaces, of {}",
-                    quoted(date),
-                    quoted(replaced)
-                )
-            });
+            findings
+                .add(&path.extensions(UPDATED), || catalogue::indicator_older_than_stored(date, replaced));
         }
     }
 }
@@ -237,7 +205,7 @@ fn implausible_dates<'a>(
 /// unless their assignment has an installed count of its own.
 fn more_free_than_installed<'a>(
     indicators: &[Keyed],
-    place_of: &impl Fn(usize) -> Place<'a>,
+    path_of: &impl Fn(usize) -> ElementPath<'a>,
     findings: &mut Findings,
 ) {
     let with_status =
@@ -261,19 +229,16 @@ fn more_free_than_installed<'a>(
     }
     for (installed, free, first) in groups.into_values() {
         if let Some(index) = first.filter(|_| free > installed) {
-            findings.add(Rule::Plausibility, IssueType::BusinessRule, &place_of(index), || {
-                format!("More beds are free ({free}) than installed ({installed})")
-            });
+            findings.add(&path_of(index), || catalogue::more_free_than_installed(free, installed));
         }
     }
 }
 
-fn position_off_the_globe(position: &Json, place: &Place, findings: &mut Findings) {
+fn position_off_the_globe(position: &Json, path: &ElementPath, findings: &mut Findings) {
     for (name, limit) in [("latitude", 90.0), ("longitude", 180.0)] {
         if let Some(degrees) = position[name].as_f64().filter(|degrees| degrees.abs() > limit) {
-            let message =
-                || format!("The {name} {degrees:?} is off the globe; it must be from -{limit} to {limit}");
-            findings.add(Rule::Profile, IssueType::BusinessRule, &place.child(name), message);
+            let message = || catalogue::position_off_the_globe(name, format_args!("{degrees:?}"), limit);
+            findings.add(&path.child(name), message);
         }
     }
 }

@@ -1,4 +1,5 @@
-//! Where a walk stands. It lives on the stack, and becomes text only when something is wrong.
+//! The path from a resource to one of its elements. It is a linked list on the stack, and is turned
+//! into text only for a finding.
 
 use std::fmt::Write;
 
@@ -6,8 +7,8 @@ use super::last_segment;
 use crate::json::Json;
 
 #[derive(Clone, Copy)]
-pub struct Place<'a> {
-    parent: Option<&'a Place<'a>>,
+pub struct ElementPath<'a> {
+    parent: Option<&'a ElementPath<'a>>,
     name: &'a str,
     step: Step<'a>,
 }
@@ -20,24 +21,25 @@ enum Step<'a> {
     Url(&'a str),
 }
 
-/// In a longer list, the look-alikes of an extension are not counted for every message.
+/// In a longer list, an extension is named by its plain index. Counting the siblings with the same
+/// URL for every finding would take quadratic time.
 const COUNTED_SIBLINGS: usize = 256;
 
-impl<'a> Place<'a> {
-    pub fn root(name: &'a str) -> Place<'a> {
-        Place { parent: None, name, step: Step::Whole }
+impl<'a> ElementPath<'a> {
+    pub fn root(name: &'a str) -> ElementPath<'a> {
+        ElementPath { parent: None, name, step: Step::Whole }
     }
 
-    pub fn child(&'a self, name: &'a str) -> Place<'a> {
-        Place { parent: Some(self), name, step: Step::Whole }
+    pub fn child(&'a self, name: &'a str) -> ElementPath<'a> {
+        ElementPath { parent: Some(self), name, step: Step::Whole }
     }
 
-    pub fn item(&'a self, name: &'a str, list: &'a [Json], index: usize) -> Place<'a> {
-        Place { parent: Some(self), name, step: Step::Item(list, index) }
+    pub fn item(&'a self, name: &'a str, list: &'a [Json], index: usize) -> ElementPath<'a> {
+        ElementPath { parent: Some(self), name, step: Step::Item(list, index) }
     }
 
-    pub fn extensions(&'a self, url: &'a str) -> Place<'a> {
-        Place { parent: Some(self), name: "extension", step: Step::Url(url) }
+    pub fn extensions(&'a self, url: &'a str) -> ElementPath<'a> {
+        ElementPath { parent: Some(self), name: "extension", step: Step::Url(url) }
     }
 
     /// FHIRPath that names each extension by its URL.
@@ -80,10 +82,10 @@ impl<'a> Place<'a> {
         }
     }
 
-    /// The item of the resource's own list of this name that it lies in.
+    /// If the path starts with an item of this top-level list, the index of that item.
     pub(super) fn index_in(&self, list: &str) -> Option<usize> {
         match (self.parent?, self.step) {
-            (Place { parent: None, .. }, Step::Item(_, index)) if self.name == list => Some(index),
+            (ElementPath { parent: None, .. }, Step::Item(_, index)) if self.name == list => Some(index),
             (parent, _) => parent.index_in(list),
         }
     }
