@@ -7,20 +7,20 @@ use foldhash::HashMap;
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::Client;
-use super::file::{self, Entry, Stamp};
+use super::file::{self, ClientEntry, FileStamp};
 use super::token::hash_of;
 
 pub struct Clients {
     path: PathBuf,
-    known: RwLock<Known>,
+    loaded: RwLock<Loaded>,
 }
 
 #[derive(Default)]
-struct Known {
+struct Loaded {
     /// None while the file cannot be read, so that every request tries again.
-    stamp: Option<Stamp>,
+    stamp: Option<FileStamp>,
     by_name: HashMap<String, Arc<Client>>,
-    /// The time that a look-up takes can tell of a hash only, which is of no use to a caller.
+    /// Keyed by hash, so timing a look-up reveals nothing about a token.
     by_token_hash: HashMap<String, Arc<Client>>,
 }
 
@@ -28,11 +28,11 @@ impl Clients {
     /// Refuses a file with any fault.
     pub fn open(path: &Path) -> Result<Clients, String> {
         let stamp = stamp_of(path);
-        let known = Known::new(stamp, file::read(path)?.sound()?);
-        Ok(Clients { path: path.to_owned(), known: RwLock::new(known) })
+        let loaded = Loaded::new(stamp, file::read(path)?.sound()?);
+        Ok(Clients { path: path.to_owned(), loaded: RwLock::new(loaded) })
     }
 
-    pub fn holding(&self, token: &str) -> Option<Arc<Client>> {
+    pub fn with_token(&self, token: &str) -> Option<Arc<Client>> {
         self.fresh().by_token_hash.get(&hash_of(token)).cloned()
     }
 
@@ -40,52 +40,52 @@ impl Clients {
         self.fresh().by_name.get(name).cloned()
     }
 
-    /// One `stat` a request is the price of a removal that holds as soon as it is made.
-    fn fresh(&self) -> RwLockReadGuard<'_, Known> {
+    /// Checks the file with one `stat` on every request, so that a removed client is refused at once.
+    fn fresh(&self) -> RwLockReadGuard<'_, Loaded> {
         let stamp = stamp_of(&self.path);
-        let is_fresh = |known: &Known| stamp.is_some() && known.stamp == stamp;
-        if let Some(known) = Some(self.known.read()).filter(|known| is_fresh(known)) {
-            return known;
+        let is_fresh = |loaded: &Loaded| stamp.is_some() && loaded.stamp == stamp;
+        if let Some(loaded) = Some(self.loaded.read()).filter(|loaded| is_fresh(loaded)) {
+            return loaded;
         }
-        let mut known = self.known.write();
-        if !is_fresh(&known) {
-            *known = self.read_again(stamp, known.stamp.is_some());
+        let mut loaded = self.loaded.write();
+        if !is_fresh(&loaded) {
+            *loaded = self.read_again(stamp, loaded.stamp.is_some());
         }
-        RwLockWriteGuard::downgrade(known)
+        RwLockWriteGuard::downgrade(loaded)
     }
 
     /// Nothing is kept from before: the edit that broke the file may have been meant to remove a client.
-    fn read_again(&self, stamp: Option<Stamp>, was_readable: bool) -> Known {
+    fn read_again(&self, stamp: Option<FileStamp>, was_readable: bool) -> Loaded {
         match file::read(&self.path) {
             Ok(contents) => {
                 for fault in &contents.faults {
                     tracing::error!("{fault}; that client is refused");
                 }
                 tracing::info!(clients = contents.entries.len(), "the clients file was read again");
-                Known::new(stamp, contents.entries)
+                Loaded::new(stamp, contents.entries)
             }
             Err(error) => {
                 if was_readable {
                     tracing::error!("{error}; every client is refused");
                 }
-                Known::default()
+                Loaded::default()
             }
         }
     }
 }
 
-impl Known {
-    fn new(stamp: Option<Stamp>, entries: Vec<(usize, Entry)>) -> Known {
-        let mut known = Known { stamp, ..Known::default() };
-        for (_, Entry { name, role, establishments, token_sha256 }) in entries {
+impl Loaded {
+    fn new(stamp: Option<FileStamp>, entries: Vec<(usize, ClientEntry)>) -> Loaded {
+        let mut loaded = Loaded { stamp, ..Loaded::default() };
+        for (_, ClientEntry { name, role, establishments, token_sha256 }) in entries {
             let client = Arc::new(Client { name: name.as_str().into(), role, establishments });
-            known.by_token_hash.extend(token_sha256.map(|hash| (hash, client.clone())));
-            known.by_name.insert(name, client);
+            loaded.by_token_hash.extend(token_sha256.map(|hash| (hash, client.clone())));
+            loaded.by_name.insert(name, client);
         }
-        known
+        loaded
     }
 }
 
-fn stamp_of(path: &Path) -> Option<Stamp> {
-    path.metadata().ok().as_ref().map(Stamp::of)
+fn stamp_of(path: &Path) -> Option<FileStamp> {
+    path.metadata().ok().as_ref().map(FileStamp::of)
 }

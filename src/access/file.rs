@@ -10,11 +10,12 @@ use serde::{Deserialize, Serialize};
 use validator::{Validate, ValidationError, ValidationErrors};
 
 use super::{Role, without_tokens};
+use crate::issue::catalogue;
 
 #[derive(Serialize, Deserialize, Validate)]
 #[serde(deny_unknown_fields)]
 #[validate(schema(function = "role_fits_establishments"))]
-pub struct Entry {
+pub struct ClientEntry {
     #[validate(length(min = 1, max = 100, message = "a name has 1 to 100 characters"))]
     #[validate(custom(function = "plain_name"))]
     pub name: String,
@@ -30,14 +31,14 @@ pub struct Entry {
 
 pub struct Contents {
     /// The sound entries, each with its line, counted from 1.
-    pub entries: Vec<(usize, Entry)>,
+    pub entries: Vec<(usize, ClientEntry)>,
     /// What is wrong with the other lines, each with its file and line.
     pub faults: Vec<String>,
 }
 
 /// Differs whenever the file has been written, replaced, or given other permissions.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Stamp([u64; 3], [i64; 2]);
+pub struct FileStamp([u64; 3], [i64; 2]);
 
 pub fn read(path: &Path) -> Result<Contents, String> {
     let bytes = fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
@@ -45,7 +46,7 @@ pub fn read(path: &Path) -> Result<Contents, String> {
 }
 
 /// Creates the file if it is not there.
-pub fn add(path: &Path, entry: &Entry) -> Result<(), String> {
+pub fn add(path: &Path, entry: &ClientEntry) -> Result<(), String> {
     rewrite(path, true, |bytes, entries| {
         if entries.iter().any(|(_, other)| other.name == entry.name) {
             return Err(format!("{} already has a client {}; remove it first", path.display(), entry.name));
@@ -59,7 +60,8 @@ pub fn add(path: &Path, entry: &Entry) -> Result<(), String> {
 pub fn remove(path: &Path, name: &str) -> Result<(), String> {
     rewrite(path, false, |bytes, entries| {
         let Some((removed, _)) = entries.iter().find(|(_, entry)| entry.name == name) else {
-            let hint = crate::text::did_you_mean(name, entries.iter().map(|(_, entry)| entry.name.as_str()));
+            let hint = catalogue::suggestion(name, entries.iter().map(|(_, entry)| entry.name.as_str()));
+            let hint = hint.map(|hint| hint.to_string()).unwrap_or_default();
             let name = crate::text::quoted(&without_tokens(name));
             return Err(format!("{} has no client {name}{hint}", path.display()));
         };
@@ -67,7 +69,7 @@ pub fn remove(path: &Path, name: &str) -> Result<(), String> {
     })
 }
 
-impl Entry {
+impl ClientEntry {
     pub fn check(&self) -> Result<(), String> {
         let describe = |errors: ValidationErrors| {
             let errors = errors.field_errors().into_values().flatten().map(ToString::to_string);
@@ -79,7 +81,7 @@ impl Entry {
 
 impl Contents {
     /// The entries, unless there is any fault.
-    pub fn sound(self) -> Result<Vec<(usize, Entry)>, String> {
+    pub fn sound(self) -> Result<Vec<(usize, ClientEntry)>, String> {
         if self.faults.is_empty() { Ok(self.entries) } else { Err(self.faults.join("\n")) }
     }
 
@@ -93,14 +95,14 @@ impl Contents {
             if line.is_empty() || line.starts_with(b"#") {
                 continue;
             }
-            let entry = serde_json::from_slice::<Entry>(line)
+            let entry = serde_json::from_slice::<ClientEntry>(line)
                 .map_err(|error| error.to_string().replace(" at line 1 column ", " at column "));
             match entry.and_then(|entry| entry.check().map(|()| entry)) {
                 Ok(entry) => entries.push((number, entry)),
                 Err(reason) => fault(number, &reason),
             }
         }
-        // Nothing tells which of two was meant, so neither stands.
+        // Of two lines with the same name or token, either could be the mistake, so both are refused.
         let mut first_lines = HashMap::default();
         let mut doubtful = foldhash::HashSet::default();
         for (number, entry) in &entries {
@@ -118,9 +120,9 @@ impl Contents {
     }
 }
 
-impl Stamp {
-    pub fn of(file: &Metadata) -> Stamp {
-        Stamp([file.dev(), file.ino(), file.len()], [file.ctime(), file.ctime_nsec()])
+impl FileStamp {
+    pub fn of(file: &Metadata) -> FileStamp {
+        FileStamp([file.dev(), file.ino(), file.len()], [file.ctime(), file.ctime_nsec()])
     }
 }
 
@@ -131,7 +133,7 @@ fn lines(bytes: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
 fn rewrite(
     path: &Path,
     create: bool,
-    edit: impl FnOnce(&[u8], &[(usize, Entry)]) -> Result<Vec<u8>, String>,
+    edit: impl FnOnce(&[u8], &[(usize, ClientEntry)]) -> Result<Vec<u8>, String>,
 ) -> Result<(), String> {
     let failed = |error: io::Error| format!("cannot change {}: {error}", path.display());
     let mut file = locked(path, create).map_err(failed)?;
@@ -146,7 +148,7 @@ fn locked(path: &Path, create: bool) -> io::Result<File> {
         let file = File::options().read(true).write(true).create(create).mode(0o600).open(path)?;
         file.lock()?;
         // The command that held the lock may have put another file in this one's place.
-        if Stamp::of(&file.metadata()?) == Stamp::of(&fs::metadata(path)?) {
+        if FileStamp::of(&file.metadata()?) == FileStamp::of(&fs::metadata(path)?) {
             return Ok(file);
         }
     }
@@ -190,7 +192,7 @@ fn sha256_in_hex(hash: &str) -> Result<(), ValidationError> {
     require(is_hash, "token_sha256 is the token's SHA-256, as 64 hexadecimal digits in lower case")
 }
 
-fn role_fits_establishments(entry: &Entry) -> Result<(), ValidationError> {
+fn role_fits_establishments(entry: &ClientEntry) -> Result<(), ValidationError> {
     match (entry.role, entry.establishments.is_empty()) {
         (Role::Vendor | Role::Establishment, has_none) => {
             require(!has_none, "the roles vendor and establishment need at least one establishment")
@@ -240,7 +242,7 @@ mod tests {
         clients:9: unknown field `token`, expected one of `name`, `role`, `establishments`, `token_sha256` at column 34
         clients:10: a name has 1 to 100 characters
         clients:11: a name has no control character, and no space at either end
-        clients:12: invalid type: string "[token]", expected struct Entry at column 70
+        clients:12: invalid type: string "[token]", expected struct ClientEntry at column 70
         clients:17: EOF while parsing a string at column 17
         clients:14: line 13 has the same name
         clients:16: line 15 has the same token

@@ -9,12 +9,11 @@ use parking_lot::RwLock;
 use serde_json::Value;
 use ureq::http::Uri;
 
-use super::{Rate, is_loopback};
-use crate::gateway::blocking;
-use crate::outbound;
+use super::Rate;
+use crate::outbound::{self, is_loopback};
 
 /// A withdrawn key is trusted for at most this long, while the source answers.
-const PERIOD: Duration = Duration::from_secs(60);
+const REFRESH_PERIOD: Duration = Duration::from_secs(60);
 /// Anyone can send an unknown key id, and must not be able to flood the provider by it.
 const ON_DEMAND: Rate = Rate { interval: Duration::from_secs(5), burst: 3 };
 /// Shorter than that interval, so that a silent provider builds up no queue.
@@ -23,12 +22,12 @@ const LARGEST_SET: u64 = 1024 * 1024;
 
 pub struct Keys {
     source: Source,
-    current: RwLock<Vec<Arc<Key>>>,
-    /// Held during a fetch. It holds the state of [`ON_DEMAND`].
-    turn: Arc<tokio::sync::Mutex<Instant>>,
+    current: RwLock<Vec<Arc<PublicKey>>>,
+    /// Held during a fetch. It guards the state of [`ON_DEMAND`].
+    fetch_lock: Arc<tokio::sync::Mutex<Instant>>,
 }
 
-pub struct Key {
+pub struct PublicKey {
     id: Option<String>,
     /// The only one that it may be used with, where the set says so.
     pub algorithm: Option<Algorithm>,
@@ -43,29 +42,29 @@ enum Source {
 impl Keys {
     /// A file must be usable now. A provider may be down, since clients with other tokens still need the gateway.
     pub fn follow(file_or_url: &str, ca: Option<&Path>) -> Result<Arc<Keys>, String> {
-        Keys::follow_every(PERIOD, Source::new(file_or_url, ca)?)
+        Keys::follow_every(REFRESH_PERIOD, Source::new(file_or_url, ca)?)
     }
 
     /// The keys with this id, or all of them for a token that gives none.
-    pub async fn named(self: &Arc<Self>, id: Option<&str>) -> Vec<Arc<Key>> {
+    pub async fn named(self: &Arc<Self>, id: Option<&str>) -> Vec<Arc<PublicKey>> {
         let find = || {
-            let is_named = |key: &&Arc<Key>| id.is_none() || key.id.is_none() || key.id.as_deref() == id;
+            let is_named =
+                |key: &&Arc<PublicKey>| id.is_none() || key.id.is_none() || key.id.as_deref() == id;
             self.current.read().iter().filter(is_named).cloned().collect::<Vec<_>>()
         };
         let found = find();
         if !found.is_empty() {
             return found;
         }
-        let mut turn = self.turn.clone().lock_owned().await;
-        if find().is_empty() && ON_DEMAND.admits(&mut turn, Instant::now()) {
+        let mut fetch_lock = self.fetch_lock.clone().lock_owned().await;
+        if find().is_empty() && ON_DEMAND.admits(&mut fetch_lock, Instant::now()) {
             let keys = self.clone();
             let refresh = move || {
                 // Held here, because the fetch goes on even if the client has left.
-                let _turn = turn;
+                let _fetch_lock = fetch_lock;
                 keys.refresh();
-                Ok(())
             };
-            let _ = blocking(refresh).await;
+            let _ = tokio::task::spawn_blocking(refresh).await;
         }
         find()
     }
@@ -81,7 +80,8 @@ impl Keys {
                 ));
             }
         }
-        let keys = Arc::new(Keys { source, current: current.into(), turn: Arc::new(Instant::now().into()) });
+        let keys =
+            Arc::new(Keys { source, current: current.into(), fetch_lock: Arc::new(Instant::now().into()) });
         let followed = Arc::downgrade(&keys);
         let thread =
             std::thread::Builder::new().name("jwks".into()).spawn(move || keep_fresh(&followed, period));
@@ -103,9 +103,9 @@ impl Keys {
 
 fn keep_fresh(keys: &Weak<Keys>, period: Duration) {
     while let Some(keys) = keys.upgrade() {
-        let turn = keys.turn.blocking_lock();
+        let fetch_lock = keys.fetch_lock.blocking_lock();
         keys.refresh();
-        drop(turn);
+        drop(fetch_lock);
         drop(keys);
         std::thread::sleep(period);
     }
@@ -117,16 +117,18 @@ impl Source {
             return Ok(Source::File(file_or_url.into()));
         }
         let url: Uri = file_or_url.parse().map_err(|error| format!("the JWKS address is no URL: {error}"))?;
-        let config = outbound::config(ca, None)?.timeout_global(Some(FETCH_TIMEOUT));
-        let config = match (url.scheme_str(), url.host().is_some_and(is_loopback)) {
-            (Some("http" | "https"), true) => config.proxy(None),
-            (Some("https"), false) => config,
-            _ => return Err("the JWKS address must be https, or http on loopback, since whoever can change the keys can be any client".into()),
-        };
+        if !matches!(
+            (url.scheme_str(), url.host().is_some_and(is_loopback)),
+            (Some("https"), _) | (Some("http"), true)
+        ) {
+            return Err("the JWKS address must be https, or http on loopback, since whoever can change the keys can be any client".into());
+        }
+        let config = outbound::config(&url, ca.map(Path::to_owned).as_slice(), None)?
+            .timeout_global(Some(FETCH_TIMEOUT));
         Ok(Source::Url(url, config.build().new_agent()))
     }
 
-    fn fetch(&self) -> Result<Vec<Arc<Key>>, String> {
+    fn fetch(&self) -> Result<Vec<Arc<PublicKey>>, String> {
         let (place, bytes) = match self {
             Source::File(path) => {
                 (path.display().to_string(), std::fs::read(path).map_err(|error| error.to_string()))
@@ -140,7 +142,7 @@ impl Source {
             let set: Value =
                 serde_json::from_slice(&bytes).map_err(|error| format!("it is not JSON: {error}"))?;
             let keys = set["keys"].as_array().ok_or("it has no array named keys")?;
-            Ok(keys.iter().filter_map(Key::from_jwk).map(Arc::new).collect())
+            Ok(keys.iter().filter_map(PublicKey::from_jwk).map(Arc::new).collect())
         });
         keys.map_err(|error| format!("cannot read the JWKS at {place}: {error}"))
     }
@@ -154,9 +156,9 @@ fn download(url: &Uri, agent: &ureq::Agent) -> Result<Vec<u8>, String> {
     response.body_mut().with_config().limit(LARGEST_SET).read_to_vec().map_err(|error| error.to_string())
 }
 
-impl Key {
+impl PublicKey {
     /// None for a key of another kind or purpose: providers publish their encryption keys in the same set.
-    fn from_jwk(jwk: &Value) -> Option<Key> {
+    fn from_jwk(jwk: &Value) -> Option<PublicKey> {
         let member = |name: &str| jwk[name].as_str();
         let may_verify = jwk["key_ops"].as_array().is_none_or(|uses| uses.iter().any(|it| it == "verify"));
         if !may_verify || member("use").is_some_and(|purpose| purpose != "sig") {
@@ -169,7 +171,7 @@ impl Key {
             _ => return None,
         };
         let algorithm = member("alg").map(str::parse).transpose().ok()?;
-        Some(Key { id: member("kid").map(str::to_owned), algorithm, public: public.ok()? })
+        Some(PublicKey { id: member("kid").map(str::to_owned), algorithm, public: public.ok()? })
     }
 }
 
@@ -192,7 +194,7 @@ mod tests {
             (json!({"kty": "OKP", "crv": "X25519", "x": "AQAB"}), false),
             (json!(7), false),
         ] {
-            assert_eq!(Key::from_jwk(&jwk).is_some(), is_taken, "{jwk}");
+            assert_eq!(PublicKey::from_jwk(&jwk).is_some(), is_taken, "{jwk}");
         }
     }
 

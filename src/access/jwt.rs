@@ -7,13 +7,16 @@ use jsonwebtoken::errors::ErrorKind;
 use jsonwebtoken::{Algorithm, Validation};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::Value;
 
-use super::jwks::{Key, Keys};
+use super::jwks::{Keys, PublicKey};
+use crate::issue::{Message, catalogue};
 
 /// The provider's clock may be this many seconds ahead, or else its newest tokens would be refused.
 const CLOCK_SKEW: f64 = 30.0;
-const MALFORMED: &str = "it is not a signed JWT with well-formed claims";
-const WRONG_SIGNATURE: &str = "its signature is wrong";
+/// What providers such as Keycloak write in the `typ` of their other tokens.
+const OTHER_KINDS: [&str; 7] =
+    ["id", "id_token", "serialized-id", "refresh", "refresh_token", "offline", "logout"];
 
 pub struct Provider {
     pub issuer: String,
@@ -27,6 +30,8 @@ struct Header {
     alg: Algorithm,
     kid: Option<String>,
     crit: Option<IgnoredAny>,
+    #[serde(default)]
+    typ: Value,
 }
 
 #[derive(Deserialize)]
@@ -35,49 +40,71 @@ struct Claims {
     nbf: Option<f64>,
     client_id: Option<String>,
     azp: Option<String>,
+    /// Names the client in Entra ID's tokens of version 1.
+    #[serde(default)]
+    appid: Value,
+    #[serde(default)]
+    typ: Value,
 }
 
 impl Provider {
     /// The client that a valid token names. The reason for a refusal quotes nothing of the token.
-    pub async fn client_id(&self, token: &str) -> Result<String, &'static str> {
-        let header = header_of(token).ok_or(MALFORMED)?;
+    pub async fn client_id(&self, token: &str) -> Result<String, Message> {
+        let header = header_of(token).ok_or_else(catalogue::jwt_malformed)?;
         if matches!(header.alg, Algorithm::HS256 | Algorithm::HS384 | Algorithm::HS512) {
-            return Err("it is signed with a shared secret, and only RSA, ECDSA and EdDSA are taken");
+            return Err(catalogue::jwt_shared_secret());
         }
         let keys = self.keys.named(header.kid.as_deref()).await;
         if keys.is_empty() {
-            return Err("it names no key that is known from the identity provider");
+            return Err(catalogue::jwt_unknown_key());
         }
-        let fitting = keys.iter().filter(|key| key.algorithm.is_none_or(|only| only == header.alg));
-        let mut verdicts = fitting.map(|key| self.verify(token, key, header.alg));
-        let claims =
-            verdicts.find(|verdict| !matches!(verdict, Err(WRONG_SIGNATURE))).ok_or(WRONG_SIGNATURE)??;
+        let mut fitting = keys.iter().filter(|key| key.algorithm.is_none_or(|only| only == header.alg));
+        let verdict = fitting.find_map(|key| self.verify(token, key, header.alg));
+        let claims = verdict.ok_or_else(catalogue::jwt_wrong_signature)??;
 
+        if [&header.typ, &claims.typ].into_iter().filter_map(Value::as_str).any(names_another_kind) {
+            return Err(catalogue::jwt_not_an_access_token());
+        }
         let now = jiff::Timestamp::now().as_second() as f64;
-        if claims.exp.ok_or("it has no exp")? <= now {
-            return Err("it has expired");
+        if claims.exp.ok_or_else(|| catalogue::jwt_claim_missing("exp"))? <= now {
+            return Err(catalogue::jwt_expired());
         }
         if claims.nbf.is_some_and(|start| start > now + CLOCK_SKEW) {
-            return Err("it is not valid yet");
+            return Err(catalogue::jwt_not_yet_valid());
         }
-        claims.client_id.or(claims.azp).ok_or("it has neither client_id nor azp")
+        let appid = claims.appid.as_str().map(str::to_owned);
+        claims.client_id.or(claims.azp).or(appid).ok_or_else(catalogue::jwt_names_no_client)
     }
 
-    fn verify(&self, token: &str, key: &Key, algorithm: Algorithm) -> Result<Claims, &'static str> {
+    /// None if this key did not sign the token.
+    fn verify(&self, token: &str, key: &PublicKey, algorithm: Algorithm) -> Option<Result<Claims, Message>> {
         let mut validation = Validation::new(algorithm);
         validation.set_issuer(&[&self.issuer]);
         validation.set_audience(&[&self.audience]);
         validation.set_required_spec_claims(&["iss", "aud"]);
         // The crate passes over a time that it cannot read, so the caller checks the times.
         validation.validate_exp = false;
-        let decoded = jsonwebtoken::decode(token, &key.public, &validation);
-        decoded.map(|decoded| decoded.claims).map_err(|error| match error.kind() {
-            ErrorKind::InvalidSignature | ErrorKind::InvalidAlgorithm => WRONG_SIGNATURE,
-            ErrorKind::InvalidIssuer => "it is from another issuer",
-            ErrorKind::InvalidAudience => "it is for another audience",
-            ErrorKind::MissingRequiredClaim(_) => "it lacks iss or aud",
-            _ => MALFORMED,
-        })
+        let error = match jsonwebtoken::decode(token, &key.public, &validation) {
+            Ok(decoded) => return Some(Ok(decoded.claims)),
+            Err(error) => error,
+        };
+        Some(Err(match error.kind() {
+            ErrorKind::InvalidSignature | ErrorKind::InvalidAlgorithm => return None,
+            ErrorKind::InvalidIssuer => catalogue::jwt_wrong_issuer(),
+            ErrorKind::InvalidAudience => catalogue::jwt_wrong_audience(),
+            ErrorKind::MissingRequiredClaim(claim) => catalogue::jwt_claim_missing(claim),
+            _ => catalogue::jwt_malformed(),
+        }))
+    }
+}
+
+/// Most providers write just `JWT`, so only a `typ` that names something else is refused. An explicit
+/// type (RFC 8725) such as `logout+jwt` does, unless it is RFC 9068's `at+jwt` or a vendor's variant of it.
+fn names_another_kind(typ: &str) -> bool {
+    let typ = typ.to_ascii_lowercase();
+    match typ.strip_suffix("+jwt") {
+        Some(kind) => !kind.split(['/', '-', '_', '.']).any(|word| word == "at" || word == "access"),
+        None => OTHER_KINDS.contains(&typ.as_str()),
     }
 }
 

@@ -18,13 +18,12 @@ pub use rights::{Directory, Rights};
 pub use token::{hash_of, new_token, without_tokens};
 
 use std::fmt::Display;
-use std::net::IpAddr;
 use std::sync::Arc;
 
 use smol_str::SmolStr;
 
 use crate::fhir::{Key, ResourceType};
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Message, Refusal, catalogue};
 use rate::Rate;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize, serde::Deserialize)]
@@ -50,6 +49,26 @@ impl Role {
             Role::Vendor => "vendor",
             Role::Establishment => "establishment",
             Role::Admin => "admin",
+        }
+    }
+
+    // No match on a type in this module has a wildcard, so a new type needs a decision to compile.
+    fn reads(self, resource_type: ResourceType) -> bool {
+        use ResourceType::{HealthcareService, Location, Organization, Practitioner, PractitionerRole, Task};
+        match resource_type {
+            Location => true,
+            Organization | HealthcareService | Practitioner | PractitionerRole | Task => match self {
+                Role::Public | Role::Reader | Role::Establishment | Role::Admin => true,
+                Role::Vendor => false,
+            },
+        }
+    }
+
+    fn writes(self, resource_type: ResourceType) -> bool {
+        use ResourceType::{HealthcareService, Location, Organization, Practitioner, PractitionerRole, Task};
+        match resource_type {
+            Location => matches!(self, Role::Vendor | Role::Establishment | Role::Admin),
+            Organization | HealthcareService | Practitioner | PractitionerRole | Task => self == Role::Admin,
         }
     }
 }
@@ -94,47 +113,37 @@ impl Caller {
         }
     }
 
-    /// Refuses unless the caller has one of these roles. `deed` completes "may not …".
-    pub fn require(&self, roles: &[Role], deed: impl Display) -> Result<(), Refusal> {
-        if roles.contains(&self.role()) { Ok(()) } else { Err(self.may_not(deed)) }
+    /// Refuses unless the caller has one of these roles. `route` is such as `GET /backup`.
+    pub fn require(&self, roles: &[Role], route: impl Display) -> Result<(), Refusal> {
+        permit(roles.contains(&self.role()), || catalogue::may_not_use_route(self.described(), route))
     }
 
     /// Whether the caller may read any resource of this type at all.
     pub fn may_read(&self, resource_type: ResourceType) -> Result<(), Refusal> {
-        match self.role() {
-            Role::Vendor if resource_type != ResourceType::Location => {
-                Err(self.may_not(format_args!("read {resource_type}")))
-            }
-            _ => Ok(()),
-        }
+        permit(self.role().reads(resource_type), || {
+            catalogue::may_not_read_type(self.described(), resource_type)
+        })
     }
 
     /// Whether the caller may write any resource of this type at all.
     pub fn may_write(&self, resource_type: ResourceType) -> Result<(), Refusal> {
-        match (self.role(), resource_type) {
-            (Role::Admin, _) | (Role::Vendor | Role::Establishment, ResourceType::Location) => Ok(()),
-            _ => Err(self.may_not(format_args!("write {resource_type}"))),
-        }
+        permit(self.role().writes(resource_type), || {
+            catalogue::may_not_write_type(self.described(), resource_type)
+        })
     }
 
     /// Why a resource is withheld; none where the caller must not even learn that it exists.
     pub fn refusal_to_show(&self, key: &Key) -> Option<Refusal> {
         (self.role() != Role::Public)
-            .then(|| self.may_not(format_args!("read {key}, which is not of its establishments")))
+            .then(|| catalogue::may_not_read_foreign_resource(self.described(), key).into())
     }
 
-    fn may_not(&self, deed: impl Display) -> Refusal {
-        let name = self.name().map_or("", SmolStr::as_str);
-        Refusal::new(
-            Cause::Forbidden,
-            format!("The client {name} (role {}) may not {deed}", self.role().name()),
-        )
+    /// The subject of a refusal.
+    fn described(&self) -> Message {
+        catalogue::client_in_role(self.name().map_or("", SmolStr::as_str), self.role().name())
     }
 }
 
-/// Whether the host of a URL can only be this machine.
-pub fn is_loopback(host: &str) -> bool {
-    let address = host.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>();
-    host.eq_ignore_ascii_case("localhost")
-        || address.is_ok_and(|address| address.to_canonical().is_loopback())
+fn permit(is_allowed: bool, refusal: impl FnOnce() -> Message) -> Result<(), Refusal> {
+    if is_allowed { Ok(()) } else { Err(refusal().into()) }
 }

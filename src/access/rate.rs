@@ -11,13 +11,13 @@ pub struct Rate {
 }
 
 impl Rate {
-    /// `paid_until` is the state of one party: when its past events will have been paid for.
+    /// `next_due` is one party's state: when its next event would be due at the steady rate.
     /// A refused event costs nothing, so a client that retries too soon is not locked out.
-    pub fn admits(self, paid_until: &mut Instant, now: Instant) -> bool {
-        let next = now.max(*paid_until) + self.interval;
+    pub fn admits(self, next_due: &mut Instant, now: Instant) -> bool {
+        let next = now.max(*next_due) + self.interval;
         let is_admitted = next <= now + self.interval * self.burst;
         if is_admitted {
-            *paid_until = next;
+            *next_due = next;
         }
         is_admitted
     }
@@ -31,9 +31,9 @@ mod tests {
     fn a_burst_is_earned_back_at_the_rate_and_never_saved_up() {
         let rate = Rate { interval: Duration::from_millis(100), burst: 3 };
         let start = Instant::now();
-        let mut paid_until = start;
+        let mut next_due = start;
         let admitted = [0, 99, 100, 350, 60_000].map(|millis| {
-            (0..10).filter(|_| rate.admits(&mut paid_until, start + Duration::from_millis(millis))).count()
+            (0..10).filter(|_| rate.admits(&mut next_due, start + Duration::from_millis(millis))).count()
         });
         assert_eq!(admitted, [3, 0, 1, 2, 3]);
     }

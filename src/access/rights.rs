@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Caller, Role, redact};
+use super::{Caller, Role, permit, redact};
 use crate::fhir::{Key, ResourceType};
-use crate::issue::Refusal;
+use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::ror::{establishment, url};
 use crate::search::{Document, Group, Parameter, Scope};
-use crate::text::quoted;
 
 /// The other resources that a right can depend on.
 pub trait Directory {
@@ -33,17 +32,18 @@ impl<'a> Rights<'a> {
         before: Option<&Json>,
         deletes: bool,
     ) -> Result<(), Refusal> {
+        let client = || self.caller.described();
         match (self.caller.role(), latest, before) {
             (Role::Admin, ..) => Ok(()),
-            _ if deletes => Err(self.caller.may_not("delete")),
-            (Role::Establishment, None, _) => Ok(()),
-            (Role::Vendor | Role::Establishment, Some(ward), Some(_)) if self.owns(ward) => Ok(()),
-            (_, Some(ward), Some(_)) => Err(self
-                .caller
-                .may_not(format_args!("change {}, which is not of its establishments", ward.record.key))),
+            _ if deletes => Err(catalogue::may_not_delete(client()).into()),
+            (role, None, _) => {
+                permit(role == Role::Establishment, || catalogue::may_not_create_ward(client()))
+            }
             // Its id, history and offers may have been another's.
-            (_, Some(_), None) => Err(self.caller.may_not("bring back a deleted ward")),
-            (_, None, _) => Err(self.caller.may_not("create a ward")),
+            (_, Some(_), None) => Err(catalogue::may_not_revive_ward(client()).into()),
+            (_, Some(ward), Some(_)) => permit(self.owns(ward), || {
+                catalogue::may_not_change_foreign_resource(client(), &ward.record.key)
+            }),
         }
     }
 
@@ -58,36 +58,28 @@ impl<'a> Rights<'a> {
         match (self.caller.role(), before) {
             (Role::Admin, _) => Ok(()),
             (Role::Establishment, _) => self.may_claim(&indexed()),
-            (Role::Vendor, Some(before)) => {
-                changed_besides_capacity(before, after).map_or(Ok(()), |element| {
-                    let element = quoted(element);
-                    Err(self.caller.may_not(format_args!(
-                        "change anything of a ward but its capacity, and {element} differs"
-                    )))
-                })
+            (Role::Vendor, Some(before)) => changed_besides_capacity(before, after)
+                .map_or(Ok(()), |element| {
+                    Err(catalogue::may_change_only_capacity(self.caller.described(), element).into())
+                }),
+            (Role::Vendor, None) | (Role::Public | Role::Reader, _) => {
+                Err(catalogue::may_not_write_foreign_ward(self.caller.described()).into())
             }
-            _ => Err(self.caller.may_not("write this ward")),
         }
     }
 
     fn may_claim(&self, ward: &Document) -> Result<(), Refusal> {
-        if !self.owns(ward) {
-            return Err(self.caller.may_not(
-                "write a ward that would not be of its establishments: start its type-26 identifier with one of their national ids and a slash",
-            ));
-        }
-        // A ward that answers to another's name would stop that one's conditional patches.
+        permit(self.owns(ward), || catalogue::may_not_write_foreign_ward(self.caller.described()))?;
+        // Taking the identifier of another's ward would make that ward's conditional patches ambiguous.
         for value in ward.identifiers().map(|identifier| identifier.value) {
             let bearers = self.directory.wards_identified(value);
             let is_new = bearers.iter().all(|bearer| bearer.record.key != ward.record.key);
             let prefix = establishment::before_the_slash(value);
-            // Another's prefix is kept even for the wards that it has not made yet.
+            // Another establishment's prefix is reserved even for the wards that it has not made yet.
             let is_anothers = prefix.is_some_and(establishment::has_the_form_of_a_national_id)
                 || !bearers.iter().all(|bearer| self.owns(bearer));
             if is_new && is_anothers && !self.is_own(prefix) {
-                return Err(self
-                    .caller
-                    .may_not(format_args!("use the identifier {}, which is another's", quoted(value))));
+                return Err(catalogue::may_not_use_foreign_identifier(self.caller.described(), value).into());
             }
         }
         Ok(())
@@ -112,7 +104,7 @@ impl<'a> Rights<'a> {
             }
             ResourceType::PractitionerRole => "service",
             ResourceType::Task => "focus",
-            _ => return true,
+            ResourceType::Organization | ResourceType::Location | ResourceType::Practitioner => return true,
         };
         // Only towards types that come earlier, so that a cycle of references ends.
         let is_public = |key: &Key| {
@@ -126,9 +118,12 @@ impl<'a> Rights<'a> {
 
 impl Scope for Rights<'_> {
     fn hides(&self, resource_type: ResourceType) -> bool {
-        use ResourceType::{HealthcareService, PractitionerRole, Task};
+        use ResourceType::{HealthcareService, Location, Organization, Practitioner, PractitionerRole, Task};
         match self.caller.role() {
-            Role::Public => matches!(resource_type, HealthcareService | PractitionerRole | Task),
+            Role::Public => match resource_type {
+                HealthcareService | PractitionerRole | Task => true,
+                Organization | Location | Practitioner => false,
+            },
             Role::Vendor => true,
             Role::Reader | Role::Establishment | Role::Admin => false,
         }

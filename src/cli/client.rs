@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::Failure;
 use super::failure::say;
 use super::files::print;
-use crate::access::file::{self, Entry};
+use crate::access::file::{self, ClientEntry};
 use crate::access::{Role, hash_of, new_token};
 use crate::ror::establishment::has_the_form_of_a_national_id;
 use crate::text::quoted;
@@ -62,7 +62,8 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
     match arguments.command {
         Command::Add { name, role, establishments, no_token, file } => {
             let token = (!no_token).then(new_token).transpose().map_err(Failure::new)?;
-            let entry = Entry { name, role, establishments, token_sha256: token.as_deref().map(hash_of) };
+            let entry =
+                ClientEntry { name, role, establishments, token_sha256: token.as_deref().map(hash_of) };
             entry.check().map_err(Failure::usage)?;
             file::add(&file.clients, &entry).map_err(Failure::new)?;
             for id in entry.establishments.iter().filter(|id| !has_the_form_of_a_national_id(id)) {

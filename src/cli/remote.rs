@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use ureq::Body;
-use ureq::http::{Request, Response};
+use ureq::http::{Request, Response, Uri};
 
 use super::Failure;
 use crate::json::Json;
@@ -17,7 +17,7 @@ pub struct Remote {
     /// The running gateway; a token, where it wants one, is read from ROR_GATEWAY_TOKEN
     #[arg(long, value_name = "URL", env = "ROR_GATEWAY_URL", default_value = "http://127.0.0.1:8080")]
     url: String,
-    /// Trust the certificate authorities in this PEM file, in place of the public ones
+    /// Trust the certificate authorities in this file (PEM or DER), in place of the public ones
     #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_CA")]
     ca: Option<PathBuf>,
     /// A client certificate (PEM), where the gateway asks for one
@@ -44,21 +44,24 @@ impl Remote {
                 "--url must start with http:// or https://, as in http://127.0.0.1:8080",
             ));
         }
-        let mut request = Request::builder().method(method).uri(format!("{origin}{target}"));
+        let url: Uri = format!("{origin}{target}")
+            .parse()
+            .map_err(|error| Failure::usage(format_args!("--url is not usable: {error}")))?;
+        let mut request = Request::builder().method(method).uri(&url);
         if let Ok(token) = std::env::var(TOKEN_VARIABLE) {
             request = request.header("authorization", format!("Bearer {}", token.trim()));
         }
         let identity = self.cert.as_deref().zip(self.key.as_deref());
-        let agent = outbound::config(self.ca.as_deref(), identity).map_err(Failure::new)?.build().new_agent();
+        let agent =
+            outbound::config(&url, self.ca.as_slice(), identity).map_err(Failure::new)?.build().new_agent();
         let response = match body {
             Some((media_type, bytes)) => {
                 request.header("content-type", media_type).body(bytes).map(|request| agent.run(request))
             }
             None => request.body(()).map(|request| agent.run(request)),
         };
-        let response = response.map_err(|error| {
-            Failure::usage(format_args!("--url or {TOKEN_VARIABLE} is not usable: {error}"))
-        })?;
+        let response = response
+            .map_err(|error| Failure::usage(format_args!("{TOKEN_VARIABLE} is not usable: {error}")))?;
         let response = response.map_err(|error| {
             Failure::new(format_args!("no answer from {origin}: {}", outbound::explain(&error)))
         })?;

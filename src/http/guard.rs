@@ -4,9 +4,9 @@ use actix_web::HttpRequest;
 use actix_web::http::Uri;
 use actix_web::http::header::{AUTHORIZATION, HOST, HeaderValue, ORIGIN};
 
-use crate::access::{Caller, Gate, is_loopback};
-use crate::issue::{Cause, Refusal};
-use crate::text::quoted;
+use crate::access::{Caller, Gate};
+use crate::issue::{Refusal, catalogue};
+use crate::outbound::is_loopback;
 
 pub enum Guard {
     /// Access control is on. A web page has no token, so where it comes from does not matter.
@@ -46,21 +46,12 @@ fn bearer(request: &HttpRequest) -> Result<&str, Refusal> {
     let only = values.next().filter(|_| values.next().is_none());
     match only.and_then(|value| value.to_str().ok()?.split_once(' ')) {
         Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => Ok(token.trim()),
-        _ => Err(Refusal::new(
-            Cause::Unauthenticated,
-            "This request needs a token, in one header: Authorization: Bearer <token>",
-        )),
+        _ => Err(catalogue::token_missing().into()),
     }
 }
 
 fn refuse_foreign(request: &HttpRequest, on_loopback: bool, public: Option<&Site>) -> Result<(), Refusal> {
-    let refuse = |header: &str, value: &str| {
-        let message = format!(
-            "The {header} {} is foreign, and without access control no other site may call this server. Name the address with --base-url, or use --clients",
-            quoted(value)
-        );
-        Err(Refusal::new(Cause::Forbidden, message))
-    };
+    let refuse = |header: &str, value: &str| Err(catalogue::foreign_site(header, value).into());
     let text = |value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
     let mut site = None;
     // HTTP/2 has the host in its target.

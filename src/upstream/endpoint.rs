@@ -1,6 +1,5 @@
 //! A checked URL, and the means to reach it.
 
-use std::net::IpAddr;
 use std::path::Path;
 use std::time::Duration;
 
@@ -34,20 +33,15 @@ impl Endpoint {
                 && uri.authority().is_some_and(|it| !it.host().is_empty() && !it.as_str().contains('@'))
                 && !url.contains('#')
         };
-        let uri =
+        let uri: Uri =
             url.parse().ok().filter(is_plain).ok_or("expected an http or https URL without a password")?;
-        let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
-        let is_loopback =
-            host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback());
-        let mut config = outbound::config(ca, identity)?
+        let is_loopback = uri.host().is_some_and(outbound::is_loopback);
+        let config = outbound::config(&uri, ca.map(Path::to_owned).as_slice(), identity)?
             .timeout_global(Some(timeout))
             .max_idle_connections_per_host(CONNECTIONS)
             .user_agent(AutoHeaderValue::None)
             .accept(AutoHeaderValue::None)
             .accept_encoding(AutoHeaderValue::None);
-        if is_loopback {
-            config = config.proxy(None);
-        }
         let is_private = is_loopback || uri.scheme_str() == Some("https");
         Ok(Endpoint { url: url.into(), agent: config.build().new_agent(), timeout, is_loopback, is_private })
     }

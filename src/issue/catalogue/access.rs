@@ -1,5 +1,91 @@
-//! TODO one line.
+//! Tokens, rates, and what a role may not do.
 
 use crate::issue::template::entries;
 
-entries! {}
+entries! {
+    token_missing(): refuses(Cause::Unauthenticated),
+        "This request needs a token, in one header: Authorization: Bearer <token>",
+        "Cette requête demande un jeton, dans un seul en-tête : Authorization: Bearer <jeton>";
+    token_unknown(): refuses(Cause::Unauthenticated),
+        "The token is refused: it is not that of any client",
+        "Le jeton est refusé : il n’est celui d’aucun client";
+    jwt_malformed(): refuses(Cause::Unauthenticated),
+        "The token is refused: it is not a signed JWT with well-formed claims",
+        "Le jeton est refusé : ce n’est pas un JWT signé au contenu bien formé";
+    jwt_not_an_access_token(): refuses(Cause::Unauthenticated),
+        "The token is refused: its typ shows that it is no access token. Send the access_token of the identity provider's answer",
+        "Le jeton est refusé : son typ montre que ce n’est pas un jeton d’accès. Envoyez l’access_token de la réponse du fournisseur d’identité";
+    jwt_shared_secret(): refuses(Cause::Unauthenticated),
+        "The token is refused: it is signed with a shared secret, and only RSA, ECDSA and EdDSA are taken",
+        "Le jeton est refusé : il est signé par un secret partagé, or seuls RSA, ECDSA et EdDSA sont acceptés";
+    jwt_unknown_key(): refuses(Cause::Unauthenticated),
+        "The token is refused: it names no key that is known from the identity provider",
+        "Le jeton est refusé : il ne désigne aucune clé connue du fournisseur d’identité";
+    jwt_wrong_signature(): refuses(Cause::Unauthenticated),
+        "The token is refused: its signature is wrong",
+        "Le jeton est refusé : sa signature est fausse";
+    jwt_wrong_issuer(): refuses(Cause::Unauthenticated),
+        "The token is refused: it is from another issuer",
+        "Le jeton est refusé : il vient d’un autre émetteur";
+    jwt_wrong_audience(): refuses(Cause::Unauthenticated),
+        "The token is refused: it is for another audience",
+        "Le jeton est refusé : il est destiné à une autre audience";
+    jwt_claim_missing(claim): refuses(Cause::Unauthenticated),
+        "The token is refused: it has no {claim}",
+        "Le jeton est refusé : il n’a pas de {claim}";
+    jwt_expired(): refuses(Cause::Unauthenticated),
+        "The token is refused: it has expired",
+        "Le jeton est refusé : il a expiré";
+    jwt_not_yet_valid(): refuses(Cause::Unauthenticated),
+        "The token is refused: it is not valid yet",
+        "Le jeton est refusé : il n’est pas encore valide";
+    jwt_names_no_client(): refuses(Cause::Unauthenticated),
+        "The token is refused: it has none of client_id, azp and appid",
+        "Le jeton est refusé : il n’a ni client_id, ni azp, ni appid";
+    jwt_unknown_client(name: quoted): refuses(Cause::Unauthenticated),
+        "The token is refused: no client is named {name}",
+        "Le jeton est refusé : aucun client ne s’appelle {name}";
+    client_rate_exceeded(name, limit): refuses(Cause::RateLimited),
+        "The client {name} is past its limit of {limit} requests a second",
+        "Le client {name} dépasse sa limite de {limit} requêtes par seconde";
+    foreign_site(header, value: quoted): refuses(Cause::Forbidden),
+        "The {header} {value} is foreign, and without access control no other site may call this server. Name the address with --base-url, or use --clients",
+        "L’en-tête {header} {value} désigne un autre site, qui ne peut pas appeler ce serveur sans contrôle d’accès. Déclarez l’adresse avec --base-url, ou utilisez --clients";
+
+    client_in_role(name, role): FRAGMENT,
+        "The client {name} (role {role})",
+        "Le client {name} (rôle {role})";
+    may_not_use_route(client: message, route): refuses(Cause::Forbidden),
+        "{client} may not use {route}",
+        "{client} n’a pas le droit d’utiliser {route}";
+    may_not_read_type(client: message, resource_type): refuses(Cause::Forbidden),
+        "{client} may not read {resource_type}",
+        "{client} n’a pas le droit de lire les ressources {resource_type}";
+    may_not_write_type(client: message, resource_type): refuses(Cause::Forbidden),
+        "{client} may not write {resource_type}",
+        "{client} n’a pas le droit d’écrire des ressources {resource_type}";
+    may_not_read_foreign_resource(client: message, key): refuses(Cause::Forbidden),
+        "{client} may not read {key}, which is not of its establishments",
+        "{client} n’a pas le droit de lire {key}, qui ne relève pas de ses établissements";
+    may_not_change_foreign_resource(client: message, key): refuses(Cause::Forbidden),
+        "{client} may not change {key}, which is not of its establishments",
+        "{client} n’a pas le droit de modifier {key}, qui ne relève pas de ses établissements";
+    may_not_delete(client: message): refuses(Cause::Forbidden),
+        "{client} may not delete",
+        "{client} n’a pas le droit de supprimer";
+    may_not_revive_ward(client: message): refuses(Cause::Forbidden),
+        "{client} may not bring back a deleted ward",
+        "{client} n’a pas le droit de rétablir une unité supprimée";
+    may_not_create_ward(client: message): refuses(Cause::Forbidden),
+        "{client} may not create a ward",
+        "{client} n’a pas le droit de créer une unité";
+    may_change_only_capacity(client: message, element: quoted): refuses(Cause::Forbidden),
+        "{client} may not change anything of a ward but its capacity, and {element} differs",
+        "{client} ne peut modifier que la capacité d’une unité, or {element} diffère";
+    may_not_write_foreign_ward(client: message): refuses(Cause::Forbidden),
+        "{client} may not write a ward that would not be of its establishments: start its type-26 identifier with one of their national ids and a slash",
+        "{client} n’a pas le droit d’écrire une unité qui ne relèverait pas de ses établissements : commencez son identifiant de type 26 par l’identifiant national de l’un d’eux, suivi d’une barre oblique";
+    may_not_use_foreign_identifier(client: message, identifier: quoted): refuses(Cause::Forbidden),
+        "{client} may not use the identifier {identifier}, which is another's",
+        "{client} n’a pas le droit d’utiliser l’identifiant {identifier}, qui appartient à un autre";
+}

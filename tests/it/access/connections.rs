@@ -33,15 +33,9 @@ fn get_over_tls(
 ) -> Result<String, ureq::Error> {
     let identity = identity.map(|authority| (file(authority, "cert"), file(authority, "key")));
     let identity = identity.as_ref().map(|(certificate, key)| (certificate.as_ref(), key.as_ref()));
-    let config = ror_gateway::outbound::config(Some(file(trusted, "ca").as_ref()), identity).unwrap();
-    config
-        .proxy(None)
-        .build()
-        .new_agent()
-        .get(format!("{}/fhir/metadata", server.origin))
-        .call()?
-        .body_mut()
-        .read_to_string()
+    let url = format!("{}/fhir/metadata", server.origin).parse().unwrap();
+    let config = ror_gateway::outbound::config(&url, &[file(trusted, "ca").into()], identity).unwrap();
+    config.build().new_agent().get(url).call()?.body_mut().read_to_string()
 }
 
 fn connect(server: &Server) -> TcpStream {
