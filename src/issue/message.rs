@@ -2,6 +2,9 @@
 
 use std::fmt;
 
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
 use super::Issue;
 use super::template::{Class, Level, Template};
 use crate::limits::size_in_words;
@@ -28,7 +31,9 @@ pub struct Message {
 pub(super) enum Argument {
     Text(String),
     Quoted(String),
+    Instant(String),
     Size(usize),
+    Translated([String; 2]),
     Messages(Vec<Message>),
 }
 
@@ -53,9 +58,19 @@ impl Argument {
         Argument::Quoted(excerpt(&text.to_string()))
     }
 
+    /// A date as FHIR writes it. It is quoted, unless [`Message::in_local_time`] rewrites it.
+    pub fn instant(text: impl fmt::Display) -> Argument {
+        Argument::Instant(excerpt(&text.to_string()))
+    }
+
     /// A number of bytes, such as `4 MiB`.
     pub fn size(bytes: usize) -> Argument {
         Argument::Size(bytes)
+    }
+
+    /// Data that comes in English and French, such as the label of a code.
+    pub fn translated(texts: [String; 2]) -> Argument {
+        Argument::Translated(texts)
     }
 
     /// Another message, or nothing for `None`.
@@ -71,8 +86,9 @@ impl Argument {
     fn text(&self, language: Language) -> String {
         match (self, language) {
             (Argument::Text(text), _) => text.clone(),
-            (Argument::Quoted(text), Language::English) => format!("\"{text}\""),
-            (Argument::Quoted(text), Language::French) => format!("« {text} »"),
+            (Argument::Quoted(text) | Argument::Instant(text), Language::English) => format!("\"{text}\""),
+            (Argument::Quoted(text) | Argument::Instant(text), Language::French) => format!("« {text} »"),
+            (Argument::Translated([english, french]), _) => language.choose(english, french).clone(),
             (Argument::Size(bytes), _) => size_in_words(*bytes).replace('B', language.choose("B", "o")),
             (Argument::Messages(messages), _) => {
                 messages.iter().map(|message| message.text(language)).collect::<Vec<_>>().join(", ")
@@ -113,6 +129,18 @@ impl Message {
     /// Appends a remark, which brings its own punctuation. The code stays.
     pub fn and(mut self, remark: impl Into<Option<Message>>) -> Message {
         self.remarks.extend(remark.into());
+        self
+    }
+
+    /// Shows its instants as a spreadsheet does, for people who have never seen FHIR.
+    pub fn in_local_time(mut self, zone: &TimeZone) -> Message {
+        for argument in &mut self.arguments {
+            if let Argument::Instant(text) = argument
+                && let Ok(instant) = text.parse::<Timestamp>()
+            {
+                *argument = Argument::Text(zone.to_datetime(instant).strftime("%d/%m/%Y %H:%M").to_string());
+            }
+        }
         self
     }
 

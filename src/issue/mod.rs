@@ -28,6 +28,8 @@ pub struct Issue {
     pub message: Message,
     /// Where, as FHIRPath.
     pub expression: Option<String>,
+    /// The index of the resource's own extension that it is about, by which a sheet finds its row.
+    pub extension: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -41,14 +43,26 @@ pub enum Severity {
 impl From<Message> for Issue {
     fn from(message: Message) -> Issue {
         let class = message.class();
-        Issue { severity: class.level.severity(), issue_type: class.issue_type, message, expression: None }
+        Issue {
+            severity: class.level.severity(),
+            issue_type: class.issue_type,
+            message,
+            expression: None,
+            extension: None,
+        }
     }
 }
 
 impl Issue {
     // TRANSITIONAL: these three go once every message is in the catalogue.
     pub fn new(severity: Severity, issue_type: IssueType, message: impl Into<String>) -> Issue {
-        Issue { severity, issue_type, message: Message::uncoded(message.into()), expression: None }
+        Issue {
+            severity,
+            issue_type,
+            message: Message::uncoded(message.into()),
+            expression: None,
+            extension: None,
+        }
     }
 
     pub fn error(code: IssueType, message: impl Into<String>) -> Issue {

@@ -143,8 +143,9 @@ macro_rules! entries {
     };
     (@type message) => { impl Into<Option<$crate::issue::Message>> };
     (@type messages) => { impl IntoIterator<Item = $crate::issue::Message> };
+    (@type translated) => { [String; 2] };
     (@type size) => { usize };
-    (@type $(quoted)?) => { impl std::fmt::Display };
+    (@type $(quoted)? $(instant)?) => { impl std::fmt::Display };
     (@argument $value:ident) => { $crate::issue::message::Argument::Text($value.to_string()) };
     (@argument $value:ident $kind:ident) => { $crate::issue::message::Argument::$kind($value) };
 }

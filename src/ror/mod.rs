@@ -1,5 +1,7 @@
 //! All that is peculiar to the ROR: indicators, business rules, and the dialects of its senders.
 
+pub mod capacity;
+pub mod closure;
 pub mod dialect;
 pub mod establishment;
 pub mod indicator;

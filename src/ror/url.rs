@@ -15,9 +15,12 @@ pub const COMMUNE: &str = definition!("ror-commune-cog");
 pub const CREATION_DATE: &str = definition!("ror-meta-creation-date");
 pub const HOUSE_NUMBER: &str = "http://hl7.org/fhir/StructureDefinition/iso21090-ADXP-houseNumber";
 
+/// What the URL of every code system and value set of ANS starts with.
+pub const NOS: &str = "https://mos.esante.gouv.fr/NOS/";
+
 /// The URL of a NOS code system or value set, from a name such as `TRE_R330-TypeStatutCapacite`.
 pub fn nos(name: &str) -> String {
-    format!("https://mos.esante.gouv.fr/NOS/{name}/FHIR/{}", name.replace('_', "-"))
+    format!("{NOS}{name}/FHIR/{}", name.replace('_', "-"))
 }
 
 /// The path of every extension of a ward with this URL, as the national service writes it.

@@ -1,5 +1,30 @@
-//! TODO one line.
+//! Doubts about a ward's counts, and faults of a request that sets counts.
 
 use crate::issue::template::entries;
 
-entries! {}
+entries! {
+    free_exceeds_installed(free, installed): warning(IssueType::BusinessRule),
+        "More beds are free ({free}) than installed ({installed})",
+        "Il y a plus de lits disponibles ({free}) qu’installés ({installed})";
+    sum_exceeds_installed(sum, installed, additional: message): warning(IssueType::BusinessRule),
+        "Free, occupied, reserved and closed beds together ({sum}) exceed those installed ({installed}){additional}",
+        "Les lits disponibles, occupés, réservés et fermés ({sum} en tout) dépassent les lits installés ({installed}){additional}";
+    and_additional(number): FRAGMENT,
+        " and the additional ones in use ({number})",
+        " et les lits supplémentaires mobilisés ({number})";
+    total_beside_parts(total: message, part: message): warning(IssueType::BusinessRule),
+        "The total \"{total}\" stands beside its parts, such as \"{part}\", so totals take the lower reading; remove the total or the parts",
+        "Le total « {total} » figure à côté de son détail, par exemple « {part} » : le plus petit des deux est retenu ; retirez le total ou le détail";
+    withdrawn_gender_beside_successor(indicator: message): warning(IssueType::BusinessRule),
+        "The withdrawn gender 03 stands beside 04 (\"{indicator}\"), which replaces it, so totals take the lower of the two; remove the count with 03",
+        "Le genre 03, retiré, figure à côté de 04 (« {indicator} »), qui le remplace : le plus petit des deux est retenu ; retirez l’indicateur de genre 03";
+    part_of_another_status(indicator: message, part, status: message): warning(IssueType::BusinessRule),
+        "The indicator \"{indicator}\" has the part {part}, which goes only with the status \"{status}\"",
+        "L’indicateur « {indicator} » porte la précision {part}, qui ne vaut que pour le statut « {status} »";
+    free_in_closed_ward(): warning(IssueType::BusinessRule),
+        "The ward is closed, but has free beds; set them to 0, or reopen the ward",
+        "L’unité est fermée, mais a des lits disponibles ; mettez-les à 0, ou rouvrez l’unité";
+    free_under_closed_offers(): warning(IssueType::BusinessRule),
+        "Every offer of the ward is closed, but it has free beds; set them to 0, or reopen an offer",
+        "Toutes les offres de l’unité sont fermées, mais elle a des lits disponibles ; mettez-les à 0, ou rouvrez une offre";
+}

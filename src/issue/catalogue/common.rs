@@ -27,6 +27,9 @@ entries! {
     verbatim(text): FRAGMENT,
         "{text}",
         "{text}";
+    bilingual(text: translated): FRAGMENT,
+        "{text}",
+        "{text}";
     in_quotes(text: quoted): FRAGMENT,
         "{text}",
         "{text}";

@@ -1,0 +1,28 @@
+//! The one owner of bed counts: their keys and codes, their extension, totals, doubts and paths.
+//!
+//! A ward holds each [`Count`] as one capacity extension, which ANS calls an indicator.
+
+pub mod code;
+mod count;
+mod dating;
+mod difference;
+mod doubt;
+mod indicator;
+mod key;
+mod label;
+pub mod path;
+mod set;
+mod tally;
+#[cfg(test)]
+mod tests;
+
+pub use code::{Code, Source};
+pub use count::{Count, Date};
+pub use dating::date_changed_counts;
+pub use difference::{Difference, differences, without_counts};
+pub use doubt::{Doubt, doubt_of_closed_offers};
+pub use indicator::{COUNT, Indicator, SOURCE, UPDATED, code_of, nos_coding};
+pub use key::{IndicatorKey, KeyPart};
+pub use label::Coded;
+pub use set::{DateNote, Dates, Mode, SetCounts};
+pub use tally::{Entry, Tally, Total};

@@ -1,0 +1,140 @@
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::*;
+use crate::fhir::date::DateTime;
+use crate::json::{Json, json};
+use crate::profile::Profiles;
+
+const THEN: &str = "2026-01-05T08:00:30+00:00";
+const UTC: &TimeZone = &TimeZone::UTC;
+
+fn now() -> Timestamp {
+    "2026-01-06T09:00:00Z".parse().unwrap()
+}
+
+/// From words such as `free men 3`.
+fn count(text: &str) -> Count {
+    let (words, number) = text.rsplit_once(' ').unwrap();
+    let other = |part, code| Code { part, code };
+    let key = words.split(' ').fold(IndicatorKey::usual(), |key, word| {
+        key.with(match word {
+            "places" => code::PLACE,
+            "installed" => code::INSTALLED,
+            "free" => code::FREE,
+            "occupied" => code::OCCUPIED,
+            "reserved" => code::RESERVED,
+            "closed" => code::CLOSED,
+            "additional" => code::ADDITIONAL,
+            "women" => code::WOMEN,
+            "men" => code::MEN,
+            "03" => code::ANY_GENDER_WITHDRAWN,
+            "04" => code::ANY_GENDER,
+            "reopenable" => code::CAN_REOPEN,
+            "in-use" => code::IN_USE,
+            "ready" => other(KeyPart::AdditionalBedType, "02"),
+            "covid" => other(KeyPart::Assignment, "02"),
+            "crisis" => other(KeyPart::CrisisType, "02"),
+            "tomorrow" => other(KeyPart::Temporality, "03"),
+            _ => panic!("{word}"),
+        })
+    });
+    let updated = Date::Stated(DateTime::parse(THEN).unwrap());
+    Count { key, number: number.parse().unwrap(), updated, source: Source::BED_MANAGEMENT }
+}
+
+fn ward(counts: &str) -> Json {
+    let indicators =
+        counts.split(", ").map(|text| count(text).to_extension(Profiles::embedded(), UTC, now()));
+    Json::from([("extension", indicators.collect())])
+}
+
+fn doubts(ward: &Json) -> Vec<String> {
+    Tally::of(ward).doubts(Profiles::embedded(), ward).iter().map(|doubt| doubt.message.code()).collect()
+}
+
+#[test]
+fn no_bed_counts_twice_and_each_doubt_is_named() {
+    const OVER: &str = "sum-exceeds-installed";
+    const TOTAL: &str = "total-beside-parts";
+    const PART: &str = "part-of-another-status";
+    for (counts, free, expected) in [
+        ("installed 20, free men 2, free women 3, occupied 13, closed reopenable 2", Some(5), &[][..]),
+        ("installed 20, free 5, occupied 13, reserved 1, closed 2", Some(5), &[OVER]),
+        ("installed 20, occupied 900", None, &[OVER]),
+        ("installed 20, free 21", Some(21), &["free-exceeds-installed"]),
+        ("installed 20, free 2, occupied 20, additional in-use 2", Some(2), &[]),
+        ("installed 20, free 2, occupied 20, additional in-use crisis 1, additional in-use 1", Some(2), &[]),
+        ("installed 20, free 2, occupied 20, additional ready 9", Some(2), &[OVER]),
+        (
+            "installed 20, free 1, occupied 19, free tomorrow 8, free places 4, free crisis 0",
+            Some(1),
+            &[PART],
+        ),
+        ("installed 20, free 15, free covid 6", Some(21), &["free-exceeds-installed"]),
+        ("installed 20, installed covid 6, free 15, free covid 6", Some(21), &[]),
+        ("installed 5, free 5, free men 3, free women 2", Some(5), &[TOTAL]),
+        ("free 4, free men 3, free women 2, free covid 1", Some(5), &[TOTAL]),
+        ("free 9, free men 3", Some(3), &[TOTAL]),
+        ("free men 1, free 03 5, free 04 4", Some(5), &["withdrawn-gender-beside-successor"]),
+        ("free men 1, free 03 5", Some(6), &[]),
+        ("closed 2, closed reopenable 2", None, &[TOTAL]),
+        ("free reopenable 3", Some(3), &[PART]),
+        ("occupied men 3, installed in-use 4", None, &[PART, PART]),
+    ] {
+        let ward = ward(counts);
+        let total = Tally::of(&ward).total(code::BED, code::FREE, UTC);
+        assert_eq!(total.map(|total| total.number), free, "{counts}");
+        assert_eq!(doubts(&ward), expected, "{counts}");
+    }
+}
+
+#[test]
+fn a_closed_ward_has_no_free_bed() {
+    for (member, value) in [("status", json!("inactive")), ("operationalStatus", json!({"code": "2"}))] {
+        for (counts, expected) in [("free men 1", 1), ("free 0, free tomorrow 4", 0)] {
+            let mut ward = ward(counts);
+            ward.as_object_mut().unwrap().insert(member, value.clone());
+            assert_eq!(doubts(&ward), ["free-in-closed-ward"][..expected]);
+        }
+    }
+}
+
+#[test]
+fn counts_are_set_in_place() {
+    let stored = ward("installed 20, free men 2, occupied 9");
+    let set = |counts: &str, mode| {
+        let counts = counts.split(", ").map(count).collect();
+        SetCounts { counts, mode, dates: Dates::Stated }.apply(Profiles::embedded(), &stored, UTC, now())
+    };
+    assert_eq!(
+        set("closed 1, occupied 8, installed 20", Mode::ReplaceAll),
+        ward("installed 20, occupied 8, closed 1")
+    );
+    let removed = vec![count("occupied 0").key];
+    assert_eq!(set("free men 3", Mode::Update { removed }), ward("installed 20, free men 3"));
+    assert!(
+        set("free men 3", Mode::Update { removed: vec![] })["extension"][0]
+            .is_shared_with(&stored["extension"][0])
+    );
+}
+
+#[test]
+fn a_changed_count_is_dated_now_unless_its_date_was_written() {
+    let before = ward("installed 20, free men 2, occupied 9");
+    for (was_written, date) in [(false, "2026-01-06T09"), (true, THEN)] {
+        let mut after = ward("free men 3, occupied 9");
+        date_changed_counts(&before, &mut after, now(), |_, _| was_written);
+        let dates: Vec<_> = Indicator::all_of(&after).filter_map(Indicator::updated).collect();
+        assert!(dates[0].starts_with(date) && dates[1] == THEN, "{dates:?}");
+    }
+}
+
+#[test]
+fn any_key_survives_packing_and_json() {
+    let mut key = IndicatorKey::usual().with(code::FREE);
+    assert_eq!(key.pack(), "01/02/01/01////");
+    key.set(KeyPart::CrisisType, Some("A/é %2F"));
+    assert_eq!(IndicatorKey::unpack(&key.pack()), key);
+    assert_eq!(IndicatorKey::from_json(&key.to_json()), Some(key));
+}
