@@ -3,6 +3,7 @@
 #![doc(hidden)]
 
 pub mod access;
+mod blocking;
 mod bulk;
 pub mod cli;
 pub mod console;

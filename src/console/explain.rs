@@ -18,7 +18,7 @@ use crate::ror::url;
 
 pub async fn explain(call: &Call) -> Answer {
     call.allow_only(&["ward", "national"])?;
-    let (gateway, document) = (call.gateway().clone(), call.json()?);
+    let (gateway, document) = (call.gateway(), call.json()?);
     let national = call.parameter("national") == Some("true");
     let patch = match document {
         Json::Array(_) => Patch::json(document),
@@ -27,27 +27,24 @@ pub async fn explain(call: &Call) -> Answer {
     gateway.catch_up().await?;
     let write = Write::new(ResourceType::Location, target(call)?, Action::Patch(patch));
     let written = gateway.write(&write, &Sender { dry_run: true, ..call.sender() }).await?;
-    let work = move || {
-        let before = without_stamp(written.before.unwrap_or_default());
-        let after = without_stamp(written.after.unwrap_or_default().0);
-        let found = differences(&before, &after, criterion);
-        let describe = |Difference { path, before, after, .. }: &Difference| {
-            Json::from([("path", path.as_str().into()), ("before", before.clone()), ("after", after.clone())])
-        };
-        // As text, since a browser that parsed it would drop the last zeros of a decimal.
-        let standard = (found.len() <= PATCH_OPERATIONS).then(|| format!("{:#}", parameters(&found)));
-        let repairs =
-            (!written.warnings.is_empty()).then(|| operation_outcome(&written.warnings, Default::default()));
-        Ok(data([
-            ("id", before["id"].clone()),
-            ("name", before["name"].clone()),
-            ("standard", super::or_null(standard)),
-            ("repairs", repairs.unwrap_or_default()["issue"].items().iter().cloned().collect()),
-            ("changes", sheet::changes(&gateway.profiles, &before, &after)),
-            ("differences", beside_counts(&before, &after).iter().map(describe).collect()),
-        ]))
+    let before = without_stamp(written.before.unwrap_or_default());
+    let after = without_stamp(written.after.unwrap_or_default().0);
+    let found = differences(&before, &after, criterion);
+    let describe = |Difference { path, before, after, .. }: &Difference| {
+        Json::from([("path", path.as_str().into()), ("before", before.clone()), ("after", after.clone())])
     };
-    call.app.large_requests.run(work).await
+    // As text, since a browser that parsed it would drop the last zeros of a decimal.
+    let standard = (found.len() <= PATCH_OPERATIONS).then(|| format!("{:#}", parameters(&found)));
+    let repairs =
+        (!written.warnings.is_empty()).then(|| operation_outcome(&written.warnings, Default::default()));
+    Ok(data([
+        ("id", before["id"].clone()),
+        ("name", before["name"].clone()),
+        ("standard", super::or_null(standard)),
+        ("repairs", repairs.unwrap_or_default()["issue"].items().iter().cloned().collect()),
+        ("changes", sheet::changes(&gateway.profiles, &before, &after)),
+        ("differences", beside_counts(&before, &after).iter().map(describe).collect()),
+    ]))
 }
 
 /// The ward with this id, or else with this identifier.

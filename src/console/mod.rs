@@ -25,11 +25,12 @@ pub const ROUTES: &[Route] = &[
     route!("GET" "/", "console", Access::Open, page),
     route!("GET" "/console/assets/{name}", "console", Access::Open, asset),
     route!("GET" "/console/session", "console-data", STAFF, session),
-    route!("GET" "/console/wards", "console-data", STAFF, overview::page),
-    route!("GET" "/console/wards/{id}", "console-data", STAFF, ward::current),
-    route!("GET" "/console/wards/{id}/history", "console-data", STAFF, ward::history),
-    route!("GET" "/console/sheet", "console-data", STAFF, overview::sheet),
-    route!("POST" "/console/explain", "console-data", Access::WRITERS, explain::explain, RESOURCE_BYTES),
+    route!("GET" "/console/wards", "console-data", STAFF, overview::page).queued(),
+    route!("GET" "/console/wards/{id}", "console-data", STAFF, ward::current).queued(),
+    route!("GET" "/console/wards/{id}/history", "console-data", STAFF, ward::history).queued(),
+    route!("GET" "/console/sheet", "console-data", STAFF, overview::sheet).queued(),
+    route!("POST" "/console/explain", "console-data", Access::WRITERS, explain::explain, RESOURCE_BYTES)
+        .queued(),
 ];
 
 /// Trusted Types without any policy make every way from a string to markup or script throw.

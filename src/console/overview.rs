@@ -57,7 +57,7 @@ pub async fn sheet(call: &Call) -> Answer {
     let (gateway, filter) = (call.gateway().clone(), Filter::of(call));
     let format = if call.parameter("format") == Some("xlsx") { Format::Xlsx } else { Format::Csv };
     let wards = gateway.with_index(move |gateway, index, _| filter.wards(gateway, index)).await?;
-    let sheet = call.app.large_requests.run(move || sheet::export(&gateway, &wards, format)).await?;
+    let sheet = sheet::export(&gateway, &wards, format)?;
     Ok(Reply::new(200, "application/octet-stream", sheet.bytes))
 }
 

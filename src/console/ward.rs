@@ -23,19 +23,16 @@ const OTHERS: usize = 10;
 
 pub async fn current(call: &Call) -> Answer {
     let record = call.gateway().read(&key(call)?, &call.caller).await?;
-    let (gateway, caller) = (call.gateway().clone(), call.caller.clone());
-    let work = move || {
-        let ward = resource_of(&record)?.unwrap_or_default();
-        let document = Document::new(record, Some(&ward), &gateway.zone);
-        let may_edit = gateway.rights_of(&caller).may_touch(Some(&document), Some(&ward), false).is_ok();
-        let mut members = summary(&gateway, &caller, &document, &ward)?;
-        members.insert("version", ward["meta"]["versionId"].clone());
-        members.insert("mayEdit", may_edit.into());
-        members.insert("indicators", indicators(&gateway, &ward));
-        members.insert("equipment", equipment(&gateway, &ward));
-        Ok(data(members))
-    };
-    call.app.large_requests.run(work).await
+    let (gateway, caller) = (call.gateway(), &call.caller);
+    let ward = resource_of(&record)?.unwrap_or_default();
+    let document = Document::new(record, Some(&ward), &gateway.zone);
+    let may_edit = gateway.rights_of(caller).may_touch(Some(&document), Some(&ward), false).is_ok();
+    let mut members = summary(gateway, caller, &document, &ward)?;
+    members.insert("version", ward["meta"]["versionId"].clone());
+    members.insert("mayEdit", may_edit.into());
+    members.insert("indicators", indicators(gateway, &ward));
+    members.insert("equipment", equipment(gateway, &ward));
+    Ok(data(members))
 }
 
 /// Each with its position among the ward's extensions, by which a patch of this version names it.
@@ -83,28 +80,25 @@ fn equipment(gateway: &Gateway, ward: &Json) -> Json {
 /// The versions from `from` down, and where to go on.
 pub async fn history(call: &Call) -> Answer {
     call.allow_only(&["from"])?;
-    let (gateway, newest) = (call.gateway().clone(), number(call, "from")?.map(Version));
+    let (gateway, newest) = (call.gateway(), number(call, "from")?.map(Version));
     // One more than is shown, since a change is told from the version before.
     let (records, further) = gateway.history(&key(call)?, newest, VERSIONS + 1, &call.caller).await?;
-    let work = move || {
-        let next = records.get(VERSIONS).map(|record| record.version).or(further);
-        let mut versions = Vec::new();
-        let mut earlier: Option<(Version, Json)> = None;
-        for (index, record) in records.iter().enumerate().rev() {
-            let ward = resource_of(record)?.unwrap_or_default();
-            let before = match &earlier {
-                Some((version, before)) if version.next() == record.version => Some(before),
-                _ => (record.version == Version::FIRST).then_some(&Json::Null),
-            };
-            if index < VERSIONS {
-                versions.push(version(&gateway, record, before, &ward));
-            }
-            earlier = Some((record.version, ward));
+    let next = records.get(VERSIONS).map(|record| record.version).or(further);
+    let mut versions = Vec::new();
+    let mut earlier: Option<(Version, Json)> = None;
+    for (index, record) in records.iter().enumerate().rev() {
+        let ward = resource_of(record)?.unwrap_or_default();
+        let before = match &earlier {
+            Some((version, before)) if version.next() == record.version => Some(before),
+            _ => (record.version == Version::FIRST).then_some(&Json::Null),
+        };
+        if index < VERSIONS {
+            versions.push(version(gateway, record, before, &ward));
         }
-        let next = or_null(next.map(|version| version.to_string()));
-        Ok(data([("versions", versions.into_iter().rev().collect()), ("next", next)]))
-    };
-    call.app.large_requests.run(work).await
+        earlier = Some((record.version, ward));
+    }
+    let next = or_null(next.map(|version| version.to_string()));
+    Ok(data([("versions", versions.into_iter().rev().collect()), ("next", next)]))
 }
 
 /// `before` is unknown where that version was pruned, or is not the caller's to see.

@@ -1,6 +1,8 @@
 //! FHIR R4 itself. Nothing here knows the ROR.
 
+mod bundle;
 pub mod date;
+pub mod etag;
 mod key;
 mod members;
 mod model;
@@ -8,6 +10,7 @@ mod outcome;
 pub mod references;
 mod stored;
 
+pub use bundle::BundleWriter;
 pub use key::{Id, Key, ResourceType, Version};
 pub use members::{check_members, served_type};
 pub use model::{Element, Kind, Type};

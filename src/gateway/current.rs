@@ -65,7 +65,8 @@ impl Current {
     /// Takes in changes that were read from the store.
     pub(super) fn follow(&mut self, changes: Vec<(Sequence, Arc<Document>)>) {
         self.by_key.reserve(changes.len().saturating_sub(self.by_key.len()));
-        for (sequence, document) in changes {
+        let known = self.position;
+        for (sequence, document) in changes.into_iter().filter(|(sequence, _)| *sequence > known) {
             let key = &document.record.key;
             if self.living(key).is_none() {
                 self.foreign_creations[key.resource_type as usize] += 1;
@@ -74,7 +75,12 @@ impl Current {
         }
     }
 
+    /// Changes must come in order. One that is here already is passed over, since the committer
+    /// and the catch-up thread can both bring it.
     pub(super) fn publish(&mut self, sequence: Sequence, document: Arc<Document>) {
+        if sequence <= self.position {
+            return;
+        }
         let key = &document.record.key;
         let replaced = self.by_key.insert(key.clone(), (sequence, document.clone()));
         if let Some((earlier, _)) = &replaced {
@@ -90,7 +96,7 @@ impl Current {
             }
         }
         self.log.insert(sequence, document);
-        self.position = self.position.max(sequence);
+        self.position = sequence;
         self.waiters.wake_all();
     }
 }

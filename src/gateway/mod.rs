@@ -1,8 +1,11 @@
 //! The way of every read and write, and the only caller of a store's write. It knows no HTTP.
 
+mod catch_up;
 mod committer;
+mod criteria;
 mod current;
 pub mod follow;
+mod health;
 mod load;
 mod locks;
 mod prepare;
@@ -12,15 +15,17 @@ mod request;
 mod restore;
 pub mod review;
 mod searching;
+mod worker;
 mod write;
 
 pub use current::Current;
 pub use load::resource_of;
-pub use queue::{Queue, blocking};
-pub use request::{
-    Action, Criteria, Effect, Precondition, Sender, Target, Write, Written, parse_id, served_type,
-};
+pub use queue::Queue;
+pub use request::{Action, Criteria, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};
+
+// TRANSITIONAL
+pub use crate::{blocking::blocking, fhir::served_type};
 
 use std::sync::Arc;
 
@@ -29,17 +34,22 @@ use parking_lot::{RwLock, RwLockReadGuard};
 
 use crate::access::{Caller, Rights};
 use crate::fhir::Key;
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::profile::Profiles;
 use crate::search::Communes;
 use crate::store::{Sequence, Store, StoreError};
-use committer::{Commit, Committer};
+use catch_up::CatchUp;
+use committer::Committer;
+use worker::Worker;
 
 pub struct Gateway {
     pub profiles: Profiles,
     /// The zone of a date that names none.
     pub zone: TimeZone,
-    committer: Committer,
+    committer: Worker<Committer>,
+    /// Only where other nodes write to the store too.
+    catch_up: Option<Worker<CatchUp>>,
+    last_probe: health::LastProbe,
     store: Arc<dyn Store>,
     current: Arc<RwLock<Current>>,
     searches: searching::Searches,
@@ -61,12 +71,17 @@ impl Gateway {
         let mut current = Current::default();
         current.follow(load::documents_of(changes, &zone)?);
         let current = Arc::new(RwLock::new(current));
-        let committer = Committer::start(store.clone(), current.clone(), zone.clone())
-            .map_err(|error| StoreError::Open(format!("cannot start the writer: {error}")))?;
+        let catch_up = CatchUp { store: store.clone(), current: current.clone(), zone: zone.clone() };
+        let committer =
+            Worker::start("committer", catalogue::queue_of_writes(), Committer(catch_up.clone()))?;
+        let catch_up =
+            store.is_shared().then(|| Worker::start("catch-up", catalogue::queue_of_reads(), catch_up));
         Ok(Arc::new(Gateway {
             profiles,
             zone,
             committer,
+            catch_up: catch_up.transpose()?,
+            last_probe: Default::default(),
             store,
             current,
             searches: searching::Searches::new(communes),
@@ -77,16 +92,10 @@ impl Gateway {
 
     /// Makes every write that another node has acknowledged visible here.
     pub async fn catch_up(&self) -> Result<(), Refusal> {
-        if self.store.is_shared() {
-            self.committer.commit(Commit::default()).await?;
+        match &self.catch_up {
+            Some(worker) => worker.submit(()).await,
+            None => Ok(()),
         }
-        Ok(())
-    }
-
-    /// Whether writes can be taken.
-    pub async fn health(&self) -> Result<(), Refusal> {
-        self.catch_up().await?;
-        self.committer.fault().map_or(Ok(()), |fault| Err(fault.into()))
     }
 
     /// Commits wait while this is held, so copy out what is needed, and never take it twice.
@@ -116,25 +125,16 @@ impl crate::access::Directory for Gateway {
 
 /// The refusal for a resource that never was, or was `deleted`.
 fn absent(key: &Key, deleted: bool) -> Refusal {
-    let (cause, state) =
-        if deleted { (Cause::Gone, "was deleted") } else { (Cause::NotFound, "does not exist") };
-    Refusal::new(cause, format!("{key} {state}")).at(key.resource_type.name())
+    let message = if deleted { catalogue::resource_deleted(key) } else { catalogue::resource_not_found(key) };
+    message.at(key.resource_type.name()).into()
 }
 
 impl From<StoreError> for Refusal {
     fn from(error: StoreError) -> Refusal {
-        match error {
-            StoreError::Unavailable(reason) => Refusal::new(
-                Cause::Unavailable,
-                format!("The store is unavailable ({reason}); nothing was stored"),
-            ),
-            StoreError::Unconfirmed(reason) => Refusal::new(
-                Cause::Unavailable,
-                format!(
-                    "The store did not confirm the commit ({reason}). It may have been stored or not: read before you send it again"
-                ),
-            ),
-            StoreError::Open(_) | StoreError::Damaged(_) => Refusal::new(Cause::Internal, error.to_string()),
-        }
+        Refusal::from(match error {
+            StoreError::Unavailable(reason) => catalogue::store_unavailable(reason),
+            StoreError::Unconfirmed(reason) => catalogue::store_commit_unconfirmed(reason),
+            StoreError::Open(_) | StoreError::Damaged(_) => catalogue::internal_error(error),
+        })
     }
 }

@@ -7,25 +7,24 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::review::{Candidate, Reviewed, without_errors};
 use super::write::Subject;
-use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of, served_type};
-use crate::fhir::{Key, Version, references};
-use crate::issue::{Cause, Issue, IssueType, Refusal, Severity};
+use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of};
+use crate::fhir::{Key, Version, references, served_type};
+use crate::issue::{Issue, Refusal, Severity, catalogue};
 use crate::json::Json;
 use crate::limits::{STEPS_PER_PATCH, STEPS_PER_PATH};
 use crate::profile::Validated;
 use crate::search::Document;
 use crate::store::{Body, Method, Record};
-use crate::text::quoted;
 
 /// What the other writes of the same commit mean for this one.
 #[derive(Default)]
-pub(super) struct Surroundings {
+pub(super) struct TransactionContext {
     /// Resources that the commit makes (true) or deletes (false).
     pub exists: HashMap<Key, bool>,
     aliases: HashMap<String, Key>,
 }
 
-impl Surroundings {
+impl TransactionContext {
     /// Takes note of one write of a transaction.
     pub fn note(&mut self, write: &Write, key: &Key) {
         self.exists.insert(key.clone(), !matches!(write.action, Action::Delete));
@@ -39,7 +38,7 @@ impl Gateway {
         write: &Write,
         subject: &Subject,
         sender: &Sender,
-        surroundings: &Surroundings,
+        context: &TransactionContext,
     ) -> Result<Written, Refusal> {
         let Subject { key, latest, .. } = subject;
         let before = latest.as_ref().map(|latest| resource_of(&latest.record)).transpose()?.flatten();
@@ -65,10 +64,7 @@ impl Gateway {
                     return Ok(unchanged(before, repairs));
                 }
                 if before.as_ref().is_some_and(|before| !is_partial(before)) && is_partial(resource) {
-                    let message = format!(
-                        "The body is labelled REDACTED or SUBSETTED, and would wipe what it leaves out of {key}. Read the whole resource, or send a patch"
-                    );
-                    return Err(Refusal::unprocessable(vec![Issue::error(IssueType::BusinessRule, message)]));
+                    return Err(catalogue::body_is_partial_copy(key).into());
                 }
                 resource.clone()
             }
@@ -89,12 +85,12 @@ impl Gateway {
                 });
             }
         };
-        if !surroundings.aliases.is_empty() {
+        if !context.aliases.is_empty() {
             // A relative reference starts from the base of the entry's own `fullUrl`.
             let base = write.alias.as_ref().and_then(|url| url.rsplitn(3, '/').nth(2));
             references::rewrite(&mut resource, &|reference| {
-                let relative = || surroundings.aliases.get(&format!("{}/{reference}", base?));
-                surroundings.aliases.get(reference).or_else(relative).map(Key::to_string)
+                let relative = || context.aliases.get(&format!("{}/{reference}", base?));
+                context.aliases.get(reference).or_else(relative).map(Key::to_string)
             });
         }
 
@@ -110,7 +106,7 @@ impl Gateway {
         }
         let Reviewed { resource, mut warnings } = candidate.validate(sender.strict)?;
         let patched = before.as_ref().filter(|_| record.method == Method::Patch);
-        self.check_references(&resource, key, patched, sender, surroundings, &mut warnings);
+        self.check_references(&resource, key, patched, sender, context, &mut warnings);
         let warnings = without_errors(warnings)?;
         if !is_change {
             return Ok(unchanged(before, warnings));
@@ -135,16 +131,12 @@ impl Gateway {
         own: &Key,
         patched: Option<&Json>,
         sender: &Sender,
-        surroundings: &Surroundings,
+        context: &TransactionContext,
         issues: &mut Vec<Issue>,
     ) {
         let exists = |key: &Key| {
             key == own
-                || surroundings
-                    .exists
-                    .get(key)
-                    .copied()
-                    .unwrap_or_else(|| self.current().living(key).is_some())
+                || context.exists.get(key).copied().unwrap_or_else(|| self.current().living(key).is_some())
         };
         let earlier = std::cell::LazyCell::new(|| patched.map(references::all));
         for (key, expression) in resource.references().iter().filter(|(key, _)| !exists(key)) {
@@ -152,23 +144,19 @@ impl Gateway {
             let is_error =
                 earlier.as_ref().map_or(sender.strict, |earlier| !earlier.contains(key.to_string().as_str()));
             let severity = if is_error { Severity::Error } else { Severity::Warning };
-            let message = format!("{key} is not in the directory; create it first, or correct the reference");
-            issues.push(Issue::new(severity, IssueType::NotFound, message).at(expression));
+            issues.push(catalogue::reference_target_absent(key).at(expression).with_severity(severity));
         }
         if sender.in_bundle {
             for reference in references::all(resource.json()) {
                 let fault = if reference.starts_with("urn:uuid:") {
-                    "is the fullUrl of no entry of the same transaction"
+                    catalogue::reference_names_no_entry(reference)
                 } else if references::as_search(reference).is_some() {
-                    "is a search, which a JSON Patch cannot hold"
+                    catalogue::reference_search_in_json_patch(reference)
                 } else {
                     continue;
                 };
                 if earlier.as_ref().is_none_or(|earlier| !earlier.contains(reference)) {
-                    issues.push(Issue::error(
-                        IssueType::NotFound,
-                        format!("The reference {} {fault}", quoted(reference)),
-                    ));
+                    issues.push(fault.into());
                 }
             }
         }
@@ -204,12 +192,10 @@ fn check_precondition(
     if write.precondition.as_ref().is_none_or(|precondition| precondition.holds_for(version)) {
         return Ok(());
     }
-    let state =
-        version.map_or("does not exist".to_owned(), |version| format!("is now at {}", version.etag()));
-    Err(Refusal::new(
-        Cause::Stale,
-        format!("The precondition failed: {key} {state}. Read it again, then retry"),
-    ))
+    Err(Refusal::from(match version {
+        Some(version) => catalogue::precondition_version_differs(key, version.etag()),
+        None => catalogue::precondition_resource_absent(key),
+    }))
 }
 
 /// Whether it is a copy from which elements were withheld, or left out by `_elements`.
@@ -223,20 +209,17 @@ fn is_partial(resource: &Json) -> bool {
 
 /// The body must be of the type in the URL and, in an update, be the resource that the URL names.
 fn check_identity(write: &Write, resource: &Json, key: &Key) -> Result<(), Refusal> {
-    let refuse = |message| Err(Refusal::new(Cause::BadRequest, message));
     let sent = served_type(resource)?;
     if sent != key.resource_type {
-        return refuse(format!("The body is a {sent}, but the URL is for a {}", key.resource_type));
+        return Err(catalogue::body_of_another_type(sent, key.resource_type).into());
     }
     match (&write.action, &write.target, &resource["id"]) {
         (Action::Create(_), ..) | (_, Target::Matching(_), Json::Null) => Ok(()),
-        (.., Json::Null) => {
-            refuse(format!("The body has no id; an update of {key} needs \"id\": \"{}\"", key.id))
-        }
+        (.., Json::Null) => Err(catalogue::body_without_id(key, &key.id).into()),
         (.., id) if id.as_str() == Some(key.id.as_str()) => Ok(()),
         (.., id) => {
-            let id = id.as_str().map_or_else(|| id.kind().to_owned(), quoted);
-            refuse(format!("The id in the body is {id}, but the request is for {key}"))
+            let id = id.as_str().map_or_else(|| id.kind_in_words(), catalogue::in_quotes);
+            Err(catalogue::body_with_another_id(id, key).into())
         }
     }
 }

@@ -1,31 +1,39 @@
 //! A bounded queue for long work, which runs off the threads that serve bed updates.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use smol_str::SmolStr;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::issue::{Cause, Refusal};
+use crate::blocking::blocking;
+use crate::issue::{Message, Refusal, catalogue};
+
+/// Far longer than any job within the limits takes.
+const STALLED_AFTER: Duration = Duration::from_secs(60);
 
 pub struct Queue {
-    /// What waits here, for the refusal: "searches".
-    name: &'static str,
+    /// What waits here, for messages.
+    name: Message,
     places: Arc<Semaphore>,
     workers: Arc<Semaphore>,
     size: usize,
-    /// Before this queue, each client has one of its own: as long, and with one worker.
+    /// When a job last got a worker.
+    last_start: Mutex<Instant>,
+    /// Each client first waits in a line of its own, which is as long and has one worker.
     lines: Mutex<HashMap<SmolStr, Arc<Queue>>>,
 }
 
 impl Queue {
-    pub fn new(name: &'static str, workers: usize, waiting: usize) -> Queue {
+    pub fn new(name: Message, workers: usize, waiting: usize) -> Queue {
         Queue {
             name,
             places: Semaphore::new(workers + waiting).into(),
             workers: Semaphore::new(workers).into(),
             size: workers + waiting,
+            last_start: Instant::now().into(),
             lines: Mutex::default(),
         }
     }
@@ -42,7 +50,7 @@ impl Queue {
         work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
     ) -> Result<T, Refusal> {
         let Some(client) = client else { return self.run(work).await };
-        let new_line = || Queue::new(self.name, 1, self.size - 1).into();
+        let new_line = || Queue::new(self.name.clone(), 1, self.size - 1).into();
         let line = self.lines.lock().entry(client.clone()).or_insert_with(new_line).clone();
         let turn = line.enter().await?;
         self.run(move || {
@@ -65,30 +73,48 @@ impl Queue {
         .await
     }
 
-    /// A place at once, and then a worker.
-    async fn enter(&self) -> Result<[OwnedSemaphorePermit; 2], Refusal> {
-        let full =
-            || Refusal::new(Cause::Busy, format!("Too many {} are waiting; try again shortly", self.name));
-        let place = self.places.clone().try_acquire_owned().map_err(|_| full())?;
-        Ok([place, self.workers.clone().acquire_owned().await.map_err(|_| full())?])
+    /// Fails once every worker has been on its present job for too long.
+    pub fn check_moving(&self) -> Result<(), Refusal> {
+        let time = self.last_start.lock().elapsed();
+        if self.workers.available_permits() == 0 && time >= STALLED_AFTER {
+            return Err(catalogue::queue_stalled(self.name.clone(), time.as_secs()).into());
+        }
+        Ok(())
     }
-}
 
-/// Runs work that blocks on a thread of its own.
-pub async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
-) -> Result<T, Refusal> {
-    let failed = |error| Refusal::new(Cause::Internal, format!("The request was interrupted: {error}"));
-    tokio::task::spawn_blocking(work).await.map_err(failed)?
+    /// Takes a place at once, and then waits for a worker.
+    async fn enter(&self) -> Result<[OwnedSemaphorePermit; 2], Refusal> {
+        let full = || catalogue::queue_full(self.name.clone());
+        let place = self.places.clone().try_acquire_owned().map_err(|_| full())?;
+        let worker = self.workers.clone().acquire_owned().await.map_err(|_| full())?;
+        *self.last_start.lock() = Instant::now();
+        Ok([place, worker])
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::issue::Cause;
+
+    #[tokio::test]
+    async fn a_queue_is_stalled_only_while_old_jobs_hold_every_worker() {
+        let queue = Queue::new(catalogue::queue_of_searches(), 2, 0);
+        let let_time_pass = || *queue.last_start.lock() -= STALLED_AFTER;
+        let first = queue.enter().await.unwrap();
+        let_time_pass();
+        queue.check_moving().unwrap();
+        let _second = queue.enter().await.unwrap();
+        queue.check_moving().unwrap();
+        let_time_pass();
+        assert_eq!(queue.check_moving().unwrap_err().cause.status(), 503);
+        drop(first);
+        queue.check_moving().unwrap();
+    }
 
     #[tokio::test]
     async fn one_client_cannot_hold_every_worker() {
-        let (queue, busy, other) = (Queue::new("requests", 2, 0), "a".into(), "b".into());
+        let (queue, busy, other) = (Queue::new(catalogue::queue_of_searches(), 2, 0), "a".into(), "b".into());
         let (release, held) = std::sync::mpsc::channel();
         let (first, second, third) = tokio::join!(
             biased;
@@ -101,7 +127,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_client_cannot_line_up_without_end() {
-        let (queue, client) = (Queue::new("requests", 2, 0), "a".into());
+        let (queue, client) = (Queue::new(catalogue::queue_of_searches(), 2, 0), "a".into());
         let (release, held) = std::sync::mpsc::channel::<()>();
         let turn = || queue.run_in_turn(Some(&client), || Ok(()));
         let (first, second, third, ()) = tokio::join!(
@@ -116,7 +142,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_full_queue_refuses_and_then_serves_again() {
-        let queue = Queue::new("searches", 1, 1);
+        let queue = Queue::new(catalogue::queue_of_searches(), 1, 1);
         let (release, held) = std::sync::mpsc::channel();
         let (first, second, third) = tokio::join!(
             biased;

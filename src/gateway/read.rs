@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Gateway, absent, blocking, resource_of};
+use super::{Gateway, absent, resource_of};
 use crate::access::Caller;
+use crate::blocking::blocking;
 use crate::fhir::{Key, Version};
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::search::{Document, Scope};
 use crate::store::Record;
 
@@ -26,10 +27,7 @@ impl Gateway {
         match found.filter(|record| record.version == version) {
             Some(Record { body: None, .. }) => Err(absent(key, true)),
             Some(record) => Ok(record),
-            None => Err(Refusal::new(
-                Cause::NotFound,
-                format!("{key} has no version {version}, or it is no longer kept"),
-            )),
+            None => Err(catalogue::version_not_found(key, version).into()),
         }
     }
 

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use crate::access::Caller;
-use crate::fhir::{Id, ResourceType, Version};
-use crate::issue::{Cause, Issue, Refusal};
+use crate::fhir::etag::EntityTags;
+use crate::fhir::{Id, ResourceType, Version, served_type};
+use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::Json;
 use crate::ror::dialect::Patch;
 use crate::search::{Document, Query};
-use crate::text::quoted;
 
 pub struct Write {
     pub resource_type: ResourceType,
@@ -55,7 +55,7 @@ pub enum Precondition {
 #[derive(Clone)]
 pub struct Sender {
     pub caller: Caller,
-    /// Repairs and most warnings are errors.
+    /// What the catalogue calls lenient is an error.
     pub strict: bool,
     /// Everything but the commit.
     pub dry_run: bool,
@@ -125,18 +125,14 @@ impl Written {
 }
 
 impl Precondition {
-    /// Reads the value of `If-Match`. The quotes and the `W/` may be left out.
-    pub fn if_match(value: &str) -> Result<Precondition, Refusal> {
-        if value.trim() == "*" {
-            return Ok(Precondition::Exists);
+    /// A tag that this server never gave names no version, so the write fails as a stale one does.
+    pub fn if_match(header: &str) -> Precondition {
+        match EntityTags::parse(header) {
+            EntityTags::Any => Precondition::Exists,
+            EntityTags::OneOf(tags) => {
+                Precondition::OneOf(tags.iter().filter_map(|tag| Version::from_etag(tag)).collect())
+            }
         }
-        let version =
-            |tag: &str| tag.trim().trim_start_matches("W/").trim_matches('"').parse().ok().map(Version);
-        value.split(',').map(version).collect::<Option<_>>().map(Precondition::OneOf).ok_or_else(|| {
-            let message =
-                format!("If-Match is {}, but must be an ETag of this server, such as W/\"3\"", quoted(value));
-            Refusal::new(Cause::BadRequest, message)
-        })
     }
 
     pub fn holds_for(&self, living: Option<Version>) -> bool {
@@ -148,23 +144,6 @@ impl Precondition {
     }
 }
 
-/// The type of a resource, if it is one that the gateway stores.
-pub fn served_type(resource: &Json) -> Result<ResourceType, Refusal> {
-    let Some(name) = resource["resourceType"].as_str() else {
-        return Err(Refusal::new(
-            Cause::Malformed,
-            "Expected a FHIR resource: an object with a resourceType",
-        ));
-    };
-    ResourceType::parse(name).ok_or_else(|| {
-        let served = ResourceType::ALL.map(ResourceType::name).join(", ");
-        Refusal::new(Cause::BadRequest, format!("The resourceType {} is not one of {served}", quoted(name)))
-    })
-}
-
 pub fn parse_id(text: &str) -> Result<Id, Refusal> {
-    Id::parse(text).ok_or_else(|| {
-        let message = format!("The id {} is not a string of 1 to 64 letters, digits, - and .", quoted(text));
-        Refusal::new(Cause::BadRequest, message)
-    })
+    Id::parse(text).ok_or_else(|| catalogue::id_malformed(text).into())
 }

@@ -3,11 +3,10 @@
 
 use jiff::Timestamp;
 
-use super::served_type;
 use crate::fhir::date::format_instant;
-use crate::fhir::{Id, Version, extensions};
+use crate::fhir::{Id, Version, extensions, served_type};
 use crate::fhirpath::Budget;
-use crate::issue::{Issue, Refusal, Severity};
+use crate::issue::{Issue, Level, Refusal, Severity};
 use crate::json::{Array, Json, Object};
 use crate::profile::{Profiles, Validated};
 use crate::ror::dialect::Patch;
@@ -115,10 +114,13 @@ impl<'a> Candidate<'a> {
     }
 
     pub fn validate(self, strict: bool) -> Result<Reviewed, Refusal> {
-        let Candidate { profiles, resource, previous, repairs: mut issues } = self;
-        if strict {
-            issues.iter_mut().for_each(|repair| repair.severity = Severity::Error);
-        }
+        let Candidate { profiles, resource, previous, repairs } = self;
+        let in_mode = |repair: Issue| match repair.message.level() {
+            // TRANSITIONAL: a repair that is not in the catalogue yet.
+            Level::Fragment if strict => repair.with_severity(Severity::Error),
+            _ => repair.in_mode(strict),
+        };
+        let mut issues: Vec<Issue> = repairs.into_iter().map(in_mode).collect();
         match rules::validate(profiles, resource, previous, strict) {
             Ok((resource, warnings)) => {
                 issues.extend(warnings);
@@ -126,7 +128,7 @@ impl<'a> Candidate<'a> {
             }
             Err(mut refusal) => {
                 refusal.issues.extend(issues);
-                Err(tidied(refusal))
+                Err(errors_first(refusal))
             }
         }
     }
@@ -135,13 +137,13 @@ impl<'a> Candidate<'a> {
 /// The warnings, or a refusal with all the issues if one is an error.
 pub fn without_errors(mut issues: Vec<Issue>) -> Result<Vec<Issue>, Refusal> {
     if issues.iter().any(Issue::is_error) {
-        return Err(tidied(Refusal::unprocessable(issues)));
+        return Err(errors_first(Refusal::unprocessable(issues)));
     }
     issues.truncate(crate::limits::ISSUES);
     Ok(issues)
 }
 
-fn tidied(mut refusal: Refusal) -> Refusal {
+fn errors_first(mut refusal: Refusal) -> Refusal {
     refusal.issues.sort_by_key(|issue| issue.severity);
     refusal.issues.truncate(crate::limits::ISSUES);
     refusal

@@ -6,16 +6,15 @@ use std::time::{Duration, Instant};
 use foldhash::{HashMap, HashSet};
 
 use super::committer::{Commit, Verdict};
-use super::prepare::Surroundings;
+use super::prepare::TransactionContext;
 use super::{Action, Criteria, Effect, Gateway, Sender, Target, Write, Written};
 use crate::fhir::{Id, Key, Version};
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::limits;
 use crate::search::{Document, Lookup};
-use crate::text::quoted;
 
 /// How long a write goes on trying while other nodes keep getting ahead of it.
-const PATIENCE: Duration = Duration::from_secs(10);
+const RETRY_TIMEOUT: Duration = Duration::from_secs(10);
 /// Independent writes share commits of at most this many, so that their locks are soon free.
 const ROUND: usize = 256;
 
@@ -40,7 +39,7 @@ type Outcomes = Vec<Result<Written, Refusal>>;
 impl Gateway {
     pub async fn write(self: &Arc<Self>, write: &Write, sender: &Sender) -> Result<Written, Refusal> {
         let outcome = self.round(std::slice::from_ref(write), sender, false).await?.pop();
-        outcome.unwrap_or_else(|| Err(Refusal::new(Cause::Internal, "The write had no outcome")))
+        outcome.unwrap_or_else(|| Err(catalogue::internal_error("a write had no outcome").into()))
     }
 
     /// Commits all the writes or, if any outcome is a refusal, none.
@@ -79,16 +78,13 @@ impl Gateway {
         atomic: bool,
     ) -> Result<Outcomes, Refusal> {
         self.catch_up().await?;
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + RETRY_TIMEOUT;
         while Instant::now() < deadline {
             if let Some(outcomes) = self.attempt(writes, sender, atomic, deadline).await? {
                 return Ok(outcomes);
             }
         }
-        Err(Refusal::new(
-            Cause::Busy,
-            "Other writes kept changing what this one depends on; nothing was stored",
-        ))
+        Err(catalogue::write_kept_conflicting().into())
     }
 
     /// `None` where criteria now match something else, so that all must be done again, or time is up.
@@ -140,12 +136,14 @@ impl Gateway {
                 }
             }
             if commit.documents.is_empty() && commit.unchanged.is_empty() {
-                // After a failed commit it is not known what stands, nor so that nothing would change.
-                let fault = self.committer.fault().filter(|_| outcomes.iter().any(Result::is_ok));
-                return fault.map_or(Ok(Some(outcomes)), |fault| Err(fault.into()));
+                // A failed commit may still have been stored, so we cannot yet call this write a no-op.
+                if outcomes.iter().any(Result::is_ok) {
+                    self.committer.check_store()?;
+                }
+                return Ok(Some(outcomes));
             }
             commit._locks = Some(Box::new(locks.clone()));
-            if self.committer.commit(commit).await? == Verdict::Committed {
+            if self.committer.submit(commit).await? == Verdict::Committed {
                 return Ok(Some(outcomes));
             }
             creations = self.current().foreign_creations();
@@ -165,11 +163,11 @@ impl Gateway {
         sender: &Sender,
         atomic: bool,
     ) -> Outcomes {
-        let mut surroundings = Surroundings::default();
+        let mut context = TransactionContext::default();
         if atomic {
             for (write, subject) in writes.iter().zip(subjects) {
                 if let Ok(subject) = subject {
-                    surroundings.note(write, &subject.key);
+                    context.note(write, &subject.key);
                 }
             }
         }
@@ -182,8 +180,7 @@ impl Gateway {
             // Small patches can name large resources, and a commit holds them all in memory.
             if bytes > limits::COMMIT_BYTES {
                 if atomic {
-                    outcomes
-                        .push(Err(Refusal::too_large("What this transaction writes", limits::COMMIT_BYTES)));
+                    outcomes.push(Err(catalogue::transaction_too_large(limits::COMMIT_BYTES).into()));
                 }
                 break;
             }
@@ -191,7 +188,7 @@ impl Gateway {
                 (Err(refusal), _) => Err(refusal.clone()),
                 (Ok(subject), Some(kept)) if !subject.has_moved => kept,
                 (Ok(subject), outdated) => {
-                    let outcome = self.prepare(write, subject, sender, &surroundings);
+                    let outcome = self.prepare(write, subject, sender, &context);
                     // Later writes may refer to this resource.
                     if outdated
                         .is_some_and(|outdated| leaves_resource(&outdated) != leaves_resource(&outcome))
@@ -204,7 +201,7 @@ impl Gateway {
             if let (Ok(subject), Ok(written)) = (subject, &outcome) {
                 bytes += written.after.as_ref().map_or(0, |(_, json)| json.len());
                 if writes.len() > 1 {
-                    surroundings.exists.insert(subject.key.clone(), written.after.is_some());
+                    context.exists.insert(subject.key.clone(), written.after.is_some());
                 }
             }
             outcomes.push(outcome);
@@ -233,9 +230,7 @@ impl Gateway {
                 if !atomic {
                     break;
                 }
-                let message =
-                    "An earlier entry writes the same resource, and a transaction may do so only once";
-                subject = Err(Refusal::new(Cause::BadRequest, message));
+                subject = Err(catalogue::transaction_writes_twice().into());
             }
             subjects.push(subject);
         }
@@ -263,16 +258,13 @@ impl Gateway {
             (None, Action::Update(resource)) => {
                 let subject = named(resource["id"].as_str().and_then(Id::parse).unwrap_or_else(Id::random));
                 if subject.latest.as_ref().is_some_and(|latest| latest.record.body.is_some()) {
-                    let message =
-                        format!("The body is {}, which exists but does not match the criteria", subject.key);
-                    return Err(Refusal::new(Cause::BadRequest, message));
+                    return Err(catalogue::criteria_miss_the_body(&subject.key).into());
                 }
                 Ok(subject)
             }
-            (None, _) => {
-                let message = format!("No {resource_type} matches {}", quoted(&criteria.text));
-                Err(Refusal::new(Cause::NotFound, message).at(resource_type.name()))
-            }
+            (None, _) => Err(catalogue::criteria_match_nothing(resource_type, &criteria.text)
+                .at(resource_type.name())
+                .into()),
         }
     }
 
@@ -309,9 +301,9 @@ impl Gateway {
         let mut found = self.find(&criteria.query, &sender.caller).await?;
         if found.len() > 1 {
             let resource_type = criteria.query.resource_type();
-            let message =
-                format!("{} resources match {}, and a write needs one", found.len(), quoted(&criteria.text));
-            return Err(Refusal::new(Cause::MultipleMatches, message).at(resource_type.name()));
+            return Err(catalogue::criteria_match_several(found.len(), &criteria.text)
+                .at(resource_type.name())
+                .into());
         }
         Ok(found.pop())
     }
@@ -337,9 +329,7 @@ fn refuse_twins(writes: &[Write], outcomes: &mut Outcomes) {
             })
         });
         if has_twin && outcome.as_ref().is_ok_and(|written| written.effect == Effect::Created) {
-            let message =
-                format!("Another entry writes a resource that matches {} too", quoted(&criteria.text));
-            *outcome = Err(Refusal::new(Cause::BadRequest, message));
+            *outcome = Err(catalogue::transaction_creates_duplicate(&criteria.text).into());
         }
     }
 }

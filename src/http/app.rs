@@ -6,7 +6,7 @@ use std::time::Duration;
 use actix_web::HttpRequest;
 
 use super::{Guard, Routes};
-use crate::gateway::{Gateway, Queue};
+use crate::gateway::Gateway;
 use crate::intake::feed::Feeds;
 use crate::upstream::relay::Relay;
 
@@ -17,7 +17,6 @@ pub struct App {
     pub strict: bool,
     /// What stands before `/fhir` in links, where the `Host` header does not tell.
     pub public_origin: Option<String>,
-    pub large_requests: Queue,
     pub guard: Guard,
     pub feeds: Feeds,
     pub relay: Option<Relay>,

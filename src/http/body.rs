@@ -14,20 +14,18 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::negotiate::list;
 use crate::access::Caller;
-use crate::gateway::blocking;
-use crate::issue::{Cause, Refusal};
+use crate::blocking::blocking;
+use crate::issue::{Refusal, catalogue};
 use crate::limits;
-use crate::text::quoted;
 
-/// A body of up to this size, as any bed update is, is never refused for want of room. Work on
-/// more leaves the threads that serve bed updates.
+/// Any bed update is smaller. A body of up to this size is never refused for lack of memory, and
+/// a larger one is handled in the queue of large requests.
 pub const SMALL: usize = 64 * 1024;
-/// The longest pause within a body.
-const PAUSE: Duration = Duration::from_secs(10);
-/// Past its first `PAUSE`, a body must keep up this many bytes a second on average.
+const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+/// After one such pause, a body must keep up this many bytes a second on average.
 const SLOWEST_RATE: f64 = 16.0 * 1024.0;
 
-static ROOM: Room = Room::new(limits::BODIES_AT_ONCE_BYTES);
+static BUDGET: BodyBudget = BodyBudget::new(limits::BODIES_AT_ONCE_BYTES);
 
 pub async fn read(
     payload: &mut Payload,
@@ -35,7 +33,7 @@ pub async fn read(
     limit: usize,
     caller: &Caller,
 ) -> Result<Bytes, Refusal> {
-    let too_large = move || Refusal::too_large("The body", limit);
+    let too_large = move || Refusal::from(catalogue::body_too_large(limit));
     let gzipped = is_gzipped(headers)?;
     if list(headers, "content-length")
         .any(|length| length.parse().is_ok_and(|length: u64| length > limit as u64))
@@ -43,14 +41,13 @@ pub async fn read(
         return Err(too_large());
     }
     let started = Instant::now();
-    let mut body = Held::new(&ROOM, caller.name().cloned());
+    let mut body = ReservedBody::new(&BUDGET, caller.name().cloned());
     loop {
         let earned = Duration::from_secs_f64(body.bytes.len() as f64 / SLOWEST_RATE);
-        let deadline = (started + earned).min(Instant::now()) + PAUSE;
-        let slow = |_| Refusal::new(Cause::TimedOut, "The body arrived too slowly");
+        let deadline = (started + earned).min(Instant::now()) + LONGEST_PAUSE;
+        let slow = |_| catalogue::body_too_slow();
         let Some(chunk) = timeout_at(deadline, payload.next()).await.map_err(slow)? else { break };
-        let chunk = chunk
-            .map_err(|error| Refusal::new(Cause::Malformed, format!("The body was cut short: {error}")))?;
+        let chunk = chunk.map_err(catalogue::body_cut_short)?;
         if body.bytes.len() + chunk.len() > limit {
             return Err(too_large());
         }
@@ -61,7 +58,7 @@ pub async fn read(
 }
 
 /// Throws away what a refused client is still sending. Many read their answer only once they
-/// have sent everything, and would else see a broken connection in its place.
+/// have sent everything, and would otherwise see a broken connection in its place.
 pub async fn discard(payload: &mut Payload) {
     let drain =
         async { while let Ok(Some(Ok(_))) = timeout(Duration::from_millis(100), payload.next()).await {} };
@@ -74,23 +71,19 @@ fn is_gzipped(headers: &HeaderMap) -> Result<bool, Refusal> {
     match (codings.next(), codings.next()) {
         (None, _) => Ok(false),
         (Some(coding), None) if coding.eq_ignore_ascii_case("gzip") => Ok(true),
-        (Some(coding), _) => {
-            let message = format!("The Content-Encoding is {}; only gzip is taken, once", quoted(coding));
-            Err(Refusal::new(Cause::UnsupportedMediaType, message))
-        }
+        (Some(coding), _) => Err(catalogue::content_encoding_unsupported(coding).into()),
     }
 }
 
-fn gunzip(body: &Held, limit: usize) -> Result<Held, Refusal> {
+fn gunzip(body: &ReservedBody, limit: usize) -> Result<ReservedBody, Refusal> {
     let mut decoder = flate2::read::MultiGzDecoder::new(body.as_ref());
-    let mut plain = Held::new(body.room, body.client.clone());
+    let mut plain = ReservedBody::new(body.budget, body.client.clone());
     let mut buffer = [0; 16 * 1024];
     loop {
-        let invalid = |error| Refusal::new(Cause::Malformed, format!("The body is not valid gzip: {error}"));
-        match decoder.read(&mut buffer).map_err(invalid)? {
+        match decoder.read(&mut buffer).map_err(catalogue::body_not_gzip)? {
             0 => return Ok(plain),
             length if plain.bytes.len() + length > limit => {
-                return Err(Refusal::too_large("The body, once decompressed,", limit));
+                return Err(catalogue::body_too_large_decompressed(limit).into());
             }
             length => plain.push(&buffer[..length])?,
         }
@@ -98,40 +91,35 @@ fn gunzip(body: &Held, limit: usize) -> Result<Held, Refusal> {
 }
 
 /// The memory that bodies share. Only bytes that have arrived count, so announcing a body takes none.
-struct Room {
+struct BodyBudget {
     size: usize,
     /// By client, of whom none may take more than half.
     taken: Mutex<BTreeMap<Option<SmolStr>, usize>>,
 }
 
-/// A body, which gives its room back when the last use of it ends.
-struct Held {
+/// A body and its share of the budget, which it gives back when it is dropped.
+struct ReservedBody {
     bytes: Vec<u8>,
-    room: &'static Room,
+    budget: &'static BodyBudget,
     client: Option<SmolStr>,
 }
 
-impl Room {
-    const fn new(size: usize) -> Room {
-        Room { size, taken: Mutex::new(BTreeMap::new()) }
+impl BodyBudget {
+    const fn new(size: usize) -> BodyBudget {
+        BodyBudget { size, taken: Mutex::new(BTreeMap::new()) }
     }
 
     fn take(&self, client: &Option<SmolStr>, bytes: usize) -> Result<(), Refusal> {
         let mut taken = self.taken.lock();
         let own = taken.get(client).unwrap_or(&0) + bytes;
-        let (whose, limit) = match client {
-            Some(_) if own > self.size / 2 => ("this client's", self.size / 2),
-            _ if taken.values().sum::<usize>() + bytes > self.size => ("all", self.size),
-            _ => {
-                taken.insert(client.clone(), own);
-                return Ok(());
-            }
-        };
-        let limit = limits::size_in_words(limit);
-        let message = format!(
-            "Together, {whose} large requests under way pass the limit of {limit}; try again shortly"
-        );
-        Err(Refusal::new(Cause::Busy, message))
+        if client.is_some() && own > self.size / 2 {
+            return Err(catalogue::bodies_of_client_too_large(self.size / 2).into());
+        }
+        if taken.values().sum::<usize>() + bytes > self.size {
+            return Err(catalogue::bodies_too_large(self.size).into());
+        }
+        taken.insert(client.clone(), own);
+        Ok(())
     }
 
     fn give_back(&self, client: &Option<SmolStr>, bytes: usize) {
@@ -142,31 +130,31 @@ impl Room {
     }
 }
 
-impl Held {
-    fn new(room: &'static Room, client: Option<SmolStr>) -> Held {
-        Held { bytes: Vec::new(), room, client }
+impl ReservedBody {
+    fn new(budget: &'static BodyBudget, client: Option<SmolStr>) -> ReservedBody {
+        ReservedBody { bytes: Vec::new(), budget, client }
     }
 
     fn push(&mut self, chunk: &[u8]) -> Result<(), Refusal> {
         let length = self.bytes.len() + chunk.len();
         if length > SMALL {
-            self.room.take(&self.client, length - self.bytes.len().max(SMALL))?;
+            self.budget.take(&self.client, length - self.bytes.len().max(SMALL))?;
         }
         self.bytes.extend_from_slice(chunk);
         Ok(())
     }
 }
 
-impl AsRef<[u8]> for Held {
+impl AsRef<[u8]> for ReservedBody {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
     }
 }
 
-impl Drop for Held {
+impl Drop for ReservedBody {
     fn drop(&mut self) {
         if self.bytes.len() > SMALL {
-            self.room.give_back(&self.client, self.bytes.len() - SMALL);
+            self.budget.give_back(&self.client, self.bytes.len() - SMALL);
         }
     }
 }
@@ -176,17 +164,18 @@ mod tests {
     use std::io::Write;
 
     use super::*;
+    use crate::issue::Cause;
 
-    fn hold(room: &'static Room, client: &str, bytes: &[u8]) -> Result<Held, Cause> {
-        let mut body = Held::new(room, Some(client.into()));
+    fn hold(budget: &'static BodyBudget, client: &str, bytes: &[u8]) -> Result<ReservedBody, Cause> {
+        let mut body = ReservedBody::new(budget, Some(client.into()));
         bytes.chunks(5000).try_for_each(|chunk| body.push(chunk)).map_err(|refusal| refusal.cause)?;
         Ok(body)
     }
 
     #[test]
-    fn large_bodies_share_the_room_and_small_ones_need_none() {
-        static ROOM: Room = Room::new(2 * SMALL);
-        let hold = |client, length| hold(&ROOM, client, &vec![0; length]);
+    fn large_bodies_share_the_budget_and_small_ones_need_none() {
+        static BUDGET: BodyBudget = BodyBudget::new(2 * SMALL);
+        let hold = |client, length| hold(&BUDGET, client, &vec![0; length]);
         let first = hold("a", 2 * SMALL).unwrap();
         assert_eq!(hold("a", SMALL + 1).err(), Some(Cause::Busy));
         let second = Bytes::from_owner(hold("b", 2 * SMALL).unwrap());
@@ -196,16 +185,16 @@ mod tests {
         assert_eq!(hold("c", 3 * SMALL).err(), Some(Cause::Busy));
         assert!(hold("c", 2 * SMALL).is_ok());
         drop(second);
-        assert!(ROOM.taken.lock().is_empty());
+        assert!(BUDGET.taken.lock().is_empty());
     }
 
     #[test]
-    fn a_body_takes_room_as_it_is_decompressed() {
-        static ROOM: Room = Room::new(2 * SMALL);
+    fn a_body_takes_from_the_budget_as_it_is_decompressed() {
+        static BUDGET: BodyBudget = BodyBudget::new(2 * SMALL);
         let gunzipped = |length| {
             let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
             encoder.write_all(&vec![0; length]).unwrap();
-            let body = hold(&ROOM, "a", &encoder.finish().unwrap()).unwrap();
+            let body = hold(&BUDGET, "a", &encoder.finish().unwrap()).unwrap();
             gunzip(&body, usize::MAX).map(|plain| plain.bytes.len()).map_err(|refusal| refusal.cause)
         };
         assert_eq!([gunzipped(2 * SMALL + 1), gunzipped(2 * SMALL)], [Err(Cause::Busy), Ok(2 * SMALL)]);

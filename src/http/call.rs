@@ -11,11 +11,11 @@ use super::route::Route;
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType};
 use crate::gateway::{Gateway, Sender, parse_id};
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::search::Handling;
-use crate::text::quoted;
 
+pub const DRY_RUN: &str = "dry-run";
 pub const JSON_TYPES: [&str; 3] = ["application/fhir+json", "application/json", "application/json+fhir"];
 
 #[derive(Clone)]
@@ -51,7 +51,7 @@ impl Call {
 
     pub fn resource_type(&self) -> Result<ResourceType, Refusal> {
         let found = self.segment("type").and_then(ResourceType::parse);
-        found.ok_or_else(|| Refusal::new(Cause::BadRequest, "The URL names no resource type"))
+        found.ok_or_else(|| catalogue::url_without_type().into())
     }
 
     pub fn key(&self) -> Result<Key, Refusal> {
@@ -67,7 +67,7 @@ impl Call {
         match (values.next(), values.next()) {
             (None, _) => Ok(None),
             (Some(Ok(value)), None) => Ok(Some(value)),
-            _ => Err(Refusal::new(Cause::BadRequest, format!("The header {name} must come once, as UTF-8"))),
+            _ => Err(catalogue::header_unreadable(name).into()),
         }
     }
 
@@ -76,15 +76,30 @@ impl Call {
         let Some((name, _)) = self.query.iter().find(|(name, _)| !known.contains(&name.as_str())) else {
             return Ok(());
         };
-        let hint = crate::text::did_you_mean(name, known.iter().copied());
-        Err(Refusal::new(
-            Cause::BadRequest,
-            format!("This request takes no parameter {}{hint}", quoted(name)),
-        ))
+        Err(catalogue::request_parameter_unknown(name, catalogue::suggestion(name, known.iter().copied()))
+            .into())
     }
 
     pub fn parameter(&self, name: &str) -> Option<&str> {
         self.query.iter().find(|(candidate, _)| candidate == name).map(|(_, value)| value.as_str())
+    }
+
+    pub fn number(&self, name: &str) -> Result<Option<u64>, Refusal> {
+        let parse = |value: &str| {
+            value.trim().parse().map_err(|_| catalogue::request_parameter_not_a_number(name, value).into())
+        };
+        self.parameter(name).map(parse).transpose()
+    }
+
+    /// Reads `dry-run` strictly, since a dry run that is misspelt must not become a real one.
+    pub fn is_dry_run(&self) -> Result<bool, Refusal> {
+        let mut values =
+            self.query.iter().filter(|(name, _)| name == DRY_RUN).map(|(_, value)| value.as_str());
+        match (values.next(), values.next()) {
+            (None | Some("false"), None) => Ok(false),
+            (Some("true" | ""), None) => Ok(true),
+            _ => Err(catalogue::dry_run_unclear().into()),
+        }
     }
 
     pub fn handling(&self) -> Handling {
@@ -118,13 +133,7 @@ impl Call {
             {
                 Json::decode(&self.body, charset)
             }
-            Some((declared, _)) => Err(Refusal::new(
-                Cause::UnsupportedMediaType,
-                format!(
-                    "The Content-Type is {}; only JSON is taken, as application/fhir+json",
-                    quoted(&declared)
-                ),
-            )),
+            Some((declared, _)) => Err(catalogue::content_type_not_json(declared).into()),
         }
     }
 
@@ -138,10 +147,7 @@ pub fn pairs(encoded: &[u8]) -> Result<Vec<(String, String)>, Refusal> {
     let pairs: Vec<_> = form_urlencoded::parse(encoded).into_owned().collect();
     // Searched for as it is, a mangled letter would silently find nothing.
     match pairs.iter().find(|(_, value)| value.contains(char::REPLACEMENT_CHARACTER)) {
-        Some((name, _)) => Err(Refusal::new(
-            Cause::BadRequest,
-            format!("The value of {} is not percent-encoded UTF-8", quoted(name)),
-        )),
+        Some((name, _)) => Err(catalogue::request_parameter_not_utf8(name).into()),
         None => Ok(pairs),
     }
 }

@@ -21,9 +21,9 @@ const ALL_BUT_THE_PUBLIC: Access =
     Access::Roles(&[Role::Reader, Role::Vendor, Role::Establishment, Role::Admin]);
 
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/capacity", "capacity-export", ALL_BUT_THE_PUBLIC, export),
-    route!("POST" "/capacity", "capacity-import", Access::WRITERS, import_sheet, BUNDLE_BYTES),
-    route!("POST" "/feeds/{name}", "feed", Access::WRITERS, import_feed, BUNDLE_BYTES),
+    route!("GET" "/capacity", "capacity-export", ALL_BUT_THE_PUBLIC, export).queued(),
+    route!("POST" "/capacity", "capacity-import", Access::WRITERS, import_sheet, BUNDLE_BYTES).queued(),
+    route!("POST" "/feeds/{name}", "feed", Access::WRITERS, import_feed, BUNDLE_BYTES).queued(),
 ];
 
 async fn import_sheet(call: &Call) -> Answer {
@@ -50,16 +50,9 @@ async fn import(call: &Call, table: Table, sender: Sender) -> Answer {
     Ok(if sender.dry_run { reply.with("etag", report.etag) } else { reply })
 }
 
-/// A dry run that is misspelt must not become a real one.
 fn sender_of(call: &Call) -> Result<Sender, Refusal> {
     call.allow_only(&["dry-run"])?;
-    let dry_run = match &call.query[..] {
-        [] => false,
-        [(_, value)] if value == "false" => false,
-        [(_, value)] if value == "true" || value.is_empty() => true,
-        _ => return Err(Refusal::new(Cause::BadRequest, "dry-run must come once, as true or false")),
-    };
-    Ok(Sender { dry_run, ..call.sender() })
+    Ok(Sender { dry_run: call.is_dry_run()?, ..call.sender() })
 }
 
 async fn export(call: &Call) -> Answer {
@@ -76,7 +69,7 @@ async fn export(call: &Call) -> Answer {
     };
     let (query, warnings) = read_query(&gateway.profiles, ResourceType::Location, &pairs, &options)?;
     let wards = gateway.matches(query.into(), &call.caller).await?;
-    let sheet = call.app.large_requests.run(move || sheet::export(&gateway, &wards, format)).await?;
+    let sheet = sheet::export(&gateway, &wards, format)?;
     let (media_type, extension) = if format == Format::Xlsx { (XLSX, "xlsx") } else { (CSV, "csv") };
     let reply = Reply::new(200, media_type, sheet.bytes)
         .with("ror-rows", sheet.rows.to_string())

@@ -6,17 +6,17 @@ use std::time::Instant;
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use bytes::Bytes;
+use tracing::Instrument;
 
 use super::body::SMALL;
 use super::call::{Call, pairs};
 use super::negotiate::{Preferences, accepts_gzip, language, take_format};
 use super::reply::Reply;
 use super::route::{self, Access, Answer, NATIONAL_WRITES, Route};
-use super::{App, body};
+use super::{App, body, queues};
 use crate::access::{Caller, without_tokens};
-use crate::gateway::blocking;
-use crate::issue::{Cause, Refusal};
-use crate::limits;
+use crate::blocking::blocking;
+use crate::issue::{Cause, Language, Refusal};
 use crate::metrics::METRICS;
 
 /// One sender's many warnings must not flood the log.
@@ -29,18 +29,25 @@ struct Trace {
     pretty: bool,
 }
 
-pub async fn dispatch(request: HttpRequest, mut payload: Payload, app: Data<App>) -> HttpResponse {
-    let started = Instant::now();
+pub async fn dispatch(request: HttpRequest, payload: Payload, app: Data<App>) -> HttpResponse {
     let id = request_id(&request);
+    // At the level of errors, so that every line bears the id, however little is logged.
+    let span = tracing::error_span!("request", request_id = id);
+    let response = async { respond(&request, payload, app).await.with("x-request-id", id).into_response() };
+    response.instrument(span).await
+}
+
+async fn respond(request: &HttpRequest, mut payload: Payload, app: Data<App>) -> Reply {
+    let started = Instant::now();
+    let language = language(request.headers());
     let (base, path) = route::normalise(request.path());
     let mut trace = Trace { interaction: "unknown", caller: Caller::Anonymous, pretty: false };
-    let answer = answer(&request, &mut payload, app.clone().into_inner(), base, &path, &mut trace).await;
+    let answer = answer(request, &mut payload, app.clone().into_inner(), base, &path, &mut trace).await;
 
     let refusal =
         answer.as_ref().err().map(|refusal| (refusal.cause, refusal.issues.first().map(ToString::to_string)));
-    let mut reply = answer.unwrap_or_else(|refusal| {
-        Reply::refusal(&refusal, base == NATIONAL_WRITES, language(request.headers()))
-    });
+    let mut reply =
+        answer.unwrap_or_else(|refusal| Reply::refusal(&refusal, base == NATIONAL_WRITES, language));
     if let Some((cause, _)) = refusal {
         METRICS.observe_refusal(cause);
         match cause {
@@ -55,12 +62,11 @@ pub async fn dispatch(request: HttpRequest, mut payload: Payload, app: Data<App>
         }
     }
     for warning in reply.warnings.iter().take(LOGGED_WARNINGS) {
-        tracing::warn!(request_id = id, warning = &*without_tokens(&warning.to_string()));
+        tracing::warn!(warning = &*without_tokens(&warning.to_string()));
     }
     METRICS.observe_request(trace.interaction, reply.status, started.elapsed());
     // The query stays out of the log, since a client may put a token there.
     tracing::info!(
-        request_id = id,
         method = &*without_tokens(request.method().as_str()),
         path = &*without_tokens(request.path()),
         status = reply.status,
@@ -72,7 +78,7 @@ pub async fn dispatch(request: HttpRequest, mut payload: Payload, app: Data<App>
 
     let gzip = (trace.interaction == "search-type" || request.method() == "GET" || reply.body.len() > SMALL)
         && accepts_gzip(request.headers());
-    encode(reply.with("x-request-id", id), trace.pretty, gzip).await.into_response()
+    encode(reply, trace.pretty, gzip, language).await
 }
 
 async fn answer(
@@ -115,11 +121,7 @@ async fn answer(
         parsed: None,
         app,
     };
-    if call.body.len() <= SMALL && route.body_limit <= limits::RESOURCE_BYTES {
-        return (route.handle)(&call).await;
-    }
-    let (app, runtime) = (call.app.clone(), tokio::runtime::Handle::current());
-    app.large_requests.run_in_turn(trace.caller.name(), move || runtime.block_on((route.handle)(&call))).await
+    queues::handle(call).await
 }
 
 pub fn admit(route: &Route, caller: &Caller) -> Result<(), Refusal> {
@@ -129,12 +131,12 @@ pub fn admit(route: &Route, caller: &Caller) -> Result<(), Refusal> {
     }
 }
 
-async fn encode(reply: Reply, pretty: bool, gzip: bool) -> Reply {
+async fn encode(reply: Reply, pretty: bool, gzip: bool, language: Language) -> Reply {
     if reply.body.len() <= SMALL || !(pretty || gzip) {
         return reply.encoded(pretty, gzip);
     }
     let encoded = blocking(move || Ok(reply.encoded(pretty, gzip))).await;
-    encoded.unwrap_or_else(|refusal| Reply::refusal(&refusal, false, Default::default()))
+    encoded.unwrap_or_else(|refusal| Reply::refusal(&refusal, false, language))
 }
 
 /// The client's own id where it is plain enough for a log, else a new one.

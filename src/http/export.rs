@@ -19,10 +19,10 @@ use crate::search::Options;
 const PARAMETERS_BYTES: usize = 64 * 1024;
 
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/fhir/$export", "export", Access::CLIENTS, kick_off),
-    route!("POST" "/fhir/$export", "export", Access::CLIENTS, kick_off, PARAMETERS_BYTES),
-    route!("GET" "/fhir/{type}/$export", "export", Access::CLIENTS, kick_off),
-    route!("POST" "/fhir/{type}/$export", "export", Access::CLIENTS, kick_off, PARAMETERS_BYTES),
+    route!("GET" "/fhir/$export", "export", Access::CLIENTS, kick_off).queued(),
+    route!("POST" "/fhir/$export", "export", Access::CLIENTS, kick_off, PARAMETERS_BYTES).queued(),
+    route!("GET" "/fhir/{type}/$export", "export", Access::CLIENTS, kick_off).queued(),
+    route!("POST" "/fhir/{type}/$export", "export", Access::CLIENTS, kick_off, PARAMETERS_BYTES).queued(),
     route!("GET" "/fhir/$export/{job}", "export-status", Access::CLIENTS, status),
     route!("DELETE" "/fhir/$export/{job}", "export-delete", Access::CLIENTS, delete),
     route!("GET" "/fhir/$export/{job}/{file}", "export-file", Access::CLIENTS, file),

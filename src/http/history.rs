@@ -2,19 +2,18 @@
 
 use jiff::Timestamp;
 
-use super::bundle::{BundleWriter, response_of};
+use super::bundle::response_of;
 use super::call::Call;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use crate::access::Role;
-use crate::fhir::Version;
+use crate::blocking::blocking;
 use crate::fhir::date::DateTime;
-use crate::gateway::blocking;
-use crate::issue::{Cause, Refusal};
+use crate::fhir::{BundleWriter, Version};
+use crate::issue::{Refusal, catalogue};
 use crate::json::{Json, json};
 use crate::limits;
 use crate::store::{Method, Record};
-use crate::text::quoted;
 
 /// On `entry.request`: the name of the client that wrote the version.
 const AUTHOR: &str = "urn:ror-gateway:author";
@@ -27,8 +26,8 @@ pub const ROUTES: &[Route] =
 async fn history(call: &Call) -> Answer {
     call.allow_only(&["_count", "_since", "_cursor"])?;
     let (gateway, key) = (call.gateway(), call.key()?);
-    let count = number(call, "_count")?.unwrap_or(DEFAULT_COUNT).clamp(1, LARGEST_COUNT) as usize;
-    let newest = number(call, "_cursor")?.map(Version);
+    let count = call.number("_count")?.unwrap_or(DEFAULT_COUNT).clamp(1, LARGEST_COUNT) as usize;
+    let newest = call.number("_cursor")?.map(Version);
     let since = since(call)?;
     let (mut records, mut next) = gateway.history(&key, newest, count, &call.caller).await?;
     if let Some(older) = records.iter().position(|record| record.updated < since) {
@@ -43,7 +42,7 @@ fn page(call: &Call, records: &[Record], is_first: bool, mut next: Option<Versio
     let mut bundle = BundleWriter::new("history");
     let mut resource = Vec::new();
     for record in records {
-        if bundle.len() > limits::ANSWER_BYTES {
+        if bundle.bytes() > limits::ANSWER_BYTES {
             next = Some(record.version);
             break;
         }
@@ -92,27 +91,11 @@ fn entry_of(call: &Call, record: &Record) -> Json {
     ])
 }
 
-fn number(call: &Call, name: &str) -> Result<Option<u64>, Refusal> {
-    let parse = |value: &str| {
-        let refuse = |_| {
-            Refusal::new(
-                Cause::BadRequest,
-                format!("{name} is {}, but must be a whole number", quoted(value)),
-            )
-        };
-        value.trim().parse().map_err(refuse)
-    };
-    call.parameter(name).map(parse).transpose()
-}
-
 /// The instant that `_since` names, or the earliest of all.
 pub fn since(call: &Call) -> Result<Timestamp, Refusal> {
     let Some(value) = call.parameter("_since") else { return Ok(Timestamp::MIN) };
     // An unescaped `+` arrives as a space.
-    let date = DateTime::parse(&value.trim().replace(' ', "+")).ok_or_else(|| {
-        let message =
-            format!("_since is {}, but must be an instant such as 2026-12-18T14:30:00Z", quoted(value));
-        Refusal::new(Cause::BadRequest, message)
-    })?;
+    let date = DateTime::parse(&value.trim().replace(' ', "+"))
+        .ok_or_else(|| catalogue::history_since_malformed(value))?;
     Ok(date.start(&call.gateway().zone))
 }

@@ -13,6 +13,7 @@ mod history;
 mod metadata;
 mod negotiate;
 mod operate;
+mod queues;
 mod read;
 mod relay;
 pub(crate) mod reply;

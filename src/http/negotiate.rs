@@ -4,7 +4,7 @@
 use actix_web::http::header::HeaderMap;
 
 use super::call::JSON_TYPES;
-use crate::issue::{Cause, Language, Refusal};
+use crate::issue::{Language, Refusal, catalogue};
 use crate::search::Handling;
 
 #[derive(Clone, Copy)]
@@ -69,10 +69,7 @@ pub fn take_format(query: &mut Vec<(String, String)>, headers: &HeaderMap) -> Re
         }
     };
     if !acceptable {
-        return Err(Refusal::new(
-            Cause::NotAcceptable,
-            "Answers are JSON only; accept application/fhir+json",
-        ));
+        return Err(catalogue::answers_are_json().into());
     }
     Ok(pretty.is_some_and(|value| !value.trim().eq_ignore_ascii_case("false")))
 }

@@ -9,8 +9,9 @@ use super::call::Call;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use crate::access::Role;
-use crate::gateway::{Gateway, blocking};
-use crate::issue::{Cause, Refusal};
+use crate::blocking::blocking;
+use crate::gateway::Gateway;
+use crate::issue::{Cause, Refusal, catalogue};
 use crate::metrics::METRICS;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -22,7 +23,12 @@ pub const ROUTES: &[Route] = &[
 ];
 
 async fn health(call: &Call) -> Answer {
-    call.gateway().health().await?;
+    super::queues::check_moving()?;
+    // A load balancer looks for 503, whatever the fault.
+    call.gateway().health().await.map_err(|refusal| match refusal.cause {
+        Cause::Internal => Refusal { cause: Cause::Unavailable, ..refusal },
+        _ => refusal,
+    })?;
     Ok(Reply::new(200, "application/json", r#"{"status":"ok"}"#))
 }
 
@@ -36,9 +42,7 @@ async fn metrics(call: &Call) -> Answer {
             relay.measure(&mut registry);
         }
         let mut text = String::new();
-        prometheus_client::encoding::text::encode(&mut text, &registry).map_err(|error| {
-            Refusal::new(Cause::Internal, format!("The metrics could not be written: {error}"))
-        })?;
+        prometheus_client::encoding::text::encode(&mut text, &registry).map_err(catalogue::internal_error)?;
         Ok(Reply::new(200, OPEN_METRICS, text))
     })
     .await

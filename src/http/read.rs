@@ -5,9 +5,9 @@ use super::negotiate::list;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use crate::fhir::Version;
-use crate::issue::{Cause, Refusal};
+use crate::fhir::etag::EntityTags;
+use crate::issue::catalogue;
 use crate::store::Record;
-use crate::text::quoted;
 
 pub const ROUTES: &[Route] = &[
     route!("GET" "/fhir/{type}/{id}", "read", Access::CLIENTS, read),
@@ -20,16 +20,15 @@ async fn read(call: &Call) -> Answer {
 
 async fn read_version(call: &Call) -> Answer {
     let (key, written) = (call.key()?, call.segment("version").unwrap_or_default());
-    let unknown = |_| Refusal::new(Cause::NotFound, format!("{key} has no version {}", quoted(written)));
+    let unknown = |_| catalogue::version_malformed(&key, written);
     let version = Version(written.parse().map_err(unknown)?);
     reply_with(call, call.gateway().read_version(&key, version, &call.caller).await?)
 }
 
 // `If-Modified-Since` is not honoured: it counts in seconds, and a count can change twice in one.
 fn reply_with(call: &Call, record: Record) -> Answer {
-    let version = record.version.to_string();
-    let is_current = |tag: &str| tag == "*" || tag.trim_start_matches("W/").trim_matches('"') == version;
-    if list(&call.headers, "if-none-match").any(is_current) {
+    if list(&call.headers, "if-none-match").any(|tag| EntityTags::parse(tag).matches(&record.version.etag()))
+    {
         return Ok(Reply { about: Some(record), ..Reply::empty(304) });
     }
     let mut resource = Vec::new();

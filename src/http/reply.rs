@@ -1,7 +1,6 @@
 //! An answer, before it becomes an HTTP response or an entry of a Bundle.
 
 use std::io::Write;
-use std::sync::LazyLock;
 use std::time::SystemTime;
 
 use actix_web::HttpResponse;
@@ -12,11 +11,12 @@ use bytes::Bytes;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use futures_util::{Stream, TryStreamExt, stream};
+use tracing::Instrument;
 
+use super::queues::next_chunk;
 use crate::bulk::Chunks;
 use crate::bulk::output::gzipped;
 use crate::fhir::operation_outcome;
-use crate::gateway::Queue;
 use crate::issue::{Cause, Issue, IssueType, Language, Refusal};
 use crate::json::Json;
 use crate::store::Record;
@@ -26,9 +26,6 @@ pub const GZIP: &str = "application/gzip";
 /// Below this, gzip saves less than it costs.
 const GZIP_FROM: usize = 1024;
 const PIECE: usize = 256 * 1024;
-
-/// Downloads take turns chunk by chunk, so together they leave a core for bed updates.
-static DOWNLOADS: LazyLock<Queue> = LazyLock::new(|| Queue::new("downloads", Queue::spare_cores(), 1024));
 
 pub struct Reply {
     pub status: u16,
@@ -160,11 +157,11 @@ impl Reply {
     }
 }
 
+/// The chunks are made after the request's handler has ended, so they take its span along.
 fn on_demand(chunks: Chunks) -> impl Stream<Item = Result<Bytes, Refusal>> {
-    let next = |mut chunks: Chunks| {
-        DOWNLOADS.run(move || Ok(chunks.next().transpose()?.map(|chunk| (Bytes::from(chunk), chunks))))
-    };
-    stream::try_unfold(chunks, next).inspect_err(|error| tracing::error!(%error, "a download was broken off"))
+    let (span, failure_span) = (tracing::Span::current(), tracing::Span::current());
+    stream::try_unfold(chunks, move |chunks| next_chunk(chunks).instrument(span.clone()))
+        .inspect_err(move |error| tracing::error!(parent: &failure_span, %error, "a download was broken off"))
 }
 
 #[cfg(test)]
@@ -172,11 +169,13 @@ mod tests {
     use actix_web::{App, HttpServer, web};
 
     use super::*;
+    use crate::issue::catalogue;
 
     #[test]
     fn a_stream_that_fails_never_looks_complete() {
         let answer = async |request: actix_web::HttpRequest| {
-            let failure = (request.path() == "/broken").then(|| Err(Refusal::new(Cause::Gone, "pruned")));
+            let failure =
+                (request.path() == "/broken").then(|| Err(catalogue::resource_deleted("Location/a").into()));
             let chunks =
                 [Ok(vec![b'\n'; 100_000]), Ok(Vec::new()), Ok(b"{}".to_vec())].into_iter().chain(failure);
             Reply::streamed("text/plain", Box::new(chunks)).into_response()

@@ -6,8 +6,7 @@ use super::call::Call;
 use super::reply::Reply;
 use crate::access::Role;
 use crate::fhir::ResourceType;
-use crate::issue::{Cause, Refusal};
-use crate::text::{did_you_mean, quoted};
+use crate::issue::{Refusal, catalogue};
 
 pub const FHIR: &str = "/fhir";
 /// The national service's base for bed counts. It answers some requests in its own way.
@@ -25,6 +24,8 @@ pub struct Route {
     pub access: Access,
     /// The most bytes that its body may have; 0 where it takes none.
     pub body_limit: usize,
+    /// See [`Route::queued`].
+    pub is_queued: bool,
     pub handle: for<'a> fn(&'a Call) -> LocalBoxFuture<'a, Answer>,
 }
 
@@ -52,6 +53,7 @@ macro_rules! route {
             name: $name,
             access: $access,
             body_limit: 0 $(+ $limit)?,
+            is_queued: false,
             handle: |call| Box::pin($handler(call)),
         }
     };
@@ -90,18 +92,17 @@ impl Routes {
         }
         let allowed = self.allowed_methods(path);
         if !allowed.is_empty() {
-            let message = format!("{} is not served on {}; use {allowed}", quoted(method), quoted(path));
-            return Err(Refusal::new(Cause::MethodNotAllowed, message));
+            return Err(catalogue::method_not_allowed(method, path, allowed).into());
         }
         let types = ResourceType::ALL.map(ResourceType::name);
         let hint = match path.strip_prefix("/fhir/").and_then(|rest| rest.split('/').next()) {
             Some(name) if !types.contains(&name) => {
-                format!(". The types are {}{}", types.join(", "), did_you_mean(name, types))
+                catalogue::route_hint_types(types.join(", "), catalogue::suggestion(name, types))
             }
-            Some(_) => ". GET /fhir/metadata lists what is served".to_owned(),
-            None => ". The FHIR base is /fhir".to_owned(),
+            Some(_) => catalogue::route_hint_metadata(),
+            None => catalogue::route_hint_base(),
         };
-        Err(Refusal::new(Cause::NotFound, format!("Nothing is served at {}{hint}", quoted(path))))
+        Err(catalogue::route_not_found(path, hint).into())
     }
 
     /// Each route's method, pattern and roles (none where it is open), for the test that walks them all.
@@ -122,18 +123,24 @@ impl Routes {
 }
 
 impl Route {
+    /// For a handler whose work may be long even with a small body. It then runs in the queue of
+    /// large requests, on a thread where it may compute freely, as any request with a large body does.
+    pub const fn queued(self) -> Route {
+        Route { is_queued: true, ..self }
+    }
+
     pub fn is_fhir(&self) -> bool {
         self.pattern.starts_with(FHIR)
     }
 
     /// The segment of `path` that stands for `{name}`.
     pub fn segment<'a>(&self, name: &str, path: &'a str) -> Option<&'a str> {
-        let is_it =
+        let is_placeholder =
             |wanted: &str| wanted.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')) == Some(name);
         self.pattern
             .split('/')
             .zip(path.split('/'))
-            .find(|(wanted, _)| is_it(wanted))
+            .find(|(wanted, _)| is_placeholder(wanted))
             .map(|(_, segment)| segment)
     }
 

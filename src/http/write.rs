@@ -9,13 +9,12 @@ use super::route::{Access, Answer, Route, route};
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType, operation_outcome};
 use crate::gateway::{Action, Criteria, Effect, Precondition, Sender, Target, Write, Written};
-use crate::issue::{Cause, Issue, Refusal};
+use crate::issue::{Cause, Issue, Refusal, catalogue};
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
 use crate::ror::dialect::Patch;
 use crate::ror::establishment::BUSINESS_ID;
 use crate::search::Document;
-use crate::text::quoted;
 
 pub const JSON_PATCH: &str = "application/json-patch+json";
 /// Proxies refuse an answer whose headers are long, and the body holds the identifier anyway.
@@ -89,15 +88,10 @@ pub fn write_of(call: &Call) -> Result<Write, Refusal> {
         )?),
     };
     let precondition = match (call.header("if-match")?, call.header("if-none-match")?) {
-        (Some(tags), None) => Some(Precondition::if_match(tags)?),
+        (Some(tags), None) => Some(Precondition::if_match(tags)),
         (None, Some("*")) => Some(Precondition::Absent),
         (None, None) => None,
-        _ => {
-            return Err(Refusal::new(
-                Cause::BadRequest,
-                "On a write, If-None-Match can only be *, and without If-Match",
-            ));
-        }
+        _ => return Err(catalogue::if_none_match_on_write().into()),
     };
     Ok(Write { precondition, ..Write::new(resource_type, target, action) })
 }
@@ -109,12 +103,7 @@ pub fn criteria_in(call: &Call, resource_type: ResourceType, written: &str) -> R
         Some((head, query)) if head.is_empty() || head.rsplit('/').next() == Some(resource_type.name()) => {
             query
         }
-        Some(_) => {
-            return Err(Refusal::new(
-                Cause::BadRequest,
-                format!("{} is no search of {resource_type}", quoted(written)),
-            ));
-        }
+        Some(_) => return Err(catalogue::criteria_for_another_type(written, resource_type).into()),
         None => written,
     };
     call.gateway().criteria(resource_type, &pairs(query.as_bytes())?, &call.base_url, call.sender().strict)
@@ -126,10 +115,7 @@ fn patch_of(call: &Call) -> Result<Patch, Refusal> {
         return Ok(Patch::json(document));
     }
     if matches!(document, Json::Array(_)) {
-        return Err(Refusal::new(
-            Cause::Malformed,
-            format!("The body is an array; a JSON Patch is sent as {JSON_PATCH}"),
-        ));
+        return Err(catalogue::json_patch_undeclared().into());
     }
     Patch::read(&call.gateway().profiles, call.resource_type()?, &document, call.national)
 }

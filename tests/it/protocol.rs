@@ -114,6 +114,44 @@ fn a_request_is_logged_under_its_id_and_its_text_stays_text() {
 }
 
 #[test]
+fn a_warning_bears_the_request_s_id_however_little_is_logged() {
+    let server = Server::with(&["--log", "warn"]);
+    let path = server.store(&ward("a"));
+    server.header("x-request-id", "trace-43").patch(&path, &set_count("02/01", 99)).expect(200);
+    let lines: Vec<Value> = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert!(lines.iter().any(|line| line["request_id"] == "trace-43" && line["warning"].is_string()));
+}
+
+#[test]
+fn a_refusal_speaks_the_caller_s_language_alone_and_in_a_bundle() {
+    let server = Server::start();
+    let french = server.header("accept-language", "fr-FR, en;q=0.5");
+    let read = json!({"request": {"method": "GET", "url": "Location/b"}});
+    let batch = french.post("/fhir", &json!({"resourceType": "Bundle", "type": "batch", "entry": [read]}));
+    for outcome in [&french.get("Location/b").json(), &batch.json()["entry"][0]["response"]["outcome"]] {
+        let issue = &outcome["issue"][0];
+        assert_eq!(issue["details"]["coding"][0]["code"], "resource-not-found");
+        assert_eq!(issue["details"]["text"], "La ressource Location/b n’existe pas");
+        assert_eq!(issue["diagnostics"], "Location/b does not exist");
+    }
+}
+
+/// Each once held a worker of the queue of large requests while it waited for another.
+#[test]
+fn more_large_trials_of_a_patch_than_workers_all_get_their_answer() {
+    let server = Server::start();
+    server.store(&ward("a"));
+    let large = rename("x").to_string() + &" ".repeat(70_000);
+    std::thread::scope(|scope| {
+        for _ in 0..16 {
+            scope.spawn(|| server.send("POST", "/console/explain?ward=a", &large).expect(200));
+        }
+    });
+    server.get("/capacity").expect(200);
+    server.get("/health").expect(200);
+}
+
+#[test]
 fn metadata_lists_what_is_served() {
     let server = Server::start();
     let statement = server.read("metadata");

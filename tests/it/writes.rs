@@ -75,7 +75,7 @@ fn if_match_guards_every_write() {
     first.delete(&path).expect(412);
     first.put("Location/b", &ward("b")).expect(412);
     server.header("if-none-match", "*").put(&path, &ward("a")).expect(412);
-    server.header("if-match", "latest").patch(&path, &rename("y")).expect(400);
+    server.header("if-match", "latest").patch(&path, &rename("y")).expect(412);
     server.header("if-match", r#""1", "2""#).patch(&path, &rename("y")).expect(200);
 }
 

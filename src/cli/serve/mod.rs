@@ -18,13 +18,11 @@ use validator::ValidateUrl;
 use super::Failure;
 use super::files::print;
 use super::options::{Rules, Storage};
-use crate::gateway::{Gateway, Queue, blocking};
+use crate::blocking::blocking;
+use crate::gateway::Gateway;
 use crate::http::{App, Server};
 use crate::intake::feed::Feeds;
 use crate::search::Communes;
-
-/// Bundles, spreadsheets and large resources that may wait for their turn, each with its body.
-const LARGE_REQUESTS_WAITING: usize = 32;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: ror-gateway serve --demo")]
@@ -91,7 +89,6 @@ pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
         gateway,
         strict: arguments.rules.strict,
         public_origin: arguments.base_url,
-        large_requests: Queue::new("large requests", Queue::spare_cores() + 1, LARGE_REQUESTS_WAITING),
         guard,
         feeds,
         keep_history: arguments.retention.keep_history,

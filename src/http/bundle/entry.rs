@@ -12,10 +12,9 @@ use crate::http::dispatch::admit;
 use crate::http::negotiate::take_format;
 use crate::http::route::{self, Answer, FHIR};
 use crate::http::write::{criteria_in, is_write, write_of};
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::limits;
-use crate::text::{did_you_mean, quoted};
 
 const HEADERS: [(&str, &str); 3] =
     [("ifMatch", "if-match"), ("ifNoneMatch", "if-none-match"), ("ifNoneExist", "if-none-exist")];
@@ -30,21 +29,18 @@ impl<'a> Entry<'a> {
     pub fn read(outer: &Call, entry: &'a Json) -> Result<Entry<'a>, Refusal> {
         check_members(entry, "Bundle.entry")?;
         if entry.get("modifierExtension").is_some() {
-            return Err(malformed("Bundle.entry cannot have \"modifierExtension\""));
+            return Err(catalogue::entry_with_modifier_extension().into());
         }
         let request = &entry["request"];
         let (Some(method), Some(url)) = (request["method"].as_str(), request["url"].as_str()) else {
-            return Err(malformed("An entry needs request.method and request.url"));
+            return Err(catalogue::entry_without_request().into());
         };
         let relative = url.strip_prefix(&outer.base_url).unwrap_or(url).trim_start_matches('/');
         let (path, query) = relative.split_once('?').unwrap_or((relative, ""));
         let (_, path) = route::normalise(&format!("{FHIR}/{path}"));
         let route = outer.app.routes.find(method, &path)?;
         if !is_write(route) && !READS.contains(&route.name) {
-            return Err(Refusal::new(
-                Cause::Unsupported,
-                format!("{} cannot be asked for inside a Bundle", quoted(url)),
-            ));
+            return Err(catalogue::entry_request_unsupported(url).into());
         }
         admit(route, &outer.caller)?;
         let mut headers = headers_of(request)?;
@@ -54,7 +50,7 @@ impl<'a> Entry<'a> {
         let resource = &entry["resource"];
         let (body, parsed) = match resource["resourceType"].as_str() {
             _ if !is_write(route) || route.body_limit == 0 => (Bytes::new(), None),
-            None => return Err(malformed("This entry needs a resource")),
+            None => return Err(catalogue::entry_without_resource().into()),
             // R4's way to put a JSON Patch into a Bundle.
             Some("Binary") if method == "PATCH" => (unwrap_binary(resource, &mut headers)?, None),
             Some(_) => (Bytes::new(), Some(resource.clone())),
@@ -62,7 +58,7 @@ impl<'a> Entry<'a> {
         if body.len().max(parsed.as_ref().map_or(0, |resource| resource.to_bytes().len()))
             > limits::RESOURCE_BYTES
         {
-            return Err(Refusal::too_large("The entry's resource", limits::RESOURCE_BYTES));
+            return Err(catalogue::entry_resource_too_large(limits::RESOURCE_BYTES).into());
         }
         let call = Call { route, path, query, headers, body, parsed, ..outer.clone() };
         Ok(Entry { call, full_url: entry["fullUrl"].as_str() })
@@ -84,9 +80,7 @@ impl<'a> Entry<'a> {
             self.call.gateway().catch_up().await?;
             let criteria = criteria_in(&self.call, resource_type, reference)?;
             let found = self.call.gateway().only_match(&criteria, sender).await?;
-            let missing = || {
-                Refusal::new(Cause::NotFound, format!("The reference {} matches nothing", quoted(reference)))
-            };
+            let missing = || catalogue::reference_search_without_match(reference);
             resolved.insert(reference, found.ok_or_else(missing)?.record.key.to_string());
         }
         if resolved.is_empty() {
@@ -104,7 +98,7 @@ impl<'a> Entry<'a> {
     }
 
     pub fn too_much(&self) -> Refusal {
-        Refusal::too_large(&format!("With {}, the answer", quoted(&self.call.path)), limits::ANSWER_BYTES)
+        catalogue::bundle_answer_too_large(&self.call.path, limits::ANSWER_BYTES).into()
     }
 
     fn conditional_references(&self) -> Vec<(ResourceType, &str)> {
@@ -122,8 +116,8 @@ fn headers_of(request: &Json) -> Result<HeaderMap, Refusal> {
         } else if !["method", "url", "id", "extension", "ifModifiedSince"]
             .contains(&member.trim_start_matches('_'))
         {
-            let hint = did_you_mean(member, HEADERS.map(|(known, _)| known));
-            return Err(malformed(format!("An entry's request has no element {}{hint}", quoted(member))));
+            let hint = catalogue::suggestion(member, HEADERS.map(|(known, _)| known));
+            return Err(catalogue::entry_request_element_unknown(member, hint).into());
         }
     }
     Ok(headers)
@@ -138,14 +132,10 @@ fn unwrap_binary(binary: &Json, headers: &mut HeaderMap) -> Result<Bytes, Refusa
     BASE64_STANDARD
         .decode(encoded)
         .map(Bytes::from)
-        .map_err(|error| malformed(format!("Binary.data is not base64: {error}")))
+        .map_err(|error| catalogue::entry_binary_not_base64(error).into())
 }
 
 fn header_value(member: &str, value: &Json) -> Result<HeaderValue, Refusal> {
     let text = value.as_str().and_then(|text| HeaderValue::from_bytes(text.as_bytes()).ok());
-    text.ok_or_else(|| malformed(format!("{member} must be a string of one line")))
-}
-
-fn malformed(message: impl Into<String>) -> Refusal {
-    Refusal::new(Cause::Malformed, message)
+    text.ok_or_else(|| catalogue::entry_element_not_a_line(member).into())
 }

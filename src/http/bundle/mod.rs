@@ -1,9 +1,9 @@
 //! `batch` and `transaction`. Each entry becomes the request that it would be alone.
 
 mod entry;
-mod writer;
+mod responses;
 
-pub use writer::{BundleWriter, response_of};
+pub use responses::response_of;
 
 use super::call::Call;
 use super::reply::Reply;
@@ -11,39 +11,34 @@ use super::route::{Access, Answer, Route, route};
 use super::write::reply_to;
 use crate::fhir::check_members;
 use crate::gateway::{Sender, Target, Write};
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::limits;
 use entry::Entry;
-use writer::Responses;
+use responses::Responses;
 
 pub const ROUTES: &[Route] =
-    &[route!("POST" "/fhir", "bundle", Access::CLIENTS, bundle, limits::BUNDLE_BYTES)];
+    &[route!("POST" "/fhir", "bundle", Access::CLIENTS, bundle, limits::BUNDLE_BYTES).queued()];
 
 async fn bundle(call: &Call) -> Answer {
     call.allow_only(&[])?;
     let bundle = call.json()?;
-    let malformed = |message| Err(Refusal::new(Cause::Malformed, message));
     if bundle["resourceType"].as_str() != Some("Bundle") {
-        return malformed(
-            "The FHIR base takes a Bundle; one resource is posted to its type, such as /fhir/Location",
-        );
+        return Err(catalogue::bundle_expected().into());
     }
     check_members(&bundle, "Bundle")?;
     if !matches!(bundle["entry"], Json::Null | Json::Array(_)) {
-        return malformed("Bundle.entry must be an array");
+        return Err(catalogue::bundle_entries_not_an_array().into());
     }
     let entries = bundle["entry"].items();
     if entries.len() > limits::BUNDLE_ENTRIES {
-        let message =
-            format!("The Bundle has {} entries, and the limit is {}", entries.len(), limits::BUNDLE_ENTRIES);
-        return Err(Refusal::new(Cause::TooLarge, message));
+        return Err(catalogue::bundle_entries_too_many(entries.len(), limits::BUNDLE_ENTRIES).into());
     }
     let sender = Sender { in_bundle: true, ..call.sender() };
     match bundle["type"].as_str() {
         Some("batch") => Ok(batch(call, entries, &sender).await),
         Some("transaction") => transaction(call, entries, &sender).await,
-        _ => malformed("Bundle.type must be batch or transaction"),
+        _ => Err(catalogue::bundle_type_unsupported().into()),
     }
 }
 
@@ -91,10 +86,7 @@ async fn transaction(call: &Call, entries: &[Json], sender: &Sender) -> Answer {
     let mut aliases = foldhash::HashSet::default();
     for (index, entry) in entries.iter().enumerate().filter(|(_, entry)| entry.is_write()) {
         if entry.full_url.is_some_and(|alias| !aliases.insert(alias)) {
-            return Err(about(
-                index,
-                Refusal::new(Cause::BadRequest, "An earlier entry has the same fullUrl"),
-            ));
+            return Err(about(index, catalogue::entry_full_url_repeated().into()));
         }
         let write = entry.write(sender).await.map_err(|refusal| about(index, refusal))?;
         writes.push(Write { alias: entry.full_url.map(str::to_owned), ..write });
@@ -148,5 +140,5 @@ async fn rehearse_reads(entries: &[Entry<'_>], writes: &[Write]) -> Result<(), R
 }
 
 fn about(index: usize, refusal: Refusal) -> Refusal {
-    refusal.within_uncoded(format_args!("Bundle.entry[{index}]"))
+    refusal.within(catalogue::verbatim(format_args!("Bundle.entry[{index}]")))
 }

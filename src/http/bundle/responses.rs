@@ -1,9 +1,9 @@
-//! Writes a Bundle around resources that are JSON already.
+//! The `response` of each entry, and the Bundle that holds them.
 
 use actix_web::http::StatusCode;
 
 use crate::fhir::date::format_instant;
-use crate::fhir::operation_outcome;
+use crate::fhir::{BundleWriter, operation_outcome};
 use crate::http::call::Call;
 use crate::http::negotiate::Returns;
 use crate::http::reply::Reply;
@@ -13,44 +13,6 @@ use crate::issue::Issue;
 use crate::json::{Json, Object};
 use crate::limits;
 use crate::store::Record;
-
-pub struct BundleWriter {
-    kind: &'static str,
-    entries: Vec<u8>,
-}
-
-impl BundleWriter {
-    pub fn new(kind: &'static str) -> BundleWriter {
-        BundleWriter { kind, entries: Vec::new() }
-    }
-
-    pub fn len(&self) -> usize {
-        self.entries.len()
-    }
-
-    /// `entry` is an object with at least one member. `resource` may be empty.
-    pub fn entry(&mut self, entry: &Json, resource: &[u8]) {
-        self.entries.extend_from_slice(if self.entries.is_empty() { br#","entry":["# } else { b"," });
-        entry.write(&mut self.entries);
-        if !resource.is_empty() {
-            self.entries.pop();
-            self.entries.extend_from_slice(br#","resource":"#);
-            self.entries.extend_from_slice(resource);
-            self.entries.push(b'}');
-        }
-    }
-
-    pub fn finish(self, members: Vec<(&str, Json)>) -> Vec<u8> {
-        let head = [("resourceType", "Bundle".into()), ("type", self.kind.into())];
-        let mut bundle = Json::Object(head.into_iter().chain(members).collect()).to_bytes();
-        if !self.entries.is_empty() {
-            bundle.pop();
-            bundle.extend_from_slice(&self.entries);
-            bundle.extend_from_slice(b"]}");
-        }
-        bundle
-    }
-}
 
 /// An entry's `response`.
 pub fn response_of(status: u16, about: Option<&Record>) -> Object {
@@ -77,7 +39,7 @@ impl<'a> Responses<'a> {
 
     /// Once it is, reads are refused and writes are answered without their resource.
     pub fn is_full(&self) -> bool {
-        self.bundle.len() > limits::ANSWER_BYTES
+        self.bundle.bytes() > limits::ANSWER_BYTES
     }
 
     pub fn push(&mut self, answer: Answer) {

@@ -1,0 +1,42 @@
+//! Whether this node can serve reads, searches and writes.
+
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use super::Gateway;
+use super::committer::Commit;
+use super::worker::Worker;
+use crate::issue::Refusal;
+
+/// Anyone may ask for the health, so asking must not keep the log's lock busy.
+const PROBE_AT_MOST_EVERY: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+pub(super) struct LastProbe(Mutex<Option<Instant>>);
+
+impl Gateway {
+    pub async fn health(&self) -> Result<(), Refusal> {
+        self.committer.check_moving()?;
+        self.catch_up.as_ref().map_or(Ok(()), Worker::check_moving)?;
+        self.searches.queue.check_moving()?;
+        self.catch_up().await?;
+        // A database can answer reads and refuse writes, as a standby does.
+        if self.store.is_shared() && self.last_probe.renew() {
+            self.committer.submit(Commit { is_probe: true, ..Commit::default() }).await?;
+        }
+        Ok(self.committer.check_store()?)
+    }
+}
+
+impl LastProbe {
+    /// True if a probe is due, which then counts as sent.
+    fn renew(&self) -> bool {
+        let mut last = self.0.lock();
+        let is_due = last.is_none_or(|last| last.elapsed() >= PROBE_AT_MOST_EVERY);
+        if is_due {
+            *last = Some(Instant::now());
+        }
+        is_due
+    }
+}
