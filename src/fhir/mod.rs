@@ -8,6 +8,7 @@ mod members;
 mod model;
 mod outcome;
 pub mod references;
+pub mod search;
 mod stored;
 
 pub use bundle::BundleWriter;

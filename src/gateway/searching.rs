@@ -39,6 +39,7 @@ impl Gateway {
         query: Query,
         base_url: String,
         caller: &Caller,
+        language: crate::issue::Language,
     ) -> Result<Vec<u8>, Refusal> {
         caller.may_read(query.resource_type())?;
         self.catch_up().await?;
@@ -46,7 +47,7 @@ impl Gateway {
         let work = move || {
             let rights = gateway.rights_of(&caller);
             let page = gateway.caught_up().index.search(&query, &rights)?;
-            page.to_bundle(&base_url, &query, &rights)
+            page.to_bundle(&base_url, &query, &rights, language)
         };
         self.searches.queue.run(work).await
     }

@@ -5,10 +5,8 @@ use super::negotiate::take_format;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use super::write::with_warnings;
-use crate::issue::{Cause, Refusal};
-use crate::ror::spelling::read_query;
-use crate::search::Options;
-use crate::text::quoted;
+use crate::issue::catalogue;
+use crate::search::{Options, read_query};
 
 const FORM: &str = "application/x-www-form-urlencoded";
 const FORM_BYTES: usize = 1024 * 1024;
@@ -22,8 +20,7 @@ async fn search(call: &Call) -> Answer {
     let mut parameters = call.query.clone();
     if !call.body.is_empty() {
         if let Some((declared, _)) = call.content_type()?.filter(|(declared, _)| declared != FORM) {
-            let message = format!("The Content-Type is {}; a search is posted as {FORM}", quoted(&declared));
-            return Err(Refusal::new(Cause::UnsupportedMediaType, message));
+            return Err(catalogue::search_form_media_type(declared, FORM).into());
         }
         let mut form = pairs(call.body.trim_ascii())?;
         take_format(&mut form, &Default::default())?;
@@ -37,6 +34,7 @@ async fn search(call: &Call) -> Answer {
         criteria_only: false,
     };
     let (query, warnings) = read_query(&gateway.profiles, call.resource_type()?, &parameters, &options)?;
-    let bundle = gateway.search(query, call.base_url.clone(), &call.caller).await?;
+    let bundle =
+        gateway.search(query, call.base_url.clone(), &call.caller, call.preferences.language).await?;
     Ok(with_warnings(Reply::fhir(200, bundle), warnings))
 }

@@ -1,12 +1,10 @@
 //! Whose a ward is: the establishment whose national id stands before the slash of its type-26
 //! identifier, or else its managing organization.
 
-use std::sync::Arc;
-
 use smol_str::SmolStr;
 
 use crate::fhir::Key;
-use crate::search::Document;
+use crate::fhir::search::Indexed;
 
 /// The type of the ROR's own identifier of a ward.
 pub const BUSINESS_ID: &str = "25";
@@ -16,12 +14,12 @@ const NATIONAL_ID: &str = "40";
 const NATIONAL_ID_SYSTEM: &str = "urn:oid:1.2.250.1.71.4.2.2";
 
 /// The national id of a stored ward's establishment. `living` finds an organization.
-pub fn of_ward(ward: &Document, living: impl Fn(&Key) -> Option<Arc<Document>>) -> Option<SmolStr> {
+pub fn of_ward<O: Indexed>(ward: &impl Indexed, living: impl Fn(&Key) -> Option<O>) -> Option<SmolStr> {
     let named = synchronisation_id(ward).and_then(before_the_slash);
-    named.map(SmolStr::from).or_else(|| national_id(&*living(ward.reference("organization")?)?))
+    named.map(SmolStr::from).or_else(|| national_id(&living(ward.reference("organization")?)?))
 }
 
-pub fn synchronisation_id(ward: &Document) -> Option<&str> {
+pub fn synchronisation_id(ward: &impl Indexed) -> Option<&str> {
     let mut identifiers = ward.identifiers();
     identifiers.find(|identifier| identifier.type_code == Some(SYNCHRONISATION_ID)).map(|found| found.value)
 }
@@ -38,7 +36,7 @@ pub fn has_the_form_of_a_national_id(id: &str) -> bool {
         && id.bytes().all(|byte| byte.is_ascii_alphanumeric())
 }
 
-pub fn national_id(organization: &Document) -> Option<SmolStr> {
+pub fn national_id(organization: &impl Indexed) -> Option<SmolStr> {
     let mut identifiers = organization.identifiers();
     let found =
         identifiers.find(|id| id.system == Some(NATIONAL_ID_SYSTEM) || id.type_code == Some(NATIONAL_ID));

@@ -2,6 +2,7 @@
 
 pub mod capacity;
 pub mod closure;
+pub mod commune;
 pub mod dialect;
 pub mod establishment;
 pub mod indicator;

@@ -4,9 +4,9 @@
 //! and none is free. `docs/search.md` gives the rules with examples.
 
 use super::condition::{Condition, Link, Test};
-use super::parameter::{Group, Kind};
 use super::predicate::Predicate;
-use crate::issue::{Cause, Refusal};
+use crate::fhir::search::{Group, Kind};
+use crate::issue::{Refusal, catalogue};
 
 /// Criteria that a query may grow to, once `or` and repeats are multiplied out.
 const EXPANDED_CRITERIA: usize = 1_000;
@@ -15,9 +15,9 @@ pub fn bind(condition: Condition) -> Result<Condition, Refusal> {
     Binder { remaining: EXPANDED_CRITERIA }.bind(condition)
 }
 
-/// Where criteria meet.
+/// What several criteria must hold on together: one entry of a group, or one linked resource.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum MeetingPoint {
     Entry(Group),
     Linked(Link),
 }
@@ -30,14 +30,14 @@ impl Binder {
     fn bind(&mut self, condition: Condition) -> Result<Condition, Refusal> {
         Ok(match condition {
             Condition::All(conditions) => {
-                let (placed, free): (Vec<_>, Vec<_>) = conditions.into_iter().partition(has_place);
+                let (meeting, free): (Vec<_>, Vec<_>) = conditions.into_iter().partition(has_meeting_point);
                 let mut bound = self.bind_each(free)?;
-                if placed.len() > 1 {
-                    let alternatives = self.multiply_out(&Condition::All(placed))?;
+                if meeting.len() > 1 {
+                    let alternatives = self.multiply_out(&Condition::All(meeting))?;
                     let met = alternatives.into_iter().map(|conjunction| self.meet(conjunction));
                     bound.push(Condition::any(met.collect::<Result<Vec<_>, _>>()?));
                 } else {
-                    bound.extend(self.bind_each(placed)?);
+                    bound.extend(self.bind_each(meeting)?);
                 }
                 bound.sort_by_cached_key(cost);
                 Condition::all(bound)
@@ -64,7 +64,7 @@ impl Binder {
                 let alternatives = self.multiply_out(factor)?;
                 self.multiply(product, &alternatives)
             }),
-            Condition::Any(alternatives) if has_place(condition) => {
+            Condition::Any(alternatives) if has_meeting_point(condition) => {
                 let each = alternatives.iter().map(|alternative| self.multiply_out(alternative));
                 Ok(each.collect::<Result<Vec<_>, _>>()?.concat())
             }
@@ -79,25 +79,22 @@ impl Binder {
     ) -> Result<Vec<Vec<Condition>>, Refusal> {
         let size = |side: &[Vec<Condition>]| side.iter().flatten().flat_map(Condition::tests).count();
         let growth = size(&left) * right.len().saturating_sub(1) + size(right) * left.len().saturating_sub(1);
-        self.remaining = self.remaining.checked_sub(growth).ok_or_else(|| {
-            let message = format!(
-                "The query passes the limit of {EXPANDED_CRITERIA} criteria once its alternatives and \
-                 repeats are multiplied out; list the values of one parameter with commas"
-            );
-            Refusal::new(Cause::TooCostly, message)
-        })?;
+        self.remaining = self
+            .remaining
+            .checked_sub(growth)
+            .ok_or_else(|| catalogue::search_too_many_combinations(EXPANDED_CRITERIA))?;
         Ok(left.iter().flat_map(|left| right.iter().map(move |right| [&left[..], right].concat())).collect())
     }
 
     fn meet(&mut self, mut rest: Vec<Condition>) -> Result<Condition, Refusal> {
         let mut met = Vec::new();
-        while let Some(place) = rest.iter().find_map(place_of) {
-            let mut here: Vec<_> = rest.extract_if(.., |other| place_of(other) == Some(place)).collect();
-            let negations: Vec<_> = rest.extract_if(.., |other| qualifies(other, place, &here)).collect();
+        while let Some(point) = rest.iter().find_map(meeting_point) {
+            let mut here: Vec<_> = rest.extract_if(.., |other| meeting_point(other) == Some(point)).collect();
+            let negations: Vec<_> = rest.extract_if(.., |other| narrows(other, point, &here)).collect();
             here.extend(negations);
-            met.push(match place {
-                Place::Entry(group) => self.meet_on_entries(group, here)?,
-                Place::Linked(link) => {
+            met.push(match point {
+                MeetingPoint::Entry(group) => self.meet_on_entries(group, here)?,
+                MeetingPoint::Linked(link) => {
                     let inner = Condition::all(here.into_iter().map(beyond_link));
                     Condition::Follow(link, Box::new(self.bind(inner)?))
                 }
@@ -122,10 +119,10 @@ impl Binder {
     }
 }
 
-fn place_of(condition: &Condition) -> Option<Place> {
+fn meeting_point(condition: &Condition) -> Option<MeetingPoint> {
     match condition {
-        Condition::Test(test) => test.parameter.group.map(Place::Entry),
-        Condition::Follow(link, _) if link.binds => Some(Place::Linked(*link)),
+        Condition::Test(test) => test.parameter.group.map(MeetingPoint::Entry),
+        Condition::Follow(link, _) if link.binds => Some(MeetingPoint::Linked(*link)),
         _ => None,
     }
 }
@@ -134,21 +131,22 @@ fn is_logical(condition: &Condition) -> bool {
     matches!(condition, Condition::All(_) | Condition::Any(_) | Condition::Not(_))
 }
 
-fn has_place(condition: &Condition) -> bool {
-    place_of(condition).is_some() || is_logical(condition) && condition.children().iter().any(has_place)
+fn has_meeting_point(condition: &Condition) -> bool {
+    meeting_point(condition).is_some()
+        || is_logical(condition) && condition.children().iter().any(has_meeting_point)
 }
 
-fn is_wholly_at(condition: &Condition, place: Place) -> bool {
-    place_of(condition) == Some(place)
-        || is_logical(condition) && condition.children().iter().all(|child| is_wholly_at(child, place))
+fn is_wholly_at(condition: &Condition, point: MeetingPoint) -> bool {
+    meeting_point(condition) == Some(point)
+        || is_logical(condition) && condition.children().iter().all(|child| is_wholly_at(child, point))
 }
 
-/// Whether this is a negation that narrows what `positives` chose. One that names a token parameter
-/// of theirs again is, like any repeat, about something else: it says that there is no such thing.
-fn qualifies(condition: &Condition, place: Place, positives: &[Condition]) -> bool {
+/// Whether this is a negation about the same entry or resource as the `positives`. It is not if it
+/// repeats one of their token parameters: `status=01&status:not=02` says that no entry has status 02.
+fn narrows(condition: &Condition, point: MeetingPoint, positives: &[Condition]) -> bool {
     let codes =
         |condition: &Condition| condition.descendants().filter_map(coded_parameter).collect::<Vec<_>>();
-    if !matches!(condition, Condition::Not(_)) || !is_wholly_at(condition, place) {
+    if !matches!(condition, Condition::Not(_)) || !is_wholly_at(condition, point) {
         return false;
     }
     let negated = codes(condition);

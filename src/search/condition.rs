@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::parameter::{Group, Parameter};
 use super::predicate::Predicate;
 use crate::fhir::ResourceType;
+use crate::fhir::search::{Group, Parameter};
 
 #[derive(Clone, Debug)]
 pub enum Condition {

@@ -1,13 +1,12 @@
 //! One criterion: a name with its chain and modifiers, and values.
 
 use super::condition::{Condition, Link, Test};
-use super::escape::split;
-use super::parameter::{Kind, Parameter};
-use super::predicate::{Comparison, Predicate, Prefix, Reading};
-use super::query::{Options, bad_request};
+use super::predicate::{Comparison, Predicate, Prefix, ValueSyntax};
+use super::query::Options;
 use crate::fhir::ResourceType;
-use crate::issue::{Cause, Refusal};
-use crate::text::{did_you_mean, quoted};
+use crate::fhir::search::split;
+use crate::fhir::search::{Kind, Parameter};
+use crate::issue::{Cause, Refusal, catalogue};
 
 /// References that one criterion may follow, by chain or `_has`.
 const CHAIN_LINKS: usize = 4;
@@ -21,7 +20,7 @@ pub struct Criterion<'a> {
 
 #[derive(Default)]
 struct Modifiers {
-    reading: Reading,
+    syntax: ValueSyntax,
     /// The value that asks for presence: `false` after `:missing`, `true` after `pr`.
     present_if: Option<&'static str>,
     not: bool,
@@ -35,8 +34,7 @@ impl Criterion<'_> {
 
     fn parse_from(&self, from: ResourceType, name: &str, links: usize) -> Result<Condition, Refusal> {
         if links > CHAIN_LINKS {
-            let message = format!("a criterion may follow at most {CHAIN_LINKS} references");
-            return Err(Refusal::new(Cause::TooCostly, message));
+            return Err(catalogue::search_chain_too_long(CHAIN_LINKS).into());
         }
         if name == "_has" || name.starts_with("_has:") {
             self.reverse_chain(from, name, links)
@@ -49,15 +47,16 @@ impl Criterion<'_> {
 
     fn reverse_chain(&self, from: ResourceType, name: &str, links: usize) -> Result<Condition, Refusal> {
         let [_, source, code, rest] = name.splitn(4, ':').collect::<Vec<_>>()[..] else {
-            return Err(bad_request("expected _has:Type:reference:parameter"));
+            return Err(catalogue::search_malformed_has().into());
         };
         let to = resource_type(source)?;
         let parameter = reference(to, code)?;
         if !parameter.targets.contains(&from) {
-            return Err(bad_request(format!("{parameter} does not refer to a {from}")));
+            return Err(catalogue::search_wrong_target(parameter, from).into());
         }
         let inner = self.parse_from(to, rest, links + 1)?;
-        // R4 keeps each `_has` apart, which on the way to a ward would find false free beds.
+        // In R4 each `_has` may match another resource. Criteria on a Location must meet on one, or
+        // one ward could give the status and another the count.
         let binds = inner.tests().any(|test| test.parameter.resource_type == ResourceType::Location);
         Ok(Condition::Follow(Link { parameter, reverse: true, to, binds }, Box::new(inner)))
     }
@@ -92,9 +91,7 @@ impl Criterion<'_> {
             modifiers.add(parameter, word, links > 0 && from == ResourceType::Organization)?;
         }
         if others > 1 || others == 1 && self.operator.is_some_and(|operator| operator != "eq") {
-            return Err(bad_request(
-                "only :above can go with another modifier, or an operator other than eq",
-            ));
+            return Err(catalogue::search_modifiers_conflict().into());
         }
         if let Some(operator) = self.operator {
             modifiers.add_operator(parameter, operator)?;
@@ -105,23 +102,22 @@ impl Criterion<'_> {
                 vec![Predicate::Present]
             }
             Some(_) => {
-                return Err(bad_request(format!("expected true or false, not {}", quoted(self.value))));
+                return Err(catalogue::search_invalid_boolean(self.value).into());
             }
-            None => self.predicates(parameter, modifiers.reading)?,
+            None => self.predicates(parameter, modifiers.syntax)?,
         };
-        let test = Condition::Test(Test { parameter: parameter.holder(), predicates: predicates.into() });
+        let test = Condition::Test(Test { parameter: parameter.indexed_as(), predicates: predicates.into() });
         let test = if modifiers.above { Condition::Above(Box::new(test)) } else { test };
         Ok(if modifiers.not { test.negated() } else { test })
     }
 
-    fn predicates(&self, parameter: &Parameter, reading: Reading) -> Result<Vec<Predicate>, Refusal> {
+    fn predicates(&self, parameter: &Parameter, syntax: ValueSyntax) -> Result<Vec<Predicate>, Refusal> {
         let mut predicates = Vec::new();
         for text in split(self.value, ',') {
             if text.is_empty() {
-                return Err(bad_request("a value is empty"));
+                return Err(catalogue::search_empty_value().into());
             }
-            Predicate::parse(parameter, reading, text, self.options, &mut predicates)
-                .map_err(|expected| bad_request(format!("expected {expected}, not {}", quoted(text))))?;
+            Predicate::parse(parameter, syntax, text, self.options, &mut predicates)?;
         }
         Ok(predicates)
     }
@@ -142,36 +138,42 @@ impl Modifiers {
         allowed.extend(parameter.targets.iter().map(|target| target.name()));
         match word {
             _ if !allowed.contains(&word) => {
-                let (code, hint) = (parameter.code, did_you_mean(word, allowed.iter().copied()));
-                let (word, allowed) = (quoted(word), allowed.join(", :"));
-                return Err(bad_request(format!("{code} has no modifier {word}, only :{allowed}{hint}")));
+                let hint = catalogue::suggestion(word, allowed.iter().copied());
+                return Err(catalogue::search_unknown_modifier(
+                    parameter.code,
+                    word,
+                    allowed.join(", :"),
+                    hint,
+                )
+                .into());
             }
             "missing" => self.present_if = Some("false"),
             "not" => self.not = true,
-            "exact" => self.reading.comparison = Some(Comparison::Exact),
-            "contains" => self.reading.comparison = Some(Comparison::Contains),
-            "of-type" => self.reading.of_type = true,
+            "exact" => self.syntax.comparison = Some(Comparison::Exact),
+            "contains" => self.syntax.comparison = Some(Comparison::Contains),
+            "of-type" => self.syntax.of_type = true,
             "above" => self.above = true,
-            target => self.reading.target = ResourceType::parse(target),
+            target => self.syntax.target = ResourceType::parse(target),
         }
         Ok(())
     }
 
     fn add_operator(&mut self, parameter: &Parameter, operator: &str) -> Result<(), Refusal> {
-        let reading = &mut self.reading;
+        let syntax = &mut self.syntax;
         match (parameter.kind, operator, Prefix::parse(operator)) {
             (_, "pr", _) => self.present_if = Some("true"),
-            (Kind::Date | Kind::Number | Kind::Quantity, _, Some(prefix)) => reading.prefix = Some(prefix),
-            (Kind::String, "sw", _) => reading.comparison = Some(Comparison::Starts),
-            (Kind::String, "ew", _) => reading.comparison = Some(Comparison::Ends),
-            (Kind::String, "co", _) => reading.comparison = Some(Comparison::Contains),
+            (Kind::Date | Kind::Number | Kind::Quantity, _, Some(prefix)) => syntax.prefix = Some(prefix),
+            (Kind::String, "sw", _) => syntax.comparison = Some(Comparison::Starts),
+            (Kind::String, "ew", _) => syntax.comparison = Some(Comparison::Ends),
+            (Kind::String, "co", _) => syntax.comparison = Some(Comparison::Contains),
             (_, "eq" | "ne", _) | (Kind::Reference, "re", _) => {
-                reading.comparison.get_or_insert(Comparison::Equals);
+                syntax.comparison.get_or_insert(Comparison::Equals);
                 self.not |= operator == "ne";
             }
             (kind, ..) => {
-                let (code, kind) = (parameter.code, kind.name());
-                return Err(bad_request(format!("{operator} is not supported on {code}, which is a {kind}")));
+                return Err(
+                    catalogue::search_unsupported_operator(operator, parameter.code, kind.name()).into()
+                );
             }
         }
         Ok(())
@@ -180,15 +182,15 @@ impl Modifiers {
 
 pub fn resource_type(name: &str) -> Result<ResourceType, Refusal> {
     ResourceType::parse(name).ok_or_else(|| {
-        let hint = did_you_mean(name, ResourceType::ALL.map(ResourceType::name));
-        bad_request(format!("{} is not a resource type of this server{hint}", quoted(name)))
+        let hint = catalogue::suggestion(name, ResourceType::ALL.map(ResourceType::name));
+        catalogue::search_unknown_type(name, hint).into()
     })
 }
 
 pub fn reference(from: ResourceType, code: &str) -> Result<&'static Parameter, Refusal> {
     let parameter = Parameter::named(from, code)?;
     if parameter.kind != Kind::Reference {
-        return Err(bad_request(format!("{parameter} is not a reference, and cannot be followed")));
+        return Err(catalogue::search_not_a_reference(parameter).into());
     }
     Ok(parameter)
 }
@@ -196,7 +198,7 @@ pub fn reference(from: ResourceType, code: &str) -> Result<&'static Parameter, R
 pub fn target(parameter: &Parameter, name: &str) -> Result<ResourceType, Refusal> {
     let target = resource_type(name)?;
     if !parameter.targets.contains(&target) {
-        return Err(bad_request(format!("{parameter} does not refer to a {target}")));
+        return Err(catalogue::search_wrong_target(parameter, target).into());
     }
     Ok(target)
 }

@@ -6,26 +6,19 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::extract::Extractor;
-use super::parameter::{Group, Parameter};
 use super::term::{Term, Value};
 use crate::fhir::Key;
+use crate::fhir::search::{Group, Identifier, Indexed, Parameter};
 use crate::json::Json;
 use crate::store::Record;
 
 #[derive(Debug)]
 pub struct Document {
     pub record: Record,
-    /// Part after part. A part is an element that parameters read, or one extension: see [`Extractor`].
+    /// The terms of all parts, in order. A part is an element that parameters read, or one extension: see [`Extractor`].
     terms: Box<[Arc<Term>]>,
     /// Where the terms of each part end.
     ends: Box<[u32]>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Identifier<'a> {
-    pub system: Option<&'a str>,
-    pub type_code: Option<&'a str>,
-    pub value: &'a str,
 }
 
 impl Document {
@@ -96,7 +89,7 @@ impl Document {
         self.parts().filter(|part| group_of(part).is_none()).flatten()
     }
 
-    /// The terms of each indicator, equipment and residential entry.
+    /// The terms of each entry of a [`Group`].
     pub(super) fn entries(&self) -> impl Iterator<Item = &[Arc<Term>]> {
         self.parts().filter(|part| group_of(part).is_some())
     }
@@ -129,6 +122,16 @@ impl Document {
     fn values_named(&self, code: &str) -> impl Iterator<Item = &Value> + use<'_> {
         let parameter = Parameter::find(self.record.key.resource_type, code);
         parameter.into_iter().flat_map(|parameter| self.values(parameter))
+    }
+}
+
+impl Indexed for Document {
+    fn identifiers(&self) -> impl Iterator<Item = Identifier<'_>> {
+        Document::identifiers(self)
+    }
+
+    fn reference(&self, code: &str) -> Option<&Key> {
+        Document::reference(self, code)
     }
 }
 

@@ -12,18 +12,19 @@ use super::condition::{Condition, Link, Test};
 use super::document::Document;
 use super::index::Index;
 use super::near::Point;
-use super::parameter::{Group, Parameter};
 use super::predicate::{Predicate, Token};
-use super::query::{Query, bad_request};
-use super::rows::Union;
+use super::query::Query;
+use super::rows::RowCollector;
 use super::term::{Term, Value};
 use crate::fhir::ResourceType;
-use crate::issue::{Cause, Refusal};
+use crate::fhir::search::{Group, Parameter};
+use crate::issue::{Refusal, catalogue};
+use crate::ror::commune;
 
 /// A search may take this many steps for each row of the index, and [`LEAST_STEPS`] besides.
 const STEPS_PER_ROW: u64 = 10;
 const LEAST_STEPS: u64 = 1_000_000;
-/// Reading one document costs about as much as passing this many postings.
+/// ValueSyntax one document costs about as much as passing this many postings.
 const DOCUMENT_STEPS: u64 = 8;
 
 /// One search on one state of the index.
@@ -51,8 +52,7 @@ impl<'a> Evaluation<'a> {
         let sorts = query.sort.iter().flat_map(|key| key.chain.into_iter().chain([key.parameter]));
         let includes = query.includes.iter().map(|include| include.parameter);
         if let Some(parameter) = criteria.chain(sorts).chain(includes).find(|found| !scope.may_use(found)) {
-            let message = format!("This client may not search or sort by {}", parameter.code);
-            return Err(Refusal::new(Cause::Forbidden, message));
+            return Err(catalogue::search_parameter_forbidden(parameter.code).into());
         }
         Ok(Evaluation {
             index,
@@ -75,7 +75,7 @@ impl<'a> Evaluation<'a> {
     }
 
     /// The document in a slot, if there is one and the client may see it.
-    pub fn seen(&self, slot: u32) -> Option<&'a Arc<Document>> {
+    pub fn visible_document(&self, slot: u32) -> Option<&'a Arc<Document>> {
         let document = self.index.document(slot)?;
         (!self.scope.hides(document.record.key.resource_type) || self.scope.sees(document))
             .then_some(document)
@@ -92,13 +92,8 @@ impl<'a> Evaluation<'a> {
     }
 
     pub fn spend(&mut self, steps: u64) -> Result<(), Refusal> {
-        self.steps = self.steps.checked_sub(steps).ok_or_else(|| {
-            let message = format!(
-                "The search passes the limit of {STEPS_PER_ROW} steps for each stored resource and entry; \
-                 use fewer criteria or values"
-            );
-            Refusal::new(Cause::TooCostly, message)
-        })?;
+        self.steps =
+            self.steps.checked_sub(steps).ok_or_else(|| catalogue::search_too_many_steps(STEPS_PER_ROW))?;
         Ok(())
     }
 
@@ -134,7 +129,7 @@ impl<'a> Evaluation<'a> {
         let circles: Vec<Predicate> = circles.collect();
         let others =
             predicates.iter().filter(|p| !matches!(p, Predicate::Near(..) | Predicate::NearCommune(..)));
-        let mut found = Union::default();
+        let mut found = RowCollector::default();
         for predicate in others.chain(&circles) {
             let is_quicker_by_document = parameter.group.is_none()
                 && !matches!(predicate, Predicate::Token(token) if token.is_plain())
@@ -160,7 +155,7 @@ impl<'a> Evaluation<'a> {
         parameter: &Parameter,
         predicate: &Predicate,
         slots: &RoaringBitmap,
-        found: &mut Union,
+        found: &mut RowCollector,
     ) -> Result<(), Refusal> {
         self.spend(slots.len() * DOCUMENT_STEPS)?;
         let accepts =
@@ -174,7 +169,7 @@ impl<'a> Evaluation<'a> {
         &mut self,
         parameter: &Parameter,
         predicate: &Predicate,
-        found: &mut Union,
+        found: &mut RowCollector,
     ) -> Result<(), Refusal> {
         let column = self.index.column(parameter);
         let lowest = predicate.lowest().map(|value| Term { parameter: parameter.number, value });
@@ -221,7 +216,9 @@ impl<'a> Evaluation<'a> {
         while let Some(parent) = pending.pop() {
             self.spend(1)?;
             let children = part_of.linked(parent, true);
-            pending.extend(children.filter(|&child| self.seen(child).is_some() && found.insert(child)));
+            pending.extend(
+                children.filter(|&child| self.visible_document(child).is_some() && found.insert(child)),
+            );
         }
         Ok(found)
     }
@@ -235,7 +232,7 @@ impl<'a> Evaluation<'a> {
         // Unused rows and other groups' drop out at the first test, which is never a negation.
         let mut candidates = RoaringBitmap::new();
         if within.len() * 4 * DOCUMENT_STEPS < self.index.owners.len() as u64 {
-            let mut rows = Union::default();
+            let mut rows = RowCollector::default();
             within.iter().flat_map(|slot| self.index.entry_rows(slot)).for_each(|&row| rows.insert(row));
             candidates = rows.finish();
             self.spend(candidates.len() / 4)?;
@@ -244,7 +241,7 @@ impl<'a> Evaluation<'a> {
         }
         let entries = self.rows(inner, &candidates)?;
         self.spend(entries.len() / 4)?;
-        let mut owners = Union::default();
+        let mut owners = RowCollector::default();
         entries.iter().for_each(|row| owners.insert(self.index.owners[row as usize]));
         if !self.is_negated {
             *self.entries_met.entry(group).or_default() |= entries;
@@ -259,7 +256,7 @@ impl<'a> Evaluation<'a> {
         from: &RoaringBitmap,
     ) -> Result<RoaringBitmap, Refusal> {
         let links = self.index.column(parameter).links(reverse);
-        let mut found = Union::default();
+        let mut found = RowCollector::default();
         let steps: u64 = from.iter().filter_map(|slot| links.get(&slot)).map(|rows| found.add(rows)).sum();
         self.spend(from.len() + steps)?;
         Ok(found.finish())
@@ -274,28 +271,24 @@ impl<'a> Evaluation<'a> {
             return Ok(slots);
         }
         self.spend(slots.len())?;
-        Ok(slots.iter().filter(|&slot| self.seen(slot).is_some()).collect())
+        Ok(slots.iter().filter(|&slot| self.visible_document(slot).is_some()).collect())
     }
 
     fn centre(&mut self, code: &SmolStr) -> Result<Point, Refusal> {
-        if let Some(centre) = self.index.communes.centre(code).or(self.centres.get(code).copied()) {
+        let listed = self.index.communes.centre(code).and_then(|(north, east)| Point::new(north, east));
+        if let Some(centre) = listed.or(self.centres.get(code).copied()) {
             return Ok(centre);
         }
-        let commune = Parameter::named(ResourceType::Location, "commune-cog")?;
+        let commune = Parameter::named(ResourceType::Location, commune::PARAMETER)?;
         let near = Parameter::named(ResourceType::Location, "near")?;
-        let mut wards = Union::default();
+        let mut wards = RowCollector::default();
         self.scan(commune, &Predicate::Token(Token::code(code)), &mut wards)?;
-        let wards = wards.finish().into_iter().filter_map(|slot| self.seen(slot));
+        let wards = wards.finish().into_iter().filter_map(|slot| self.visible_document(slot));
         let positions = wards.flat_map(|ward| ward.values(near)).filter_map(|value| match value {
             Value::Position(point) => Some(*point),
             _ => None,
         });
-        let centre = Point::mean(positions).ok_or_else(|| {
-            bad_request(format!(
-                "near-insee-code: the centre of commune {code} is unknown, since no stored ward there has a \
-                 position and no --communes file lists it; use near with coordinates"
-            ))
-        })?;
+        let centre = Point::mean(positions).ok_or_else(|| catalogue::search_unknown_commune_centre(code))?;
         self.centres.insert(code.clone(), centre);
         Ok(centre)
     }

@@ -2,16 +2,16 @@
 //!
 //! An expression reads either one element of the resource or, if it starts with `extension(url)`,
 //! extensions. Those elements and each extension are the resource's parts: a patch leaves most of
-//! them untouched. Leading `extension(url)` steps are shared, so an indicator is walked once for
-//! all ten of its parameters, and the evaluator takes over from the node that they lead to.
+//! them untouched. Expressions that start with the same `extension(url)` steps share them, so an
+//! extension is walked once for all its parameters. The evaluator runs the rest of each expression.
 
 use std::sync::{Arc, LazyLock};
 
 use jiff::tz::TimeZone;
 use smol_str::SmolStr;
 
-use super::parameter::Parameter;
 use super::term::Term;
+use crate::fhir::search::Parameter;
 use crate::fhir::{ResourceType, Type};
 use crate::fhirpath::{Ast, Budget, Expression, Function, Node, Operator, Step, Value};
 use crate::json::Json;
@@ -20,15 +20,15 @@ pub struct Extractor {
     resource: Type,
     extension: Type,
     /// By the name of the element that they read.
-    elements: Vec<(SmolStr, Reader)>,
-    extensions: Reader,
+    elements: Vec<(SmolStr, ExtractionNode)>,
+    extensions: ExtractionNode,
 }
 
 /// What is read at one node, and in its extensions by URL.
 #[derive(Default)]
-struct Reader {
+struct ExtractionNode {
     expressions: Vec<(&'static Parameter, Expression)>,
-    children: Vec<(SmolStr, Reader)>,
+    children: Vec<(SmolStr, ExtractionNode)>,
 }
 
 static EXTRACTORS: LazyLock<[Extractor; ResourceType::ALL.len()]> = LazyLock::new(|| {
@@ -54,11 +54,11 @@ impl Extractor {
         zone: &TimeZone,
         terms: &mut Vec<Arc<Term>>,
     ) {
-        let mut walk = Walk { extension: self.extension, resource, zone, terms };
+        let mut collector = TermCollector { extension: self.extension, resource, zone, terms };
         match self.elements.get(place) {
             Some(_) if part.is_null() => {}
-            Some((_, reader)) => walk.evaluate(reader, Node::new(self.resource, resource, None)),
-            None => walk.extension(&self.extensions, part),
+            Some((_, branch)) => collector.evaluate(branch, Node::new(self.resource, resource, None)),
+            None => collector.extension(&self.extensions, part),
         }
     }
 
@@ -67,7 +67,7 @@ impl Extractor {
             resource: Type::named(resource_type.name())?,
             extension: Type::named("Extension")?,
             elements: Vec::new(),
-            extensions: Reader::default(),
+            extensions: ExtractionNode::default(),
         };
         for parameter in Parameter::all_of(resource_type) {
             if let Some(text) = parameter.expression {
@@ -86,16 +86,16 @@ impl Extractor {
             Ast::Path { start: None, steps } => steps.get(1..)?,
             _ => return None,
         };
-        let mut reader = match steps.first()? {
-            Step::Member(name) if name != "extension" => reader_for(&mut self.elements, name),
+        let mut branch = match steps.first()? {
+            Step::Member(name) if name != "extension" => child_for(&mut self.elements, name),
             step => extension_url(step).map(|_| &mut self.extensions)?,
         };
         while let Some(url) = steps.first().and_then(extension_url) {
-            reader = reader_for(&mut reader.children, url);
+            branch = child_for(&mut branch.children, url);
             steps = &steps[1..];
         }
         let rest = Expression::new(Ast::Path { start: None, steps: steps.to_vec() }).ok()?;
-        reader.expressions.push((parameter, rest));
+        branch.expressions.push((parameter, rest));
         Some(())
     }
 }
@@ -106,33 +106,33 @@ fn extension_url(step: &Step) -> Option<&SmolStr> {
     Some(url)
 }
 
-fn reader_for<'a>(readers: &'a mut Vec<(SmolStr, Reader)>, name: &SmolStr) -> &'a mut Reader {
-    let place = readers.iter().position(|(known, _)| known == name).unwrap_or_else(|| {
-        readers.push((name.clone(), Reader::default()));
-        readers.len() - 1
+fn child_for<'a>(children: &'a mut Vec<(SmolStr, ExtractionNode)>, name: &SmolStr) -> &'a mut ExtractionNode {
+    let place = children.iter().position(|(known, _)| known == name).unwrap_or_else(|| {
+        children.push((name.clone(), ExtractionNode::default()));
+        children.len() - 1
     });
-    &mut readers[place].1
+    &mut children[place].1
 }
 
-struct Walk<'a> {
+struct TermCollector<'a> {
     extension: Type,
     resource: &'a Json,
     zone: &'a TimeZone,
     terms: &'a mut Vec<Arc<Term>>,
 }
 
-impl<'a> Walk<'a> {
-    fn extension(&mut self, parent: &Reader, extension: &'a Json) {
+impl<'a> TermCollector<'a> {
+    fn extension(&mut self, parent: &ExtractionNode, extension: &'a Json) {
         let url = extension["url"].as_str().unwrap_or_default();
-        let Some((_, reader)) = parent.children.iter().find(|(known, _)| known == url) else { return };
-        self.evaluate(reader, Node::new(self.extension, extension, None));
-        if !reader.children.is_empty() {
-            extension["extension"].items().iter().for_each(|child| self.extension(reader, child));
+        let Some((_, branch)) = parent.children.iter().find(|(known, _)| known == url) else { return };
+        self.evaluate(branch, Node::new(self.extension, extension, None));
+        if !branch.children.is_empty() {
+            extension["extension"].items().iter().for_each(|child| self.extension(branch, child));
         }
     }
 
-    fn evaluate(&mut self, reader: &Reader, node: Node<'a>) {
-        for (parameter, expression) in &reader.expressions {
+    fn evaluate(&mut self, branch: &ExtractionNode, node: Node<'a>) {
+        for (parameter, expression) in &branch.expressions {
             // These expressions are ours, and walk a resource of bounded size once.
             match expression.evaluate_at(node, self.resource, &mut Budget::new(u64::MAX)) {
                 Ok(items) => {

@@ -7,11 +7,11 @@ use foldhash::HashSet;
 use super::criterion::{reference, resource_type, target};
 use super::document::Document;
 use super::evaluate::Evaluation;
-use super::parameter::Parameter;
-use super::query::bad_request;
+use super::page::entry_bytes;
 use crate::fhir::ResourceType;
-use crate::issue::Refusal;
-use crate::text::{did_you_mean, quoted};
+use crate::fhir::search::Parameter;
+use crate::issue::{Message, Refusal, catalogue};
+use crate::limits::{ANSWER_BYTES, INCLUDES_PER_PAGE};
 
 /// One reference, followed one way between two types.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +33,7 @@ impl Include {
         value: &str,
     ) -> Result<Vec<Include>, Refusal> {
         if let Some(other) = modifier.filter(|&modifier| modifier != "iterate") {
-            return Err(bad_request(format!("the only modifier is :iterate, not {}", quoted(other))));
+            return Err(catalogue::search_include_modifier(other).into());
         }
         let include = |parameter, target| Include { parameter, reverse, iterate: modifier.is_some(), target };
         let usual: Vec<&Parameter> = match reverse {
@@ -51,8 +51,9 @@ impl Include {
             [source, code, named] => (reference(resource_type(source)?, code)?, Some(named)),
             _ => {
                 let names: Vec<String> = usual.iter().map(ToString::to_string).collect();
-                let hint = did_you_mean(&format!("{searched}:{value}"), names.iter().map(String::as_str));
-                return Err(bad_request(format!("expected Type:parameter, not {}{hint}", quoted(value))));
+                let hint =
+                    catalogue::suggestion(&format!("{searched}:{value}"), names.iter().map(String::as_str));
+                return Err(catalogue::search_malformed_include(value, hint).into());
             }
         };
         Ok(vec![include(parameter, named.map(|name| target(parameter, name)).transpose()?)])
@@ -78,10 +79,10 @@ impl Include {
         let (name, other) = if *reverse { ("_revinclude", "_include") } else { ("_include", "_revinclude") };
         let turned = Include { parameter, reverse: !reverse, iterate: false, target: None };
         let hint = match turned.applies(searched, true) {
-            true => format!("did you mean {other}={parameter}?"),
-            false => "it needs :iterate and another include that leads to it".into(),
+            true => catalogue::did_you_mean(format_args!("{other}={parameter}")),
+            false => catalogue::search_hint_iterate(),
         };
-        Err(bad_request(format!("{name}={parameter} can bring nothing in this search of {searched}; {hint}")))
+        Err(catalogue::search_useless_include(format_args!("{name}={parameter}"), searched, hint).into())
     }
 
     fn applies(&self, from: ResourceType, is_match: bool) -> bool {
@@ -102,56 +103,86 @@ impl Include {
     }
 }
 
-/// The resources that some matches bring with them, each once.
-pub struct Closure<'a> {
+#[derive(Clone, Copy)]
+pub struct PageLimits {
+    includes: usize,
+    /// Of matches and included resources together.
+    bytes: usize,
+}
+
+impl PageLimits {
+    pub const PAGE: PageLimits = PageLimits { includes: INCLUDES_PER_PAGE, bytes: ANSWER_BYTES };
+    pub const NONE: PageLimits = PageLimits { includes: usize::MAX, bytes: usize::MAX };
+}
+
+/// Gathers the matches of a page and the resources that they include, each once.
+pub struct PageContents<'a> {
     evaluation: &'a Evaluation<'a>,
     includes: &'a [Include],
+    limits: PageLimits,
     matches: HashSet<u32>,
+    /// Matches and included resources.
     reached: HashSet<u32>,
+    /// The size of the entries of all that was reached.
+    bytes: usize,
     /// In the order in which they were reached. Some may have become matches since.
     included: Vec<u32>,
 }
 
-impl<'a> Closure<'a> {
-    pub fn new(evaluation: &'a Evaluation<'a>, includes: &'a [Include]) -> Closure<'a> {
-        Closure {
-            evaluation,
-            includes,
-            matches: HashSet::default(),
-            reached: HashSet::default(),
-            included: vec![],
-        }
+impl<'a> PageContents<'a> {
+    pub fn new(evaluation: &'a Evaluation<'a>, includes: &'a [Include], limits: PageLimits) -> Self {
+        let (matches, reached) = Default::default();
+        PageContents { evaluation, includes, limits, matches, reached, bytes: 0, included: Vec::new() }
     }
 
-    /// Adds a match with all that it brings. If that passes `limit`, it adds nothing and must be the last call.
-    pub fn add(&mut self, slot: u32, limit: usize) -> bool {
+    /// Adds a match with all that it includes. If that passes a limit, it adds nothing and says
+    /// which limit. The page is then full, and no other match may be added.
+    pub fn add_match(&mut self, slot: u32) -> Result<(), Message> {
         let before = self.included.len();
-        self.reached.insert(slot);
+        self.reach(slot);
         self.expand(slot, true);
-        let mut next = before;
-        while let Some(&included) = self.included.get(next) {
-            if self.reached.len() - self.matches.len() - 1 > limit {
-                self.included.truncate(before);
-                return false;
-            }
+        for next in before.. {
+            self.check_limits().inspect_err(|_| self.included.truncate(before))?;
+            let Some(&included) = self.included.get(next) else { break };
             self.expand(included, false);
-            next += 1;
         }
         self.matches.insert(slot);
-        true
+        Ok(())
     }
 
-    pub fn documents(self) -> Vec<Arc<Document>> {
+    pub fn included(self) -> Vec<Arc<Document>> {
         let included = self.included.iter().filter(|slot| !self.matches.contains(slot));
         included.filter_map(|&slot| self.evaluation.index.document(slot).cloned()).collect()
     }
 
+    fn check_limits(&self) -> Result<(), Message> {
+        // The match that is being added was reached, but is not yet among the matches.
+        if self.reached.len().saturating_sub(self.matches.len() + 1) > self.limits.includes {
+            Err(catalogue::search_too_many_includes(self.limits.includes))
+        } else if self.bytes > self.limits.bytes {
+            Err(catalogue::search_includes_too_large(self.limits.bytes))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Returns whether the resource is new to the page.
+    fn reach(&mut self, slot: u32) -> bool {
+        let is_new = self.reached.insert(slot);
+        if is_new && let Some(document) = self.evaluation.index.document(slot) {
+            self.bytes += entry_bytes(document);
+        }
+        is_new
+    }
+
     fn expand(&mut self, slot: u32, is_match: bool) {
-        let type_of = |slot| self.evaluation.seen(slot).map(|document| document.record.key.resource_type);
+        let evaluation = self.evaluation;
+        let type_of =
+            |slot| evaluation.visible_document(slot).map(|document| document.record.key.resource_type);
         let Some(from) = type_of(slot) else { return };
         for include in self.includes.iter().filter(|include| include.applies(from, is_match)) {
-            for other in self.evaluation.index.column(include.parameter).linked(slot, include.reverse) {
-                if type_of(other).is_some_and(|to| include.leads_to(to)) && self.reached.insert(other) {
+            for other in evaluation.index.column(include.parameter).linked(slot, include.reverse) {
+                if type_of(other).is_some_and(|to| include.leads_to(to)) && self.reach(other) {
                     self.included.push(other);
                 }
             }

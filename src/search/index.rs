@@ -1,8 +1,9 @@
 //! The index: for each term, the rows that have it.
 //!
-//! A resource is a row, called its slot. So is a resource that is only referred to, which lets
-//! references be pairs of numbers whatever the order of writes. Each indicator, equipment and
-//! residential entry is a row too, in a numbering of its own, so that criteria meet on one entry.
+//! Each resource has a row number, called its slot. A resource that is referred to but not stored
+//! has a slot too, so a reference is a pair of numbers whatever the order of writes. Each entry of
+//! a group (one repetition of an extension) has a row in a separate numbering, so that several
+//! criteria can be required to hold on the same entry.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,11 +12,11 @@ use foldhash::HashMap;
 use roaring::RoaringBitmap;
 
 use super::document::Document;
-use super::near::Communes;
-use super::parameter::Parameter;
 use super::rows::Rows;
 use super::term::{Term, Value};
+use crate::fhir::search::Parameter;
 use crate::fhir::{Id, Key, ResourceType};
+use crate::ror::commune::Communes;
 
 pub struct Index {
     pub(super) communes: Communes,

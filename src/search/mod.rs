@@ -8,16 +8,13 @@ mod bind;
 mod condition;
 mod criterion;
 mod document;
-mod escape;
 mod evaluate;
 mod extract;
-mod filter;
 mod include;
 mod index;
 mod near;
 mod order;
 mod page;
-mod parameter;
 mod predicate;
 mod query;
 mod rows;
@@ -26,25 +23,29 @@ mod term;
 mod tests;
 mod unit;
 
+pub use crate::fhir::search::Parameter;
+pub use crate::ror::commune::Communes;
 pub use document::Document;
-pub use escape::split;
-pub use filter::Filter;
 pub use index::Index;
-pub use near::Communes;
 pub use page::Page;
-pub use parameter::{Group, Kind, Parameter};
-pub use query::{CONTROLS, Handling, Lookup, Options, Query};
-pub use unit::{UCUM, is_ucum};
+pub use query::{Handling, Lookup, Options, Query, read_query};
+
+// TRANSITIONAL
+#[allow(non_snake_case, non_upper_case_globals)]
+pub mod Group {
+    pub const Capacity: &str = "capacity";
+    pub const Equipment: &str = "equipment";
+    pub const Residential: &str = "residential";
+}
 
 use std::sync::Arc;
 
 use self::evaluate::Evaluation;
-use self::include::Closure;
+use self::include::{PageContents, PageLimits};
 use self::order::Order;
 use crate::fhir::ResourceType;
-use crate::issue::{Cause, Refusal};
+use crate::issue::Refusal;
 use crate::json::Json;
-use crate::limits::INCLUDES_PER_PAGE;
 
 impl Index {
     pub fn search(&self, query: &Query, scope: &dyn Scope) -> Result<Page, Refusal> {
@@ -59,13 +60,14 @@ impl Index {
         // One more than fits tells whether there is a next page.
         let slots = if query.count == 0 { Vec::new() } else { order.first(&all, query.count + 1) };
 
-        let mut closure = Closure::new(&evaluation, &query.includes);
-        let taken = slots.iter().take(query.count).take_while(|&&slot| closure.add(slot, INCLUDES_PER_PAGE));
-        let taken: Vec<u32> = taken.copied().collect();
-        if taken.is_empty() && !slots.is_empty() {
-            let message =
-                format!("One match brings more than the limit of {INCLUDES_PER_PAGE} included resources");
-            return Err(Refusal::new(Cause::TooCostly, message));
+        let mut contents = PageContents::new(&evaluation, &query.includes, PageLimits::PAGE);
+        let mut taken = Vec::new();
+        for &slot in slots.iter().take(query.count) {
+            match contents.add_match(slot) {
+                Ok(()) => taken.push(slot),
+                Err(excess) if taken.is_empty() => return Err(excess.into()),
+                Err(_) => break,
+            }
         }
         Ok(Page {
             total: all.len(),
@@ -74,7 +76,7 @@ impl Index {
                 .filter(|_| taken.len() < slots.len())
                 .and_then(|&last| order.cursor_after(last)),
             matches: self.documents(taken),
-            included: closure.documents(),
+            included: contents.included(),
             centres,
         })
     }
@@ -94,11 +96,11 @@ impl Index {
         scope: &dyn Scope,
     ) -> Result<Vec<Arc<Document>>, Refusal> {
         let evaluation = Evaluation::new(self, query, scope)?;
-        let mut closure = Closure::new(&evaluation, &query.includes);
+        let mut contents = PageContents::new(&evaluation, &query.includes, PageLimits::NONE);
         for slot in documents.iter().filter_map(|document| self.slot(&document.record.key)) {
-            closure.add(slot, usize::MAX);
+            contents.add_match(slot)?;
         }
-        Ok(closure.documents())
+        Ok(contents.included())
     }
 
     fn documents(&self, slots: Vec<u32>) -> Vec<Arc<Document>> {
@@ -106,7 +108,7 @@ impl Index {
     }
 }
 
-/// What one client may learn. It holds at every hop of a search.
+/// What one client may see. It applies to matches, to each step of a chain, and to includes.
 pub trait Scope {
     /// Whether [`Scope::sees`] can be false for this type. If not, it is never asked.
     fn hides(&self, resource_type: ResourceType) -> bool;

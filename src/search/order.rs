@@ -14,11 +14,11 @@ use super::criterion::reference;
 use super::document::values;
 use super::evaluate::Evaluation;
 use super::near::Point;
-use super::parameter::{Kind, Parameter};
-use super::query::{Query, bad_request};
-use super::term::{Real, Value};
+use super::query::Query;
+use super::term::{OrderedFloat, Value};
+use crate::fhir::search::{Kind, Parameter};
 use crate::fhir::{Id, ResourceType};
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 
 const SORT_KEYS: usize = 4;
@@ -35,14 +35,14 @@ pub struct SortKey {
 
 #[derive(Clone, Debug)]
 pub struct Cursor {
-    ranks: Vec<Option<Rank<'static>>>,
+    ranks: Vec<Option<SortValue<'static>>>,
     id: Id,
 }
 
 /// A value as it is sorted.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Rank<'a> {
-    Number(Real),
+enum SortValue<'a> {
+    Number(OrderedFloat),
     Text(Cow<'a, str>),
 }
 
@@ -86,8 +86,8 @@ impl<'a> Order<'a> {
 
     pub fn cursor_after(&self, slot: u32) -> Option<Cursor> {
         let owned = |rank| match rank {
-            Rank::Number(number) => Rank::Number(number),
-            Rank::Text(text) => Rank::Text(Cow::Owned(Cow::into_owned(text))),
+            SortValue::Number(number) => SortValue::Number(number),
+            SortValue::Text(text) => SortValue::Text(Cow::Owned(Cow::into_owned(text))),
         };
         Some(Cursor {
             ranks: self.ranks(slot).into_iter().map(|rank| rank.map(owned)).collect(),
@@ -96,7 +96,7 @@ impl<'a> Order<'a> {
     }
 
     /// What has no value comes last in either direction, and the id settles ties.
-    fn compare(&self, a: (&[Option<Rank>], &Id), b: (&[Option<Rank>], &Id)) -> Ordering {
+    fn compare(&self, a: (&[Option<SortValue>], &Id), b: (&[Option<SortValue>], &Id)) -> Ordering {
         let mut orders = self.query.sort.iter().zip(a.0.iter().zip(b.0)).map(|(key, pair)| match pair {
             (Some(a), Some(b)) if key.descending => b.cmp(a),
             (Some(a), Some(b)) => a.cmp(b),
@@ -105,40 +105,42 @@ impl<'a> Order<'a> {
         orders.find(|order| order.is_ne()).unwrap_or_else(|| a.1.cmp(b.1))
     }
 
-    fn ranks(&self, slot: u32) -> Vec<Option<Rank<'a>>> {
+    fn ranks(&self, slot: u32) -> Vec<Option<SortValue<'a>>> {
         let rank = |key: &SortKey| match key.chain {
             None => self.rank(key, slot),
             Some(chain) => {
                 let met = self.evaluation.targets_met.get(&chain.number);
                 let targets = self.evaluation.index.column(chain).linked(slot, false);
                 let targets = targets.filter(|&target| met.is_none_or(|met| met.contains(target)));
-                key.foremost(targets.filter_map(|target| self.rank(key, target)))
+                key.first_in_order(targets.filter_map(|target| self.rank(key, target)))
             }
         };
         self.query.sort.iter().map(rank).collect()
     }
 
-    fn rank(&self, key: &SortKey, slot: u32) -> Option<Rank<'a>> {
-        let document = self.evaluation.seen(slot)?;
+    fn rank(&self, key: &SortKey, slot: u32) -> Option<SortValue<'a>> {
+        let document = self.evaluation.visible_document(slot)?;
         let of_value = |value| self.rank_value(key, value);
         if key.parameter.is_id() {
-            return Some(Rank::Text(document.record.key.id.as_str().into()));
+            return Some(SortValue::Text(document.record.key.id.as_str().into()));
         }
         match key.parameter.group.and_then(|group| self.evaluation.entries_met.get(&group)) {
-            None => key.foremost(document.values(key.parameter).filter_map(of_value)),
+            None => key.first_in_order(document.values(key.parameter).filter_map(of_value)),
             Some(met) => {
                 let entries = self.evaluation.index.entries(slot).filter(|(row, _)| met.contains(*row));
-                key.foremost(entries.flat_map(|(_, terms)| values(terms, key.parameter)).filter_map(of_value))
+                key.first_in_order(
+                    entries.flat_map(|(_, terms)| values(terms, key.parameter)).filter_map(of_value),
+                )
             }
         }
     }
 
-    fn rank_value(&self, key: &SortKey, value: &'a Value) -> Option<Rank<'a>> {
+    fn rank_value(&self, key: &SortKey, value: &'a Value) -> Option<SortValue<'a>> {
         let text = |text: &'a str| {
             let start = text.char_indices().nth(SORTED_CHARACTERS).map_or(text, |(end, _)| &text[..end]);
-            Rank::Text(start.into())
+            SortValue::Text(start.into())
         };
-        let number = |number: f64| Rank::Number(number.clamp(f64::MIN, f64::MAX).into());
+        let number = |number: f64| SortValue::Number(number.clamp(f64::MIN, f64::MAX).into());
         Some(match value {
             Value::Token { code, .. } => text(code),
             Value::Text { folded, .. } => text(folded),
@@ -158,7 +160,7 @@ impl SortKey {
         let more = value.split(',').map(|written| SortKey::parse(from, written));
         let keys = earlier.iter().copied().map(Ok).chain(more).collect::<Result<Vec<_>, _>>()?;
         if keys.len() > SORT_KEYS {
-            return Err(Refusal::new(Cause::TooCostly, format!("the limit is {SORT_KEYS} keys")));
+            return Err(catalogue::search_too_many_sort_keys(SORT_KEYS).into());
         }
         Ok(keys)
     }
@@ -175,14 +177,18 @@ impl SortKey {
                 let chain = reference(from, head)?;
                 match chain.targets[..] {
                     [target] if !code.contains('.') => (Some(chain), target, code),
-                    _ => return Err(bad_request("a key may follow one reference, to one type of resource")),
+                    _ => return Err(catalogue::search_sort_chain_unsupported().into()),
                 }
             }
         };
-        Ok(SortKey { chain, parameter: Parameter::named(on, code)?.holder(), descending: name != written })
+        Ok(SortKey {
+            chain,
+            parameter: Parameter::named(on, code)?.indexed_as(),
+            descending: name != written,
+        })
     }
 
-    fn foremost<'a>(&self, ranks: impl Iterator<Item = Rank<'a>>) -> Option<Rank<'a>> {
+    fn first_in_order<'a>(&self, ranks: impl Iterator<Item = SortValue<'a>>) -> Option<SortValue<'a>> {
         if self.descending { ranks.max() } else { ranks.min() }
     }
 }
@@ -193,8 +199,8 @@ impl Cursor {
         let (id, ranks) = json.items().split_last()?;
         let ranks = ranks.iter().map(|rank| match rank {
             Json::Null => Some(None),
-            Json::String(text) => Some(Some(Rank::Text(text.to_string().into()))),
-            other => other.as_f64().map(|number| Some(Rank::Number(number.into()))),
+            Json::String(text) => Some(Some(SortValue::Text(text.to_string().into()))),
+            other => other.as_f64().map(|number| Some(SortValue::Number(number.into()))),
         });
         Some(Cursor { ranks: ranks.collect::<Option<_>>()?, id: Id::parse(id.as_str()?)? })
     }
@@ -205,7 +211,7 @@ impl Cursor {
             |key: &SortKey| matches!(key.parameter.kind, Kind::Token | Kind::String | Kind::Reference);
         self.ranks.len() == keys.len()
             && self.ranks.iter().zip(keys).all(|(rank, key)| {
-                rank.as_ref().is_none_or(|rank| matches!(rank, Rank::Text(_)) == is_text(key))
+                rank.as_ref().is_none_or(|rank| matches!(rank, SortValue::Text(_)) == is_text(key))
             })
     }
 }
@@ -214,9 +220,9 @@ impl fmt::Display for Cursor {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let ranks = self.ranks.iter().map(|rank| match rank {
             None => Json::Null,
-            Some(Rank::Text(text)) => text.as_ref().into(),
+            Some(SortValue::Text(text)) => text.as_ref().into(),
             // Rust prints the shortest digits that read back as the same number.
-            Some(Rank::Number(number)) => Json::Number(format!("{:e}", number.0).into()),
+            Some(SortValue::Number(number)) => Json::Number(format!("{:e}", number.0).into()),
         });
         let json: Json = ranks.chain([self.id.as_str().into()]).collect();
         formatter.write_str(&URL_SAFE_NO_PAD.encode(json.to_bytes()))

@@ -1,4 +1,4 @@
-//! One page of a search, and its Bundle. It is written after the index has been let go.
+//! One page of a search, and its Bundle. The Bundle is written without the index's lock.
 
 use std::sync::Arc;
 
@@ -8,12 +8,12 @@ use super::Scope;
 use super::document::Document;
 use super::near::Point;
 use super::order::Cursor;
-use super::parameter::Parameter;
 use super::query::Query;
 use super::term::Value;
-use super::unit::UCUM;
+use crate::fhir::search::Parameter;
+use crate::fhir::search::UCUM;
 use crate::fhir::{Type, operation_outcome};
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Language, Refusal, catalogue};
 use crate::json::Json;
 use crate::store::Body;
 
@@ -36,17 +36,21 @@ pub struct Page {
 
 impl Page {
     /// The `searchset`. Stored bytes are copied into it, and parsed only to take something out.
-    pub fn to_bundle(&self, base_url: &str, query: &Query, scope: &dyn Scope) -> Result<Vec<u8>, Refusal> {
+    pub fn to_bundle(
+        &self,
+        base_url: &str,
+        query: &Query,
+        scope: &dyn Scope,
+        language: Language,
+    ) -> Result<Vec<u8>, Refusal> {
         let link = |relation: &str, cursor: Option<&Cursor>| {
             Json::from([("relation", relation.into()), ("url", url(base_url, query, cursor).into())])
         };
         let next = self.next.as_ref().map(|cursor| link("next", Some(cursor)));
         let links: Json = [link("self", query.cursor.as_ref())].into_iter().chain(next).collect();
         // Allocated once, since growing a large page would hold it twice.
-        let bodies =
-            self.matches.iter().chain(&self.included).filter_map(|document| document.record.body.as_ref());
-        let entry_bytes = |body: &Body| body.json_bytes().unwrap_or(0) + base_url.len() + 400;
-        let mut output = Vec::with_capacity(4096 + bodies.map(entry_bytes).sum::<usize>());
+        let bytes: usize = self.matches.iter().chain(&self.included).map(|found| entry_bytes(found)).sum();
+        let mut output = Vec::with_capacity(4096 + bytes);
         let head = format!(r#"{{"resourceType":"Bundle","type":"searchset","total":{},"link":"#, self.total);
         output.extend_from_slice(head.as_bytes());
         links.write(&mut output);
@@ -69,7 +73,7 @@ impl Page {
             output.extend_from_slice(std::mem::replace(&mut separator, b","));
             Json::from([
                 ("fullUrl", format!("urn:uuid:{}", uuid::Uuid::new_v4()).into()),
-                ("resource", operation_outcome(query.ignored(), Default::default())),
+                ("resource", operation_outcome(query.ignored(), language)),
                 ("search", Json::from([("mode", "outcome".into())])),
             ])
             .write(&mut output);
@@ -100,6 +104,12 @@ impl Page {
     }
 }
 
+/// About how much a resource adds to a Bundle, with its `fullUrl` and `search`.
+pub fn entry_bytes(document: &Document) -> usize {
+    const AROUND_THE_RESOURCE: usize = 512;
+    AROUND_THE_RESOURCE + document.record.body.as_ref().and_then(Body::json_bytes).unwrap_or(0)
+}
+
 fn url(base_url: &str, query: &Query, cursor: Option<&Cursor>) -> String {
     let encoded = |text| utf8_percent_encode(text, ESCAPED);
     let pairs = query.pairs.iter().map(|(name, value)| format!("{}={}", encoded(name), encoded(value)));
@@ -115,9 +125,9 @@ fn write_resource(
     output: &mut Vec<u8>,
 ) -> Result<(), Refusal> {
     let key = &document.record.key;
-    let unreadable =
-        |reason: String| Refusal::new(Cause::Internal, format!("{key} cannot be read: {reason}"));
-    let body = document.record.body.as_ref().ok_or_else(|| unreadable("it was deleted".into()))?;
+    let unreadable = |reason: String| catalogue::internal_error(format_args!("{key}: {reason}"));
+    // The index holds no deletions.
+    let Some(body) = &document.record.body else { return Ok(()) };
     let start = output.len();
     body.decompress_into(output).map_err(|error| unreadable(error.to_string()))?;
     if elements.is_some() || scope.redacts(key.resource_type) {

@@ -6,15 +6,17 @@ use jiff::Timestamp;
 use rust_decimal::Decimal;
 use smol_str::{SmolStr, StrExt};
 
-use super::document::Identifier;
-use super::escape::{split, unescape};
-use super::near::{Point, is_insee_code, latitude_span};
-use super::parameter::{Kind, Parameter};
+use super::near::{Point, latitude_span};
 use super::query::Options;
-use super::term::{Period, Real, System, Value};
+use super::term::{OrderedFloat, Period, System, Value};
 use super::unit::Unit;
 use crate::fhir::date::DateTime;
+use crate::fhir::search::Identifier;
+use crate::fhir::search::{Kind, Parameter};
+use crate::fhir::search::{split, unescape};
 use crate::fhir::{Id, Key, ResourceType};
+use crate::issue::{Message, catalogue};
+use crate::ror::commune::is_insee_code;
 use crate::text::fold;
 
 const DEFAULT_RADIUS_KM: f64 = 10.0;
@@ -75,9 +77,9 @@ pub struct Number {
     unit: Option<Unit>,
 }
 
-/// How a criterion's modifier, or the operator of a `_filter`, has its values read.
+/// How to read a criterion's values, as its modifier or its `_filter` operator says.
 #[derive(Clone, Copy, Default)]
-pub struct Reading {
+pub struct ValueSyntax {
     pub comparison: Option<Comparison>,
     pub prefix: Option<Prefix>,
     pub of_type: bool,
@@ -85,50 +87,55 @@ pub struct Reading {
 }
 
 impl Predicate {
-    /// Adds what one value, between commas, stands for. The error says what was expected.
+    /// Adds what one value, between commas, stands for.
     pub fn parse(
         parameter: &Parameter,
-        reading: Reading,
+        syntax: ValueSyntax,
         text: &str,
         options: &Options,
         predicates: &mut Vec<Predicate>,
-    ) -> Result<(), &'static str> {
-        let prefixed = || match (reading.prefix, text.split_at_checked(2)) {
+    ) -> Result<(), Message> {
+        let prefixed = || match (syntax.prefix, text.split_at_checked(2)) {
             (Some(prefix), _) => (prefix, text),
             (None, Some((head, rest))) => Prefix::parse(head).map_or((Prefix::Eq, text), |head| (head, rest)),
             (None, None) => (Prefix::Eq, text),
         };
         predicates.push(match parameter.kind {
             Kind::Token if parameter.is_id() => {
-                let id = Id::parse(text).ok_or("an id of at most 64 letters, digits, - and .")?;
+                let id = Id::parse(text).ok_or_else(|| catalogue::search_invalid_id(text))?;
                 Predicate::Key(Key { resource_type: parameter.resource_type, id })
             }
-            Kind::Token => Predicate::Token(Token::parse(parameter, reading.of_type, text)?),
-            Kind::String => match reading.comparison.unwrap_or(Comparison::Starts) {
+            Kind::Token => Predicate::Token(Token::parse(parameter, syntax.of_type, text)?),
+            Kind::String => match syntax.comparison.unwrap_or(Comparison::Starts) {
                 Comparison::Exact => Predicate::Text(Comparison::Exact, unescape(text).into()),
                 comparison => Predicate::Text(comparison, fold(&unescape(text))),
             },
             Kind::Date => {
-                let (prefix, text) = prefixed();
-                let date =
-                    DateTime::parse(text).ok_or("a date such as ge2026-01-31 or 2026-01-31T14:30:00Z")?;
+                let (prefix, rest) = prefixed();
+                let date = DateTime::parse(rest).ok_or_else(|| catalogue::search_invalid_date(text))?;
                 let period = Period::of(&date, options.zone);
                 Predicate::Date(prefix, if prefix == Prefix::Ap { widened(period) } else { period })
             }
             Kind::Number => {
-                let (prefix, text) = prefixed();
-                Predicate::Number(prefix, Number::parse(text, None).ok_or("a number such as 3 or gt0")?)
+                let (prefix, rest) = prefixed();
+                Predicate::Number(
+                    prefix,
+                    Number::parse(rest, None).ok_or_else(|| catalogue::search_invalid_number(text))?,
+                )
             }
             Kind::Quantity => {
-                let (prefix, text) = prefixed();
-                let expected = "a quantity such as ge200 or ge200|http://unitsofmeasure.org|kg";
-                Predicate::Number(prefix, quantity(parameter, text).ok_or(expected)?)
+                let (prefix, rest) = prefixed();
+
+                Predicate::Number(
+                    prefix,
+                    quantity(parameter, rest).ok_or_else(|| catalogue::search_invalid_quantity(text))?,
+                )
             }
             Kind::Special if parameter.expression.is_some() => {
-                near(text).ok_or("latitude|longitude|distance|km, such as 47.21|-1.55|15|km")?
+                near(text).ok_or_else(|| catalogue::search_invalid_position(text))?
             }
-            Kind::Special => near_commune(text).ok_or("INSEE code|distance|km, such as 44109|15|km")?,
-            Kind::Reference => return reference(parameter, reading, &unescape(text), options, predicates),
+            Kind::Special => near_commune(text).ok_or_else(|| catalogue::search_invalid_commune(text))?,
+            Kind::Reference => return reference(parameter, syntax, &unescape(text), options, predicates),
         });
         Ok(())
     }
@@ -182,8 +189,8 @@ impl Predicate {
                 Value::Date(Period { end: wanted.start, start: i64::MIN })
             }
             Predicate::Near(centre, radius) => Value::Position(Point {
-                latitude: Real(centre.latitude.0 - latitude_span(*radius)),
-                longitude: Real(f64::MIN),
+                latitude: OrderedFloat(centre.latitude.0 - latitude_span(*radius)),
+                longitude: OrderedFloat(f64::MIN),
             }),
             _ => return None,
         })
@@ -224,7 +231,7 @@ impl Token {
         !self.code.is_empty() && self.of_type.is_none()
     }
 
-    fn parse(parameter: &Parameter, of_type: bool, text: &str) -> Result<Token, &'static str> {
+    fn parse(parameter: &Parameter, of_type: bool, text: &str) -> Result<Token, Message> {
         let mut parts = split(text, '|').map(unescape);
         let mut token = match (of_type, [parts.next(), parts.next(), parts.next(), parts.next()]) {
             (false, [Some(code), None, ..]) => Token::code(&code),
@@ -236,8 +243,8 @@ impl Token {
             {
                 Token { of_type: Some((system.into(), code.into())), ..Token::code(&value) }
             }
-            (false, _) => return Err("a code, or system|code"),
-            (true, _) => return Err("type system|type code|value"),
+            (false, _) => return Err(catalogue::search_invalid_token(text)),
+            (true, _) => return Err(catalogue::search_invalid_typed_identifier(text)),
         };
         if !parameter.is_identifier() {
             token.code = token.code.to_ascii_uppercase_smolstr();
@@ -351,12 +358,12 @@ fn radius<'a>(mut parts: impl Iterator<Item = &'a str>) -> Option<f64> {
 
 fn reference(
     parameter: &Parameter,
-    reading: Reading,
+    syntax: ValueSyntax,
     text: &str,
     options: &Options,
     predicates: &mut Vec<Predicate>,
-) -> Result<(), &'static str> {
-    let mut targets = parameter.targets.iter().filter(|&&target| reading.target.is_none_or(|t| t == target));
+) -> Result<(), Message> {
+    let mut targets = parameter.targets.iter().filter(|&&target| syntax.target.is_none_or(|t| t == target));
     let local = text.strip_prefix(options.base_url).and_then(|path| path.strip_prefix('/')).unwrap_or(text);
     if let Some(id) = Id::parse(text) {
         predicates
@@ -366,7 +373,7 @@ fn reference(
     let key = Key::parse(local).filter(|key| targets.any(|&target| target == key.resource_type));
     let url = text.contains(':').then(|| Predicate::Token(Token::code(text)));
     if key.is_none() && url.is_none() {
-        return Err("an id, Type/id with a type that it can refer to, or a URL");
+        return Err(catalogue::search_invalid_reference(text));
     }
     predicates.extend(key.map(Predicate::Key).into_iter().chain(url));
     Ok(())

@@ -1,18 +1,20 @@
-//! A query in the guide's form. Other spellings are translated before, by `ror::spelling`.
+//! Reads a query: its criteria and its result parameters.
 
 use jiff::tz::TimeZone;
 
 use super::bind::bind;
 use super::condition::{Condition, Test};
 use super::criterion::Criterion;
-use super::escape::split;
-use super::filter::Filter;
 use super::include::Include;
 use super::order::{Cursor, SortKey};
 use super::predicate::{Predicate, Token};
+use crate::fhir::search::CONTROLS;
+use crate::fhir::search::Filter;
+use crate::fhir::search::split;
 use crate::fhir::{Key, ResourceType, Type};
-use crate::issue::{Cause, Issue, IssueType, Refusal};
-use crate::text::{did_you_mean, quoted};
+use crate::issue::{Cause, Issue, Message, Refusal, catalogue};
+use crate::profile::Profiles;
+use crate::ror::spelling;
 
 const DEFAULT_COUNT: usize = 200;
 const LARGEST_COUNT: usize = 1_000;
@@ -22,19 +24,21 @@ const CRITERIA: usize = 100;
 const VALUES: usize = 2_000;
 const VALUE_BYTES: usize = 4 * 1024;
 
-/// The parameters that no SearchParameter defines. All but the first two shape the result.
-pub const CONTROLS: [&str; 10] = [
-    "_filter",
-    "_has",
-    "_include",
-    "_revinclude",
-    "_sort",
-    "_count",
-    "_elements",
-    "_summary",
-    "_total",
-    "_cursor",
-];
+/// Reads percent-decoded pairs in any known spelling. There is a warning for each spelling that was
+/// translated, and for each parameter that was left out.
+pub fn read_query(
+    profiles: &Profiles,
+    resource_type: ResourceType,
+    pairs: &[(String, String)],
+    options: &Options,
+) -> Result<(Query, Vec<Issue>), Refusal> {
+    check_size(pairs)?;
+    let is_strict = options.handling == Handling::Strict;
+    let (pairs, mut warnings) = spelling::translate(profiles, resource_type, pairs, is_strict)?;
+    let query = Query::parse(resource_type, pairs, options)?;
+    warnings.extend_from_slice(query.ignored());
+    Ok((query, warnings))
+}
 
 #[derive(Clone, Copy)]
 pub struct Options<'a> {
@@ -78,13 +82,13 @@ pub enum Lookup<'a> {
 }
 
 impl Query {
-    /// `pairs` are percent-decoded.
+    /// Reads percent-decoded pairs in standard syntax.
     pub fn parse(
         resource_type: ResourceType,
         pairs: Vec<(String, String)>,
         options: &Options,
     ) -> Result<Query, Refusal> {
-        Query::check_size(&pairs)?;
+        check_size(&pairs)?;
         let mut query = Query {
             resource_type,
             condition: Condition::All(Vec::new()),
@@ -101,46 +105,28 @@ impl Query {
         for (name, value) in pairs {
             match query
                 .read(&name, &value, options, &mut criteria)
-                .map_err(|r| r.within_uncoded(quoted(&name)))
+                .map_err(|r| r.within(catalogue::in_quotes(&name)))
             {
                 Ok(()) if name == "_cursor" => {}
                 Ok(()) => query.pairs.push((name, value)),
                 // A filter is never dropped whole for one unknown name in it.
                 Err(unknown) if is_lenient && unknown.cause == Cause::Unsupported && name != "_filter" => {
-                    query
-                        .ignored
-                        .push(Issue::warning(IssueType::NotSupported, format!("Left out {unknown}")));
+                    let reasons = unknown.issues.into_iter().map(|issue| issue.message);
+                    query.ignored.extend(reasons.map(catalogue::search_parameter_left_out).map(Issue::from));
                 }
                 Err(refusal) => return Err(refusal),
             }
         }
         if options.criteria_only && criteria.is_empty() {
-            return Err(bad_request("Expected search criteria, such as identifier=…, but there are none"));
+            return Err(catalogue::search_criteria_missing().into());
         }
         let condition = Condition::all(criteria);
         if !matches!(condition, Condition::Test(_)) && condition.tests().count() > CRITERIA {
-            return Err(too_many(CRITERIA, "criteria"));
+            return Err(catalogue::search_too_many_criteria(CRITERIA).into());
         }
         query.condition = bind(condition)?;
         query.check_results()?;
         Ok(query)
-    }
-
-    /// Refuses a query that is too large to be worth reading.
-    pub fn check_size(pairs: &[(String, String)]) -> Result<(), Refusal> {
-        // The cursor that a link to the next page adds must not take a query past a limit.
-        let cursors = usize::from(pairs.iter().any(|(name, _)| name == "_cursor"));
-        if pairs.len() > CRITERIA + cursors {
-            return Err(too_many(CRITERIA, "parameters"));
-        }
-        if pairs.iter().flat_map(|(_, value)| split(value, ',')).nth(VALUES + cursors).is_some() {
-            return Err(too_many(VALUES, "values"));
-        }
-        let mut ordinary = pairs.iter().filter(|(name, _)| name != "_filter");
-        if ordinary.any(|(_, values)| split(values, ',').any(|value| value.len() > VALUE_BYTES)) {
-            return Err(too_many(VALUE_BYTES, "bytes in one value"));
-        }
-        Ok(())
     }
 
     pub fn resource_type(&self) -> ResourceType {
@@ -190,7 +176,7 @@ impl Query {
         } else if !CONTROLS[2..].contains(&head) {
             criteria.push(Criterion { operator: None, value, options }.parse(self.resource_type, name)?);
         } else if options.criteria_only {
-            return Err(bad_request("only criteria are allowed here"));
+            return Err(catalogue::search_criteria_only().into());
         } else if matches!(head, "_include" | "_revinclude") {
             for value in value.split(',') {
                 let includes = Include::parse(self.resource_type, head == "_revinclude", modifier, value)?;
@@ -212,15 +198,12 @@ impl Query {
             Filter::Not(filter) => self.read_filter(filter, options).map(Condition::negated),
             Filter::Test { name, operator, value } => Criterion { operator: Some(operator), value, options }
                 .parse(self.resource_type, name)
-                .map_err(|refusal| refusal.within_uncoded(quoted(name))),
-            Filter::Value(value) => {
-                Err(bad_request(format!("{} needs a parameter and an operator", quoted(value))))
-            }
+                .map_err(|refusal| refusal.within(catalogue::in_quotes(name))),
+            Filter::Value(value) => Err(catalogue::filter_value_alone(value).into()),
         }
     }
 
     fn read_control(&mut self, name: &str, value: &str) -> Result<(), Refusal> {
-        let expected = |what: &str| bad_request(format!("expected {what}, not {}", quoted(value)));
         match (name, value) {
             ("_sort", _) => self.sort = SortKey::parse_more(&self.sort, self.resource_type, value)?,
             ("_elements", _) => {
@@ -229,10 +212,10 @@ impl Query {
                 self.elements.get_or_insert_default().extend(elements);
             }
             _ if self.pairs.iter().any(|(earlier, held)| earlier == name && held != value) => {
-                return Err(bad_request("it is given twice"));
+                return Err(catalogue::search_parameter_repeated().into());
             }
             ("_count", _) if value.is_empty() || !value.bytes().all(|byte| byte.is_ascii_digit()) => {
-                return Err(expected("a whole number"));
+                return Err(catalogue::search_invalid_count(value).into());
             }
             // Zero comes from `_summary=count`, which prevails.
             ("_count", _) if self.count == 0 => {}
@@ -240,25 +223,24 @@ impl Query {
             ("_summary", "count") => self.count = 0,
             ("_summary", "false") | ("_total", "none" | "estimate" | "accurate") => {}
             ("_summary", "true" | "text" | "data") => {
-                return Err(Refusal::new(
-                    Cause::Unsupported,
-                    "only count is supported; _elements selects elements",
-                ));
+                return Err(catalogue::search_unsupported_summary().into());
             }
-            ("_summary", _) => return Err(expected("count or false")),
-            ("_total", _) => return Err(expected("none, estimate or accurate")),
-            ("_cursor", _) => self.cursor = Some(Cursor::parse(value).ok_or_else(foreign_cursor)?),
-            _ => return Err(bad_request("it takes no modifier")),
+            ("_summary", _) => return Err(catalogue::search_invalid_summary(value).into()),
+            ("_total", _) => return Err(catalogue::search_invalid_total(value).into()),
+            ("_cursor", _) => {
+                self.cursor = Some(Cursor::parse(value).ok_or_else(catalogue::search_foreign_cursor)?)
+            }
+            _ => return Err(catalogue::search_modifier_not_allowed().into()),
         }
         Ok(())
     }
 
     fn check_results(&self) -> Result<(), Refusal> {
         if self.cursor.as_ref().is_some_and(|cursor| !cursor.fits(&self.sort)) {
-            return Err(foreign_cursor().within_uncoded("\"_cursor\""));
+            return Err(catalogue::search_foreign_cursor().within(catalogue::in_quotes("_cursor")).into());
         }
         if self.sort.iter().any(SortKey::is_distance) && self.proximity().is_none() {
-            return Err(bad_request("Sorting by distance needs a near or near-insee-code criterion"));
+            return Err(catalogue::search_sort_without_point().into());
         }
         Include::check_reachable(self.resource_type, &self.includes)
     }
@@ -270,19 +252,24 @@ fn element(resource_type: ResourceType, written: &str) -> Result<&'static str, R
     let elements = Type::named(resource_type.name()).map(Type::elements).unwrap_or_default();
     let names = || elements.iter().map(|element| element.name).chain(["resourceType"]);
     names().find(|&known| known == name).ok_or_else(|| {
-        let hint = did_you_mean(name.split('.').next().unwrap_or(name), names());
-        bad_request(format!("{resource_type} has no top-level element {}{hint}", quoted(name)))
+        let hint = catalogue::suggestion(name.split('.').next().unwrap_or(name), names());
+        catalogue::search_unknown_element(resource_type, name, hint).into()
     })
 }
 
-fn foreign_cursor() -> Refusal {
-    bad_request("it does not belong to this query; follow the next link of a page as it is")
-}
-
-fn too_many(limit: usize, what: &str) -> Refusal {
-    Refusal::new(Cause::TooCostly, format!("The query passes the limit of {limit} {what}"))
-}
-
-pub(super) fn bad_request(message: impl Into<String>) -> Refusal {
-    Refusal::new(Cause::BadRequest, message)
+/// Refuses a query that is too large to be worth syntax.
+fn check_size(pairs: &[(String, String)]) -> Result<(), Message> {
+    // The cursor that a link to the next page adds must not take a query past a limit.
+    let cursors = usize::from(pairs.iter().any(|(name, _)| name == "_cursor"));
+    if pairs.len() > CRITERIA + cursors {
+        return Err(catalogue::search_too_many_parameters(CRITERIA));
+    }
+    if pairs.iter().flat_map(|(_, value)| split(value, ',')).nth(VALUES + cursors).is_some() {
+        return Err(catalogue::search_too_many_values(VALUES));
+    }
+    let mut ordinary = pairs.iter().filter(|(name, _)| name != "_filter");
+    if ordinary.any(|(_, values)| split(values, ',').any(|value| value.len() > VALUE_BYTES)) {
+        return Err(catalogue::search_value_too_long(VALUE_BYTES));
+    }
+    Ok(())
 }

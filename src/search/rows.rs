@@ -59,12 +59,12 @@ impl Rows {
 
 /// Gathers rows that come in any order, which a roaring bitmap is slow at.
 #[derive(Default)]
-pub struct Union {
+pub struct RowCollector {
     bits: Vec<u8>,
     large: RoaringBitmap,
 }
 
-impl Union {
+impl RowCollector {
     pub fn insert(&mut self, row: u32) {
         let byte = row as usize / 8;
         if byte >= self.bits.len() {

@@ -9,10 +9,10 @@ use jiff::tz::TimeZone;
 use smol_str::{SmolStr, StrExt};
 
 use super::near::Point;
-use super::parameter::{Kind, Parameter};
 use super::unit::Unit;
 use crate::fhir::Key;
 use crate::fhir::date::DateTime;
+use crate::fhir::search::{Kind, Parameter};
 use crate::json::Json;
 use crate::text::fold;
 
@@ -36,7 +36,7 @@ pub enum Value {
         written: Box<str>,
     },
     Number {
-        value: Real,
+        value: OrderedFloat,
         unit: Option<Box<Unit>>,
     },
     Date(Period),
@@ -62,7 +62,7 @@ pub struct Period {
 
 /// A number with a total order.
 #[derive(Clone, Copy, Debug)]
-pub struct Real(pub f64);
+pub struct OrderedFloat(pub f64);
 
 impl Term {
     /// Adds the terms of one node that the parameter's expression gave.
@@ -80,7 +80,8 @@ impl Term {
                 (Json::Bool(truth), _) => add(Some(code(if *truth { "true" } else { "false" }, None))),
                 (Json::String(text), _) => add(Some(code(text, parameter.system.map(SmolStr::new_static)))),
                 (_, Some(codings)) => {
-                    // A sender's own code beside the ROR's must not make a count mean something else.
+                    // Where an entry has a code of the parameter's system, ignore the sender's local
+                    // codes beside it: a local `02` must not pass for that system's `02`.
                     let is_bound = |item: &Json| {
                         parameter.group.is_some() && item["system"].as_str() == parameter.system
                     };
@@ -124,7 +125,7 @@ fn coding(coding: &Json) -> Option<Value> {
     Some(code(coding["code"].as_str()?, string(&coding["system"])))
 }
 
-/// The NOS code systems ignore letter case.
+/// Codes are compared without regard to case.
 fn code(code: &str, url: Option<SmolStr>) -> Value {
     token(code.to_ascii_uppercase_smolstr(), System { url, ..System::default() })
 }
@@ -176,16 +177,16 @@ impl Period {
 }
 
 thread_local! {
-    static TERMS: RefCell<Recent<Term>> = RefCell::new(Recent::new(1 << 13));
-    static SYSTEMS: RefCell<Recent<System>> = RefCell::new(Recent::new(1 << 12));
+    static TERMS: RefCell<RecentValues<Term>> = RefCell::new(RecentValues::new(1 << 13));
+    static SYSTEMS: RefCell<RecentValues<System>> = RefCell::new(RecentValues::new(1 << 12));
 }
 
 /// Lets equal values share one allocation. Unlike an interner it needs no lock and never grows.
-struct Recent<T>(Vec<Option<Arc<T>>>);
+struct RecentValues<T>(Vec<Option<Arc<T>>>);
 
-impl<T: Hash + Eq> Recent<T> {
-    fn new(size: usize) -> Recent<T> {
-        Recent(vec![None; size])
+impl<T: Hash + Eq> RecentValues<T> {
+    fn new(size: usize) -> RecentValues<T> {
+        RecentValues(vec![None; size])
     }
 
     fn share(&mut self, value: T) -> Arc<T> {
@@ -197,34 +198,34 @@ impl<T: Hash + Eq> Recent<T> {
     }
 }
 
-impl From<f64> for Real {
-    fn from(value: f64) -> Real {
+impl From<f64> for OrderedFloat {
+    fn from(value: f64) -> OrderedFloat {
         // Adding zero turns -0 into 0.
-        Real(value + 0.0)
+        OrderedFloat(value + 0.0)
     }
 }
 
-impl Ord for Real {
-    fn cmp(&self, other: &Real) -> Ordering {
+impl Ord for OrderedFloat {
+    fn cmp(&self, other: &OrderedFloat) -> Ordering {
         self.0.total_cmp(&other.0)
     }
 }
 
-impl PartialOrd for Real {
-    fn partial_cmp(&self, other: &Real) -> Option<Ordering> {
+impl PartialOrd for OrderedFloat {
+    fn partial_cmp(&self, other: &OrderedFloat) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Real {
-    fn eq(&self, other: &Real) -> bool {
+impl PartialEq for OrderedFloat {
+    fn eq(&self, other: &OrderedFloat) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Real {}
+impl Eq for OrderedFloat {}
 
-impl Hash for Real {
+impl Hash for OrderedFloat {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         self.0.to_bits().hash(hasher);
     }

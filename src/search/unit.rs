@@ -1,8 +1,9 @@
-//! Units of quantities, and conversion between those that the ROR's data uses.
+//! Units of quantities, and conversion between the usual ones.
 
 use smol_str::SmolStr;
 
-pub const UCUM: &str = "http://unitsofmeasure.org";
+use crate::fhir::search::UCUM;
+use crate::ror::spelling::is_ucum;
 
 /// Code, dimension, and size in the dimension's base unit, as UCUM defines them.
 const CONVERTIBLE: [(&str, Dimension, f64); 12] = [
@@ -31,12 +32,6 @@ enum Dimension {
 pub struct Unit {
     system: Option<SmolStr>,
     code: SmolStr,
-}
-
-/// Whether this is one of the names that UCUM goes by in the ROR's data.
-pub fn is_ucum(system: &str) -> bool {
-    let system = system.trim_end_matches('/');
-    matches!(system, UCUM | "https://unitsofmeasure.org") || system.ends_with("/TRE-R247-UcumUniteMesure")
 }
 
 impl Unit {

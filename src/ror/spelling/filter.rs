@@ -1,13 +1,13 @@
 //! Spellings inside `_filter`.
 
 use super::{Origin, Speller};
-use crate::issue::Refusal;
-use crate::search::{Filter, Kind, Parameter, split};
+use crate::fhir::search::{Filter, Kind, Parameter, split};
+use crate::issue::{Message, catalogue};
 
 const POSTCODE_DIGITS: usize = 5;
 
 impl Speller<'_> {
-    pub(super) fn filter(&mut self, written: &str) -> Result<String, Refusal> {
+    pub(super) fn filter(&mut self, written: &str) -> Result<String, Message> {
         let text = self.with_plus_in_zones(written);
         let parsed = Filter::parse(&text)?;
         let completed = self.without_bare_values(parsed.clone());
@@ -28,10 +28,7 @@ impl Speller<'_> {
                     if let (Filter::Value(value), Some(last)) = (&operand, kept.last_mut())
                         && add_alternative(last, value)
                     {
-                        self.add_note(
-                            Origin::Guide,
-                            "A value alone after or repeats the test before it".into(),
-                        );
+                        self.add_note(catalogue::filter_test_repeated());
                     } else {
                         kept.push(self.without_bare_values(operand));
                     }
@@ -72,10 +69,7 @@ impl Speller<'_> {
                         && !(own.is_empty() || others.is_empty() || own == others)
                 };
                 if let Some((twice, _)) = one.iter().find(is_ambiguous) {
-                    self.mistake = Some(format!(
-                        "parentheses cannot give each {} criteria of its own; search once for each",
-                        twice.code
-                    ));
+                    self.mistake = Some(catalogue::filter_ambiguous_entries(twice.code));
                 }
             }
         }
@@ -115,7 +109,7 @@ impl Speller<'_> {
         let is_short =
             |code: &str| code.len() < POSTCODE_DIGITS && code.bytes().all(|byte| byte.is_ascii_digit());
         if is_postcode && matches!(operator, "eq" | "ne") && split(&value, ',').any(is_short) {
-            self.add_note(Origin::Guide, "A postcode of fewer than five digits is the start of one".into());
+            self.add_note(catalogue::filter_short_postcode());
             let starts = test(&name.text, "sw", &value);
             return if operator == "eq" { starts } else { Filter::Not(Box::new(starts)) };
         }

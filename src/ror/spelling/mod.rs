@@ -2,26 +2,28 @@
 
 mod filter;
 mod name;
-#[cfg(test)]
-mod tests;
 mod value;
 
 use crate::fhir::ResourceType;
-use crate::issue::{Cause, Issue, IssueType, Refusal};
+use crate::fhir::search::{CONTROLS, Kind, Parameter};
+use crate::issue::{Cause, Issue, Message, Refusal, catalogue};
 use crate::profile::Profiles;
-use crate::search::{CONTROLS, Handling, Kind, Options, Parameter, Query};
-use crate::text::quoted;
+
+pub use value::is_ucum;
+// TRANSITIONAL
+pub use crate::search::read_query;
 
 const PARENTS: &str = "Organization:partof";
 
-/// Reads percent-decoded pairs. There is a warning for each spelling and each parameter left out.
-pub fn read_query(
+type Pairs = Vec<(String, String)>;
+
+/// Rewrites percent-decoded pairs, with a warning for each spelling. `is_strict` refuses the draft's.
+pub fn translate(
     profiles: &Profiles,
     resource_type: ResourceType,
     pairs: &[(String, String)],
-    options: &Options,
-) -> Result<(Query, Vec<Issue>), Refusal> {
-    Query::check_size(pairs)?;
+    is_strict: bool,
+) -> Result<(Pairs, Vec<Issue>), Refusal> {
     let mut speller = Speller {
         profiles,
         searched: resource_type,
@@ -32,23 +34,18 @@ pub fn read_query(
         mistake: None,
     };
     for (name, value) in pairs {
-        speller.pair(name, value).map_err(|refusal| refusal.within_uncoded(quoted(name)))?;
-        if let Some(mistake) = speller.mistake {
-            return Err(Refusal::new(Cause::BadRequest, mistake).within_uncoded(quoted(name)));
+        if let Some(mistake) = speller.pair(name, value).err().or(speller.mistake.take()) {
+            return Err(mistake.within(catalogue::in_quotes(name)).into());
         }
     }
-    let is_refused = |origin| options.handling == Handling::Strict && origin == Origin::Draft;
-    let refused = speller.notes.iter().filter(|(origin, _)| is_refused(*origin));
-    let issues: Vec<_> = refused.map(|(_, message)| Issue::error(IssueType::Invalid, message)).collect();
-    if !issues.is_empty() {
+    let issues = speller.notes.into_iter().map(|note| Issue::from(note).in_mode(is_strict));
+    let (errors, warnings): (Vec<_>, Vec<_>) = issues.partition(Issue::is_error);
+    if !errors.is_empty() {
         return Err(
-            Refusal { cause: Cause::BadRequest, issues }.within_uncoded("Refused under strict handling")
+            Refusal { cause: Cause::BadRequest, issues: errors }.within(catalogue::search_strict_handling())
         );
     }
-    let query = Query::parse(resource_type, speller.pairs, options)?;
-    let warnings = speller.notes.into_iter().map(|(_, message)| Issue::warning(IssueType::Invalid, message));
-    let warnings = warnings.chain(query.ignored().iter().cloned()).collect();
-    Ok((query, warnings))
+    Ok((speller.pairs, warnings))
 }
 
 /// Strict handling refuses the draft's spellings, and takes those of the guide's own samples.
@@ -62,16 +59,17 @@ struct Speller<'a> {
     profiles: &'a Profiles,
     searched: ResourceType,
     written: &'a [(String, String)],
+    /// Whether the query has a criterion on `nb-capacity`.
     is_counted: bool,
     /// In the guide's form.
-    pairs: Vec<(String, String)>,
-    notes: Vec<(Origin, String)>,
+    pairs: Pairs,
+    notes: Vec<Message>,
     /// Something in the pair at hand that is well formed, but would silently give a wrong list.
-    mistake: Option<String>,
+    mistake: Option<Message>,
 }
 
 impl Speller<'_> {
-    fn pair(&mut self, written_name: &str, written_value: &str) -> Result<(), Refusal> {
+    fn pair(&mut self, written_name: &str, written_value: &str) -> Result<(), Message> {
         let (name, value) = (self.trimmed(written_name), self.trimmed(written_value));
         if name == "_filter" {
             let filter = self.filter(value)?;
@@ -99,7 +97,7 @@ impl Speller<'_> {
         Ok(())
     }
 
-    fn criterion(&mut self, written: &str, value: &str) -> Result<(), Refusal> {
+    fn criterion(&mut self, written: &str, value: &str) -> Result<(), Message> {
         let name = self.name(written);
         name.refuse_equals_for_hyphen(value)?;
         let value = self.value(&name, value);
@@ -171,7 +169,7 @@ impl Speller<'_> {
 
     /// As sent, `identifier=1_count=5` would silently find nothing. After an `&` or a `?`, a name is
     /// part of the value, as in a URL. A plain word such as `type` counts only when run onto a code.
-    fn refuse_missing_ampersand(&self, name: &str, value: &str) -> Result<(), Refusal> {
+    fn refuse_missing_ampersand(&self, name: &str, value: &str) -> Result<(), Message> {
         let Some((before, _)) = value.split_once('=') else { return Ok(()) };
         let is_coded = Parameter::find(self.searched, name).is_some_and(|found| found.kind == Kind::Token);
         let codes = ResourceType::ALL.into_iter().flat_map(Parameter::all_of).map(|parameter| parameter.code);
@@ -184,39 +182,39 @@ impl Speller<'_> {
                     && (after.is_empty() || after.starts_with(':'))
             })
         };
-        match names.find(ends_with) {
-            Some(name) => {
-                let message = format!("an & is missing before {name} in the value {}", quoted(value));
-                Err(Refusal::new(Cause::BadRequest, message))
-            }
-            None => Ok(()),
-        }
+        names.find(ends_with).map_or(Ok(()), |name| Err(catalogue::search_missing_ampersand(name, value)))
     }
 
     fn trimmed<'a>(&mut self, text: &'a str) -> &'a str {
         let trimmed = text.trim();
         if trimmed.len() < text.len() {
-            self.add_note(Origin::Draft, "Spaces around a name or value are not part of it".into());
+            self.add_note(catalogue::search_spaces_trimmed());
         }
         trimmed
     }
 
     fn note(&mut self, origin: Origin, written: &str, meant: &str) {
-        self.add_note(origin, format!("{} stands for {}", quoted(written), quoted(meant)));
+        self.add_note(match origin {
+            Origin::Draft => catalogue::search_draft_spelling(written, meant),
+            Origin::Guide => catalogue::search_guide_spelling(written, meant),
+        });
     }
 
     fn note_addition(&mut self, origin: Origin, written: &str, (name, value): &(String, String)) {
-        self.add_note(
-            origin,
-            format!("{} also asks for {}", quoted(written), quoted(&format!("{name}={value}"))),
-        );
+        let added = format!("{name}={value}");
+        self.add_note(match origin {
+            Origin::Draft => catalogue::search_draft_addition(written, added),
+            Origin::Guide => catalogue::search_guide_addition(written, added),
+        });
     }
 
-    fn add_note(&mut self, origin: Origin, message: String) {
+    /// Each level has its own limit, so that many warnings cannot hide what strict handling refuses.
+    fn add_note(&mut self, note: Message) {
         const MOST: usize = 100;
-        let alike = || self.notes.iter().filter(|(earlier, _)| *earlier == origin);
-        if alike().count() < MOST && alike().all(|(_, earlier)| *earlier != message) {
-            self.notes.push((origin, message));
+        let level = note.level();
+        let alike = self.notes.iter().filter(|earlier| earlier.level() == level);
+        if alike.count() < MOST && !self.notes.contains(&note) {
+            self.notes.push(note);
         }
     }
 }

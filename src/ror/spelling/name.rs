@@ -2,8 +2,8 @@
 
 use super::{Origin, Speller};
 use crate::fhir::ResourceType::{self, HealthcareService, Location, Organization};
-use crate::issue::{Cause, Refusal};
-use crate::search::{Kind, Parameter};
+use crate::fhir::search::{Kind, Parameter};
+use crate::issue::{Message, catalogue};
 
 /// More steps than the engine takes, which refuses the rest.
 const STEPS: usize = 8;
@@ -30,7 +30,7 @@ pub struct Name {
 
 impl Speller<'_> {
     pub(super) fn name(&mut self, written: &str) -> Name {
-        let mut walk = Walk {
+        let mut walk = ChainWalk {
             text: String::new(),
             on: self.searched,
             origin: Origin::Guide,
@@ -63,19 +63,16 @@ impl Name {
     }
 
     /// The misprint `address=postalcode=…`, which lenient handling would otherwise leave out.
-    pub fn refuse_equals_for_hyphen(&self, value: &str) -> Result<(), Refusal> {
+    pub fn refuse_equals_for_hyphen(&self, value: &str) -> Result<(), Message> {
         let Some((word, _)) = value.split_once('=') else { return Ok(()) };
         match Parameter::find(self.last.1, &format!("{}-{word}", &self.text[self.last.0..])) {
-            Some(meant) => {
-                let message = format!("there is an = in place of a hyphen; did you mean {}?", meant.code);
-                Err(Refusal::new(Cause::BadRequest, message))
-            }
+            Some(meant) => Err(catalogue::search_equals_for_hyphen(meant.code)),
             None => Ok(()),
         }
     }
 }
 
-struct Walk {
+struct ChainWalk {
     /// The steps so far.
     text: String,
     on: ResourceType,
@@ -84,7 +81,7 @@ struct Walk {
     is_draft_ward: bool,
 }
 
-impl Walk {
+impl ChainWalk {
     fn reverse_step<'a>(&mut self, name: &'a str) -> Option<&'a str> {
         let (source, rest) = name.strip_prefix("_has:")?.split_once(':')?;
         let (code, mut rest) = rest.split_once(':')?;

@@ -7,11 +7,11 @@ use regex::Regex;
 
 use super::name::Name;
 use super::{Origin, Speller};
+use crate::fhir::search::{Kind, Parameter, UCUM, split};
+use crate::issue::catalogue;
 use crate::profile::{CodeList, r4_codes};
 use crate::ror::repair::code_system_url;
 use crate::ror::url;
-use crate::search::{Kind, Parameter, UCUM, is_ucum, split};
-use crate::text::quoted;
 
 /// Digits in the codes of systems that are searched often, but whose lists are not embedded.
 const CODE_WIDTHS: [(&str, usize); 7] = [
@@ -58,7 +58,7 @@ impl Speller<'_> {
         });
         let repaired = ZONE.replace_all(text, "$1+$2");
         if repaired != text {
-            self.add_note(Origin::Guide, "The + of a time zone arrived as a space; send it as %2B".into());
+            self.add_note(catalogue::search_plus_as_space());
         }
         repaired
     }
@@ -74,7 +74,7 @@ impl Speller<'_> {
         if !parts.is_empty() || system[..] == [""] {
             *system = parts;
         } else if !system.is_empty() && !is_implied {
-            self.add_note(Origin::Guide, "A system holds for the codes that follow it after commas".into());
+            self.add_note(catalogue::search_system_carried_over());
         }
         code
     }
@@ -106,8 +106,7 @@ impl Speller<'_> {
         } else if let Some(codes) = parameter.system.filter(|own| system == Some(own)).and_then(r4_codes)
             && !(code.is_empty() || codes.split(' ').any(|known| known.eq_ignore_ascii_case(code)))
         {
-            self.mistake =
-                Some(format!("{} is no code; write one of {}", quoted(code), codes.replace(' ', ", ")));
+            self.mistake = Some(catalogue::search_code_not_listed(code, codes.replace(' ', ", ")));
         }
     }
 
@@ -125,7 +124,7 @@ impl Speller<'_> {
             list.concept_displayed(code).map_or(list.concepts(), std::slice::from_ref).iter().take(8);
         let listed: Vec<String> =
             listed.map(|known| format!("{} {}", known.code, known.display).trim().into()).collect();
-        self.mistake = Some(format!("{} is no code; write one such as {}", quoted(code), listed.join(", ")));
+        self.mistake = Some(catalogue::search_word_for_code(code, listed.join(", ")));
     }
 
     fn measure(&mut self, value: &str) -> String {
@@ -136,6 +135,12 @@ impl Speller<'_> {
         }
         parts.join("|")
     }
+}
+
+/// Whether this is one of the names that UCUM goes by in the ROR's data.
+pub fn is_ucum(system: &str) -> bool {
+    let system = system.trim_end_matches('/');
+    matches!(system, UCUM | "https://unitsofmeasure.org") || system.ends_with("/TRE-R247-UcumUniteMesure")
 }
 
 /// The code that differs from an unknown one only by its leading zeros, if there is just one.

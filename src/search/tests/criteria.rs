@@ -239,9 +239,15 @@ fn the_cost_of_a_query_is_limited() {
 fn only_a_search_may_leave_out_an_unknown_parameter() {
     let query = parse("Location?_id=men&colour=red", Handling::Lenient, false).unwrap();
     let page = directory().index.search(&query, &Everything).unwrap();
-    let bundle = Json::decode(&page.to_bundle(BASE, &query, &Everything).unwrap(), None).unwrap();
+    let bundle =
+        Json::decode(&page.to_bundle(BASE, &query, &Everything, Language::French).unwrap(), None).unwrap();
     assert_eq!(bundle["link"][0]["url"], format!("{BASE}/Location?_id=men").into());
-    assert_eq!(bundle["entry"][1]["resource"]["issue"][0]["severity"], "warning".into());
+    let issue = &bundle["entry"][1]["resource"]["issue"][0];
+    assert_eq!(issue["severity"], "warning".into());
+    assert_eq!(
+        issue["details"]["text"],
+        "Paramètre ignoré, « colour » : Location n’a pas de paramètre de recherche « colour »".into()
+    );
     assert!(parse("Location?_filter=colour eq red", Handling::Lenient, false).is_err());
     assert!(parse("Location?nb-capacity=many", Handling::Lenient, false).is_err());
     for criteria in ["_id=men&colour=red", "", "identifier=", "_id=men&_count=1"] {

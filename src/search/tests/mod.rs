@@ -3,6 +3,7 @@
 mod criteria;
 mod pages;
 mod property;
+mod spellings;
 
 use std::collections::BTreeMap;
 
@@ -10,7 +11,9 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::*;
+use crate::fhir::search::{Identifier, UCUM};
 use crate::fhir::{Key, Version};
+use crate::issue::{Cause, Language};
 use crate::json::json;
 use crate::ror::url;
 use crate::store::{Body, Method, Record};
@@ -53,7 +56,10 @@ impl World {
 
     fn bundle(&self, url: &str, scope: &dyn Scope) -> Result<Json, Refusal> {
         let query = parse(url, Handling::Default, false)?;
-        Json::decode(&self.index.search(&query, scope)?.to_bundle(BASE, &query, scope)?, None)
+        Json::decode(
+            &self.index.search(&query, scope)?.to_bundle(BASE, &query, scope, Language::English)?,
+            None,
+        )
     }
 
     /// `matches + includes` by id, or the refusal.
@@ -152,7 +158,7 @@ impl Scope for Public {
     }
 
     fn may_use(&self, parameter: &Parameter) -> bool {
-        parameter.group != Some(Group::Capacity)
+        parameter.group != Some("capacity")
     }
 
     fn redacts(&self, resource_type: ResourceType) -> bool {
@@ -219,7 +225,7 @@ fn the_manual_lists_the_parameters() {
             &format!("\n### {resource_type}\n\n| Parameter | Type | Group | Meaning |\n|---|---|---|---|\n");
         for Parameter { code, kind, group, description, system, .. } in Parameter::all_of(resource_type) {
             let nos = system.and_then(|system| system.split('/').find(|segment| segment.starts_with("TRE_")));
-            let (group, nos) = (group.map_or("", Group::name), nos.map(|name| format!(" ({name})")));
+            let (group, nos) = (group.unwrap_or_default(), nos.map(|name| format!(" ({name})")));
             tables += &format!(
                 "| `{code}` | {} | {group} | {description}{} |\n",
                 kind.name(),
@@ -237,7 +243,7 @@ fn the_manual_lists_the_parameters() {
 fn a_document_gives_its_identifiers_references_and_codes() {
     let world = directory();
     let (_, ward) = &world.current[&Key::parse("Location/full").unwrap()];
-    let identifier = document::Identifier { system: Some("urn:ids"), type_code: Some("26"), value: "a|B" };
+    let identifier = Identifier { system: Some("urn:ids"), type_code: Some("26"), value: "a|B" };
     assert_eq!(ward.identifiers().collect::<Vec<_>>(), [identifier]);
     assert_eq!(ward.reference("organization"), Key::parse("Organization/site").as_ref());
     assert!(ward.has_token("status", "active") && !ward.has_token("status", "inactive"));

@@ -1,4 +1,5 @@
 use super::*;
+use crate::limits::INCLUDES_PER_PAGE;
 
 #[test]
 fn a_sort_looks_at_what_met_the_criteria() {
@@ -82,4 +83,32 @@ fn a_page_holds_fewer_matches_rather_than_too_many_includes() {
     let one_more = INCLUDES_PER_PAGE..INCLUDES_PER_PAGE + 1;
     assert_eq!(add_tasks("Location/men", one_more.clone()), Ok((4, 2, INCLUDES_PER_PAGE, true)));
     assert_eq!(add_tasks("Location/bare", one_more), Err(Cause::TooCostly));
+}
+
+#[test]
+fn a_page_holds_fewer_matches_rather_than_too_many_bytes() {
+    let mut world = World::of([json!({"resourceType": "Organization", "id": "site"})]);
+    let three_mebibytes = Body::restored(&vec![b' '; 3 << 20]).unwrap();
+    let ward = json!({"managingOrganization": reference("Organization/site")});
+    for number in 10..40 {
+        let key = format!("Location/{number}");
+        let record = record(&Key::parse(&key).unwrap(), Some(three_mebibytes.clone()));
+        world.index.apply(Arc::new(Document::new(record, Some(&ward), &paris())));
+        world.put(json!({"resourceType": "HealthcareService", "id": number.to_string(), "location": [reference(&key)]}));
+    }
+    let page = |url: &str| {
+        let page = world.index.search(&parse(url, Handling::Default, false).unwrap(), &Everything);
+        let page = page.map_err(|refusal| refusal.issues[0].message.code())?;
+        Ok::<_, String>((page.matches.len(), page.included.len(), page.next.map(|next| next.to_string())))
+    };
+    let (matches, _, cursor) = page("Location").unwrap();
+    assert_eq!(
+        (matches, page(&format!("Location?_cursor={}", cursor.clone().unwrap()))),
+        (21, Ok((9, 0, None)))
+    );
+    assert_eq!(page("HealthcareService?_include=HealthcareService:location"), Ok((21, 21, cursor)));
+    assert_eq!(
+        page("Organization?_revinclude=Location:organization"),
+        Err("search-includes-too-large".into())
+    );
 }

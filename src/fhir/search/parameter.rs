@@ -6,8 +6,7 @@ use std::sync::LazyLock;
 use serde_json::Value;
 
 use crate::fhir::ResourceType;
-use crate::issue::{Cause, Refusal};
-use crate::text::{did_you_mean, quoted};
+use crate::issue::{Message, catalogue};
 
 /// One SearchParameter on one resource type.
 #[derive(Debug)]
@@ -23,11 +22,11 @@ pub struct Parameter {
     /// The types that a reference may name.
     pub targets: Vec<ResourceType>,
     /// The UCUM unit of a quantity that is written without one.
-    pub(super) default_unit: Option<&'static str>,
+    pub default_unit: Option<&'static str>,
     /// `None` where the index answers from something else: the id, or another parameter's values.
-    pub(super) expression: Option<&'static str>,
-    /// Its place among all parameters. It is never stored or sent.
-    pub(super) number: usize,
+    pub expression: Option<&'static str>,
+    /// Its index in [`Parameter::all`]. It is never stored or sent.
+    pub number: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,13 +41,9 @@ pub enum Kind {
     Special,
 }
 
-/// Parameters that read one repeating extension. Their criteria hold on one and the same entry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Group {
-    Capacity,
-    Equipment,
-    Residential,
-}
+/// The name that parameters share when they read one repeating extension. Each repetition is an
+/// entry, and the criteria of a group must hold on one and the same entry.
+pub type Group = &'static str;
 
 impl Parameter {
     pub fn all_of(resource_type: ResourceType) -> impl Iterator<Item = &'static Parameter> {
@@ -69,25 +64,24 @@ impl Parameter {
         PARAMETERS.iter().filter(move |parameter| parameter.targets.contains(&resource_type))
     }
 
-    pub(super) fn all() -> &'static [Parameter] {
+    pub fn all() -> &'static [Parameter] {
         &PARAMETERS
     }
 
     /// As [`Parameter::find`], with a refusal that says what was probably meant.
-    pub(super) fn named(resource_type: ResourceType, code: &str) -> Result<&'static Parameter, Refusal> {
+    pub fn named(resource_type: ResourceType, code: &str) -> Result<&'static Parameter, Message> {
         Parameter::find(resource_type, code).ok_or_else(|| {
             let chained = Parameter::references_from(resource_type).find(|reference| {
                 matches!(reference.targets[..], [target] if Parameter::find(target, code).is_some())
             });
             let hint = match chained {
-                Some(reference) => format!("; did you mean {}.{code}?", reference.code),
+                Some(reference) => Some(catalogue::did_you_mean(format_args!("{}.{code}", reference.code))),
                 None => {
                     let codes = Parameter::all_of(resource_type).map(|parameter| parameter.code);
-                    did_you_mean(code, codes.chain(super::query::CONTROLS))
+                    catalogue::suggestion(code, codes.chain(super::CONTROLS))
                 }
             };
-            let message = format!("{resource_type} has no search parameter {}{hint}", quoted(code));
-            Refusal::new(Cause::Unsupported, message)
+            catalogue::search_unknown_parameter(resource_type, code, hint)
         })
     }
 
@@ -96,15 +90,15 @@ impl Parameter {
         self.code == "identifier"
     }
 
-    /// The parameter that holds this one's values: `near-insee-code` reads the positions of `near`.
-    pub(super) fn holder(&'static self) -> &'static Parameter {
+    /// The parameter under which this one's values are indexed. Every search by distance reads `near`.
+    pub fn indexed_as(&'static self) -> &'static Parameter {
         match self.kind {
             Kind::Special => Parameter::find(self.resource_type, "near").unwrap_or(self),
             _ => self,
         }
     }
 
-    pub(super) fn is_id(&self) -> bool {
+    pub fn is_id(&self) -> bool {
         self.code == "_id"
     }
 }
@@ -143,22 +137,8 @@ impl Kind {
     }
 }
 
-impl Group {
-    pub fn name(self) -> &'static str {
-        match self {
-            Group::Capacity => "capacity",
-            Group::Equipment => "equipment",
-            Group::Residential => "residential",
-        }
-    }
-
-    fn parse(name: &str) -> Option<Group> {
-        [Group::Capacity, Group::Equipment, Group::Residential].into_iter().find(|group| group.name() == name)
-    }
-}
-
 static DEFINITIONS: LazyLock<Value> = LazyLock::new(|| {
-    serde_json::from_str(include_str!("../../profiles/search-parameters.json"))
+    serde_json::from_str(include_str!("../../../profiles/search-parameters.json"))
         .expect("the embedded search parameters are JSON")
 });
 
@@ -185,7 +165,7 @@ fn read(definition: &'static Value, resource_type: ResourceType, number: usize) 
         url: definition["url"].as_str()?,
         description: definition["description"].as_str()?,
         resource_type,
-        group: extension("urn:ror-gateway:search-group", "valueCode").and_then(Group::parse),
+        group: extension("urn:ror-gateway:search-group", "valueCode"),
         system: extension("urn:ror-gateway:code-system", "valueUri"),
         targets: items(&definition["target"])
             .map(|target| ResourceType::parse(target.as_str()?))

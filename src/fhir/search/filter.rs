@@ -9,11 +9,10 @@ use nom::combinator::{cut, eof, not, opt, peek, recognize, value, verify};
 use nom::error::{ErrorKind, ParseError};
 use nom::multi::many0_count;
 use nom::sequence::{delimited, preceded, terminated};
-use nom::{IResult, Parser};
+use nom::{Finish, IResult, Parser};
 
-use crate::issue::{Cause, Refusal};
-use crate::limits::{EXPRESSION_BYTES, EXPRESSION_DEPTH, size_in_words};
-use crate::text::quoted;
+use crate::issue::{Message, catalogue};
+use crate::limits::{EXPRESSION_BYTES, EXPRESSION_DEPTH};
 
 const OPERATORS: [&str; 19] = [
     "eq", "ne", "co", "sw", "ew", "gt", "lt", "ge", "le", "ap", "sa", "eb", "pr", "re", "po", "ss", "sb",
@@ -36,21 +35,17 @@ pub enum Filter {
 }
 
 impl Filter {
-    pub fn parse(text: &str) -> Result<Filter, Refusal> {
+    pub fn parse(text: &str) -> Result<Filter, Message> {
         if text.len() > EXPRESSION_BYTES {
-            let message = format!("longer than the limit of {}", size_in_words(EXPRESSION_BYTES));
-            return Err(Refusal::new(Cause::TooCostly, message));
+            return Err(catalogue::filter_too_long(EXPRESSION_BYTES));
         }
-        let end = expect("and, or, or the end", preceded(multispace0, eof));
-        match terminated(|input| expression(input, 0), end).parse(text) {
-            Ok((_, filter)) => Ok(filter),
-            Err(nom::Err::Error(mistake) | nom::Err::Failure(mistake)) => Err(mistake.refusal(text)),
-            Err(nom::Err::Incomplete(_)) => Err(Refusal::new(Cause::BadRequest, "it ends too early")),
-        }
+        let end = expect(catalogue::filter_token_connective_or_end, preceded(multispace0, eof));
+        let parsed = terminated(|input| expression(input, 0), end).parse(text).finish();
+        parsed.map(|(_, filter)| filter).map_err(|error| error.message(text))
     }
 }
 
-type Parsed<'a, T> = IResult<&'a str, T, Mistake<'a>>;
+type Parsed<'a, T> = IResult<&'a str, T, SyntaxError<'a>>;
 
 /// R4 gives `and` no precedence over `or`: they apply from left to right.
 fn expression(input: &str, depth: usize) -> Parsed<'_, Filter> {
@@ -79,10 +74,11 @@ fn expression(input: &str, depth: usize) -> Parsed<'_, Filter> {
 fn operand(input: &str, depth: usize) -> Parsed<'_, Filter> {
     let input = input.trim_start();
     if depth >= EXPRESSION_DEPTH {
-        return Err(nom::Err::Failure(Mistake { rest: input, expected: None }));
+        return Err(nom::Err::Failure(SyntaxError { rest: input, expected: None }));
     }
     let group = |input| {
-        let close = expect("and, or, or )", preceded(multispace0, char(')')));
+        let close =
+            expect(catalogue::filter_token_connective_or_parenthesis, preceded(multispace0, char(')')));
         delimited(char('('), |input| expression(input, depth + 1), close).parse(input)
     };
     let negation =
@@ -96,9 +92,9 @@ fn test(input: &str) -> Parsed<'_, Filter> {
         OPERATORS.iter().any(|operator| operator.eq_ignore_ascii_case(word))
     });
     let (rest, (name, operator, value)) = (
-        expect("a search parameter", name),
-        expect("an operator such as eq or ge", preceded(multispace1, operator)),
-        expect("a value, or text in double quotes", preceded(multispace1, literal)),
+        expect(catalogue::filter_token_parameter, name),
+        expect(catalogue::filter_token_operator, preceded(multispace1, operator)),
+        expect(catalogue::filter_token_value, preceded(multispace1, literal)),
     )
         .parse(input)?;
     Ok((rest, Filter::Test { name: name.into(), operator: operator.to_ascii_lowercase(), value }))
@@ -132,39 +128,39 @@ fn pushed(mut filters: Vec<Filter>, filter: Filter) -> Vec<Filter> {
     filters
 }
 
-/// Once here, nothing else could follow: a mistake is final and says what was expected.
+/// For a point where nothing else could follow. A failure ends the parse, and says what was expected.
 fn expect<'a, T>(
-    expected: &'static str,
-    mut parser: impl Parser<&'a str, Output = T, Error = Mistake<'a>>,
-) -> impl Parser<&'a str, Output = T, Error = Mistake<'a>> {
+    expected: fn() -> Message,
+    mut parser: impl Parser<&'a str, Output = T, Error = SyntaxError<'a>>,
+) -> impl Parser<&'a str, Output = T, Error = SyntaxError<'a>> {
     cut(move |input: &'a str| {
-        let mistake = Mistake { rest: input.trim_start(), expected: Some(expected) };
+        let mistake = SyntaxError { rest: input.trim_start(), expected: Some(expected) };
         parser.parse(input).map_err(|error| error.map(|_| mistake))
     })
 }
 
-struct Mistake<'a> {
+struct SyntaxError<'a> {
     rest: &'a str,
     /// `None` where the filter is too deep.
-    expected: Option<&'static str>,
+    expected: Option<fn() -> Message>,
 }
 
-impl Mistake<'_> {
-    fn refusal(&self, text: &str) -> Refusal {
-        let Some(expected) = self.expected else {
-            let message =
-                format!("deeper than the limit of {EXPRESSION_DEPTH} levels, each and and or included");
-            return Refusal::new(Cause::TooCostly, message);
-        };
+impl SyntaxError<'_> {
+    fn message(&self, text: &str) -> Message {
+        let Some(expected) = self.expected else { return catalogue::filter_too_deep(EXPRESSION_DEPTH) };
         let column = text.chars().count() - self.rest.chars().count() + 1;
-        let found = if self.rest.is_empty() { "the end".into() } else { quoted(self.rest) };
-        Refusal::new(Cause::BadRequest, format!("expected {expected} at column {column}, but found {found}"))
+        let found = if self.rest.is_empty() {
+            catalogue::filter_token_end()
+        } else {
+            catalogue::in_quotes(self.rest)
+        };
+        catalogue::filter_syntax(expected(), column, found)
     }
 }
 
-impl<'a> ParseError<&'a str> for Mistake<'a> {
+impl<'a> ParseError<&'a str> for SyntaxError<'a> {
     fn from_error_kind(rest: &'a str, _: ErrorKind) -> Self {
-        Mistake { rest, expected: Some("a test") }
+        SyntaxError { rest, expected: Some(catalogue::filter_token_parameter) }
     }
 
     fn append(_: &'a str, _: ErrorKind, other: Self) -> Self {
@@ -210,7 +206,7 @@ mod tests {
 
     #[test]
     fn the_examples_of_the_grammar_hold() {
-        let examples = include_str!("../../grammar/filter-examples.tsv");
+        let examples = include_str!("../../../grammar/filter-examples.tsv");
         for line in examples.lines().filter(|line| !line.starts_with('#')) {
             let [verdict, text, expected] = line.split('\t').collect::<Vec<_>>()[..] else {
                 panic!("{line}")
@@ -224,7 +220,7 @@ mod tests {
 
     #[test]
     fn length_and_depth_are_limited() {
-        let too_deep = "deeper than the limit of 64 levels, each and and or included";
+        let too_deep = catalogue::filter_too_deep(64).to_string();
         assert_eq!(check(&"(".repeat(8000)), too_deep);
         assert_eq!(check(&["a eq 1"; 65].join(" and ")), too_deep);
         assert_eq!(check(&format!("a eq 1{}", " or 1".repeat(64))), too_deep);

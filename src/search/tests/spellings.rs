@@ -1,8 +1,15 @@
-use jiff::tz::TimeZone;
+//! What `ror::spelling` translates, checked by running the result through the engine.
 
 use super::*;
+use crate::profile::Profiles;
 use crate::ror::url::nos;
-use crate::search::{Everything, Index};
+
+/// Whose spelling it is. Strict handling refuses the draft's.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    Draft,
+    Guide,
+}
 
 /// The query as the `self` link shows it, and the number of warnings.
 fn read(url: &str, handling: Handling) -> Result<(String, usize), Refusal> {
@@ -11,8 +18,13 @@ fn read(url: &str, handling: Handling) -> Result<(String, usize), Refusal> {
     let options = Options { zone: &TimeZone::UTC, base_url: "", handling, criteria_only: false };
     let searched = ResourceType::parse(name).unwrap();
     let (query, warnings) = read_query(Profiles::embedded(), searched, &pairs, &options)?;
-    let bundle = Index::default().search(&query, &Everything)?.to_bundle("", &query, &Everything)?;
-    let link = crate::json::Json::decode(&bundle, None)?["link"][0]["url"].as_str().unwrap().to_owned();
+    let bundle = Index::default().search(&query, &Everything)?.to_bundle(
+        "",
+        &query,
+        &Everything,
+        Language::English,
+    )?;
+    let link = Json::decode(&bundle, None)?["link"][0]["url"].as_str().unwrap().to_owned();
     let meant = percent_encoding::percent_decode_str(link.split_once('?').unwrap().1).decode_utf8_lossy();
     Ok((meant.into(), warnings.len()))
 }
