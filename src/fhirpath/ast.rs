@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 
 use smol_str::SmolStr;
 
-use super::math::Math;
+use super::math::MathFunction;
 use super::moment::Temporal;
-use super::strings::Text;
+use super::strings::StringFunction;
 use super::token;
 use super::value::{SystemType, Value};
 
@@ -174,8 +174,8 @@ pub enum Function {
     Clock(Temporal),
     To(SystemType),
     ConvertsTo(SystemType),
-    Text(Text),
-    Math(Math),
+    Text(StringFunction),
+    Math(MathFunction),
 }
 
 /// Every function, with the number of its arguments. The commonest come first.
@@ -235,32 +235,32 @@ pub(super) const FUNCTIONS: &[(&str, Function, RangeInclusive<usize>)] = &[
     ("convertsToDateTime", Function::ConvertsTo(SystemType::DateTime), 0..=0),
     ("convertsToTime", Function::ConvertsTo(SystemType::Time), 0..=0),
     ("convertsToQuantity", Function::ConvertsTo(SystemType::Quantity), 0..=1),
-    ("indexOf", Function::Text(Text::IndexOf), 1..=1),
-    ("substring", Function::Text(Text::Substring), 1..=2),
-    ("startsWith", Function::Text(Text::StartsWith), 1..=1),
-    ("endsWith", Function::Text(Text::EndsWith), 1..=1),
-    ("contains", Function::Text(Text::Contains), 1..=1),
-    ("upper", Function::Text(Text::Upper), 0..=0),
-    ("lower", Function::Text(Text::Lower), 0..=0),
-    ("replace", Function::Text(Text::Replace), 2..=2),
-    ("matches", Function::Text(Text::Matches), 1..=1),
-    ("matchesFull", Function::Text(Text::MatchesFull), 1..=1),
-    ("replaceMatches", Function::Text(Text::ReplaceMatches), 2..=2),
-    ("length", Function::Text(Text::Length), 0..=0),
-    ("toChars", Function::Text(Text::ToChars), 0..=0),
-    ("trim", Function::Text(Text::Trim), 0..=0),
-    ("split", Function::Text(Text::Split), 1..=1),
-    ("encode", Function::Text(Text::Encode), 1..=1),
-    ("decode", Function::Text(Text::Decode), 1..=1),
-    ("escape", Function::Text(Text::Escape), 1..=1),
-    ("unescape", Function::Text(Text::Unescape), 1..=1),
-    ("abs", Function::Math(Math::Abs), 0..=0),
-    ("ceiling", Function::Math(Math::Ceiling), 0..=0),
-    ("floor", Function::Math(Math::Floor), 0..=0),
-    ("truncate", Function::Math(Math::Truncate), 0..=0),
-    ("round", Function::Math(Math::Round), 0..=1),
-    ("power", Function::Math(Math::Power), 1..=1),
-    ("sqrt", Function::Math(Math::Sqrt), 0..=0),
+    ("indexOf", Function::Text(StringFunction::IndexOf), 1..=1),
+    ("substring", Function::Text(StringFunction::Substring), 1..=2),
+    ("startsWith", Function::Text(StringFunction::StartsWith), 1..=1),
+    ("endsWith", Function::Text(StringFunction::EndsWith), 1..=1),
+    ("contains", Function::Text(StringFunction::Contains), 1..=1),
+    ("upper", Function::Text(StringFunction::Upper), 0..=0),
+    ("lower", Function::Text(StringFunction::Lower), 0..=0),
+    ("replace", Function::Text(StringFunction::Replace), 2..=2),
+    ("matches", Function::Text(StringFunction::Matches), 1..=1),
+    ("matchesFull", Function::Text(StringFunction::MatchesFull), 1..=1),
+    ("replaceMatches", Function::Text(StringFunction::ReplaceMatches), 2..=2),
+    ("length", Function::Text(StringFunction::Length), 0..=0),
+    ("toChars", Function::Text(StringFunction::ToChars), 0..=0),
+    ("trim", Function::Text(StringFunction::Trim), 0..=0),
+    ("split", Function::Text(StringFunction::Split), 1..=1),
+    ("encode", Function::Text(StringFunction::Encode), 1..=1),
+    ("decode", Function::Text(StringFunction::Decode), 1..=1),
+    ("escape", Function::Text(StringFunction::Escape), 1..=1),
+    ("unescape", Function::Text(StringFunction::Unescape), 1..=1),
+    ("abs", Function::Math(MathFunction::Abs), 0..=0),
+    ("ceiling", Function::Math(MathFunction::Ceiling), 0..=0),
+    ("floor", Function::Math(MathFunction::Floor), 0..=0),
+    ("truncate", Function::Math(MathFunction::Truncate), 0..=0),
+    ("round", Function::Math(MathFunction::Round), 0..=1),
+    ("power", Function::Math(MathFunction::Power), 1..=1),
+    ("sqrt", Function::Math(MathFunction::Sqrt), 0..=0),
 ];
 
 impl Function {

@@ -1,4 +1,7 @@
+//! A bound on the work that expressions may cause.
+
 use super::Error;
+use crate::issue::catalogue;
 use crate::limits;
 
 /// The work that one request may still cause. A step is about one element visited, or eight bytes
@@ -38,6 +41,6 @@ impl Budget {
 
     #[cold]
     fn exhausted(&self) -> Error {
-        Error::TooCostly(format!("FHIRPath evaluation passes the limit of {} steps", self.limit))
+        catalogue::fhirpath_too_many_steps(self.limit).into()
     }
 }

@@ -8,9 +8,10 @@ use foldhash::quality::RandomState;
 use rust_decimal::{Decimal, RoundingStrategy};
 
 use super::{Budget, Error, Item, Node, Value};
+use crate::issue::catalogue;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Likeness {
+pub enum Comparison {
     /// `=`
     Equal,
     /// `~`, which overlooks case, order and the finer digits.
@@ -21,18 +22,18 @@ pub enum Likeness {
 pub fn collections(
     left: &[Item],
     right: &[Item],
-    likeness: Likeness,
+    comparison: Comparison,
     budget: &mut Budget,
 ) -> Result<Option<bool>, Error> {
     if left.len() != right.len() {
         return Ok(Some(false));
     }
-    if likeness == Likeness::Equivalent {
+    if comparison == Comparison::Equivalent {
         return pair_up(left, right, budget).map(Some);
     }
     let mut verdict = Some(true);
     for (left, right) in left.iter().zip(right) {
-        match items(left, right, likeness, budget)? {
+        match items(left, right, comparison, budget)? {
             Some(true) => {}
             Some(false) => return Ok(Some(false)),
             None => verdict = None,
@@ -46,7 +47,7 @@ fn pair_up(left: &[Item], right: &[Item], budget: &mut Budget) -> Result<bool, E
     let mut unpaired: Vec<&Item> = right.iter().rev().collect();
     'items: for item in left {
         for (position, candidate) in unpaired.iter().enumerate().rev() {
-            if items(item, candidate, Likeness::Equivalent, budget)? == Some(true) {
+            if items(item, candidate, Comparison::Equivalent, budget)? == Some(true) {
                 unpaired.remove(position);
                 continue 'items;
             }
@@ -59,16 +60,16 @@ fn pair_up(left: &[Item], right: &[Item], budget: &mut Budget) -> Result<bool, E
 pub fn items(
     left: &Item,
     right: &Item,
-    likeness: Likeness,
+    comparison: Comparison,
     budget: &mut Budget,
 ) -> Result<Option<bool>, Error> {
     budget.spend(1)?;
     match (left.value()?, right.value()?, left, right) {
         (Some(left), Some(right), ..) => {
             budget.spend_on_text(left.text_length() + right.text_length())?;
-            values(&left, &right, likeness)
+            values(&left, &right, comparison)
         }
-        (None, None, Item::Node(left), Item::Node(right)) => elements(left, right, likeness, budget),
+        (None, None, Item::Node(left), Item::Node(right)) => elements(left, right, comparison, budget),
         (.., Item::Type(a, left), Item::Type(b, right)) => Ok(Some(a == b && left == right)),
         _ if left.lacks_value() || right.lacks_value() => Ok(None),
         _ => Ok(Some(false)),
@@ -79,20 +80,20 @@ pub fn items(
 fn elements(
     left: &Node,
     right: &Node,
-    likeness: Likeness,
+    comparison: Comparison,
     budget: &mut Budget,
 ) -> Result<Option<bool>, Error> {
     if left.of != right.of {
         return Ok(Some(false));
     }
-    let counts = |key: &str| likeness == Likeness::Equal || key != "id";
+    let counts = |key: &str| comparison == Comparison::Equal || key != "id";
     let (left_keys, left) = children(left, counts, budget)?;
     let (right_keys, right) = children(right, counts, budget)?;
     if left_keys != right_keys {
         return Ok(Some(false));
     }
-    if likeness == Likeness::Equal {
-        return collections(&left, &right, likeness, budget);
+    if comparison == Comparison::Equal {
+        return collections(&left, &right, comparison, budget);
     }
     let mut start = 0;
     for run in left_keys.chunk_by(|a, b| a == b) {
@@ -117,8 +118,8 @@ fn children<'a>(
     Ok(children.into_iter().filter(|(key, _)| counts(key)).unzip())
 }
 
-fn values(left: &Value, right: &Value, likeness: Likeness) -> Result<Option<bool>, Error> {
-    let is_exact = likeness == Likeness::Equal;
+fn values(left: &Value, right: &Value, comparison: Comparison) -> Result<Option<bool>, Error> {
+    let is_exact = comparison == Comparison::Equal;
     Ok(Some(match (left, right) {
         (Value::String(left), Value::String(right)) => {
             left == right || !is_exact && loosely(left).eq(loosely(right))
@@ -157,21 +158,21 @@ pub fn order(left: &Value, right: &Value) -> Result<Option<Ordering>, Error> {
         (.., Some((left, right))) => Ok(Some(left.amount_in(&right.unit)?.cmp(&right.amount))),
         _ => {
             let (left, right) = (left.system_type().name(), right.system_type().name());
-            Err(Error::Evaluation(format!("Values of the types {left} and {right} have no order")))
+            Err(catalogue::fhirpath_no_order(left, right).into())
         }
     }
 }
 
 /// Items of which no two are equal. Hashing keeps unions and `distinct()` linear.
 #[derive(Default)]
-pub struct Set<'a> {
+pub struct ItemSet<'a> {
     hasher: RandomState,
     buckets: HashMap<u64, Vec<Item<'a>>>,
 }
 
-impl<'a> Set<'a> {
-    pub fn of(items: impl Iterator<Item = Item<'a>>, budget: &mut Budget) -> Result<Set<'a>, Error> {
-        let mut set = Set::default();
+impl<'a> ItemSet<'a> {
+    pub fn of(items: impl Iterator<Item = Item<'a>>, budget: &mut Budget) -> Result<ItemSet<'a>, Error> {
+        let mut set = ItemSet::default();
         for item in items {
             set.insert(&item, budget)?;
         }
@@ -195,7 +196,7 @@ impl<'a> Set<'a> {
 
     fn holds(&self, hash: u64, item: &Item, budget: &mut Budget) -> Result<bool, Error> {
         for candidate in self.buckets.get(&hash).into_iter().flatten() {
-            if items(item, candidate, Likeness::Equal, budget)? == Some(true) {
+            if items(item, candidate, Comparison::Equal, budget)? == Some(true) {
                 return Ok(true);
             }
         }
@@ -208,15 +209,15 @@ impl<'a> Set<'a> {
         Ok(match (value, item) {
             (Some(Value::String(text)), _) => self.hasher.hash_one(text),
             (Some(Value::Moment(moment)), _) => self.hasher.hash_one(moment.span(true)),
-            // Quantities with a unit share a bucket: those in different units must meet, to be refused.
+            // All quantities with a unit share a bucket, so that differing units are compared and refused.
             (Some(value), _) => self
                 .hasher
                 .hash_one(value.quantity().filter(|found| found.is_in("1")).map(|found| found.amount)),
             (None, Item::Node(node)) => {
                 let (_, children) = children(node, |_| true, budget)?;
-                children
-                    .iter()
-                    .try_fold(0, |sum, child| Ok(self.hasher.hash_one((sum, self.hash(child, budget)?))))?
+                children.iter().try_fold(0, |sum, child| {
+                    Ok::<_, Error>(self.hasher.hash_one((sum, self.hash(child, budget)?)))
+                })?
             }
             (None, _) => 0,
         })

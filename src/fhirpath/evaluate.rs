@@ -7,11 +7,12 @@ use smol_str::SmolStr;
 use super::ast::{Ast, Function, Operator, Step, TypeTest, Variable};
 use super::node::Child;
 use super::pattern::Pattern;
-use super::{Budget, Error, Item, Node, Place, Segment, Value};
+use super::{Budget, ElementPath, Error, Item, Node, Segment, Value};
+use crate::issue::catalogue;
 use crate::json::Json;
 
 /// More items than any real resource has, and a bound on the memory of one evaluation.
-const MOST_ITEMS: usize = 1_000_000;
+const MAX_ITEMS: usize = 1_000_000;
 
 pub struct Evaluator<'a, 'b> {
     pub stack: Vec<Item<'a>>,
@@ -57,22 +58,20 @@ impl<'a, 'b> Evaluator<'a, 'b> {
         self.test(ast, &Scope { this: this.as_ref(), ..Scope::default() })
     }
 
-    pub fn places(mut self, ast: &Ast) -> Result<Vec<Place>, Error> {
+    pub fn places(mut self, ast: &Ast) -> Result<Vec<ElementPath>, Error> {
         self.trail = Some(Vec::with_capacity(32));
         let this = self.context.map(Item::Node);
         self.evaluate(ast, &Scope { this: this.as_ref(), ..Scope::default() })?;
         let trail = self.trail.unwrap_or_default();
         let follow = |link: Option<u32>| trail.get(link? as usize);
         let places = self.stack.iter().map(|item| {
-            let node = item.as_node().ok_or_else(|| {
-                Error::evaluation("The path gives a computed value, not an element of the resource")
-            })?;
+            let node = item.as_node().ok_or_else(|| catalogue::fhirpath_computed_value())?;
             let links = std::iter::successors(follow(node.link), |link| follow(link.parent));
             let mut segments: Vec<_> =
                 links.map(|link| Segment { key: link.key.into(), index: link.index }).collect();
             segments.reverse();
             self.budget.spend(4 * segments.len())?;
-            Ok(Place(segments))
+            Ok(ElementPath(segments))
         });
         places.collect()
     }
@@ -123,8 +122,7 @@ impl<'a, 'b> Evaluator<'a, 'b> {
                 Step::Member(name) => self.navigate(start, Some(name), may_pass(rest))?,
                 Step::Call(function, arguments) => self.call(*function, arguments, start, scope)?,
                 Step::Index(index) => {
-                    let index =
-                        self.integer(index, scope, "An index")?.and_then(|index| index.try_into().ok());
+                    let index = self.integer(index, scope, "[]")?.and_then(|index| index.try_into().ok());
                     self.keep(start, index.unwrap_or(usize::MAX), 1);
                 }
                 Step::Type(TypeTest::OfType, name) => {
@@ -185,17 +183,15 @@ impl<'a, 'b> Evaluator<'a, 'b> {
 
     #[inline]
     pub fn account(&mut self, steps: usize) -> Result<(), Error> {
-        if self.stack.len() + self.trail.as_ref().map_or(0, Vec::len) > MOST_ITEMS {
-            return Err(Error::TooCostly(format!(
-                "FHIRPath evaluation passes the limit of {MOST_ITEMS} items"
-            )));
+        if self.stack.len() + self.trail.as_ref().map_or(0, Vec::len) > MAX_ITEMS {
+            return Err(catalogue::fhirpath_too_many_items(MAX_ITEMS).into());
         }
         self.budget.spend(steps)
     }
 
     /// Evaluates an expression as a condition, where one item that is no boolean counts as true.
     pub fn test(&mut self, ast: &Ast, scope: &Scope<'a, '_>) -> Result<Option<bool>, Error> {
-        // No node outlives a condition, so none needs a place.
+        // The nodes that a condition visits are never returned, so their paths are not recorded.
         let trail = self.trail.take();
         let truth = self.condition(ast, scope);
         self.trail = trail;
@@ -236,52 +232,78 @@ impl<'a, 'b> Evaluator<'a, 'b> {
         Ok(())
     }
 
-    /// Takes a collection that `user` needs to be of one item at most.
-    pub fn pop_single(&mut self, start: usize, user: &str) -> Result<Option<Item<'a>>, Error> {
+    /// Pops a collection of at most one item. `operation` is named in the error if there are more.
+    pub fn pop_single(&mut self, start: usize, operation: &str) -> Result<Option<Item<'a>>, Error> {
         match self.stack.len() - start {
             0 => Ok(None),
             1 => Ok(self.stack.pop()),
-            count => Err(Error::Evaluation(format!("{user} needs one item, but got {count}"))),
+            count => Err(catalogue::fhirpath_needs_one_item(operation, count).into()),
         }
     }
 
     pub fn pop_boolean(&mut self, start: usize) -> Result<Option<bool>, Error> {
-        let item = self.pop_single(start, "A condition")?.filter(|item| !item.lacks_value());
+        if let count @ 2.. = self.stack.len() - start {
+            return Err(catalogue::fhirpath_condition_needs_one_item(count).into());
+        }
+        let item = self.stack.drain(start..).next().filter(|item| !item.lacks_value());
         Ok(item.map(|item| item.as_boolean().unwrap_or(true)))
     }
 
-    pub fn pop_value(&mut self, start: usize, user: &str) -> Result<Option<Value>, Error> {
-        let Some(item) = self.pop_single(start, user)?.filter(|item| !item.lacks_value()) else {
+    pub fn pop_value(&mut self, start: usize, operation: &str) -> Result<Option<Value>, Error> {
+        let Some(item) = self.pop_single(start, operation)?.filter(|item| !item.lacks_value()) else {
             return Ok(None);
         };
-        let value = item.value()?.ok_or_else(|| mismatch(user, "a primitive value", item.type_name().1))?;
+        let value = item.value()?.ok_or_else(|| {
+            Error::wrong_type(operation, catalogue::fhirpath_a_primitive(), item.type_name().1)
+        })?;
         self.budget.spend_on_text(value.text_length())?;
         Ok(Some(value))
     }
 
-    pub fn pop_string(&mut self, start: usize, user: &str) -> Result<Option<SmolStr>, Error> {
-        match self.pop_value(start, user)? {
+    pub fn pop_string(&mut self, start: usize, operation: &str) -> Result<Option<SmolStr>, Error> {
+        match self.pop_value(start, operation)? {
             None => Ok(None),
             Some(Value::String(text)) => Ok(Some(text)),
-            Some(other) => Err(mismatch(user, "a String", other.system_type().name())),
+            Some(other) => {
+                Err(Error::wrong_type(operation, catalogue::fhirpath_a_string(), other.system_type().name()))
+            }
         }
     }
 
-    pub fn value(&mut self, ast: &Ast, scope: &Scope<'a, '_>, user: &str) -> Result<Option<Value>, Error> {
+    pub fn value(
+        &mut self,
+        ast: &Ast,
+        scope: &Scope<'a, '_>,
+        operation: &str,
+    ) -> Result<Option<Value>, Error> {
         let start = self.evaluate(ast, scope)?;
-        self.pop_value(start, user)
+        self.pop_value(start, operation)
     }
 
-    pub fn string(&mut self, ast: &Ast, scope: &Scope<'a, '_>, user: &str) -> Result<Option<SmolStr>, Error> {
+    pub fn string(
+        &mut self,
+        ast: &Ast,
+        scope: &Scope<'a, '_>,
+        operation: &str,
+    ) -> Result<Option<SmolStr>, Error> {
         let start = self.evaluate(ast, scope)?;
-        self.pop_string(start, user)
+        self.pop_string(start, operation)
     }
 
-    pub fn integer(&mut self, ast: &Ast, scope: &Scope<'a, '_>, user: &str) -> Result<Option<i32>, Error> {
-        match self.value(ast, scope, user)? {
+    pub fn integer(
+        &mut self,
+        ast: &Ast,
+        scope: &Scope<'a, '_>,
+        operation: &str,
+    ) -> Result<Option<i32>, Error> {
+        match self.value(ast, scope, operation)? {
             None => Ok(None),
             Some(Value::Integer(integer)) => Ok(Some(integer)),
-            Some(other) => Err(mismatch(user, "an Integer", other.system_type().name())),
+            Some(other) => Err(Error::wrong_type(
+                operation,
+                catalogue::fhirpath_an_integer(),
+                other.system_type().name(),
+            )),
         }
     }
 }
@@ -299,7 +321,8 @@ fn may_pass(next: &[Step]) -> impl Fn(&Node) -> bool + Copy {
     }
 }
 
-/// The rest may only compare members with literals, since leaving items out changes `$index`.
+/// The URL in `url = 'x' and …`. The other terms must compare members with literals, because
+/// skipping items early would change `$index`.
 fn leading_url(criteria: &Ast) -> Option<&str> {
     fn comparison(ast: &Ast) -> Option<(&[Step], &Value)> {
         let Ast::Binary(Operator::Equal, left, right) = ast else { return None };
@@ -310,16 +333,12 @@ fn leading_url(criteria: &Ast) -> Option<&str> {
     }
     match (criteria, comparison(criteria)) {
         (Ast::Binary(Operator::And, left, right), _) => comparison(right).and(leading_url(left)),
-        // A long one would cost more than the step that is charged.
+        // Comparing a long URL would cost more than the one step that is charged.
         (_, Some(([Step::Member(name)], Value::String(url)))) if name == "url" && url.len() < 256 => {
             Some(url)
         }
         _ => None,
     }
-}
-
-pub fn mismatch(user: &str, wanted: &str, found: &str) -> Error {
-    Error::Evaluation(format!("{user} needs {wanted}, but got a value of type {found}"))
 }
 
 /// An argument that was left out is empty.

@@ -3,11 +3,12 @@
 use jiff::Timestamp;
 
 use super::ast::{Ast, Function};
-use super::compare::Set;
-use super::evaluate::{Evaluator, Scope, argument, mismatch};
+use super::compare::ItemSet;
+use super::evaluate::{Evaluator, Scope, argument};
 use super::moment::Moment;
 use super::value::SystemType;
 use super::{Error, Item, Node, Value, math};
+use crate::issue::catalogue;
 
 impl<'a> Evaluator<'a, '_> {
     pub fn call(
@@ -38,11 +39,11 @@ impl<'a> Evaluator<'a, '_> {
                 self.answer(start, self.stack.len() - start == count);
             }
             Function::AllAre(wanted) => {
-                let found = self.count_booleans(start, wanted)?;
+                let found = self.count_booleans(function, start, wanted)?;
                 self.answer(start, found == count);
             }
             Function::AnyIs(wanted) => {
-                let found = self.count_booleans(start, wanted)?;
+                let found = self.count_booleans(function, start, wanted)?;
                 self.answer(start, found > 0);
             }
             Function::Count => {
@@ -101,8 +102,9 @@ impl<'a> Evaluator<'a, '_> {
                 self.budget.spend(16)?;
                 self.push_some(Moment::of_clock(kind, now).map(Value::Moment));
             }
-            Function::To(target) => self.convert(target, false, first, start, scope)?,
-            Function::ConvertsTo(target) => self.convert(target, true, first, start, scope)?,
+            Function::To(target) | Function::ConvertsTo(target) => {
+                self.convert(function, target, first, start, scope)?
+            }
             Function::Join => self.join(first, start, scope)?,
             Function::Text(text) => self.text(text, arguments, start, scope)?,
             Function::Math(math) => {
@@ -149,10 +151,12 @@ impl<'a> Evaluator<'a, '_> {
         }
     }
 
-    fn count_booleans(&self, start: usize, wanted: bool) -> Result<usize, Error> {
+    fn count_booleans(&self, function: Function, start: usize, wanted: bool) -> Result<usize, Error> {
         self.stack[start..].iter().try_fold(0, |count, item| match item.as_boolean() {
             Some(found) => Ok(count + usize::from(found == wanted)),
-            None => Err(mismatch("A test for true or false", "a Boolean", item.type_name().1)),
+            None => {
+                Err(Error::wrong_type(function.name(), catalogue::fhirpath_a_boolean(), item.type_name().1))
+            }
         })
     }
 
@@ -160,7 +164,7 @@ impl<'a> Evaluator<'a, '_> {
         if self.stack.len() - start < 2 {
             return Ok(());
         }
-        let mut seen = Set::default();
+        let mut seen = ItemSet::default();
         self.retain(start, |evaluator, item, _| seen.insert(item, evaluator.budget))
     }
 
@@ -173,7 +177,7 @@ impl<'a> Evaluator<'a, '_> {
     ) -> Result<(), Error> {
         let middle = self.evaluate(other, scope)?;
         let members = if function == Function::SupersetOf { start..middle } else { middle..self.stack.len() };
-        let set = Set::of(self.stack.drain(members), self.budget)?;
+        let set = ItemSet::of(self.stack.drain(members), self.budget)?;
         let keeps_members = function == Function::Intersect;
         self.retain(start, |evaluator, item, _| Ok(set.contains(item, evaluator.budget)? == keeps_members))?;
         match function {
@@ -206,7 +210,7 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     fn repeat(&mut self, projection: &Ast, start: usize, scope: &Scope<'a, '_>) -> Result<(), Error> {
-        let mut seen = Set::default();
+        let mut seen = ItemSet::default();
         self.expand(start, |evaluator, position| {
             let found = evaluator.project(projection, start, position, scope)?;
             evaluator.retain(found, |evaluator, item, _| seen.insert(item, evaluator.budget))
@@ -241,7 +245,7 @@ impl<'a> Evaluator<'a, '_> {
         for position in start..end {
             total.clear();
             total.extend(self.stack.drain(end..));
-            // It is held beside the stack, and so paid for again.
+            // The total is a copy outside the stack, so its memory is charged separately.
             self.budget.spend(4 * total.len())?;
             self.project(argument(arguments, 0), start, position, &Scope { total: &total, ..*scope })?;
         }
@@ -258,24 +262,25 @@ impl<'a> Evaluator<'a, '_> {
 
     fn convert(
         &mut self,
+        function: Function,
         target: SystemType,
-        only_asks: bool,
         unit: &Ast,
         start: usize,
         scope: &Scope<'a, '_>,
     ) -> Result<(), Error> {
-        let Some(item) = self.pop_single(start, "A conversion")?.filter(|item| !item.lacks_value()) else {
+        let Some(item) = self.pop_single(start, function.name())?.filter(|item| !item.lacks_value()) else {
             return Ok(());
         };
         let value = item.value()?;
         self.budget.spend(8 + value.as_ref().map_or(0, Value::text_length))?;
         let mut converted = value.map(|value| value.convert(target)).transpose()?.flatten();
         if let (Some(Value::Quantity(quantity)), Some(unit)) =
-            (&mut converted, self.string(unit, scope, "A unit")?)
+            (&mut converted, self.string(unit, scope, function.name())?)
         {
             quantity.amount = quantity.amount_in(&unit)?;
             quantity.unit = unit;
         }
+        let only_asks = function == Function::ConvertsTo(target);
         self.push_some(if only_asks { Some(Value::Boolean(converted.is_some())) } else { converted });
         Ok(())
     }

@@ -4,12 +4,12 @@ use rust_decimal::prelude::{FromPrimitive, ToPrimitive};
 use rust_decimal::{Decimal, RoundingStrategy};
 use smol_str::SmolStr;
 
-use super::evaluate::mismatch;
 use super::value::Quantity;
 use super::{Error, Function, Operator, Value};
+use crate::issue::catalogue;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Math {
+pub enum MathFunction {
     Abs,
     Ceiling,
     Floor,
@@ -31,7 +31,7 @@ pub fn arithmetic(operator: Operator, left: &Value, right: &Value) -> Result<Opt
             return Ok(Some(Value::String(SmolStr::from_iter([a.as_str(), b.as_str()]))));
         }
         (Add | Subtract, Value::Moment(_), Value::Quantity(_), _) => {
-            return Err(unsupported("Date arithmetic"));
+            return Err(Error::unsupported(catalogue::fhirpath_date_arithmetic()));
         }
         (Add | Subtract, Value::Quantity(a), Value::Quantity(b), _) => {
             (&a.unit, a.amount, b.amount_in(&a.unit)?)
@@ -39,14 +39,12 @@ pub fn arithmetic(operator: Operator, left: &Value, right: &Value) -> Result<Opt
         (Multiply | Divide, Value::Quantity(a), _, Some(factor))
         | (Multiply, _, Value::Quantity(a), Some(factor)) => (&a.unit, a.amount, factor),
         _ if left.quantity().is_some() && right.quantity().is_some() => {
-            return Err(unsupported("Arithmetic on units"));
+            return Err(Error::unsupported(catalogue::fhirpath_unit_arithmetic()));
         }
         _ => {
             let (symbol, left, right) =
                 (operator.symbol(), left.system_type().name(), right.system_type().name());
-            return Err(Error::Evaluation(format!(
-                "{symbol} does not apply to the types {left} and {right}"
-            )));
+            return Err(catalogue::fhirpath_wrong_operands(symbol, left, right).into());
         }
     };
     Ok(calculate(operator, a, b).map(|amount| Value::Quantity(Quantity { amount, unit: unit.clone() })))
@@ -64,38 +62,42 @@ fn calculate(operator: Operator, left: Decimal, right: Decimal) -> Option<Decima
     }
 }
 
-pub fn apply(function: Math, input: &Value, argument: Option<Value>) -> Result<Option<Value>, Error> {
-    if let (Math::Abs, Value::Quantity(Quantity { amount, unit })) = (function, input) {
+pub fn apply(function: MathFunction, input: &Value, argument: Option<Value>) -> Result<Option<Value>, Error> {
+    if let (MathFunction::Abs, Value::Quantity(Quantity { amount, unit })) = (function, input) {
         return Ok(Some(Value::Quantity(Quantity { amount: amount.abs(), unit: unit.clone() })));
     }
     let number_of = |value: &Value| {
-        value
-            .number()
-            .ok_or_else(|| mismatch(Function::Math(function).name(), "a number", value.system_type().name()))
+        value.number().ok_or_else(|| {
+            Error::wrong_type(
+                Function::Math(function).name(),
+                catalogue::fhirpath_a_number(),
+                value.system_type().name(),
+            )
+        })
     };
     let (amount, is_integer) = (number_of(input)?, matches!(input, Value::Integer(_)));
     Ok(match (function, argument) {
-        (Math::Abs, _) => number(amount.abs(), is_integer),
-        (Math::Ceiling, _) => number(amount.ceil(), true),
-        (Math::Floor, _) => number(amount.floor(), true),
-        (Math::Truncate, _) => number(amount.trunc(), true),
-        (Math::Round, digits) => match digits.unwrap_or(Value::Integer(0)) {
+        (MathFunction::Abs, _) => number(amount.abs(), is_integer),
+        (MathFunction::Ceiling, _) => number(amount.ceil(), true),
+        (MathFunction::Floor, _) => number(amount.floor(), true),
+        (MathFunction::Truncate, _) => number(amount.trunc(), true),
+        (MathFunction::Round, digits) => match digits.unwrap_or(Value::Integer(0)) {
             Value::Integer(digits @ 0..) => {
                 let strategy = RoundingStrategy::MidpointAwayFromZero;
                 number(amount.round_dp_with_strategy(digits.unsigned_abs(), strategy), false)
             }
-            _ => return Err(Error::evaluation("round needs a whole number of digits, 0 or more")),
+            _ => return Err(catalogue::fhirpath_bad_rounding().into()),
         },
-        (Math::Power, None) => None,
-        (Math::Power, Some(exponent)) => {
+        (MathFunction::Power, None) => None,
+        (MathFunction::Power, Some(exponent)) => {
             let is_whole = is_integer && matches!(exponent, Value::Integer(0..));
             power(amount, number_of(&exponent)?)?.and_then(|result| number(result, is_whole))
         }
-        (Math::Sqrt, _) if amount < Decimal::ZERO => None,
-        (Math::Sqrt, _) => {
+        (MathFunction::Sqrt, _) if amount < Decimal::ZERO => None,
+        (MathFunction::Sqrt, _) => {
             let root = amount.to_f64().and_then(|amount| Decimal::from_f64(amount.sqrt()));
             let exact = root.filter(|root| root.checked_mul(*root) == Some(amount));
-            number(exact.ok_or_else(|| unsupported("A square root that is not exact"))?, false)
+            number(exact.ok_or_else(|| Error::unsupported(catalogue::fhirpath_inexact_root()))?, false)
         }
     })
 }
@@ -105,15 +107,11 @@ fn power(base: Decimal, exponent: Decimal) -> Result<Option<Decimal>, Error> {
         return Ok(None);
     }
     let times = exponent.abs().to_u8().filter(|times| exponent.fract().is_zero() && *times <= 100);
-    let times = times.ok_or_else(|| unsupported("An exponent that is not a whole number up to 100"))?;
+    let times = times.ok_or_else(|| Error::unsupported(catalogue::fhirpath_exponent()))?;
     let operator = if exponent < Decimal::ZERO { Operator::Divide } else { Operator::Multiply };
     Ok((0..times).try_fold(Decimal::ONE, |product, _| calculate(operator, product, base)))
 }
 
 fn number(amount: Decimal, is_whole: bool) -> Option<Value> {
     if is_whole { amount.to_i32().map(Value::Integer) } else { Some(Value::Decimal(amount)) }
-}
-
-fn unsupported(what: &str) -> Error {
-    Error::Unsupported(what.to_owned())
 }

@@ -1,10 +1,11 @@
-//! FHIRPath: a parser and an evaluator whose results are typed nodes that know their places.
+//! FHIRPath: a parser and an evaluator whose results are typed nodes, and can say where in the resource they are.
 //!
 //! The grammar is `grammar/fhirpath.ebnf`. What lies outside the subset is refused by name.
 
 mod ast;
 mod budget;
 mod compare;
+mod element_path;
 mod error;
 mod evaluate;
 mod functions;
@@ -14,7 +15,7 @@ mod node;
 mod operators;
 mod parse;
 mod pattern;
-mod place;
+
 mod strings;
 #[cfg(test)]
 mod tests;
@@ -26,11 +27,12 @@ use std::sync::Arc;
 
 pub use ast::{Ast, Function, Operator, Step};
 pub use budget::Budget;
-pub use error::{Error, Mistake};
+pub use element_path::{ElementPath, Segment};
+pub use error::Error;
 pub use node::{Item, Node};
-pub use place::{Place, Segment};
 pub use value::Value;
 
+use crate::issue::catalogue;
 use crate::json::Json;
 use crate::limits;
 use evaluate::Evaluator;
@@ -81,8 +83,8 @@ impl Expression {
         Evaluator::new(Some(node), resource, budget).truth(&self.0)
     }
 
-    /// Where the selected elements stand. A computed value has no place, and is an error.
-    pub fn places(&self, resource: &Json, budget: &mut Budget) -> Result<Vec<Place>, Error> {
+    /// The paths of the selected elements. A computed value is not in the resource, and so is an error.
+    pub fn places(&self, resource: &Json, budget: &mut Budget) -> Result<Vec<ElementPath>, Error> {
         Evaluator::new(root(resource)?, resource, budget).places(&self.0)
     }
 }
@@ -95,7 +97,7 @@ impl fmt::Display for Expression {
 
 fn root(resource: &Json) -> Result<Option<Node<'_>>, Error> {
     match Node::resource(resource) {
-        None if !resource.is_null() => Err(Error::evaluation("The input has no resourceType of FHIR R4")),
+        None if !resource.is_null() => Err(catalogue::fhirpath_input_not_resource().into()),
         root => Ok(root),
     }
 }

@@ -5,17 +5,22 @@ use std::cmp::Ordering;
 use smol_str::SmolStr;
 
 use super::ast::{Ast, Operator, Step};
-use super::compare::{self, Likeness};
-use super::evaluate::{Evaluator, Scope, mismatch};
+use super::compare::{self, Comparison};
+use super::evaluate::{Evaluator, Scope};
 use super::{Error, Item, Node, Value, math};
 use crate::fhir::Kind;
+use crate::issue::catalogue;
 use crate::json::Json;
 
 impl<'a> Evaluator<'a, '_> {
     pub fn unary(&mut self, sign: Operator, operand: &Ast, scope: &Scope<'a, '_>) -> Result<(), Error> {
-        let Some(value) = self.value(operand, scope, "A sign")? else { return Ok(()) };
+        let Some(value) = self.value(operand, scope, sign.symbol())? else { return Ok(()) };
         if value.quantity().is_none() {
-            return Err(mismatch("A sign", "a number", value.system_type().name()));
+            return Err(Error::wrong_type(
+                sign.symbol(),
+                catalogue::fhirpath_a_number(),
+                value.system_type().name(),
+            ));
         }
         let factor = Value::Integer(if sign == Operator::Subtract { -1 } else { 1 });
         self.push_some(math::arithmetic(Operator::Multiply, &value, &factor)?);
@@ -35,11 +40,11 @@ impl<'a> Evaluator<'a, '_> {
             Equal => self.equal(left, right, scope)?.map(Value::Boolean),
             NotEqual => self.equal(left, right, scope)?.map(|equal| Value::Boolean(!equal)),
             Equivalent | NotEquivalent => {
-                let alike = self.alike(left, right, Likeness::Equivalent, scope)?;
+                let alike = self.alike(left, right, Comparison::Equivalent, scope)?;
                 Some(Value::Boolean((alike == Some(true)) == (operator == Equivalent)))
             }
-            In => self.membership(left, right, scope)?.map(Value::Boolean),
-            Contains => self.membership(right, left, scope)?.map(Value::Boolean),
+            In => self.membership(operator, left, right, scope)?.map(Value::Boolean),
+            Contains => self.membership(operator, right, left, scope)?.map(Value::Boolean),
             Union => {
                 let start = self.evaluate(left, scope)?;
                 self.evaluate(right, scope)?;
@@ -52,8 +57,8 @@ impl<'a> Evaluator<'a, '_> {
             }
             Less | LessOrEqual | Greater | GreaterOrEqual | Add | Subtract | Multiply | Divide | Div
             | Mod => {
-                let user = operator.symbol();
-                match (self.value(left, scope, user)?, self.value(right, scope, user)?) {
+                let operation = operator.symbol();
+                match (self.value(left, scope, operation)?, self.value(right, scope, operation)?) {
                     (Some(left), Some(right)) => on_values(operator, &left, &right)?,
                     _ => None,
                 }
@@ -63,7 +68,7 @@ impl<'a> Evaluator<'a, '_> {
         Ok(())
     }
 
-    /// The conditions that paths are made of are decided here without touching the stack.
+    /// `and`, `or` and `=` make up most conditions, so they are decided without using the stack.
     pub fn condition(&mut self, ast: &Ast, scope: &Scope<'a, '_>) -> Result<Option<bool>, Error> {
         self.budget.spend(1)?;
         match ast {
@@ -108,23 +113,23 @@ impl<'a> Evaluator<'a, '_> {
             self.budget.spend(steps.len() + wanted.len() / 128)?;
             return Ok(Some(found == wanted));
         }
-        self.alike(left, right, Likeness::Equal, scope)
+        self.alike(left, right, Comparison::Equal, scope)
     }
 
     fn alike(
         &mut self,
         left: &Ast,
         right: &Ast,
-        likeness: Likeness,
+        comparison: Comparison,
         scope: &Scope<'a, '_>,
     ) -> Result<Option<bool>, Error> {
         let start = self.evaluate(left, scope)?;
         let middle = self.evaluate(right, scope)?;
         let (left, right) = (&self.stack[start..middle], &self.stack[middle..]);
-        let alike = if likeness == Likeness::Equal && (left.is_empty() || right.is_empty()) {
+        let alike = if comparison == Comparison::Equal && (left.is_empty() || right.is_empty()) {
             None
         } else {
-            compare::collections(left, right, likeness, self.budget)?
+            compare::collections(left, right, comparison, self.budget)?
         };
         self.stack.truncate(start);
         Ok(alike)
@@ -132,15 +137,16 @@ impl<'a> Evaluator<'a, '_> {
 
     fn membership(
         &mut self,
+        operator: Operator,
         item: &Ast,
         collection: &Ast,
         scope: &Scope<'a, '_>,
     ) -> Result<Option<bool>, Error> {
         let start = self.evaluate(item, scope)?;
-        let Some(item) = self.pop_single(start, "A test of membership")? else { return Ok(None) };
+        let Some(item) = self.pop_single(start, operator.symbol())? else { return Ok(None) };
         self.evaluate(collection, scope)?;
         for candidate in self.stack.drain(start..) {
-            if compare::items(&item, &candidate, Likeness::Equal, self.budget)? == Some(true) {
+            if compare::items(&item, &candidate, Comparison::Equal, self.budget)? == Some(true) {
                 return Ok(Some(true));
             }
         }

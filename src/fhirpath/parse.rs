@@ -2,15 +2,15 @@
 
 use smol_str::format_smolstr;
 
+use super::Error;
 use super::ast::{
     Ast, FUNCTIONS, Namespace, Operator, SIGN_PRECEDENCE, Step, TYPE_PRECEDENCE, TypeName, TypeTest, Variable,
 };
-use super::token::{self, Fault, Parsed, Problem, fail, space};
+use super::token::{self, ParseFailure, Parsed, Problem, fail, space};
 use super::value::{SystemType, Value};
-use super::{Error, Mistake};
 use crate::fhir::Type;
-use crate::limits::{self, EXPRESSION_BYTES, EXPRESSION_DEPTH};
-use crate::text::{did_you_mean, quoted};
+use crate::issue::{Message, catalogue};
+use crate::limits::{EXPRESSION_BYTES, EXPRESSION_DEPTH};
 
 /// Functions of FHIRPath and of FHIR that are refused by name.
 const UNSUPPORTED_FUNCTIONS: &str = "checkModifiers coalesce comparable conformsTo convertsToLong dateOf dayOf \
@@ -21,16 +21,17 @@ const UNSUPPORTED_FUNCTIONS: &str = "checkModifiers coalesce comparable conforms
 
 pub fn parse(text: &str) -> Result<Ast, Error> {
     if text.len() > EXPRESSION_BYTES {
-        let limit = limits::size_in_words(EXPRESSION_BYTES);
-        return Err(Error::TooCostly(format!("The FHIRPath expression is longer than the limit of {limit}")));
+        return Err(catalogue::fhirpath_too_long(EXPRESSION_BYTES).into());
     }
-    let fault = match expression(text, 0, 0) {
+    let failure = match expression(text, 0, 0) {
         Ok(("", ast)) => return Ok(ast),
-        Ok((at, _)) => Fault { at, problem: Problem::Expected("an operator or the end") },
-        Err(nom::Err::Error(fault) | nom::Err::Failure(fault)) => fault,
-        Err(nom::Err::Incomplete(_)) => Fault { at: "", problem: Problem::Expected("more") },
+        Ok((at, _)) => ParseFailure { at, problem: Problem::Expected(catalogue::fhirpath_operator_or_end) },
+        Err(nom::Err::Error(failure) | nom::Err::Failure(failure)) => failure,
+        Err(nom::Err::Incomplete(_)) => {
+            ParseFailure { at: "", problem: Problem::Expected(catalogue::fhirpath_an_expression) }
+        }
     };
-    Err(explain(text, fault))
+    Err(explain(text, failure))
 }
 
 /// Operands joined by operators that bind at least as tightly as `weakest`, and the space around.
@@ -79,7 +80,7 @@ fn operand(input: &str, depth: usize) -> Parsed<'_, Ast> {
             invocation(space(rest)?, depth)?
         } else if let Some(rest) = input.strip_prefix('[') {
             let (rest, index) = expression(rest, 0, depth + 1)?;
-            (close(rest, "]", "an operator or ]")?.0, Step::Index(index))
+            (close(rest, "]", || catalogue::fhirpath_operator_or("]"))?.0, Step::Index(index))
         } else {
             return Ok((input, ast));
         };
@@ -95,14 +96,18 @@ fn term(input: &str, depth: usize) -> Parsed<'_, Ast> {
         Some('0'..='9') => token::number(input).map(literal),
         Some('@') => token::moment(input).map(literal),
         Some('$' | '%') => variable(input, characters.as_str()),
-        Some('{') => Ok((close(space(characters.as_str())?, "}", "}")?.0, Ast::Empty)),
+        Some('{') => {
+            Ok((close(space(characters.as_str())?, "}", || catalogue::verbatim("}"))?.0, Ast::Empty))
+        }
         Some('(') => {
             let (rest, inner) = expression(characters.as_str(), 0, depth + 1)?;
-            Ok((close(rest, ")", "an operator or )")?.0, inner))
+            Ok((close(rest, ")", || catalogue::fhirpath_operator_or(")"))?.0, inner))
         }
         first => match token::word(input) {
             Ok((rest, word @ ("true" | "false"))) => Ok(literal((rest, Value::Boolean(word == "true")))),
-            Ok((_, word)) if token::is_reserved(word) => fail(input, Problem::Expected("an expression")),
+            Ok((_, word)) if token::is_reserved(word) => {
+                fail(input, Problem::Expected(catalogue::fhirpath_an_expression))
+            }
             Err(error) if first != Some('`') => Err(error),
             _ => {
                 let (rest, step) = invocation(input, depth)?;
@@ -136,7 +141,7 @@ fn invocation(input: &str, depth: usize) -> Parsed<'_, Step> {
         }
     };
     let (rest, name) = type_name(rest)?;
-    Ok((close(rest, ")", ")")?.0, Step::Type(test, name)))
+    Ok((close(rest, ")", || catalogue::verbatim(")"))?.0, Step::Type(test, name)))
 }
 
 /// What follows the opening parenthesis of a call.
@@ -150,7 +155,7 @@ fn arguments(mut input: &str, depth: usize) -> Parsed<'_, Vec<Ast>> {
         arguments.push(argument);
         match rest.strip_prefix(',') {
             Some(rest) => input = rest,
-            None => return Ok((close(rest, ")", "an operator or )")?.0, arguments)),
+            None => return Ok((close(rest, ")", || catalogue::fhirpath_operator_or(")"))?.0, arguments)),
         }
     }
 }
@@ -161,7 +166,7 @@ fn type_name(input: &str) -> Parsed<'_, TypeName> {
     let (rest, first) = token::name(input)?;
     let namespace = [Namespace::Fhir, Namespace::System].into_iter().find(|known| known.name() == first);
     let (rest, name) = match namespace {
-        Some(_) => token::name(space(close(space(rest)?, ".", "a dot")?.0)?)?,
+        Some(_) => token::name(space(close(space(rest)?, ".", catalogue::fhirpath_a_dot)?.0)?)?,
         None => (rest, first),
     };
     if Type::named(&name).is_none() && !SystemType::ALL.iter().any(|known| known.name() == name) {
@@ -184,7 +189,7 @@ fn variable<'t>(input: &'t str, after: &'t str) -> Parsed<'t, Ast> {
         (false, "sct") => constant("http://snomed.info/sct".into()),
         (false, "loinc") => constant("http://loinc.org".into()),
         (false, "terminologies" | "factory" | "server") => {
-            return fail(input, Problem::Unsupported("A service (%terminologies, %factory, %server)"));
+            return fail(input, Problem::Unsupported(catalogue::fhirpath_service));
         }
         (is_dollar, name) => match name.split_once('-').filter(|_| !is_dollar) {
             Some(("vs", id)) => constant(format_smolstr!("http://hl7.org/fhir/ValueSet/{id}")),
@@ -195,59 +200,58 @@ fn variable<'t>(input: &'t str, after: &'t str) -> Parsed<'t, Ast> {
     Ok((rest, ast))
 }
 
-fn close<'t>(input: &'t str, symbol: &str, expected: &'static str) -> Parsed<'t, ()> {
+fn close<'t>(input: &'t str, symbol: &str, expected: fn() -> Message) -> Parsed<'t, ()> {
     input.strip_prefix(symbol).map_or_else(|| fail(input, Problem::Expected(expected)), |rest| Ok((rest, ())))
 }
 
-fn explain(text: &str, Fault { at, problem }: Fault) -> Error {
+fn explain(text: &str, ParseFailure { at, problem }: ParseFailure) -> Error {
     let (before, _) = text.split_at_checked(text.len().saturating_sub(at.len())).unwrap_or_default();
     let name = token::name(at.trim_start_matches(['$', '%'])).map(|(_, name)| name).unwrap_or_default();
-    let message = match problem {
+    let reason = match problem {
         Problem::TooDeep => return Error::too_deep(),
-        Problem::Unsupported(what) => return Error::Unsupported(what.to_owned()),
+        Problem::Unsupported(feature) => return Error::unsupported(feature()),
         Problem::UnknownFunction if UNSUPPORTED_FUNCTIONS.split(' ').any(|known| known == name) => {
-            return Error::Unsupported(format!("The function {name}()"));
+            return Error::unsupported(catalogue::fhirpath_function(name));
         }
         Problem::UnknownFunction => {
             let names = FUNCTIONS.iter().map(|(name, ..)| *name).chain(["ofType"]);
-            format!("there is no function {}{}", quoted(&name), did_you_mean(&name, names))
+            catalogue::fhirpath_no_such_function(&name, catalogue::suggestion(&name, names))
         }
-        Problem::UnknownType => "this is no type of FHIR R4 or of FHIRPath".to_owned(),
+        Problem::UnknownType => catalogue::fhirpath_no_such_type(),
         Problem::UnknownVariable => {
             let names = ["$this", "$index", "$total", "%context", "%resource", "%rootResource", "%ucum"];
-            format!("there is no variable {}{}", quoted(&name), did_you_mean(&name, names))
+            catalogue::fhirpath_no_such_variable(&name, catalogue::suggestion(&name, names))
         }
         Problem::Arguments { name, least, most } => match (least, most) {
-            (0, 0) => format!("{name}() takes no argument"),
-            (1, 1) => format!("{name}() takes one argument"),
-            _ if least == most => format!("{name}() takes {most} arguments"),
-            _ => format!("{name}() takes {least} or {most} arguments"),
+            (0, 0) => catalogue::fhirpath_takes_no_argument(name),
+            (1, 1) => catalogue::fhirpath_takes_one_argument(name),
+            _ if least == most => catalogue::fhirpath_takes_arguments(name, most),
+            _ => catalogue::fhirpath_takes_arguments_between(name, least, most),
         },
-        Problem::Doubled(operator) => format!("\"{}\" is written twice", operator.symbol()),
-        Problem::Invalid(message) => message.to_owned(),
-        Problem::Expected(what) if at.is_empty() => format!("expected {what}, but the text ends"),
-        Problem::Expected(what) => {
+        Problem::Doubled(operator) => catalogue::fhirpath_operator_twice(operator.symbol()),
+        Problem::Invalid(reason) => reason(),
+        Problem::Expected(expected) if at.is_empty() => catalogue::fhirpath_ends_early(expected()),
+        Problem::Expected(expected) => {
             let found =
                 token::word(at).map_or_else(|_| at.chars().take(1).collect(), |(_, word)| word.to_owned());
-            format!("expected {what}, but found {}{}", quoted(&found), hint(before, &found))
+            catalogue::fhirpath_unexpected(expected(), &found, hint(before, &found))
         }
     };
-    let mistake =
-        if matches!(problem, Problem::Doubled(_)) { Mistake::DoubledOperator } else { Mistake::Other };
-    Error::Syntax { mistake, offset: before.len(), column: before.chars().count() + 1, message }
+    let doubled_operator = matches!(problem, Problem::Doubled(_)).then_some(before.len());
+    Error::new(catalogue::fhirpath_syntax(before.chars().count() + 1, reason), doubled_operator)
 }
 
 /// Habits from other languages and from word processors.
-fn hint(before: &str, found: &str) -> &'static str {
-    match (before.chars().next_back(), found.to_ascii_lowercase().as_str()) {
-        (_, "\"" | "‘" | "’" | "“" | "”") => "; strings take straight single quotes",
-        (Some('='), "=") => "; equality is a single =",
-        (Some('&'), "&") => "; did you mean and?",
-        (Some('|'), "|") => "; did you mean or?",
-        (Some('<'), ">") => "; did you mean !=?",
-        (_, "!") => "; negation is .not()",
-        (_, "\u{a0}" | "\u{202f}") => "; that is a no-break space",
-        (_, "and" | "or") if found.contains(char::is_uppercase) => "; operators are in lower case",
-        _ => "",
-    }
+fn hint(before: &str, found: &str) -> Option<Message> {
+    Some(match (before.chars().next_back(), found.to_ascii_lowercase().as_str()) {
+        (_, "\"" | "‘" | "’" | "“" | "”") => catalogue::fhirpath_hint_quotes(),
+        (Some('='), "=") => catalogue::fhirpath_hint_equality(),
+        (Some('&'), "&") => catalogue::did_you_mean("and"),
+        (Some('|'), "|") => catalogue::did_you_mean("or"),
+        (Some('<'), ">") => catalogue::did_you_mean("!="),
+        (_, "!") => catalogue::fhirpath_hint_negation(),
+        (_, "\u{a0}" | "\u{202f}") => catalogue::fhirpath_hint_space(),
+        (_, "and" | "or") if found.contains(char::is_uppercase) => catalogue::fhirpath_hint_case(),
+        _ => return None,
+    })
 }

@@ -1,13 +1,14 @@
-//! Regular expressions, paid for by their worst case: the compiled size times the text's length.
+//! Regular expressions, charged to the budget for their worst case: the compiled size times the text's length.
 
 use regex::{Regex, RegexBuilder};
 
 use super::evaluate::Evaluator;
 use super::{Budget, Error};
-use crate::text::quoted;
+use crate::issue::catalogue;
 
-/// The crate does not tell a compiled size, so the smallest of these that fits stands for it.
-const SIZES: [usize; 4] = [2 << 10, 16 << 10, 128 << 10, 1 << 20];
+const MAX_SIZE: usize = 1 << 20;
+/// The regex crate does not report a compiled size, so we try these limits and charge the first that fits.
+const SIZES: [usize; 4] = [2 << 10, 16 << 10, 128 << 10, MAX_SIZE];
 
 pub struct Pattern {
     regex: Regex,
@@ -77,19 +78,14 @@ impl Pattern {
                 Ok(regex) => return Ok(Pattern { regex, steps_per_byte: size / 512 }),
                 Err(regex::Error::CompiledTooBig(_)) => {}
                 Err(error) if error.to_string().ends_with("not supported") => {
-                    return Err(Error::Unsupported(
-                        "A regular expression that looks around or refers back".to_owned(),
-                    ));
+                    return Err(Error::unsupported(catalogue::fhirpath_look_around()));
                 }
                 Err(_) => {
-                    return Err(Error::Evaluation(format!("{} is not a regular expression", quoted(source))));
+                    return Err(catalogue::fhirpath_bad_regex(source).into());
                 }
             }
         }
-        Err(Error::TooCostly(format!(
-            "The regular expression {} compiles to more than 1 MiB",
-            quoted(source)
-        )))
+        Err(catalogue::fhirpath_regex_too_large(source, MAX_SIZE).into())
     }
 }
 

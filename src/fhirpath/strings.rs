@@ -1,17 +1,17 @@
-//! The functions on strings. Positions count characters. Text is paid for before it is made.
+//! The functions on strings. Positions count characters. The budget is charged before a text is built.
 
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, URL_SAFE};
 use smol_str::SmolStr;
 
 use super::ast::{Ast, Function};
-use super::evaluate::{Evaluator, Scope, argument, mismatch};
+use super::evaluate::{Evaluator, Scope, argument};
 use super::{Error, Value, token};
+use crate::issue::catalogue;
 use crate::json::Json;
-use crate::text::quoted;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Text {
+pub enum StringFunction {
     IndexOf,
     Substring,
     StartsWith,
@@ -39,7 +39,7 @@ const ENTITIES: [(&str, &str); 5] =
 impl<'a> Evaluator<'a, '_> {
     pub fn text(
         &mut self,
-        function: Text,
+        function: StringFunction,
         arguments: &[Ast],
         start: usize,
         scope: &Scope<'a, '_>,
@@ -47,7 +47,7 @@ impl<'a> Evaluator<'a, '_> {
         let name = Function::Text(function).name();
         let Some(input) = self.pop_string(start, name)? else { return Ok(()) };
         let mut strings = [SmolStr::default(), SmolStr::default()];
-        if function == Text::Substring {
+        if function == StringFunction::Substring {
             let skipped = self.integer(argument(arguments, 0), scope, name)?;
             let length = self.integer(argument(arguments, 1), scope, name)?;
             self.push_some(skipped.and_then(|skipped| substring(&input, skipped, length)));
@@ -65,7 +65,7 @@ impl<'a> Evaluator<'a, '_> {
     /// Returns a single result, and pushes those that are several.
     fn on_strings(
         &mut self,
-        function: Text,
+        function: StringFunction,
         input: &str,
         first: &str,
         second: &str,
@@ -73,45 +73,52 @@ impl<'a> Evaluator<'a, '_> {
         let string = |text: String| Some(Value::String(text.into()));
         if matches!(
             function,
-            Text::Upper | Text::Lower | Text::Encode | Text::Decode | Text::Escape | Text::Unescape
+            StringFunction::Upper
+                | StringFunction::Lower
+                | StringFunction::Encode
+                | StringFunction::Decode
+                | StringFunction::Escape
+                | StringFunction::Unescape
         ) {
             // These grow a text up to sixfold.
             self.budget.spend(input.len())?;
         }
         Ok(match function {
-            Text::IndexOf => Some(match input.split_once(first) {
+            StringFunction::IndexOf => Some(match input.split_once(first) {
                 Some((before, _)) => Value::count(before.chars().count()),
                 None => Value::Integer(-1),
             }),
-            Text::StartsWith => Some(Value::Boolean(input.starts_with(first))),
-            Text::EndsWith => Some(Value::Boolean(input.ends_with(first))),
-            Text::Contains => Some(Value::Boolean(input.contains(first))),
-            Text::Upper => string(input.to_uppercase()),
-            Text::Lower => string(input.to_lowercase()),
-            Text::Trim => Some(Value::String(input.trim().into())),
-            Text::Length => Some(Value::count(input.chars().count())),
-            Text::Replace => {
+            StringFunction::StartsWith => Some(Value::Boolean(input.starts_with(first))),
+            StringFunction::EndsWith => Some(Value::Boolean(input.ends_with(first))),
+            StringFunction::Contains => Some(Value::Boolean(input.contains(first))),
+            StringFunction::Upper => string(input.to_uppercase()),
+            StringFunction::Lower => string(input.to_lowercase()),
+            StringFunction::Trim => Some(Value::String(input.trim().into())),
+            StringFunction::Length => Some(Value::count(input.chars().count())),
+            StringFunction::Replace => {
                 self.budget.spend_on_text(input.matches(first).count().saturating_mul(8 + second.len()))?;
                 string(input.replace(first, second))
             }
-            Text::Matches => Some(Value::Boolean(self.matches(input, first)?)),
-            Text::MatchesFull => Some(Value::Boolean(self.matches(input, &format!(r"\A(?:{first})\z"))?)),
-            Text::ReplaceMatches if first.is_empty() => Some(Value::String(input.into())),
-            Text::ReplaceMatches => string(self.replace_matches(input, first, second)?),
-            Text::ToChars | Text::Split => {
+            StringFunction::Matches => Some(Value::Boolean(self.matches(input, first)?)),
+            StringFunction::MatchesFull => {
+                Some(Value::Boolean(self.matches(input, &format!(r"\A(?:{first})\z"))?))
+            }
+            StringFunction::ReplaceMatches if first.is_empty() => Some(Value::String(input.into())),
+            StringFunction::ReplaceMatches => string(self.replace_matches(input, first, second)?),
+            StringFunction::ToChars | StringFunction::Split => {
                 for piece in input.split(first).filter(|piece| !first.is_empty() || !piece.is_empty()) {
                     self.account(1)?;
                     self.push(Value::String(piece.into()));
                 }
                 None
             }
-            Text::Encode => string(encode(input, first)?),
-            Text::Decode => {
+            StringFunction::Encode => string(encode(input, first)?),
+            StringFunction::Decode => {
                 decode(input, first)?.and_then(|bytes| String::from_utf8(bytes).ok()).and_then(string)
             }
-            Text::Escape => string(escape(input, first)?),
-            Text::Unescape => unescape(input, first)?.and_then(string),
-            Text::Substring => None,
+            StringFunction::Escape => string(escape(input, first)?),
+            StringFunction::Unescape => unescape(input, first)?.and_then(string),
+            StringFunction::Substring => None,
         })
     }
 
@@ -120,7 +127,7 @@ impl<'a> Evaluator<'a, '_> {
         let mut pieces = Vec::new();
         for item in self.stack.drain(start..).filter(|item| !item.lacks_value()) {
             let Some(Value::String(piece)) = item.value()? else {
-                return Err(mismatch("join", "a String", item.type_name().1));
+                return Err(Error::wrong_type("join", catalogue::fhirpath_a_string(), item.type_name().1));
             };
             self.budget.spend_on_text(piece.len() + separator.len())?;
             pieces.push(piece);
@@ -183,7 +190,7 @@ fn unescape(input: &str, format: &str) -> Result<Option<String>, Error> {
         "html" => {
             let known: usize = ENTITIES.iter().map(|(_, entity)| input.matches(entity).count()).sum();
             if known < input.matches('&').count() {
-                return Err(Error::Unsupported("An HTML entity that escape() does not write".to_owned()));
+                return Err(Error::unsupported(catalogue::fhirpath_html_entity()));
             }
             Ok(Some(
                 ENTITIES.iter().rfold(input.to_owned(), |text, (plain, entity)| text.replace(entity, plain)),
@@ -204,5 +211,5 @@ fn unescape(input: &str, format: &str) -> Result<Option<String>, Error> {
 }
 
 fn unknown_format(format: &str) -> Error {
-    Error::Unsupported(format!("The format {}", quoted(format)))
+    Error::unsupported(catalogue::fhirpath_format(format))
 }

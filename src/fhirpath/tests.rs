@@ -4,6 +4,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 use crate::fhir::Type;
+use crate::issue::Cause;
 
 fn ward() -> Json {
     let text = r#"{
@@ -62,7 +63,8 @@ fn the_grammar_s_examples() {
 #[test]
 fn a_doubled_operator_is_told_apart_with_its_byte_offset() {
     let error = Expression::parse("'é' and  and b").unwrap_err();
-    assert!(matches!(error, Error::Syntax { mistake: Mistake::DoubledOperator, offset: 10, column: 10, .. }));
+    assert_eq!(error.doubled_operator(), Some(10));
+    assert!(error.to_string().contains("column 10"));
 }
 
 #[test]
@@ -174,7 +176,10 @@ fn what_is_outside_the_subset_is_never_answered() {
     for text in
         ["1 'kg' = 1000 'g'", "1 'kg' | 1000 'g'", "today() + 1 day", "2.sqrt()", "name.matches('(?=R)')"]
     {
-        assert!(matches!(run(text, &ward(), 1_000_000), Err(Error::Unsupported(_))), "{text}");
+        assert!(
+            matches!(run(text, &ward(), 1_000_000), Err(error) if error.cause() == Cause::Unsupported),
+            "{text}"
+        );
     }
 }
 
@@ -184,7 +189,7 @@ fn places_lead_back_to_their_nodes() {
     let places = |text| Expression::parse(text).unwrap().places(&ward, &mut Budget::default());
     let found =
         places("extension.where(url = 'beds').last().extension('count').value | alias.extension | %resource");
-    let found: Vec<String> = found.unwrap().iter().map(Place::to_string).collect();
+    let found: Vec<String> = found.unwrap().iter().map(ElementPath::to_string).collect();
     assert_eq!(found, [".extension[1].extension[1].valueInteger", ".alias[1].extension[0]", ""]);
 
     let root = Node::resource(&ward).unwrap();
@@ -196,7 +201,7 @@ fn places_lead_back_to_their_nodes() {
         nodes.map(|item| item.to_json()).collect::<Json>(),
         run("descendants()", &ward, 1_000).unwrap()
     );
-    assert!(matches!(places("name.upper()"), Err(Error::Evaluation(_))));
+    assert!(matches!(places("name.upper()"), Err(error) if error.cause() == Cause::Unprocessable));
 }
 
 #[test]
@@ -220,7 +225,10 @@ fn runaway_expressions_exhaust_the_budget() {
         format!("name{}", ".select(%resource.descendants())".repeat(8)),
         "name.matches('(a{1000}){1000}')".to_owned(),
     ] {
-        assert!(matches!(run(&text, &ward(), 50_000), Err(Error::TooCostly(_))), "{text}");
+        assert!(
+            matches!(run(&text, &ward(), 50_000), Err(error) if error.cause() == Cause::TooCostly),
+            "{text}"
+        );
     }
 }
 
@@ -251,13 +259,15 @@ fn no_expression_overflows_a_small_stack() {
         for (open, close) in shapes {
             assert!(run(&nest(open, "1", close, 63), &deep, 100_000).is_ok(), "{open}{close}");
             for times in [64, 700, 100_000] {
-                assert!(matches!(run(&nest(open, "1", close, times), &deep, 1), Err(Error::TooCostly(_))));
+                assert!(
+                    matches!(run(&nest(open, "1", close, times), &deep, 1), Err(error) if error.cause() == Cause::TooCostly)
+                );
             }
         }
         assert!(run(&nest("where(", "(%context | %context) ~ $this", ")", 60), &deep, 100_000).is_ok());
         let chains =
             (2..60).fold("1".to_owned(), |inner, length| format!("({inner}{})", "+1".repeat(length)));
-        assert!(matches!(Expression::parse(&chains), Err(Error::TooCostly(_))));
+        assert!(matches!(Expression::parse(&chains), Err(error) if error.cause() == Cause::TooCostly));
     };
     std::thread::Builder::new().stack_size(2 << 20).spawn(checks).unwrap().join().unwrap();
 }
@@ -292,7 +302,7 @@ proptest! {
         }
         match run(&text, &ward(), 10_000) {
             Ok(result) => prop_assert_eq!(Json::parse(&result.to_string()).unwrap(), result),
-            Err(error) => prop_assert!(!matches!(error, Error::Syntax { .. }), "{}", error),
+            Err(error) => prop_assert!(error.cause() != Cause::BadRequest, "{}", error),
         }
     }
 
@@ -300,8 +310,10 @@ proptest! {
     fn any_text_parses_or_is_refused_at_a_character(text in r"([a1T.,()\[\]{}'`\\@$%/*+=!é -]|and|is|u00|2026){0,12}") {
         match Expression::parse(&text) {
             Ok(expression) => prop_assert_eq!(&Expression::parse(&expression.to_string()), &Ok(expression)),
-            Err(Error::Syntax { offset, .. }) => prop_assert!(text.is_char_boundary(offset)),
-            Err(error) => prop_assert!(matches!(error, Error::Unsupported(_))),
+            Err(error) => {
+ prop_assert!(matches!(error.cause(), Cause::BadRequest | Cause::Unsupported));
+ prop_assert!(error.doubled_operator().is_none_or(|offset| text.is_char_boundary(offset)));
+}
         }
     }
 }

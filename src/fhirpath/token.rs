@@ -12,21 +12,22 @@ use smol_str::SmolStr;
 use super::ast::Operator;
 use super::moment::{Moment, Temporal};
 use super::value::{Quantity, Value};
+use crate::issue::{Message, catalogue};
 
-pub type Parsed<'t, T> = IResult<&'t str, T, Fault<'t>>;
+pub type Parsed<'t, T> = IResult<&'t str, T, ParseFailure<'t>>;
 
-/// What is wrong, and the text from there on. Words are found for it only if the parse fails.
+/// What is wrong, and the text from there on. The message is built only if the whole parse fails.
 #[derive(Clone, Copy, Debug)]
-pub struct Fault<'t> {
+pub struct ParseFailure<'t> {
     pub at: &'t str,
     pub problem: Problem,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum Problem {
-    Expected(&'static str),
-    Invalid(&'static str),
-    Unsupported(&'static str),
+    Expected(fn() -> Message),
+    Invalid(fn() -> Message),
+    Unsupported(fn() -> Message),
     Doubled(Operator),
     UnknownFunction,
     UnknownType,
@@ -35,9 +36,9 @@ pub enum Problem {
     TooDeep,
 }
 
-impl<'t> ParseError<&'t str> for Fault<'t> {
+impl<'t> ParseError<&'t str> for ParseFailure<'t> {
     fn from_error_kind(at: &'t str, _: ErrorKind) -> Self {
-        Fault { at, problem: Problem::Expected("an expression") }
+        ParseFailure { at, problem: Problem::Expected(catalogue::fhirpath_an_expression) }
     }
 
     fn append(_: &'t str, _: ErrorKind, other: Self) -> Self {
@@ -45,20 +46,22 @@ impl<'t> ParseError<&'t str> for Fault<'t> {
     }
 }
 
-pub fn fail<T>(at: &str, problem: Problem) -> Result<T, nom::Err<Fault<'_>>> {
-    Err(nom::Err::Failure(Fault { at, problem }))
+pub fn fail<T>(at: &str, problem: Problem) -> Result<T, nom::Err<ParseFailure<'_>>> {
+    Err(nom::Err::Failure(ParseFailure { at, problem }))
 }
 
 /// Skips white space and comments.
-pub fn space(mut input: &str) -> Result<&str, nom::Err<Fault<'_>>> {
+pub fn space(mut input: &str) -> Result<&str, nom::Err<ParseFailure<'_>>> {
     loop {
         input = input.trim_ascii_start();
         input = match input.as_bytes() {
             [b'/', b'/', ..] => take_while(|c| c != '\n' && c != '\r').parse(input)?.0,
-            [b'/', b'*', ..] => match (tag::<_, _, Fault>("/*"), take_until("*/"), tag("*/")).parse(input) {
-                Ok((rest, _)) => rest,
-                Err(_) => return fail(input, Problem::Invalid("this comment is never closed")),
-            },
+            [b'/', b'*', ..] => {
+                match (tag::<_, _, ParseFailure>("/*"), take_until("*/"), tag("*/")).parse(input) {
+                    Ok((rest, _)) => rest,
+                    Err(_) => return fail(input, Problem::Invalid(catalogue::fhirpath_open_comment)),
+                }
+            }
             _ => return Ok(input),
         };
     }
@@ -66,7 +69,7 @@ pub fn space(mut input: &str) -> Result<&str, nom::Err<Fault<'_>>> {
 
 pub fn word(input: &str) -> Parsed<'_, &str> {
     if input.starts_with(|c: char| c.is_ascii_digit()) {
-        return Err(nom::Err::Error(Fault::from_error_kind(input, ErrorKind::Alpha)));
+        return Err(nom::Err::Error(ParseFailure::from_error_kind(input, ErrorKind::Alpha)));
     }
     take_while1(|c: char| c.is_ascii_alphanumeric() || c == '_').parse(input)
 }
@@ -80,7 +83,9 @@ pub fn name(input: &str) -> Parsed<'_, SmolStr> {
     if input.starts_with('`') {
         return quoted(input, '`');
     }
-    word(input).map(|(rest, word)| (rest, word.into())).or_else(|_| fail(input, Problem::Expected("a name")))
+    word(input)
+        .map(|(rest, word)| (rest, word.into()))
+        .or_else(|_| fail(input, Problem::Expected(catalogue::fhirpath_a_name)))
 }
 
 pub fn operator(input: &str) -> Option<(&str, Operator)> {
@@ -124,10 +129,9 @@ pub fn quoted(input: &str, quote: char) -> Parsed<'_, SmolStr> {
     loop {
         let mut characters = rest.chars();
         let (after, character) = match characters.next() {
-            None => return fail(input, Problem::Invalid("this quote is never closed")),
-            Some('\\') => escape(characters.as_str()).or_else(|_| {
-                fail(rest, Problem::Invalid(r"this is no escape sequence; a backslash is written \\"))
-            })?,
+            None => return fail(input, Problem::Invalid(catalogue::fhirpath_open_quote)),
+            Some('\\') => escape(characters.as_str())
+                .or_else(|_| fail(rest, Problem::Invalid(catalogue::fhirpath_bad_escape)))?,
             Some(character) if character == quote => return Ok((characters.as_str(), text.into())),
             Some(character) => (characters.as_str(), character),
         };
@@ -164,16 +168,16 @@ pub fn digits(input: &str) -> Parsed<'_, &str> {
 pub fn number(input: &str) -> Parsed<'_, Value> {
     let (rest, digits) = digits(input)?;
     let Ok(amount) = Decimal::from_str_exact(digits) else {
-        return fail(input, Problem::Unsupported("A number of more than 28 digits"));
+        return fail(input, Problem::Unsupported(catalogue::fhirpath_long_number));
     };
     if let (rest, Some(quantity)) = quantity(space(rest)?, amount)? {
         return Ok((rest, Value::Quantity(quantity)));
     }
     match digits.parse() {
-        _ if rest.starts_with('L') => fail(input, Problem::Unsupported("The type Long")),
+        _ if rest.starts_with('L') => fail(input, Problem::Unsupported(catalogue::fhirpath_type_long)),
         Ok(integer) => Ok((rest, Value::Integer(integer))),
         Err(_) if digits.contains('.') => Ok((rest, Value::Decimal(amount))),
-        Err(_) => fail(input, Problem::Invalid("an integer is at most 2147483647; add .0 for a decimal")),
+        Err(_) => fail(input, Problem::Invalid(catalogue::fhirpath_integer_too_large)),
     }
 }
 
@@ -205,6 +209,6 @@ pub fn moment(input: &str) -> Parsed<'_, Value> {
     };
     match moment {
         Some(moment) => Ok((rest, Value::Moment(moment))),
-        None => fail(input, Problem::Invalid("expected a date or time such as @2026-01-31 or @T14:30")),
+        None => fail(input, Problem::Invalid(catalogue::fhirpath_bad_moment)),
     }
 }

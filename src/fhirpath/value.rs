@@ -7,8 +7,8 @@ use smol_str::{SmolStr, ToSmolStr};
 
 use super::moment::{Moment, Temporal};
 use super::{Error, ast, token};
+use crate::issue::catalogue;
 use crate::json::Json;
-use crate::text::quoted;
 
 /// The longest text that is read as a date or a number, so that reading one is a single step.
 pub const LONGEST_SCALAR: usize = 64;
@@ -184,7 +184,8 @@ impl fmt::Display for Value {
 }
 
 impl Quantity {
-    /// The unit that a calendar word stands for. UCUM's year and month are averages, and so others.
+    /// The unit that a calendar word stands for. UCUM's year and month are averages, so they
+    /// differ from the calendar's.
     pub fn calendar_unit(word: &str) -> Option<&'static str> {
         Some(match word.strip_suffix('s').unwrap_or(word) {
             "year" => "year",
@@ -209,7 +210,7 @@ impl Quantity {
         if self.is_in(unit) {
             return Ok(self.amount);
         }
-        Err(Error::Unsupported(format!("Unit conversion (from {} to {})", quoted(&self.unit), quoted(unit))))
+        Err(Error::unsupported(catalogue::fhirpath_unit_conversion(&self.unit, unit)))
     }
 
     fn unitless(amount: Decimal) -> Quantity {
@@ -233,7 +234,7 @@ pub fn exact_decimal(digits: &str) -> Result<Decimal, Error> {
         None => Decimal::from_str_exact(digits).ok(),
     };
     let decimal = Some(digits).filter(|digits| digits.len() <= LONGEST_SCALAR).and_then(read);
-    decimal.ok_or_else(|| Error::Unsupported("A number of more than 28 digits".to_owned()))
+    decimal.ok_or_else(|| Error::unsupported(catalogue::fhirpath_long_number()))
 }
 
 /// The number that the text starts with, and the rest.

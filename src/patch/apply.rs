@@ -1,88 +1,78 @@
 //! The five operations: what each asks of its path, and the edit that it makes.
 
-use super::{Action, Content, Operation, cannot_apply, edit, keeps_identity};
-use crate::fhirpath::{Budget, Place};
-use crate::issue::{IssueType, Refusal};
+use super::{Action, ElementValue, edit, keeps_identity};
+use crate::fhirpath::{Budget, ElementPath, Expression};
+use crate::issue::{Message, Refusal, catalogue};
 use crate::json::Json;
-use crate::text::quoted;
 
-impl Operation {
+impl Action {
     /// After a refusal the resource may be half changed, so callers work on a clone.
-    pub fn apply(&self, resource: &mut Json, budget: &mut Budget) -> Result<(), Refusal> {
+    pub fn apply(&self, path: &Expression, resource: &mut Json, budget: &mut Budget) -> Result<(), Refusal> {
         let id = resource["id"].clone();
-        self.edit(resource, budget).map_err(|refusal| refusal.at(self.path.to_string()))?;
-        keeps_identity("id", &id, &resource["id"])
+        self.edit(path, resource, budget).map_err(|message| message.at(path.to_string()))?;
+        Ok(keeps_identity("id", &id, &resource["id"])?)
     }
 
-    fn edit(&self, resource: &mut Json, budget: &mut Budget) -> Result<(), Refusal> {
-        let places = self.path.places(resource, budget)?;
-        match &self.action {
+    fn edit(&self, path: &Expression, resource: &mut Json, budget: &mut Budget) -> Result<(), Message> {
+        let matches = path.places(resource, budget)?;
+        match self {
             Action::Add { name, value } => {
-                let parent = self.one(&places)?;
-                let content = Content::build(edit::get(resource, parent)?.of, name, value)?;
-                edit::add(resource, parent, content)
+                let parent = only_match(path, &matches)?;
+                let value = ElementValue::build(edit::get(resource, parent)?.of, name, value)?;
+                edit::add(resource, parent, value)
             }
             Action::Insert { index, value } => {
-                let list = self.list(resource, &places)?;
-                in_range("index", *index, places.len())?;
-                let content = edit::content_for(resource, list, value)?;
-                edit::insert(resource, list, *index, content)
+                let list = whole_list(path, resource, &matches)?;
+                in_range("index", *index, matches.len())?;
+                let value = edit::value_for(resource, list, value)?;
+                edit::insert(resource, list, *index, value)
             }
-            Action::Delete if places.is_empty() => Ok(()),
-            Action::Delete => edit::remove(resource, self.one(&places)?),
+            Action::Delete if matches.is_empty() => Ok(()),
+            Action::Delete => edit::remove(resource, only_match(path, &matches)?),
             Action::Replace { value } => {
-                let place = self.one(&places)?;
-                let content = edit::content_for(resource, place, value)?;
-                edit::replace(resource, place, content)
+                let target = only_match(path, &matches)?;
+                let value = edit::value_for(resource, target, value)?;
+                edit::replace(resource, target, value)
             }
             Action::Move { source, destination } => {
-                let list = self.list(resource, &places)?;
-                in_range("source", *source, places.len() - 1)?;
-                in_range("destination", *destination, places.len() - 1)?;
+                let list = whole_list(path, resource, &matches)?;
+                in_range("source", *source, matches.len() - 1)?;
+                in_range("destination", *destination, matches.len() - 1)?;
                 edit::shift(resource, list, *source, *destination)
             }
         }
     }
+}
 
-    fn one<'p>(&self, places: &'p [Place]) -> Result<&'p Place, Refusal> {
-        match places {
-            [place] => Ok(place),
-            [] => Err(self.mismatch(IssueType::NotFound, "matches nothing")),
-            [first, second, ..] => {
-                let [first, second] = [first, second].map(Place::to_string);
-                let [first, second] = [&first, &second].map(|place| place.trim_start_matches('.'));
-                let what = format!(
-                    "matches {} elements, such as {first} and {second}, but must match one",
-                    places.len()
-                );
-                Err(self.mismatch(IssueType::MultipleMatches, &what))
-            }
+fn only_match<'m>(path: &Expression, matches: &'m [ElementPath]) -> Result<&'m ElementPath, Message> {
+    match matches {
+        [only] => Ok(only),
+        [] => Err(catalogue::patch_path_matches_nothing(path, None)),
+        [first, second, ..] => {
+            let [first, second] = [first, second].map(ElementPath::to_string);
+            let [first, second] = [&first, &second].map(|name| name.trim_start_matches('.'));
+            Err(catalogue::patch_path_matches_several(path, matches.len(), first, second))
         }
-    }
-
-    /// The first item of the list. In part of a list, an index could be counted in two ways.
-    fn list<'p>(&self, resource: &Json, places: &'p [Place]) -> Result<&'p Place, Refusal> {
-        let Some(first) = places.first() else {
-            return Err(self.mismatch(IssueType::NotFound, "matches nothing; a list is started with add"));
-        };
-        match edit::siblings(resource, first).map(|siblings| siblings.eq(places.iter().cloned())) {
-            None => Err(self.mismatch(IssueType::Structure, "is not a list")),
-            Some(true) => Ok(first),
-            Some(false) => Err(self.mismatch(IssueType::MultipleMatches, "must match one whole list")),
-        }
-    }
-
-    fn mismatch(&self, code: IssueType, what: &str) -> Refusal {
-        cannot_apply(code, format!("The path {} {what}", quoted(&self.path.to_string())))
     }
 }
 
-fn in_range(name: &str, index: usize, last: usize) -> Result<(), Refusal> {
-    if index > last {
-        return Err(cannot_apply(
-            IssueType::Value,
-            format!("The {name} is {index}, but must be from 0 to {last}"),
-        ));
+/// The first item of the list. Part of a list is refused, since an index could then count either
+/// the matches or the whole list.
+fn whole_list<'m>(
+    path: &Expression,
+    resource: &Json,
+    matches: &'m [ElementPath],
+) -> Result<&'m ElementPath, Message> {
+    let Some(first) = matches.first() else {
+        return Err(catalogue::patch_path_matches_nothing(path, catalogue::patch_hint_start_list()));
+    };
+    match edit::siblings(resource, first).map(|siblings| siblings.eq(matches.iter().cloned())) {
+        None => Err(catalogue::patch_path_not_a_list(path)),
+        Some(true) => Ok(first),
+        Some(false) => Err(catalogue::patch_path_not_whole_list(path)),
     }
-    Ok(())
+}
+
+fn in_range(part: &str, index: usize, last: usize) -> Result<(), Message> {
+    if index > last { Err(catalogue::patch_index_out_of_range(part, index, last)) } else { Ok(()) }
 }

@@ -29,11 +29,11 @@ pub type Criterion = fn(&Json) -> Option<String>;
 
 /// A path names an extension by its URL and criterion where that is unambiguous, else by position.
 pub fn differences(before: &Json, after: &Json, criterion: Criterion) -> Vec<Difference> {
-    let mut walk = Walk { criterion, found: Vec::new() };
+    let mut differ = Differ { criterion, found: Vec::new() };
     if let Some(of) = Type::of_resource(after) {
-        walk.children(of.name(), of, before, after);
+        differ.children(of.name(), of, before, after);
     }
-    walk.found
+    differ.found
 }
 
 pub fn parameters(differences: &[Difference]) -> Json {
@@ -42,7 +42,7 @@ pub fn parameters(differences: &[Difference]) -> Json {
     Json::Object([("resourceType", "Parameters".into())].into_iter().chain(operations).collect())
 }
 
-struct Walk {
+struct Differ {
     criterion: Criterion,
     found: Vec<Difference>,
 }
@@ -56,7 +56,7 @@ struct Item<'a> {
     twin: &'a Json,
 }
 
-impl Walk {
+impl Differ {
     fn children(&mut self, path: &str, of: Type, before: &Json, after: &Json) {
         let both =
             of.elements().iter().map(|element| (element, items(before, element), items(after, element)));

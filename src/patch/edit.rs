@@ -1,62 +1,68 @@
-//! Edits at a [`Place`]. Only the way to the place is copied; the rest stays shared with any
-//! clone. A primitive and its `_name` twin always move together.
+//! Edits at an [`ElementPath`]. Only the element's ancestors are copied; the rest stays shared with
+//! any clone. A primitive and its twin, the `_name` member with its extensions, always move together.
 
 use smol_str::SmolStr;
 
-use super::content::Given;
-use super::{Content, cannot_apply, within_depth_limit};
+use super::value::PartValue;
+use super::{ElementValue, within_depth_limit};
 use crate::fhir::{Kind, Type};
-use crate::fhirpath::{Node, Place, Segment};
-use crate::issue::{IssueType, Refusal};
+use crate::fhirpath::{ElementPath, Node, Segment};
+use crate::issue::Message;
+use crate::issue::catalogue::{self, patch_misshapen_resource as misshapen};
 use crate::json::{Array, Json, Object};
 
-pub fn get<'a>(resource: &'a Json, place: &Place) -> Result<Node<'a>, Refusal> {
+pub fn get<'a>(resource: &'a Json, place: &ElementPath) -> Result<Node<'a>, Message> {
     follow(resource, &place.0)
 }
 
 /// The places of all items of the list that `item` is in, if it is in one.
-pub fn siblings(resource: &Json, item: &Place) -> Option<impl Iterator<Item = Place>> {
-    let (Segment { key, index: Some(_) }, way) = item.0.split_last()? else { return None };
-    let (parent, node) = (item.parent()?, follow(resource, way).ok()?);
+pub fn siblings(resource: &Json, item: &ElementPath) -> Option<impl Iterator<Item = ElementPath>> {
+    let (Segment { key, index: Some(_) }, segments) = item.0.split_last()? else { return None };
+    let (parent, node) = (item.parent()?, follow(resource, segments).ok()?);
     let length = length(node.twin.unwrap_or(node.json).as_object()?, key);
     Some((0..length).map(move |index| parent.child(key, Some(index))))
 }
 
 /// Builds a part's value for the element at `place`. A choice takes the type of a `value[x]`, and
 /// keeps its own for nested parts.
-pub fn content_for(resource: &Json, place: &Place, part: &Json) -> Result<Content, Refusal> {
-    let (Segment { key, .. }, way) = split(place)?;
-    let parent = follow(resource, way)?.of;
-    let (element, _) = parent.member(key).ok_or_else(missing)?;
-    Content::build(
+pub fn value_for(resource: &Json, place: &ElementPath, part: &Json) -> Result<ElementValue, Message> {
+    let (Segment { key, .. }, segments) = split(place)?;
+    let parent = follow(resource, segments)?.of;
+    let (element, _) = parent.member(key).ok_or_else(misshapen)?;
+    ElementValue::build(
         parent,
-        if matches!(Given::read(part)?, Given::Parts(_)) { key } else { element.name },
+        if matches!(PartValue::read(part)?, PartValue::Parts(_)) { key } else { element.name },
         part,
     )
 }
 
 /// Appends to a list of `parent`, or sets an element that it does not have yet.
-pub fn add(resource: &mut Json, parent: &Place, content: Content) -> Result<(), Refusal> {
+pub fn add(resource: &mut Json, parent: &ElementPath, content: ElementValue) -> Result<(), Message> {
     check_depth(&parent.0, &content)?;
     append(open(resource, &parent.0)?, content)
 }
 
 /// Inserts into the list that `item` is in, at the end at most.
-pub fn insert(resource: &mut Json, item: &Place, index: usize, content: Content) -> Result<(), Refusal> {
-    let (_, way) = split(item)?;
-    check_depth(way, &content)?;
-    insert_item(open(resource, way)?, index, content)
+pub fn insert(
+    resource: &mut Json,
+    item: &ElementPath,
+    index: usize,
+    content: ElementValue,
+) -> Result<(), Message> {
+    let (_, segments) = split(item)?;
+    check_depth(segments, &content)?;
+    insert_item(open(resource, segments)?, index, content)
 }
 
 /// A primitive keeps its extensions, unless the content has its own.
-pub fn replace(resource: &mut Json, place: &Place, mut content: Content) -> Result<(), Refusal> {
-    let (Segment { key, index }, way) = split(place)?;
-    check_depth(way, &content)?;
+pub fn replace(resource: &mut Json, place: &ElementPath, mut content: ElementValue) -> Result<(), Message> {
+    let (Segment { key, index }, segments) = split(place)?;
+    check_depth(segments, &content)?;
     let twin = get(resource, place)?.twin;
     if content.twin.is_null() && content.of.kind() == Kind::Primitive {
         content.twin = twin.cloned().unwrap_or_default();
     }
-    let members = open(resource, way)?;
+    let members = open(resource, segments)?;
     if key != content.key {
         members.insert_at(members.position(key).unwrap_or(members.len()), content.key, Json::Null);
         members.remove(key);
@@ -66,10 +72,10 @@ pub fn replace(resource: &mut Json, place: &Place, mut content: Content) -> Resu
 }
 
 /// Also removes each parent that this leaves empty.
-pub fn remove(resource: &mut Json, place: &Place) -> Result<(), Refusal> {
-    let (Segment { key, index }, way) = split(place)?;
+pub fn remove(resource: &mut Json, place: &ElementPath) -> Result<(), Message> {
+    let (Segment { key, index }, segments) = split(place)?;
     get(resource, place)?;
-    let members = open(resource, way)?;
+    let members = open(resource, segments)?;
     for key in [key, &twin_key(key)] {
         match (members.get_mut(key), *index) {
             (Some(Json::Array(items)), Some(index)) if index < items.len() => drop(items.remove(index)),
@@ -78,40 +84,40 @@ pub fn remove(resource: &mut Json, place: &Place) -> Result<(), Refusal> {
         }
     }
     tidy(members, key);
-    let Some((Segment { key, index }, above)) = way.split_last().filter(|_| members.is_empty()) else {
+    let Some((Segment { key, index }, above)) = segments.split_last().filter(|_| members.is_empty()) else {
         return Ok(());
     };
-    match follow(resource, way)? {
+    match follow(resource, segments)? {
         // A primitive that has lost its last extension keeps its value.
         Node { twin: Some(_), json, .. } if !json.is_null() => {
             let json = json.clone();
             set(open(resource, above)?, key, *index, json, Json::Null)
         }
-        _ => remove(resource, &Place(way.to_vec())),
+        _ => remove(resource, &ElementPath(segments.to_vec())),
     }
 }
 
 /// Moves an item within the list that `item` is in.
 pub(super) fn shift(
     resource: &mut Json,
-    item: &Place,
+    item: &ElementPath,
     source: usize,
     destination: usize,
-) -> Result<(), Refusal> {
-    let (Segment { key, .. }, way) = split(item)?;
-    let members = open(resource, way)?;
+) -> Result<(), Message> {
+    let (Segment { key, .. }, segments) = split(item)?;
+    let members = open(resource, segments)?;
     let length = length(members, key);
     for key in [key, &twin_key(key)] {
         if members.get(key).is_some() {
             let between = source.min(destination)..=source.max(destination);
-            let between = list(members, key, length)?.make_mut().get_mut(between).ok_or_else(missing)?;
+            let between = list(members, key, length)?.make_mut().get_mut(between).ok_or_else(misshapen)?;
             if source < destination { between.rotate_left(1) } else { between.rotate_right(1) }
         }
     }
     Ok(())
 }
 
-pub(super) fn append(members: &mut Object, content: Content) -> Result<(), Refusal> {
+pub(super) fn append(members: &mut Object, content: ElementValue) -> Result<(), Message> {
     let element = content.element;
     if element.repeats {
         return insert_item(members, usize::MAX, content);
@@ -121,13 +127,12 @@ pub(super) fn append(members: &mut Object, content: Content) -> Result<(), Refus
         .filter(|key| key.starts_with(element.name))
         .any(|key| element.variants.iter().any(|(variant, _)| variant == key))
     {
-        let message = format!("The element {} is there already and does not repeat", element.name);
-        return Err(cannot_apply(IssueType::Duplicate, message));
+        return Err(catalogue::patch_element_exists(element.name));
     }
     set(members, content.key, None, content.json, content.twin)
 }
 
-fn insert_item(members: &mut Object, index: usize, content: Content) -> Result<(), Refusal> {
+fn insert_item(members: &mut Object, index: usize, content: ElementValue) -> Result<(), Message> {
     let (length, twin_key) = (length(members, content.key), twin_key(content.key));
     list(members, content.key, length)?.insert(index.min(length), content.json);
     if !content.twin.is_null() || members.get(&twin_key).is_some() {
@@ -136,7 +141,7 @@ fn insert_item(members: &mut Object, index: usize, content: Content) -> Result<(
     Ok(())
 }
 
-fn set(members: &mut Object, key: &str, index: Option<usize>, json: Json, twin: Json) -> Result<(), Refusal> {
+fn set(members: &mut Object, key: &str, index: Option<usize>, json: Json, twin: Json) -> Result<(), Message> {
     for (key, value) in [(key, json), (&twin_key(key), twin)] {
         if !value.is_null() || members.get(key).is_some() {
             *slot(members, key, index)? = value;
@@ -156,14 +161,14 @@ fn tidy(members: &mut Object, key: &str) {
     });
 }
 
-/// The object that holds the children of the element at the end of `way`, ready to be changed.
-fn open<'a>(resource: &'a mut Json, way: &[Segment]) -> Result<&'a mut Object, Refusal> {
-    follow(resource, way)?;
-    let mut of = Type::of_resource(resource).ok_or_else(missing)?;
+/// The object that holds the children of the element at the end of `segments`, ready to be changed.
+fn open<'a>(resource: &'a mut Json, segments: &[Segment]) -> Result<&'a mut Object, Message> {
+    follow(resource, segments)?;
+    let mut of = Type::of_resource(resource).ok_or_else(misshapen)?;
     let mut holder = resource;
-    for Segment { key, index } in way {
-        let members = holder.as_object_mut().ok_or_else(missing)?;
-        let (_, declared) = of.member(key).ok_or_else(missing)?;
+    for Segment { key, index } in segments {
+        let members = holder.as_object_mut().ok_or_else(misshapen)?;
+        let (_, declared) = of.member(key).ok_or_else(misshapen)?;
         holder = match declared.kind() {
             Kind::Primitive => slot(members, &twin_key(key), *index)?,
             _ => slot(members, key, *index)?,
@@ -173,19 +178,19 @@ fn open<'a>(resource: &'a mut Json, way: &[Segment]) -> Result<&'a mut Object, R
         }
         of = Node::new(declared, holder, None).of;
     }
-    holder.as_object_mut().ok_or_else(missing)
+    holder.as_object_mut().ok_or_else(misshapen)
 }
 
 /// A member or an item of it, which is `Null` if it was not there.
-fn slot<'a>(members: &'a mut Object, key: &str, index: Option<usize>) -> Result<&'a mut Json, Refusal> {
+fn slot<'a>(members: &'a mut Object, key: &str, index: Option<usize>) -> Result<&'a mut Json, Message> {
     let Some(index) = index else { return Ok(members.get_or_insert(key, Json::Null)) };
     let length = length(members, key.trim_start_matches('_'));
-    list(members, key, length)?.make_mut().get_mut(index).ok_or_else(missing)
+    list(members, key, length)?.make_mut().get_mut(index).ok_or_else(misshapen)
 }
 
 /// An array, padded with nulls to the length that it shares with its twin.
-fn list<'a>(members: &'a mut Object, key: &str, length: usize) -> Result<&'a mut Array, Refusal> {
-    let items = members.get_or_insert(key, Json::Array(Array::new())).as_array_mut().ok_or_else(missing)?;
+fn list<'a>(members: &'a mut Object, key: &str, length: usize) -> Result<&'a mut Array, Message> {
+    let items = members.get_or_insert(key, Json::Array(Array::new())).as_array_mut().ok_or_else(misshapen)?;
     items.extend((items.len()..length).map(|_| Json::Null));
     Ok(items)
 }
@@ -199,23 +204,20 @@ fn twin_key(key: &str) -> SmolStr {
     SmolStr::from_iter(["_", key])
 }
 
-fn follow<'a>(resource: &'a Json, way: &[Segment]) -> Result<Node<'a>, Refusal> {
-    Node::resource(resource).and_then(|root| way.iter().try_fold(root, Node::child)).ok_or_else(missing)
+fn follow<'a>(resource: &'a Json, segments: &[Segment]) -> Result<Node<'a>, Message> {
+    Node::resource(resource)
+        .and_then(|root| segments.iter().try_fold(root, Node::child))
+        .ok_or_else(misshapen)
 }
 
-/// The last segment, and the way to its parent.
-fn split(place: &Place) -> Result<(&Segment, &[Segment]), Refusal> {
-    let message = "The path is the resource itself, but this operation needs one of its elements";
-    place.0.split_last().ok_or_else(|| cannot_apply(IssueType::Processing, message))
+/// The last segment, and those that lead to its parent.
+fn split(place: &ElementPath) -> Result<(&Segment, &[Segment]), Message> {
+    place.0.split_last().ok_or_else(catalogue::patch_path_is_resource)
 }
 
-fn check_depth(parent: &[Segment], content: &Content) -> Result<(), Refusal> {
+fn check_depth(parent: &[Segment], content: &ElementValue) -> Result<(), Message> {
     let above = 1 + parent.len() + parent.iter().filter(|segment| segment.index.is_some()).count();
     within_depth_limit(
         above + usize::from(content.element.repeats) + content.json.depth().max(content.twin.depth()),
     )
-}
-
-fn missing() -> Refusal {
-    cannot_apply(IssueType::Structure, "The resource does not have the shape that R4 gives it at this place")
 }

@@ -7,21 +7,21 @@ use json_patch::{
 };
 use serde_json::Value;
 
-use super::{cannot_apply, keeps_identity, malformed, numbered, within_depth_limit, within_operation_limit};
-use crate::issue::{Cause, IssueType, Refusal};
+use super::{keeps_identity, numbered, within_depth_limit, within_operation_limit};
+use crate::issue::{Message, Refusal, catalogue};
 use crate::json::{Json, Object};
 use crate::limits;
-use crate::text::quoted;
 
-/// The library's tree takes some hundred bytes for a value that can be written in two. FHIR is never so dense.
-const VALUES: usize = limits::RESOURCE_BYTES / 8;
+/// A value can be written in two bytes, but takes about a hundred in the library's tree. Real FHIR
+/// has far fewer values than this.
+const MAX_VALUES: usize = limits::RESOURCE_BYTES / 8;
 
 pub fn apply_json_patch(resource: &Json, patch: &Json) -> Result<Json, Refusal> {
     let Json::Array(written) = patch else {
-        return Err(malformed(format!("A JSON Patch is an array of operations, not {}", patch.kind())));
+        return Err(catalogue::json_patch_not_array(patch.kind_in_words()).into());
     };
-    if values_in(patch) > VALUES {
-        return Err(Refusal::new(Cause::TooLarge, format!("The patch passes the limit of {VALUES} values")));
+    if values_in(patch) > MAX_VALUES {
+        return Err(catalogue::json_patch_too_many_values(MAX_VALUES).into());
     }
     let operations = within_operation_limit(written)?.iter().enumerate();
     let operations = operations.map(|(index, operation)| read(operation).map_err(numbered(index)));
@@ -30,8 +30,7 @@ pub fn apply_json_patch(resource: &Json, patch: &Json) -> Result<Json, Refusal> 
         apply(&mut document, operation, &mut carried).map_err(numbered(index))?;
     }
     if measure(&document).members > limits::JSON_MEMBERS {
-        let message = format!("An object would pass the limit of {} members", limits::JSON_MEMBERS);
-        return Err(cannot_apply(IssueType::TooLong, message));
+        return Err(catalogue::json_patch_too_many_members(limits::JSON_MEMBERS).into());
     }
     let mut patched = Json::from(document);
     for (key, earlier) in resource.as_object().into_iter().flat_map(Object::iter) {
@@ -52,14 +51,13 @@ fn values_in(json: &Json) -> usize {
     }
 }
 
-/// Read by hand, so that a fault is told in the RFC's words.
-fn read(operation: &Json) -> Result<PatchOperation, Refusal> {
+/// Not read with serde, so that an error can name the member at fault.
+fn read(operation: &Json) -> Result<PatchOperation, Message> {
     let pointer = |name: &str| {
         let pointer = operation[name].as_str().and_then(|text| PointerBuf::parse(text).ok());
-        pointer.ok_or_else(|| malformed(format!("\"{name}\" must be a JSON Pointer, such as /extension/0")))
+        pointer.ok_or_else(|| catalogue::json_patch_bad_pointer(name))
     };
-    let value =
-        || operation.get("value").map(Json::to_value).ok_or_else(|| malformed("\"value\" is missing"));
+    let value = || operation.get("value").map(Json::to_value).ok_or_else(catalogue::json_patch_value_missing);
     Ok(match operation["op"].as_str() {
         Some("add") => PatchOperation::Add(AddOperation { path: pointer("path")?, value: value()? }),
         Some("remove") => PatchOperation::Remove(RemoveOperation { path: pointer("path")? }),
@@ -73,12 +71,12 @@ fn read(operation: &Json) -> Result<PatchOperation, Refusal> {
             PatchOperation::Copy(CopyOperation { from: pointer("from")?, path: pointer("path")? })
         }
         Some("test") => PatchOperation::Test(TestOperation { path: pointer("path")?, value: value()? }),
-        _ => return Err(malformed("\"op\" must be one of add, remove, replace, move, copy, test")),
+        _ => return Err(catalogue::json_patch_unknown_op()),
     })
 }
 
 /// `carried` counts the bytes that were copied or moved deeper, since each `copy` can double them.
-fn apply(document: &mut Value, operation: PatchOperation, carried: &mut usize) -> Result<(), Refusal> {
+fn apply(document: &mut Value, operation: PatchOperation, carried: &mut usize) -> Result<(), Message> {
     let path = operation.path();
     let mut carry = |from: &PointerBuf| {
         let extent = document.pointer(from.as_str()).map(measure).unwrap_or_default();
@@ -94,23 +92,14 @@ fn apply(document: &mut Value, operation: PatchOperation, carried: &mut usize) -
     };
     within_depth_limit(path.count() + depth)?;
     if *carried > limits::RESOURCE_BYTES {
-        return Err(Refusal::too_large("What the patch copies", limits::RESOURCE_BYTES));
+        return Err(catalogue::json_patch_copies_too_much(limits::RESOURCE_BYTES));
     }
     // "Unsafe" only in that it keeps no undo log; the document is a copy.
-    json_patch::patch_unsafe(document, std::slice::from_ref(&operation)).map_err(|error| {
-        let path = quoted(path.as_str());
-        match error.kind {
-            PatchErrorKind::TestFailed => {
-                cannot_apply(IssueType::Conflict, format!("The value at {path} is not the one tested for"))
-            }
-            PatchErrorKind::InvalidPointer => {
-                cannot_apply(IssueType::NotFound, format!("There is no place {path}"))
-            }
-            PatchErrorKind::InvalidFromPointer => {
-                cannot_apply(IssueType::NotFound, "There is nothing at \"from\"")
-            }
-            other => cannot_apply(IssueType::Processing, format!("At {path}: {other}")),
-        }
+    json_patch::patch_unsafe(document, std::slice::from_ref(&operation)).map_err(|error| match error.kind {
+        PatchErrorKind::TestFailed => catalogue::json_patch_test_failed(path),
+        PatchErrorKind::InvalidFromPointer => catalogue::json_patch_no_source(),
+        PatchErrorKind::CannotMoveInsideItself => catalogue::json_patch_move_into_itself(path),
+        _ => catalogue::json_patch_no_target(path),
     })
 }
 

@@ -3,20 +3,21 @@
 //! The result is not validated: that is for the caller, as for any other write.
 
 mod apply;
-mod content;
+
 pub mod diff;
 pub mod edit;
 mod json_patch;
 mod operation;
 #[cfg(test)]
 mod tests;
+mod value;
 
-pub use content::Content;
 pub use json_patch::apply_json_patch;
 pub use operation::{Action, Operation, operations_of};
+pub use value::ElementValue;
 
 use crate::fhirpath::Budget;
-use crate::issue::{Cause, Issue, IssueType, Refusal};
+use crate::issue::{Message, Refusal, catalogue};
 use crate::json::Json;
 use crate::limits;
 
@@ -26,45 +27,32 @@ pub fn apply_fhirpath_patch(resource: &Json, parameters: &Json) -> Result<Json, 
     let operations =
         operations.map(|(index, parameter)| Operation::parse(parameter).map_err(numbered(index)));
     let (mut patched, mut budget) = (resource.clone(), Budget::default());
-    for (index, operation) in operations.collect::<Result<Vec<_>, _>>()?.iter().enumerate() {
-        operation.apply(&mut patched, &mut budget).map_err(numbered(index))?;
+    for (index, Operation { path, action }) in operations.collect::<Result<Vec<_>, _>>()?.iter().enumerate() {
+        action.apply(path, &mut patched, &mut budget).map_err(numbered(index))?;
     }
     Ok(patched)
 }
 
-fn numbered(index: usize) -> impl Fn(Refusal) -> Refusal {
-    move |refusal| refusal.within_uncoded(format_args!("Operation {}", index + 1))
+/// Prefixes an error with the number of the operation at `index`.
+pub fn numbered<E: Into<Refusal>>(index: usize) -> impl Fn(E) -> Refusal {
+    move |error| error.into().within(catalogue::in_operation(index + 1))
 }
 
-fn within_operation_limit(operations: &[Json]) -> Result<&[Json], Refusal> {
-    let (count, limit) = (operations.len(), limits::PATCH_OPERATIONS);
-    if count > limit {
-        let message = format!("The patch has {count} operations, more than the limit of {limit}");
-        return Err(Refusal::new(Cause::TooLarge, message));
+fn within_operation_limit(operations: &[Json]) -> Result<&[Json], Message> {
+    if operations.len() > limits::PATCH_OPERATIONS {
+        return Err(catalogue::patch_too_many_operations(operations.len(), limits::PATCH_OPERATIONS));
     }
     Ok(operations)
 }
 
-fn keeps_identity(name: &str, before: &Json, after: &Json) -> Result<(), Refusal> {
-    if before == after {
-        return Ok(());
-    }
-    Err(cannot_apply(IssueType::BusinessRule, format!("A patch cannot change the resource's {name}")))
+fn keeps_identity(name: &str, before: &Json, after: &Json) -> Result<(), Message> {
+    if before == after { Ok(()) } else { Err(catalogue::patch_changes_identity(name)) }
 }
 
 /// A resource nested deeper could be stored, but never read again.
-fn within_depth_limit(depth: usize) -> Result<(), Refusal> {
+fn within_depth_limit(depth: usize) -> Result<(), Message> {
     if depth > limits::JSON_DEPTH {
-        let message = format!("The result would pass the limit of {} levels of nesting", limits::JSON_DEPTH);
-        return Err(cannot_apply(IssueType::TooLong, message));
+        return Err(catalogue::patch_result_too_deep(limits::JSON_DEPTH));
     }
     Ok(())
-}
-
-fn malformed(message: impl Into<String>) -> Refusal {
-    Refusal::new(Cause::Malformed, message)
-}
-
-fn cannot_apply(code: IssueType, message: impl Into<String>) -> Refusal {
-    Refusal::unprocessable(vec![Issue::error(code, message)])
 }

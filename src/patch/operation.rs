@@ -2,12 +2,11 @@
 
 use smol_str::SmolStr;
 
-use super::content::Given;
-use super::{malformed, within_operation_limit};
+use super::value::PartValue;
+use super::within_operation_limit;
 use crate::fhirpath::Expression;
-use crate::issue::Refusal;
+use crate::issue::{Message, catalogue};
 use crate::json::Json;
-use crate::text::{did_you_mean, quoted};
 
 #[derive(Clone, Debug)]
 pub struct Operation {
@@ -15,7 +14,7 @@ pub struct Operation {
     pub action: Action,
 }
 
-/// A `value` is the whole part of that name: it is typed only once the path has found its element.
+/// A `value` holds the whole part named `value`. Its type is checked once the path has found an element.
 #[derive(Clone, Debug)]
 pub enum Action {
     Add { name: SmolStr, value: Json },
@@ -29,35 +28,32 @@ const PARTS: [&str; 7] = ["type", "path", "name", "value", "index", "source", "d
 const TYPES: [&str; 5] = ["add", "insert", "delete", "replace", "move"];
 
 /// The `parameter`s of a patch, each for [`Operation::parse`].
-pub fn operations_of(parameters: &Json) -> Result<&[Json], Refusal> {
+pub fn operations_of(parameters: &Json) -> Result<&[Json], Message> {
     if parameters["resourceType"].as_str() != Some("Parameters") {
-        let hint = match parameters {
-            Json::Array(_) => "; send a JSON Patch as application/json-patch+json",
-            _ => "",
-        };
-        return Err(malformed(format!("A FHIRPath Patch is a resource of type Parameters{hint}")));
+        let hint = matches!(parameters, Json::Array(_)).then(catalogue::patch_hint_json_patch);
+        return Err(catalogue::patch_not_parameters(hint));
     }
     only_members(parameters, "Parameters", &["resourceType", "parameter", "id", "meta", "language"])?;
     match parameters.get("parameter") {
         None => Ok(&[]),
         Some(Json::Array(operations)) => within_operation_limit(operations),
-        Some(other) => Err(malformed(format!("Parameters.parameter must be an array, not {}", other.kind()))),
+        Some(other) => Err(catalogue::patch_parameter_not_array(other.kind_in_words())),
     }
 }
 
 impl Operation {
-    pub fn parse(parameter: &Json) -> Result<Operation, Refusal> {
+    pub fn parse(parameter: &Json) -> Result<Operation, Message> {
         Operation::parse_with(parameter, |path| Ok(Expression::parse(path)?))
     }
 
     pub fn parse_with(
         parameter: &Json,
-        read_path: impl FnOnce(&str) -> Result<Expression, Refusal>,
-    ) -> Result<Operation, Refusal> {
+        read_path: impl FnOnce(&str) -> Result<Expression, Message>,
+    ) -> Result<Operation, Message> {
         if parameter["name"].as_str() != Some("operation") {
-            return Err(malformed("Each parameter of a patch must have the name \"operation\""));
+            return Err(catalogue::patch_not_an_operation());
         }
-        only_members(parameter, "An operation", &["name", "part", "id"])?;
+        only_members(parameter, "Parameters.parameter", &["name", "part", "id"])?;
         let mut parts = Parts::read(parameter["part"].items())?;
         let (kind, path) = (parts.text("type")?, parts.text("path")?);
         let action = match kind {
@@ -69,15 +65,11 @@ impl Operation {
                 Action::Move { source: parts.index("source")?, destination: parts.index("destination")? }
             }
             _ => {
-                return Err(malformed(format!(
-                    "The type {} is not one of {}",
-                    quoted(kind),
-                    TYPES.join(", ")
-                )));
+                return Err(catalogue::patch_unknown_type(kind, TYPES.join(", ")));
             }
         };
         if let Some((name, _)) = PARTS.iter().zip(parts.0).find(|(_, part)| part.is_some()) {
-            return Err(malformed(format!("An operation of type {kind} takes no part \"{name}\"")));
+            return Err(catalogue::patch_spare_part(kind, name));
         }
         Ok(Operation { path: read_path(path)?, action })
     }
@@ -87,19 +79,15 @@ impl Operation {
 struct Parts<'a>([Option<&'a Json>; PARTS.len()]);
 
 impl<'a> Parts<'a> {
-    fn read(written: &'a [Json]) -> Result<Parts<'a>, Refusal> {
+    fn read(written: &'a [Json]) -> Result<Parts<'a>, Message> {
         let mut parts = Parts([None; PARTS.len()]);
         for part in written {
-            let name = Given::name(part)?;
+            let name = PartValue::name(part)?;
             let Some(slot) = parts.slot(name) else {
-                return Err(malformed(format!(
-                    "An operation has no part {}{}",
-                    quoted(name),
-                    did_you_mean(name, PARTS)
-                )));
+                return Err(catalogue::patch_unknown_part(name, catalogue::suggestion(name, PARTS)));
             };
             if slot.replace(part).is_some() {
-                return Err(malformed(format!("The part \"{name}\" is given twice")));
+                return Err(catalogue::patch_part_twice(name));
             }
         }
         Ok(parts)
@@ -109,39 +97,37 @@ impl<'a> Parts<'a> {
         self.0.get_mut(PARTS.iter().position(|known| *known == name)?)
     }
 
-    fn take(&mut self, name: &str) -> Result<&'a Json, Refusal> {
-        self.slot(name)
-            .and_then(Option::take)
-            .ok_or_else(|| malformed(format!("The part \"{name}\" is missing")))
+    fn take(&mut self, name: &str) -> Result<&'a Json, Message> {
+        self.slot(name).and_then(Option::take).ok_or_else(|| catalogue::patch_part_missing(name))
     }
 
-    fn text(&mut self, name: &str) -> Result<&'a str, Refusal> {
-        match Given::read(self.take(name)?)? {
-            Given::Value { json: Json::String(text), of, .. } if of.is("string") => Ok(text),
-            _ => Err(malformed(format!("The part \"{name}\" needs a valueString or a valueCode"))),
+    fn text(&mut self, name: &str) -> Result<&'a str, Message> {
+        match PartValue::read(self.take(name)?)? {
+            PartValue::Value { json: Json::String(text), of, .. } if of.is("string") => Ok(text),
+            _ => Err(catalogue::patch_part_not_text(name)),
         }
     }
 
-    fn index(&mut self, name: &str) -> Result<usize, Refusal> {
-        let index = match Given::read(self.take(name)?)? {
-            Given::Value { json, of, .. } if of.is("integer") => {
+    fn index(&mut self, name: &str) -> Result<usize, Message> {
+        let index = match PartValue::read(self.take(name)?)? {
+            PartValue::Value { json, of, .. } if of.is("integer") => {
                 json.as_i64().and_then(|index| index.try_into().ok())
             }
             _ => None,
         };
-        index.ok_or_else(|| malformed(format!("The part \"{name}\" needs a valueInteger of 0 or more")))
+        index.ok_or_else(|| catalogue::patch_part_not_index(name))
     }
 
-    fn value(&mut self) -> Result<Json, Refusal> {
+    fn value(&mut self) -> Result<Json, Message> {
         let part = self.take("value")?;
-        Given::read(part).map(|_| part.clone())
+        PartValue::read(part).map(|_| part.clone())
     }
 }
 
-fn only_members(json: &Json, what: &str, known: &[&'static str]) -> Result<(), Refusal> {
+fn only_members(json: &Json, owner: &str, known: &[&'static str]) -> Result<(), Message> {
     let mut keys = json.as_object().into_iter().flat_map(|members| members.iter().map(|(key, _)| key));
     keys.find(|key| !known.contains(key)).map_or(Ok(()), |key| {
-        let hint = did_you_mean(key, known.iter().copied());
-        Err(malformed(format!("{what} takes no member {} in a patch{hint}", quoted(key))))
+        let hint = catalogue::suggestion(key, known.iter().copied());
+        Err(catalogue::patch_unknown_member(owner, key, hint))
     })
 }

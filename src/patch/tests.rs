@@ -5,6 +5,7 @@ use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
 
 use super::*;
+use crate::issue::Cause;
 
 fn ward(mut members: Value) -> Json {
     members["resourceType"] = "Location".into();
@@ -244,7 +245,7 @@ fn nothing_in_an_operation_is_ignored() {
     400 invalid: Operation 1: FHIRPath syntax error at column 14: expected an operator or ), but the text ends
     "#);
     let misspelt = json!({"resourceType": "Parameters", "parameters": []}).into();
-    assert_eq!(operations_of(&misspelt).unwrap_err().cause, Cause::Malformed);
+    assert_eq!(Refusal::from(operations_of(&misspelt).unwrap_err()).cause, Cause::Malformed);
 }
 
 #[test]

@@ -63,7 +63,7 @@ impl Date {
         }
     }
 
-    pub(super) fn to_part(self, zone: &TimeZone, now: Timestamp) -> Json {
+    pub fn to_part(self, zone: &TimeZone, now: Timestamp) -> Json {
         Json::from([("url", UPDATED.into()), ("valueDateTime", self.to_fhir(zone, now).into())])
     }
 }

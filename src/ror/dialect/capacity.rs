@@ -1,22 +1,22 @@
 //! The steps that find an indicator by its key, so that none is counted twice or overwritten.
 
 use foldhash::{HashMap, HashSet};
+use jiff::tz::TimeZone;
 
 use super::codes::places_by_nos_codes;
 use super::flat::adopt;
-use super::place::extension_content;
-use super::{Work, ambiguous, business_rule, note, path, url_of};
-use crate::fhir::date::format_instant;
+use super::placement::extension_value;
+use super::{Patcher, note, path, url_of};
+
 use crate::fhir::extensions;
-use crate::fhirpath::{Expression, Place};
-use crate::issue::{Cause, Refusal};
+use crate::fhirpath::{ElementPath, Expression};
+use crate::issue::{Message, Refusal, catalogue};
 use crate::json::{Array, Json};
 use crate::patch::edit;
-use crate::ror::indicator::{self, Indicator, IndicatorKey, KeyPart};
+use crate::ror::capacity::{Coded, Date, Indicator, IndicatorKey, KeyPart, SOURCE, Source, UPDATED};
 use crate::ror::url;
-use crate::text::quoted;
 
-impl Work<'_> {
+impl Patcher<'_> {
     pub(super) fn replace_one(&mut self, path: &Expression, extension: &Json) -> Result<(), Refusal> {
         self.require_selected(path, extension)?;
         let key = key_of(extension);
@@ -29,24 +29,24 @@ impl Work<'_> {
                 if let Some(parts) = extension.get_mut("extension") {
                     parts.share_items_with(&edit::get(&self.resource, place)?.json["extension"]);
                 }
-                edit::replace(&mut self.resource, place, extension_content(extension)?)
+                Ok(edit::replace(&mut self.resource, place, extension_value(extension)?)?)
             }
             [] => {
                 let wanted =
-                    key.map_or_else(|| quoted(url_of(extension)), |key| format!("indicator with {key}"));
+                    key.map_or_else(|| catalogue::in_quotes(url_of(extension)), catalogue::dialect_indicator);
                 // Senders compare this expression to the letter, and then send an add.
                 let all = format!(
                     "{}.extension.where(url='{}')",
                     self.resource_type,
                     url_of(extension).replace(['\\', '\''], "")
                 );
-                Err(Refusal::new(Cause::NotFound, format!("There is no {wanted} to replace; add it")).at(all))
+                Err(catalogue::dialect_nothing_to_replace(wanted).at(all).into())
             }
-            _ => Err(self.several(&matches)),
+            [first, second, ..] => Err(self.several_matches(matches.len(), first, second).into()),
         }
     }
 
-    pub(super) fn delete_one(&mut self, path: &Expression, national: bool) -> Result<(), Refusal> {
+    pub(super) fn delete_one(&mut self, path: &Expression, national: bool) -> Result<(), Message> {
         let unnamed: Vec<KeyPart> = KeyPart::ALL
             .into_iter()
             .filter(|part| national && part.is_optional() && !path::mentions(path, part.url()))
@@ -57,11 +57,11 @@ impl Work<'_> {
         match &self.matches(path, is_meant)?[..] {
             [] => Ok(()),
             [place] => edit::remove(&mut self.resource, place),
-            several => Err(self.several(several)),
+            several @ [first, second, ..] => Err(self.several_matches(several.len(), first, second)),
         }
     }
 
-    pub(super) fn replace_all(&mut self, path: &Expression, replacements: &[Json]) -> Result<(), Refusal> {
+    pub(super) fn replace_all(&mut self, path: &Expression, replacements: &[Json]) -> Result<(), Message> {
         for replacement in replacements {
             self.require_selected(path, replacement)?;
         }
@@ -74,11 +74,7 @@ impl Work<'_> {
                     matched.extend(segment.index)
                 }
                 _ => {
-                    let message = format!(
-                        "The path also matches {}{place}, which is not of the kind that the value holds. Narrow the path to the extension's URL",
-                        self.resource_type
-                    );
-                    return Err(business_rule(message));
+                    return Err(catalogue::dialect_path_too_wide(format!("{}{place}", self.resource_type)));
                 }
             }
         }
@@ -87,10 +83,7 @@ impl Work<'_> {
             && matched.iter().any(|&index| key_of(&self.resource["extension"][index]).as_ref() == Some(&key))
             && !self.selects(path, &Json::from([("url", url::CAPACITY.into())]))?
         {
-            return Err(ambiguous(format!(
-                "The value could replace the indicator with {key}, or all {} that the path matches. For the one, wrap it in {{\"extension\": […]}}; for all, delete the others",
-                matched.len()
-            )));
+            return Err(catalogue::dialect_one_or_all(key, matched.len()));
         }
         self.splice(|index, _| matched.contains(&index), replacements);
         Ok(())
@@ -101,7 +94,7 @@ impl Work<'_> {
     }
 
     /// Adds extensions to the resource itself; an indicator in the place of one with its key.
-    pub(super) fn put(&mut self, additions: Vec<Json>) -> Result<(), Refusal> {
+    pub(super) fn put(&mut self, additions: Vec<Json>) -> Result<(), Message> {
         let present = self.resource["extension"].items();
         self.budget.spend(present.iter().map(cost).sum())?;
         let places: HashMap<IndicatorKey, usize> =
@@ -110,15 +103,13 @@ impl Work<'_> {
         for addition in additions {
             let key = key_of(&addition);
             if let Some(twice) = key.as_ref().filter(|&key| !seen.insert(key.clone())) {
-                return Err(business_rule(format!(
-                    "The value has the indicator with {twice} twice, and either count could be meant"
-                )));
+                return Err(catalogue::dialect_indicator_twice(twice));
             }
             match key.and_then(|key| places.get(&key)) {
                 Some(&index) => edit::replace(
                     &mut self.resource,
-                    &Place::default().child("extension", Some(index)),
-                    extension_content(addition)?,
+                    &ElementPath::default().child("extension", Some(index)),
+                    extension_value(addition)?,
                 )?,
                 None => adopt(&mut self.resource, addition),
             }
@@ -131,43 +122,27 @@ impl Work<'_> {
         if url_of(extension) != url::CAPACITY {
             return;
         }
-        let source =
-            self.profiles.extension(url::CAPACITY).and_then(|capacity| capacity.extension(indicator::SOURCE));
-        let system = source.and_then(|source| source.value_set()?.system_of(None)).unwrap_or_default();
-        let coding = Json::from([("system", system.into()), ("code", indicator::BED_MANAGEMENT.into())]);
-        let concept = Json::from([("coding", Json::from_iter([coding]))]);
-        let defaults = [
-            (indicator::SOURCE, "valueCodeableConcept", concept, "02 (bed management)"),
-            (
-                indicator::UPDATED,
-                "valueDateTime",
-                format_instant(self.now).into(),
-                "the time of this request",
-            ),
-        ];
-        for (part, key, value, in_words) in defaults {
-            if extensions(extension, part).next().is_none() {
-                note(
-                    self.repairs,
-                    format!(
-                        "An indicator has no {part}, which was set to {in_words}. Send it with every indicator"
-                    ),
-                );
-                adopt(extension, Json::from([("url", part.into()), (key, value)]));
-            }
+        if extensions(extension, SOURCE).next().is_none() {
+            note(self.repairs, catalogue::dialect_default_source(SOURCE));
+            adopt(extension, Coded::Source.to_extension(self.profiles, &Source::BED_MANAGEMENT.0));
+        }
+        if extensions(extension, UPDATED).next().is_none() {
+            note(self.repairs, catalogue::dialect_default_date(UPDATED));
+            adopt(extension, Date::Now.to_part(&TimeZone::UTC, self.now));
         }
     }
 
     /// Whether the path would select this extension, if it were the resource's only one.
-    pub(super) fn selects(&mut self, path: &Expression, extension: &Json) -> Result<bool, Refusal> {
+    pub(super) fn selects(&mut self, path: &Expression, extension: &Json) -> Result<bool, Message> {
         let mut alone = self.resource.clone();
         if let Some(members) = alone.as_object_mut() {
             members.insert("extension", Json::from_iter([extension.clone()]));
         }
-        Ok(places_by_nos_codes(path, &alone, self.budget)? == [Place::default().child("extension", Some(0))])
+        Ok(places_by_nos_codes(path, &alone, self.budget)?
+            == [ElementPath::default().child("extension", Some(0))])
     }
 
-    fn require_selected(&mut self, path: &Expression, extension: &Json) -> Result<(), Refusal> {
+    fn require_selected(&mut self, path: &Expression, extension: &Json) -> Result<(), Message> {
         if self.selects(path, extension)? { Ok(()) } else { Err(not_selected(extension)) }
     }
 
@@ -175,7 +150,7 @@ impl Work<'_> {
         &mut self,
         path: &Expression,
         is_meant: impl Fn(&Json) -> bool,
-    ) -> Result<Vec<Place>, Refusal> {
+    ) -> Result<Vec<ElementPath>, Message> {
         let mut matches = Vec::new();
         for place in places_by_nos_codes(path, &self.resource, self.budget)? {
             let found = edit::get(&self.resource, &place)?.json;
@@ -185,17 +160,12 @@ impl Work<'_> {
         Ok(matches)
     }
 
-    fn several(&self, matches: &[Place]) -> Refusal {
-        let name = |place: &Place| {
+    pub(super) fn several_matches(&self, count: usize, first: &ElementPath, second: &ElementPath) -> Message {
+        let name = |place: &ElementPath| {
             let key = edit::get(&self.resource, place).ok().and_then(|found| key_of(found.json));
             key.map_or_else(|| format!("{}{place}", self.resource_type), |key| format!("({key})"))
         };
-        let names: Vec<String> = matches.iter().take(2).map(name).collect();
-        ambiguous(format!(
-            "The path matches {} elements, such as {}, but must match one",
-            matches.len(),
-            names.join(" and ")
-        ))
+        catalogue::dialect_several_matches(count, name(first), name(second))
     }
 
     /// The replacements go where the first removed extension stood, so that the same data sent
@@ -217,16 +187,15 @@ impl Work<'_> {
     }
 }
 
-pub fn not_selected(extension: &Json) -> Refusal {
-    let value = key_of(extension)
-        .map_or_else(|| quoted(url_of(extension)), |key| format!("the indicator with {key}"));
-    business_rule(format!(
-        "The value is {value}, which the path would not select. Either could be meant: make them agree"
-    ))
+pub fn not_selected(extension: &Json) -> Message {
+    match key_of(extension) {
+        Some(key) => catalogue::dialect_indicator_not_selected(key),
+        None => catalogue::dialect_extension_not_selected(url_of(extension)),
+    }
 }
 
 pub fn key_of(extension: &Json) -> Option<IndicatorKey> {
-    (url_of(extension) == url::CAPACITY).then(|| Indicator(extension).key())
+    Indicator::of(extension).map(Indicator::key)
 }
 
 /// The steps of the budget that reading a key takes.

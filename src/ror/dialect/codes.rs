@@ -1,16 +1,16 @@
 //! The ROR's paths compare `coding.code` with one code, which fails where a sender has put a coding
 //! of its own beside the NOS one. A `delete` would then succeed, and leave the count standing.
 
-use crate::fhirpath::{Budget, Error, Expression, Place};
+use crate::fhirpath::{Budget, ElementPath, Error, Expression};
 use crate::json::Json;
-use crate::ror::indicator::nos_coding;
+use crate::ror::capacity::nos_coding;
 
 /// The places that the path selects when each coded sub-extension has its NOS coding alone.
 pub fn places_by_nos_codes(
     path: &Expression,
     resource: &Json,
     budget: &mut Budget,
-) -> Result<Vec<Place>, Error> {
+) -> Result<Vec<ElementPath>, Error> {
     let mut plain = resource.clone();
     for (outer, extension) in resource["extension"].items().iter().enumerate() {
         let parts = extension["extension"].items();

@@ -1,45 +1,42 @@
 //! The draft's way to write extensions: a flat run of `url` and `value` parts.
 
-use super::shape::Reader;
-use super::{ambiguous, bare, malformed, note, url_of};
-use crate::issue::Refusal;
+use super::bare::BareValue;
+use super::shape::OperationReader;
+use super::{note, url_of};
+use crate::issue::{Message, catalogue};
 use crate::json::{Array, Json, Object};
 use crate::profile::Definition;
 use crate::ror::repair::extension_url;
-use crate::text::quoted;
 
 pub const EXTENSION: &str = "extension";
 
-impl<'a> Reader<'a> {
-    pub(super) fn read_flat(&mut self, parts: &[&Json]) -> Result<Vec<Json>, Refusal> {
+impl<'a> OperationReader<'a> {
+    pub(super) fn read_flat(&mut self, parts: &[&Json]) -> Result<Vec<Json>, Message> {
         let runs = parts.iter().map(|part| self.run(part, None)).collect::<Result<Vec<_>, _>>()?;
         Ok(runs.concat())
     }
 
     /// The extensions in one part. Each `url` begins one, unless there is only one.
-    fn run(&mut self, part: &Json, parent: Option<&'a Definition>) -> Result<Vec<Json>, Refusal> {
+    fn run(&mut self, part: &Json, parent: Option<&'a Definition>) -> Result<Vec<Json>, Message> {
         let parts = part["part"].items();
         if parts.is_empty() || part.as_object().is_none_or(|members| members.len() != 2) {
-            return Err(malformed("A part named extension takes parts, and nothing else"));
+            return Err(catalogue::dialect_flat_without_parts());
         }
         if parts.iter().filter(|part| is_url(part)).count() <= 1 {
             return Ok(vec![self.extension(parts, parent)?]);
         }
         if !is_url(&parts[0]) {
-            return Err(malformed(
-                "A run of extensions must begin with a url, or a value could belong to the url before it or after it",
-            ));
+            return Err(catalogue::dialect_flat_url_not_first());
         }
         parts.chunk_by(|_, next| !is_url(next)).map(|parts| self.extension(parts, parent)).collect()
     }
 
-    fn extension(&mut self, parts: &[Json], parent: Option<&'a Definition>) -> Result<Json, Refusal> {
+    fn extension(&mut self, parts: &[Json], parent: Option<&'a Definition>) -> Result<Json, Message> {
         let url = parts
             .iter()
             .find(|part| is_url(part))
             .and_then(|part| members_of(part).find_map(|(_, value)| value.as_str()));
-        let url = url
-            .ok_or_else(|| malformed("Each extension needs a part url, with a valueUri or a valueString"))?;
+        let url = url.ok_or_else(catalogue::dialect_flat_without_url)?;
         let proper = extension_url(url).unwrap_or_else(|| url.to_owned());
         let definition =
             parent.and_then(|parent| parent.extension(&proper)).or(self.profiles.extension(&proper));
@@ -52,17 +49,14 @@ impl<'a> Reader<'a> {
                 name if name.starts_with("value") && extension.len() == 1 => {
                     let (key, value) = self
                         .value(part, definition)
-                        .map_err(|refusal| refusal.within_uncoded(quoted(url)))?;
+                        .map_err(|error| error.within(catalogue::in_quotes(url)))?;
                     extension.insert(&key, value);
                 }
                 name if name.starts_with("value") => {
-                    return Err(malformed(format!("The extension {} has two values", quoted(url))));
+                    return Err(catalogue::dialect_flat_two_values(url));
                 }
                 name => {
-                    return Err(malformed(format!(
-                        "An extension has no part {}; it has url, value and extension",
-                        quoted(name)
-                    )));
+                    return Err(catalogue::dialect_flat_unknown_part(name));
                 }
             }
         }
@@ -72,25 +66,22 @@ impl<'a> Reader<'a> {
         Ok(extension.into())
     }
 
-    fn value(&mut self, part: &Json, definition: Option<&Definition>) -> Result<(String, Json), Refusal> {
-        if let Some(bare) = bare::Value::read(part) {
+    fn value(&mut self, part: &Json, definition: Option<&Definition>) -> Result<(String, Json), Message> {
+        if let Some(bare) = BareValue::read(part) {
             return bare.typed(definition, &Json::Null);
         }
         match members_of(part).collect::<Vec<_>>()[..] {
             [("quantity", quantity)] if quantity.items().len() <= 1 => {
-                note(
-                    &mut self.repairs,
-                    "A value is written as quantity, and was stored as valueQuantity. Write \"valueQuantity\": {…}",
-                );
+                note(&mut self.repairs, catalogue::dialect_quantity());
                 Ok(("valueQuantity".to_owned(), quantity.items().first().unwrap_or(quantity).clone()))
             }
             [(key, value)] if key.starts_with("value") => Ok((key.to_owned(), value.clone())),
-            _ => Err(malformed("A part value needs exactly one value[x]")),
+            _ => Err(catalogue::dialect_flat_bad_value()),
         }
     }
 
     /// Moves each extension that the profile nests into the sibling that it follows.
-    pub(super) fn nest(&mut self, extensions: Vec<Json>) -> Result<Vec<Json>, Refusal> {
+    pub(super) fn nest(&mut self, extensions: Vec<Json>) -> Result<Vec<Json>, Message> {
         let profile = self.profiles.profile(self.resource_type);
         let mut nested: Vec<Json> = Vec::new();
         let mut waiting = Vec::new();
@@ -105,11 +96,7 @@ impl<'a> Reader<'a> {
                 nested.push(extension);
                 continue;
             };
-            let message = format!(
-                "{} stands beside {parent}, and was stored inside it. Write it as a sub-extension",
-                url_of(&extension)
-            );
-            note(&mut self.repairs, message);
+            note(&mut self.repairs, catalogue::dialect_sibling_nested(url_of(&extension), parent));
             match nested.last_mut().filter(|last| url_of(last) == parent) {
                 Some(last) => adopt(last, extension),
                 None => waiting.push((parent, extension)),
@@ -122,10 +109,7 @@ impl<'a> Reader<'a> {
         }
         for (parent, extension) in waiting {
             let Some(&Some(place)) = places.get(parent) else {
-                return Err(ambiguous(format!(
-                    "{} could belong to several extensions {parent}; put it right after its own",
-                    url_of(&extension)
-                )));
+                return Err(catalogue::dialect_several_parents(url_of(&extension), parent));
             };
             adopt(&mut nested[place], extension);
         }

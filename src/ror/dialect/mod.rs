@@ -8,7 +8,7 @@ mod capacity;
 mod codes;
 mod flat;
 mod path;
-mod place;
+mod placement;
 mod shape;
 #[cfg(test)]
 mod tests;
@@ -18,9 +18,9 @@ use jiff::Timestamp;
 
 use crate::fhir::ResourceType;
 use crate::fhirpath::{Budget, Expression};
-use crate::issue::{Cause, Issue, IssueType, Refusal};
+use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::json::Json;
-use crate::patch::{Operation, apply_json_patch, operations_of};
+use crate::patch::{Action, apply_json_patch, numbered, operations_of};
 use crate::profile::Profiles;
 
 pub struct Patch(Form);
@@ -31,43 +31,35 @@ enum Form {
     Capacity(Vec<Json>),
 }
 
-enum Step {
-    Standard(Operation),
-    /// The national service's `replace`: the match that has the value's key.
-    ReplaceOne {
-        path: Expression,
-        extension: Json,
-    },
+/// One operation, whatever its spelling.
+struct Step {
+    path: Expression,
+    edit: Edit,
+}
+
+enum Edit {
+    Standard(Action),
+    /// The national service's `replace`: of the matches, the one that has the value's key.
+    ReplaceOne(Json),
     /// A `delete` within capacity. The national service's spares the neighbours of an indicator.
     DeleteOne {
-        path: Expression,
         national: bool,
     },
-    /// Adds extensions. An indicator takes the place of one with the same key.
+    /// Adds extensions. An indicator replaces one with the same key.
     Add {
-        path: Expression,
         extensions: Vec<Json>,
         with_defaults: bool,
     },
-    /// Removes every match, and puts these in.
-    ReplaceAll {
-        path: Expression,
-        extensions: Vec<Json>,
-    },
-    /// Sets extensions wherever they stand, or where the profile puts them.
-    Set {
-        path: Expression,
-        extensions: Vec<Json>,
-    },
+    /// Removes every match, and puts these extensions in.
+    ReplaceAll(Vec<Json>),
+    /// Sets extensions wherever they are, or else where the profile puts them.
+    Set(Vec<Json>),
     /// Gives every match a value that came without a type.
-    SetBare {
-        path: Expression,
-        value: bare::Value,
-    },
+    SetBare(bare::BareValue),
 }
 
-/// What the steps of one patch work on.
-struct Work<'a> {
+/// Applies the steps of one patch to a copy of the resource.
+struct Patcher<'a> {
     profiles: &'a Profiles,
     resource_type: ResourceType,
     resource: Json,
@@ -84,7 +76,7 @@ impl Patch {
         parameters: &Json,
         national: bool,
     ) -> Result<Patch, Refusal> {
-        let mut reader = shape::Reader { profiles, resource_type, national, repairs: Vec::new() };
+        let mut reader = shape::OperationReader { profiles, resource_type, national, repairs: Vec::new() };
         let steps = operations_of(parameters)?.iter().enumerate();
         let steps = steps.map(|(index, parameter)| reader.step(parameter).map_err(numbered(index)));
         Ok(Patch(Form::Steps { steps: steps.collect::<Result<_, _>>()?, repairs: reader.repairs }))
@@ -114,47 +106,49 @@ impl Patch {
         repairs: &mut Vec<Issue>,
     ) -> Result<Json, Refusal> {
         let named = resource["resourceType"].as_str().and_then(ResourceType::parse);
-        let resource_type = named.ok_or_else(|| malformed("The resource is not of a type that is served"))?;
-        let mut work = Work { profiles, resource_type, resource: resource.clone(), now, budget, repairs };
+        let resource_type = named.ok_or_else(catalogue::dialect_type_not_served)?;
+        let mut patcher =
+            Patcher { profiles, resource_type, resource: resource.clone(), now, budget, repairs };
         match &self.0 {
             Form::Json(operations) => return apply_json_patch(resource, operations),
-            Form::Capacity(indicators) => work.replace_capacity(indicators),
+            Form::Capacity(indicators) => patcher.replace_capacity(indicators),
             Form::Steps { steps, repairs } => {
-                work.repairs.extend(repairs.iter().cloned());
+                patcher.repairs.extend(repairs.iter().cloned());
                 for (index, step) in steps.iter().enumerate() {
-                    work.take(step).map_err(numbered(index))?;
+                    patcher.apply(&step.path, &step.edit).map_err(numbered(index))?;
                 }
             }
         }
         // One value set on many matches can make a tree too large even to compare.
-        if matches!(&self.0, Form::Steps { steps, .. } if steps.iter().any(|step| matches!(step, Step::SetBare { .. })))
+        if matches!(&self.0, Form::Steps { steps, .. } if steps.iter().any(|step| matches!(step.edit, Edit::SetBare(_))))
         {
-            crate::profile::check_limits(&work.resource)?;
+            crate::profile::check_limits(&patcher.resource)?;
         }
-        if work.resource["id"] != resource["id"] {
-            return Err(business_rule("A patch cannot change the resource's id"));
+        if patcher.resource["id"] != resource["id"] {
+            return Err(catalogue::patch_changes_identity("id").into());
         }
-        Ok(work.resource)
+        Ok(patcher.resource)
     }
 }
 
-impl Work<'_> {
-    fn take(&mut self, step: &Step) -> Result<(), Refusal> {
-        match step {
-            Step::Standard(operation) => operation.apply(&mut self.resource, self.budget),
-            Step::ReplaceOne { path, extension } => self.replace_one(path, extension),
-            Step::DeleteOne { path, national } => self.delete_one(path, *national),
-            Step::Add { path, extensions, with_defaults } => self.add(path, extensions, *with_defaults),
-            Step::ReplaceAll { path, extensions } => self.replace_all(path, extensions),
-            Step::Set { path, extensions } => self.set(path, extensions),
-            Step::SetBare { path, value } => self.set_bare(path, value),
+impl Patcher<'_> {
+    fn apply(&mut self, path: &Expression, edit: &Edit) -> Result<(), Refusal> {
+        match edit {
+            Edit::Standard(action) => action.apply(path, &mut self.resource, self.budget)?,
+            Edit::ReplaceOne(extension) => self.replace_one(path, extension)?,
+            Edit::DeleteOne { national } => self.delete_one(path, *national)?,
+            Edit::Add { extensions, with_defaults } => self.add(path, extensions, *with_defaults)?,
+            Edit::ReplaceAll(extensions) => self.replace_all(path, extensions)?,
+            Edit::Set(extensions) => self.set(path, extensions)?,
+            Edit::SetBare(value) => self.set_bare(path, value)?,
         }
+        Ok(())
     }
 }
 
 /// Notes a repair, unless the same was noted before.
-fn note(repairs: &mut Vec<Issue>, message: impl Into<String>) {
-    let repair = Issue::warning(IssueType::Structure, message);
+fn note(repairs: &mut Vec<Issue>, message: Message) {
+    let repair = Issue::from(message);
     if repairs.len() < crate::limits::ISSUES && !repairs.contains(&repair) {
         repairs.push(repair);
     }
@@ -162,20 +156,4 @@ fn note(repairs: &mut Vec<Issue>, message: impl Into<String>) {
 
 fn url_of(extension: &Json) -> &str {
     extension["url"].as_str().unwrap_or_default()
-}
-
-fn numbered(index: usize) -> impl Fn(Refusal) -> Refusal {
-    move |refusal| refusal.within_uncoded(format_args!("Operation {}", index + 1))
-}
-
-fn malformed(message: impl Into<String>) -> Refusal {
-    Refusal::new(Cause::Malformed, message)
-}
-
-fn business_rule(message: impl Into<String>) -> Refusal {
-    Refusal::unprocessable(vec![Issue::error(IssueType::BusinessRule, message)])
-}
-
-fn ambiguous(message: impl Into<String>) -> Refusal {
-    Refusal::unprocessable(vec![Issue::error(IssueType::MultipleMatches, message)])
 }

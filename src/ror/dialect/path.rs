@@ -5,19 +5,18 @@ use std::cell::RefCell;
 use foldhash::HashMap;
 
 use super::note;
-use super::shape::Reader;
+use super::shape::OperationReader;
 use crate::fhir::Type;
-use crate::fhirpath::{Ast, Error, Expression, Function, Mistake, Operator, Step, Value};
-use crate::issue::Refusal;
+use crate::fhirpath::{Ast, Error, Expression, Function, Operator, Step, Value};
+use crate::issue::{Message, catalogue};
 use crate::profile::Definition;
 use crate::ror::repair::{code_system_url, extension_url};
-use crate::text::quoted;
 
 /// Each costs another parse, and a path with more is past guessing.
-const MOST_DOUBLED: usize = 8;
+const MAX_DOUBLED: usize = 8;
 /// Senders repeat a few paths, so each thread keeps this many of those that needed no repair.
-const REMEMBERED: usize = 128;
-const LONGEST_REMEMBERED: usize = 1024;
+const CACHE_SIZE: usize = 128;
+const LONGEST_CACHED: usize = 1024;
 
 thread_local! {
     /// With the serial of the profile that each was read by.
@@ -51,8 +50,8 @@ pub fn mentions(path: &Expression, text: &str) -> bool {
     within(path.ast(), text)
 }
 
-impl Reader<'_> {
-    pub(super) fn path(&mut self, text: &str) -> Result<Expression, Refusal> {
+impl OperationReader<'_> {
+    pub(super) fn path(&mut self, text: &str) -> Result<Expression, Message> {
         let profile = self.profiles.profile(self.resource_type).serial();
         if let Some((_, path)) =
             PATHS.with_borrow(|paths| paths.get(text).cloned()).filter(|known| known.0 == profile)
@@ -63,9 +62,9 @@ impl Reader<'_> {
         self.repair(&mut ast, Focus { depth: Some(0), url: None });
         let path = Expression::new(ast)?;
         // A repair that was noted before is not noted again, so only none at all proves this path clean.
-        if self.repairs.is_empty() && text.len() <= LONGEST_REMEMBERED {
+        if self.repairs.is_empty() && text.len() <= LONGEST_CACHED {
             PATHS.with_borrow_mut(|paths| {
-                if paths.len() == REMEMBERED {
+                if paths.len() == CACHE_SIZE {
                     paths.clear();
                 }
                 paths.insert(text.into(), (profile, path.clone()));
@@ -77,18 +76,13 @@ impl Reader<'_> {
     /// Mends `a and and b`, but not `a and or b`, where either could be the one that was meant.
     fn without_doubled_operators(&mut self, text: &str) -> Result<Expression, Error> {
         let mut text = text.to_owned();
-        for _ in 0..MOST_DOUBLED {
+        for _ in 0..MAX_DOUBLED {
             let parsed = Expression::parse(&text);
-            let Err(Error::Syntax { mistake: Mistake::DoubledOperator, offset, .. }) = parsed else {
-                return parsed;
-            };
+            let Some(offset) = parsed.as_ref().err().and_then(Error::doubled_operator) else { return parsed };
             let (before, after) = text.split_at_checked(offset).unwrap_or_default();
             let is_doubled = |word: &&str| before.trim_end().ends_with(word) && after.starts_with(word);
             let Some(operator) = ["and", "or"].into_iter().find(is_doubled) else { return parsed };
-            note(
-                &mut self.repairs,
-                "A path has an operator twice in a row, which was read once. Write it once",
-            );
+            note(&mut self.repairs, catalogue::dialect_doubled_operator());
             // Blanked, so that the columns of any later error stay true.
             text.replace_range(offset..offset + operator.len(), &" ".repeat(operator.len()));
         }
@@ -126,7 +120,7 @@ impl Reader<'_> {
                 Step::Member(name) => {
                     depth = None;
                     if let Some(meant) = self.value_meant(name, url.take().as_deref()) {
-                        note(&mut self.repairs, format!("{name} was taken as {meant}. Write {meant}"));
+                        note(&mut self.repairs, catalogue::dialect_name_repaired(&name, meant));
                         steps.splice(
                             position..=position,
                             meant.split('.').map(|name| Step::Member(name.into())),
@@ -177,13 +171,7 @@ impl Reader<'_> {
             _ => {
                 let is_type = name.strip_prefix("value").is_some_and(|rest| !rest.is_empty());
                 if url.is_some() && is_type && Type::named("Extension")?.member(name).is_none() {
-                    note(
-                        &mut self.repairs,
-                        format!(
-                            "An extension has no {}, so that part of the path matches nothing",
-                            quoted(name)
-                        ),
-                    );
+                    note(&mut self.repairs, catalogue::dialect_unknown_value_type(name));
                 }
                 return None;
             }
@@ -202,10 +190,7 @@ impl Reader<'_> {
         let too_deep =
             matches!(&placements[..], [only] if only.elements.is_empty() && only.parents.len() + 2 == depth);
         if too_deep {
-            let message = format!(
-                "A path looks for {url} one level too deep, and was read at the level where the profile puts it. Write extension once before it"
-            );
-            note(&mut self.repairs, message);
+            note(&mut self.repairs, catalogue::dialect_path_too_deep(url));
         }
         too_deep
     }
@@ -219,10 +204,7 @@ impl Reader<'_> {
             _ => None,
         };
         if let Some(proper) = proper {
-            note(
-                &mut self.repairs,
-                format!("A path has {}, which was read as {proper}. Write the latter", quoted(written)),
-            );
+            note(&mut self.repairs, catalogue::dialect_url_repaired(&written, &proper));
             *written = proper.into();
         }
     }

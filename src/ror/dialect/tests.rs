@@ -6,7 +6,7 @@ use crate::gateway::review::{Reviewed, as_patched};
 use crate::issue::Refusal;
 use crate::json::Json;
 use crate::profile::Profiles;
-use crate::ror::indicator::{Indicator, KeyPart};
+use crate::ror::capacity::{Indicator, KeyPart};
 use crate::ror::url::{self, CAPACITY, EQUIPMENT, EQUIPMENT_LIMIT, HOUSE_NUMBER};
 
 /// Its indicators are `01=18 02/01=3 02/02=1`, it has equipment `030`, and its house number is 4.
@@ -97,7 +97,7 @@ fn outcome(operations: &[Value], national: bool) -> String {
     let equipment = extensions(&ward, EQUIPMENT).map(|equipment| {
         let weight = |limit: &Json| format!("<{}", limit["extension"][1]["valueQuantity"]["value"]);
         let limits: String = extensions(equipment, EQUIPMENT_LIMIT).map(weight).collect();
-        let code = crate::ror::indicator::code_of(&equipment["extension"][0]).unwrap();
+        let code = crate::ror::capacity::code_of(&equipment["extension"][0]).unwrap();
         format!("{code}x{}{limits}", equipment["extension"][1]["valueInteger"])
     });
     indicators.chain(equipment).collect::<Vec<_>>().join(" ")

@@ -1,7 +1,7 @@
-//! Repairs of the numbers in a patch's parts, which the engine types before a resource holds them.
+//! Repairs of the numbers in a patch's parts, which must be made before the engine checks their types.
 
 use super::note;
-use crate::issue::Issue;
+use crate::issue::{Issue, catalogue};
 use crate::json::Json;
 
 const NUMBERS: [&str; 4] = ["valueInteger", "valueDecimal", "valuePositiveInt", "valueUnsignedInt"];
@@ -14,12 +14,12 @@ pub fn repair_parts(parent: &mut Json, repairs: &mut Vec<Issue>) {
     if part.get("valueInteger").is_none()
         && let Some(value) = part.remove("valueInt")
     {
-        note(repairs, "valueInt was taken as valueInteger. Write valueInteger");
+        note(repairs, catalogue::dialect_name_repaired("valueInt", "valueInteger"));
         part.insert("valueInteger", value);
     }
     for key in NUMBERS {
         if let Some(number) = part.get(key).and_then(unquoted) {
-            note(repairs, format!("A number in quotes was taken as a number. Write {key} without quotes"));
+            note(repairs, catalogue::dialect_quoted_number(key));
             part.insert(key, number);
         }
     }

@@ -1,13 +1,15 @@
+//! The position of one element in a resource.
+
 use std::fmt;
 
 use smol_str::SmolStr;
 
-/// The way from a resource to one of its elements; the default is the resource itself.
+/// The keys and indices that lead from a resource to one element. The default is the resource itself.
 ///
-/// A parent sorts before its children and an item before the next, so removing places in reverse
-/// order leaves the remaining ones true.
+/// A parent sorts before its children, and an item before the next. So elements can be removed in
+/// reverse order without shifting those that remain.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Place(pub Vec<Segment>);
+pub struct ElementPath(pub Vec<Segment>);
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Segment {
@@ -17,18 +19,18 @@ pub struct Segment {
     pub index: Option<usize>,
 }
 
-impl Place {
-    pub fn child(&self, key: &str, index: Option<usize>) -> Place {
-        Place(self.0.iter().cloned().chain([Segment { key: key.into(), index }]).collect())
+impl ElementPath {
+    pub fn child(&self, key: &str, index: Option<usize>) -> ElementPath {
+        ElementPath(self.0.iter().cloned().chain([Segment { key: key.into(), index }]).collect())
     }
 
-    pub fn parent(&self) -> Option<Place> {
-        self.0.split_last().map(|(_, parent)| Place(parent.to_vec()))
+    pub fn parent(&self) -> Option<ElementPath> {
+        self.0.split_last().map(|(_, parent)| ElementPath(parent.to_vec()))
     }
 }
 
 /// As a path that follows the resource's type: `.address.line[0]`.
-impl fmt::Display for Place {
+impl fmt::Display for ElementPath {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         self.0.iter().try_for_each(|Segment { key, index }| match index {
             Some(index) => write!(formatter, ".{key}[{index}]"),
