@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use smol_str::SmolStr;
 
 use super::follow::Waiters;
-use crate::fhir::{Key, ResourceType};
+use crate::fhir::{Id, Key, ResourceType};
 use crate::search::Document;
 use crate::store::Sequence;
 
@@ -20,6 +20,10 @@ pub struct Current {
     /// Apart from the search index, so that a bed update never waits for a search.
     /// Each has a key; `None` is for looking up the first.
     by_identifier: BTreeSet<(SmolStr, Option<Key>)>,
+    /// Each ward with each offer that lists it; `None` is for looking up the first.
+    offers_by_ward: BTreeSet<(Id, Option<Id>)>,
+    /// How many resources of each type there are, deleted ones apart.
+    sizes: [usize; ResourceType::ALL.len()],
     position: Sequence,
     /// How many resources of each type have appeared that this node did not just write.
     foreign_creations: [u64; ResourceType::ALL.len()],
@@ -50,6 +54,18 @@ impl Current {
         let keys = self.by_identifier.range((value.into(), None)..);
         let keys = keys.map_while(move |(found, key)| key.as_ref().filter(|_| found == value));
         keys.filter(move |key| key.resource_type == resource_type).filter_map(|key| self.latest(key))
+    }
+
+    /// The offers that list a ward, whether it exists or not; none for another type of resource.
+    pub fn offers_of(&self, ward: &Key) -> impl Iterator<Item = &Arc<Document>> + use<'_> {
+        let (id, is_ward) = (ward.id.clone(), ward.resource_type == ResourceType::Location);
+        let links = self.offers_by_ward.range((id.clone(), None)..);
+        let offers = links.map_while(move |(found, offer)| offer.clone().filter(|_| is_ward && *found == id));
+        offers.filter_map(|id| self.latest(&Key { resource_type: ResourceType::HealthcareService, id }))
+    }
+
+    pub fn size(&self, resource_type: ResourceType) -> usize {
+        self.sizes[resource_type as usize]
     }
 
     /// The latest version of each resource that changed after `after`, oldest change first.
@@ -86,6 +102,14 @@ impl Current {
         if let Some((earlier, _)) = &replaced {
             self.log.remove(earlier);
         }
+        if let Some((_, earlier)) = replaced.as_ref().filter(|(_, earlier)| earlier.record.body.is_some()) {
+            self.sizes[key.resource_type as usize] -= 1;
+            for link in ward_links(earlier) {
+                self.offers_by_ward.remove(&link);
+            }
+        }
+        self.sizes[key.resource_type as usize] += usize::from(document.record.body.is_some());
+        self.offers_by_ward.extend(ward_links(&document));
         let before = || replaced.iter().flat_map(|(_, earlier)| identifier_values(earlier));
         if !before().eq(identifier_values(&document)) {
             for value in before() {
@@ -99,6 +123,13 @@ impl Current {
         self.position = sequence;
         self.waiters.wake_all();
     }
+}
+
+fn ward_links(document: &Document) -> impl Iterator<Item = (Id, Option<Id>)> {
+    let Key { resource_type, id } = &document.record.key;
+    let listed = (*resource_type == ResourceType::HealthcareService).then(|| document.references("location"));
+    let wards = listed.into_iter().flatten().filter(|key| key.resource_type == ResourceType::Location);
+    wards.map(|ward| (ward.id.clone(), Some(id.clone())))
 }
 
 fn identifier_values(document: &Document) -> impl Iterator<Item = &str> {

@@ -74,6 +74,14 @@ impl Document {
         starts.min()
     }
 
+    /// The values of the string parameter `code`, as they are written.
+    pub fn texts(&self, code: &str) -> impl Iterator<Item = &str> + use<'_> {
+        self.values_named(code).filter_map(|value| match value {
+            Value::Text { written, .. } => Some(&**written),
+            _ => None,
+        })
+    }
+
     /// Whether the token parameter `code` has this code, in any system.
     pub fn has_token(&self, code: &str, token: &str) -> bool {
         self.values_named(code)
