@@ -11,6 +11,7 @@ mod faults;
 mod postgres;
 mod protocol;
 mod relay;
+mod released;
 mod search;
 mod support;
 mod writes;
