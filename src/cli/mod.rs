@@ -2,6 +2,7 @@
 
 mod backup;
 mod capacity;
+mod check;
 mod client;
 mod export;
 mod failure;
@@ -54,6 +55,8 @@ enum Command {
     Backup(backup::Arguments),
     /// Fill an empty store from a backup
     Restore(restore::Arguments),
+    /// Verify a stopped store, or save what is left of a damaged one
+    Check(check::Arguments),
     /// Add, list and remove the clients that may call a server
     Client(client::Arguments),
     /// Replace all capacity from a spreadsheet, or get the current one
@@ -71,6 +74,7 @@ pub fn run() -> ExitCode {
         Command::Generate(arguments) => generate::run(arguments),
         Command::Backup(arguments) => backup::run(arguments),
         Command::Restore(arguments) => restore::run(arguments),
+        Command::Check(arguments) => check::run(arguments),
         Command::Client(arguments) => client::run(arguments),
         Command::Capacity(arguments) => capacity::run(arguments),
     };

@@ -10,7 +10,7 @@ use super::Failure;
 use crate::profile::Profiles;
 use crate::store::{PostgresStore, SledStore, Store, StoreError};
 
-const DEFAULT_FOLDER: &str = "ror-data";
+pub const DEFAULT_FOLDER: &str = "ror-data";
 
 #[derive(clap::Args)]
 pub struct Rules {

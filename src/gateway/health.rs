@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use super::Gateway;
 use super::committer::Commit;
 use super::worker::Worker;
-use crate::issue::Refusal;
+use crate::issue::{Refusal, catalogue};
 
 /// Anyone may ask for the health, so asking must not keep the log's lock busy.
 const PROBE_AT_MOST_EVERY: Duration = Duration::from_secs(1);
@@ -20,6 +20,9 @@ impl Gateway {
         self.committer.check_moving()?;
         self.catch_up.as_ref().map_or(Ok(()), Worker::check_moving)?;
         self.searches.queue.check_moving()?;
+        if let Some(fault) = self.store.fault() {
+            return Err(catalogue::store_needs_attention(fault).into());
+        }
         self.catch_up().await?;
         // A database can answer reads and refuse writes, as a standby does.
         if self.store.is_shared() && self.last_probe.renew() {

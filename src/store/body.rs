@@ -11,8 +11,8 @@ use super::StoreError;
 use crate::limits;
 use crate::profile::Validated;
 
-/// Text that resources have in common, so that a version holds little more than what is its own.
-/// Before it stand the entropy tables that zstd's `ZDICT_finalizeDictionary` made from generated resources.
+/// The zstd dictionary: entropy tables that `ZDICT_finalizeDictionary` made from generated resources,
+/// then text that most resources contain.
 /// Stored data needs these exact bytes: a better dictionary must come under a new `ENCODING`.
 const DICTIONARY: [&[u8]; 2] = [include_bytes!("dictionary-1.head"), include_bytes!("dictionary-1.txt")];
 const ENCODING: u8 = 1;
@@ -31,12 +31,12 @@ thread_local! {
 pub struct Body(Arc<[u8]>);
 
 impl Body {
-    /// The way into a store for anything new, and it takes only what was validated.
+    /// New content enters a store only through this, so only validated resources are stored.
     pub fn of(resource: &Validated) -> Result<Body, StoreError> {
         Body::compress(resource.bytes())
     }
 
-    /// For a version out of a backup, which was validated by the rules of its day.
+    /// For a version from a backup or a salvage, which was validated when it was first written.
     pub fn restored(json: &[u8]) -> Result<Body, StoreError> {
         Body::compress(json)
     }

@@ -6,7 +6,7 @@ mod conformance;
 mod postgres;
 mod sled;
 
-pub use self::sled::SledStore;
+pub use self::sled::{Loss, SledStore, check_folder, salvage_folder};
 pub use body::Body;
 pub use postgres::PostgresStore;
 
@@ -18,18 +18,24 @@ use smol_str::SmolStr;
 use crate::fhir::{Key, Version};
 use crate::text::quoted;
 
-/// Every method blocks, and whatever one returns or has written is durable. None may be called from
-/// an async task, and `visit` and `decide` must neither call the store nor block on Tokio.
+/// Everything that a method returns or has written is durable. The methods block, so do not call them
+/// from an async task. `visit` and `decide` must neither call the store nor block on Tokio.
 ///
 /// The change log is compacted: it holds the current version of each resource, deletions
-/// included, under the sequence number of its commit. A follower so reaches the present state
-/// however long it was away, and pruning never takes anything from it.
+/// included, under the sequence number of its commit. A follower can therefore catch up
+/// however long it was away, and pruning removes nothing that it needs.
 pub trait Store: Send + Sync {
     /// Whether other processes may write to it too.
     fn is_shared(&self) -> bool;
 
-    /// Hands over every change after `after`, in any order, from one consistent state, and
-    /// returns the position of that state. After an error, some may have been handed over and not others.
+    /// Trouble that needs an operator even while commits succeed, such as damage to old versions.
+    /// Unlike the other methods, it never blocks.
+    fn fault(&self) -> Option<StoreError> {
+        None
+    }
+
+    /// Shows `visit` every change after `after`, in any order, from one consistent state, and returns
+    /// the position of that state. After an error, `visit` may have seen only some of them.
     fn changes(&self, after: Sequence, visit: &mut dyn FnMut(Change)) -> Result<Sequence, StoreError>;
 
     /// Takes the log's lock, shows `decide` the changes after `after` (in any order), and commits
@@ -58,7 +64,7 @@ pub trait Store: Send + Sync {
     fn lease(&self, task: &str, holder: &str, term: Duration) -> Result<bool, StoreError>;
 }
 
-/// A note's name is a key of either store, and neither takes a long one or one with a NUL.
+/// Both stores use a note's name as a key, which must be short and free of NUL.
 fn check_note_names(notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError> {
     match notes.iter().find(|(name, _)| name.len() > 255 || name.contains('\0')) {
         Some((name, _)) => Err(StoreError::Unavailable(format!("{} cannot name a note", quoted(name)))),
@@ -146,7 +152,7 @@ impl StoreError {
         ))
     }
 
-    /// The same failure, met where it may have come after the commit.
+    /// Marks a failure that may have happened after the commit took effect.
     fn unconfirmed(self) -> StoreError {
         match self {
             StoreError::Unavailable(cause) | StoreError::Damaged(cause) => StoreError::Unconfirmed(cause),

@@ -1,206 +1,154 @@
-//! Durable values of any size, and all that works around sled 0.34.
-//!
-//! After a crash sled holds the writes up to some point, in the order in which they were made, and
-//! atomicity is built on that. Its own batches are not used: each costs a second write and wait,
-//! and if that write fails, nothing wakes the thread that flushes. A reader that splits a page
-//! beside a writer can cause the same hang, so one thread at a time uses a `Disk`.
+//! Atomic, durable writes: they go to the journal, and a thread flushes them to sled later.
 
-use std::fs::File;
-use std::io;
-use std::time::{Duration, Instant};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::thread::JoinHandle;
+use std::time::Duration;
 
-use super::entry::{Reader, put_bytes, put_optional};
-use super::folder::Folder;
-use crate::store::StoreError;
+use parking_lot::{Condvar, Mutex};
 
-/// A leaf of some twenty pieces stays under the 128 KiB at which sled moves it to an unsynced file.
-pub const PIECE_BYTES: usize = 4096;
-const CACHE_BYTES: u64 = 8 << 20;
-/// sled overwrites a segment once what replaced it is flushed, which is less than synced. It lags
-/// by two segments of 512 KiB, and this many operations do not fill them.
-const OPERATIONS_PER_SYNC: usize = 32;
-/// A start replays all that was written since the last snapshot, and sled takes one only on opening.
-const BYTES_PER_SNAPSHOT: usize = 128 << 20;
-const JOURNAL: &[u8] = b"j";
+use super::file;
+use super::folder::DAMAGED;
+use super::journal::Journal;
+use super::tree::twice;
+use super::values::{self, Values, Write};
+use crate::store::{Sequence, StoreError};
 
-/// A key, and its new value or `None` to remove it.
-pub type Write = (Vec<u8>, Option<Vec<u8>>);
+/// The pause after a failed flush. It doubles with each further failure.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(250);
+const LONGEST_PAUSE: Duration = Duration::from_secs(8);
 
 pub struct Disk {
-    tree: sled::Db,
-    /// sled's own flush does not survive a power cut.
-    file: File,
-    unsynced_operations: usize,
-    written_bytes: usize,
+    journal: Mutex<Journal>,
+    shared: Arc<Shared>,
+    /// Asks the thread for a flush. `None` only while it is dropped.
+    flusher: Option<(SyncSender<()>, JoinHandle<()>)>,
+}
+
+struct Shared {
+    folder: PathBuf,
+    values: Values,
+    /// Why the last flush failed, if it did.
+    flush_error: Mutex<Option<StoreError>>,
+    flush_ended: Condvar,
+    /// The first damage that was met.
+    damage: Mutex<Option<StoreError>>,
 }
 
 impl Disk {
-    pub fn open(folder: &Folder) -> Result<Disk, StoreError> {
-        folder.tidy()?;
-        let path = folder.path().join("db");
-        if path.exists() {
-            // The snapshot that sled is about to take must not point at unsynced data.
-            File::open(&path)?.sync_data()?;
+    pub fn start(folder: &Path, journal: Journal, values: Values) -> Result<Disk, StoreError> {
+        let is_behind = values.flushed() < journal.retained();
+        let (flush_error, flush_ended, damage) = Default::default();
+        let shared = Arc::new(Shared { folder: folder.into(), values, flush_error, flush_ended, damage });
+        let (requests, queue) = mpsc::sync_channel(1);
+        let flusher = Arc::clone(&shared);
+        let thread = std::thread::Builder::new().name("flusher".into()).spawn(move || flusher.run(&queue))?;
+        let disk = Disk { journal: Mutex::new(journal), shared, flusher: Some((requests, thread)) };
+        if is_behind {
+            disk.request_flush();
         }
-        let tree = open_tree(folder)?;
-        let file = File::options().write(true).open(path)?;
-        folder.sync()?;
-        let mut disk = Disk { tree, file, unsynced_operations: 0, written_bytes: 0 };
-        disk.finish_journal()?;
         Ok(disk)
     }
 
-    /// The values from `start` on whose keys have this prefix. One that lacks its end is left out.
-    pub fn values<'a>(
-        &'a self,
-        prefix: &'a [u8],
-        start: &[u8],
-    ) -> impl Iterator<Item = Result<(Vec<u8>, Vec<u8>), StoreError>> + use<'a> {
-        let mut pieces = self.tree.range(start..);
-        let mut next = move || {
-            let mut value = Vec::new();
-            while let Some((piece_key, piece)) = pieces.next().transpose()? {
-                let key = piece_key.split_last_chunk::<5>().map(|(key, _)| key);
-                let Some(key) = key.filter(|key| key.starts_with(prefix)) else { break };
-                self.hasten_eviction(&piece_key, piece.len())?;
-                value.extend_from_slice(&piece);
-                if piece.len() < PIECE_BYTES {
-                    return Ok(Some((key.to_vec(), value)));
-                }
-            }
-            Ok(None)
-        };
-        std::iter::from_fn(move || next().transpose())
+    pub fn values(&self) -> &Values {
+        &self.shared.values
     }
 
-    pub fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
-        let found = self.values(key, key).next().transpose()?;
-        Ok(found.filter(|(found, _)| found == key).map(|(_, value)| value))
-    }
-
-    /// Writes under a key that is not in use. The last piece is short, if need be empty.
-    pub fn insert(&mut self, key: &[u8], value: &[u8]) -> Result<(), StoreError> {
-        let end = value.len().is_multiple_of(PIECE_BYTES).then_some(&[][..]);
-        for (number, piece) in (0..=u32::MAX).zip(value.chunks(PIECE_BYTES).chain(end)) {
-            self.begin_operation()?;
-            self.tree.insert(piece_key(key, number), piece)?;
-        }
-        self.written_bytes += value.len();
-        Ok(())
-    }
-
-    /// Removes the values from `first` to `last`, backwards, so that a crash leaves no loose end.
-    pub fn remove(&mut self, first: &[u8], last: &[u8]) -> Result<(), StoreError> {
-        let keys = self.tree.range(piece_key(first, 0)..=piece_key(last, u32::MAX)).keys();
-        for key in keys.collect::<Result<Vec<_>, _>>()?.into_iter().rev() {
-            self.begin_operation()?;
-            self.tree.remove(key)?;
-        }
-        Ok(())
-    }
-
-    /// Makes all the writes or none, and syncs. They go to the journal first, from which a start
-    /// repeats them.
-    pub fn write_atomically(&mut self, writes: &[Write]) -> Result<(), StoreError> {
+    /// Makes all the writes or none, with one sync. `position` is given if they move the change log.
+    pub fn write(&self, writes: Vec<Write>, position: Option<Sequence>) -> Result<(), StoreError> {
         if writes.is_empty() {
             return Ok(());
         }
-        let mut journal = Vec::new();
-        for (key, value) in writes {
-            put_bytes(&mut journal, key);
-            put_optional(&mut journal, value.as_deref());
+        let payload = values::encode(&writes);
+        let mut journal = self.journal.lock();
+        if journal.is_full() {
+            self.wait_until_flushed(journal.retained())?;
+            journal.switch()?;
+            self.request_flush();
         }
-        self.insert(JOURNAL, &journal)?;
-        self.apply(&journal)
-    }
-
-    pub fn sync(&mut self) -> Result<(), StoreError> {
-        self.unsynced_operations += 1;
-        self.tree.flush()?;
-        self.file.sync_data()?;
-        self.unsynced_operations = 0;
+        self.values().apply(journal.append(&payload, position)?, writes);
         Ok(())
     }
 
-    /// After an error: whether a write was left unfinished, or sled has given up.
-    pub fn is_unsound(&self) -> bool {
-        self.unsynced_operations > 0 || self.tree.context.global_error().is_err()
+    pub fn request_flush(&self) {
+        if let Some((requests, _)) = &self.flusher {
+            // A full queue already holds a request.
+            let _ = requests.try_send(());
+        }
     }
 
-    pub fn needs_snapshot(&self) -> bool {
-        self.written_bytes >= BYTES_PER_SNAPSHOT
+    /// Passes on the result of a read, and remembers it if it shows damage.
+    pub fn watch<T>(&self, result: Result<T, StoreError>) -> Result<T, StoreError> {
+        result.inspect_err(|error| self.shared.remember(error))
     }
 
-    fn finish_journal(&mut self) -> Result<(), StoreError> {
-        let journal = self.get(JOURNAL)?;
-        self.apply(&journal.unwrap_or_default())
+    pub fn fault(&self) -> Option<StoreError> {
+        let damage = self.shared.damage.lock().clone();
+        damage.or_else(|| self.shared.flush_error.lock().clone())
     }
 
-    fn apply(&mut self, journal: &[u8]) -> Result<(), StoreError> {
-        let mut reader = Reader(journal);
-        while !reader.0.is_empty() {
-            let (key, value) = (reader.bytes()?, reader.optional()?);
-            self.remove(key, key)?;
-            if let Some(value) = value {
-                self.insert(key, value)?;
+    fn wait_until_flushed(&self, frame: u64) -> Result<(), StoreError> {
+        let mut error = self.shared.flush_error.lock();
+        while self.values().flushed() < frame {
+            if let Some(StoreError::Unavailable(cause) | StoreError::Damaged(cause)) = &*error {
+                return Err(StoreError::Unavailable(cause.clone()));
             }
+            self.shared.flush_ended.wait(&mut error);
         }
-        self.remove(JOURNAL, JOURNAL)?;
-        self.sync()
-    }
-
-    fn begin_operation(&mut self) -> Result<(), StoreError> {
-        if self.unsynced_operations >= OPERATIONS_PER_SYNC {
-            self.sync()?;
-        }
-        self.unsynced_operations += 1;
         Ok(())
     }
-
-    /// Each of the cache's 256 shards evicts only on every 64th access, so scattered reads would
-    /// keep 16,000 pages in memory whatever its capacity. More accesses for larger pages bound that.
-    fn hasten_eviction(&self, key: &[u8], bytes: usize) -> sled::Result<()> {
-        (0..bytes / 512).try_for_each(|_| self.tree.contains_key(key).map(drop))
-    }
 }
 
-fn open_tree(folder: &Folder) -> sled::Result<sled::Db> {
-    let deadline = Instant::now() + Duration::from_secs(5);
-    loop {
-        let config = sled::Config::new().path(folder.path()).cache_capacity(CACHE_BYTES);
-        match config.flush_every_ms(None).open() {
-            // The folder is ours, so this is a thread of the last `Db` that has yet to let go.
-            Err(sled::Error::Io(error))
-                if error.to_string().starts_with("could not acquire lock") && Instant::now() < deadline =>
-            {
-                std::thread::sleep(Duration::from_millis(2));
-            }
-            result => return result,
+/// Waits for a last flush, after which sled and the journal each hold the latest commits.
+impl Drop for Disk {
+    fn drop(&mut self) {
+        if let Some((requests, thread)) = self.flusher.take() {
+            drop(requests);
+            let _ = thread.join();
         }
     }
 }
 
-/// The zero sorts a name's pieces before every longer name.
-fn piece_key(key: &[u8], number: u32) -> Vec<u8> {
-    [key, &[0], &number.to_be_bytes()].concat()
-}
-
-impl From<sled::Error> for StoreError {
-    fn from(error: sled::Error) -> StoreError {
-        match error {
-            sled::Error::Io(error) => {
-                // An error from one of sled's threads arrives as `Os { code: 28, …, message: "…" }`.
-                let text = error.to_string();
-                let message = text.strip_prefix("Os {").and_then(|fields| fields.split('"').nth(1));
-                StoreError::Unavailable(message.unwrap_or(&text).into())
-            }
-            other => StoreError::Damaged(other.to_string()),
+impl Shared {
+    fn run(&self, requests: &Receiver<()>) {
+        let mut pause = Duration::MAX;
+        while requests.recv_timeout(pause) != Err(RecvTimeoutError::Disconnected) {
+            pause = match self.flush() {
+                true => Duration::MAX,
+                false if pause == Duration::MAX => SHORTEST_PAUSE,
+                false => LONGEST_PAUSE.min(pause * 2),
+            };
+        }
+        // Damaged files are best left as they are for a salvage.
+        if self.damage.lock().is_none() {
+            self.flush();
         }
     }
-}
 
-impl From<io::Error> for StoreError {
-    fn from(error: io::Error) -> StoreError {
-        StoreError::Unavailable(error.to_string())
+    /// Says whether it succeeded.
+    fn flush(&self) -> bool {
+        let error = twice(|| self.values.flush()).err();
+        let earlier = std::mem::replace(&mut *self.flush_error.lock(), error.clone());
+        self.flush_ended.notify_all();
+        match (earlier, &error) {
+            (None, Some(error)) => tracing::error!(%error, "the journal cannot be flushed"),
+            (Some(_), None) => tracing::info!("the journal is flushed again"),
+            _ => {}
+        }
+        error.inspect(|error| self.remember(error)).is_none()
+    }
+
+    /// Leaves a file that makes the next start read everything, since it might not meet this damage.
+    fn remember(&self, error: &StoreError) {
+        let StoreError::Damaged(cause) = error else { return };
+        if self.damage.lock().is_some() {
+            return;
+        }
+        tracing::error!(%cause, "the store is damaged; stop the server and run `ror-gateway check`");
+        if let Err(error) = file::write(&self.folder, DAMAGED, format!("{cause}\n").as_bytes()) {
+            tracing::error!(%error, "the damage could not be noted for the next start");
+        }
+        *self.damage.lock() = Some(error.clone());
     }
 }

@@ -1,5 +1,6 @@
 //! Versions as they are stored: entries, packed into blocks.
 
+use bytes::Bytes;
 use jiff::Timestamp;
 
 use crate::fhir::{Key, Version};
@@ -9,26 +10,27 @@ use crate::store::{Body, Method, Record, Sequence, StoreError};
 pub struct Entry {
     pub sequence: Sequence,
     pub record: Record,
-    /// Where some earlier versions are, newest first: the one before, then those whose numbers are
-    /// that one's with its low bits cleared. Any version is so reached in a step for each bit.
-    trail: Box<[(Version, Sequence)]>,
+    /// Skip pointers to earlier versions, newest first: the one before, then those whose numbers are
+    /// that one's with its low bits cleared. Reaching any version takes at most one step for each bit.
+    pub trail: Box<[(Version, Sequence)]>,
 }
 
 impl Entry {
     pub fn new(sequence: Sequence, record: Record, previous: Option<&Entry>) -> Entry {
         let trail = previous.into_iter().flat_map(|previous| {
             let version = previous.record.version;
-            let leads_to_it = move |(earlier, _): &(Version, Sequence)| {
+            let is_prefix_of_version = move |(earlier, _): &(Version, Sequence)| {
                 version.0.saturating_sub(earlier.0) < (earlier.0 & earlier.0.wrapping_neg())
             };
             std::iter::once((version, previous.sequence))
-                .chain(previous.trail.iter().copied().filter(leads_to_it))
+                .chain(previous.trail.iter().copied().filter(is_prefix_of_version))
         });
         Entry { sequence, record, trail: trail.collect() }
     }
 
-    pub fn is_first(&self) -> bool {
-        self.trail.is_empty()
+    /// The version before this one, which may have been pruned since.
+    pub fn previous(&self) -> Option<(Version, Sequence)> {
+        self.trail.first().copied()
     }
 
     /// The furthest jump back that does not pass `target`, or else the version before.
@@ -37,7 +39,7 @@ impl Entry {
         jump.or(self.trail.first()).map(|(_, sequence)| *sequence)
     }
 
-    /// Appends its sequence number and its other fields, which a reader can so skip.
+    /// Appends its sequence number, then its other fields behind their length, so a reader can skip them.
     pub fn encode(&self, output: &mut Vec<u8>) {
         let Record { key, version, updated, method, author, body } = &self.record;
         let body = body.as_ref().map(Body::as_stored);
@@ -57,9 +59,22 @@ impl Entry {
         put_bytes(output, &fields);
     }
 
+    /// The entry that may begin here, without its body, which can be damaged or cut off.
+    pub fn decode_remnant(bytes: &[u8], wanted: impl Fn(Sequence) -> bool) -> Option<Entry> {
+        let mut reader = Reader(bytes);
+        let sequence = reader.number().ok().map(Sequence).filter(|&sequence| wanted(sequence))?;
+        reader.number().and_then(|_length| Entry::decode_head(sequence, &mut reader)).ok()
+    }
+
     fn decode(sequence: Sequence, fields: &[u8]) -> Result<Entry, StoreError> {
-        let text = |bytes| str::from_utf8(bytes).map_err(|_| unreadable());
         let mut reader = Reader(fields);
+        let mut entry = Entry::decode_head(sequence, &mut reader)?;
+        entry.record.body = reader.optional()?.map(Body::from_stored);
+        Ok(entry)
+    }
+
+    fn decode_head(sequence: Sequence, reader: &mut Reader) -> Result<Entry, StoreError> {
+        let text = |bytes| str::from_utf8(bytes).map_err(|_| unreadable());
         let key = Key::parse(text(reader.bytes()?)?).ok_or_else(unreadable)?;
         let version = Version(reader.number()?);
         let updated =
@@ -69,8 +84,7 @@ impl Entry {
         let trail = (0..reader.number()?)
             .map(|_| Ok((Version(reader.number()?), Sequence(reader.number()?))))
             .collect::<Result<_, StoreError>>()?;
-        let body = reader.optional()?.map(Body::from_stored);
-        Ok(Entry { sequence, record: Record { key, version, updated, method, author, body }, trail })
+        Ok(Entry { sequence, record: Record { key, version, updated, method, author, body: None }, trail })
     }
 }
 
@@ -78,7 +92,7 @@ impl Entry {
 pub struct Block {
     /// The sequence number of the last entry that it was written with.
     pub last: Sequence,
-    pub bytes: Vec<u8>,
+    pub bytes: Bytes,
 }
 
 impl Block {
@@ -151,5 +165,5 @@ impl<'a> Reader<'a> {
 }
 
 pub fn unreadable() -> StoreError {
-    StoreError::Damaged("an entry of the log is unreadable".into())
+    StoreError::Damaged("an entry in `db` is unreadable".into())
 }

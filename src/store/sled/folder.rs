@@ -1,99 +1,120 @@
-//! The data folder: whose it is, its format, its lock, and what a crash leaves in it.
+//! The data folder: whose it is, its format and its lock.
 
 use std::fmt::Display;
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use super::file::{self, names_in, sync_folder};
+use super::journal::{self, MARK, Mark};
+use super::segments::DB;
 use crate::store::StoreError;
 
-const FORMAT: i64 = 1;
+pub const FORMAT: i64 = 2;
 /// Apart from sled's files, so that a newer format is refused before anything touches it.
-const MARKER: &str = "format";
+pub const MARKER: &str = "format";
 const MARKER_TEXT: &str = "ror-gateway store format ";
+/// Exists from when damage is met while serving until a start has read everything.
+pub const DAMAGED: &str = "damaged";
+/// Exists while a salvage fills the folder.
+pub const SALVAGING: &str = "salvaging";
 
 pub struct Folder {
     path: PathBuf,
+    /// As it was when the folder was claimed.
+    pub format: i64,
     /// Locked for as long as it is open.
     _marker: File,
 }
 
 impl Folder {
+    /// Takes a store's folder for this process alone. An empty or missing one becomes a store's.
     pub fn claim(path: &Path) -> Result<Folder, StoreError> {
         let failed = |error: io::Error| cannot_open(path, error);
-        let foreign =
-            || cannot_open(path, "it is not empty, and is not a ror-gateway store; name another folder");
         let absolute = std::path::absolute(path).map_err(failed)?;
         create_durably(&absolute).map_err(failed)?;
         let names = names_in(&absolute).map_err(failed)?;
-        let has_content = names.iter().any(|name| name != MARKER && name != "lost+found");
-        if has_content && !names.iter().any(|name| name == MARKER) {
-            return Err(foreign());
+        let has = |wanted: &str| names.iter().any(|name| name == wanted);
+        if has(SALVAGING) {
+            return Err(cannot_open(
+                path,
+                "a salvage into it was not finished; remove the folder and salvage again",
+            ));
+        }
+        let unknown = || match has(DB) || has(journal::FILES[0]) {
+            true => StoreError::Damaged(format!("`{MARKER}` is missing or unreadable")),
+            false => {
+                cannot_open(path, "it is not empty, and is not a ror-gateway store; name another folder")
+            }
+        };
+        // A creation that was killed leaves no more than an empty marker and the high-water mark.
+        let is_new = names.iter().all(|name| [MARKER, MARK, "lost+found"].contains(&name.as_str()));
+        if !has(MARKER) && (has(MARK) || !is_new) {
+            return Err(unknown());
         }
         let marker = File::options().read(true).append(true).create(true).open(absolute.join(MARKER));
-        let mut marker = marker.map_err(failed)?;
-        marker.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => cannot_open(
-                path,
-                "another ror-gateway process is using it; stop that one, or name another folder",
-            ),
-            TryLockError::Error(error) => failed(error),
-        })?;
+        let marker = marker.map_err(failed)?;
+        lock(path, &marker)?;
         let mut text = Vec::new();
-        (&marker).take(64).read_to_end(&mut text).map_err(failed)?;
-        if text.is_empty() && !has_content {
-            marker.write_all(format!("{MARKER_TEXT}{FORMAT}\n").as_bytes()).map_err(failed)?;
-            marker.sync_all().and_then(|()| sync(&absolute)).map_err(failed)?;
+        (&marker).take(64).read_to_end(&mut text).map_err(|error| failed(file::named(MARKER, error)))?;
+        let format = if text.is_empty() && is_new {
+            file::write(&absolute, MARK, &Mark::default().encode()).map_err(failed)?;
+            set_format(&absolute, FORMAT).map_err(failed)?;
+            FORMAT
         } else {
-            let text = String::from_utf8_lossy(&text);
-            match text.strip_prefix(MARKER_TEXT).and_then(|number| number.trim().parse().ok()) {
-                Some(FORMAT) => {}
-                Some(found) if found > FORMAT => {
-                    return Err(StoreError::newer_format(&path.display().to_string(), found, FORMAT));
-                }
-                _ => return Err(foreign()),
-            }
-        }
-        Ok(Folder { path: absolute, _marker: marker })
+            parse_format(path, &text)?.ok_or_else(unknown)?
+        };
+        Ok(Folder { path: absolute, format, _marker: marker })
     }
 
     pub fn path(&self) -> &Path {
         &self.path
     }
+}
 
-    /// Removes the half-written files of an interrupted start, on which sled's next would fail.
-    pub fn tidy(&self) -> io::Result<()> {
-        let names = names_in(&self.path)?;
-        let has_data = names.iter().any(|name| name == "db");
-        for name in names {
-            if (name.starts_with("snap.") && name.ends_with(".generating")) || (name == "conf" && !has_data) {
-                fs::remove_file(self.path.join(name))?;
-            }
-        }
-        Ok(())
+/// Keeps servers out of an existing store while the result lives, and changes nothing.
+pub fn hold(path: &Path) -> Result<Option<File>, StoreError> {
+    let names = names_in(path).map_err(|error| cannot_open(path, error))?;
+    if !names.iter().any(|name| [MARKER, DB, journal::FILES[0]].contains(&name.as_str())) {
+        return Err(cannot_open(path, "it holds no ror-gateway store"));
     }
+    let Ok(marker) = File::open(path.join(MARKER)) else { return Ok(None) };
+    lock(path, &marker)?;
+    parse_format(path, &fs::read(path.join(MARKER)).unwrap_or_default())?;
+    Ok(Some(marker))
+}
 
-    /// sled syncs neither its settings nor the names of its files.
-    pub fn sync(&self) -> io::Result<()> {
-        sync(&self.path.join("conf"))?;
-        sync(&self.path)
-    }
+/// Changes one byte in place, so a crash leaves either format.
+pub fn set_format(folder: &Path, format: i64) -> io::Result<()> {
+    file::write(folder, MARKER, format!("{MARKER_TEXT}{format}\n").as_bytes())
 }
 
 pub fn cannot_open(path: &Path, cause: impl Display) -> StoreError {
     StoreError::Open(format!("cannot open the store in {}: {cause}", path.display()))
 }
 
+fn parse_format(path: &Path, text: &[u8]) -> Result<Option<i64>, StoreError> {
+    let text = String::from_utf8_lossy(text);
+    match text.strip_prefix(MARKER_TEXT).and_then(|number| number.trim().parse().ok()) {
+        Some(found) if found > FORMAT => {
+            Err(StoreError::newer_format(&path.display().to_string(), found, FORMAT))
+        }
+        found => Ok(found.filter(|&found| found >= 1)),
+    }
+}
+
+fn lock(path: &Path, marker: &File) -> Result<(), StoreError> {
+    marker.try_lock().map_err(|error| match error {
+        TryLockError::WouldBlock => cannot_open(
+            path,
+            "another ror-gateway process is using it; stop that one, or name another folder",
+        ),
+        TryLockError::Error(error) => cannot_open(path, error),
+    })
+}
+
 fn create_durably(path: &Path) -> io::Result<()> {
     let missing = path.ancestors().take_while(|folder| !folder.exists()).count();
     fs::create_dir_all(path)?;
-    path.ancestors().skip(1).take(missing).try_for_each(sync)
-}
-
-fn names_in(path: &Path) -> io::Result<Vec<String>> {
-    fs::read_dir(path)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
-}
-
-fn sync(path: &Path) -> io::Result<()> {
-    File::open(path)?.sync_all()
+    path.ancestors().skip(1).take(missing).try_for_each(sync_folder)
 }

@@ -1,19 +1,27 @@
 //! Every version in the order of its commit, and in memory the current entry of each resource.
 //!
-//! A commit is as a rule one insert at the end of the tree, however many versions it has. Nothing
-//! on disk is ordered by resource: entries point to earlier ones, and a checkpoint lists the current.
+//! Nothing on disk is ordered by resource, so a commit only adds keys at the end. Entries point to
+//! earlier ones, and a checkpoint lists those that are current.
 
+use bytes::Bytes;
 use foldhash::HashMap;
 
-use super::disk::{Disk, PIECE_BYTES, Write};
+use super::disk::Disk;
 use super::entry::{Block, Entry, Reader, put_number, unreadable};
+use super::segments::DB;
+use super::tree::PIECE_BYTES;
+use super::values::{Values, Write};
 use crate::fhir::Key;
 use crate::store::{Change, Record, Sequence, StoreError};
 
-const BLOCK: &[u8] = b"l";
-const CHECKPOINT: &[u8] = b"c";
+pub const BLOCK: &[u8] = b"l";
+pub const CHECKPOINT: &[u8] = b"c";
+/// How many versions were ever pruned. With it, a count shows whether any other is missing.
+pub const PRUNED: &[u8] = b"p";
 /// The fewest versions between checkpoints.
-pub const CHECKPOINT_INTERVAL: usize = if cfg!(test) { 100 } else { 20_000 };
+const CHECKPOINT_INTERVAL: usize = if cfg!(test) { 100 } else { 20_000 };
+/// How many blocks a long job reads before it lets others use sled.
+pub const BLOCKS_PER_TURN: usize = 32;
 
 /// Holds only what is synced. The bodies are shared with whoever asks for the changes.
 #[derive(Default)]
@@ -24,28 +32,84 @@ pub struct Log {
 }
 
 impl Log {
-    /// Reads what it lacks from a disk that was just opened, and removes an unfinished commit.
-    pub fn recover(&mut self, disk: &mut Disk) -> Result<(), StoreError> {
-        if self.position == Sequence(0) {
-            self.load_checkpoint(disk)?;
-        } else if block_from(disk, self.position)?.is_none() {
-            return Err(StoreError::Damaged(format!("commit {} is no longer there", self.position.0)));
+    /// Reads the entries that the checkpoint lists, and those after it. None of them is ever pruned.
+    pub fn read_current(values: &Values) -> Result<Log, StoreError> {
+        let listed = read_checkpoint(values)?;
+        let checkpoint = listed.last().copied().unwrap_or_default();
+        let mut log = Log { position: checkpoint, checkpoint, ..Log::default() };
+        log.current.reserve(listed.len());
+        let mut rest = listed.as_slice();
+        while let Some(&first) = rest.first() {
+            let block = blocks_from(values, first, 1)?.pop().ok_or_else(|| lacks(first))?;
+            let wanted = rest.split_off(..rest.partition_point(|&it| it <= block.last)).unwrap_or_default();
+            let entries = block.select(|sequence| wanted.contains(&sequence))?;
+            if entries.len() < wanted.len() {
+                return Err(lacks(first));
+            }
+            entries.into_iter().for_each(|entry| log.make_current(entry));
         }
-        let mut commit = Vec::new();
-        for block in blocks_from(disk, Sequence(self.position.0 + 1)) {
-            let block = block?;
-            commit.extend(block.entries()?);
-            if block.ends_commit() {
-                commit.drain(..).for_each(|entry| self.make_current(entry));
-                self.position = block.last;
+        for block in blocks_after(values, checkpoint) {
+            for entry in block?.entries()? {
+                log.position.0 += 1;
+                if entry.sequence != log.position {
+                    return Err(lacks(log.position));
+                }
+                log.make_current(entry);
             }
         }
-        disk.remove(&block_key(Sequence(self.position.0 + 1)), &block_key(Sequence(u64::MAX)))?;
-        disk.sync()
+        Ok(log)
+    }
+
+    /// Reads every entry, and fails unless all are there that were not pruned.
+    pub fn read_everything(values: &Values) -> Result<Log, StoreError> {
+        let (log, absent, _) = Log::census(values)?;
+        none_lost(absent, read_pruned(values)?)?;
+        Ok(log)
+    }
+
+    /// Checks the log of format 1, which did not count what it pruned, and which could leave a commit
+    /// unfinished or prune past its checkpoint. Gives the writes that make it one of format 2.
+    pub fn upgrade(values: &Values) -> Result<Vec<Write>, StoreError> {
+        let (log, absent, prunable) = Log::census(values)?;
+        none_lost(absent, prunable)?;
+        let unfinished = blocks_after(values, log.position).map(|block| Ok((block_key(block?.last), None)));
+        unfinished.chain([Ok(log.checkpoint_write()), Ok(pruned_write(absent))]).collect()
+    }
+
+    /// Gives the log, how many of its numbers have no entry, and how many of those can have been pruned.
+    fn census(values: &Values) -> Result<(Log, u64, u64), StoreError> {
+        let checkpoint = read_checkpoint(values)?.pop().unwrap_or_default();
+        let mut log = Log { position: checkpoint, checkpoint, ..Log::default() };
+        let (mut commit, mut found, mut prunable) = (Vec::new(), 0, 0u64);
+        for block in blocks_after(values, Sequence(0)) {
+            let block = block?;
+            commit.extend(block.entries()?);
+            if !block.ends_commit() {
+                continue;
+            }
+            for entry in commit.drain(..) {
+                match (entry.previous(), log.current(&entry.record.key)) {
+                    (Some((_, previous)), Some(latest)) if previous != latest.sequence => {
+                        return Err(lacks(previous));
+                    }
+                    (Some((version, _)), None) => prunable = prunable.saturating_add(version.0),
+                    _ => {}
+                }
+                found += 1;
+                log.make_current(entry);
+            }
+            log.position = log.position.max(block.last);
+        }
+        let absent = log.position.0.saturating_sub(found);
+        Ok((log, absent, prunable))
     }
 
     pub fn position(&self) -> Sequence {
         self.position
+    }
+
+    pub fn resources(&self) -> usize {
+        self.current.len()
     }
 
     pub fn current(&self, key: &Key) -> Option<&Entry> {
@@ -64,65 +128,51 @@ impl Log {
         Ok(self.position)
     }
 
-    pub fn commit(&mut self, disk: &mut Disk, records: Vec<Record>) -> Result<Sequence, StoreError> {
-        let entries = self.number(records)?;
+    /// Takes records in ascending order of their sequence numbers, which follow the position.
+    pub fn commit(
+        &mut self,
+        disk: &Disk,
+        records: impl IntoIterator<Item = (Sequence, Record)>,
+    ) -> Result<Sequence, StoreError> {
+        let entries = self.link(records)?;
         if let Some(last) = entries.last() {
-            write_blocks(disk, &entries).and_then(|()| disk.sync()).map_err(StoreError::unconfirmed)?;
+            disk.write(block_writes(&entries), Some(last.sequence))?;
             self.position = last.sequence;
         }
         entries.into_iter().for_each(|entry| self.make_current(entry));
         Ok(self.position)
     }
 
-    /// Lists the current entries, so that a start reads only those and what came after. Waiting for
-    /// a number of versions in step with the resources keeps the cost of it constant for each version.
-    pub fn checkpoint_if_due(&mut self, disk: &mut Disk) -> Result<(), StoreError> {
-        if self.position.0 - self.checkpoint.0 < (self.current.len() / 2).max(CHECKPOINT_INTERVAL) as u64 {
-            return Ok(());
-        }
-        let mut sequences: Vec<u64> = self.current.values().map(|entry| entry.sequence.0).collect();
-        sequences.sort_unstable();
-        let mut gaps = Vec::new();
-        let mut previous = 0;
-        for sequence in sequences {
-            put_number(&mut gaps, sequence - previous);
-            previous = sequence;
-        }
-        disk.write_atomically(&[(CHECKPOINT.into(), Some(gaps))])?;
+    /// The interval grows with the number of resources, so the cost for each version stays constant.
+    pub fn is_checkpoint_due(&self) -> bool {
+        self.position.0 - self.checkpoint.0 >= (self.current.len() / 2).max(CHECKPOINT_INTERVAL) as u64
+    }
+
+    /// Lists the current entries, so that a start reads only those and what came after.
+    pub fn checkpoint(&mut self, disk: &Disk) -> Result<(), StoreError> {
+        disk.write(vec![self.checkpoint_write()], None)?;
         self.checkpoint = self.position;
         Ok(())
     }
 
-    fn load_checkpoint(&mut self, disk: &Disk) -> Result<(), StoreError> {
-        let gaps = disk.get(CHECKPOINT)?.unwrap_or_default();
-        let mut reader = Reader(&gaps);
-        let mut sequences = Vec::new();
-        let mut last = Sequence(0);
-        while !reader.0.is_empty() {
-            last = Sequence(last.0.checked_add(reader.number()?).ok_or_else(unreadable)?);
-            sequences.push(last);
+    fn checkpoint_write(&self) -> Write {
+        let mut sequences: Vec<u64> = self.current.values().map(|entry| entry.sequence.0).collect();
+        sequences.sort_unstable();
+        let (mut gaps, mut previous) = (Vec::new(), 0);
+        for sequence in sequences {
+            put_number(&mut gaps, sequence - previous);
+            previous = sequence;
         }
-        self.current.reserve(sequences.len());
-        let mut rest = sequences.as_slice();
-        while let Some(&first) = rest.first() {
-            // An entry may have been pruned since, but then a later block has its successor.
-            let block = block_from(disk, first)?.ok_or_else(unreadable)?;
-            let wanted = rest.iter().take_while(|&&sequence| sequence <= block.last).count();
-            let wanted = rest.split_off(..wanted).unwrap_or_default();
-            for entry in block.select(|sequence| wanted.contains(&sequence))? {
-                self.make_current(entry);
-            }
-        }
-        (self.position, self.checkpoint) = (last, last);
-        Ok(())
+        (CHECKPOINT.into(), Some(gaps.into()))
     }
 
-    fn number(&self, records: Vec<Record>) -> Result<Vec<Entry>, StoreError> {
-        let mut entries: Vec<Entry> = Vec::with_capacity(records.len());
-        let mut places = HashMap::default();
-        for (sequence, record) in (self.position.0 + 1..).zip(records) {
-            let previous = match places.insert(record.key.clone(), entries.len()) {
-                Some(place) => entries.get(place),
+    /// Makes entries that point to the earlier versions of their resources.
+    fn link(&self, records: impl IntoIterator<Item = (Sequence, Record)>) -> Result<Vec<Entry>, StoreError> {
+        let mut entries: Vec<Entry> = Vec::new();
+        let mut indexes = HashMap::default();
+        for (sequence, record) in records {
+            let previous = match indexes.insert(record.key.clone(), entries.len()) {
+                Some(index) => entries.get(index),
                 None => self.current(&record.key),
             };
             if previous.is_some_and(|previous| previous.record.version >= record.version) {
@@ -131,7 +181,7 @@ impl Log {
                     "{key} is already at or past version {version}"
                 )));
             }
-            entries.push(Entry::new(Sequence(sequence), record, previous));
+            entries.push(Entry::new(sequence, record, previous));
         }
         Ok(entries)
     }
@@ -144,15 +194,69 @@ impl Log {
     }
 }
 
+fn lacks(sequence: Sequence) -> StoreError {
+    StoreError::Damaged(format!("`{DB}` lacks entries near number {} of the log", sequence.0))
+}
+
+fn none_lost(absent: u64, pruned: u64) -> Result<(), StoreError> {
+    match absent.saturating_sub(pruned) {
+        0 => Ok(()),
+        lost => Err(StoreError::Damaged(format!("`{DB}` lacks {lost} versions that were not pruned"))),
+    }
+}
+
+fn read_checkpoint(values: &Values) -> Result<Vec<Sequence>, StoreError> {
+    decode_checkpoint(&values.get(CHECKPOINT)?.unwrap_or_default())
+}
+
+pub fn decode_checkpoint(gaps: &[u8]) -> Result<Vec<Sequence>, StoreError> {
+    let (mut reader, mut sequences, mut last) = (Reader(gaps), Vec::new(), 0u64);
+    while !reader.0.is_empty() {
+        last = last.checked_add(reader.number()?).ok_or_else(unreadable)?;
+        sequences.push(Sequence(last));
+    }
+    Ok(sequences)
+}
+
+pub fn read_pruned(values: &Values) -> Result<u64, StoreError> {
+    Ok(values.get(PRUNED)?.map_or(0, |count| decode_count(&count)))
+}
+
+pub fn decode_count(bytes: &[u8]) -> u64 {
+    bytes.first_chunk().map_or(0, |count| u64::from_be_bytes(*count))
+}
+
+pub fn pruned_write(count: u64) -> Write {
+    (PRUNED.into(), Some(Bytes::copy_from_slice(&count.to_be_bytes())))
+}
+
 /// The entry with this number, unless it was pruned.
-pub fn entry_at(disk: &Disk, sequence: Sequence) -> Result<Option<Entry>, StoreError> {
-    let Some(block) = block_from(disk, sequence)? else { return Ok(None) };
+pub fn entry_at(values: &Values, sequence: Sequence) -> Result<Option<Entry>, StoreError> {
+    let Some(block) = blocks_from(values, sequence, 1)?.pop() else { return Ok(None) };
     Ok(block.select(|candidate| candidate == sequence)?.pop())
 }
 
-/// The first block that has, or had, an entry with this number or a higher one.
-pub fn block_from(disk: &Disk, sequence: Sequence) -> Result<Option<Block>, StoreError> {
-    blocks_from(disk, sequence).next().transpose()
+/// The blocks that have, or had, entries after this number. It ends after an error.
+pub fn blocks_after(values: &Values, after: Sequence) -> impl Iterator<Item = Result<Block, StoreError>> {
+    let mut after = Some(after);
+    let turns = std::iter::from_fn(move || {
+        let turn = match blocks_from(values, Sequence(after.take()?.0 + 1), BLOCKS_PER_TURN) {
+            Ok(blocks) => blocks,
+            Err(error) => return Some(vec![Err(error)]),
+        };
+        after = turn.last().map(|block| block.last);
+        Some(turn.into_iter().map(Ok).collect())
+    });
+    turns.flatten()
+}
+
+fn blocks_from(values: &Values, first: Sequence, limit: usize) -> Result<Vec<Block>, StoreError> {
+    let found = values.list(BLOCK, &block_key(first), limit)?;
+    found.into_iter().map(|(key, bytes)| block(&key, bytes).ok_or_else(unreadable)).collect()
+}
+
+pub fn block(key: &[u8], bytes: Bytes) -> Option<Block> {
+    Some(Block { last: Sequence(u64::from_be_bytes(key.strip_prefix(BLOCK)?.try_into().ok()?)), bytes })
 }
 
 /// The write that leaves only these entries in a block.
@@ -160,32 +264,23 @@ pub fn rewrite(block: &Block, entries: &[Entry]) -> Write {
     let mut bytes = Vec::new();
     entries.iter().for_each(|entry| entry.encode(&mut bytes));
     bytes.push(block.ends_commit().into());
-    (block_key(block.last), (!entries.is_empty()).then_some(bytes))
-}
-
-fn blocks_from(disk: &Disk, sequence: Sequence) -> impl Iterator<Item = Result<Block, StoreError>> {
-    disk.values(BLOCK, &block_key(sequence)).map(|value| {
-        let (key, bytes) = value?;
-        let last = key.last_chunk().ok_or_else(unreadable)?;
-        Ok(Block { last: Sequence(u64::from_be_bytes(*last)), bytes })
-    })
+    (block_key(block.last), (!entries.is_empty()).then(|| bytes.into()))
 }
 
 /// A block takes as many entries as fit in one piece, and at least one.
-fn write_blocks(disk: &mut Disk, entries: &[Entry]) -> Result<(), StoreError> {
-    let mut block = Vec::with_capacity(2 * PIECE_BYTES);
-    let mut last = Sequence(0);
+fn block_writes(entries: &[Entry]) -> Vec<Write> {
+    let (mut writes, mut block, mut last) = (Vec::new(), Vec::with_capacity(2 * PIECE_BYTES), Sequence(0));
     for entry in entries {
         let length = block.len();
         entry.encode(&mut block);
         if length > 0 && block.len() + 1 >= PIECE_BYTES {
-            let full: Vec<u8> = block.drain(..length).chain([0]).collect();
-            disk.insert(&block_key(last), &full)?;
+            writes.push((block_key(last), Some(block.drain(..length).chain([0]).collect())));
         }
         last = entry.sequence;
     }
     block.push(1);
-    disk.insert(&block_key(last), &block)
+    writes.push((block_key(last), Some(Bytes::copy_from_slice(&block))));
+    writes
 }
 
 pub fn block_key(last: Sequence) -> Vec<u8> {

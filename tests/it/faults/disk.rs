@@ -9,7 +9,7 @@ use tempfile::TempDir;
 
 use super::load::Load;
 use super::process::{Process, execute};
-use super::wait_until;
+use super::{SMALL_JOURNAL, wait_until};
 use crate::support::*;
 
 /// Without this, a write past the limit on file size would end the process, which a full disk does not.
@@ -17,13 +17,27 @@ const IGNORING_SIGXFSZ: &[&str] = &["sh", "-c", r#"trap '' XFSZ; exec "$0" "$@""
 
 #[test]
 fn writes_fail_and_resume_with_a_limit_on_file_size() {
-    let limit = |process: &Process, size: &str| {
-        execute(
-            Command::new("prlimit").args([format!("--pid={}", process.id()), format!("--fsize={size}:")]),
-        );
-    };
     let folder = TempDir::new().unwrap();
     check(folder.path(), |process| limit(process, "0"), |process| limit(process, "unlimited"));
+}
+
+#[test]
+fn a_flush_that_fails_is_shown_and_made_up_for() {
+    let folder = TempDir::new().unwrap();
+    let (process, client) = Process::start(&[SMALL_JOURNAL, IGNORING_SIGXFSZ].concat(), folder.path());
+    let load = Load::during("ward", &[&client], |load| {
+        load.wait_for_writes(10);
+        // Room for the journal, but not for sled.
+        limit(&process, "65536");
+        wait_until("the journal is full", || load.failed() > 0);
+        assert!(client.get("/health").expect(503).outcome().contains("File too large"));
+        limit(&process, "unlimited");
+        wait_until("the server is healthy again", || client.get("/health").status == 200);
+        load.wait_for_writes(30);
+    });
+    drop(process);
+    let (_process, client) = Process::start(&[], folder.path());
+    load.check(&client);
 }
 
 #[test]
@@ -40,6 +54,10 @@ fn writes_fail_and_resume_on_a_full_file_system() {
         };
         check(TempDir::new_in(disk.0.path()).unwrap().path(), fill, |_| fs::remove_file(&ballast).unwrap());
     }
+}
+
+fn limit(process: &Process, size: &str) {
+    execute(Command::new("prlimit").args([format!("--pid={}", process.id()), format!("--fsize={size}:")]));
 }
 
 fn check(folder: &Path, fill: impl Fn(&Process), make_room: impl Fn(&Process)) {

@@ -8,17 +8,17 @@ use tempfile::TempDir;
 
 use super::load::Load;
 use super::process::Process;
-use super::wait_until;
+use super::{SMALL_JOURNAL, wait_until};
+use crate::released;
 
 #[test]
 fn no_kill_loses_or_halves_a_write() {
-    let kills = std::env::var("ROR_GATEWAY_TEST_KILLS").map_or(3, |kills| kills.parse().unwrap());
     let mut random = fastrand::Rng::with_seed(1);
     let folder = TempDir::new().unwrap();
     let mut loads: Vec<Load> = Vec::new();
-    for round in 0..kills {
+    for round in 0..kills() {
         kill_while_starting(folder.path(), &mut random);
-        let (process, client) = Process::start(&[], folder.path());
+        let (process, client) = Process::start(SMALL_JOURNAL, folder.path());
         if let Some(last) = loads.last() {
             last.check(&client);
         }
@@ -43,6 +43,22 @@ fn a_store_whose_creation_was_killed_can_be_used() {
         let (_process, client) = Process::start(&[], folder.path());
         client.store(&crate::support::ward("a"));
     }
+}
+
+#[test]
+fn a_migration_that_was_killed_is_made_again() {
+    let mut random = fastrand::Rng::with_seed(3);
+    for _ in 0..kills() {
+        let folder = TempDir::new().unwrap();
+        released::unpack_store(folder.path());
+        kill_while_starting(folder.path(), &mut random);
+        let (_process, client) = Process::start(&[], folder.path());
+        assert_eq!(released::versions_in(&client), released::versions());
+    }
+}
+
+fn kills() -> usize {
+    std::env::var("ROR_GATEWAY_TEST_KILLS").map_or(3, |kills| kills.parse().unwrap())
 }
 
 /// From 0.1 to 200 ms after it has opened its folder, with as many kills in each doubling of time.

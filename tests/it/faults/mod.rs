@@ -2,17 +2,22 @@
 //! describes these tests. Most steer the process through Linux's `/proc` and `prlimit`.
 #![cfg(target_os = "linux")]
 
+mod damage;
 mod disk;
 mod kills;
 mod limits;
 pub mod load;
 mod model;
+mod power;
 pub mod process;
 mod syncs;
 
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
+
+/// A wrapper that makes the server flush its journal every few commits.
+const SMALL_JOURNAL: &[&str] = &["ROR_GATEWAY_TEST_JOURNAL_BYTES=8192"];
 
 pub fn bundle(kind: &str, entries: impl IntoIterator<Item = Value>) -> Value {
     json!({"resourceType": "Bundle", "type": kind, "entry": entries.into_iter().collect::<Vec<_>>()})

@@ -38,7 +38,6 @@ fn a_sync_of_the_data_lies_between_each_write_and_its_answer() {
     wait_until("the last answer is traced", || trace().contains("\"HTTP/1.1 204"));
     let trace = trace();
     assert_eq!(synced_answers(trace.lines()), [true; 7], "{trace}");
-    // What is left is sled's own flush.
     assert_eq!(synced_answers(trace.lines().filter(|line| !line.contains("fdatasync("))), [false; 7]);
 }
 
@@ -57,12 +56,12 @@ fn a_write_whose_sync_fails_is_not_acknowledged() {
     load.check(&client);
 }
 
-/// For each answer: whether the data file was written since its request, and synced after that.
+/// For each answer: whether the journal was written since its request, and synced after that.
 fn synced_answers<'a>(trace: impl Iterator<Item = &'a str>) -> Vec<bool> {
     let (mut written, mut synced, mut answers) = (false, false, Vec::new());
     for line in trace {
-        let is_data = line.contains("/data/db>");
-        if is_data && line.contains(" pwrite64(") {
+        let is_data = line.contains("/data/journal-");
+        if is_data && line.contains(" write(") {
             (written, synced) = (true, false);
         } else if is_data && (line.contains(" fdatasync(") || line.contains(" fsync(")) {
             synced = written;

@@ -1,12 +1,15 @@
+mod damage;
+mod format_1;
+
 use std::fs;
 
 use tempfile::TempDir;
 
-use super::entry::{Entry, put_bytes, put_optional};
+use super::entry::Entry;
 use super::*;
 use crate::limits;
 use crate::store::Body;
-use crate::store::conformance::{Place, append, changes, conformance_suite, key, noise, record, summary};
+use crate::store::conformance::{Place, append, changes, conformance_suite, noise, record, summary};
 
 impl Place for TempDir {
     fn new() -> TempDir {
@@ -23,19 +26,6 @@ conformance_suite!(TempDir);
 fn refusal(folder: &TempDir) -> String {
     let error = SledStore::open(folder.path()).err().unwrap();
     error.to_string().replace(folder.path().to_str().unwrap(), "DATA").replace(env!("CARGO_PKG_VERSION"), "X")
-}
-
-/// Writes behind the store's back, as an operation that was cut short would have.
-fn leave(folder: &TempDir, key: &[u8], value: &[u8]) {
-    let folder = Folder::claim(folder.path()).unwrap();
-    Disk::open(&folder).unwrap().insert(key, value).unwrap();
-}
-
-fn block(sequence: u64, record: Record, ends_commit: bool) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    Entry::new(Sequence(sequence), record, None).encode(&mut bytes);
-    bytes.push(ends_commit.into());
-    bytes
 }
 
 #[test]
@@ -59,8 +49,8 @@ fn a_foreign_folder_is_refused_and_left_alone() {
 #[test]
 fn a_newer_format_is_refused_by_name() {
     let folder = tempfile::tempdir().unwrap();
-    fs::write(folder.path().join("format"), "ror-gateway store format 2\n").unwrap();
-    insta::assert_snapshot!(refusal(&folder), @"DATA has store format 2, and this ror-gateway X reads format 1; use a newer release");
+    fs::write(folder.path().join("format"), "ror-gateway store format 3\n").unwrap();
+    insta::assert_snapshot!(refusal(&folder), @"DATA has store format 3, and this ror-gateway X reads format 2; use a newer release");
 }
 
 #[test]
@@ -74,50 +64,18 @@ fn an_interrupted_start_does_not_break_the_next() {
 }
 
 #[test]
-fn a_commit_without_its_last_block_never_happened() {
+fn the_journal_stays_small() {
     let folder = tempfile::tempdir().unwrap();
-    append(&folder.open(), vec![record("a", 1)]);
-    leave(&folder, &log::block_key(Sequence(2)), &block(2, record("torn", 1), false));
-    append(&folder.open(), vec![record("b", 1), record("c", 1)]);
-    assert_eq!(summary(&changes(&folder.open(), 0).0), ["1 a v1", "2 b v1", "3 c v1"]);
-}
-
-#[test]
-fn a_start_finishes_the_journal_only_if_it_is_whole() {
-    let mut journal = Vec::new();
-    for name in [b"none", b"ntwo"] {
-        put_bytes(&mut journal, name);
-        put_optional(&mut journal, Some(&[1; 3000]));
+    let store = folder.open();
+    let sized =
+        |version, size| Record { body: Some(Body::restored(&noise(size)).unwrap()), ..record("a", version) };
+    append(&store, vec![sized(1, 1 << 20)]);
+    for version in 2..=40 {
+        append(&store, vec![sized(version, 2000)]);
     }
-    for (is_whole, notes) in [(true, 2), (false, 0)] {
-        let folder = tempfile::tempdir().unwrap();
-        leave(&folder, b"j", &journal);
-        if !is_whole {
-            let config = sled::Config::new().path(folder.path()).flush_every_ms(None);
-            let tree = std::iter::repeat_with(|| config.open()).find_map(Result::ok).unwrap();
-            tree.pop_max().unwrap();
-        }
-        assert_eq!(folder.open().notes("").unwrap().len(), notes);
+    for name in journal::FILES {
+        assert!(folder.path().join(name).metadata().unwrap().len() < 300 << 10);
     }
-}
-
-#[test]
-fn after_a_failure_it_pauses_then_shows_what_reached_the_disk() {
-    let folder = tempfile::tempdir().unwrap();
-    let store = SledStore::open(folder.path()).unwrap();
-    append(&store, vec![record("a", 1)]);
-    let failed = store.state.lock().with_disk(|disk, _| {
-        disk.insert(&log::block_key(Sequence(2)), &block(2, record("b", 1), true))?;
-        Err::<(), _>(StoreError::Unconfirmed("no space left".into()))
-    });
-    assert!(failed.is_err());
-    let set_time = |at| store.state.lock().disk.as_mut().err().unwrap().at = at;
-    set_time(Instant::now() + Duration::from_secs(600));
-    let refused = store.history(&key("b"), Version(1), 1).unwrap_err();
-    assert_eq!(refused.to_string(), "the store is unavailable: no space left");
-    set_time(Instant::now() - REOPEN_PAUSE);
-    assert_eq!(summary(&changes(&store, 1).0), ["2 b v1"]);
-    assert_eq!(append(&store, vec![record("b", 2)]), Sequence(3));
 }
 
 #[test]
@@ -125,15 +83,18 @@ fn a_full_disk_is_named_in_plain_words() {
     let from_a_thread = sled::Error::Io(std::io::Error::from_raw_os_error(28)).clone();
     assert_eq!(
         StoreError::from(from_a_thread).to_string(),
-        "the store is unavailable: No space left on device"
+        "the store is unavailable: `db`: No space left on device"
     );
 }
 
 #[test]
 fn nothing_goes_to_the_files_that_sled_does_not_sync() {
     let folder = tempfile::tempdir().unwrap();
-    let store = folder.open();
-    let check = || assert_eq!(fs::read_dir(folder.path().join("blobs")).unwrap().count(), 0);
+    let store = SledStore::open(folder.path()).unwrap();
+    let check = || {
+        store.disk.values().flush().unwrap();
+        assert_eq!(fs::read_dir(folder.path().join("blobs")).unwrap().count(), 0);
+    };
     let sized =
         |id: &str, size| Record { body: Some(Body::restored(&noise(size)).unwrap()), ..record(id, 1) };
     append(&store, vec![sized("large", limits::RESOURCE_BYTES)]);
@@ -175,4 +136,10 @@ fn the_encoding_of_an_entry_is_fixed() {
     let mut bytes = Vec::new();
     Entry::new(Sequence(9), second, Some(&first)).encode(&mut bytes);
     insta::assert_snapshot!(bytes.escape_ascii(), @r"\t,\x0fLocation/ward-1\x02\xfd\xd8\xc1\xa2\x8c4\x05PATCH\x01\x04lits\x01\x01\x05\x01\x04BODY");
+}
+
+#[test]
+fn the_encoding_of_a_frame_is_fixed() {
+    let payload = values::encode(&[(b"na".into(), Some("1".into())), (b"nb".into(), None)]);
+    insta::assert_snapshot!(frame::encode(7, &payload).escape_ascii(), @r"\xffROR\x16D^\xa7\x07\x00\x00\x00\x00\x00\x00\x00\n\x00\x00\x00\x00\x00\x00\x00\x02na\x01\x011\x02nb\x00");
 }
