@@ -1,4 +1,4 @@
-//! The backup format, which `docs/backup.md` describes. It owes nothing to either store.
+//! The backup format, which `docs/backup.md` describes. It is the same for both stores.
 
 use std::io::{self, BufRead, Read};
 use std::sync::Arc;
@@ -149,12 +149,12 @@ impl Tally {
 
 /// Reads a backup to its end.
 pub fn verify(source: impl Read) -> io::Result<Summary> {
-    let mut reader = Reader::new(source)?;
+    let mut reader = BackupReader::new(source)?;
     while reader.version()?.is_some() {}
     Ok(reader.summary())
 }
 
-pub struct Reader<'a> {
+pub struct BackupReader<'a> {
     input: Input<'a>,
     line: u64,
     tally: Tally,
@@ -162,11 +162,11 @@ pub struct Reader<'a> {
     seen: HashSet<Key>,
 }
 
-impl<'a> Reader<'a> {
-    pub fn new(source: impl Read + 'a) -> io::Result<Reader<'a>> {
+impl<'a> BackupReader<'a> {
+    pub fn new(source: impl Read + 'a) -> io::Result<BackupReader<'a>> {
         let input = unzipped(source)?;
         let mut reader =
-            Reader { input, line: 0, tally: Tally::new(), previous: None, seen: HashSet::default() };
+            BackupReader { input, line: 0, tally: Tally::new(), previous: None, seen: HashSet::default() };
         let line = reader.line()?;
         reader.tally.hash.update(&line);
         let header = Json::decode(&line, None).unwrap_or_default();
@@ -278,7 +278,7 @@ mod tests {
     #[test]
     fn every_version_of_the_state_comes_back_and_no_later_one() {
         let (records, backup) = sample();
-        let mut reader = Reader::new(backup.as_bytes()).unwrap();
+        let mut reader = BackupReader::new(backup.as_bytes()).unwrap();
         assert_eq!(std::iter::from_fn(|| reader.version().unwrap()).collect::<Vec<_>>(), records);
     }
 

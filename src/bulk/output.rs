@@ -9,7 +9,7 @@ use flate2::write::GzEncoder;
 use tempfile::NamedTempFile;
 
 use super::Chunks;
-use crate::issue::{Cause, Refusal};
+use crate::issue::catalogue;
 
 /// Writes to a file, gzipped if it is named `.gz`, or to standard output for `-`.
 pub fn write_to(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
@@ -90,7 +90,7 @@ pub fn gzipped(mut chunks: Chunks) -> Chunks {
             None => open.finish(),
         };
         Some(
-            compressed.map_err(|error| Refusal::new(Cause::Internal, format!("Compression failed: {error}"))),
+            compressed.map_err(|error| catalogue::internal_error(error).into()),
         )
     }))
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::Failure;
 use super::files::print;
 use super::options::{Storage, progress_bar};
-use crate::bulk::backup::{self, Reader};
+use crate::bulk::backup::{self, BackupReader};
 use crate::gateway::restore;
 
 #[derive(clap::Args)]
@@ -29,7 +29,7 @@ pub fn run(Arguments { file: path, storage }: Arguments) -> Result<(), Failure> 
     let summary = from_the_start().and_then(backup::verify).map_err(unusable)?;
 
     let store = storage.open_or("A backup is restored into a new, empty store")?;
-    let mut reader = from_the_start().and_then(Reader::new).map_err(unusable)?;
+    let mut reader = from_the_start().and_then(BackupReader::new).map_err(unusable)?;
     let next = || match reader.version() {
         Ok(None) if reader.summary() != summary => {
             Some(Err(unusable(io::Error::other("it changed while it was read"))))

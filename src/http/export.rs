@@ -9,10 +9,10 @@ use super::call::Call;
 use super::reply::Reply;
 use super::route::{Access, Answer, FHIR, Route, route};
 use super::write::with_warnings;
-use crate::bulk::export::{DELETIONS, File, Job, Request};
+use crate::bulk::export::{DELETIONS, File, IGNORED_FILE, Job, KickOff};
 use crate::fhir::date::format_instant;
 use crate::gateway::blocking;
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::search::Options;
 
@@ -40,9 +40,11 @@ async fn kick_off(call: &Call) -> Answer {
         handling: call.handling(),
         criteria_only: true,
     };
-    let mut request = Request::parse(gateway, &call.caller, call.resource_type().ok(), &pairs, &options)?;
-    let warnings = std::mem::take(&mut request.warnings);
-    let job = Job::begin(gateway, &call.caller, request, url_of(call), call.app.keep_history).await?;
+    let (type_in_url, is_national) = (call.resource_type().ok(), !call.base_url.ends_with(FHIR));
+    let request = KickOff { gateway, caller: &call.caller, type_in_url, is_national, options: &options }.parse(&pairs)?;
+    let warnings = request.warnings.iter().chain(&request.ignored).cloned().collect();
+    let language = call.preferences.language;
+    let job = Job::begin(gateway, &call.caller, request, url_of(call), language, call.app.keep_history).await?;
     let status = format!("{}/$export/{}", call.base_url, job.id);
     Ok(with_warnings(Reply::empty(202).with("content-location", status), warnings))
 }
@@ -61,13 +63,14 @@ async fn status(call: &Call) -> Answer {
             .map(item)
             .collect::<Value>()
     };
+    let ignored = File { name: IGNORED_FILE.into(), resource_type: "OperationOutcome".into(), count: 1 };
     let manifest = json!({
         "transactionTime": format_instant(job.transaction_time),
         "request": job.request,
         "requiresAccessToken": call.caller.name().is_some(),
         "output": items(false),
         "deleted": items(true),
-        "error": [],
+        "error": Value::from_iter(job.ignored.is_some().then(|| item(&ignored))),
     });
     let expires = HttpDate::from(SystemTime::try_from(job.expires).unwrap_or(SystemTime::UNIX_EPOCH));
     Ok(Reply::new(200, "application/json", manifest.to_string()).with("expires", expires.to_string()))
@@ -98,10 +101,7 @@ async fn job(call: &Call) -> Result<Job, Refusal> {
 }
 
 fn parameters(body: &Json) -> Result<Vec<(String, String)>, Refusal> {
-    let malformed = || {
-        let message = "Expected a Parameters resource whose parameters each have a name and one value, such as valueString";
-        Refusal::new(Cause::Malformed, message)
-    };
+    let malformed = || Refusal::from(catalogue::export_parameters_malformed());
     let is_known = |(name, value): (&str, &Json)| {
         matches!((name, value), ("resourceType" | "id" | "meta", _) | ("parameter", Json::Array(_)))
     };

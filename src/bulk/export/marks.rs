@@ -14,12 +14,12 @@ use crate::store::{Sequence, Store, StoreError};
 const PREFIX: &str = "export/mark/";
 const KEPT: SignedDuration = SignedDuration::from_hours(7 * 24);
 const HOUR: SignedDuration = SignedDuration::from_hours(1);
-/// Any client may begin exports without end, and must not fill the store so.
+/// Bounds the marks, since any client may begin any number of exports.
 pub const PER_HOUR: usize = 360;
 /// Far longer than a commit takes or clocks differ. It stands in for marks that are not kept.
 const MARGIN: SignedDuration = SignedDuration::from_mins(10);
 
-/// None where the hour has its fill.
+/// None once the hour has [`PER_HOUR`] marks.
 pub fn note(store: &dyn Store, time: Timestamp, position: Sequence) -> Result<Option<Note>, StoreError> {
     let hour = hour_of(time);
     let name = format!("{hour}{}/{}", time.as_millisecond(), position.0);
@@ -37,7 +37,7 @@ pub fn since(store: &dyn Store, written: Range<Timestamp>) -> Result<Since, Stor
 }
 
 pub fn removals(store: &dyn Store, now: Timestamp) -> Result<impl Iterator<Item = Note>, StoreError> {
-    // An hour that was full must look so until the last of its instants counts as forgotten.
+    // `since` detects a full hour by counting its marks, so they stay until the whole hour is past `KEPT`.
     let is_old =
         move |name: &str| parse(name).is_none_or(|(time, _)| now.duration_since(time) > KEPT + HOUR + MARGIN);
     Ok(store.notes(PREFIX)?.into_iter().filter(move |(name, _)| is_old(name)).map(|(name, _)| (name, None)))

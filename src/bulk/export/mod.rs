@@ -9,7 +9,7 @@ mod select;
 #[cfg(test)]
 mod tests;
 
-pub use request::Request;
+pub use request::{KickOff, Request};
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,13 +19,12 @@ use serde::{Deserialize, Serialize};
 
 use super::{Chunks, chunks};
 use crate::access::Caller;
-use crate::fhir::{Key, Version};
+use crate::fhir::{Key, Version, operation_outcome};
 use crate::gateway::{Gateway, blocking};
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Language, Refusal, catalogue};
 use crate::json::json;
 use crate::search::Scope;
 use crate::store::{Store, StoreError};
-use crate::text::quoted;
 
 const JOBS: &str = "export/job/";
 const LISTS: &str = "export/list/";
@@ -35,6 +34,7 @@ const JOBS_PER_CLIENT: usize = 20;
 const RESOURCES_PER_FILE: usize = 10_000;
 /// The type of the files that list deletions.
 pub const DELETIONS: &str = "Bundle";
+pub const IGNORED_FILE: &str = "OperationOutcome-1.ndjson";
 
 type Note = (String, Option<Vec<u8>>);
 
@@ -51,6 +51,9 @@ pub struct Job {
     #[serde(with = "milliseconds")]
     pub expires: Timestamp,
     pub files: Vec<File>,
+    /// The OperationOutcome of the file [`IGNORED_FILE`], if lenient handling left anything out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ignored: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -67,8 +70,10 @@ impl Job {
         caller: &Caller,
         request: Request,
         url: String,
+        language: Language,
         keep_history: Option<Duration>,
     ) -> Result<Job, Refusal> {
+        let ignored = (!request.ignored.is_empty()).then(|| operation_outcome(&request.ignored, language).to_string());
         let (store, written, client) = (gateway.store().clone(), request.since.clone(), caller.clone());
         let since =
             blocking(move || Ok(written.map(|written| marks::since(&*store, written)).transpose()?)).await?;
@@ -90,6 +95,7 @@ impl Job {
             transaction_time: time,
             expires: time.checked_add(lifetime).unwrap_or(time),
             files: Vec::new(),
+            ignored,
         };
         let (gateway, caller) = (gateway.clone(), caller.clone());
         blocking(move || {
@@ -109,7 +115,7 @@ impl Job {
             notes.push((format!("{JOBS}{}", job.id), Some(serde_json::json!(job).to_string().into())));
             gateway.store().write_notes(&notes)?;
 
-            // Afterwards, so that kick-offs which run at once cannot all find room.
+            // Trimmed after the write, so that concurrent kick-offs cannot all pass the limit.
             let mut own = jobs(&**gateway.store(), "")?;
             own.retain(|other| other.client == job.client);
             own.sort_by_key(|other| std::cmp::Reverse(other.transaction_time));
@@ -119,26 +125,18 @@ impl Job {
         .await
     }
 
-    /// Another client's job is not told apart from none. This and the other methods block.
+    /// Another client's job looks like one that does not exist. This and the other methods block.
     pub fn find(store: &dyn Store, id: &str, caller: &Caller) -> Result<Job, Refusal> {
         let candidates = if uuid::Uuid::try_parse(id).is_ok() { jobs(store, id)? } else { Vec::new() };
-        let is_it = |job: &Job| {
+        let is_the_callers_live_job = |job: &Job| {
             job.id == id
                 && job.client.as_deref() == caller.name().map(|name| name.as_str())
                 && job.expires > Timestamp::now()
         };
-        let job = candidates.into_iter().find(is_it).ok_or_else(|| {
-            let message = format!(
-                "This client has no export {}: it has expired, was deleted, or gave way to {JOBS_PER_CLIENT} later ones",
-                quoted(id)
-            );
-            Refusal::new(Cause::NotFound, message)
-        })?;
+        let job = candidates.into_iter().find(is_the_callers_live_job);
+        let job = job.ok_or_else(|| catalogue::export_not_found(id, JOBS_PER_CLIENT))?;
         if job.rights != rights_of(caller) {
-            return Err(Refusal::new(
-                Cause::Forbidden,
-                "The client's rights have changed since this export; begin another",
-            ));
+            return Err(catalogue::export_rights_changed().into());
         }
         Ok(job)
     }
@@ -151,7 +149,10 @@ impl Job {
 
     /// The NDJSON of one file.
     pub fn read(&self, name: &str, gateway: Arc<Gateway>, caller: Caller) -> Result<Chunks, Refusal> {
-        let missing = || Refusal::new(Cause::NotFound, format!("The export has no file {}", quoted(name)));
+        if let Some(outcome) = self.ignored.as_ref().filter(|_| name == IGNORED_FILE) {
+            return Ok(Box::new(std::iter::once(Ok(format!("{outcome}\n").into_bytes()))));
+        }
+        let missing = || catalogue::export_file_not_found(name);
         let file = self.files.iter().find(|file| file.name == name).ok_or_else(missing)?;
         let (_, list) = gateway.store().notes(&self.list_of(name))?.pop().ok_or_else(missing)?;
         let list = zstd::decode_all(list.as_slice()).ok().and_then(|list| String::from_utf8(list).ok());
@@ -222,13 +223,13 @@ fn write_version(
         Some(latest) => Some(latest.record.clone()),
         None => gateway.store().history(key, version, 1)?.pop().filter(|record| record.version == version),
     };
-    let pruned = || Refusal::new(Cause::Gone, format!("Version {version} of {key} is no longer kept"));
+    let pruned = || catalogue::export_version_pruned(version, key);
     gateway.render(&record.ok_or_else(pruned)?, caller, output)?;
     output.push(b'\n');
     Ok(())
 }
 
-/// Those whose ids start so.
+/// The jobs whose ids start with `start`.
 fn jobs(store: &dyn Store, start: &str) -> Result<Vec<Job>, StoreError> {
     let notes = store.notes(&format!("{JOBS}{start}"))?;
     notes.iter().map(|(_, job)| serde_json::from_slice(job).map_err(|_| unreadable())).collect()

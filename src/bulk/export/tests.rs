@@ -29,8 +29,9 @@ async fn begin(gateway: &Arc<Gateway>, since: Option<String>) -> Job {
     let options =
         Options { zone: &gateway.zone, base_url: "", handling: Handling::Default, criteria_only: true };
     let pairs: Vec<_> = since.map(|since| ("_since".to_owned(), since)).into_iter().collect();
-    let request = Request::parse(gateway, &Caller::Operator, None, &pairs, &options).unwrap();
-    Job::begin(gateway, &Caller::Operator, request, String::new(), None).await.unwrap()
+    let caller = &Caller::Operator;
+    let request = KickOff { gateway, caller, type_in_url: None, is_national: false, options: &options }.parse(&pairs);
+    Job::begin(gateway, caller, request.unwrap(), String::new(), Language::English, None).await.unwrap()
 }
 
 #[tokio::test]

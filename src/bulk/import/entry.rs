@@ -5,40 +5,36 @@ use uuid::Uuid;
 
 use crate::fhir::{Id, Key, ResourceType, check_members};
 use crate::gateway::{parse_id, served_type};
-use crate::issue::{Cause, Refusal};
-use crate::json::Json;
+use crate::issue::{Message, Refusal, catalogue};
+use crate::json::{Json, SyntaxError};
 
 /// A failure says how many lines into the text it lies.
-pub fn parse(text: &[u8]) -> Result<Json, (u64, String)> {
+pub fn parse(text: &[u8]) -> Result<Json, (u64, Message)> {
     let text = str::from_utf8(text).map_err(|error| {
         let lines = text.iter().take(error.valid_up_to()).filter(|&&byte| byte == b'\n').count();
-        (lines as u64, "The text is not valid UTF-8 or UTF-16; save the file as UTF-8".to_owned())
+        (lines as u64, catalogue::import_record_not_unicode())
     })?;
-    Json::parse(text).map_err(|refusal| {
-        // The parser counts lines from the start of the record, and the reader wants the file's.
-        let message = refusal.to_string();
-        let located = message.rsplit_once(" at line ").and_then(|(cause, place)| {
-            let (line, column) = place.split_once(' ')?;
-            Some((line.parse::<u64>().ok()?.saturating_sub(1), format!("{cause} at {column}")))
-        });
-        located.unwrap_or((0, message))
+    // The parser counts lines from the start of the record, and the reader wants the file's.
+    Json::parse_located(text).map_err(|SyntaxError { cause, position }| match position {
+        Some((line, column)) => ((line as u64).saturating_sub(1), cause.and(catalogue::import_at_column(column))),
+        None => (0, cause),
     })
 }
 
 /// An entry of a Bundle, or a resource that stands alone.
-pub struct Entry<'a> {
+pub struct ImportEntry<'a> {
     pub resource: &'a Json,
     /// Null for a resource that stands alone.
     wrapper: &'a Json,
 }
 
-impl<'a> Entry<'a> {
-    pub fn of(record: &'a Json) -> Entry<'a> {
+impl<'a> ImportEntry<'a> {
+    pub fn of(record: &'a Json) -> ImportEntry<'a> {
         let has = |name| record.get(name).is_some();
         if !has("resourceType") && ["resource", "request", "response", "fullUrl"].into_iter().any(has) {
-            Entry { resource: &record["resource"], wrapper: record }
+            ImportEntry { resource: &record["resource"], wrapper: record }
         } else {
-            Entry { resource: record, wrapper: &Json::Null }
+            ImportEntry { resource: record, wrapper: &Json::Null }
         }
     }
 
@@ -118,16 +114,12 @@ impl<'a> Entry<'a> {
                 .method()
                 .is_none_or(|method| ["PUT", "POST"].contains(&method.to_ascii_uppercase().as_str()));
         if self.is_in_bundle() && (self.resource.is_null() || !stores) {
-            let message =
-                "The entry is no PUT or POST of a resource; send patches and deletions to a running server";
-            return Err(Refusal::new(Cause::BadRequest, message));
+            return Err(catalogue::import_entry_stores_nothing().into());
         }
         let resource_type = served_type(self.resource)?;
         let uuid = || Uuid::try_parse(self.full_url()?.strip_prefix("urn:uuid:")?).ok();
         let id = match (self.resource.get("id"), self.named()) {
-            (Some(id), _) => {
-                parse_id(&id.as_str().map_or_else(|| format!("({})", id.kind()), str::to_owned))?
-            }
+            (Some(id), _) => parse_id(id.as_str().ok_or_else(|| catalogue::import_id_not_a_string(id.kind_in_words()))?)?,
             (None, Some(named)) if named.resource_type == resource_type => named.id,
             (None, _) => {
                 let uuid = match self.criteria() {

@@ -17,25 +17,21 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use self::entry::Entry;
+use self::entry::ImportEntry;
 use self::precedence::{History, Overwrites};
-use self::report::Place;
-use self::split::{Piece, Splitter};
+use self::report::FileLine;
+use self::split::{RawRecord, Splitter};
 use self::waiting::Waiting;
-use self::writer::Writer;
+use self::writer::BatchWriter;
 use super::{backup, input};
 use crate::fhir::{Key, references};
 use crate::gateway::{Criteria, Effect, Gateway};
-use crate::issue::{Cause, Issue, Refusal};
+use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::json::Json;
 use crate::limits;
-use crate::text::quoted;
-
-const UNCHECKED: &str =
-    "; gzip is checked only at its end, so the records stored from it may be damaged. Import a sound copy";
 
 pub struct Import<'a, 'r> {
-    writer: Writer<'a, 'r>,
+    writer: BatchWriter<'a, 'r>,
     waiting: Waiting,
     /// Each `fullUrl`, with the number of its Bundle, since it means nothing outside.
     aliases: HashMap<(u64, String), Key>,
@@ -47,7 +43,7 @@ pub struct Import<'a, 'r> {
 
 /// A resource on its way in.
 struct Item {
-    place: Place,
+    place: FileLine,
     key: Key,
     resource: Json,
     /// The number of the Bundle that it is an entry of.
@@ -62,7 +58,7 @@ struct Item {
 impl<'a, 'r> Import<'a, 'r> {
     pub fn new(gateway: Arc<Gateway>, strict: bool, report: &'a mut Report<'r>) -> io::Result<Self> {
         Ok(Import {
-            writer: Writer::new(gateway.clone(), strict, report)?,
+            writer: BatchWriter::new(gateway.clone(), strict, report)?,
             waiting: Waiting::new(gateway.clone()),
             aliases: HashMap::default(),
             history: History::default(),
@@ -73,21 +69,21 @@ impl<'a, 'r> Import<'a, 'r> {
 
     pub fn read(&mut self, name: &str, source: io::Result<impl Read>) -> io::Result<()> {
         let file: Arc<str> = name.into();
-        let at = |line| Place { file: file.clone(), line };
+        let at = |line| FileLine { file: file.clone(), line };
         let (mut splitter, is_gzipped) = match source.and_then(input::json_text) {
             Ok((text, is_gzipped)) => (Splitter::new(text), is_gzipped),
-            Err(error) => return self.refuse(&at(1), format!("Nothing is imported from this file: {error}")),
+            Err(error) => return self.refuse(&at(1), catalogue::import_file_unreadable(error)),
         };
         let earlier = self.bundles + 1;
         loop {
-            let Piece { line, last_line, list, text } = match splitter.next() {
+            let RawRecord { line, last_line, list, text } = match splitter.next() {
                 Ok(Some(piece)) => piece,
                 Ok(None) => return Ok(()),
                 Err(error) => {
-                    let doubt = if is_gzipped { UNCHECKED } else { "" };
+                    let doubt = is_gzipped.then(catalogue::import_gzip_unchecked);
                     return self.refuse(
                         &at(splitter.line()),
-                        format!("Cannot be read from here on: {error}{doubt}"),
+                        catalogue::import_rest_unreadable(error).and(doubt),
                     );
                 }
             };
@@ -98,12 +94,12 @@ impl<'a, 'r> Import<'a, 'r> {
                 // Its old versions and deleted resources would go in as current ones.
                 Ok((record, _)) if record["format"].as_str() == Some(backup::NAME) => {
                     return self
-                        .refuse(&at(line), "This is a backup, and is skipped; `restore` reads it".into());
+                        .refuse(&at(line), catalogue::import_of_backup());
                 }
                 Ok((record, bytes)) => self.take(&record, at(line), bytes)?,
                 Err((offset, fault)) if last_line > line => self.refuse(
                     &at(line + offset),
-                    format!("{fault}; lines {line} to {last_line} are left out"),
+                    fault.and(catalogue::import_lines_left_out(line, last_line)),
                 )?,
                 Err((offset, fault)) => self.refuse(&at(line + offset), fault)?,
             }
@@ -139,8 +135,8 @@ impl<'a, 'r> Import<'a, 'r> {
         self.writer.drain()
     }
 
-    fn take(&mut self, record: &Json, place: Place, bytes: usize) -> io::Result<()> {
-        let entry = Entry::of(record);
+    fn take(&mut self, record: &Json, place: FileLine, bytes: usize) -> io::Result<()> {
+        let entry = ImportEntry::of(record);
         if let Err(refusal) = entry.check_members() {
             return self.writer.report.note(&place, None, Err(refusal));
         }
@@ -149,7 +145,7 @@ impl<'a, 'r> Import<'a, 'r> {
             let entries = match &entry.resource["entry"] {
                 Json::Null => &[][..],
                 Json::Array(entries) => entries,
-                _ => return self.refuse(&place, "Bundle.entry must be an array".into()),
+                _ => return self.refuse(&place, catalogue::import_entries_not_an_array()),
             };
             return entries
                 .iter()
@@ -203,7 +199,7 @@ impl<'a, 'r> Import<'a, 'r> {
     }
 
     /// The resource that a conditional entry is about: a stored one, or an earlier record.
-    fn matched(&mut self, entry: &Entry, key: &Key) -> io::Result<Result<Option<Key>, Refusal>> {
+    fn matched(&mut self, entry: &ImportEntry, key: &Key) -> io::Result<Result<Option<Key>, Refusal>> {
         let Some(query) = entry.criteria() else { return Ok(Ok(None)) };
         let criteria = match self.writer.criteria(key.resource_type, query) {
             Ok(criteria) => criteria,
@@ -216,19 +212,13 @@ impl<'a, 'r> Import<'a, 'r> {
             let is_replaced = |key: &Key| criteria.query.lookup().is_some() && self.waiting.has(key);
             found.extend(stored.filter(|key| !found.contains(key) && !is_replaced(key)));
             match &found[..] {
-                [one, other, ..] => Err(Refusal::new(
-                    Cause::MultipleMatches,
-                    format!("Both {one} and {other} match {}, and a write needs one", quoted(&criteria.text)),
-                )),
+                [one, other, ..] => Err(catalogue::import_criteria_ambiguous(one, other, &criteria.text).into()),
                 [found]
                     if found != key
                         && entry.resource["id"].as_str().is_some()
                         && entry.method() != Some("POST") =>
                 {
-                    Err(Refusal::new(
-                        Cause::BadRequest,
-                        format!("The entry is {key}, but its criteria match {found}"),
-                    ))
+                    Err(catalogue::import_criteria_match_another(key, found).into())
                 }
                 _ => Ok(found.pop()),
             }
@@ -256,17 +246,15 @@ impl<'a, 'r> Import<'a, 'r> {
         let (keys, unknown) = self.resolve(item);
         let mut matches = HashMap::default();
         for reference in &unknown {
-            let missing =
-                |why| Refusal::new(Cause::NotFound, format!("The reference {} {why}", quoted(reference)));
             if reference.starts_with("urn:uuid:") {
-                return Ok(Err(missing("is the fullUrl of no entry of its Bundle")));
+                return Ok(Err(catalogue::import_reference_without_entry(reference).into()));
             }
             let found = match self.search_in(reference) {
                 Some(Ok(criteria)) => self.writer.only_match(&criteria)?,
                 Some(Err(refusal)) => Err(refusal),
                 None => continue,
             };
-            match found.and_then(|found| found.ok_or_else(|| missing("matches nothing"))) {
+            match found.and_then(|found| found.ok_or_else(|| catalogue::import_reference_without_match(reference).into())) {
                 Ok(key) => matches.insert(reference.as_str(), key.to_string()),
                 Err(refusal) => return Ok(Err(refusal)),
             };
@@ -298,7 +286,7 @@ impl<'a, 'r> Import<'a, 'r> {
         }
     }
 
-    fn refuse(&mut self, place: &Place, message: String) -> io::Result<()> {
-        self.writer.report.note(place, None, Err(Refusal::new(Cause::Malformed, message)))
+    fn refuse(&mut self, place: &FileLine, message: Message) -> io::Result<()> {
+        self.writer.report.note(place, None, Err(message.into()))
     }
 }

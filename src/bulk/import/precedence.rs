@@ -1,4 +1,4 @@
-//! Which stands where a resource comes twice: in a history, in the input, or in the store and the input.
+//! Which version wins when a resource comes twice: in a history, in the input, or in the store and the input.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use super::Item;
 use super::waiting::Waiting;
 use crate::fhir::Key;
 use crate::gateway::Gateway;
-use crate::issue::{Issue, IssueType};
+use crate::issue::{Issue, catalogue};
 use crate::store::Method;
 
 /// The newest version of each resource in the pages of a history, which may come in any order.
@@ -65,17 +65,12 @@ impl Overwrites {
         // A PUT may be an earlier import's, whose instant says nothing of how recent its content is.
         let served = stored.filter(|(method, _)| matches!(method, Method::Patch | Method::Delete));
         if own.zip(served).is_some_and(|(own, (_, updated))| own < updated) {
-            let message = "It is left out, since the resource was patched or deleted after this record's \
-                meta.lastUpdated; remove that element to import it all the same";
-            return Err(Issue::warning(IssueType::Informational, message));
+            return Err(catalogue::import_record_outdated().into());
         }
         Ok(if !self.written.insert(item.key.clone()) {
-            let message =
-                "It replaces an earlier record of this import, which has the same id and other content";
-            Some(Issue::warning(IssueType::Duplicate, message))
+            Some(catalogue::import_replaces_earlier_record().into())
         } else {
-            let message = "It replaces a version that a patch made, whose counts may have been more recent";
-            (served.is_some() && own.is_none()).then(|| Issue::warning(IssueType::Conflict, message))
+            (served.is_some() && own.is_none()).then(|| catalogue::import_replaces_patched_version().into())
         })
     }
 }

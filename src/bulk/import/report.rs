@@ -8,7 +8,7 @@ use foldhash::HashMap;
 
 use crate::fhir::Key;
 use crate::gateway::Effect;
-use crate::issue::{Issue, IssueType, Refusal};
+use crate::issue::{Issue, Refusal};
 
 /// Warnings of further kinds are only counted.
 const KINDS: usize = 50;
@@ -16,7 +16,7 @@ const KINDS: usize = 50;
 pub(super) type Outcome = Result<(Effect, Vec<Issue>), Refusal>;
 
 #[derive(Clone)]
-pub(super) struct Place {
+pub(super) struct FileLine {
     pub file: Arc<str>,
     pub line: u64,
 }
@@ -29,7 +29,7 @@ pub struct Report<'a> {
     unchanged: u64,
     pub refused: u64,
     /// For each code and element: how many, and the first.
-    warnings: HashMap<(IssueType, String), (u64, String)>,
+    warnings: HashMap<(String, String), (u64, String)>,
     other_warnings: u64,
 }
 
@@ -59,7 +59,7 @@ impl<'a> Report<'a> {
     }
 
     /// Fails where the fault is not the record's.
-    pub(super) fn note(&mut self, place: &Place, key: Option<&Key>, outcome: Outcome) -> io::Result<()> {
+    pub(super) fn note(&mut self, place: &FileLine, key: Option<&Key>, outcome: Outcome) -> io::Result<()> {
         let line = |issue: &Issue| {
             let key = key.map(|key| format!("{key}: ")).unwrap_or_default();
             let line = format!("{}:{}: {}: {key}{issue}", place.file, place.line, issue.severity.as_str());
@@ -83,7 +83,7 @@ impl<'a> Report<'a> {
         }
         for warning in &warnings {
             let element = warning.expression.as_deref().unwrap_or_default().replace(char::is_numeric, "");
-            let kind = (warning.issue_type, element);
+            let kind = (warning.message.code(), element);
             if self.warnings.len() < KINDS || self.warnings.contains_key(&kind) {
                 self.warnings.entry(kind).or_insert_with(|| (0, line(warning))).0 += 1;
             } else {

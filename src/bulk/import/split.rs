@@ -1,12 +1,13 @@
 //! Cuts a stream into JSON objects, and a Bundle into its entries, holding one at a time.
 //!
-//! It only counts brackets and quotes. Unlike a parser, it can so go on after a broken record.
+//! It only counts brackets and quotes. So, unlike a parser, it can go on after a broken record.
 
 use std::io::{self, BufRead, Cursor, Read};
 
 use crate::bulk::input::Input;
+use crate::issue::{Message, catalogue};
 use crate::json::Json;
-use crate::limits::{RESOURCE_BYTES, size_in_words};
+use crate::limits::RESOURCE_BYTES;
 
 /// After this many lines in a row that are no JSON, the rest of them share one report.
 const STRAY_LINES: usize = 20;
@@ -24,13 +25,13 @@ pub struct Splitter<'a> {
     strays: usize,
 }
 
-pub struct Piece {
+pub struct RawRecord {
     pub line: u64,
     /// Where an object ends. One that lacks a bracket takes the later entries of its list with it.
     pub last_line: u64,
     /// The number of the Bundle or array that it is in, or else of the last one before it.
     pub list: u64,
-    pub text: Result<Vec<u8>, String>,
+    pub text: Result<Vec<u8>, Message>,
 }
 
 /// The entries of a Bundle, or an array of resources.
@@ -67,14 +68,14 @@ impl<'a> Splitter<'a> {
         self.line
     }
 
-    pub fn next(&mut self) -> io::Result<Option<Piece>> {
+    pub fn next(&mut self) -> io::Result<Option<RawRecord>> {
         loop {
             let next = self.skip_space()?;
             let starts_record = next == Some(b'{') && self.previous == b'\n';
             let unclosed = |list: &mut List| next.is_none() || starts_record && !list.expects_item;
             if let Some(list) = self.list.take_if(unclosed) {
                 return Ok(Some(
-                    self.fault(list.line, "The list of entries that starts here is cut short, or a broken entry hides the later ones".into()),
+                    self.fault(list.line, catalogue::import_list_cut_short()),
                 ));
             }
             let (line, Some(next)) = (self.line, next) else { return Ok(None) };
@@ -116,7 +117,7 @@ impl<'a> Splitter<'a> {
     }
 
     /// Reads to the end of an object, of which `text` may be the first members.
-    fn object(&mut self, line: u64, mut text: Vec<u8>) -> io::Result<Option<Piece>> {
+    fn object(&mut self, line: u64, mut text: Vec<u8>) -> io::Result<Option<RawRecord>> {
         self.strays = 0;
         let mut may_be_bundle = text.is_empty() && self.list.is_none();
         let mut scan = Scan { depth: usize::from(!text.is_empty()), last: b']', ..Scan::default() };
@@ -168,15 +169,15 @@ impl<'a> Splitter<'a> {
         }
         let text = match end {
             _ if is_too_long => {
-                Err(format!("The record is larger than the limit of {}", size_in_words(RESOURCE_BYTES)))
+                Err(catalogue::import_record_too_large(RESOURCE_BYTES))
             }
             End::CutShort => {
-                Err("Not valid JSON: the record is cut short, or lacks a quote or bracket".into())
+                Err(catalogue::import_record_cut_short())
             }
             _ => Ok(text),
         };
         let last_line = self.line - u64::from(self.previous == b'\n');
-        Ok(Some(Piece { line, last_line, list: self.lists, text }))
+        Ok(Some(RawRecord { line, last_line, list: self.lists, text }))
     }
 
     /// A line of NDJSON that is cut where a value may follow has swallowed the next ones.
@@ -192,7 +193,7 @@ impl<'a> Splitter<'a> {
     }
 
     /// Skips what is no object: an item of a list, or a line with those indented under it.
-    fn stray(&mut self, line: u64) -> io::Result<Piece> {
+    fn stray(&mut self, line: u64) -> io::Result<RawRecord> {
         self.strays += 1;
         let mut last = line;
         if self.list.is_some() {
@@ -206,8 +207,8 @@ impl<'a> Splitter<'a> {
                 _ => break,
             }
         }
-        let extent = if last > line { format!(", here and up to line {last}") } else { String::new() };
-        Ok(self.fault(line, format!("Expected a resource as a JSON object, but found other text{extent}")))
+        let extent = (last > line).then(|| catalogue::import_up_to_line(last));
+        Ok(self.fault(line, catalogue::import_stray_text().and(extent)))
     }
 
     fn open(&mut self, line: u64, head: Option<Vec<u8>>) {
@@ -243,8 +244,8 @@ impl<'a> Splitter<'a> {
         }
     }
 
-    fn fault(&self, line: u64, message: String) -> Piece {
-        Piece { line, last_line: line, list: self.lists, text: Err(message) }
+    fn fault(&self, line: u64, message: Message) -> RawRecord {
+        RawRecord { line, last_line: line, list: self.lists, text: Err(message) }
     }
 }
 
@@ -292,11 +293,11 @@ mod tests {
         let split = |capacity| {
             let mut splitter =
                 Splitter::new(Box::new(io::BufReader::with_capacity(capacity, input.as_bytes())));
-            let show = |Piece { line, text, .. }| {
+            let show = |RawRecord { line, text, .. }| {
                 format!(
                     "{line}: {}",
                     text.map_or_else(
-                        |fault| fault,
+                        |fault| fault.to_string(),
                         |text| String::from_utf8(text).unwrap().replace('\n', "~")
                     )
                 )

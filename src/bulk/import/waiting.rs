@@ -9,7 +9,7 @@ use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
 use super::Item;
-use super::report::Place;
+use super::report::FileLine;
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType, Version};
 use crate::gateway::Gateway;
@@ -31,7 +31,7 @@ pub struct Waiting {
 }
 
 struct Waiter {
-    place: Place,
+    place: FileLine,
     key: Key,
     bundle: Option<u64>,
     /// The size of its JSON, and where that lies in the file.

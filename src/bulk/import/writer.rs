@@ -10,7 +10,7 @@ use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 
 use super::Item;
-use super::report::{Outcome, Place, Report};
+use super::report::{Outcome, FileLine, Report};
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType};
 use crate::gateway::{Action, Criteria, Effect, Gateway, Queue, Sender, Target, Write, Written};
@@ -21,37 +21,37 @@ use crate::search::Lookup;
 const BATCH_RESOURCES: usize = 256;
 const BATCH_BYTES: usize = 512 * 1024;
 
-pub struct Writer<'a, 'r> {
+pub struct BatchWriter<'a, 'r> {
     pub report: &'a mut Report<'r>,
     gateway: Arc<Gateway>,
     sender: Sender,
     runtime: Runtime,
     batch: Batch,
     /// Oldest first, each with the resources that it writes.
-    running: VecDeque<(Names, JoinHandle<Outcomes>)>,
+    running: VecDeque<(BatchNames, JoinHandle<Outcomes>)>,
     most_running: usize,
 }
 
-type Outcomes = Vec<(Place, Key, Outcome)>;
+type Outcomes = Vec<(FileLine, Key, Outcome)>;
 
 #[derive(Default)]
 struct Batch {
     items: Vec<Item>,
-    names: Names,
+    names: BatchNames,
     referred: Vec<Key>,
     bytes: usize,
 }
 
 /// What the resources of a batch are known by.
 #[derive(Default)]
-struct Names {
+struct BatchNames {
     keys: HashSet<Key>,
     identifiers: HashSet<SmolStr>,
 }
 
-impl<'a, 'r> Writer<'a, 'r> {
+impl<'a, 'r> BatchWriter<'a, 'r> {
     pub fn new(gateway: Arc<Gateway>, strict: bool, report: &'a mut Report<'r>) -> io::Result<Self> {
-        Ok(Writer {
+        Ok(BatchWriter {
             report,
             gateway,
             sender: Sender::new(Caller::Operator, strict),
@@ -136,7 +136,7 @@ impl<'a, 'r> Writer<'a, 'r> {
         self.collect(self.running.len())
     }
 
-    fn on_their_way(&self) -> impl Iterator<Item = &Names> {
+    fn on_their_way(&self) -> impl Iterator<Item = &BatchNames> {
         self.running.iter().map(|(names, _)| names).chain([&self.batch.names])
     }
 
@@ -155,7 +155,7 @@ impl<'a, 'r> Writer<'a, 'r> {
             return Ok(());
         }
         let is_needed =
-            |earlier: &Names| names.keys.iter().chain(&referred).any(|key| earlier.keys.contains(key));
+            |earlier: &BatchNames| names.keys.iter().chain(&referred).any(|key| earlier.keys.contains(key));
         let needed =
             self.running.iter().rposition(|(earlier, _)| is_needed(earlier)).map_or(0, |last| last + 1);
         self.collect(needed.max(usize::from(self.running.len() >= self.most_running)))?;

@@ -103,6 +103,46 @@ fn types_filters_and_associated_data_choose_the_resources() {
 }
 
 #[test]
+fn lenient_handling_leaves_out_what_is_not_served_and_lists_it() {
+    let server = Server::start();
+    fill(&server);
+    let lenient = server.header("prefer", "respond-async, handling=lenient");
+    for (query, expected, ignored) in [
+        ("_type=Location", "a b", 0),
+        ("_type=Location,Patient&_elements=id&includeAssociatedData=LatestProvenanceResources", "a b", 3),
+        ("_type=Patient", "", 1),
+        ("_type=Location&_typeFilter=Location?_id=a%26colour=red,Patient?active=true,Task?_id=a", "a", 3),
+        ("_type=Location&_typeFilter=Location?colour=red", "a b", 1),
+    ] {
+        let reply = lenient.get(&format!("$export?{query}")).expect(202);
+        let job = reply.header("content-location");
+        assert_eq!(ids(&server, job), expected, "{query}");
+        let outcomes = fetch(&server, job, "error");
+        assert_eq!(outcomes.iter().flat_map(|it| it["issue"].as_array().unwrap()).count(), ignored, "{query}");
+    }
+    for query in ["_since=yesterday", "_outputFormat=text/csv", "_typeFilter=Location?nb-capacity=many"] {
+        lenient.get(&format!("$export?{query}")).expect(400);
+    }
+}
+
+#[test]
+fn under_a_national_base_offers_bring_what_they_link_to_and_nothing_else() {
+    let server = Server::start();
+    fill(&server);
+    server.store(&ward("unlinked"));
+    for (request, expected) in [
+        ("$export?_typeFilter=HealthcareService?_id=in-a", "mesanges a in-a"),
+        ("$export?_type=HealthcareService", "mesanges a b in-a in-b"),
+        ("HealthcareService/$export?_typeFilter=HealthcareService?_id=in-b", "mesanges b in-b"),
+        ("$export?_type=Location", "a b unlinked"),
+    ] {
+        let reply = server.get(&format!("/ws-diffusion-fhir/{request}")).expect(202);
+        assert_eq!(ids(&server, reply.header("content-location")), expected, "{request}");
+    }
+    assert_eq!(ids(&server, &begin(&server, "_type=HealthcareService")), "in-a in-b");
+}
+
+#[test]
 fn a_job_is_its_clients_alone_and_holds_what_that_client_may_read() {
     let desk = Desk::new();
     let roles = ["admin", "public", "vendor --establishment 1000000001"];
