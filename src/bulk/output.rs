@@ -89,9 +89,7 @@ pub fn gzipped(mut chunks: Chunks) -> Chunks {
             Some(failure) => return Some(failure),
             None => open.finish(),
         };
-        Some(
-            compressed.map_err(|error| catalogue::internal_error(error).into()),
-        )
+        Some(compressed.map_err(|error| catalogue::internal_error(error).into()))
     }))
 }
 

@@ -41,10 +41,12 @@ async fn kick_off(call: &Call) -> Answer {
         criteria_only: true,
     };
     let (type_in_url, is_national) = (call.resource_type().ok(), !call.base_url.ends_with(FHIR));
-    let request = KickOff { gateway, caller: &call.caller, type_in_url, is_national, options: &options }.parse(&pairs)?;
+    let request = KickOff { gateway, caller: &call.caller, type_in_url, is_national, options: &options }
+        .parse(&pairs)?;
     let warnings = request.warnings.iter().chain(&request.ignored).cloned().collect();
     let language = call.preferences.language;
-    let job = Job::begin(gateway, &call.caller, request, url_of(call), language, call.app.keep_history).await?;
+    let job =
+        Job::begin(gateway, &call.caller, request, url_of(call), language, call.app.keep_history).await?;
     let status = format!("{}/$export/{}", call.base_url, job.id);
     Ok(with_warnings(Reply::empty(202).with("content-location", status), warnings))
 }

@@ -73,7 +73,8 @@ impl Job {
         language: Language,
         keep_history: Option<Duration>,
     ) -> Result<Job, Refusal> {
-        let ignored = (!request.ignored.is_empty()).then(|| operation_outcome(&request.ignored, language).to_string());
+        let ignored =
+            (!request.ignored.is_empty()).then(|| operation_outcome(&request.ignored, language).to_string());
         let (store, written, client) = (gateway.store().clone(), request.since.clone(), caller.clone());
         let since =
             blocking(move || Ok(written.map(|written| marks::since(&*store, written)).transpose()?)).await?;

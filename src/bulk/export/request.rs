@@ -78,11 +78,17 @@ impl KickOff<'_> {
             request.types = if request.is_complete_extract && !filtered.is_empty() {
                 filtered.clone()
             } else {
-                ResourceType::ALL.into_iter().filter(|&candidate| self.caller.may_read(candidate).is_ok()).collect()
+                ResourceType::ALL
+                    .into_iter()
+                    .filter(|&candidate| self.caller.may_read(candidate).is_ok())
+                    .collect()
             };
         }
         for unasked in filtered.difference(&request.types) {
-            self.ignore_or_refuse(catalogue::export_filter_without_type(unasked).into(), &mut request.ignored)?;
+            self.ignore_or_refuse(
+                catalogue::export_filter_without_type(unasked).into(),
+                &mut request.ignored,
+            )?;
         }
         Ok(())
     }
@@ -104,7 +110,8 @@ impl KickOff<'_> {
             }
             "_since" if request.since.is_some() => return Err(catalogue::export_parameter_repeated().into()),
             "_since" => {
-                let since = DateTime::parse(&with_plus).ok_or_else(|| catalogue::export_since_malformed(value))?;
+                let since =
+                    DateTime::parse(&with_plus).ok_or_else(|| catalogue::export_since_malformed(value))?;
                 request.since = Some(since.range(&self.gateway.zone));
             }
             "_outputFormat" if FORMATS.contains(&with_plus.to_ascii_lowercase().as_str()) => {}
@@ -133,8 +140,14 @@ impl KickOff<'_> {
         Ok(())
     }
 
-    fn read_filter(&self, filter: &str, request: &mut Request, ignored: &mut Vec<Issue>) -> Result<(), Refusal> {
-        let (name, query) = filter.split_once('?').ok_or_else(|| catalogue::export_filter_malformed(filter))?;
+    fn read_filter(
+        &self,
+        filter: &str,
+        request: &mut Request,
+        ignored: &mut Vec<Issue>,
+    ) -> Result<(), Refusal> {
+        let (name, query) =
+            filter.split_once('?').ok_or_else(|| catalogue::export_filter_malformed(filter))?;
         if request.filters.len() == FILTERS {
             return Err(catalogue::export_filters_too_many(FILTERS).into());
         }
@@ -164,7 +177,8 @@ impl KickOff<'_> {
     /// None for a type that lenient handling leaves out.
     fn readable_type(&self, name: &str, ignored: &mut Vec<Issue>) -> Result<Option<ResourceType>, Refusal> {
         let (name, served) = (name.trim(), ResourceType::ALL.map(ResourceType::name));
-        let unknown = || catalogue::export_type_unknown(name, served.join(", "), catalogue::suggestion(name, served));
+        let unknown =
+            || catalogue::export_type_unknown(name, served.join(", "), catalogue::suggestion(name, served));
         let found = ResourceType::parse(name).ok_or_else(|| Refusal::from(unknown()));
         match found.and_then(|found| self.caller.may_read(found).map(|()| found)) {
             Ok(found) => Ok(Some(found)),

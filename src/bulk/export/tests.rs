@@ -30,7 +30,8 @@ async fn begin(gateway: &Arc<Gateway>, since: Option<String>) -> Job {
         Options { zone: &gateway.zone, base_url: "", handling: Handling::Default, criteria_only: true };
     let pairs: Vec<_> = since.map(|since| ("_since".to_owned(), since)).into_iter().collect();
     let caller = &Caller::Operator;
-    let request = KickOff { gateway, caller, type_in_url: None, is_national: false, options: &options }.parse(&pairs);
+    let request =
+        KickOff { gateway, caller, type_in_url: None, is_national: false, options: &options }.parse(&pairs);
     Job::begin(gateway, caller, request.unwrap(), String::new(), Language::English, None).await.unwrap()
 }
 

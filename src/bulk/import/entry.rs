@@ -16,7 +16,9 @@ pub fn parse(text: &[u8]) -> Result<Json, (u64, Message)> {
     })?;
     // The parser counts lines from the start of the record, and the reader wants the file's.
     Json::parse_located(text).map_err(|SyntaxError { cause, position }| match position {
-        Some((line, column)) => ((line as u64).saturating_sub(1), cause.and(catalogue::import_at_column(column))),
+        Some((line, column)) => {
+            ((line as u64).saturating_sub(1), cause.and(catalogue::import_at_column(column)))
+        }
         None => (0, cause),
     })
 }
@@ -119,7 +121,9 @@ impl<'a> ImportEntry<'a> {
         let resource_type = served_type(self.resource)?;
         let uuid = || Uuid::try_parse(self.full_url()?.strip_prefix("urn:uuid:")?).ok();
         let id = match (self.resource.get("id"), self.named()) {
-            (Some(id), _) => parse_id(id.as_str().ok_or_else(|| catalogue::import_id_not_a_string(id.kind_in_words()))?)?,
+            (Some(id), _) => {
+                parse_id(id.as_str().ok_or_else(|| catalogue::import_id_not_a_string(id.kind_in_words()))?)?
+            }
             (None, Some(named)) if named.resource_type == resource_type => named.id,
             (None, _) => {
                 let uuid = match self.criteria() {

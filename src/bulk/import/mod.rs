@@ -81,10 +81,8 @@ impl<'a, 'r> Import<'a, 'r> {
                 Ok(None) => return Ok(()),
                 Err(error) => {
                     let doubt = is_gzipped.then(catalogue::import_gzip_unchecked);
-                    return self.refuse(
-                        &at(splitter.line()),
-                        catalogue::import_rest_unreadable(error).and(doubt),
-                    );
+                    return self
+                        .refuse(&at(splitter.line()), catalogue::import_rest_unreadable(error).and(doubt));
                 }
             };
             self.bundles = earlier + list;
@@ -93,8 +91,7 @@ impl<'a, 'r> Import<'a, 'r> {
             match parsed {
                 // Its old versions and deleted resources would go in as current ones.
                 Ok((record, _)) if record["format"].as_str() == Some(backup::NAME) => {
-                    return self
-                        .refuse(&at(line), catalogue::import_of_backup());
+                    return self.refuse(&at(line), catalogue::import_of_backup());
                 }
                 Ok((record, bytes)) => self.take(&record, at(line), bytes)?,
                 Err((offset, fault)) if last_line > line => self.refuse(
@@ -212,7 +209,9 @@ impl<'a, 'r> Import<'a, 'r> {
             let is_replaced = |key: &Key| criteria.query.lookup().is_some() && self.waiting.has(key);
             found.extend(stored.filter(|key| !found.contains(key) && !is_replaced(key)));
             match &found[..] {
-                [one, other, ..] => Err(catalogue::import_criteria_ambiguous(one, other, &criteria.text).into()),
+                [one, other, ..] => {
+                    Err(catalogue::import_criteria_ambiguous(one, other, &criteria.text).into())
+                }
                 [found]
                     if found != key
                         && entry.resource["id"].as_str().is_some()
@@ -254,7 +253,9 @@ impl<'a, 'r> Import<'a, 'r> {
                 Some(Err(refusal)) => Err(refusal),
                 None => continue,
             };
-            match found.and_then(|found| found.ok_or_else(|| catalogue::import_reference_without_match(reference).into())) {
+            match found.and_then(|found| {
+                found.ok_or_else(|| catalogue::import_reference_without_match(reference).into())
+            }) {
                 Ok(key) => matches.insert(reference.as_str(), key.to_string()),
                 Err(refusal) => return Ok(Err(refusal)),
             };

@@ -74,9 +74,7 @@ impl<'a> Splitter<'a> {
             let starts_record = next == Some(b'{') && self.previous == b'\n';
             let unclosed = |list: &mut List| next.is_none() || starts_record && !list.expects_item;
             if let Some(list) = self.list.take_if(unclosed) {
-                return Ok(Some(
-                    self.fault(list.line, catalogue::import_list_cut_short()),
-                ));
+                return Ok(Some(self.fault(list.line, catalogue::import_list_cut_short())));
             }
             let (line, Some(next)) = (self.line, next) else { return Ok(None) };
             if let Some(list) = &mut self.list {
@@ -168,12 +166,8 @@ impl<'a> Splitter<'a> {
             self.list = None;
         }
         let text = match end {
-            _ if is_too_long => {
-                Err(catalogue::import_record_too_large(RESOURCE_BYTES))
-            }
-            End::CutShort => {
-                Err(catalogue::import_record_cut_short())
-            }
+            _ if is_too_long => Err(catalogue::import_record_too_large(RESOURCE_BYTES)),
+            End::CutShort => Err(catalogue::import_record_cut_short()),
             _ => Ok(text),
         };
         let last_line = self.line - u64::from(self.previous == b'\n');

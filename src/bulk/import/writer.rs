@@ -10,7 +10,7 @@ use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 
 use super::Item;
-use super::report::{Outcome, FileLine, Report};
+use super::report::{FileLine, Outcome, Report};
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType};
 use crate::gateway::{Action, Criteria, Effect, Gateway, Queue, Sender, Target, Write, Written};

@@ -1,33 +1,21 @@
 //! A database's URL, with libpq's meaning of `sslmode`. No message here quotes it: it holds the password.
 
 use std::fmt::Display;
-use std::sync::Arc;
+use std::path::Path;
 
 use percent_encoding::percent_decode_str;
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{self, WebPkiSupportedAlgorithms};
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::RootCertStore;
 use tokio_postgres::Config;
 use tokio_postgres::config::{SslMode, TargetSessionAttrs};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use super::certificate::connector;
 use super::pool::describe;
 use crate::store::StoreError;
-use crate::text::quoted;
-use crate::tls::provider;
 
-/// Settings that the URL may override.
-const DEFAULTS: [&str; 5] = [
-    "application_name=ror-gateway",
-    "connect_timeout=3",
-    "keepalives_idle=30",
-    "keepalives_interval=5",
-    "tcp_user_timeout=15",
-];
+/// Settings that the URL may override. As in libpq, `tcp_user_timeout` is in milliseconds and the others in seconds.
+const DEFAULTS: [&str; 4] =
+    ["application_name=ror-gateway", "keepalives_idle=30", "keepalives_interval=5", "tcp_user_timeout=15000"];
 
 pub fn parse(url: &str) -> Result<(Config, MakeRustlsConnect), StoreError> {
     let rest = url.strip_prefix("postgres://").or_else(|| url.strip_prefix("postgresql://"));
@@ -47,6 +35,18 @@ pub fn parse(url: &str) -> Result<(Config, MakeRustlsConnect), StoreError> {
     }
     let mut config: Config =
         format!("{base}?{}", others.join("&")).parse().map_err(|error| wrong(describe(&error)))?;
+    let hosts = config.get_hosts().len().max(config.get_hostaddrs().len());
+    if hosts == 0 {
+        return Err(wrong("it names no host"));
+    }
+    let is_one_each = |count| count == 0 || count == hosts;
+    let ports = config.get_ports().len();
+    if !is_one_each(config.get_hosts().len())
+        || !is_one_each(config.get_hostaddrs().len())
+        || ports > 1 && ports != hosts
+    {
+        return Err(wrong("host, hostaddr and port must list as many values each"));
+    }
     // A standby would answer reads from the past.
     config.target_session_attrs(TargetSessionAttrs::ReadWrite);
     config.ssl_mode(match mode {
@@ -64,82 +64,18 @@ pub fn parse(url: &str) -> Result<(Config, MakeRustlsConnect), StoreError> {
         (None, _) | (_, "disable") => None,
         (Some(path), _) => Some(read_roots(path)?),
     };
-    Ok((config, connector(roots, mode == "verify-full")?))
+    Ok((config, connector(roots, mode == "verify-full").map_err(wrong)?))
 }
 
 fn read_roots(path: &str) -> Result<RootCertStore, StoreError> {
-    let unreadable = |cause: &dyn Display| wrong(format!("sslrootcert {}: {cause}", quoted(path)));
+    let unreadable = |cause: &dyn Display| wrong(format!("sslrootcert: {cause}"));
     let mut roots = RootCertStore::empty();
-    for certificate in CertificateDer::pem_file_iter(path).map_err(|error| unreadable(&error))? {
-        roots.add(certificate.map_err(|error| unreadable(&error))?).map_err(|error| unreadable(&error))?;
+    for certificate in crate::tls::certificates(Path::new(path)).map_err(|error| unreadable(&error))? {
+        roots.add(certificate).map_err(|error| unreadable(&error))?;
     }
-    if roots.is_empty() { Err(unreadable(&"it holds no PEM certificate")) } else { Ok(roots) }
-}
-
-fn connector(roots: Option<RootCertStore>, checks_name: bool) -> Result<MakeRustlsConnect, StoreError> {
-    let provider = provider();
-    let verifier = Verifier { roots, checks_name, algorithms: provider.signature_verification_algorithms };
-    let builder = ClientConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions();
-    let builder = builder.map_err(wrong)?.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
-    Ok(MakeRustlsConnect::new(builder.with_no_client_auth()))
+    Ok(roots)
 }
 
 fn wrong(cause: impl Display) -> StoreError {
     StoreError::Open(format!("the database URL is wrong: {cause}"))
-}
-
-/// rustls checks all or nothing, and `sslmode` has steps between.
-#[derive(Debug)]
-struct Verifier {
-    roots: Option<RootCertStore>,
-    checks_name: bool,
-    algorithms: WebPkiSupportedAlgorithms,
-}
-
-impl ServerCertVerifier for Verifier {
-    fn verify_server_cert(
-        &self,
-        certificate: &CertificateDer,
-        intermediates: &[CertificateDer],
-        name: &ServerName,
-        _ocsp_response: &[u8],
-        now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        if let Some(roots) = &self.roots {
-            let parsed = ParsedCertificate::try_from(certificate)?;
-            verify_server_cert_signed_by_trust_anchor(
-                &parsed,
-                roots,
-                intermediates,
-                now,
-                self.algorithms.all,
-            )?;
-            if self.checks_name {
-                verify_server_name(&parsed, name)?;
-            }
-        }
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls13_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
-    }
 }

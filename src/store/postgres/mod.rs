@@ -1,6 +1,8 @@
 //! The store that several gateways share, on PostgreSQL. `docs/postgresql.md` describes it.
 
 mod address;
+mod certificate;
+mod hosts;
 mod pool;
 mod schema;
 #[cfg(test)]
@@ -22,9 +24,13 @@ use self::pool::{Pool, Session, in_time};
 use super::{Body, Change, Method, Record, Sequence, Store, StoreError, check_note_names};
 use crate::fhir::{Key, Version};
 
+/// Turns `synchronous_commit = off` into `on`, for this transaction alone. A setting for the whole session
+/// would hide a stricter value that the administrator sets later.
+const BEGIN: &str = "BEGIN;
+    SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)";
 /// Held until the commit, so commits take effect in the order of their numbers and leave no gap.
 const LOCK: &str = "SELECT FROM ror_gateway.log FOR UPDATE";
-/// One statement, and so one state. The row without a key has its position.
+/// One statement, so that it reads one snapshot. The row without a key gives the log's position.
 const CHANGES: &str = "
     SELECT key, version, updated_ms, method, author, body, sequence FROM ror_gateway.current WHERE sequence > $1
     UNION ALL SELECT NULL, NULL, NULL, NULL, NULL, NULL, position FROM ror_gateway.log";
@@ -67,10 +73,10 @@ const VERSIONS_PER_TURN: i64 = if cfg!(test) { 7 } else { 2000 };
 
 pub struct PostgresStore {
     pool: Pool,
-    /// How many commits went unconfirmed, and how many of those are known to be over, one way or the other.
+    /// How many commits went unconfirmed, and how many of those have since committed or rolled back.
     unconfirmed: AtomicU64,
     settled: AtomicU64,
-    /// For good, because other nodes may write on until the log no longer looks behind.
+    /// Set once the log is found to have gone back. It stays set, since other nodes' writes would soon hide that.
     behind: OnceLock<StoreError>,
 }
 
@@ -88,7 +94,7 @@ impl PostgresStore {
 
     async fn read_changes(
         &self,
-        session: &Session<'_>,
+        session: &Session,
         statement: &Statement,
         after: Sequence,
         visit: &mut dyn FnMut(Change),
@@ -143,16 +149,13 @@ impl Store for PostgresStore {
             // Sent together and run in order, so the changes are read once the lock is ours.
             let ((), _, position) = tokio::try_join!(
                 biased;
-                in_time(session.batch_execute("BEGIN")),
+                in_time(session.batch_execute(BEGIN)),
                 in_time(session.execute(&lock, &[])),
                 self.read_changes(session, &changes, after, &mut keep),
             )?;
             let records = decide(missed);
-            if records.is_empty() {
-                in_time(session.batch_execute("ROLLBACK")).await?;
-            } else {
-                commit(session, &append, position, &records).await?;
-            }
+            // Even with no record, so that an empty append fails wherever a write would. `/health` relies on it.
+            commit(session, &append, position, &records).await?;
             Ok(Sequence(position.0 + records.len() as u64))
         });
         if let Err(StoreError::Unconfirmed(_)) = result {
@@ -207,22 +210,18 @@ impl Store for PostgresStore {
         let last: BTreeMap<_, _> =
             notes.iter().map(|(name, value)| (name.as_bytes(), value.as_deref())).collect();
         let (names, values): (Vec<_>, Vec<_>) = last.into_iter().unzip();
-        self.pool.run(async |session| {
-            let statement = session.statement(WRITE_NOTES).await?;
-            confirmed(session.execute(&statement, &[&names, &values])).await.map(drop)
-        })
+        self.pool.run(async |session| write_durably(session, WRITE_NOTES, &[&names, &values]).await.map(drop))
     }
 
     fn lease(&self, task: &str, holder: &str, term: Duration) -> Result<bool, StoreError> {
         self.pool.run(async |session| {
-            let statement = session.statement(LEASE).await?;
-            Ok(confirmed(session.execute(&statement, &[&task, &holder, &term.as_secs_f64()])).await? == 1)
+            Ok(write_durably(session, LEASE, &[&task, &holder, &term.as_secs_f64()]).await? == 1)
         })
     }
 }
 
 async fn commit(
-    session: &Session<'_>,
+    session: &Session,
     append: &Statement,
     position: Sequence,
     records: &[Record],
@@ -240,9 +239,28 @@ async fn commit(
         &column(records, |record| record.body.as_ref().map(Body::as_stored)),
         &clamped(position.0),
     ];
+    execute_and_commit(session, append, &parameters).await.map(drop)
+}
+
+/// One statement as a transaction, in one round trip. It gives the number of rows written.
+async fn write_durably(
+    session: &Session,
+    sql: &'static str,
+    parameters: &[&(dyn ToSql + Sync)],
+) -> Result<u64, StoreError> {
+    let statement = session.statement(sql).await?;
+    let write = execute_and_commit(session, &statement, parameters);
+    tokio::try_join!(biased; confirmed(session.batch_execute(BEGIN)), write).map(|((), rows)| rows)
+}
+
+async fn execute_and_commit(
+    session: &Session,
+    statement: &Statement,
+    parameters: &[&(dyn ToSql + Sync)],
+) -> Result<u64, StoreError> {
     // After a refused statement, COMMIT rolls back and reports no error, so both must succeed.
-    let write = confirmed(session.execute(append, &parameters));
-    tokio::try_join!(biased; write, confirmed(session.batch_execute("COMMIT"))).map(drop)
+    let write = confirmed(session.execute(statement, parameters));
+    tokio::try_join!(biased; write, confirmed(session.batch_execute("COMMIT"))).map(|(rows, ())| rows)
 }
 
 /// For a write: only an ordinary error from the server shows that it did not take effect.

@@ -1,23 +1,27 @@
 //! Connections for blocking callers: their settings, their time-outs, and their end after a failure.
 
 use std::error::Error;
+use std::io;
 use std::ops::Deref;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use deadpool_postgres::{Manager, Object, PoolError};
+use foldhash::HashMap;
+use parking_lot::Mutex;
 use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::sync::Semaphore;
 use tokio_postgres::types::ToSql;
 use tokio_postgres::{Client, Row, Statement};
 
-use super::address;
+use super::certificate::remedy;
+use super::hosts::{Hosts, Link};
 use crate::store::StoreError;
 
 const CONNECTIONS: usize = 8;
 /// How long to wait for any one answer. Longer than `lock_timeout`, whose message says more.
-const SILENCE: Duration = Duration::from_secs(15);
+pub const ANSWER_TIMEOUT: Duration = Duration::from_secs(15);
 
-/// A node that froze with the log's lock loses it before the others tire of waiting. Every statement
-/// is written for an index, and a plan that was made while the tables were small must not scan them.
+/// A frozen node loses the log's lock (10 s) before the others stop waiting for it (12 s). Every
+/// statement is written for an index, so a plan cached while the tables were small must not scan them.
 const SETTINGS: &str = "
     SET idle_in_transaction_session_timeout = '10s';
     SET lock_timeout = '12s';
@@ -25,11 +29,12 @@ const SETTINGS: &str = "
     SET default_transaction_isolation = 'read committed';
     SET plan_cache_mode = force_generic_plan;
     SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;
-    SET jit = off;
-    SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), false)";
+    SET jit = off";
 
 pub struct Pool {
-    connections: deadpool_postgres::Pool,
+    hosts: Hosts,
+    idle: Mutex<Vec<Session>>,
+    permits: Semaphore,
     handle: Handle,
     /// `None` only while it is being dropped.
     runtime: Option<Runtime>,
@@ -37,30 +42,41 @@ pub struct Pool {
 
 impl Pool {
     pub fn new(url: &str) -> Result<Pool, StoreError> {
-        let (config, tls) = address::parse(url)?;
-        let connections = deadpool_postgres::Pool::builder(Manager::new(config, tls)).max_size(CONNECTIONS);
-        let connections = connections.build().map_err(|error| StoreError::Open(error.to_string()))?;
+        let hosts = Hosts::of(url)?;
         let runtime =
             Builder::new_multi_thread().worker_threads(1).thread_name("postgres").enable_all().build()?;
-        Ok(Pool { connections, handle: runtime.handle().clone(), runtime: Some(runtime) })
+        let (idle, permits) = (Mutex::default(), Semaphore::new(CONNECTIONS));
+        Ok(Pool { hosts, idle, permits, handle: runtime.handle().clone(), runtime: Some(runtime) })
     }
 
+    /// If `work` fails or panics, its connection is closed, which rolls back whatever it had begun.
     pub fn run<T>(&self, work: impl AsyncFnOnce(&Session) -> Result<T, StoreError>) -> Result<T, StoreError> {
-        let result = self.handle.block_on(async {
-            let mut loan = Loan(None);
-            let connection = loan.0.insert(in_time(self.connections.get()).await?);
-            if Object::metrics(connection).recycle_count == 0 {
-                in_time(connection.batch_execute(SETTINGS)).await?;
+        self.handle.block_on(async {
+            let _permit = in_time(async { Ok::<_, StoreError>(self.permits.acquire().await) }).await?;
+            let session = self.session().await?;
+            let started = Instant::now();
+            let result = work(&session).await;
+            if result.is_ok() {
+                self.idle.lock().push(session);
+                return result;
             }
-            let value = work(&Session(connection)).await?;
-            drop(loan.0.take());
-            Ok(value)
-        });
-        if result.is_err() {
+            if started.elapsed() >= ANSWER_TIMEOUT {
+                self.hosts.demote(&session.link);
+            }
             // If the server went away unannounced, the idle connections are as dead as this one.
-            self.connections.retain(|_, _| false);
+            self.idle.lock().clear();
+            result
+        })
+    }
+
+    async fn session(&self) -> Result<Session, StoreError> {
+        let reused = std::iter::from_fn(|| self.idle.lock().pop()).find(|session| !session.is_closed());
+        if let Some(session) = reused {
+            return Ok(session);
         }
-        result
+        let session = Session { link: self.hosts.connect().await?, prepared: Mutex::default() };
+        in_time(session.batch_execute(SETTINGS)).await.inspect_err(|_| self.hosts.demote(&session.link))?;
+        Ok(session)
     }
 }
 
@@ -73,33 +89,36 @@ impl Drop for Pool {
     }
 }
 
-/// Closes a connection whose work failed or panicked, which rolls back whatever it had begun.
-struct Loan(Option<Object>);
-
-impl Drop for Loan {
-    fn drop(&mut self) {
-        drop(self.0.take().map(Object::take));
-    }
+pub struct Session {
+    link: Link,
+    prepared: Mutex<HashMap<&'static str, Statement>>,
 }
 
-pub struct Session<'a>(&'a Object);
-
-impl Session<'_> {
+impl Session {
     /// Prepared once for each connection.
-    pub async fn statement(&self, sql: &str) -> Result<Statement, StoreError> {
-        in_time(self.0.prepare_cached(sql)).await
+    pub async fn statement(&self, sql: &'static str) -> Result<Statement, StoreError> {
+        if let Some(statement) = self.prepared.lock().get(sql) {
+            return Ok(statement.clone());
+        }
+        let statement = in_time(self.prepare(sql)).await?;
+        self.prepared.lock().insert(sql, statement.clone());
+        Ok(statement)
     }
 
-    pub async fn rows(&self, sql: &str, parameters: &[&(dyn ToSql + Sync)]) -> Result<Vec<Row>, StoreError> {
+    pub async fn rows(
+        &self,
+        sql: &'static str,
+        parameters: &[&(dyn ToSql + Sync)],
+    ) -> Result<Vec<Row>, StoreError> {
         in_time(self.query(&self.statement(sql).await?, parameters)).await
     }
 }
 
-impl Deref for Session<'_> {
+impl Deref for Session {
     type Target = Client;
 
     fn deref(&self) -> &Client {
-        self.0
+        &self.link.client
     }
 }
 
@@ -107,15 +126,21 @@ pub async fn in_time<T, E: Into<StoreError>>(
     answer: impl Future<Output = Result<T, E>>,
 ) -> Result<T, StoreError> {
     let silent =
-        |_| StoreError::Unavailable(format!("the database did not answer in {} s", SILENCE.as_secs()));
-    tokio::time::timeout(SILENCE, answer).await.map_err(silent)?.map_err(Into::into)
+        |_| StoreError::Unavailable(format!("the database did not answer in {} s", ANSWER_TIMEOUT.as_secs()));
+    tokio::time::timeout(ANSWER_TIMEOUT, answer).await.map_err(silent)?.map_err(Into::into)
 }
 
 /// What went wrong, without the detail of a server's error, which may quote a row.
 pub fn describe(error: &tokio_postgres::Error) -> String {
     match (error.as_db_error(), error.source()) {
         (Some(refusal), _) => refusal.message().into(),
-        (None, Some(cause)) => format!("{error}: {cause}"),
+        (None, Some(cause)) => {
+            let of_tls = cause.downcast_ref::<io::Error>().and_then(|cause| cause.get_ref()?.downcast_ref());
+            format!(
+                "{error}: {cause}{}",
+                of_tls.map(|cause| format!(". {}", remedy(cause))).unwrap_or_default()
+            )
+        }
         (None, None) => error.to_string(),
     }
 }
@@ -123,14 +148,5 @@ pub fn describe(error: &tokio_postgres::Error) -> String {
 impl From<tokio_postgres::Error> for StoreError {
     fn from(error: tokio_postgres::Error) -> StoreError {
         StoreError::Unavailable(describe(&error))
-    }
-}
-
-impl From<PoolError> for StoreError {
-    fn from(error: PoolError) -> StoreError {
-        match error {
-            PoolError::Backend(error) => error.into(),
-            other => StoreError::Unavailable(other.to_string()),
-        }
     }
 }

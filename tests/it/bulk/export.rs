@@ -118,7 +118,11 @@ fn lenient_handling_leaves_out_what_is_not_served_and_lists_it() {
         let job = reply.header("content-location");
         assert_eq!(ids(&server, job), expected, "{query}");
         let outcomes = fetch(&server, job, "error");
-        assert_eq!(outcomes.iter().flat_map(|it| it["issue"].as_array().unwrap()).count(), ignored, "{query}");
+        assert_eq!(
+            outcomes.iter().flat_map(|it| it["issue"].as_array().unwrap()).count(),
+            ignored,
+            "{query}"
+        );
     }
     for query in ["_since=yesterday", "_outputFormat=text/csv", "_typeFilter=Location?nb-capacity=many"] {
         lenient.get(&format!("$export?{query}")).expect(400);

@@ -1,0 +1,155 @@
+//! Opens a connection to whichever host of the URL takes writes.
+//!
+//! tokio-postgres can try several hosts itself, but its time-out ends once the socket is open. A host
+//! that accepts and then hangs would keep it from the others for good. As in libpq, our deadline is
+//! for each address, and covers the login.
+
+use std::net::IpAddr;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use tokio::task::AbortHandle;
+use tokio::time::timeout;
+use tokio_postgres::config::{Host, LoadBalanceHosts};
+use tokio_postgres::{Client, Config};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::address;
+use super::pool::{ANSWER_TIMEOUT, describe};
+use crate::store::StoreError;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+const DEFAULT_PORT: u16 = 5432;
+
+pub struct Hosts {
+    config: Config,
+    tls: MakeRustlsConnect,
+    count: usize,
+    /// The host to try first: the one that answered last, so that only one connection waits for a hung host.
+    preferred: AtomicUsize,
+}
+
+/// A connection, which is closed when this is dropped, whatever it still waits for.
+pub struct Link {
+    pub client: Client,
+    host: usize,
+    task: AbortHandle,
+}
+
+impl Hosts {
+    pub fn of(url: &str) -> Result<Hosts, StoreError> {
+        let (config, tls) = address::parse(url)?;
+        let count = config.get_hosts().len().max(config.get_hostaddrs().len());
+        let is_random = config.get_load_balance_hosts() == LoadBalanceHosts::Random;
+        let preferred = if is_random { fastrand::usize(..count) } else { 0 };
+        Ok(Hosts { config, tls, count, preferred: preferred.into() })
+    }
+
+    /// The error gives every host's cause.
+    pub async fn connect(&self) -> Result<Link, StoreError> {
+        let first = self.preferred.load(Ordering::Relaxed);
+        let mut causes = Vec::new();
+        for host in (first..self.count).chain(0..first) {
+            match self.connect_to(host).await {
+                Ok(link) => {
+                    self.preferred.store(host, Ordering::Relaxed);
+                    return Ok(link);
+                }
+                Err(cause) if self.count == 1 => causes.push(cause),
+                // By number, since `/health` shows this to anyone.
+                Err(cause) => causes.push(format!("host {}: {cause}", host + 1)),
+            }
+        }
+        Err(StoreError::Unavailable(causes.join("; ")))
+    }
+
+    /// Tries this connection's host last from now on.
+    pub fn demote(&self, link: &Link) {
+        let next = (link.host + 1) % self.count;
+        let _ = self.preferred.compare_exchange(link.host, next, Ordering::Relaxed, Ordering::Relaxed);
+    }
+
+    async fn connect_to(&self, host: usize) -> Result<Link, String> {
+        // With no other host to turn to, a slow login is better than none.
+        let default = if self.count == 1 { ANSWER_TIMEOUT } else { CONNECT_TIMEOUT };
+        let limit = self.config.get_connect_timeout().copied().unwrap_or(default);
+        let late = |_| format!("the database did not take a connection in {} s", limit.as_secs());
+        let mut cause = "its name has no address".to_owned();
+        for address in timeout(limit, self.addresses_of(host)).await.map_err(late)?? {
+            match timeout(limit, self.config_for(host, address).connect(self.tls.clone())).await {
+                Ok(Ok((client, connection))) => {
+                    return Ok(Link { client, host, task: tokio::spawn(connection).abort_handle() });
+                }
+                Ok(Err(error)) => cause = describe(&error),
+                Err(elapsed) => cause = late(elapsed),
+            }
+        }
+        Err(cause)
+    }
+
+    /// `None` stands for a Unix socket.
+    async fn addresses_of(&self, host: usize) -> Result<Vec<Option<IpAddr>>, String> {
+        match (self.config.get_hostaddrs().get(host), self.config.get_hosts().get(host)) {
+            (None, Some(Host::Tcp(name))) => {
+                match tokio::net::lookup_host((name.as_str(), DEFAULT_PORT)).await {
+                    Ok(found) => Ok(found.map(|address| Some(address.ip())).collect()),
+                    Err(error) => Err(format!("error connecting to server: {error}")),
+                }
+            }
+            (given, _) => Ok(vec![given.copied()]),
+        }
+    }
+
+    /// A `Config` cannot drop a host, so every other setting is copied to a new one.
+    fn config_for(&self, host: usize, address: Option<IpAddr>) -> Config {
+        let (all, mut one) = (&self.config, Config::new());
+        match (all.get_hosts().get(host), address) {
+            (Some(Host::Tcp(name)), _) => one.host(name),
+            (Some(Host::Unix(folder)), _) => one.host_path(folder),
+            (None, Some(address)) => one.host(address.to_string()),
+            (None, None) => &mut one,
+        };
+        address.map(|address| one.hostaddr(address));
+        let ports = all.get_ports();
+        one.port(ports.get(host).or(ports.first()).copied().unwrap_or(DEFAULT_PORT))
+            .connect_timeout(all.get_connect_timeout().copied().unwrap_or(CONNECT_TIMEOUT))
+            .ssl_mode(all.get_ssl_mode())
+            .ssl_negotiation(all.get_ssl_negotiation())
+            .channel_binding(all.get_channel_binding())
+            .target_session_attrs(all.get_target_session_attrs())
+            .keepalives(all.get_keepalives())
+            .keepalives_idle(all.get_keepalives_idle());
+        all.get_user().map(|user| one.user(user));
+        all.get_password().map(|password| one.password(password));
+        all.get_dbname().map(|name| one.dbname(name));
+        all.get_options().map(|options| one.options(options));
+        all.get_application_name().map(|name| one.application_name(name));
+        all.get_tcp_user_timeout().map(|limit| one.tcp_user_timeout(*limit));
+        all.get_keepalives_interval().map(|interval| one.keepalives_interval(interval));
+        all.get_keepalives_retries().map(|retries| one.keepalives_retries(retries));
+        one
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_host_gets_every_setting_in_its_unit() {
+        let settings = "options=-cjit%3Doff&keepalives_retries=2&channel_binding=require&sslmode=require&connect_timeout=9";
+        let hosts = Hosts::of(&format!("postgres://ror:secret@a:1,b:2/beds?{settings}")).unwrap();
+        let (alone, _) =
+            address::parse(&format!("postgres://ror:secret@b:2/beds?hostaddr=127.0.0.2&{settings}")).unwrap();
+        assert_eq!(hosts.config_for(1, Some([127, 0, 0, 2].into())), alone);
+        assert_eq!(alone.get_tcp_user_timeout(), Some(&Duration::from_secs(15)));
+        assert_eq!(alone.get_keepalives_idle(), Duration::from_secs(30));
+        assert_eq!(alone.get_keepalives_interval(), Some(Duration::from_secs(5)));
+    }
+}
