@@ -7,7 +7,7 @@ use crate::fhir::{Key, ResourceType};
 use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::ror::{establishment, url};
-use crate::search::{Document, Group, Parameter, Scope};
+use crate::search::{Document, Parameter, Scope};
 
 /// The other resources that a right can depend on.
 pub trait Directory {
@@ -141,7 +141,7 @@ impl Scope for Rights<'_> {
 
     fn may_use(&self, parameter: &Parameter) -> bool {
         self.caller.role() != Role::Public
-            || !matches!(parameter.group, Some(Group::Capacity | Group::Equipment | Group::Residential))
+            || !matches!(parameter.group, Some("capacity" | "equipment" | "residential"))
     }
 
     fn redacts(&self, _: ResourceType) -> bool {

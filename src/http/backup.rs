@@ -4,8 +4,8 @@ use super::call::Call;
 use super::reply::{GZIP, Reply};
 use super::route::{Access, Answer, Route, route};
 use crate::access::Role;
+use crate::blocking::blocking;
 use crate::bulk::{self, output::gzipped};
-use crate::gateway::blocking;
 
 pub const ROUTES: &[Route] = &[route!("GET" "/backup", "backup", Access::Roles(&[Role::Admin]), backup)];
 

@@ -19,8 +19,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Chunks, chunks};
 use crate::access::Caller;
+use crate::blocking::blocking;
 use crate::fhir::{Key, Version, operation_outcome};
-use crate::gateway::{Gateway, blocking};
+use crate::gateway::Gateway;
 use crate::issue::{Language, Refusal, catalogue};
 use crate::json::json;
 use crate::search::Scope;

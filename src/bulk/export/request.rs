@@ -10,8 +10,7 @@ use crate::fhir::ResourceType;
 use crate::fhir::date::DateTime;
 use crate::gateway::Gateway;
 use crate::issue::{Cause, Issue, Refusal, Severity, catalogue};
-use crate::ror::spelling::read_query;
-use crate::search::{Handling, Options, Query};
+use crate::search::{Handling, Options, Query, read_query};
 
 const PARAMETERS: [&str; 5] = ["_type", "_typeFilter", "_since", "_outputFormat", "includeAssociatedData"];
 const FORMATS: [&str; 4] =
@@ -156,7 +155,6 @@ impl KickOff<'_> {
             read_query(&self.gateway.profiles, resource_type, pairs, options)
         };
         let written: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-        Query::check_size(&written)?;
         let mut kept = Vec::new();
         for pair in &written {
             // As in a search, `_filter` is never dropped whole for one unknown name in it.

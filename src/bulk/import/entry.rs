@@ -3,8 +3,8 @@
 use ring::digest::{SHA256, digest};
 use uuid::Uuid;
 
-use crate::fhir::{Id, Key, ResourceType, check_members};
-use crate::gateway::{parse_id, served_type};
+use crate::fhir::{Id, Key, ResourceType, Version, check_members, served_type};
+use crate::gateway::parse_id;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::json::{Json, SyntaxError};
 
@@ -72,7 +72,7 @@ impl<'a> ImportEntry<'a> {
     pub fn version(&self) -> Option<u64> {
         let written =
             self.resource["meta"]["versionId"].as_str().or(self.wrapper["response"]["etag"].as_str());
-        written?.trim_start_matches("W/").trim_matches('"').parse().ok()
+        Version::from_etag(written?).map(|version| version.0)
     }
 
     /// A server's remark in an answer to a search or to a Bundle, or a deletion in a history.
