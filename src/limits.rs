@@ -15,6 +15,9 @@ pub const COMMIT_BYTES: usize = 128 * MIB;
 /// The resources in one answer to a Bundle or one page of a history.
 pub const ANSWER_BYTES: usize = 64 * MIB;
 pub const SHEET_ROWS: usize = 100_000;
+/// The instants of one history of totals, and the versions that it reads for them.
+pub const HISTORY_POINTS: usize = 2_000;
+pub const HISTORY_SAMPLES: u64 = 200_000;
 pub const PATCH_OPERATIONS: usize = 1_000;
 /// A FHIRPath or `_filter` expression.
 pub const EXPRESSION_BYTES: usize = 8 * KIB;

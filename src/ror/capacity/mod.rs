@@ -2,11 +2,14 @@
 //!
 //! A ward holds each [`Count`] as one capacity extension, which ANS calls an indicator.
 
+mod balance;
 pub mod code;
 mod count;
 mod dating;
 mod difference;
 mod doubt;
+mod figures;
+mod freshness;
 mod indicator;
 mod key;
 mod label;
@@ -15,14 +18,19 @@ mod set;
 mod tally;
 #[cfg(test)]
 mod tests;
+mod usual;
 
+pub use balance::Balance;
 pub use code::{Code, Source};
 pub use count::{Count, Date};
 pub use dating::date_changed_counts;
 pub use difference::{Difference, differences, without_counts};
 pub use doubt::{Doubt, doubt_of_closed_offers};
+pub use figures::{Figures, KINDS, Reading};
+pub use freshness::Freshness;
 pub use indicator::{COUNT, Indicator, SOURCE, UPDATED, code_of, nos_coding};
 pub use key::{IndicatorKey, KeyPart};
 pub use label::Coded;
 pub use set::{DateNote, Dates, Mode, SetCounts};
 pub use tally::{Entry, Tally, Total};
+pub use usual::usual_sets;

@@ -22,6 +22,7 @@ pub struct Tally<'a> {
     entries: Vec<Entry<'a>>,
 }
 
+#[derive(Clone)]
 pub struct Entry<'a> {
     pub key: IndicatorKey,
     /// Among the ward's extensions.
@@ -64,10 +65,27 @@ impl<'a> Tally<'a> {
     }
 
     /// The sum of [`Tally::terms`], in which no bed counts twice. A count that nobody gave is not zero.
+    pub fn number(&self, kind: Code, status: Code) -> Option<i64> {
+        sum(self.stocks_of(kind, status).map(|stock| read(stock, &mut |_| {})))
+    }
+
+    /// That number, with its date.
     pub fn total(&self, kind: Code, status: Code, zone: &TimeZone) -> Option<Total> {
-        let number = sum(self.stocks_of(kind, status).map(|stock| read(stock, &mut |_| {})))?;
+        let number = self.number(kind, status)?;
         let updated = self.terms(kind, status).map(|entry| entry.indicator.instant(zone)).min()?;
         Some(Total { number, updated })
+    }
+
+    /// The free beds that a woman or a man could take. A total beside its parts may be of the other sex.
+    pub fn free_beds_for(&self, gender: Code) -> i64 {
+        let other = if gender == code::WOMEN { code::MEN } else { code::WOMEN };
+        let of_stock = |stock: &[Entry]| {
+            let all = read(stock, &mut |_| {})?;
+            let shares = stock.iter().filter(|entry| entry.key.get(KeyPart::Gender).is_some());
+            let open: Vec<Entry> = shares.clone().filter(|entry| !entry.key.has(other)).cloned().collect();
+            Some(if shares.count() == 0 { all } else { all.min(read(&open, &mut |_| {})?) })
+        };
+        sum(self.stocks_of(code::BED, code::FREE).map(of_stock)).unwrap_or_default()
     }
 
     /// Each run of entries that count one stock of beds.
@@ -87,7 +105,7 @@ impl Entry<'_> {
     }
 
     /// False for beds that would only be opened if they were needed.
-    fn exists_now(&self) -> bool {
+    pub(super) fn exists_now(&self) -> bool {
         if self.key.has(code::ADDITIONAL) {
             self.key.has(code::IN_USE)
         } else {

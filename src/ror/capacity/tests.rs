@@ -43,7 +43,7 @@ fn count(text: &str) -> Count {
     Count { key, number: number.parse().unwrap(), updated, source: Source::BED_MANAGEMENT }
 }
 
-fn ward(counts: &str) -> Json {
+pub(super) fn ward(counts: &str) -> Json {
     let indicators =
         counts.split(", ").map(|text| count(text).to_extension(Profiles::embedded(), UTC, now()));
     Json::from([("extension", indicators.collect())])
@@ -137,4 +137,19 @@ fn any_key_survives_packing_and_json() {
     key.set(KeyPart::CrisisType, Some("A/é %2F"));
     assert_eq!(IndicatorKey::unpack(&key.pack()), key);
     assert_eq!(IndicatorKey::from_json(&key.to_json()), Some(key));
+}
+
+#[test]
+fn a_patient_gets_no_bed_of_the_other_sex() {
+    for (counts, expected) in [
+        ("free women 1, free men 2, free 04 4, free 03 4", [5, 6]),
+        ("free 3, free covid 1, free places 9, free tomorrow 9", [4, 4]),
+        ("free men 2", [0, 2]),
+        ("free 5, free men 5", [0, 5]),
+        ("free 1, free men 3, free women 2", [1, 1]),
+    ] {
+        let ward = ward(counts);
+        let found = [code::WOMEN, code::MEN].map(|gender| Tally::of(&ward).free_beds_for(gender));
+        assert_eq!(found, expected, "{counts}");
+    }
 }

@@ -1,0 +1,143 @@
+//! A ward's totals, and their sums over many wards.
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::code::{self, Code};
+use super::{Entry, Tally};
+use crate::json::Json;
+use crate::ror::closure;
+
+/// What is counted, each with its name in answers.
+pub const KINDS: [(&str, Code); 2] = [("beds", code::BED), ("places", code::PLACE)];
+const STATUSES: [(&str, Code); 6] = [
+    ("installed", code::INSTALLED),
+    ("free", code::FREE),
+    ("occupied", code::OCCUPIED),
+    ("reserved", code::RESERVED),
+    ("closed", code::CLOSED),
+    ("additional", code::ADDITIONAL),
+];
+
+/// What one version of a ward says, in few enough bytes to keep for every ward.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    /// In the order of [`KINDS`].
+    pub figures: [Figures; 2],
+    /// The date of its oldest count of free beds or places; `None` if one has no date.
+    pub updated: Option<Timestamp>,
+    pub is_closed: bool,
+}
+
+/// The beds or the places of one ward or of many. A number that no ward gave is not zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Figures {
+    /// Installed, free, occupied, reserved, closed and additional.
+    pub numbers: [Option<i64>; 6],
+    /// The terms of the occupancy rate, from the wards for which both are known.
+    taken: i64,
+    open: i64,
+}
+
+impl Reading {
+    pub fn of(ward: &Json, tally: &Tally, zone: &TimeZone) -> Reading {
+        let figures = KINDS.map(|(_, kind)| Figures::new(STATUSES.map(|(_, status)| tally.number(kind, status))));
+        let free = KINDS.iter().filter_map(|&(_, kind)| tally.total(kind, code::FREE, zone));
+        let updated = free.map(|total| total.updated).min().flatten();
+        Reading { figures, updated, is_closed: closure::is_ward_closed(ward) }
+    }
+
+    pub fn beds(&self) -> &Figures {
+        &self.figures[0]
+    }
+
+    /// Whether it leaves a dispatcher without an answer, since it counts neither free beds nor free places.
+    pub fn is_silent(&self) -> bool {
+        self.figures.iter().all(|figures| figures.free().is_none())
+    }
+}
+
+impl Figures {
+    /// Many wards report only the installed and the free beds, so a missing term is derived from the others.
+    fn new(numbers: [Option<i64>; 6]) -> Figures {
+        let [installed, free, occupied, reserved, closed, additional] = numbers;
+        let [reserved, closed, additional] = [reserved, closed, additional].map(Option::unwrap_or_default);
+        let not_taken = free.map(|free| free.saturating_add(reserved));
+        let open = installed.map(|installed| installed.saturating_add(additional).saturating_sub(closed));
+        let open = open.or_else(|| Some(occupied?.saturating_add(not_taken?))).filter(|&open| open > 0);
+        let taken = occupied.or_else(|| Some(open?.saturating_sub(not_taken?).max(0)));
+        let (taken, open) = taken.zip(open).unwrap_or_default();
+        Figures { numbers, taken, open }
+    }
+
+    pub fn free(&self) -> Option<i64> {
+        let [_, free, ..] = self.numbers;
+        free
+    }
+
+    /// Occupied over open, to four decimals. Open are those installed or additional, less the closed.
+    pub fn occupancy(&self) -> Option<f64> {
+        (self.open > 0).then(|| (self.taken as f64 / self.open as f64 * 1e4).round() / 1e4)
+    }
+
+    pub fn add(&mut self, other: &Figures) {
+        for (sum, term) in self.numbers.iter_mut().zip(other.numbers) {
+            *sum = [*sum, term].into_iter().flatten().reduce(i64::saturating_add);
+        }
+        self.taken = self.taken.saturating_add(other.taken);
+        self.open = self.open.saturating_add(other.open);
+    }
+
+    pub fn to_json(self) -> Json {
+        let numbers = STATUSES.iter().zip(self.numbers);
+        let numbers = numbers.map(|(&(name, _), number)| (name, number.map_or(Json::Null, Json::from)));
+        let rate = self.occupancy().map_or(Json::Null, |rate| Json::Number(rate.to_string().into()));
+        Json::Object(numbers.chain([("occupancy", rate)]).collect())
+    }
+}
+
+impl Entry<'_> {
+    /// The names of the kind and the status of the figure that it is a term of. A forecast has none.
+    pub fn figure(&self) -> Option<[&'static str; 2]> {
+        let name = |all: &[(&'static str, Code)]| Some(all.iter().find(|(_, code)| self.key.has(*code))?.0);
+        (self.key.has(code::CURRENT) && self.exists_now()).then_some([name(&KINDS)?, name(&STATUSES)?])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::tests::ward;
+    use super::*;
+
+    fn beds(counts: &str) -> Figures {
+        let ward = ward(counts);
+        *Reading::of(&ward, &Tally::of(&ward), &TimeZone::UTC).beds()
+    }
+
+    #[test]
+    fn the_rate_is_occupied_over_open_beds() {
+        for (counts, rate) in [
+            ("installed 20, free 5, occupied 15", Some(0.75)),
+            ("installed 20, free women 3, free men 2", Some(0.75)),
+            ("installed 22, closed 4, additional in-use 2, additional ready 9, free 2, reserved 3", Some(0.75)),
+            ("free 4, reserved 1, occupied 15", Some(0.75)),
+            ("installed 20, free 30", Some(0.0)),
+            ("installed 20, occupied 21", Some(1.05)),
+            ("installed 20, closed 20, free 0", None),
+            ("installed 20, free tomorrow 3, free places 2", None),
+            ("free 5", None),
+        ] {
+            assert_eq!(beds(counts).occupancy(), rate, "{counts}");
+        }
+    }
+
+    #[test]
+    fn a_ward_without_a_rate_does_not_lower_that_of_the_sum() {
+        let mut sum = Figures::default();
+        for counts in ["installed 10, free 1", "installed 30, occupied 21", "installed 500", "free 7"] {
+            sum.add(&beds(counts));
+        }
+        assert_eq!(sum.occupancy(), Some(0.75));
+        assert_eq!(sum.numbers, [Some(540), Some(8), Some(21), None, None, None]);
+    }
+}

@@ -1,0 +1,37 @@
+//! Whether a count is recent enough to send a patient by.
+
+use jiff::{SignedDuration, Timestamp};
+
+/// Senders' clocks drift by a few minutes.
+const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_mins(15);
+
+/// A count that is undated, or dated ahead, can be trusted no more than an old one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Freshness {
+    Fresh,
+    Stale,
+    Ahead,
+    Undated,
+}
+
+impl Freshness {
+    pub const USUAL_LIMIT: SignedDuration = SignedDuration::from_hours(24);
+
+    pub fn of(updated: Option<Timestamp>, now: Timestamp, stale_after: SignedDuration) -> Freshness {
+        match updated.map(|updated| now.duration_since(updated)) {
+            None => Freshness::Undated,
+            Some(age) if age >= stale_after => Freshness::Stale,
+            Some(age) if age < -CLOCK_TOLERANCE => Freshness::Ahead,
+            Some(_) => Freshness::Fresh,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Freshness::Fresh => "fresh",
+            Freshness::Stale => "stale",
+            Freshness::Ahead => "ahead",
+            Freshness::Undated => "undated",
+        }
+    }
+}
