@@ -1,5 +1,9 @@
 //! Fills an empty store with the versions of a backup, as they were.
 
+use super::Gateway;
+use super::committer::Commit;
+use crate::blocking::blocking;
+use crate::issue::Refusal;
 use crate::store::{Record, Sequence, Store, StoreError};
 
 /// While this note exists, the store holds part of the backup whose checksum it has.
@@ -16,6 +20,19 @@ pub fn check_whole(store: &dyn Store) -> Result<(), StoreError> {
         "a restore into this store was not finished; run `ror-gateway restore` again with the same backup"
             .into(),
     ))
+}
+
+impl Gateway {
+    /// Restores into the empty store of a gateway that does not serve yet, and takes the versions in.
+    pub async fn restore(
+        &self,
+        checksum: &'static str,
+        versions: impl Iterator<Item = Result<Record, Refusal>> + Send + 'static,
+    ) -> Result<(), Refusal> {
+        let store = self.store.clone();
+        blocking(move || restore(&*store, checksum, versions)).await?;
+        self.committer.submit(Commit::default()).await.map(drop)
+    }
 }
 
 /// Goes on where an interrupted restore of the same backup stopped.

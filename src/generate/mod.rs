@@ -2,6 +2,7 @@
 //!
 //! Every resource follows from its number and the seed alone, so none has to be remembered.
 
+pub mod demo;
 mod facts;
 mod resources;
 
@@ -148,7 +149,7 @@ mod tests {
 
     use super::*;
     use crate::profile::Profiles;
-    use crate::ror::indicator::Indicator;
+    use crate::ror::capacity::{Indicator, Tally};
     use crate::ror::rules;
 
     fn wards(directory: Directory) -> impl Iterator<Item = Json> {
@@ -204,19 +205,20 @@ mod tests {
     }
 
     #[test]
-    fn the_counts_add_up_and_a_few_are_stale() {
+    fn the_counts_add_up_without_a_doubt_and_a_few_are_stale() {
         let now: Timestamp = "2027-03-01T12:00:00Z".parse().unwrap();
         let mut stale = 0;
-        for ward in wards(Directory::new(110, 3).as_of(now)) {
+        for ward in wards(Directory::new(1100, 3).as_of(now)) {
             let counts: Vec<i64> =
                 Indicator::all_of(&ward).map(|indicator| indicator.count().unwrap()).collect();
             assert!(counts.len() == 6 && counts.iter().all(|&count| count >= 0), "{counts:?}");
+            assert!(Tally::of(&ward).doubts(Profiles::embedded(), &ward).is_empty());
             assert_eq!(counts[0], counts[1..].iter().sum::<i64>());
             let updated = Indicator::all_of(&ward).last().unwrap().updated().unwrap();
             let age = now.duration_since(updated.parse().unwrap());
             assert!(age.is_positive());
             stale += usize::from(age.as_hours() >= 24);
         }
-        assert_eq!(stale, 10);
+        assert_eq!(stale, 100);
     }
 }

@@ -1,5 +1,8 @@
 //! The resources of the invented directory.
 
+use std::sync::LazyLock;
+
+use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::facts::{self, Code};
@@ -8,7 +11,8 @@ use super::{
     ward_sync_identifier,
 };
 use crate::json::Json;
-use crate::ror::indicator::{self, KeyPart};
+use crate::profile::Profiles;
+use crate::ror::capacity::{self, Count, IndicatorKey, Source, code};
 use crate::ror::url;
 
 const UCUM: &str = "http://unitsofmeasure.org";
@@ -105,7 +109,7 @@ pub fn offer(directory: &Directory, number: usize) -> Json {
     let ages = extension("ageRange", "valueRange", [("low", age(kind.ages.0)), ("high", age(kind.ages.1))]);
     let extensions = vec![
         extension(&definition("ror-healthcareservice-sensitive-unit"), "valueBoolean", false),
-        extension(&definition("ror-healthcareservice-patient-type"), "extension", list([ages])),
+        extension(url::PATIENT_TYPE, "extension", list([ages])),
     ];
     let identifier = ("35", "Identifiant fonctionnel de l'offre connu par l'instance ROR");
     let identifier = Json::from([
@@ -189,32 +193,23 @@ fn indicators(directory: &Directory, number: usize) -> [Json; 6] {
     let [women, men, undetermined] = [(); 3].map(|()| dice.roll(-1..=installed / 10 + 1).max(0));
     let occupied = installed - closed - women - men - undetermined;
     let age = if number % 11 == 5 { dice.roll(26 * 3600..=72 * 3600) } else { dice.roll(60..=3000) };
-    let updated = before(directory.now, age);
-    let indicator = |status: Code, count: i64, detail: Option<Json>| {
-        let parts = [
-            coded(KeyPart::Type.url(), "TRE_R329-NatureCapacite", ("01", "Lit")),
-            coded(KeyPart::Status.url(), "TRE_R330-TypeStatutCapacite", status),
-            coded(KeyPart::Temporality.url(), "TRE_R331-TemporaliteCapacite", ("01", "Courant")),
-            extension(indicator::COUNT, "valueInteger", count),
-            coded(indicator::SOURCE, "TRE_R335-TypeSourceCapacite", ("02", "Bed management")),
-            extension(indicator::UPDATED, "valueDateTime", updated.clone()),
-            coded(KeyPart::Assignment.url(), "TRE_R337-AffectationTemporaire", ("01", "Aucune")),
-        ];
-        extension(url::CAPACITY, "extension", list(parts.into_iter().chain(detail)))
-    };
-    let free = |gender, count| {
-        let gender = coded(KeyPart::Gender.url(), "TRE_R332-GenreCapacite", gender);
-        indicator((indicator::FREE, "Disponible"), count, Some(gender))
-    };
-    let closing = coded(KeyPart::ClosingType.url(), "TRE_R333-TypeFermetureCapacite", ("01", "Réactivable"));
+    let updated = earlier(directory.now, age);
     [
-        indicator((indicator::INSTALLED, "Installé"), installed, None),
-        free(("01", "Femme"), women),
-        free(("02", "Homme"), men),
-        free(("04", "Indéterminé"), undetermined),
-        indicator(("03", "Occupé"), occupied, None),
-        indicator(("05", "Fermé"), closed, Some(closing)),
+        indicator(&[code::INSTALLED], installed, updated),
+        indicator(&[code::FREE, code::WOMEN], women, updated),
+        indicator(&[code::FREE, code::MEN], men, updated),
+        indicator(&[code::FREE, code::ANY_GENDER], undetermined, updated),
+        indicator(&[code::OCCUPIED], occupied, updated),
+        indicator(&[code::CLOSED, code::CAN_REOPEN], closed, updated),
     ]
+}
+
+/// A count from bed-management software. `codes` are what its key has beyond the usual.
+pub fn indicator(codes: &[capacity::Code], number: i64, updated: Timestamp) -> Json {
+    static PROFILES: LazyLock<Profiles> =
+        LazyLock::new(|| Profiles::load(None).expect("the embedded profiles are valid"));
+    let key = codes.iter().copied().fold(IndicatorKey::usual(), IndicatorKey::with);
+    Count::new(key, number, Source::BED_MANAGEMENT).to_extension(&PROFILES, &TimeZone::UTC, updated)
 }
 
 fn equipment(directory: &Directory, number: usize) -> Option<Json> {
@@ -277,10 +272,14 @@ fn resource<'a>(
 }
 
 fn before(now: Timestamp, seconds: i64) -> Json {
-    format!("{:.0}", now.checked_sub(SignedDuration::from_secs(seconds)).unwrap_or(now)).into()
+    format!("{:.0}", earlier(now, seconds)).into()
 }
 
-fn coded(url: &str, system: &str, code: Code) -> Json {
+pub fn earlier(now: Timestamp, seconds: i64) -> Timestamp {
+    now.checked_sub(SignedDuration::from_secs(seconds)).unwrap_or(now)
+}
+
+pub fn coded(url: &str, system: &str, code: Code) -> Json {
     extension(url, "valueCodeableConcept", concept(system, code))
 }
 
@@ -288,11 +287,11 @@ fn extension(url: &str, key: &str, value: impl Into<Json>) -> Json {
     Json::from([("url", url.into()), (key, value.into())])
 }
 
-fn concept(system: &str, code: Code) -> Json {
+pub fn concept(system: &str, code: Code) -> Json {
     Json::from([("coding", list([coding(system, code)]))])
 }
 
-fn coding(system: &str, (code, display): Code) -> Json {
+pub fn coding(system: &str, (code, display): Code) -> Json {
     Json::from([("system", url::nos(system).into()), ("code", code.into()), ("display", display.into())])
 }
 
@@ -300,10 +299,10 @@ fn reference(resource_type: &str, id: String) -> Json {
     Json::from([("reference", format!("{resource_type}/{id}").into())])
 }
 
-fn definition(name: &str) -> String {
+pub fn definition(name: &str) -> String {
     format!("{}{name}", url::DEFINITIONS)
 }
 
-fn list(items: impl IntoIterator<Item = Json>) -> Json {
+pub fn list(items: impl IntoIterator<Item = Json>) -> Json {
     items.into_iter().collect()
 }

@@ -74,8 +74,9 @@ fn the_demo_prints_a_request_that_works_and_fills_a_store_once() {
     let url = line.split(' ').find(|word| word.starts_with("http")).unwrap();
     let body: Value = serde_json::from_str(line.split_once("-d ").unwrap().1.trim_matches('\'')).unwrap();
     let patched = server.patch(url, &body).expect(200);
-    assert_eq!(patched.header("etag"), r#"W/"2""#);
-    server.patch("Location/ward-2", &example("patches/set-count")).expect(200);
+    assert!(counts(&patched.json()).contains("02/01=2"));
+    let other = server.patch("Location/ward-2", &example("patches/set-count")).expect(200);
+    assert_eq!([patched.header("ror-warnings"), other.header("ror-warnings")], ["0", "0"]);
     server.restart();
     assert_eq!(server.read("Location/ward-1"), patched.json());
 }

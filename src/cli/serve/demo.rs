@@ -1,39 +1,42 @@
 //! `serve --demo`: invented data, and requests to try on it.
 
-use std::sync::Arc;
+use jiff::Timestamp;
 
-use crate::access::Caller;
-use crate::gateway::{Gateway, Sender, Write};
-use crate::generate::Directory;
+use crate::fhir::{Key, Version, served_type};
+use crate::gateway::{Gateway, parse_id};
+use crate::generate::demo;
 use crate::issue::Refusal;
-use crate::ror::url;
-
-const WARDS: usize = 24;
-const SEED: u64 = 1;
+use crate::ror::capacity::{IndicatorKey, code, path};
+use crate::store::{Body, Method, Record};
 
 /// Fills the store if it is empty, and gives the lines that tell what to try.
-pub async fn fill(gateway: &Arc<Gateway>, origin: &str) -> Result<String, Refusal> {
+pub async fn fill(gateway: &Gateway, origin: &str) -> Result<String, Refusal> {
     if gateway.current().position() == Default::default() {
-        let directory = Directory::new(WARDS, SEED).as_of(jiff::Timestamp::now());
-        let writes = directory.resources().map(Write::of).collect::<Result<Vec<_>, _>>()?;
-        let outcomes = gateway.write_atomically(&writes, &Sender::new(Caller::Operator, false)).await?;
-        outcomes.into_iter().try_for_each(|outcome| outcome.map(drop))?;
+        // A write is dated now, so a past can be stored only as a backup is restored.
+        gateway.restore("demo", demo::versions(Timestamp::now()).map(record)).await?;
     }
-    let has = |part, code| format!("extension('{part}').value.coding.code='{code}'");
-    let path = format!(
-        "Location.extension('{}').where({} and {}).extension('nbCapacity').value",
-        url::CAPACITY,
-        has("capacityStatus", "02"),
-        has("genderCapacityAvailable", "01")
-    );
+    Ok(hints(origin))
+}
+
+fn record(demo::Version { number, updated, resource }: demo::Version) -> Result<Record, Refusal> {
+    let id = parse_id(resource["id"].as_str().unwrap_or_default())?;
+    let key = Key { resource_type: served_type(&resource)?, id };
+    let body = Some(Body::restored(&resource.to_bytes())?);
+    Ok(Record { key, version: Version(number), updated, method: Method::Put, author: None, body })
+}
+
+fn hints(origin: &str) -> String {
+    let path = path::of_number(&IndicatorKey::default().with(code::FREE).with(code::WOMEN));
     // In a shell's single quotes, JSON's escape stands for the path's own.
     let path = path.replace('\'', r"\u0027");
-    Ok(format!(
+    format!(
         r#"
+
+The console is at {origin}/
 
 Report 2 free beds for women in ward-1:
 
 curl -i -X PATCH {origin}/fhir/Location/ward-1 -H 'Content-Type: application/fhir+json' -d '{{"resourceType":"Parameters","parameter":[{{"name":"operation","part":[{{"name":"type","valueCode":"replace"}},{{"name":"path","valueString":"{path}"}},{{"name":"value","valueInteger":2}}]}}]}}'
 "#
-    ))
+    )
 }

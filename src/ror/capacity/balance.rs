@@ -38,7 +38,8 @@ impl<'a> Tally<'a> {
 
     /// Beds with an assignment count among the unassigned ones, unless that assignment has an installed count.
     pub(super) fn balances_reporting<'t>(&'t self, report: &mut dyn FnMut(Overlap<'t, 'a>)) -> Vec<Balance> {
-        let stocks: Vec<_> = self.stocks().filter_map(|stock| Some((&stock[0], read(stock, report)?))).collect();
+        let stocks: Vec<_> =
+            self.stocks().filter_map(|stock| Some((&stock[0], read(stock, report)?))).collect();
         let group_of = |entry: &'t Entry| GROUP.map(|part| entry.key.get(part));
         let add = |sum: &mut i64, number: i64| *sum = sum.saturating_add(number);
         let mut balances: BTreeMap<_, Balance> = BTreeMap::new();
@@ -49,8 +50,11 @@ impl<'a> Tally<'a> {
         }
         for (entry, number) in stocks {
             let own @ [kind, temporality, _] = group_of(entry);
-            let group =
-                if balances.contains_key(&own) { own } else { [kind, temporality, Some(code::UNASSIGNED.code)] };
+            let group = if balances.contains_key(&own) {
+                own
+            } else {
+                [kind, temporality, Some(code::UNASSIGNED.code)]
+            };
             let Some(balance) = balances.get_mut(&group) else { continue };
             let has = |status| entry.key.has(status);
             if has(code::ADDITIONAL) {
@@ -124,7 +128,8 @@ mod tests {
         ] {
             let ward = ward(counts);
             let tally = Tally::of(&ward);
-            let found: Vec<_> = tally.counterparts().iter().map(|pair| pair.map(|entry| entry.index)).collect();
+            let found: Vec<_> =
+                tally.counterparts().iter().map(|pair| pair.map(|entry| entry.index)).collect();
             assert_eq!(found, pairs, "{counts}");
         }
     }

@@ -41,7 +41,8 @@ pub struct Figures {
 
 impl Reading {
     pub fn of(ward: &Json, tally: &Tally, zone: &TimeZone) -> Reading {
-        let figures = KINDS.map(|(_, kind)| Figures::new(STATUSES.map(|(_, status)| tally.number(kind, status))));
+        let figures =
+            KINDS.map(|(_, kind)| Figures::new(STATUSES.map(|(_, status)| tally.number(kind, status))));
         let free = KINDS.iter().filter_map(|&(_, kind)| tally.total(kind, code::FREE, zone));
         let updated = free.map(|total| total.updated).min().flatten();
         Reading { figures, updated, is_closed: closure::is_ward_closed(ward) }
@@ -119,7 +120,10 @@ mod tests {
         for (counts, rate) in [
             ("installed 20, free 5, occupied 15", Some(0.75)),
             ("installed 20, free women 3, free men 2", Some(0.75)),
-            ("installed 22, closed 4, additional in-use 2, additional ready 9, free 2, reserved 3", Some(0.75)),
+            (
+                "installed 22, closed 4, additional in-use 2, additional ready 9, free 2, reserved 3",
+                Some(0.75),
+            ),
             ("free 4, reserved 1, occupied 15", Some(0.75)),
             ("installed 20, free 30", Some(0.0)),
             ("installed 20, occupied 21", Some(1.05)),
