@@ -2,26 +2,32 @@
 
 mod catch_up;
 mod committer;
+mod context;
 mod criteria;
 mod current;
 pub mod follow;
 mod health;
+mod integrity;
+mod links;
 mod load;
 mod locks;
+mod plan;
 mod prepare;
 mod queue;
 mod read;
 mod request;
+mod resolve;
 mod restore;
 pub mod review;
 mod searching;
 mod worker;
 mod write;
 
+pub use criteria::Criteria;
 pub use current::Current;
 pub use load::resource_of;
 pub use queue::Queue;
-pub use request::{Action, Criteria, Effect, Precondition, Sender, Target, Write, Written, parse_id};
+pub use request::{Action, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};
 
 // TRANSITIONAL

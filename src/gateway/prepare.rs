@@ -2,35 +2,21 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
 use jiff::{SignedDuration, Timestamp};
 
+use super::context::TransactionContext;
+use super::links::Links;
+use super::resolve::Subject;
 use super::review::{Candidate, Reviewed, without_errors};
-use super::write::Subject;
 use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of};
 use crate::fhir::{Key, Version, references, served_type};
 use crate::issue::{Issue, Refusal, Severity, catalogue};
 use crate::json::Json;
 use crate::limits::{STEPS_PER_PATCH, STEPS_PER_PATH};
 use crate::profile::Validated;
+use crate::ror::business_id;
 use crate::search::Document;
 use crate::store::{Body, Method, Record};
-
-/// What the other writes of the same commit mean for this one.
-#[derive(Default)]
-pub(super) struct TransactionContext {
-    /// Resources that the commit makes (true) or deletes (false).
-    pub exists: HashMap<Key, bool>,
-    aliases: HashMap<String, Key>,
-}
-
-impl TransactionContext {
-    /// Takes note of one write of a transaction.
-    pub fn note(&mut self, write: &Write, key: &Key) {
-        self.exists.insert(key.clone(), !matches!(write.action, Action::Delete));
-        self.aliases.extend(write.alias.clone().map(|alias| (alias, key.clone())));
-    }
-}
 
 impl Gateway {
     pub(super) fn prepare(
@@ -48,19 +34,24 @@ impl Gateway {
         // Before anything that could tell the caller what a ward of others holds.
         let rights = self.rights_of(&sender.caller);
         rights.may_touch(latest.as_deref(), before.as_ref(), matches!(write.action, Action::Delete))?;
-        check_precondition(write, subject, before.is_some())?;
         let unchanged = |before: Option<Json>, warnings| {
             let after = before.as_ref().map(|resource| (resource.clone(), resource.to_bytes().into()));
             Written { effect: Effect::Unchanged, document: latest.clone(), before, after, warnings }
         };
+        if subject.is_skipped && write.unless.is_some() {
+            return Ok(unchanged(before, vec![catalogue::write_skipped_for_match(key).into()]));
+        }
+        if let Some(precondition) = &write.precondition {
+            precondition.check(key, latest.as_ref().map(|latest| &latest.record))?;
+        }
 
         let now = Timestamp::now();
         let mut record = next_record(write, subject, sender, now);
         let mut repairs = write.criteria().map(|criteria| criteria.warnings.clone()).unwrap_or_default();
-        let mut resource = match (&write.action, &before) {
+        let resource = match (&write.action, &before) {
             (Action::Create(resource) | Action::Update(resource), _) => {
                 check_identity(write, resource, key)?;
-                if subject.matched {
+                if subject.is_skipped {
                     return Ok(unchanged(before, repairs));
                 }
                 if before.as_ref().is_some_and(|before| !is_partial(before)) && is_partial(resource) {
@@ -85,13 +76,14 @@ impl Gateway {
                 });
             }
         };
-        if !context.aliases.is_empty() {
-            // A relative reference starts from the base of the entry's own `fullUrl`.
-            let base = write.alias.as_ref().and_then(|url| url.rsplitn(3, '/').nth(2));
-            references::rewrite(&mut resource, &|reference| {
-                let relative = || context.aliases.get(&format!("{}/{reference}", base?));
-                context.aliases.get(reference).or_else(relative).map(Key::to_string)
-            });
+        let links =
+            Links { aliases: &context.aliases, own_alias: write.alias.as_deref(), bases: &sender.bases };
+        let mut resource = links.rewrite(resource, before.as_ref().unwrap_or(&Json::Null));
+        match (&before, &write.target) {
+            (Some(before), _) => business_id::carry_over(&mut resource, before),
+            // Put under the sender's own id, as by an import, a resource is stored as it came.
+            (None, Target::Id(_)) => {}
+            (None, _) => business_id::supply(&mut resource, &key.id),
         }
 
         let mut candidate = Candidate::new(&self.profiles, resource, &key.id, before.as_ref(), repairs, now);
@@ -135,8 +127,7 @@ impl Gateway {
         issues: &mut Vec<Issue>,
     ) {
         let exists = |key: &Key| {
-            key == own
-                || context.exists.get(key).copied().unwrap_or_else(|| self.current().living(key).is_some())
+            key == own || context.exists(key).unwrap_or_else(|| self.current().living(key).is_some())
         };
         let earlier = std::cell::LazyCell::new(|| patched.map(references::all));
         for (key, expression) in resource.references().iter().filter(|(key, _)| !exists(key)) {
@@ -181,21 +172,6 @@ fn next_record(write: &Write, subject: &Subject, sender: &Sender, now: Timestamp
         author: sender.caller.name().cloned(),
         body: None,
     }
-}
-
-fn check_precondition(
-    write: &Write,
-    Subject { key, latest, .. }: &Subject,
-    living: bool,
-) -> Result<(), Refusal> {
-    let version = latest.as_ref().filter(|_| living).map(|latest| latest.record.version);
-    if write.precondition.as_ref().is_none_or(|precondition| precondition.holds_for(version)) {
-        return Ok(());
-    }
-    Err(Refusal::from(match version {
-        Some(version) => catalogue::precondition_version_differs(key, version.etag()),
-        None => catalogue::precondition_resource_absent(key),
-    }))
 }
 
 /// Whether it is a copy from which elements were withheld, or left out by `_elements`.

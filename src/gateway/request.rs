@@ -3,20 +3,28 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use jiff::Timestamp;
 
+use super::Criteria;
 use crate::access::Caller;
+use crate::fhir::date::format_instant;
 use crate::fhir::etag::EntityTags;
-use crate::fhir::{Id, ResourceType, Version, served_type};
-use crate::issue::{Issue, Refusal, catalogue};
+use crate::fhir::{Id, Key, ResourceType, Version, served_type};
+use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::json::Json;
 use crate::ror::dialect::Patch;
-use crate::search::{Document, Query};
+use crate::search::Document;
+use crate::store::Record;
 
 pub struct Write {
     pub resource_type: ResourceType,
     pub target: Target,
     pub action: Action,
     pub precondition: Option<Precondition>,
+    /// `If-None-Exist` on another write than a create: if anything matches, nothing is written.
+    pub unless: Option<Criteria>,
+    /// In a Bundle, each reference that is a search, as it is written and as criteria.
+    pub conditional_references: Vec<(String, Criteria)>,
     /// In a transaction, the `fullUrl` by which other entries refer to this one.
     pub alias: Option<String>,
 }
@@ -25,14 +33,6 @@ pub enum Target {
     New,
     Id(Id),
     Matching(Criteria),
-}
-
-pub struct Criteria {
-    pub query: Arc<Query>,
-    /// As the sender wrote them, for messages.
-    pub text: String,
-    /// Spellings that were translated.
-    pub warnings: Vec<Issue>,
 }
 
 pub enum Action {
@@ -49,6 +49,8 @@ pub enum Precondition {
     Exists,
     /// `If-None-Match: *`
     Absent,
+    /// `If-Unmodified-Since`, which counts in whole seconds.
+    UnmodifiedSince(Timestamp),
 }
 
 /// Who writes, and on what terms.
@@ -61,6 +63,8 @@ pub struct Sender {
     pub dry_run: bool,
     /// A `urn:uuid:` reference means another entry, and must find it.
     pub in_bundle: bool,
+    /// This server's FHIR bases, as the sender reaches them. A reference under one is made relative.
+    pub bases: Vec<String>,
     /// Shared by the patches of one request.
     pub budget: Arc<parking_lot::Mutex<crate::fhirpath::Budget>>,
 }
@@ -85,13 +89,21 @@ pub enum Effect {
 
 impl Sender {
     pub fn new(caller: Caller, strict: bool) -> Sender {
-        Sender { caller, strict, dry_run: false, in_bundle: false, budget: Arc::default() }
+        Sender { caller, strict, dry_run: false, in_bundle: false, bases: Vec::new(), budget: Arc::default() }
     }
 }
 
 impl Write {
     pub fn new(resource_type: ResourceType, target: Target, action: Action) -> Write {
-        Write { resource_type, target, action, precondition: None, alias: None }
+        Write {
+            resource_type,
+            target,
+            action,
+            precondition: None,
+            unless: None,
+            conditional_references: Vec::new(),
+            alias: None,
+        }
     }
 
     /// Stores a resource under its own id, as an import does; one without an id gets a new one.
@@ -113,14 +125,31 @@ impl Write {
         }
     }
 
+    /// The whole resource, of a create or an update.
+    pub(super) fn resource(&self) -> Option<&Json> {
+        match &self.action {
+            Action::Create(resource) | Action::Update(resource) => Some(resource),
+            _ => None,
+        }
+    }
+
     pub(super) fn may_create_conditionally(&self) -> bool {
-        self.criteria().is_some() && matches!(self.action, Action::Create(_) | Action::Update(_))
+        self.unless.is_some() || self.criteria().is_some() && self.resource().is_some()
+    }
+
+    pub(super) fn searches(&self) -> bool {
+        self.criteria().is_some() || self.unless.is_some() || !self.conditional_references.is_empty()
     }
 }
 
 impl Written {
     pub fn is_change(&self) -> bool {
         self.effect != Effect::Unchanged
+    }
+
+    pub(super) fn changes_identifiers(&self) -> bool {
+        let before = self.before.as_ref().and_then(|before| before.get("identifier"));
+        self.after.as_ref().is_some_and(|(after, _)| after.get("identifier") != before)
     }
 }
 
@@ -135,11 +164,24 @@ impl Precondition {
         }
     }
 
-    pub fn holds_for(&self, living: Option<Version>) -> bool {
-        match self {
+    /// `latest` may be a deletion.
+    pub(super) fn check(&self, key: &Key, latest: Option<&Record>) -> Result<(), Message> {
+        let living = latest.filter(|latest| latest.body.is_some()).map(|living| living.version);
+        let holds = match self {
             Precondition::OneOf(versions) => living.is_some_and(|version| versions.contains(&version)),
             Precondition::Exists => living.is_some(),
             Precondition::Absent => living.is_none(),
+            Precondition::UnmodifiedSince(time) => {
+                let changed = latest.filter(|latest| latest.updated.as_second() > time.as_second());
+                return changed.map_or(Ok(()), |latest| {
+                    Err(catalogue::precondition_modified_since(key, format_instant(latest.updated)))
+                });
+            }
+        };
+        match living {
+            _ if holds => Ok(()),
+            Some(version) => Err(catalogue::precondition_version_differs(key, version.etag())),
+            None => Err(catalogue::precondition_resource_absent(key)),
         }
     }
 }

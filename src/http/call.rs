@@ -7,7 +7,7 @@ use bytes::Bytes;
 
 use super::App;
 use super::negotiate::Preferences;
-use super::route::Route;
+use super::route::{BASES, Route};
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType};
 use crate::gateway::{Gateway, Sender, parse_id};
@@ -15,6 +15,7 @@ use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::search::Handling;
 
+const CONDITIONS: [&str; 4] = ["if-match", "if-none-match", "if-none-exist", "if-unmodified-since"];
 pub const DRY_RUN: &str = "dry-run";
 pub const JSON_TYPES: [&str; 3] = ["application/fhir+json", "application/json", "application/json+fhir"];
 
@@ -27,7 +28,11 @@ pub struct Call {
     pub path: String,
     /// Decoded, without `_format` and `_pretty`.
     pub query: Vec<(String, String)>,
+    /// As it was sent, since the criteria of a write must tell `+` from `%20`.
+    pub raw_query: String,
     pub headers: HeaderMap,
+    /// What stands before the path in links, such as `http://localhost:8080`.
+    pub origin: String,
     /// The FHIR base as the client reached it, such as `http://localhost:8080/fhir`.
     pub base_url: String,
     /// It came by the national service's base for bed counts.
@@ -107,7 +112,19 @@ impl Call {
     }
 
     pub fn sender(&self) -> Sender {
-        Sender::new(self.caller.clone(), self.handling() == Handling::Strict)
+        let bases = BASES.iter().map(|base| [&self.origin, *base].concat()).collect();
+        Sender { bases, ..Sender::new(self.caller.clone(), self.is_strict()) }
+    }
+
+    pub fn is_strict(&self) -> bool {
+        self.handling() == Handling::Strict
+    }
+
+    /// For a write of several resources, which must not go ahead as if a condition held.
+    pub fn refuse_conditions_but(&self, honoured: &[&str]) -> Result<(), Refusal> {
+        let mut conditions = CONDITIONS.iter().filter(|name| !honoured.contains(name));
+        let sent = conditions.find(|name| self.headers.contains_key(**name));
+        sent.map_or(Ok(()), |name| Err(catalogue::condition_not_applicable(name).into()))
     }
 
     /// The body's media type in lower case, and its `charset`.

@@ -108,13 +108,16 @@ async fn answer(
     } else {
         body::read(payload, headers, route.body_limit, &trace.caller).await?
     };
+    let origin = app.origin(request);
     let call = Call {
         route,
         caller: trace.caller.clone(),
         path: path.to_owned(),
         query,
+        raw_query: request.query_string().to_owned(),
         headers: headers.clone(),
-        base_url: app.origin(request) + base,
+        base_url: [&origin, base].concat(),
+        origin,
         national: base == NATIONAL_WRITES,
         preferences: Preferences::of(headers),
         body,

@@ -25,17 +25,42 @@ pub const ROUTES: &[Route] =
 
 async fn history(call: &Call) -> Answer {
     call.allow_only(&["_count", "_since", "_cursor"])?;
-    let (gateway, key) = (call.gateway(), call.key()?);
-    let count = call.number("_count")?.unwrap_or(DEFAULT_COUNT).clamp(1, LARGEST_COUNT) as usize;
+    let count = call.number("_count")?.unwrap_or(DEFAULT_COUNT).min(LARGEST_COUNT) as usize;
     let newest = call.number("_cursor")?.map(Version);
     let since = since(call)?;
-    let (mut records, mut next) = gateway.history(&key, newest, count, &call.caller).await?;
-    if let Some(older) = records.iter().position(|record| record.updated < since) {
-        records.truncate(older);
-        next = None;
+    if count == 0 {
+        return total_alone(call, since).await;
     }
+    let (records, next) = versions(call, newest, count, since).await?;
     let call = call.clone();
     blocking(move || page(&call, &records, newest.is_none(), next)).await
+}
+
+/// Up to `count` versions from `newest` down to `since`, and the one to go on from.
+async fn versions(
+    call: &Call,
+    newest: Option<Version>,
+    count: usize,
+    since: Timestamp,
+) -> Result<(Vec<Record>, Option<Version>), Refusal> {
+    let (mut records, next) = call.gateway().history(&call.key()?, newest, count, &call.caller).await?;
+    let older = records.iter().position(|record| record.updated < since);
+    records.truncate(older.unwrap_or(count));
+    Ok((records, next.filter(|_| older.is_none())))
+}
+
+/// Reads every version, a page at a time, since some may be pruned or hidden from the caller.
+async fn total_alone(call: &Call, since: Timestamp) -> Answer {
+    let (mut total, mut newest) = (0, None);
+    loop {
+        let (records, next) = versions(call, newest, LARGEST_COUNT as usize, since).await?;
+        total += records.len() as i64;
+        if next.is_none() {
+            let members = vec![("link", links(call, None)), ("total", total.into())];
+            return Ok(Reply::fhir(200, BundleWriter::new("history").finish(members)));
+        }
+        newest = next;
+    }
 }
 
 fn page(call: &Call, records: &[Record], is_first: bool, mut next: Option<Version>) -> Answer {
@@ -50,6 +75,15 @@ fn page(call: &Call, records: &[Record], is_first: bool, mut next: Option<Versio
         call.gateway().render(record, &call.caller, &mut resource)?;
         bundle.entry(&entry_of(call, record), &resource);
     }
+    let mut members = vec![("link", links(call, next))];
+    // Counting would read every version, so the total is given where this page is all there is.
+    if is_first && next.is_none() {
+        members.push(("total", (records.len() as i64).into()));
+    }
+    Ok(Reply::fhir(200, bundle.finish(members)))
+}
+
+fn links(call: &Call, next: Option<Version>) -> Json {
     let link = |relation: &str, cursor: Option<String>| {
         let mut query = form_urlencoded::Serializer::new(String::new());
         query.extend_pairs(call.query.iter().filter(|(name, _)| name != "_cursor"));
@@ -58,13 +92,7 @@ fn page(call: &Call, records: &[Record], is_first: bool, mut next: Option<Versio
         json!({"relation": relation, "url": format!("{}{path}?{query}", call.base_url).trim_end_matches('?')})
     };
     let this = link("self", call.parameter("_cursor").map(str::to_owned));
-    let links = std::iter::once(this).chain(next.map(|version| link("next", Some(version.to_string()))));
-    let mut members = vec![("link", links.collect())];
-    // Counting would read every version, so the total is given where this page is all there is.
-    if is_first && next.is_none() {
-        members.push(("total", (records.len() as i64).into()));
-    }
-    Ok(Reply::fhir(200, bundle.finish(members)))
+    std::iter::once(this).chain(next.map(|version| link("next", Some(version.to_string())))).collect()
 }
 
 fn entry_of(call: &Call, record: &Record) -> Json {

@@ -20,6 +20,7 @@ pub(crate) mod reply;
 pub(crate) mod route;
 mod search;
 mod server;
+mod validate;
 mod write;
 
 pub use app::App;
@@ -34,6 +35,7 @@ const ROUTES: &[&[Route]] = &[
     read::ROUTES,
     search::ROUTES,
     history::ROUTES,
+    validate::ROUTES,
     bundle::ROUTES,
     metadata::ROUTES,
     export::ROUTES,

@@ -26,7 +26,7 @@ async fn read_version(call: &Call) -> Answer {
 }
 
 // `If-Modified-Since` is not honoured: it counts in seconds, and a count can change twice in one.
-fn reply_with(call: &Call, record: Record) -> Answer {
+pub fn reply_with(call: &Call, record: Record) -> Answer {
     if list(&call.headers, "if-none-match").any(|tag| EntityTags::parse(tag).matches(&record.version.etag()))
     {
         return Ok(Reply { about: Some(record), ..Reply::empty(304) });

@@ -140,7 +140,10 @@ impl Reply {
         }
         for (name, value) in self.headers {
             if let Ok(value) = HeaderValue::try_from(value) {
-                headers.insert(HeaderName::from_static(name), value);
+                match name {
+                    "vary" => headers.append(HeaderName::from_static(name), value),
+                    _ => drop(headers.insert(HeaderName::from_static(name), value)),
+                }
             }
         }
         match self.chunks {

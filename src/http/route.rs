@@ -12,6 +12,9 @@ pub const FHIR: &str = "/fhir";
 /// The national service's base for bed counts. It answers some requests in its own way.
 pub const NATIONAL_WRITES: &str = "/ws-synchro-dispo-lits-fhir";
 const NATIONAL_READS: &str = "/ws-diffusion-fhir";
+const NATIONAL_ANOMALIES: &str = "/anomalies";
+/// Every name of the FHIR base.
+pub const BASES: [&str; 4] = [FHIR, NATIONAL_WRITES, NATIONAL_READS, NATIONAL_ANOMALIES];
 
 pub type Answer = Result<Reply, Refusal>;
 
@@ -64,7 +67,7 @@ pub(crate) use route;
 pub fn normalise(path: &str) -> (&'static str, String) {
     let path = percent_encoding::percent_decode_str(path).decode_utf8_lossy();
     let path = path.strip_suffix('/').filter(|rest| !rest.is_empty()).unwrap_or(&path);
-    for base in [NATIONAL_WRITES, NATIONAL_READS] {
+    for base in BASES {
         if let Some(rest) = path.strip_prefix(base).filter(|rest| rest.is_empty() || rest.starts_with('/')) {
             return (base, format!("{FHIR}{rest}"));
         }

@@ -1,15 +1,18 @@
-//! Create, update, patch and delete, and `$validate`, which is a create that is not stored.
+//! Create, update, patch and delete.
 
+use std::time::SystemTime;
+
+use actix_web::http::header::HttpDate;
+use jiff::Timestamp;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-use super::call::{Call, pairs};
+use super::call::{Call, DRY_RUN};
 use super::negotiate::Returns;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
-use crate::access::Caller;
 use crate::fhir::{Key, ResourceType, operation_outcome};
 use crate::gateway::{Action, Criteria, Effect, Precondition, Sender, Target, Write, Written};
-use crate::issue::{Cause, Issue, Refusal, catalogue};
+use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
 use crate::ror::dialect::Patch;
@@ -27,33 +30,12 @@ pub const ROUTES: &[Route] = &[
     route!("PUT" "/fhir/{type}", "update", Access::WRITERS, write, RESOURCE_BYTES),
     route!("POST" "/fhir/{type}", "create", Access::WRITERS, write, RESOURCE_BYTES),
     route!("DELETE" "/fhir/{type}/{id}", "delete", Access::WRITERS, write),
-    route!("POST" "/fhir/{type}/$validate", "validate", Access::WRITERS, validate, RESOURCE_BYTES),
 ];
 
 async fn write(call: &Call) -> Answer {
-    let written = call.gateway().write(&write_of(call)?, &call.sender()).await?;
-    Ok(reply_to(call, written))
-}
-
-async fn validate(call: &Call) -> Answer {
-    call.allow_only(&[])?;
-    let mut resource = call.json()?;
-    if resource["resourceType"].as_str() == Some("Parameters") {
-        let named =
-            resource["parameter"].items().iter().find(|part| part["name"].as_str() == Some("resource"));
-        resource = named.map(|part| part["resource"].clone()).unwrap_or_default();
-    }
-    let write = Write::new(call.resource_type()?, Target::New, Action::Create(resource));
-    // Validity does not depend on who may store the resource.
-    call.caller.may_write(write.resource_type)?;
-    let sender = Sender { caller: Caller::Operator, dry_run: true, ..call.sender() };
-    match call.gateway().write(&write, &sender).await {
-        Ok(Written { warnings, .. }) => Ok(Reply::outcome(200, &warnings, call.preferences.language)),
-        Err(Refusal { cause: Cause::Unprocessable, issues }) => {
-            Ok(Reply::outcome(200, &issues, call.preferences.language))
-        }
-        Err(refusal) => Err(refusal),
-    }
+    let sender = Sender { dry_run: call.is_dry_run()?, ..call.sender() };
+    let reply = reply_to(call, call.gateway().write(&write_of(call)?, &sender).await?);
+    Ok(if sender.dry_run { reply.with("ror-dry-run", "true") } else { reply })
 }
 
 pub fn is_write(route: &Route) -> bool {
@@ -68,36 +50,67 @@ pub fn write_of(call: &Call) -> Result<Write, Refusal> {
         "PATCH" => Action::Patch(patch_of(call)?),
         _ => Action::Delete,
     };
-    let is_create = matches!(action, Action::Create(_));
-    let target = match (call.segment("id"), call.header("if-none-exist")?.filter(|_| is_create)) {
+    let (is_create, body) = match &action {
+        Action::Create(resource) => (true, resource),
+        Action::Update(resource) => (false, resource),
+        _ => (false, &Json::Null),
+    };
+    let if_none_exist = call.header("if-none-exist")?;
+    let mut unless =
+        if_none_exist.map(|criteria| criteria_in(call, resource_type, criteria, body)).transpose()?;
+    let target = match (call.segment("id"), unless.take_if(|_| is_create)) {
         (Some(_), _) => {
-            call.allow_only(&[])?;
+            call.allow_only(&[DRY_RUN])?;
             Target::Id(call.key()?.id)
         }
         (None, Some(criteria)) => {
-            call.allow_only(&[])?;
-            Target::Matching(criteria_in(call, resource_type, criteria)?)
+            call.allow_only(&[DRY_RUN])?;
+            Target::Matching(criteria)
         }
-        (None, None) if is_create && call.query.is_empty() => Target::New,
+        (None, None) if is_create && call.query.iter().all(|(name, _)| name == DRY_RUN) => Target::New,
         // Some clients put the criteria of a create in the URL too.
-        (None, None) => Target::Matching(call.gateway().criteria(
-            resource_type,
-            &call.query,
-            &call.base_url,
-            call.sender().strict,
-        )?),
+        (None, None) => {
+            let pairs = call.raw_query.split('&').filter(|pair| pair.split('=').next() != Some(DRY_RUN));
+            let query = pairs.collect::<Vec<_>>().join("&");
+            Target::Matching(call.gateway().criteria_in(
+                resource_type,
+                &query,
+                body,
+                &call.base_url,
+                call.is_strict(),
+            )?)
+        }
     };
-    let precondition = match (call.header("if-match")?, call.header("if-none-match")?) {
-        (Some(tags), None) => Some(Precondition::if_match(tags)),
-        (None, Some("*")) => Some(Precondition::Absent),
-        (None, None) => None,
-        _ => return Err(catalogue::if_none_match_on_write().into()),
-    };
-    Ok(Write { precondition, ..Write::new(resource_type, target, action) })
+    Ok(Write { precondition: precondition_of(call)?, unless, ..Write::new(resource_type, target, action) })
+}
+
+/// A tag is exact and a date is not, so HTTP lets the tag prevail.
+fn precondition_of(call: &Call) -> Result<Option<Precondition>, Refusal> {
+    match (call.header("if-match")?, call.header("if-none-match")?, call.header("if-unmodified-since")?) {
+        (Some(tags), None, _) => Ok(Some(Precondition::if_match(tags))),
+        (None, Some("*"), _) => Ok(Some(Precondition::Absent)),
+        (_, Some(_), _) => Err(catalogue::if_none_match_on_write().into()),
+        (None, None, Some(date)) => {
+            let date = date.trim();
+            let time = match date.parse::<HttpDate>() {
+                Ok(date) => Timestamp::try_from(SystemTime::from(date)),
+                // Clients also send the `meta.lastUpdated` that they read.
+                Err(_) => date.parse(),
+            };
+            let time = time.map_err(|_| catalogue::if_unmodified_since_malformed(date))?;
+            Ok(Some(Precondition::UnmodifiedSince(time)))
+        }
+        (None, None, None) => Ok(None),
+    }
 }
 
 /// Reads `identifier=x`, which may follow `?`, `Location?` or a whole URL.
-pub fn criteria_in(call: &Call, resource_type: ResourceType, written: &str) -> Result<Criteria, Refusal> {
+pub fn criteria_in(
+    call: &Call,
+    resource_type: ResourceType,
+    written: &str,
+    body: &Json,
+) -> Result<Criteria, Refusal> {
     let query = match written.split_once('?') {
         Some((head, _)) if head.contains('=') => written,
         Some((head, query)) if head.is_empty() || head.rsplit('/').next() == Some(resource_type.name()) => {
@@ -106,7 +119,7 @@ pub fn criteria_in(call: &Call, resource_type: ResourceType, written: &str) -> R
         Some(_) => return Err(catalogue::criteria_for_another_type(written, resource_type).into()),
         None => written,
     };
-    call.gateway().criteria(resource_type, &pairs(query.as_bytes())?, &call.base_url, call.sender().strict)
+    call.gateway().criteria_in(resource_type, query, body, &call.base_url, call.is_strict())
 }
 
 fn patch_of(call: &Call) -> Result<Patch, Refusal> {
@@ -122,10 +135,11 @@ fn patch_of(call: &Call) -> Result<Patch, Refusal> {
 
 pub fn reply_to(call: &Call, Written { effect, document, after, warnings, .. }: Written) -> Reply {
     let (Some(document), Some((_, resource))) = (&document, after) else {
-        return match call.preferences.returns {
+        let reply = match call.preferences.returns {
             Returns::OperationOutcome => Reply::outcome(200, &warnings, call.preferences.language),
             _ => Reply { about: document.map(|document| document.record.clone()), ..Reply::empty(204) },
         };
+        return with_warnings(reply, warnings);
     };
     let body = match call.preferences.returns {
         Returns::Minimal => bytes::Bytes::new(),

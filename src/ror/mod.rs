@@ -1,5 +1,6 @@
 //! All that is peculiar to the ROR: indicators, business rules, and the dialects of its senders.
 
+pub mod business_id;
 pub mod capacity;
 pub mod closure;
 pub mod commune;

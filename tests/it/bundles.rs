@@ -188,3 +188,83 @@ fn a_transaction_does_not_create_one_ward_twice() {
         .expect(400);
     assert_eq!(server.read("Location")["total"], 0);
 }
+
+fn known_as(mut entry: Value, full_url: &str) -> Value {
+    entry["fullUrl"] = full_url.into();
+    entry
+}
+
+#[test]
+fn a_transaction_deletes_first_wherever_the_entry_stands() {
+    for order in [[0, 1], [1, 0]] {
+        let server = Server::with(&["--strict"]);
+        let path = server.store(&ward("a"));
+        let create = with(entry("POST", "Location", ward("a")), "ifNoneExist", "identifier=27/a");
+        let entries = [entry("DELETE", &path, Value::Null), create];
+        send(&server, "transaction", &order.map(|index| entries[index].clone())).expect(200);
+        server.get(&path).expect(410);
+        assert_eq!(server.read("Location?identifier=27/a")["total"], 1);
+    }
+}
+
+#[test]
+fn a_read_that_would_fail_after_the_commit_fails_the_transaction() {
+    let server = Server::start();
+    server.store(&ward("a"));
+    let get = |url: &str| entry("GET", url, Value::Null);
+    let (delete, create) =
+        (entry("DELETE", "Location/a", Value::Null), entry("PUT", "Location?identifier=27/b", ward("b")));
+    for (url, status) in [
+        ("Location/a", 410),
+        ("Location/a/_history/2", 410),
+        ("Location/b/_history/2", 404),
+        ("Location/b/_history?_count=x", 400),
+        ("Location?beds=1", 400),
+    ] {
+        send(&server, "transaction", &[get(url), delete.clone(), create.clone()]).expect(status);
+        assert_eq!(server.read("Location")["entry"][0]["resource"]["id"], "a", "{url}");
+    }
+    let reads =
+        ["Location/b", "Location/b/_history/1", "Location/b/_history", "Location/a/_history/1", "Location"];
+    let entries: Vec<_> = reads.map(get).into_iter().chain([delete, create]).collect();
+    let answer = send(&server, "transaction", &entries).expect(200).json();
+    let seen = [
+        "0/resource/id",
+        "1/resource/id",
+        "2/resource/entry/0/resource/id",
+        "3/resource/id",
+        "4/resource/entry/0/resource/id",
+    ];
+    assert_eq!(
+        seen.map(|pointer| answer.pointer(&format!("/entry/{pointer}")).unwrap()),
+        ["b", "b", "b", "a", "b"]
+    );
+}
+
+#[test]
+fn criteria_may_name_another_entry_and_a_search_may_find_one() {
+    let server = Server::with(&["--strict"]);
+    let aliases = [1, 2].map(|n| format!("urn:uuid:6a1f0c1e-58d2-4f0b-8d77-0c5f3b9e2a4{n}"));
+    let create = |url, resource, criteria: &str| with(entry("POST", url, resource), "ifNoneExist", criteria);
+    let mut offer = example("offer");
+    offer["providedBy"]["reference"] = "Organization?identifier=1219999990".into();
+    offer["location"] = json!([{"reference": aliases[0]}]);
+    let entries = [
+        create("HealthcareService", offer, &format!("location={}", aliases[0])),
+        known_as(create("Location", ward("a"), "identifier=27/a"), &aliases[0]),
+        create("Organization", example("organization"), "identifier=1219999990"),
+    ];
+    assert_eq!(
+        [(); 2].map(|()| statuses(send(&server, "transaction", &entries))),
+        ["201 201 201", "200 200 200"]
+    );
+    assert_eq!(
+        server.read("HealthcareService?organization.identifier=1219999990&location.identifier=27/a")["total"],
+        1
+    );
+
+    let within = |id, other: &String| create("Location", ward(id), &format!("partof={other}"));
+    let circle =
+        [known_as(within("b", &aliases[1]), &aliases[0]), known_as(within("c", &aliases[0]), &aliases[1])];
+    assert!(send(&server, "transaction", &circle).expect(400).outcome().contains("circle"));
+}

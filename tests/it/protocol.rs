@@ -33,7 +33,7 @@ fn every_failure_is_an_operation_outcome_that_names_its_cause() {
         server.patch(&path, &ward("a")),
         server.patch(&path, &example("patches/json-patch")),
         server.patch(&path, &unbalanced),
-        server.patch("Location/a?dry-run=true", &rename("x")),
+        server.patch("Location/a?dryrun=true", &rename("x")),
         server.patch(&path, &set_count("02", 1)),
         server.patch(&path, &set_count("02/01", -1)),
         server.header("content-type", "application/fhir+xml").send("PATCH", &path, "<Parameters/>"),
@@ -199,4 +199,15 @@ fn metrics_count_requests_refusals_commits_and_old_counts() {
         assert!(metrics.lines().any(|found| found == line), "{line} is not in {metrics}");
     }
     assert!(!metrics.contains("oldest_count_age_seconds 0\n"));
+}
+
+#[test]
+fn a_history_with_a_count_of_zero_gives_the_total_alone() {
+    let server = Server::start();
+    let path = server.store(&ward("a"));
+    let renamed = server.patch(&path, &rename("x")).json();
+    let history = server.read("Location/a/_history?_count=0");
+    assert_eq!((&history["total"], history.get("entry"), history["link"].get(1)), (&json!(2), None, None));
+    let since = renamed["meta"]["lastUpdated"].as_str().unwrap();
+    assert_eq!(server.read(&format!("Location/a/_history?_count=0&_since={since}"))["total"], 1);
 }

@@ -1,5 +1,7 @@
 //! Create, update, patch and delete, with their versions and conditions.
 
+mod conditions;
+
 use serde_json::{Value, json};
 
 use crate::support::*;

@@ -3,11 +3,10 @@
 use actix_web::http::header::{HeaderMap, HeaderName, HeaderValue};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
-use foldhash::HashMap;
 
-use crate::fhir::{ResourceType, check_members, references};
-use crate::gateway::{Sender, Write};
-use crate::http::call::{Call, pairs};
+use crate::fhir::{check_members, references};
+use crate::gateway::Write;
+use crate::http::call::{Call, DRY_RUN, pairs};
 use crate::http::dispatch::admit;
 use crate::http::negotiate::take_format;
 use crate::http::route::{self, Answer, FHIR};
@@ -36,7 +35,7 @@ impl<'a> Entry<'a> {
             return Err(catalogue::entry_without_request().into());
         };
         let relative = url.strip_prefix(&outer.base_url).unwrap_or(url).trim_start_matches('/');
-        let (path, query) = relative.split_once('?').unwrap_or((relative, ""));
+        let (path, raw_query) = relative.split_once('?').unwrap_or((relative, ""));
         let (_, path) = route::normalise(&format!("{FHIR}/{path}"));
         let route = outer.app.routes.find(method, &path)?;
         if !is_write(route) && !READS.contains(&route.name) {
@@ -44,8 +43,12 @@ impl<'a> Entry<'a> {
         }
         admit(route, &outer.caller)?;
         let mut headers = headers_of(request)?;
-        let mut query = pairs(query.as_bytes())?;
+        let mut query = pairs(raw_query.as_bytes())?;
         take_format(&mut query, &headers)?;
+        // Entries share their commits, so this one would be stored.
+        if is_write(route) && query.iter().any(|(name, _)| name == DRY_RUN) {
+            return Err(catalogue::entry_request_unsupported(url).into());
+        }
 
         let resource = &entry["resource"];
         let (body, parsed) = match resource["resourceType"].as_str() {
@@ -60,7 +63,16 @@ impl<'a> Entry<'a> {
         {
             return Err(catalogue::entry_resource_too_large(limits::RESOURCE_BYTES).into());
         }
-        let call = Call { route, path, query, headers, body, parsed, ..outer.clone() };
+        let call = Call {
+            route,
+            path,
+            query,
+            raw_query: raw_query.to_owned(),
+            headers,
+            body,
+            parsed,
+            ..outer.clone()
+        };
         Ok(Entry { call, full_url: entry["fullUrl"].as_str() })
     }
 
@@ -68,29 +80,15 @@ impl<'a> Entry<'a> {
         is_write(self.call.route)
     }
 
-    /// Whether it has a reference that is a search, which must see what earlier entries wrote.
-    pub fn searches(&self) -> bool {
-        !self.conditional_references().is_empty()
-    }
-
-    pub async fn write(&self, sender: &Sender) -> Result<Write, Refusal> {
-        let mut resolved = HashMap::default();
-        for (resource_type, reference) in self.conditional_references() {
-            sender.caller.may_read(resource_type)?;
-            self.call.gateway().catch_up().await?;
-            let criteria = criteria_in(&self.call, resource_type, reference)?;
-            let found = self.call.gateway().only_match(&criteria, sender).await?;
-            let missing = || catalogue::reference_search_without_match(reference);
-            resolved.insert(reference, found.ok_or_else(missing)?.record.key.to_string());
+    pub fn write(&self) -> Result<Write, Refusal> {
+        let mut write = write_of(&self.call)?;
+        for reference in self.call.parsed.iter().flat_map(references::all) {
+            if let Some((resource_type, _)) = references::as_search(reference) {
+                let criteria = criteria_in(&self.call, resource_type, reference, &Json::Null)?;
+                write.conditional_references.push((reference.to_owned(), criteria));
+            }
         }
-        if resolved.is_empty() {
-            return write_of(&self.call);
-        }
-        let mut call = self.call.clone();
-        call.parsed.iter_mut().for_each(|resource| {
-            references::rewrite(resource, &|reference| resolved.get(reference).cloned())
-        });
-        write_of(&call)
+        Ok(write)
     }
 
     pub async fn get(&self) -> Answer {
@@ -99,11 +97,6 @@ impl<'a> Entry<'a> {
 
     pub fn too_much(&self) -> Refusal {
         catalogue::bundle_answer_too_large(&self.call.path, limits::ANSWER_BYTES).into()
-    }
-
-    fn conditional_references(&self) -> Vec<(ResourceType, &str)> {
-        let all = self.call.parsed.iter().flat_map(references::all);
-        all.filter_map(|reference| Some((references::as_search(reference)?.0, reference))).collect()
     }
 }
 

@@ -38,6 +38,18 @@ entries! {
     precondition_resource_absent(key): refuses(Cause::Stale),
         "The precondition failed: {key} does not exist. Read it again, then retry",
         "La condition n’est pas remplie : {key} n’existe pas. Relisez la ressource, puis réessayez";
+    precondition_modified_since(key, time): refuses(Cause::Stale),
+        "The precondition failed: {key} was changed at {time}. Read it again, then retry",
+        "La condition n’est pas remplie : {key} a changé à la date {time}. Relisez la ressource, puis réessayez";
+    write_skipped_for_match(key): warning(IssueType::Duplicate),
+        "Nothing was written, because {key} matches If-None-Exist",
+        "Rien n’a été écrit, car {key} correspond à If-None-Exist";
+    plus_has_two_readings(): FRAGMENT,
+        ". A + in a URL may mean a space or a plus: write %20 or %2B",
+        ". Dans une URL, + peut signifier une espace ou un plus : écrivez %20 ou %2B";
+    criteria_name_unresolved_entry(): refuses(Cause::BadRequest),
+        "The criteria name an entry by its fullUrl, but the criteria of these entries name each other in a circle",
+        "Les critères désignent une entrée par son fullUrl, mais les critères de ces entrées se désignent en boucle";
     criteria_match_nothing(resource_type, criteria: quoted): refuses(Cause::NotFound),
         "No {resource_type} matches {criteria}",
         "Aucune ressource {resource_type} ne correspond à {criteria}";
@@ -50,6 +62,19 @@ entries! {
     criteria_identifier_unescaped(value: quoted, resource_type): refuses(Cause::BadRequest),
         "{value} is the identifier of a {resource_type}, but as criteria it means something else. Put a backslash before each , | and \\ in it, or use the resource's id",
         "{value} est l’identifiant d’une ressource {resource_type}, mais a un autre sens en tant que critère. Faites précéder chaque , | et \\ d’une barre oblique inverse, ou utilisez l’id de la ressource";
+
+    body_misses_own_criteria(criteria: quoted): lenient(IssueType::Value),
+        "The body does not meet its own criteria {criteria}, so the same request would create it again",
+        "Le corps ne répond pas à ses propres critères {criteria} : la même requête le créerait une seconde fois";
+    conditional_create_would_duplicate(criteria: quoted, other, value: quoted): invalid(IssueType::Duplicate),
+        "The body does not meet its own criteria {criteria}, and would duplicate {other}, which has the identifier {value} too",
+        "Le corps ne répond pas à ses propres critères {criteria}, et ferait doublon avec {other}, qui a aussi l’identifiant {value}";
+    ward_identifier_in_use(other, value: quoted): lenient(IssueType::Duplicate),
+        "{other} has the identifier {value} too, so a count sent to that identifier reaches neither ward",
+        "{other} a aussi l’identifiant {value} : un nombre envoyé à cet identifiant n’atteindra aucune des deux unités";
+    deleted_ward_in_use(key, offer): lenient(IssueType::BusinessRule),
+        "{offer} still lists {key}, and is left with a reference that leads nowhere. Take the ward out of its offers first",
+        "{offer} mentionne encore {key}, et garde une référence qui ne mène nulle part. Retirez d’abord l’unité de ses offres";
 
     reference_target_absent(key): lenient(IssueType::NotFound),
         "{key} is not in the directory; create it first, or correct the reference",

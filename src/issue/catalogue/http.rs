@@ -42,6 +42,12 @@ entries! {
     if_none_match_on_write(): refuses(Cause::BadRequest),
         "On a write, If-None-Match can only be *, and without If-Match",
         "Pour une écriture, If-None-Match ne peut valoir que *, et sans If-Match";
+    if_unmodified_since_malformed(value: quoted): refuses(Cause::BadRequest),
+        "If-Unmodified-Since is {value}, but must be a date such as Fri, 18 Dec 2026 14:30:00 GMT",
+        "If-Unmodified-Since vaut {value}, mais doit être une date telle que Fri, 18 Dec 2026 14:30:00 GMT";
+    condition_not_applicable(header): refuses(Cause::Unsupported),
+        "This request is not about one resource, so it cannot honour the header {header}. Nothing was stored",
+        "Cette requête ne vise pas une ressource unique, et ne peut donc pas respecter l’en-tête {header}. Rien n’a été enregistré";
     criteria_for_another_type(criteria: quoted, resource_type): refuses(Cause::BadRequest),
         "{criteria} is no search of {resource_type}",
         "{criteria} n’est pas une recherche de {resource_type}";
@@ -80,6 +86,22 @@ entries! {
         "Together, all large requests under way pass the limit of {limit}; try again shortly",
         "Ensemble, les requêtes volumineuses en cours dépassent la limite de {limit} ; réessayez dans un instant";
 
+    validate_needs_resource(): refuses(Cause::Malformed),
+        "$validate needs a resource: the body itself, or its parameter resource",
+        "$validate attend une ressource : le corps lui-même, ou son paramètre resource";
+    validate_needs_id(): refuses(Cause::BadRequest),
+        "This mode of $validate needs an id, as in Location/ID/$validate",
+        "Ce mode de $validate demande un id, comme dans Location/ID/$validate";
+    validate_mode_unknown(mode: quoted): refuses(Cause::BadRequest),
+        "The mode {mode} is not one of create, update, delete, profile",
+        "Le mode {mode} n’est pas l’un de create, update, delete, profile";
+    validate_parameter_unclear(name): refuses(Cause::BadRequest),
+        "The parameter {name} of $validate must have one value, of its own type",
+        "Le paramètre {name} de $validate doit avoir une seule valeur, du type attendu";
+    validate_profile_unknown(profile: quoted, resource_type, known): refuses(Cause::Unsupported),
+        "The gateway cannot validate against {profile}. Its profile for {resource_type} is {known}",
+        "La passerelle ne sait pas valider selon {profile}. Son profil pour {resource_type} est {known}";
+
     bundle_expected(): refuses(Cause::Malformed),
         "The FHIR base takes a Bundle; one resource is posted to its type, such as /fhir/Location",
         "La base FHIR attend un Bundle ; une ressource seule s’envoie à son type, par exemple /fhir/Location";
@@ -95,6 +117,9 @@ entries! {
     bundle_answer_too_large(path: quoted, limit: size): refuses(Cause::TooLarge),
         "With {path}, the answer is larger than the limit of {limit}",
         "Avec {path}, la réponse dépasse la limite de {limit}";
+    transaction_read_left_out(reason: message): warning(IssueType::TooCostly),
+        "The transaction was stored, but this read is left out of its answer: {reason}",
+        "La transaction a été enregistrée, mais cette lecture est omise de sa réponse : {reason}";
     entry_with_modifier_extension(): refuses(Cause::Malformed),
         "Bundle.entry cannot have \"modifierExtension\"",
         "Bundle.entry ne peut pas avoir de « modifierExtension »";
