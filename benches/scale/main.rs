@@ -106,6 +106,19 @@ fn searches(server: &Client) {
     let near = "HealthcareService?location.near=45.76|4.84|20|km&location.capacity-status=02&location.nb-capacity=gt0&_count=20&_include=HealthcareService:location";
     report("offers with a free bed near a point", median(server, near));
     report("the same, nearest first", median(server, &format!("{near}&_sort=location.near")));
+    for (matches, criteria, key) in [
+        ("wards of the country", "Location?near=45.76|4.84|2000|km", "near"),
+        ("offers of the country", "HealthcareService?location.near=45.76|4.84|2000|km", "location.near"),
+        ("wards with a free bed", "Location?capacity-status=02&nb-capacity=gt0", "-nb-capacity"),
+        (
+            "offers with a free bed",
+            "HealthcareService?location.capacity-status=02&location.nb-capacity=gt0",
+            "-location.nb-capacity",
+        ),
+    ] {
+        report(&format!("20 {matches}"), median(server, &format!("{criteria}&_count=20")));
+        report(&format!("  sorted by {key}"), median(server, &format!("{criteria}&_count=20&_sort={key}")));
+    }
     let first = "Location?_revinclude=HealthcareService:location";
     report("200 wards with their offers, first page", median(server, first));
     let next = |link: &String| {

@@ -33,21 +33,21 @@ impl Searches {
 }
 
 impl Gateway {
-    /// One page, as a `searchset` Bundle.
+    /// One page, as a `searchset` Bundle, and the warnings about what it includes.
     pub async fn search(
         self: &Arc<Self>,
         query: Query,
         base_url: String,
         caller: &Caller,
         language: crate::issue::Language,
-    ) -> Result<Vec<u8>, Refusal> {
+    ) -> Result<(Vec<u8>, Vec<crate::issue::Issue>), Refusal> {
         caller.may_read(query.resource_type())?;
         self.catch_up().await?;
         let (gateway, caller) = (self.clone(), caller.clone());
         let work = move || {
             let rights = gateway.rights_of(&caller);
             let page = gateway.caught_up().index.search(&query, &rights)?;
-            page.to_bundle(&base_url, &query, &rights, language)
+            Ok((page.to_bundle(&base_url, &query, &rights, language)?, page.warnings))
         };
         self.searches.queue.run(work).await
     }

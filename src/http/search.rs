@@ -34,7 +34,7 @@ async fn search(call: &Call) -> Answer {
         criteria_only: false,
     };
     let (query, warnings) = read_query(&gateway.profiles, call.resource_type()?, &parameters, &options)?;
-    let bundle =
+    let (bundle, of_includes) =
         gateway.search(query, call.base_url.clone(), &call.caller, call.preferences.language).await?;
-    Ok(with_warnings(Reply::fhir(200, bundle), warnings))
+    Ok(with_warnings(Reply::fhir(200, bundle), [warnings, of_includes].concat()))
 }

@@ -19,6 +19,8 @@ pub fn bind(condition: Condition) -> Result<Condition, Refusal> {
 #[derive(Clone, Copy, PartialEq)]
 enum MeetingPoint {
     Entry(Group),
+    /// An entry of an organization or of one of its ancestors.
+    AncestorsEntry(Group),
     Linked(Link),
 }
 
@@ -49,7 +51,8 @@ impl Binder {
                 Some(group) => Condition::Entry(group, Box::new(condition)),
                 None => condition,
             },
-            Condition::Above(_) | Condition::Entry(..) => condition,
+            Condition::Above(inner) => Condition::Above(Box::new(self.bind(*inner)?)),
+            Condition::Entry(..) => condition,
         })
     }
 
@@ -98,6 +101,10 @@ impl Binder {
                     let inner = Condition::all(here.into_iter().map(beyond_link));
                     Condition::Follow(link, Box::new(self.bind(inner)?))
                 }
+                MeetingPoint::AncestorsEntry(_) => {
+                    let inner = Condition::all(here.into_iter().map(beyond_link));
+                    Condition::Above(Box::new(self.bind(inner)?))
+                }
             });
         }
         met.extend(self.bind_each(rest)?);
@@ -122,6 +129,7 @@ impl Binder {
 fn meeting_point(condition: &Condition) -> Option<MeetingPoint> {
     match condition {
         Condition::Test(test) => test.parameter.group.map(MeetingPoint::Entry),
+        Condition::Above(inner) => inner.tests().next()?.parameter.group.map(MeetingPoint::AncestorsEntry),
         Condition::Follow(link, _) if link.binds => Some(MeetingPoint::Linked(*link)),
         _ => None,
     }
@@ -163,7 +171,7 @@ fn coded_parameter(condition: &Condition) -> Option<usize> {
 /// The same condition, seen from the other end of the link that all its parts follow.
 fn beyond_link(condition: Condition) -> Condition {
     match condition {
-        Condition::Follow(_, inner) => *inner,
+        Condition::Follow(_, inner) | Condition::Above(inner) => *inner,
         Condition::All(parts) => Condition::all(parts.into_iter().map(beyond_link)),
         Condition::Any(parts) => Condition::any(parts.into_iter().map(beyond_link)),
         Condition::Not(inner) => beyond_link(*inner).negated(),

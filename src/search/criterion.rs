@@ -55,9 +55,11 @@ impl Criterion<'_> {
             return Err(catalogue::search_wrong_target(parameter, from).into());
         }
         let inner = self.parse_from(to, rest, links + 1)?;
-        // In R4 each `_has` may match another resource. Criteria on a Location must meet on one, or
-        // one ward could give the status and another the count.
-        let binds = inner.tests().any(|test| test.parameter.resource_type == ResourceType::Location);
+        // In R4 each `_has` may match another resource. Criteria on a Location or on a group must
+        // meet on one, or one ward could give the status and another the count.
+        let binds = inner.tests().any(|Test { parameter, .. }| {
+            parameter.group.is_some() || parameter.resource_type == ResourceType::Location
+        });
         Ok(Condition::Follow(Link { parameter, reverse: true, to, binds }, Box::new(inner)))
     }
 

@@ -58,7 +58,8 @@ impl Document {
 
     /// Whether the reference parameter `code` has a value that [`Document::references`] leaves out.
     pub fn refers_elsewhere(&self, code: &str) -> bool {
-        self.values_named(code).any(|value| !matches!(value, Value::Reference(_)))
+        self.values_named(code)
+            .any(|value| !matches!(value, Value::Reference(_) | Value::ReferredVersion(..)))
     }
 
     pub fn reference(&self, code: &str) -> Option<&Key> {
@@ -77,7 +78,7 @@ impl Document {
     /// The values of the string parameter `code`, as they are written.
     pub fn texts(&self, code: &str) -> impl Iterator<Item = &str> + use<'_> {
         self.values_named(code).filter_map(|value| match value {
-            Value::Text { written, .. } => Some(&**written),
+            Value::Text { written, .. } => written.as_deref(),
             _ => None,
         })
     }

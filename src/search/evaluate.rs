@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use roaring::RoaringBitmap;
-use smol_str::SmolStr;
+use smol_str::{SmolStr, StrExt};
 
 use super::Scope;
 use super::condition::{Condition, Link, Test};
 use super::document::Document;
 use super::index::Index;
 use super::near::Point;
+use super::order::SortKey;
 use super::predicate::{Predicate, Token};
 use super::query::Query;
 use super::rows::RowCollector;
@@ -27,17 +28,24 @@ const LEAST_STEPS: u64 = 1_000_000;
 /// ValueSyntax one document costs about as much as passing this many postings.
 const DOCUMENT_STEPS: u64 = 8;
 
+/// The matches themselves, or what they refer to by the parameter with this number.
+type Chain = Option<usize>;
+
 /// One search on one state of the index.
 pub struct Evaluation<'a> {
     pub index: &'a Index,
     scope: &'a dyn Scope,
     steps: u64,
     centres: HashMap<SmolStr, Point>,
-    /// The entries that met the criteria, by group, so that a sort looks at those and no others.
-    pub entries_met: HashMap<Group, RoaringBitmap>,
-    /// The same for the ends of chains, by [`Parameter::number`].
-    pub targets_met: HashMap<usize, RoaringBitmap>,
-    is_negated: bool,
+    /// The entries that met the criteria, so that a sort looks at those and no others.
+    entries_met: HashMap<(Chain, Group), RoaringBitmap>,
+    /// The same for the resources that the matches refer to, by [`Parameter::number`].
+    targets_met: HashMap<usize, RoaringBitmap>,
+    /// Whose criteria are being evaluated. `None` where no sort looks: in a negation, a `_has`, or
+    /// beyond the first reference.
+    subject: Option<Chain>,
+    /// Whether to note only what belongs to the rows at hand, even where that is the slower way.
+    is_exact: bool,
 }
 
 impl<'a> Evaluation<'a> {
@@ -61,11 +69,21 @@ impl<'a> Evaluation<'a> {
             centres: HashMap::default(),
             entries_met: HashMap::default(),
             targets_met: HashMap::default(),
-            is_negated: false,
+            subject: query
+                .sort
+                .iter()
+                .any(|key| key.chain.is_some() || key.parameter.group.is_some())
+                .then_some(None),
+            is_exact: false,
         })
     }
 
     pub fn matches(&mut self, query: &Query) -> Result<RoaringBitmap, Refusal> {
+        if let Some(suspect) =
+            query.suspects.iter().find(|suspect| !self.is_stored(suspect.parameter, &suspect.code))
+        {
+            return Err(suspect.refusal.clone().into());
+        }
         // A commune without a centre is refused even where other criteria leave nothing to measure.
         for test in query.condition.tests() {
             self.circles(test)?;
@@ -79,6 +97,16 @@ impl<'a> Evaluation<'a> {
         let document = self.index.document(slot)?;
         (!self.scope.hides(document.record.key.resource_type) || self.scope.sees(document))
             .then_some(document)
+    }
+
+    /// The rows of the entries that a sort by this key looks at; `None` for all.
+    pub fn entries_met(&self, key: &SortKey) -> Option<&RoaringBitmap> {
+        self.entries_met.get(&(key.chain.map(|chain| chain.number), key.parameter.group?))
+    }
+
+    /// The slots at the end of its chain that a sort by this key looks at; `None` for all.
+    pub fn targets_met(&self, key: &SortKey) -> Option<&RoaringBitmap> {
+        self.targets_met.get(&key.chain?.number)
     }
 
     /// The centre and radius of each proximity value of a test.
@@ -106,20 +134,61 @@ impl<'a> Evaluation<'a> {
             Condition::All(parts) => {
                 parts.iter().try_fold(within.clone(), |rows, part| self.rows(part, &rows))
             }
-            Condition::Any(parts) => {
-                parts.iter().try_fold(RoaringBitmap::new(), |rows, part| Ok(rows | self.rows(part, within)?))
-            }
-            Condition::Not(inner) => {
-                let was_negated = std::mem::replace(&mut self.is_negated, true);
-                let excluded = self.rows(inner, within)?;
-                self.is_negated = was_negated;
-                Ok(within - excluded)
-            }
+            Condition::Any(parts) => parts
+                .iter()
+                .try_fold(RoaringBitmap::new(), |rows, part| Ok(rows | self.alternative(part, within)?)),
+            Condition::Not(inner) => Ok(within - self.rows_as(None, inner, within)?),
             Condition::Test(test) => self.test(test, within),
             Condition::Follow(link, inner) => self.follow(link, inner, within),
             Condition::Above(inner) => Ok(self.descendants(inner)? & within),
             Condition::Entry(group, inner) => self.owners(*group, inner, within),
         }
+    }
+
+    fn rows_as(
+        &mut self,
+        subject: Option<Chain>,
+        condition: &Condition,
+        within: &RoaringBitmap,
+    ) -> Result<RoaringBitmap, Refusal> {
+        let outer = std::mem::replace(&mut self.subject, subject);
+        let rows = self.rows(condition, within);
+        self.subject = outer;
+        rows
+    }
+
+    /// An entry that meets only a part of an alternative must not count for the sort. So where a
+    /// sort looks, the alternative runs a second time, on the rows that met all of it.
+    fn alternative(
+        &mut self,
+        condition: &Condition,
+        within: &RoaringBitmap,
+    ) -> Result<RoaringBitmap, Refusal> {
+        if self.subject.is_none() || !matches!(condition, Condition::All(_)) {
+            return self.rows(condition, within);
+        }
+        let found = self.rows_as(None, condition, within)?;
+        let was_exact = std::mem::replace(&mut self.is_exact, true);
+        let found = self.rows(condition, &found);
+        self.is_exact = was_exact;
+        found
+    }
+
+    /// Whether a resource that the client may see has this code or identifier, in any system.
+    fn is_stored(&self, parameter: &Parameter, code: &str) -> bool {
+        let code = if parameter.is_identifier() { code.into() } else { code.to_ascii_uppercase_smolstr() };
+        let first = Value::Token { code: code.clone(), system: None };
+        (self.index.postings_from(parameter, first))
+            .take_while(|(value, _)| matches!(value, Value::Token { code: held, .. } if *held == code))
+            .flat_map(|(_, rows)| rows.iter())
+            .any(|row| self.visible_document(self.index.slot_of_row(parameter, row)).is_some())
+    }
+
+    /// What an identifier that is not stored was meant as, if that is stored.
+    fn respelt(&self, parameter: &Parameter, predicate: &Predicate) -> Option<Predicate> {
+        let Predicate::Token(token) = predicate else { return None };
+        let meant = token.respellings().into_iter().find(|meant| self.is_stored(parameter, meant.value()))?;
+        (!self.is_stored(parameter, token.value())).then_some(Predicate::Token(meant))
     }
 
     fn test(&mut self, test: &Test, within: &RoaringBitmap) -> Result<RoaringBitmap, Refusal> {
@@ -131,6 +200,8 @@ impl<'a> Evaluation<'a> {
             predicates.iter().filter(|p| !matches!(p, Predicate::Near(..) | Predicate::NearCommune(..)));
         let mut found = RowCollector::default();
         for predicate in others.chain(&circles) {
+            let respelt = self.respelt(parameter, predicate);
+            let predicate = respelt.as_ref().unwrap_or(predicate);
             let is_quicker_by_document = parameter.group.is_none()
                 && !matches!(predicate, Predicate::Token(token) if token.is_plain())
                 && within.len() * DOCUMENT_STEPS < column.postings.len() as u64;
@@ -138,7 +209,7 @@ impl<'a> Evaluation<'a> {
                 Predicate::Present if parameter.is_id() => return Ok(within.clone()),
                 Predicate::Key(key) => match self.index.slot(key) {
                     Some(slot) if parameter.is_id() => found.insert(slot),
-                    Some(slot) => self.spend(column.backward.get(&slot).map_or(0, |rows| found.add(rows)))?,
+                    Some(slot) => self.spend(self.index.collect_linked(parameter, slot, true, &mut found))?,
                     None => {}
                 },
                 _ if is_quicker_by_document => {
@@ -194,14 +265,16 @@ impl<'a> Evaluation<'a> {
         within: &RoaringBitmap,
     ) -> Result<RoaringBitmap, Refusal> {
         let live = &self.index.table(link.to).live;
-        let targets = if within.len() * DOCUMENT_STEPS < live.len() {
+        let is_sortable = self.subject == Some(None) && !link.reverse;
+        let subject = is_sortable.then_some(Some(link.parameter.number));
+        let targets = if self.is_exact || within.len() * DOCUMENT_STEPS < live.len() {
             let candidates = self.linked(link.parameter, link.reverse, within)? & live;
-            self.rows(inner, &candidates)?
+            self.rows_as(subject, inner, &candidates)?
         } else {
-            self.rows(inner, live)?
+            self.rows_as(subject, inner, live)?
         };
         let targets = self.visible(link.to, targets)?;
-        if !self.is_negated && !link.reverse {
+        if is_sortable {
             *self.targets_met.entry(link.parameter.number).or_default() |= &targets;
         }
         Ok(self.linked(link.parameter, !link.reverse, &targets)? & within)
@@ -209,13 +282,13 @@ impl<'a> Evaluation<'a> {
 
     /// The organizations that meet the condition, and all below them.
     fn descendants(&mut self, inner: &Condition) -> Result<RoaringBitmap, Refusal> {
-        let part_of = self.index.column(Parameter::named(ResourceType::Organization, "partof")?);
-        let met = self.rows(inner, &self.index.table(ResourceType::Organization).live)?;
+        let part_of = Parameter::named(ResourceType::Organization, "partof")?;
+        let met = self.rows_as(None, inner, &self.index.table(ResourceType::Organization).live)?;
         let mut found = self.visible(ResourceType::Organization, met)?;
         let mut pending: Vec<u32> = found.iter().collect();
         while let Some(parent) = pending.pop() {
             self.spend(1)?;
-            let children = part_of.linked(parent, true);
+            let children = self.index.linked(part_of, parent, true);
             pending.extend(
                 children.filter(|&child| self.visible_document(child).is_some() && found.insert(child)),
             );
@@ -231,7 +304,7 @@ impl<'a> Evaluation<'a> {
     ) -> Result<RoaringBitmap, Refusal> {
         // Unused rows and other groups' drop out at the first test, which is never a negation.
         let mut candidates = RoaringBitmap::new();
-        if within.len() * 4 * DOCUMENT_STEPS < self.index.owners.len() as u64 {
+        if self.is_exact || within.len() * 4 * DOCUMENT_STEPS < self.index.owners.len() as u64 {
             let mut rows = RowCollector::default();
             within.iter().flat_map(|slot| self.index.entry_rows(slot)).for_each(|&row| rows.insert(row));
             candidates = rows.finish();
@@ -243,8 +316,8 @@ impl<'a> Evaluation<'a> {
         self.spend(entries.len() / 4)?;
         let mut owners = RowCollector::default();
         entries.iter().for_each(|row| owners.insert(self.index.owners[row as usize]));
-        if !self.is_negated {
-            *self.entries_met.entry(group).or_default() |= entries;
+        if let Some(chain) = self.subject {
+            *self.entries_met.entry((chain, group)).or_default() |= entries;
         }
         Ok(owners.finish() & within)
     }
@@ -255,9 +328,9 @@ impl<'a> Evaluation<'a> {
         reverse: bool,
         from: &RoaringBitmap,
     ) -> Result<RoaringBitmap, Refusal> {
-        let links = self.index.column(parameter).links(reverse);
         let mut found = RowCollector::default();
-        let steps: u64 = from.iter().filter_map(|slot| links.get(&slot)).map(|rows| found.add(rows)).sum();
+        let steps: u64 =
+            from.iter().map(|slot| self.index.collect_linked(parameter, slot, reverse, &mut found)).sum();
         self.spend(from.len() + steps)?;
         Ok(found.finish())
     }

@@ -8,10 +8,13 @@ use super::criterion::{reference, resource_type, target};
 use super::document::Document;
 use super::evaluate::Evaluation;
 use super::page::entry_bytes;
+use super::term::Value;
 use crate::fhir::ResourceType;
 use crate::fhir::search::Parameter;
-use crate::issue::{Message, Refusal, catalogue};
+use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::limits::{ANSWER_BYTES, INCLUDES_PER_PAGE};
+
+const WARNINGS_PER_PAGE: usize = 100;
 
 /// One reference, followed one way between two types.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -127,22 +130,26 @@ pub struct PageContents<'a> {
     bytes: usize,
     /// In the order in which they were reached. Some may have become matches since.
     included: Vec<u32>,
+    warnings: Vec<Issue>,
 }
 
 impl<'a> PageContents<'a> {
     pub fn new(evaluation: &'a Evaluation<'a>, includes: &'a [Include], limits: PageLimits) -> Self {
-        let (matches, reached) = Default::default();
-        PageContents { evaluation, includes, limits, matches, reached, bytes: 0, included: Vec::new() }
+        let (matches, reached, included, warnings) = Default::default();
+        PageContents { evaluation, includes, limits, matches, reached, bytes: 0, included, warnings }
     }
 
     /// Adds a match with all that it includes. If that passes a limit, it adds nothing and says
     /// which limit. The page is then full, and no other match may be added.
     pub fn add_match(&mut self, slot: u32) -> Result<(), Message> {
-        let before = self.included.len();
+        let (before, warnings_before) = (self.included.len(), self.warnings.len());
         self.reach(slot);
         self.expand(slot, true);
         for next in before.. {
-            self.check_limits().inspect_err(|_| self.included.truncate(before))?;
+            self.check_limits().inspect_err(|_| {
+                self.included.truncate(before);
+                self.warnings.truncate(warnings_before);
+            })?;
             let Some(&included) = self.included.get(next) else { break };
             self.expand(included, false);
         }
@@ -150,9 +157,36 @@ impl<'a> PageContents<'a> {
         Ok(())
     }
 
-    pub fn included(self) -> Vec<Arc<Document>> {
+    /// The included resources, and warnings about them.
+    pub fn finish(self) -> (Vec<Arc<Document>>, Vec<Issue>) {
         let included = self.included.iter().filter(|slot| !self.matches.contains(slot));
-        included.filter_map(|&slot| self.evaluation.index.document(slot).cloned()).collect()
+        let included = included.filter_map(|&slot| self.evaluation.index.document(slot).cloned());
+        (included.collect(), self.warnings)
+    }
+
+    /// R4 asks for the version that a reference names. We include the current one, since an old
+    /// one would show old counts, and say so where the two differ.
+    fn warn_of_other_versions(&mut self, referrer: &Document, include: &Include) {
+        let evaluation = self.evaluation;
+        if include.reverse || evaluation.index.column(include.parameter).postings.is_empty() {
+            return;
+        }
+        for value in referrer.values(include.parameter) {
+            if let Value::ReferredVersion(key, version) = value
+                && self.warnings.len() < WARNINGS_PER_PAGE
+                && include.leads_to(key.resource_type)
+                && let Some(target) =
+                    evaluation.index.slot(key).and_then(|slot| evaluation.visible_document(slot))
+                && target.record.version != *version
+            {
+                let (referrer, current) = (&referrer.record.key, target.record.version);
+                let warning =
+                    catalogue::search_included_other_version(referrer, key, version, current).into();
+                if !self.warnings.contains(&warning) {
+                    self.warnings.push(warning);
+                }
+            }
+        }
     }
 
     fn check_limits(&self) -> Result<(), Message> {
@@ -179,9 +213,11 @@ impl<'a> PageContents<'a> {
         let evaluation = self.evaluation;
         let type_of =
             |slot| evaluation.visible_document(slot).map(|document| document.record.key.resource_type);
-        let Some(from) = type_of(slot) else { return };
+        let Some(document) = evaluation.visible_document(slot) else { return };
+        let from = document.record.key.resource_type;
         for include in self.includes.iter().filter(|include| include.applies(from, is_match)) {
-            for other in evaluation.index.column(include.parameter).linked(slot, include.reverse) {
+            self.warn_of_other_versions(document, include);
+            for other in evaluation.index.linked(include.parameter, slot, include.reverse) {
                 if type_of(other).is_some_and(|to| include.leads_to(to)) && self.reach(other) {
                     self.included.push(other);
                 }

@@ -127,6 +127,11 @@ impl Index {
         entries.iter().copied().zip(document.iter().flat_map(|document| document.entries()))
     }
 
+    /// The slot of a row among this parameter's postings.
+    pub(super) fn slot_of_row(&self, parameter: &Parameter, row: u32) -> u32 {
+        if parameter.group.is_some() { self.owners[row as usize] } else { row }
+    }
+
     pub(super) fn entry_rows(&self, slot: u32) -> &[u32] {
         &self.slots[slot as usize].entries
     }
@@ -208,10 +213,5 @@ impl Index {
 impl Column {
     pub fn links(&self, reverse: bool) -> &HashMap<u32, Rows> {
         if reverse { &self.backward } else { &self.forward }
-    }
-
-    /// The slots that `slot` refers to, or with `reverse` those that refer to it.
-    pub fn linked(&self, slot: u32, reverse: bool) -> impl Iterator<Item = u32> {
-        self.links(reverse).get(&slot).into_iter().flat_map(Rows::iter)
     }
 }

@@ -12,15 +12,18 @@ mod evaluate;
 mod extract;
 mod include;
 mod index;
+mod links;
 mod near;
 mod order;
 mod page;
 mod predicate;
 mod query;
 mod rows;
+mod shortlist;
 mod term;
 #[cfg(test)]
 mod tests;
+mod text;
 mod unit;
 
 pub use crate::fhir::search::Parameter;
@@ -69,14 +72,16 @@ impl Index {
                 Err(_) => break,
             }
         }
+        let (included, warnings) = contents.finish();
         Ok(Page {
             total: all.len(),
+            warnings,
             next: taken
                 .last()
                 .filter(|_| taken.len() < slots.len())
                 .and_then(|&last| order.cursor_after(last)),
             matches: self.documents(taken),
-            included: contents.included(),
+            included,
             centres,
         })
     }
@@ -100,7 +105,7 @@ impl Index {
         for slot in documents.iter().filter_map(|document| self.slot(&document.record.key)) {
             contents.add_match(slot)?;
         }
-        Ok(contents.included())
+        Ok(contents.finish().0)
     }
 
     fn documents(&self, slots: Vec<u32>) -> Vec<Arc<Document>> {

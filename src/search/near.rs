@@ -5,6 +5,8 @@ use std::f64::consts::PI;
 use super::term::OrderedFloat;
 
 const EARTH_RADIUS_KM: f64 = 6371.0088;
+/// No two points are further apart.
+pub const HALF_CIRCUMFERENCE_KM: f64 = PI * EARTH_RADIUS_KM;
 
 /// WGS84 degrees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

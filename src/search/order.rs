@@ -8,6 +8,7 @@ use std::ops::Bound;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use foldhash::HashSet;
 use roaring::RoaringBitmap;
 
 use super::criterion::reference;
@@ -15,6 +16,7 @@ use super::document::values;
 use super::evaluate::Evaluation;
 use super::near::Point;
 use super::query::Query;
+use super::shortlist;
 use super::term::{OrderedFloat, Value};
 use crate::fhir::search::{Kind, Parameter};
 use crate::fhir::{Id, ResourceType};
@@ -30,7 +32,7 @@ pub struct SortKey {
     /// The reference that leads to the parameter.
     pub chain: Option<&'static Parameter>,
     pub parameter: &'static Parameter,
-    descending: bool,
+    pub descending: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -46,6 +48,9 @@ enum SortValue<'a> {
     Text(Cow<'a, str>),
 }
 
+/// A match with its value for each sort key, its id and its slot.
+type Ranked<'a> = (Vec<Option<SortValue<'a>>>, &'a Id, u32);
+
 /// Puts the matches of one query in its order.
 pub struct Order<'a> {
     pub evaluation: &'a Evaluation<'a>,
@@ -58,30 +63,64 @@ impl<'a> Order<'a> {
     pub fn first(&self, matches: &RoaringBitmap, limit: usize) -> Vec<u32> {
         let Order { evaluation, query, .. } = self;
         let slots = &evaluation.index.table(query.resource_type).slots;
-        // Where matches are dense, walking the ids soon meets enough of them.
-        if query.sort.is_empty() && matches.len() * 16 > slots.len() as u64 {
+        // Where matches are dense, walking the ids or the sorted values soon meets enough of them.
+        let is_dense = matches.len() * 16 > slots.len() as u64;
+        if query.sort.is_empty() && is_dense {
             let after = query.cursor.as_ref().map_or(Bound::Unbounded, |cursor| Bound::Excluded(&cursor.id));
             let following = slots.range((after, Bound::Unbounded)).map(|(_, &slot)| slot);
             return following.filter(|&slot| matches.contains(slot)).take(limit).collect();
         }
-        let mut ranked: Vec<_> = matches
-            .iter()
-            .filter_map(|slot| {
-                Some((self.ranks(slot), &evaluation.index.document(slot)?.record.key.id, slot))
-            })
-            .filter(|(ranks, id, _)| {
-                query
-                    .cursor
-                    .as_ref()
-                    .is_none_or(|after| self.compare((ranks, id), (&after.ranks, &after.id)).is_gt())
-            })
-            .collect();
+        let is_small_part = (limit as u64) < matches.len() / 4;
+        let leading = if is_dense && is_small_part { self.leading(matches, limit) } else { None };
+        let mut ranked =
+            leading.unwrap_or_else(|| matches.iter().filter_map(|slot| self.ranked(slot)).collect());
         if limit < ranked.len() {
             ranked.select_nth_unstable_by(limit, |a, b| self.compare((&a.0, a.1), (&b.0, b.1)));
             ranked.truncate(limit);
         }
         ranked.sort_unstable_by(|a, b| self.compare((&a.0, a.1), (&b.0, b.1)));
         ranked.into_iter().map(|(.., slot)| slot).collect()
+    }
+
+    /// Some matches among which the first `limit` are sure to be, found without ranking them all.
+    /// `None` if the first key's values cannot be walked in order, or too few matches have one.
+    fn leading(&self, matches: &RoaringBitmap, limit: usize) -> Option<Vec<Ranked<'a>>> {
+        let key = self.query.sort.first()?;
+        let start = match &self.query.cursor {
+            Some(cursor) => Some(cursor.ranks.first()?.as_ref()?.number()?),
+            None => None,
+        };
+        let mut seen = HashSet::default();
+        let (mut leading, mut later) = (Vec::new(), Vec::new());
+        for batch in shortlist::batches(self.evaluation, key, self.centres, start)? {
+            let new = batch.slots.into_iter().filter(|&slot| matches.contains(slot) && seen.insert(slot));
+            let before = later.len();
+            later.extend(new.filter_map(|slot| self.ranked(slot)));
+            if later.len() == before {
+                continue;
+            }
+            // A match can rank behind its batch, when the value that put it there is hidden.
+            leading.extend(later.extract_if(.., |(ranks, ..)| {
+                let first = ranks[0].as_ref().and_then(SortValue::number);
+                first.is_some_and(|value| !key.precedes(batch.bound, value))
+            }));
+            if leading.len() >= limit {
+                return Some(leading);
+            }
+            // Going over many such matches for each batch would cost more than ranking them all.
+            if later.len() > limit {
+                break;
+            }
+        }
+        None
+    }
+
+    /// `None` for a match that an earlier page held.
+    fn ranked(&self, slot: u32) -> Option<Ranked<'a>> {
+        let (ranks, id) = (self.ranks(slot), &self.evaluation.index.document(slot)?.record.key.id);
+        let cursor = self.query.cursor.as_ref();
+        let is_after = cursor.is_none_or(|last| self.compare((&ranks, id), (&last.ranks, &last.id)).is_gt());
+        is_after.then_some((ranks, id, slot))
     }
 
     pub fn cursor_after(&self, slot: u32) -> Option<Cursor> {
@@ -109,8 +148,8 @@ impl<'a> Order<'a> {
         let rank = |key: &SortKey| match key.chain {
             None => self.rank(key, slot),
             Some(chain) => {
-                let met = self.evaluation.targets_met.get(&chain.number);
-                let targets = self.evaluation.index.column(chain).linked(slot, false);
+                let met = self.evaluation.targets_met(key);
+                let targets = self.evaluation.index.linked(chain, slot, false);
                 let targets = targets.filter(|&target| met.is_none_or(|met| met.contains(target)));
                 key.first_in_order(targets.filter_map(|target| self.rank(key, target)))
             }
@@ -124,7 +163,7 @@ impl<'a> Order<'a> {
         if key.parameter.is_id() {
             return Some(SortValue::Text(document.record.key.id.as_str().into()));
         }
-        match key.parameter.group.and_then(|group| self.evaluation.entries_met.get(&group)) {
+        match self.evaluation.entries_met(key) {
             None => key.first_in_order(document.values(key.parameter).filter_map(of_value)),
             Some(met) => {
                 let entries = self.evaluation.index.entries(slot).filter(|(row, _)| met.contains(*row));
@@ -143,7 +182,9 @@ impl<'a> Order<'a> {
         let number = |number: f64| SortValue::Number(number.clamp(f64::MIN, f64::MAX).into());
         Some(match value {
             Value::Token { code, .. } => text(code),
-            Value::Text { folded, .. } => text(folded),
+            Value::Text { folded, written: Some(_) } => text(folded),
+            Value::Text { .. } | Value::ReferredVersion(..) => return None,
+            Value::LogicalReference { identifier, .. } => text(identifier),
             Value::Reference(key) => text(key.id.as_str()),
             Value::Number { value, unit } => {
                 number(unit.as_ref().map_or(value.0, |unit| unit.magnitude(value.0)))
@@ -151,6 +192,15 @@ impl<'a> Order<'a> {
             Value::Date(period) => number(if key.descending { period.end } else { period.start } as f64),
             Value::Position(point) => number(point.kilometres_to_nearest(self.centres)?),
         })
+    }
+}
+
+impl SortValue<'_> {
+    fn number(&self) -> Option<f64> {
+        match self {
+            SortValue::Number(number) => Some(number.0),
+            SortValue::Text(_) => None,
+        }
     }
 }
 
@@ -167,6 +217,11 @@ impl SortKey {
 
     pub fn is_distance(&self) -> bool {
         self.parameter.kind == Kind::Special
+    }
+
+    /// Whether `a` comes strictly before `b` in this key's direction.
+    pub fn precedes(&self, a: f64, b: f64) -> bool {
+        if self.descending { a > b } else { a < b }
     }
 
     fn parse(from: ResourceType, written: &str) -> Result<SortKey, Refusal> {

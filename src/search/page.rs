@@ -12,8 +12,8 @@ use super::query::Query;
 use super::term::Value;
 use crate::fhir::search::Parameter;
 use crate::fhir::search::UCUM;
-use crate::fhir::{Type, operation_outcome};
-use crate::issue::{Language, Refusal, catalogue};
+use crate::fhir::{BundleWriter, Type, operation_outcome};
+use crate::issue::{Issue, Language, Refusal, catalogue};
 use crate::json::Json;
 use crate::store::Body;
 
@@ -29,6 +29,8 @@ pub struct Page {
     pub total: u64,
     pub matches: Vec<Arc<Document>>,
     pub included: Vec<Arc<Document>>,
+    /// About what was included.
+    pub warnings: Vec<Issue>,
     pub(super) next: Option<Cursor>,
     /// What distances are measured from.
     pub(super) centres: Vec<Point>,
@@ -48,39 +50,28 @@ impl Page {
         };
         let next = self.next.as_ref().map(|cursor| link("next", Some(cursor)));
         let links: Json = [link("self", query.cursor.as_ref())].into_iter().chain(next).collect();
-        // Allocated once, since growing a large page would hold it twice.
-        let bytes: usize = self.matches.iter().chain(&self.included).map(|found| entry_bytes(found)).sum();
-        let mut output = Vec::with_capacity(4096 + bytes);
-        let head = format!(r#"{{"resourceType":"Bundle","type":"searchset","total":{},"link":"#, self.total);
-        output.extend_from_slice(head.as_bytes());
-        links.write(&mut output);
-
-        let mut separator: &[u8] = br#","entry":["#;
+        let bytes = self.matches.iter().chain(&self.included).map(|found| entry_bytes(found)).sum();
+        let mut bundle = BundleWriter::with_capacity("searchset", bytes);
+        let mut resource = Vec::new();
         for (documents, mode) in [(&self.matches, "match"), (&self.included, "include")] {
             let elements = query.elements.as_deref().filter(|_| mode == "match");
             for document in documents {
-                output.extend_from_slice(std::mem::replace(&mut separator, b","));
-                output.extend_from_slice(br#"{"fullUrl":"#);
-                Json::from(format!("{base_url}/{}", document.record.key)).write(&mut output);
-                output.extend_from_slice(br#","resource":"#);
-                write_resource(document, elements, scope, &mut output)?;
-                output.extend_from_slice(br#","search":"#);
-                self.search_of(document, mode).write(&mut output);
-                output.push(b'}');
+                write_resource(document, elements, scope, &mut resource)?;
+                let url = format!("{base_url}/{}", document.record.key);
+                bundle.entry(
+                    &Json::from([("fullUrl", url.into()), ("search", self.search_of(document, mode))]),
+                    &resource,
+                );
             }
         }
-        if !query.ignored().is_empty() {
-            output.extend_from_slice(std::mem::replace(&mut separator, b","));
-            Json::from([
-                ("fullUrl", format!("urn:uuid:{}", uuid::Uuid::new_v4()).into()),
-                ("resource", operation_outcome(query.ignored(), language)),
-                ("search", Json::from([("mode", "outcome".into())])),
-            ])
-            .write(&mut output);
+        let warnings = [query.ignored(), &self.warnings[..]].concat();
+        if !warnings.is_empty() {
+            let url = format!("urn:uuid:{}", uuid::Uuid::new_v4());
+            let entry =
+                Json::from([("fullUrl", url.into()), ("search", Json::from([("mode", "outcome".into())]))]);
+            bundle.entry(&entry, &operation_outcome(&warnings, language).to_bytes());
         }
-        // FHIR has no empty arrays.
-        output.extend_from_slice(if separator == b"," { b"]}" } else { b"}" });
-        Ok(output)
+        Ok(bundle.finish(vec![("total", Json::Number(self.total.to_string().into())), ("link", links)]))
     }
 
     fn search_of(&self, document: &Document, mode: &str) -> Json {
@@ -118,6 +109,7 @@ fn url(base_url: &str, query: &Query, cursor: Option<&Cursor>) -> String {
     format!("{base_url}/{}{mark}{}", query.resource_type, pairs.join("&"))
 }
 
+/// Replaces `output` with the resource as this client gets it.
 fn write_resource(
     document: &Document,
     elements: Option<&[&str]>,
@@ -126,18 +118,18 @@ fn write_resource(
 ) -> Result<(), Refusal> {
     let key = &document.record.key;
     let unreadable = |reason: String| catalogue::internal_error(format_args!("{key}: {reason}"));
+    output.clear();
     // The index holds no deletions.
     let Some(body) = &document.record.body else { return Ok(()) };
-    let start = output.len();
+
     body.decompress_into(output).map_err(|error| unreadable(error.to_string()))?;
     if elements.is_some() || scope.redacts(key.resource_type) {
-        let mut resource =
-            crate::fhir::read_stored(&output[start..]).map_err(|error| unreadable(error.to_string()))?;
+        let mut resource = crate::fhir::read_stored(output).map_err(|error| unreadable(error.to_string()))?;
         scope.redact(key.resource_type, &mut resource);
         if let Some(elements) = elements {
             keep_only(elements, &mut resource);
         }
-        output.truncate(start);
+        output.clear();
         resource.write(output);
     }
     Ok(())

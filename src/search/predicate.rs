@@ -9,6 +9,7 @@ use smol_str::{SmolStr, StrExt};
 use super::near::{Point, latitude_span};
 use super::query::Options;
 use super::term::{OrderedFloat, Period, System, Value};
+use super::text::{forms, plain_form};
 use super::unit::Unit;
 use crate::fhir::date::DateTime;
 use crate::fhir::search::Identifier;
@@ -17,7 +18,6 @@ use crate::fhir::search::{split, unescape};
 use crate::fhir::{Id, Key, ResourceType};
 use crate::issue::{Message, catalogue};
 use crate::ror::commune::is_insee_code;
-use crate::text::fold;
 
 const DEFAULT_RADIUS_KM: f64 = 10.0;
 
@@ -44,6 +44,8 @@ pub struct Token {
     code: SmolStr,
     /// The system and code of an identifier's type.
     of_type: Option<(String, String)>,
+    /// Whether [`Token::respellings`] may stand in for it. Never in the criteria of a write.
+    may_be_respelt: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,10 +107,20 @@ impl Predicate {
                 let id = Id::parse(text).ok_or_else(|| catalogue::search_invalid_id(text))?;
                 Predicate::Key(Key { resource_type: parameter.resource_type, id })
             }
-            Kind::Token => Predicate::Token(Token::parse(parameter, syntax.of_type, text)?),
+            Kind::Token => {
+                let may_be_respelt = parameter.is_identifier() && !options.criteria_only;
+                Predicate::Token(Token { may_be_respelt, ..Token::parse(parameter, syntax.of_type, text)? })
+            }
             Kind::String => match syntax.comparison.unwrap_or(Comparison::Starts) {
                 Comparison::Exact => Predicate::Text(Comparison::Exact, unescape(text).into()),
-                comparison => Predicate::Text(comparison, fold(&unescape(text))),
+                comparison => {
+                    let forms = forms(&unescape(text));
+                    if forms.iter().any(String::is_empty) {
+                        return Err(catalogue::search_text_without_letters(text));
+                    }
+                    predicates.extend(forms.into_iter().map(|form| Predicate::Text(comparison, form)));
+                    return Ok(());
+                }
             },
             Kind::Date => {
                 let (prefix, rest) = prefixed();
@@ -149,7 +161,7 @@ impl Predicate {
                 Comparison::Ends => folded.ends_with(text),
                 Comparison::Contains => folded.contains(text),
                 Comparison::Equals => **folded == **text,
-                Comparison::Exact => **written == **text,
+                Comparison::Exact => written.as_deref() == Some(text.as_str()),
             },
             (Predicate::Number(prefix, number), Value::Number { value, unit }) => {
                 let value = match (&number.unit, unit) {
@@ -183,7 +195,7 @@ impl Predicate {
         Some(match self {
             Predicate::Token(token) => Value::Token { code: token.code.clone(), system: None },
             Predicate::Text(Comparison::Starts | Comparison::Equals | Comparison::Exact, text) => {
-                Value::Text { folded: fold(text).into(), written: "".into() }
+                Value::Text { folded: plain_form(text).into(), written: None }
             }
             Predicate::Date(Prefix::Eq | Prefix::Gt | Prefix::Ge | Prefix::Sa | Prefix::Ap, wanted) => {
                 Value::Date(Period { end: wanted.start, start: i64::MIN })
@@ -203,7 +215,9 @@ impl Predicate {
                 !token.code.is_empty() && *code != token.code
             }
             (Predicate::Text(Comparison::Starts | Comparison::Equals, _), _) => !self.accepts(value),
-            (Predicate::Text(Comparison::Exact, text), Value::Text { folded, .. }) => **folded != fold(text),
+            (Predicate::Text(Comparison::Exact, text), Value::Text { folded, .. }) => {
+                **folded != plain_form(text)
+            }
             (Predicate::Date(Prefix::Eq | Prefix::Eb, wanted), Value::Date(held)) => held.end > wanted.end,
             (Predicate::Near(centre, radius), Value::Position(point)) => {
                 point.latitude.0 > centre.latitude.0 + latitude_span(*radius)
@@ -224,6 +238,17 @@ impl Token {
 
     pub(super) fn code(code: &str) -> Token {
         Token { code: code.into(), ..Token::default() }
+    }
+
+    /// What an identifier with a space at one end may have been meant as, the likeliest first: a
+    /// `+` that was not percent-encoded, or a stray space. They count only if it is not stored.
+    pub(super) fn respellings(&self) -> Vec<Token> {
+        if !self.may_be_respelt || self.code.trim() == self.code {
+            return Vec::new();
+        }
+        let codes = [self.code.replace(' ', "+"), self.code.trim().to_owned()];
+        let codes = codes.into_iter().filter(|code| !code.is_empty());
+        codes.map(|code| Token { code: code.into(), ..self.clone() }).collect()
     }
 
     /// Whether [`Token::value`] and [`Token::accepts`] say all there is to it.

@@ -14,7 +14,7 @@ use crate::fhir::search::split;
 use crate::fhir::{Key, ResourceType, Type};
 use crate::issue::{Cause, Issue, Message, Refusal, catalogue};
 use crate::profile::Profiles;
-use crate::ror::spelling;
+use crate::ror::spelling::{self, SuspectValue, Translation};
 
 const DEFAULT_COUNT: usize = 200;
 const LARGEST_COUNT: usize = 1_000;
@@ -33,9 +33,13 @@ pub fn read_query(
     options: &Options,
 ) -> Result<(Query, Vec<Issue>), Refusal> {
     check_size(pairs)?;
-    let is_strict = options.handling == Handling::Strict;
-    let (pairs, mut warnings) = spelling::translate(profiles, resource_type, pairs, is_strict)?;
-    let query = Query::parse(resource_type, pairs, options)?;
+    let mode = spelling::Mode {
+        is_strict: options.handling == Handling::Strict,
+        is_for_write: options.criteria_only,
+    };
+    let Translation { pairs, mut warnings, suspects } =
+        spelling::translate(profiles, resource_type, pairs, mode)?;
+    let query = Query { suspects, ..Query::parse(resource_type, pairs, options)? };
     warnings.extend_from_slice(query.ignored());
     Ok((query, warnings))
 }
@@ -72,6 +76,8 @@ pub struct Query {
     pub(super) cursor: Option<Cursor>,
     /// What was understood, for links. The cursor is not among them.
     pub(super) pairs: Vec<(String, String)>,
+    /// Only the index can tell whether these are mistakes.
+    pub(super) suspects: Vec<SuspectValue>,
     ignored: Vec<Issue>,
 }
 
@@ -98,6 +104,7 @@ impl Query {
             elements: None,
             cursor: None,
             pairs: Vec::with_capacity(pairs.len()),
+            suspects: Vec::new(),
             ignored: Vec::new(),
         };
         let is_lenient = options.handling == Handling::Lenient && !options.criteria_only;
@@ -140,6 +147,9 @@ impl Query {
 
     pub fn lookup(&self) -> Option<Lookup<'_>> {
         let Condition::Test(Test { parameter, predicates }) = &self.condition else { return None };
+        if !self.suspects.is_empty() {
+            return None;
+        }
         if parameter.is_id() {
             let keys = predicates.iter().map(|predicate| match predicate {
                 Predicate::Key(key) => Some(key),
@@ -267,7 +277,8 @@ fn check_size(pairs: &[(String, String)]) -> Result<(), Message> {
     if pairs.iter().flat_map(|(_, value)| split(value, ',')).nth(VALUES + cursors).is_some() {
         return Err(catalogue::search_too_many_values(VALUES));
     }
-    let mut ordinary = pairs.iter().filter(|(name, _)| name != "_filter");
+    // A filter has a limit of its own, and any identifier that can be stored must be found.
+    let mut ordinary = pairs.iter().filter(|(name, _)| name != "_filter" && !name.contains("identifier"));
     if ordinary.any(|(_, values)| split(values, ',').any(|value| value.len() > VALUE_BYTES)) {
         return Err(catalogue::search_value_too_long(VALUE_BYTES));
     }

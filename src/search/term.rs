@@ -9,12 +9,12 @@ use jiff::tz::TimeZone;
 use smol_str::{SmolStr, StrExt};
 
 use super::near::Point;
+use super::text;
 use super::unit::Unit;
-use crate::fhir::Key;
 use crate::fhir::date::DateTime;
 use crate::fhir::search::{Kind, Parameter};
+use crate::fhir::{Key, ResourceType, Version};
 use crate::json::Json;
-use crate::text::fold;
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Term {
@@ -32,8 +32,10 @@ pub enum Value {
         system: Option<Arc<System>>,
     },
     Text {
+        /// One of its [`text::forms`].
         folded: Box<str>,
-        written: Box<str>,
+        /// Only the first form has it.
+        written: Option<Box<str>>,
     },
     Number {
         value: OrderedFloat,
@@ -42,6 +44,20 @@ pub enum Value {
     Date(Period),
     Position(Point),
     Reference(Key),
+    /// Stands beside a [`Value::Reference`] that names one version.
+    ReferredVersion(Box<Key>, Version),
+    /// A reference that gives only an identifier. Its target may be stored later, or never.
+    LogicalReference {
+        identifier: SmolStr,
+        scope: Box<IdentifierScope>,
+    },
+}
+
+/// What a logical reference says besides the identifier's value. `None` stands for any.
+#[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct IdentifierScope {
+    pub resource_type: Option<ResourceType>,
+    pub system: Option<SmolStr>,
 }
 
 /// What the many tokens of one kind have in common.
@@ -95,15 +111,23 @@ impl Term {
                 (_, None) => add(coding(node)),
             },
             Kind::String => {
-                add(node
-                    .as_str()
-                    .map(|text| Value::Text { folded: fold(text).into(), written: text.into() }));
+                let mut written = node.as_str().map(Box::from);
+                for form in node.as_str().into_iter().flat_map(text::forms) {
+                    add(Some(Value::Text { folded: form.into(), written: written.take() }));
+                }
             }
             Kind::Date => add(period(node, zone).map(Value::Date)),
             Kind::Number => add(node.as_f64().map(|value| Value::Number { value: value.into(), unit: None })),
             Kind::Quantity => add(quantity(parameter, node)),
             Kind::Special => add(position(node)),
-            Kind::Reference => add(node["reference"].as_str().map(reference)),
+            Kind::Reference => match node["reference"].as_str() {
+                Some(literal) => {
+                    add(Some(reference(literal)));
+                    add(referred_version(literal));
+                }
+                None if parameter.follows_identifiers => add(logical_reference(node)),
+                None => {}
+            },
         }
     }
 
@@ -159,6 +183,24 @@ fn position(position: &Json) -> Option<Value> {
 
 fn reference(text: &str) -> Value {
     Key::parse(text).map_or_else(|| token(text.into(), System::default()), Value::Reference)
+}
+
+fn referred_version(reference: &str) -> Option<Value> {
+    let (key, version) = reference.split_once("/_history/")?;
+    Some(Value::ReferredVersion(Box::new(Key::parse(key)?), Version(version.parse().ok()?)))
+}
+
+fn logical_reference(reference: &Json) -> Option<Value> {
+    // The type is a name, or the URL of its definition.
+    let resource_type = match reference["type"].as_str() {
+        Some(name) => Some(ResourceType::parse(name.rsplit('/').next()?)?),
+        None => None,
+    };
+    let scope = IdentifierScope { resource_type, system: string(&reference["identifier"]["system"]) };
+    Some(Value::LogicalReference {
+        identifier: string(&reference["identifier"]["value"])?,
+        scope: Box::new(scope),
+    })
 }
 
 fn string(json: &Json) -> Option<SmolStr> {

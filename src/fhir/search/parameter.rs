@@ -19,6 +19,10 @@ pub struct Parameter {
     pub group: Option<Group>,
     /// The code system that a token's codes usually come from.
     pub system: Option<&'static str>,
+    /// Whether a token's only values are `true` and `false`.
+    pub is_boolean: bool,
+    /// Whether a reference that has only an `identifier` leads to the resources that bear it.
+    pub follows_identifiers: bool,
     /// The types that a reference may name.
     pub targets: Vec<ResourceType>,
     /// The UCUM unit of a quantity that is written without one.
@@ -156,8 +160,8 @@ static PARAMETERS: LazyLock<Vec<Parameter>> = LazyLock::new(|| {
 });
 
 fn read(definition: &'static Value, resource_type: ResourceType, number: usize) -> Option<Parameter> {
-    let extension = |url: &str, key: &str| {
-        items(&definition["extension"]).find(|extension| extension["url"] == url)?[key].as_str()
+    let extension = |url: &str| {
+        items(&definition["extension"]).find(|extension| extension["url"] == url).unwrap_or(&Value::Null)
     };
     Some(Parameter {
         code: definition["code"].as_str()?,
@@ -165,12 +169,14 @@ fn read(definition: &'static Value, resource_type: ResourceType, number: usize) 
         url: definition["url"].as_str()?,
         description: definition["description"].as_str()?,
         resource_type,
-        group: extension("urn:ror-gateway:search-group", "valueCode"),
-        system: extension("urn:ror-gateway:code-system", "valueUri"),
+        group: extension("urn:ror-gateway:search-group")["valueCode"].as_str(),
+        system: extension("urn:ror-gateway:code-system")["valueUri"].as_str(),
+        is_boolean: extension("urn:ror-gateway:value-type")["valueCode"] == "boolean",
+        follows_identifiers: extension("urn:ror-gateway:follows-identifiers")["valueBoolean"] == true,
         targets: items(&definition["target"])
             .map(|target| ResourceType::parse(target.as_str()?))
             .collect::<Option<_>>()?,
-        default_unit: extension("urn:ror-gateway:default-unit", "valueCode"),
+        default_unit: extension("urn:ror-gateway:default-unit")["valueCode"].as_str(),
         expression: definition["expression"].as_str(),
         number,
     })

@@ -43,6 +43,9 @@ entries! {
     search_empty_value(): refuses(Cause::BadRequest),
         "a value is empty",
         "une valeur est vide";
+    search_text_without_letters(value: quoted): refuses(Cause::BadRequest),
+        "{value} has no letter or digit, and the rest is ignored; use :exact to search for it as it is",
+        "{value} n’a ni lettre ni chiffre, et le reste est ignoré ; utilisez :exact pour le chercher tel quel";
     search_invalid_boolean(value: quoted): refuses(Cause::BadRequest),
         "expected true or false, not {value}",
         "il faut true ou false, et non {value}";
@@ -79,6 +82,9 @@ entries! {
     search_word_for_code(word: quoted, examples): refuses(Cause::BadRequest),
         "{word} is no code; write one such as {examples}",
         "{word} n’est pas un code ; écrivez par exemple {examples}";
+    search_word_for_unlisted_code(word: quoted): refuses(Cause::BadRequest),
+        "{word} is no code; write the code that ANS's nomenclatures (NOS) give for it",
+        "{word} n’est pas un code ; écrivez celui que lui donnent les nomenclatures de l’ANS (NOS)";
     search_code_not_listed(word: quoted, codes): refuses(Cause::BadRequest),
         "{word} is no code; write one of {codes}",
         "{word} n’est pas un code ; écrivez l’un de ceux-ci : {codes}";
@@ -166,6 +172,10 @@ entries! {
         "; it needs :iterate and another include that leads to it",
         " ; il lui faut :iterate et une autre inclusion qui y mène";
 
+    search_included_other_version(referrer, target, version, current): warning(IssueType::Informational),
+        "{referrer} refers to version {version} of {target}, but the current version, {current}, is included",
+        "{referrer} fait référence à la version {version} de {target}, mais c’est la version actuelle, {current}, qui est incluse";
+
     search_too_many_parameters(limit): refuses(Cause::TooCostly),
         "The query passes the limit of {limit} parameters",
         "La recherche dépasse la limite de {limit} paramètres";
@@ -218,6 +228,12 @@ entries! {
     search_spaces_trimmed(): lenient(IssueType::Invalid).causing(Cause::BadRequest),
         "Spaces around a name or value are not part of it",
         "Les espaces autour d’un nom ou d’une valeur n’en font pas partie";
+    search_identifier_has_spaces(identifier: quoted): warning(IssueType::Invalid),
+        "The identifier {identifier} starts or ends with a space; if that was a +, send it as %2B",
+        "L’identifiant {identifier} commence ou finit par un espace ; s’il s’agissait d’un +, envoyez-le comme %2B";
+    search_identifier_system_ignored(system: quoted): lenient(IssueType::Invalid).causing(Cause::BadRequest),
+        "{system} lists the types of identifiers and is not their system, so any system matches",
+        "{system} énumère les types d’identifiants et n’en est pas le système ; tout système convient donc";
     search_plus_as_space(): warning(IssueType::Invalid),
         "The + of a time zone arrived as a space; send it as %2B",
         "Le + d’un fuseau horaire est arrivé sous forme d’espace ; envoyez-le comme %2B";

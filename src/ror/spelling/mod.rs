@@ -3,9 +3,10 @@
 mod filter;
 mod name;
 mod value;
+mod word;
 
 use crate::fhir::ResourceType;
-use crate::fhir::search::{CONTROLS, Kind, Parameter};
+use crate::fhir::search::{CONTROLS, Kind, Parameter, split, unescape};
 use crate::issue::{Cause, Issue, Message, Refusal, catalogue};
 use crate::profile::Profiles;
 
@@ -17,13 +18,38 @@ const PARENTS: &str = "Organization:partof";
 
 type Pairs = Vec<(String, String)>;
 
-/// Rewrites percent-decoded pairs, with a warning for each spelling. `is_strict` refuses the draft's.
+#[derive(Clone, Copy)]
+pub struct Mode {
+    /// Whether the draft's spellings are refused.
+    pub is_strict: bool,
+    /// Whether these are the criteria of a write, which takes an identifier just as it was sent.
+    pub is_for_write: bool,
+}
+
+pub struct Translation {
+    /// In the guide's form.
+    pub pairs: Pairs,
+    /// One for each spelling.
+    pub warnings: Vec<Issue>,
+    pub suspects: Vec<SuspectValue>,
+}
+
+/// A token that looks like a mistake. It is one unless a resource has it, since senders may store
+/// local codes and odd identifiers.
+#[derive(Clone, Debug)]
+pub struct SuspectValue {
+    pub parameter: &'static Parameter,
+    pub code: String,
+    pub refusal: Message,
+}
+
+/// Rewrites percent-decoded pairs.
 pub fn translate(
     profiles: &Profiles,
     resource_type: ResourceType,
     pairs: &[(String, String)],
-    is_strict: bool,
-) -> Result<(Pairs, Vec<Issue>), Refusal> {
+    mode: Mode,
+) -> Result<Translation, Refusal> {
     let mut speller = Speller {
         profiles,
         searched: resource_type,
@@ -32,20 +58,26 @@ pub fn translate(
         pairs: Vec::with_capacity(pairs.len()),
         notes: Vec::new(),
         mistake: None,
+        mode,
+        suspects: Vec::new(),
     };
     for (name, value) in pairs {
+        let earlier = speller.suspects.len();
         if let Some(mistake) = speller.pair(name, value).err().or(speller.mistake.take()) {
             return Err(mistake.within(catalogue::in_quotes(name)).into());
         }
+        for suspect in &mut speller.suspects[earlier..] {
+            suspect.refusal = suspect.refusal.clone().within(catalogue::in_quotes(name));
+        }
     }
-    let issues = speller.notes.into_iter().map(|note| Issue::from(note).in_mode(is_strict));
+    let issues = speller.notes.into_iter().map(|note| Issue::from(note).in_mode(mode.is_strict));
     let (errors, warnings): (Vec<_>, Vec<_>) = issues.partition(Issue::is_error);
     if !errors.is_empty() {
         return Err(
             Refusal { cause: Cause::BadRequest, issues: errors }.within(catalogue::search_strict_handling())
         );
     }
-    Ok((speller.pairs, warnings))
+    Ok(Translation { pairs: speller.pairs, warnings, suspects: speller.suspects })
 }
 
 /// Strict handling refuses the draft's spellings, and takes those of the guide's own samples.
@@ -63,14 +95,25 @@ struct Speller<'a> {
     is_counted: bool,
     /// In the guide's form.
     pairs: Pairs,
+    mode: Mode,
     notes: Vec<Message>,
+    suspects: Vec<SuspectValue>,
     /// Something in the pair at hand that is well formed, but would silently give a wrong list.
     mistake: Option<Message>,
 }
 
 impl Speller<'_> {
     fn pair(&mut self, written_name: &str, written_value: &str) -> Result<(), Message> {
-        let (name, value) = (self.trimmed(written_name), self.trimmed(written_value));
+        let name = self.trimmed(written_name);
+        if let Some(identifier) = self.identifier_named(name) {
+            if let Err(refusal) = self.refuse_missing_ampersand(name, written_value) {
+                for token in split(written_value, ',').filter(|token| token.contains('=')) {
+                    self.suspect(identifier, split(token, '|').last().unwrap_or(token), refusal.clone());
+                }
+            }
+            return self.criterion(name, written_value);
+        }
+        let value = self.trimmed(written_value);
         if name == "_filter" {
             let filter = self.filter(value)?;
             self.pairs.push((name.into(), filter));
@@ -97,6 +140,16 @@ impl Speller<'_> {
         Ok(())
     }
 
+    /// An identifier is free text, so neither its spaces nor an `=` in it need be a mistake.
+    fn identifier_named(&mut self, name: &str) -> Option<&'static Parameter> {
+        let name = name.contains("identifier").then(|| self.name(name))?;
+        name.parameter.filter(|parameter| parameter.is_identifier() && !name.has_modifier("missing"))
+    }
+
+    fn suspect(&mut self, parameter: &'static Parameter, escaped: &str, refusal: Message) {
+        self.suspects.push(SuspectValue { parameter, code: unescape(escaped).into(), refusal });
+    }
+
     fn criterion(&mut self, written: &str, value: &str) -> Result<(), Message> {
         let name = self.name(written);
         name.refuse_equals_for_hyphen(value)?;
@@ -121,8 +174,9 @@ impl Speller<'_> {
 
     fn include(&mut self, written_name: &str, written_value: &str) {
         let written = format!("{written_name}={}", self.trimmed(written_value));
+        let with_proper_types = with_proper_types(written_value.trim());
         let (mut name, mut value) =
-            (written_name.replace("_revincluded", "_revinclude"), written_value.trim());
+            (written_name.replace("_revincluded", "_revinclude"), with_proper_types.as_str());
         let of_offers = self.searched == ResourceType::HealthcareService;
         if of_offers && name.starts_with("_revinclude") {
             let turned = match value {
@@ -217,4 +271,17 @@ impl Speller<'_> {
             self.notes.push(note);
         }
     }
+}
+
+/// The type that a name means whatever its case: ANS has printed `Healthcareservice`.
+fn type_named(name: &str) -> Option<ResourceType> {
+    ResourceType::ALL.into_iter().find(|known| known.name().eq_ignore_ascii_case(name))
+}
+
+/// Of `Type:parameter:Target`, the second word is left alone: `location` is a parameter too.
+fn with_proper_types(include: &str) -> String {
+    let words = include.split(':').enumerate().map(|(index, word)| {
+        type_named(word).filter(|_| index != 1 && include.contains(':')).map_or(word, |known| known.name())
+    });
+    words.collect::<Vec<_>>().join(":")
 }

@@ -1,6 +1,6 @@
 //! Spellings of a criterion's name: chains with a colon, and parameters under other names.
 
-use super::{Origin, Speller};
+use super::{Origin, Speller, type_named};
 use crate::fhir::ResourceType::{self, HealthcareService, Location, Organization};
 use crate::fhir::search::{Kind, Parameter};
 use crate::issue::{Message, catalogue};
@@ -85,7 +85,10 @@ impl ChainWalk {
     fn reverse_step<'a>(&mut self, name: &'a str) -> Option<&'a str> {
         let (source, rest) = name.strip_prefix("_has:")?.split_once(':')?;
         let (code, mut rest) = rest.split_once(':')?;
-        self.on = ResourceType::parse(source)?;
+        self.on = type_named(source)?;
+        if self.on.name() != source {
+            self.origin = Origin::Draft;
+        }
         if code == "focus" && matches!(self.on, Location | HealthcareService) {
             (self.on, self.origin) = (ResourceType::Task, Origin::Draft);
         }
@@ -111,8 +114,21 @@ impl ChainWalk {
             return Some(rest);
         }
         let parameter = Parameter::find(self.on, alias(self.on, head))?;
-        if has_colon && let Some(named) = ResourceType::parse(next) {
-            let rest = rest[next.len()..].strip_prefix('.')?;
+        // In `location:organization.name`, the second word is a parameter and not a type.
+        let is_type = |named: &ResourceType| named.name() == next || parameter.targets.len() > 1;
+        if has_colon && let Some(named) = type_named(next).filter(is_type) {
+            let after = &rest[next.len()..];
+            // ANS has printed `focus:Location:_tag`, with a colon in place of the dot.
+            let is_parameter = |rest: &&str| {
+                rest.split(['.', ':'])
+                    .next()
+                    .and_then(|code| Parameter::find(named, alias(named, code)))
+                    .is_some()
+            };
+            let rest = after.strip_prefix('.').or(after.strip_prefix(':').filter(is_parameter))?;
+            if after.starts_with(':') || named.name() != next {
+                self.origin = Origin::Draft;
+            }
             self.text += &format!("{}:{named}.", parameter.code);
             (self.on, self.is_draft_ward) = (named, false);
             return Some(rest);

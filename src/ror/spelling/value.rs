@@ -9,12 +9,15 @@ use super::name::Name;
 use super::{Origin, Speller};
 use crate::fhir::search::{Kind, Parameter, UCUM, split};
 use crate::issue::catalogue;
-use crate::profile::{CodeList, r4_codes};
+use crate::profile::CodeList;
 use crate::ror::repair::code_system_url;
 use crate::ror::url;
 
+/// The value set that ANS has printed as the system of an identifier.
+const IDENTIFIER_TYPES: &str = "/NOS/JDV_J236-";
+
 /// Digits in the codes of systems that are searched often, but whose lists are not embedded.
-const CODE_WIDTHS: [(&str, usize); 7] = [
+pub(super) const CODE_WIDTHS: [(&str, usize); 7] = [
     ("/TRE_R210-", 4),
     ("/TRE_R211-", 3),
     ("/TRE_R243-", 2),
@@ -36,11 +39,20 @@ impl Speller<'_> {
         let mut values = String::with_capacity(written.len());
         for (place, value) in split(written, ',').enumerate() {
             values += if place == 0 { "" } else { "," };
-            let value = self.trimmed(value);
+            let value = if parameter.is_identifier() && !value.trim().is_empty() {
+                value
+            } else {
+                self.trimmed(value)
+            };
             match parameter.kind {
                 _ if value.is_empty() => {}
                 Kind::Token => {
                     let code = self.system_and_code(value, implied.is_some(), &mut system);
+                    let code = if parameter.is_identifier() {
+                        self.identifier(parameter, code)
+                    } else {
+                        self.trimmed(code)
+                    };
                     self.write_token(parameter, &system, code, &mut values);
                 }
                 Kind::Date => values += &self.with_plus_in_zones(value),
@@ -69,8 +81,9 @@ impl Speller<'_> {
         is_implied: bool,
         system: &mut Vec<&'a str>,
     ) -> &'a str {
-        let mut parts: Vec<&str> = split(token, '|').map(|part| self.trimmed(part)).collect();
+        let mut parts: Vec<&str> = split(token, '|').collect();
         let code = parts.pop().unwrap_or_default();
+        parts.iter_mut().for_each(|part| *part = self.trimmed(part));
         if !parts.is_empty() || system[..] == [""] {
             *system = parts;
         } else if !system.is_empty() && !is_implied {
@@ -79,8 +92,38 @@ impl Speller<'_> {
         code
     }
 
+    /// Keeps the spaces around an identifier, since one can be stored with them. The engine tries it
+    /// without them if none is.
+    fn identifier<'a>(&mut self, parameter: &'static Parameter, written: &'a str) -> &'a str {
+        if written.trim() != written {
+            self.add_note(catalogue::search_identifier_has_spaces(written));
+            if self.mode.is_strict && !self.mode.is_for_write {
+                self.suspect(
+                    parameter,
+                    written,
+                    catalogue::search_spaces_trimmed().within(catalogue::search_strict_handling()),
+                );
+            }
+        }
+        written
+    }
+
     /// `before` is nothing, a system, or with `:of-type` the system and code of a type.
-    fn write_token(&mut self, parameter: &Parameter, before: &[&str], code: &str, output: &mut String) {
+    fn write_token(
+        &mut self,
+        parameter: &'static Parameter,
+        before: &[&str],
+        code: &str,
+        output: &mut String,
+    ) {
+        if let [system] = before
+            && parameter.is_identifier()
+            && !code.is_empty()
+            && system.contains(IDENTIFIER_TYPES)
+        {
+            self.add_note(catalogue::search_identifier_system_ignored(system));
+            return output.push_str(code);
+        }
         let (written, coded) = match before {
             [system, type_code] => (Some(*system), Some(*type_code)),
             _ if parameter.is_identifier() => (None, None),
@@ -101,30 +144,9 @@ impl Speller<'_> {
             self.note(Origin::Draft, code, padded);
         }
         *output += padded.as_deref().unwrap_or(code);
-        if system == parameter.system && parameter.group.is_some() {
-            self.refuse_word(parameter, code);
-        } else if let Some(codes) = parameter.system.filter(|own| system == Some(own)).and_then(r4_codes)
-            && !(code.is_empty() || codes.split(' ').any(|known| known.eq_ignore_ascii_case(code)))
-        {
-            self.mistake = Some(catalogue::search_code_not_listed(code, codes.replace(' ', ", ")));
+        if !parameter.is_identifier() && !parameter.is_id() && !code.is_empty() {
+            self.check_code(parameter, proper.as_deref().or(written), code);
         }
-    }
-
-    /// A word where a code belongs matches nothing, and so under `:not` everything.
-    fn refuse_word(&mut self, parameter: &Parameter, code: &str) {
-        let Some(list) = parameter.system.and_then(|system| self.profiles.code_system(system)) else {
-            return;
-        };
-        if code.bytes().all(|byte| byte.is_ascii_digit())
-            || list.concepts().iter().any(|known| known.code.eq_ignore_ascii_case(code))
-        {
-            return;
-        }
-        let listed =
-            list.concept_displayed(code).map_or(list.concepts(), std::slice::from_ref).iter().take(8);
-        let listed: Vec<String> =
-            listed.map(|known| format!("{} {}", known.code, known.display).trim().into()).collect();
-        self.mistake = Some(catalogue::search_word_for_code(code, listed.join(", ")));
     }
 
     fn measure(&mut self, value: &str) -> String {

@@ -1,8 +1,10 @@
 //! A small directory in an index, and the tests that search it.
 
 mod criteria;
+mod misses;
 mod pages;
 mod property;
+mod sorting;
 mod spellings;
 
 use std::collections::BTreeMap;
@@ -35,7 +37,9 @@ impl World {
 
     fn put(&mut self, resource: Json) {
         let key = Key::parse(&key_of(&resource)).unwrap();
-        let record = record(&key, Some(Body::restored(&resource.to_bytes()).unwrap()));
+        let mut record = record(&key, Some(Body::restored(&resource.to_bytes()).unwrap()));
+        record.version =
+            self.current.get(&key).map_or(Version::FIRST, |(_, earlier)| earlier.record.version.next());
         let document = Arc::new(match self.current.get(&key) {
             Some((before, document)) => document.updated(record, before, &resource, &paris()),
             None => Document::new(record, Some(&resource), &paris()),

@@ -61,6 +61,18 @@ fn the_drafts_names() {
 }
 
 #[test]
+fn types_and_systems_as_ans_has_printed_them() {
+    let types = nos("JDV_J236-TypeIdentifiant-ROR");
+    let table = format!(
+        "focus:Location:_tag=11 => focus:Location._tag=11
+        focus:Healthcareservice.name:exact=a => focus:HealthcareService.name:exact=a
+        focus:Location._has:Healthcareservice:location:_id=a => focus:Location._has:HealthcareService:location:_id=a
+        identifier={types}|a,b => identifier=a,b"
+    );
+    check("Task", Origin::Draft, &table);
+}
+
+#[test]
 fn the_drafts_capacity_criteria_ask_for_a_bed() {
     check(
         "HealthcareService",
@@ -81,6 +93,7 @@ fn includes() {
         Origin::Draft,
         "
         _revincluded=Task:focus => _revinclude=Task:focus
+        _include=Healthcareservice:location:location => _include=HealthcareService:location:Location
         _revincluded=Location:healthcareservice => _include=HealthcareService:location
         _revinclude=Organization:healthcareservice => _include=HealthcareService:organization
         _include:iterate=HealthcareService:organization => _include:iterate=HealthcareService:organization&_include:iterate=Organization:partof",
@@ -119,7 +132,7 @@ fn the_guides_shorthands() {
         Origin::Guide,
         r#"
         address-postalcode:text=69,01 => address-postalcode=69,01
-        type=a,urn:x|b,c,|d,e => type=a,urn:x|b,urn:x|c,|d,e
+        type=001,urn:x|b,c,|d,e => type=001,urn:x|b,urn:x|c,|d,e
         limit-value=gt1|https://unitsofmeasure.org|kg => limit-value=gt1|http://unitsofmeasure.org|kg
         _lastUpdated=ge2026-01-01T10:00+01:00 => _lastUpdated=ge2026-01-01T10:00+01:00
         _filter=_lastUpdated ge 2026-01-01T10:00:00+01:00 => _filter=_lastUpdated ge 2026-01-01T10:00:00+01:00

@@ -38,7 +38,6 @@ fn strict(client: &Client) -> Client {
 }
 
 #[test]
-#[ignore = "TRANSITIONAL: needs identifiers that are not trimmed"]
 fn a_plus_or_a_space_never_leads_to_a_neighbour() {
     let server = Server::start();
     for (id, code) in [
