@@ -1,6 +1,7 @@
 //! The checks against a profile: types, codes, patterns, cardinalities and extensions' contexts.
 
 use super::definition::contains;
+use super::primitive::is_absolute_uri;
 use super::walk::{Member, Walk};
 use super::{Definition, ElementPath, binding, last_segment};
 use crate::fhir::{Element, Type};
@@ -97,12 +98,16 @@ impl<'a> Walk<'a> {
             self.findings.add_profile_breach(path, || catalogue::modifier_extension_unknown(url));
             return None;
         }
+        // Only the parts of a complex extension go by a bare name.
+        if member.owner.name() != "Extension" && !url.is_empty() && !is_absolute_uri(url) {
+            self.findings.add(path, || catalogue::extension_url_not_absolute(url));
+        }
         let definition = self.profiles.extension(url)?;
-        if !definition
-            .contexts
-            .iter()
-            .any(|context| member.owner.is(context) || parent.url() == Some(context))
-        {
+        // In R4 a resource does not derive from Element, yet that context means "anywhere".
+        let allows = |context: &String| {
+            context == "Element" || member.owner.is(context) || parent.url() == Some(context)
+        };
+        if !definition.contexts.iter().any(allows) {
             self.findings.add_profile_breach(path, || {
                 let contexts =
                     catalogue::alternatives(definition.contexts.iter().map(|context| last_segment(context)));

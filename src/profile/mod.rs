@@ -63,10 +63,12 @@ impl Profiles {
     pub fn load(package: Option<&Path>) -> Result<Profiles, LoadError> {
         let mut sources = embedded!("profiles/ror/value-sets.json")?;
         sources.extend(embedded!("profiles/ror/code-systems.json")?);
+        let built_in = sources.len();
         if let Some(path) = package {
             sources.extend(package::read(path, &sources)?);
         }
         let terminology = Terminology::compile(&sources)?;
+        package::log_replacements(&sources[..built_in], &sources[built_in..]);
 
         let mut extensions = HashMap::default();
         for source in embedded!("profiles/ror/extensions.json")? {

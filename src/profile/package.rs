@@ -36,6 +36,23 @@ pub fn read(path: &Path, ours: &[Source]) -> Result<Vec<Source>, LoadError> {
     Ok(sources)
 }
 
+/// A package that is older than the program silently takes codes away, so the operator sees both versions.
+pub fn log_replacements(ours: &[Source], packaged: &[Source]) {
+    fn version(source: &Source) -> &str {
+        source.resource["version"].as_str().unwrap_or("none")
+    }
+    for new in packaged {
+        if let Some(old) = ours.iter().find(|old| old.url() == new.url()) {
+            tracing::info!(
+                url = new.url(),
+                built_in_version = version(old),
+                package_version = version(new),
+                "The package replaces a list of codes"
+            );
+        }
+    }
+}
+
 fn read_wanted(path: &Path, resource_type: &str, urls: &HashSet<&str>) -> Result<Vec<Source>, LoadError> {
     let mut sources: Vec<Source> = Vec::new();
     each_json_file(path, &mut |file, content| {

@@ -46,9 +46,15 @@ pub fn check(
         });
     }
     if r4_type.name() == "xhtml"
-        && let Err(reason) = narrative::check(text)
+        && let Ok(Some(reason)) | Err(reason) = narrative::check(text)
     {
         findings.add(path, || reason);
+    }
+    if element.name == "system" && r4_type.name() == "uri" && !is_absolute_uri(text) {
+        let as_oid = Some(format!("urn:oid:{text}")).filter(|uri| is_oid(uri));
+        findings.add(path, || {
+            catalogue::system_not_absolute(path.subject(), text, as_oid.map(catalogue::did_you_mean))
+        });
     }
     if text.len() > LONGEST_STRING && r4_type.is("string") && text.chars().count() > LONGEST_STRING {
         findings.add(path, || catalogue::string_longer_than_r4_allows(path.subject(), LONGEST_STRING));
@@ -95,6 +101,13 @@ fn format(value: &Json, type_name: &str) -> Result<(), fn() -> Message> {
 // URLs are most of a ward's bytes. Without an early exit, the compiler checks many at a time.
 fn is_uri(text: &str) -> bool {
     !text.is_empty() && text.bytes().fold(u8::MAX, u8::min) > b' '
+}
+
+/// Whether it has a scheme, and something after it (RFC 3986).
+pub fn is_absolute_uri(text: &str) -> bool {
+    let is_in_scheme = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.');
+    let (scheme, rest) = text.as_bytes().split_at(text.bytes().take_while(is_in_scheme).count());
+    scheme.first().is_some_and(u8::is_ascii_alphabetic) && matches!(rest, [b':', _, ..])
 }
 
 fn is_text(text: &str) -> bool {

@@ -3,12 +3,14 @@
 //! The invariants here are not in `invariants.tsv`: as FHIRPath they would search the whole
 //! resource once for each reference.
 
+use super::primitive::is_absolute_uri;
 use super::walk::Walk;
 use super::{Definition, ElementPath};
-use crate::fhir::{Element, Key, Kind, Type};
+use crate::fhir::{Element, Id, Key, Kind, ResourceType, Type};
 use crate::issue::{Message, catalogue};
 use crate::json::Json;
 use crate::limits;
+use crate::text::nearest;
 
 impl Walk<'_> {
     pub fn reference(
@@ -31,6 +33,9 @@ impl Walk<'_> {
         }
 
         let declared = node["type"].as_str().and_then(resource_type);
+        if let Some(slip) = literal.and_then(|literal| leads_nowhere(literal, declared, element)) {
+            self.findings.add(path, || slip);
+        }
         let Some(target) = literal.and_then(type_in).or(declared) else { return };
         let narrowed = definition.map_or(&[][..], |definition| &definition.targets);
         let found = literal.unwrap_or(target);
@@ -63,6 +68,38 @@ impl Walk<'_> {
             forbid(has_meta("security"), catalogue::invariant_dom_5);
         }
     }
+}
+
+/// Why the reference can lead nowhere, whatever is stored. A transaction resolves its searches and its
+/// `urn:uuid:` references before validation, so any that is left is outside one.
+fn leads_nowhere(reference: &str, declared: Option<&str>, element: &Element) -> Option<Message> {
+    if reference.starts_with("urn:uuid:") || reference.starts_with("urn:oid:") {
+        return Some(catalogue::reference_needs_bundle(reference));
+    }
+    // A blank one is reported as a malformed string.
+    if reference.starts_with('#') || is_absolute_uri(reference) || reference.trim().is_empty() {
+        return None;
+    }
+    if reference.contains('?') {
+        return Some(catalogue::reference_is_unresolved_search(reference));
+    }
+    let is_id = |text: &str| Id::parse(text).is_some();
+    let meant = match reference.splitn(5, '/').collect::<Vec<_>>()[..] {
+        [name, id] if resource_type(name).is_some() && is_id(id) => return None,
+        [name, id, "_history", version] if resource_type(name).is_some() && is_id(id) && is_id(version) => {
+            return None;
+        }
+        [id] if is_id(id) => {
+            let only_target = element.targets.first().filter(|_| element.targets.len() == 1);
+            declared.or(only_target.copied()).map(|name| format!("{name}/{id}"))
+        }
+        _ => reference.trim().trim_matches('/').split_once('/').and_then(|(name, rest)| {
+            let name = nearest(name, ResourceType::ALL.map(ResourceType::name))?;
+            Some(format!("{name}/{rest}"))
+                .filter(|meant| meant != reference && meant.len() < 200 && Key::parse(meant).is_some())
+        }),
+    };
+    Some(catalogue::reference_malformed(reference, meant.map(catalogue::did_you_mean)))
 }
 
 /// The type in `[base/]Type/id[/_history/N]`.

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use foldhash::HashMap;
 use smol_str::SmolStr;
 
+use super::primitive::is_absolute_uri;
 use super::{LoadError, Source, last_segment};
 use crate::fhir::extensions;
 use crate::json::Json;
@@ -188,7 +189,11 @@ impl Expander<'_> {
     }
 
     fn include(&self, include: &Json, source: &Source, depth: usize) -> Result<Vec<CodeList>, LoadError> {
-        if let Some(system) = include["system"].as_str() {
+        // Such a list would match no coding, so every write that uses it would be refused.
+        if include.get("system").is_some() || include["valueSet"].items().is_empty() {
+            let system = include["system"].as_str().filter(|system| is_absolute_uri(system));
+            let system =
+                system.ok_or_else(|| source.error("a system in compose is empty or is no absolute URI"))?;
             return Ok(vec![self.select(system, include).map_err(|reason| source.error(reason))?]);
         }
         let mut lists = Vec::new();

@@ -77,6 +77,25 @@ fn a_package_replaces_value_sets() {
 }
 
 #[test]
+fn each_list_that_a_package_replaces_is_logged_with_both_versions() {
+    let log = tempfile::NamedTempFile::new().unwrap();
+    let subscriber = tracing_subscriber::fmt().json().with_writer(log.reopen().unwrap()).finish();
+    let mut newer = genders(json!({"concept": [{"code": "01"}]}));
+    newer.as_object_mut().unwrap().insert("version", "20990101".into());
+    tracing::subscriber::with_default(subscriber, || {
+        // Another test may have reached the log statement first, with no subscriber.
+        tracing::callsite::rebuild_interest_cache();
+        load_folder(&[newer.to_string()]).unwrap()
+    });
+    let line = Json::parse(&fs::read_to_string(log.path()).unwrap()).unwrap();
+    let ours = embedded!("profiles/ror/value-sets.json").unwrap();
+    let built_in = ours.iter().find(|source| source.url() == nos(GENDERS)).unwrap();
+    assert_eq!(line["fields"]["url"].as_str(), Some(built_in.url()));
+    assert_eq!(line["fields"]["built_in_version"], built_in.resource["version"]);
+    assert_eq!(line["fields"]["package_version"].as_str(), Some("20990101"));
+}
+
+#[test]
 fn a_package_may_be_an_archive() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let mut archive = tar::Builder::new(flate2::write::GzEncoder::new(file.as_file(), Default::default()));
@@ -100,6 +119,7 @@ fn a_package_may_be_an_archive() {
 #[test]
 fn a_faulty_package_is_refused_and_its_file_named() {
     let including = |url: String| value_set(GENDERS, json!({"include": [{"valueSet": [url]}]})).to_string();
+    let with_include = |include: Json| value_set(GENDERS, json!({"include": [include]})).to_string();
     for (files, expected) in [
         (vec!["{".to_owned()], "0.json: not valid JSON"),
         (
@@ -108,6 +128,9 @@ fn a_faulty_package_is_refused_and_its_file_named() {
         ),
         (vec![value_set(GENDERS, json!({})).to_string()], "names no code system"),
         (vec![genders(json!({"concept": [{"code": 1}]})).to_string()], "a concept has no code"),
+        (vec![with_include(json!({"system": "", "concept": [{"code": "01"}]}))], "is empty"),
+        (vec![with_include(json!({"system": " "}))], "is empty"),
+        (vec![with_include(json!({"concept": [{"code": "01"}]}))], "is empty"),
         (vec![genders(json!({})).to_string(); 2], "is also defined in"),
         (vec![including(nos(GENDERS))], "too deeply"),
         (vec![including("urn:nowhere".into())], "unknown value set urn:nowhere"),

@@ -107,6 +107,21 @@ entries! {
     reference_to_no_contained_resource(id: quoted): invalid(IssueType::Invariant),
         "No contained resource has the id {id} (ref-1)",
         "Aucune ressource contenue n’a l’id {id} (ref-1)";
+    reference_malformed(reference: quoted, hint: message): lenient(IssueType::Value),
+        "The reference {reference} leads nowhere, since it is not of the form Type/id{hint}",
+        "La référence {reference} ne mène nulle part, car elle n’est pas de la forme Type/id{hint}";
+    reference_needs_bundle(reference: quoted): lenient(IssueType::Value),
+        "The reference {reference} leads nowhere: it can only name an entry of the same transaction. Write Type/id",
+        "La référence {reference} ne mène nulle part : elle ne peut désigner qu’une entrée de la même transaction. Écrivez Type/id";
+    reference_is_unresolved_search(reference: quoted): lenient(IssueType::Value),
+        "The reference {reference} leads nowhere: a search is resolved only in a Bundle, as Type?criteria. Write Type/id",
+        "La référence {reference} ne mène nulle part : une recherche n’est résolue que dans un Bundle, sous la forme Type?critères. Écrivez Type/id";
+    system_not_absolute(subject, system: quoted, hint: message): lenient(IssueType::Value),
+        "{subject} must be an absolute URI, such as https://… or urn:oid:…, not {system}{hint}",
+        "{subject} doit être une URI absolue, comme https://… ou urn:oid:…, et non {system}{hint}";
+    extension_url_not_absolute(url: quoted): lenient(IssueType::Value),
+        "The extension URL {url} is no absolute URI; only a sub-extension may have a bare name",
+        "L’URL d’extension {url} n’est pas une URI absolue ; seule une sous-extension peut porter un simple nom";
 
     narrative_not_one_div(namespace): invalid(IssueType::Invariant),
         "The narrative must be one well-formed <div xmlns=\"{namespace}\"> (txt-1)",
@@ -123,6 +138,27 @@ entries! {
     narrative_empty(): invalid(IssueType::Invariant),
         "The narrative must have some text or an image (txt-2)",
         "Le narratif doit contenir du texte ou une image (txt-2)";
+    xhtml_unescaped(written, escaped): lenient(IssueType::Invariant),
+        "The narrative is not well-formed XHTML: write {escaped} for {written} (txt-1)",
+        "Le narratif n’est pas du XHTML bien formé : écrivez {escaped} pour {written} (txt-1)";
+    xhtml_unknown_entity(entity: quoted): lenient(IssueType::Invariant),
+        "The narrative is not well-formed XHTML: XML has no entity {entity}; write the character itself (txt-1)",
+        "Le narratif n’est pas du XHTML bien formé : l’entité {entity} n’existe pas en XML ; écrivez le caractère lui-même (txt-1)";
+    xhtml_bad_character(character): lenient(IssueType::Invariant),
+        "The narrative is not well-formed XHTML: XML does not allow the character {character} (txt-1)",
+        "Le narratif n’est pas du XHTML bien formé : XML n’admet pas le caractère {character} (txt-1)";
+    xhtml_attribute_repeated(name): lenient(IssueType::Invariant),
+        "The narrative is not well-formed XHTML: a tag has the attribute {name} twice (txt-1)",
+        "Le narratif n’est pas du XHTML bien formé : une balise a deux fois l’attribut {name} (txt-1)";
+    xhtml_attribute_not_spaced(name): lenient(IssueType::Invariant),
+        "The narrative is not well-formed XHTML: the attribute {name} needs a space before it (txt-1)",
+        "Le narratif n’est pas du XHTML bien formé : l’attribut {name} doit être précédé d’une espace (txt-1)";
+    xhtml_hyphens_in_comment(): lenient(IssueType::Invariant),
+        "The narrative is not well-formed XHTML: a comment may not hold -- (txt-1)",
+        "Le narratif n’est pas du XHTML bien formé : un commentaire ne peut pas contenir -- (txt-1)";
+    xhtml_wrong_namespace(namespace): lenient(IssueType::Invariant),
+        "Every element of the narrative must be in the namespace {namespace} (txt-1)",
+        "Tous les éléments du narratif doivent être dans l’espace de noms {namespace} (txt-1)";
 
     excused_by_stored_version(): FRAGMENT,
         ". The stored version has this fault too, so it does not block the write",

@@ -21,15 +21,12 @@ entries! {
     count_outside_indicator(url: quoted, proper): lenient(IssueType::Structure),
         "The extension {url} is kept, but its count is not read; an indicator has the URL {proper}",
         "L’extension {url} est conservée, mais son nombre n’est pas lu ; un indicateur a l’URL {proper}";
-    indicator_dated_in_future(date: quoted): warning(IssueType::BusinessRule),
+    indicator_dated_in_future(date: instant): warning(IssueType::BusinessRule),
         "capacityUpdateDate {date} is in the future; check the sender's clock",
         "La date de mise à jour {date} est dans le futur ; vérifiez l’horloge de l’émetteur";
-    indicator_older_than_stored(date: quoted, replaced: quoted): warning(IssueType::BusinessRule),
+    indicator_older_than_stored(date: instant, replaced: instant): warning(IssueType::BusinessRule),
         "This indicator, of {date}, is older than the one it replaces, of {replaced}",
         "Cet indicateur, daté du {date}, est plus ancien que celui qu’il remplace, daté du {replaced}";
-    more_free_than_installed(free, installed): warning(IssueType::BusinessRule),
-        "More beds are free ({free}) than installed ({installed})",
-        "Il y a plus de lits disponibles ({free}) que de lits installés ({installed})";
     position_off_the_globe(name, degrees, limit): invalid(IssueType::BusinessRule),
         "The {name} {degrees} is off the globe; it must be from -{limit} to {limit}",
         "La {name} {degrees} est hors du globe ; elle doit être comprise entre -{limit} et {limit}";
@@ -49,6 +46,21 @@ entries! {
     repaired_code_for_concept(name, key): lenient(IssueType::Value),
         "{name} is not a {key}; write a valueCodeableConcept whose coding has a system and a code",
         "{name} n’est pas un {key} ; écrivez un valueCodeableConcept dont le coding a un système et un code";
+    repaired_status_extension(): lenient(IssueType::Value),
+        "The extension ror-location-status was withdrawn, and its code was stored as operationalStatus; write operationalStatus, which is a Coding",
+        "L’extension ror-location-status a été retirée, et son code a été enregistré dans operationalStatus ; écrivez operationalStatus, qui est un Coding";
+    status_extension_not_read(value_set): lenient(IssueType::Value),
+        "The extension ror-location-status is kept but not read, since it does not give exactly one code of {value_set}; write operationalStatus",
+        "L’extension ror-location-status est conservée, mais n’est pas lue, car elle ne donne pas un et un seul code de {value_set} ; écrivez operationalStatus";
+    status_extension_contradicted(): lenient(IssueType::Value),
+        "The extension ror-location-status is kept but not read, since operationalStatus has another code; remove the extension",
+        "L’extension ror-location-status est conservée, mais n’est pas lue, car operationalStatus porte un autre code ; retirez l’extension";
+    repaired_limit_beside_equipment(): lenient(IssueType::Value),
+        "ror-location-equipment-limit stands beside its equipment, and was stored inside it; write it as a sub-extension of ror-location-equipment",
+        "ror-location-equipment-limit figure à côté de son équipement, et a été enregistrée dans celui-ci ; écrivez-la comme sous-extension de ror-location-equipment";
+    identifier_system_is_type_list(system: quoted): lenient(IssueType::Value),
+        "The system {system} is the list of the types of identifiers; give the type in identifier.type, and leave this system out",
+        "Le système {system} est la liste des types d’identifiants ; indiquez le type dans identifier.type, et omettez ce système";
     repaired_display(display: quoted, other, code, proper: quoted): lenient(IssueType::Value),
         "The display {display} belongs to the code {other}, but the code sent is {code}, {proper}; the code governs, so write its display, or change the code",
         "Le libellé {display} est celui du code {other}, mais le code envoyé est {code}, {proper} ; le code fait foi : écrivez son libellé, ou changez de code";

@@ -5,12 +5,13 @@
 
 #[cfg(test)]
 mod tests;
+mod ward;
 
 use std::borrow::Cow;
 
 use foldhash::HashSet;
 
-use super::url;
+use super::url::{self, NOS};
 use crate::fhir::{Kind, Type};
 use crate::issue::{Issue, Message, catalogue};
 use crate::json::{Json, Object};
@@ -18,15 +19,21 @@ use crate::limits;
 use crate::profile::{Definition, ElementPath, Profiles, check_limits};
 use crate::text::fold;
 
-/// What the URL of every NOS code system and value set starts with.
-pub const NOS: &str = "https://mos.esante.gouv.fr/NOS/";
+/// The value set of the types of identifiers. ANS has printed it under several names.
+const IDENTIFIER_TYPES: &str = "JDV_J236-TypeIdentifiant-ROR";
 
-/// Names of code systems that are found in ANS's documents, with the published names.
-const OLD_SYSTEM_NAMES: [(&str, &str); 3] = [
+/// Names of code systems and value sets that are found in ANS's documents, with the published names.
+const OLD_NAMES: [(&str, &str); 5] = [
     ("TRE_R330-StatutCapacite", "TRE_R330-TypeStatutCapacite"),
     ("TRE_R331-Temporalite", "TRE_R331-TemporaliteCapacite"),
     ("TRE_R13-Commune", "TRE_R13-CommuneOM"),
+    ("JDV_J236-TypeIdentifiant", IDENTIFIER_TYPES),
+    ("JDV_J236-TypologieIdentifiantLieu-ROR", IDENTIFIER_TYPES),
 ];
+
+/// ANS's profile of Organization requires this spelling, so it is no sender's slip.
+const IRREGULAR_SYSTEM: &str =
+    "https://mos.esante.gouv.fr/NOS/TRE_R345-TypeIdentifiantAutre/FHIR/TRE_R345-TypeIdentifiantAutre";
 
 /// Repairs a whole resource. What it still shares with `previous` was repaired when it was stored.
 pub fn repair(profiles: &Profiles, resource: &mut Json, previous: Option<&Json>, warnings: &mut Vec<Issue>) {
@@ -54,20 +61,33 @@ pub fn extension_url(written: &str) -> Option<String> {
 
 /// The code system that a misspelt `system` means. The code decides for a value set of several.
 pub fn code_system_url(profiles: &Profiles, written: &str, code: Option<&str>) -> Option<String> {
-    if profiles.code_system(written).is_some() {
+    if profiles.code_system(written).is_some() || written == IRREGULAR_SYSTEM {
         return None;
     }
-    let trimmed = written.trim_end_matches('/');
-    if let Some(value_set) = profiles.value_set(trimmed) {
+    let proper = published_url(written);
+    if let Some(value_set) = profiles.value_set(&proper) {
         return value_set.system_of(code).map(str::to_owned);
     }
-    let name = trimmed.strip_prefix(NOS).and_then(|rest| rest.split('/').next());
-    if let Some((_, published)) = OLD_SYSTEM_NAMES.iter().find(|(old, _)| name == Some(old)) {
-        return Some(url::nos(published));
+    let is_ours = proper.strip_prefix(NOS).is_some_and(|rest| rest.starts_with("TRE_"))
+        || profiles.code_system(&proper).is_some();
+    (is_ours && proper != written).then(|| proper.into_owned())
+}
+
+/// Whether an identifier's `system` is the list of the types of identifiers, under any of its names.
+pub fn is_identifier_type_list(system: &str) -> bool {
+    system.contains("JDV_J236") && published_url(system) == url::nos(IDENTIFIER_TYPES)
+}
+
+/// Without a trailing slash, an old name, or an underscore in the last segment of a NOS URL.
+fn published_url(written: &str) -> Cow<'_, str> {
+    let trimmed = written.trim_end_matches('/');
+    let Some(rest) = trimmed.strip_prefix(NOS) else { return trimmed.into() };
+    let (name, tail) = rest.split_once('/').unwrap_or((rest, ""));
+    match OLD_NAMES.iter().find(|(old, _)| *old == name) {
+        Some((_, published)) => url::nos(published).into(),
+        None if tail.strip_prefix("FHIR/") == Some(name) => url::nos(name).into(),
+        None => trimmed.into(),
     }
-    let is_ours =
-        name.is_some_and(|name| name.starts_with("TRE_")) || profiles.code_system(trimmed).is_some();
-    (is_ours && trimmed != written).then(|| trimmed.to_owned())
 }
 
 fn repair_tree(
@@ -84,6 +104,10 @@ fn repair_tree(
     let mut repairer = Repairer { profiles, warnings, given: HashSet::default() };
     if let Some(repaired) = repairer.node(tree, r4_type, None, previous, &ElementPath::root(r4_type.name())) {
         *tree = repaired;
+    }
+    if r4_type.name() == "Location" {
+        repairer.status_extension(tree, previous);
+        repairer.limits_beside_equipment(tree, previous);
     }
 }
 
@@ -122,6 +146,7 @@ impl<'a> Repairer<'a> {
                 self.misspelt_system(&mut draft, path);
                 self.display_of_another_code(&mut draft, path);
             }
+            "Identifier" => self.type_list_as_system(&draft, path),
             "Quantity" => self.misspelt_system(&mut draft, path),
             "Task.input" | "Task.output" => self.value_int(&mut draft, path),
             _ => {}
@@ -213,7 +238,15 @@ impl<'a> Repairer<'a> {
         Some(number)
     }
 
-    /// A value set's URL, a trailing slash, or an old name.
+    /// The system is kept all the same. It is part of the identifier, by which its sender finds the
+    /// resource again, so changing it could turn a conditional update into a duplicate.
+    fn type_list_as_system(&mut self, identifier: &Object, path: &ElementPath) {
+        if let Some(system) = text(identifier, "system").filter(|system| is_identifier_type_list(system)) {
+            self.warn(path, catalogue::identifier_system_is_type_list(system));
+        }
+    }
+
+    /// A value set's URL, or a misspelling that [`published_url`] knows.
     fn misspelt_system(&mut self, coding: &mut Draft, path: &ElementPath) {
         let Some(written) = text(coding, "system") else { return };
         if let Some(proper) = code_system_url(self.profiles, written, text(coding, "code")) {

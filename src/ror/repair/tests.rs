@@ -72,6 +72,8 @@ fn a_misspelt_system() {
         url::nos(STATUSES) + "/",
         url::nos(STATUS) + "/",
         url::nos("TRE_R330-StatutCapacite"),
+        url::nos(STATUS).replace("TRE-", "TRE_"),
+        url::nos(STATUSES).replace("JDV-", "JDV_") + "/",
     ];
     for system in misspellings {
         check_part(
@@ -131,4 +133,88 @@ fn a_habit_is_named_once_and_what_is_stored_stays_shared() {
     assert_eq!(sent, ward([indicator("03", 0), indicator("02", 0), sloppy("01")]));
     assert!(sent["extension"][2].is_shared_with(&stored["extension"][0]));
     assert_eq!(warnings.len(), 1);
+}
+
+/// The resource after repair, and the codes of the warnings.
+fn repaired(mut resource: Json, previous: Option<&Json>) -> (Json, String) {
+    let mut warnings = Vec::new();
+    repair(Profiles::embedded(), &mut resource, previous, &mut warnings);
+    (resource, warnings.iter().map(|warning| warning.message.code()).collect::<Vec<_>>().join(" "))
+}
+
+/// As a patch would: what was there stays shared.
+fn appended(stored: &Json, extension: Json) -> Json {
+    let mut patched = stored.clone();
+    patched.get_mut("extension").unwrap().as_array_mut().unwrap().push(extension);
+    patched
+}
+
+#[test]
+fn an_underscore_in_the_last_segment_unless_the_guide_requires_it() {
+    let proper = url::nos("TRE_R66-CategorieEtablissement");
+    let meant = |written: &str| code_system_url(Profiles::embedded(), written, Some("101"));
+    assert_eq!(meant(&proper.replace("TRE-", "TRE_")), Some(proper));
+    assert_eq!(meant(IRREGULAR_SYSTEM), None);
+}
+
+#[test]
+fn the_list_of_identifier_types_as_a_system() {
+    let identified = |identifier: Json| with(ward([]), json!({"identifier": [identifier]}));
+    let proper = concept("TRE_R354-TypeIdentifiantRessourceOperationnelle", "26");
+    for name in [IDENTIFIER_TYPES, "JDV_J236-TypeIdentifiant", "JDV_J236-TypologieIdentifiantLieu-ROR"] {
+        assert_eq!(
+            repaired(identified(json!({"type": concept(name, "26"), "value": "A"})), None),
+            (identified(json!({"type": proper, "value": "A"})), "repaired-system".into())
+        );
+        let sent = identified(json!({"system": url::nos(name), "value": "A"}));
+        assert_eq!(repaired(sent.clone(), None), (sent, "identifier-system-is-type-list".into()));
+    }
+}
+
+#[test]
+fn the_drafts_status_extension() {
+    const CODES: &str = "TRE_R203-StatutLieu";
+    let drafts = |code| coded(&ror("ror-location-status"), CODES, code);
+    let in_status = |ward, code| with(ward, json!({"operationalStatus": coding(CODES, code)}));
+    let closed = (in_status(ward([]), "2"), "repaired-status-extension".to_owned());
+    for value in [json!({"valueCode": "2"}), json!({"valueCoding": coding(CODES, "2")})] {
+        assert_eq!(repaired(ward([with(json!({"url": ror("ror-location-status")}), value)]), None), closed);
+    }
+    assert_eq!(repaired(ward([drafts("2")]), None), closed);
+    assert_eq!(repaired(in_status(ward([drafts("2")]), "2"), None), closed);
+    let open = in_status(ward([]), "3");
+    assert_eq!(repaired(appended(&open, drafts("2")), Some(&open)), closed);
+
+    for (sent, warning) in [
+        (in_status(ward([drafts("2")]), "3"), "status-extension-contradicted"),
+        (ward([drafts("2"), drafts("3")]), "status-extension-not-read"),
+        (ward([drafts("open")]), "status-extension-not-read"),
+    ] {
+        assert_eq!(repaired(sent.clone(), None), (sent.clone(), warning.into()));
+        // Once stored, it draws no warning from a patch of something else.
+        assert_eq!(repaired(appended(&sent, indicator("02", 1)), Some(&sent)).1, "");
+    }
+}
+
+#[test]
+fn a_limit_beside_its_equipment() {
+    let limit = |kilograms: i64| json!({"url": url::EQUIPMENT_LIMIT, "extension": [{"url": "limitValue", "valueQuantity": {"value": kilograms}}]});
+    let equipment = |code, limits: &[i64]| {
+        let parts = std::iter::once(coded("equipmentType", "TRE_R212-Equipement", code));
+        json!({"url": url::EQUIPMENT, "extension": parts.chain(limits.iter().copied().map(limit)).collect::<Json>()})
+    };
+    let (bed, hoist) = (equipment("088", &[]), equipment("089", &[]));
+    let moved =
+        |extensions: &[Json]| (ward(extensions.to_vec()), "repaired-limit-beside-equipment".to_owned());
+    assert_eq!(
+        repaired(ward([bed.clone(), limit(1), limit(2), hoist.clone(), limit(3)]), None),
+        moved(&[equipment("088", &[1, 2]), equipment("089", &[3])])
+    );
+    assert_eq!(repaired(ward([limit(1), bed.clone()]), None), moved(&[equipment("088", &[1])]));
+
+    for unclear in [ward([limit(1)]), ward([limit(1), bed.clone(), hoist.clone()])] {
+        assert_eq!(repaired(unclear.clone(), None), (unclear, String::new()));
+    }
+    let stored = appended(&ward([bed]), hoist);
+    assert_eq!(repaired(appended(&stored, limit(1)), Some(&stored)).1, "");
 }

@@ -6,8 +6,7 @@ use foldhash::HashMap;
 use crate::issue::{Level, Message};
 use crate::json::Json;
 use crate::profile::{Finding, Findings};
-use crate::ror::indicator::{Indicator, IndicatorKey};
-use crate::ror::url;
+use crate::ror::capacity::{Indicator, IndicatorKey};
 
 /// Each finding of the stored version excuses one like it in the new version, and no more.
 pub struct Excuses<'a> {
@@ -65,9 +64,7 @@ impl Fingerprinter<'_> {
 
     fn of(&mut self, finding: &Finding) -> Fingerprint {
         let indicator = finding.extension.and_then(|index| {
-            let extension = &self.extensions[index];
-            let key =
-                || (extension["url"].as_str() == Some(url::CAPACITY)).then(|| Indicator(extension).key());
+            let key = || Indicator::of(&self.extensions[index]).map(Indicator::key);
             self.keys.entry(index).or_insert_with(key).clone()
         });
         let path_without_indexes = finding.expression.split(['[', ']']).step_by(2).collect();

@@ -1,11 +1,16 @@
 //! Validation as the ROR wants it: R4, the profile and the business rules, each with its severity.
 
 mod excuses;
+mod misspelt;
 #[cfg(test)]
 pub mod samples;
 #[cfg(test)]
+mod slips;
+#[cfg(test)]
 mod tests;
 mod ward;
+
+pub use self::misspelt::misspelt_part;
 
 use self::excuses::Excuses;
 use crate::fhir::{ResourceType, served_type};
@@ -30,7 +35,11 @@ pub fn validate(
                 Excuses::new(stored, &findings_of_stored(profiles, resource_type, stored), resource)
             });
         let judge = |finding: &Finding| {
-            let issue = |message: Message, severity| message.at(&finding.expression).with_severity(severity);
+            let issue = |message: Message, severity| Issue {
+                severity,
+                extension: finding.extension,
+                ..message.at(&finding.expression)
+            };
             let message = finding.message.clone();
             if !blocks(finding.level) {
                 issue(message, finding.level.severity())

@@ -1,61 +1,47 @@
 //! The business rules of a ward, which its profile does not state.
 
-use std::collections::BTreeMap;
-
 use foldhash::HashMap;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
+use super::misspelt::misspelt_part;
 use crate::fhir::date::DateTime;
 use crate::fhir::extensions;
 use crate::issue::catalogue;
 use crate::json::Json;
 use crate::profile::{Definition, ElementPath, Findings, Profiles};
-use crate::ror::indicator::{
-    COUNT, FREE, INSTALLED, Indicator, IndicatorKey, KeyPart, SOURCE, UPDATED, nos_coding,
-};
-use crate::ror::repair::NOS;
-use crate::ror::url;
-use crate::text::nearest;
+use crate::ror::capacity::{COUNT, Doubt, Entry, Indicator, IndicatorKey, KeyPart, SOURCE, Tally, UPDATED};
+use crate::ror::url::{self, NOS};
 
 /// The sub-extensions that count beds, equipment and dwellings.
 const COUNTS: [&str; 3] = [COUNT, "nbInService", "residentialNumber"];
-/// The code of [`KeyPart::Assignment`] for beds that are set aside for nobody.
-const UNASSIGNED: &str = "01";
 /// A wrong time zone or a drifting clock explains less than this.
 const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_hours(24);
 /// Looking for the name that was meant is slow, so only this many unknown names get it.
-const GUESSES: usize = 100;
-
-/// An indicator, with its key and its index among the ward's extensions.
-type Keyed<'a> = (IndicatorKey, usize, Indicator<'a>);
+const GUESSES: usize = 2_000;
 
 pub fn check(profiles: &Profiles, ward: &Json, previous: Option<&Json>, findings: &mut Findings) {
     let Some(capacity) = profiles.extension(url::CAPACITY) else { return };
     let root = ElementPath::root("Location");
     let list = ward["extension"].items();
     let path_of = |index| root.item("extension", list, index);
-    let mut indicators: Vec<Keyed> = Vec::new();
     let mut guesses = GUESSES;
     for (index, extension) in list.iter().enumerate() {
         let path = path_of(index);
         match extension["url"].as_str().unwrap_or_default() {
-            url::CAPACITY => {
-                indicators.push((Indicator(extension).key(), index, Indicator(extension)));
-                parts_of_indicator(extension, capacity, &mut guesses, &path, findings);
-            }
+            url::CAPACITY => parts_of_indicator(extension, capacity, &mut guesses, &path, findings),
             url if profiles.extension(url).is_some() => negative_counts(extension, &path, findings),
             url => stray_count(url, extension, &path, findings),
         }
     }
-    indicators.sort_unstable_by(|a, b| (&a.0, a.1).cmp(&(&b.0, b.1)));
-    for (first, (key, index, _)) in indicators.iter().zip(indicators.iter().skip(1)) {
-        if first.0 == *key {
-            findings.add(&path_of(*index), || catalogue::indicator_key_repeated(key));
-        }
+    let tally = Tally::of(ward);
+    for pair in tally.entries().windows(2).filter(|pair| pair[0].key == pair[1].key) {
+        findings.add(&path_of(pair[1].index), || catalogue::indicator_key_repeated(&pair[1].key));
     }
-    implausible_dates(&indicators, previous, &path_of, findings);
-    more_free_than_installed(&indicators, &path_of, findings);
+    implausible_dates(tally.entries(), previous, &path_of, findings);
+    for Doubt { index, message } in tally.doubts(profiles, ward) {
+        findings.add(&path_of(index), || message);
+    }
     position_off_the_globe(&ward["position"], &root.child("position"), findings);
 }
 
@@ -80,7 +66,9 @@ fn parts_of_indicator(
                 }
                 if let Some(left) = guesses.checked_sub(1) {
                     *guesses = left;
-                    misspelt_part(part, indicator, capacity, &path, findings);
+                    if let Some(message) = misspelt_part(capacity, indicator, part) {
+                        findings.add(&path, || message);
+                    }
                 }
             }
             _ => {}
@@ -117,39 +105,6 @@ fn ambiguous_code(part: &Json, path: &ElementPath, findings: &mut Findings) {
     }
 }
 
-/// An unknown part is kept. But without the optional part that was meant, the key is another
-/// indicator's, whose count this one would overwrite.
-fn misspelt_part(
-    part: &Json,
-    indicator: &Json,
-    capacity: &Definition,
-    path: &ElementPath,
-    findings: &mut Findings,
-) {
-    let name = part["url"].as_str().unwrap_or_default();
-    let bare = name.strip_prefix(url::DEFINITIONS).unwrap_or(name);
-    let known = || capacity.extensions().iter().map(Definition::url);
-    let cut_short =
-        || known().find(|part| bare.len() >= 6 && part.to_lowercase().contains(&bare.to_lowercase()));
-    let same_codes = || {
-        let system = nos_coding(part)?["system"].as_str().filter(|_| !bare.contains(':'))?;
-        let takes = |known: &&Definition| known.value_set().is_some_and(|codes| codes.list(system).is_some());
-        capacity.extensions().iter().find(takes).map(Definition::url)
-    };
-    if bare.len() < 64
-        && let Some(meant) = nearest(bare, known()).or_else(cut_short).or_else(same_codes)
-    {
-        let changes_key = KeyPart::from_url(meant).is_some_and(KeyPart::is_optional)
-            && nos_coding(part).is_some()
-            && extensions(indicator, meant).next().is_none();
-        if changes_key {
-            findings.add(path, || catalogue::indicator_key_part_misspelt(name, meant));
-        } else {
-            findings.add(path, || catalogue::indicator_part_not_read(name, meant));
-        }
-    }
-}
-
 /// A count that nobody will read: outside any indicator, or in one whose URL is wrong.
 fn stray_count(url: &str, extension: &Json, path: &ElementPath, findings: &mut Findings) {
     if url == COUNT || extensions(extension, COUNT).next().is_some() {
@@ -158,7 +113,7 @@ fn stray_count(url: &str, extension: &Json, path: &ElementPath, findings: &mut F
 }
 
 fn implausible_dates<'a>(
-    indicators: &[Keyed],
+    indicators: &[Entry],
     previous: Option<&Json>,
     path_of: &impl Fn(usize) -> ElementPath<'a>,
     findings: &mut Findings,
@@ -166,12 +121,12 @@ fn implausible_dates<'a>(
     let stored = previous.map_or(&Json::Null, |ward| &ward["extension"]);
     let period = |date: &str| Some(DateTime::parse(date)?.range(&TimeZone::UTC));
     let mut stored_dates: Option<HashMap<IndicatorKey, &str>> = None;
-    for (key, index, indicator) in
-        indicators.iter().filter(|(_, index, found)| !found.0.is_shared_with(&stored[*index]))
+    for Entry { key, index, indicator } in
+        indicators.iter().filter(|entry| !entry.indicator.0.is_shared_with(&stored[entry.index]))
     {
         let Some(date) = indicator.updated() else { continue };
         let in_place = Indicator(&stored[*index]);
-        // A patch of the count alone leaves the date as it was.
+        // A date that was already stored was judged then.
         if in_place.updated() == Some(date) && in_place.key() == *key {
             continue;
         }
@@ -197,39 +152,6 @@ fn implausible_dates<'a>(
         {
             findings
                 .add(&path.extensions(UPDATED), || catalogue::indicator_older_than_stored(date, replaced));
-        }
-    }
-}
-
-/// Compares totals for each type and temporality. Assigned beds count among the unassigned ones,
-/// unless their assignment has an installed count of its own.
-fn more_free_than_installed<'a>(
-    indicators: &[Keyed],
-    path_of: &impl Fn(usize) -> ElementPath<'a>,
-    findings: &mut Findings,
-) {
-    let with_status =
-        |status| indicators.iter().filter(move |(key, _, _)| key.get(KeyPart::Status) == Some(status));
-    fn group_of(key: &IndicatorKey) -> [Option<&str>; 3] {
-        [KeyPart::Type, KeyPart::Temporality, KeyPart::Assignment].map(|part| key.get(part))
-    }
-    let count_of = |indicator: &Indicator| i128::from(indicator.count().unwrap_or_default());
-    // For each group: beds installed, beds free, and the index of a free count.
-    let mut groups: BTreeMap<_, (i128, i128, Option<usize>)> = BTreeMap::new();
-    for (key, _, indicator) in with_status(INSTALLED) {
-        groups.entry(group_of(key)).or_default().0 += count_of(indicator);
-    }
-    for (key, index, indicator) in with_status(FREE) {
-        let own @ [kind, temporality, _] = group_of(key);
-        let group = if groups.contains_key(&own) { own } else { [kind, temporality, Some(UNASSIGNED)] };
-        if let Some((_, free, first)) = groups.get_mut(&group) {
-            *free += count_of(indicator);
-            first.get_or_insert(*index);
-        }
-    }
-    for (installed, free, first) in groups.into_values() {
-        if let Some(index) = first.filter(|_| free > installed) {
-            findings.add(&path_of(index), || catalogue::more_free_than_installed(free, installed));
         }
     }
 }
