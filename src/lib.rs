@@ -23,6 +23,7 @@ pub mod profile;
 pub mod ror;
 pub mod search;
 pub mod store;
+mod table;
 mod text;
 pub mod tls;
 mod upstream;

@@ -18,6 +18,8 @@ pub const SHEET_ROWS: usize = 100_000;
 /// The instants of one history of totals, and the versions that it reads for them.
 pub const HISTORY_POINTS: usize = 2_000;
 pub const HISTORY_SAMPLES: u64 = 200_000;
+/// The cells of a spreadsheet that are not empty.
+pub const SHEET_CELLS: usize = 2_000_000;
 pub const PATCH_OPERATIONS: usize = 1_000;
 /// A FHIRPath or `_filter` expression.
 pub const EXPRESSION_BYTES: usize = 8 * KIB;

@@ -42,7 +42,7 @@ pub struct FileStamp([u64; 3], [i64; 2]);
 
 pub fn read(path: &Path) -> Result<Contents, String> {
     let bytes = fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    Ok(Contents::parse(path, &bytes))
+    Ok(Contents::parse(path, &normalised(path, &bytes)?))
 }
 
 /// Creates the file if it is not there.
@@ -91,7 +91,7 @@ impl Contents {
             faults.push(format!("{}:{number}: {}", path.display(), without_tokens(reason)));
         };
         for (number, line) in lines(bytes) {
-            let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line).trim_ascii();
+            let line = line.trim_ascii();
             if line.is_empty() || line.starts_with(b"#") {
                 continue;
             }
@@ -126,6 +126,18 @@ impl FileStamp {
     }
 }
 
+/// The file in UTF-8, whatever an editor has saved it in. Plain text above the first entry is a title,
+/// and becomes a comment. A file with nothing but text stays faulty: it may be another file.
+fn normalised(path: &Path, bytes: &[u8]) -> Result<Vec<u8>, String> {
+    let text = crate::table::decode(bytes).map_err(|error| format!("{}: {error}", path.display()))?;
+    let first_entry = text.lines().position(|line| line.contains(['{', '}', '"'])).unwrap_or(0);
+    let lines = text.split_inclusive('\n').enumerate().flat_map(|(index, line)| {
+        let is_title = index < first_entry && !line.trim().is_empty() && !line.trim().starts_with('#');
+        [if is_title { "# " } else { "" }, line]
+    });
+    Ok(lines.collect::<String>().into_bytes())
+}
+
 fn lines(bytes: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     (1..).zip(bytes.split_inclusive(|&byte| byte == b'\n'))
 }
@@ -139,6 +151,7 @@ fn rewrite(
     let mut file = locked(path, create).map_err(failed)?;
     let mut bytes = Vec::new();
     file.read_to_end(&mut bytes).map_err(failed)?;
+    let bytes = normalised(path, &bytes)?;
     let edited = edit(&bytes, &Contents::parse(path, &bytes).sound()?)?;
     replace(path, &file, &edited).map_err(failed)
 }
@@ -205,6 +218,20 @@ fn role_fits_establishments(entry: &ClientEntry) -> Result<(), ValidationError> 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_file_is_read_and_changed_however_an_editor_saved_it() {
+        let text = "Clients de l'hôpital\r\n{\"name\":\"Régulation\",\"role\":\"reader\"}\r\n";
+        let utf16 = format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let file = tempfile::NamedTempFile::new().unwrap();
+        for bytes in [utf16, text.chars().map(|c| c as u8).collect::<Vec<u8>>()] {
+            fs::write(&file, bytes).unwrap();
+            assert_eq!(read(file.path()).unwrap().sound().unwrap()[0].1.name, "Régulation");
+            remove(file.path(), "Régulation").unwrap();
+            assert_eq!(fs::read_to_string(&file).unwrap(), "# Clients de l'hôpital\r\n");
+            assert!(read(file.path()).unwrap().sound().unwrap().is_empty());
+        }
+    }
 
     #[test]
     fn a_faulty_line_is_named_and_spares_the_others() {

@@ -5,6 +5,7 @@ mod committer;
 mod context;
 mod criteria;
 mod current;
+mod doubts;
 pub mod follow;
 mod health;
 mod integrity;
@@ -20,6 +21,7 @@ mod resolve;
 mod restore;
 pub mod review;
 mod searching;
+mod watch;
 mod worker;
 mod write;
 
@@ -27,7 +29,7 @@ pub use criteria::Criteria;
 pub use current::Current;
 pub use load::resource_of;
 pub use queue::Queue;
-pub use request::{Action, Effect, Precondition, Sender, Target, Write, Written, parse_id};
+pub use request::{Action, Edit, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};
 
 // TRANSITIONAL
@@ -59,6 +61,7 @@ pub struct Gateway {
     store: Arc<dyn Store>,
     current: Arc<RwLock<Current>>,
     searches: searching::Searches,
+    watch: parking_lot::Mutex<watch::Watch>,
     locks: locks::Locks,
     conditional_creates: Arc<tokio::sync::Mutex<()>>,
 }
@@ -91,6 +94,7 @@ impl Gateway {
             store,
             current,
             searches: searching::Searches::new(communes),
+            watch: Default::default(),
             locks: locks::Locks::default(),
             conditional_creates: Arc::default(),
         }))

@@ -28,11 +28,11 @@ impl Gateway {
     ) -> Result<Written, Refusal> {
         let Subject { key, latest, .. } = subject;
         let before = latest.as_ref().map(|latest| resource_of(&latest.record)).transpose()?.flatten();
-        if before.is_none() && matches!(write.action, Action::Patch(_)) {
+        if before.is_none() && matches!(write.action, Action::Patch(_) | Action::Edit(_)) {
             return Err(super::absent(key, latest.is_some()));
         }
         // Before anything that could tell the caller what a ward of others holds.
-        let rights = self.rights_of(&sender.caller);
+        let rights = self.rights_of(sender.caller_for(write));
         rights.may_touch(latest.as_deref(), before.as_ref(), matches!(write.action, Action::Delete))?;
         let unchanged = |before: Option<Json>, warnings| {
             let after = before.as_ref().map(|resource| (resource.clone(), resource.to_bytes().into()));
@@ -64,6 +64,7 @@ impl Gateway {
                 budget.refill(STEPS_PER_PATCH + STEPS_PER_PATH * patch.paths() as u64);
                 patch.apply(&self.profiles, before, now, &mut budget, &mut repairs)?
             }
+            (Action::Edit(edit), Some(before)) => edit.edit(self, before, now),
             (_, None) => return Ok(unchanged(None, repairs)),
             (Action::Delete, Some(_)) => {
                 let document = Some(Arc::new(Document::new(record, None, &self.zone)));
@@ -166,7 +167,7 @@ fn next_record(write: &Write, subject: &Subject, sender: &Sender, now: Timestamp
         method: match write.action {
             Action::Create(_) => Method::Post,
             Action::Update(_) => Method::Put,
-            Action::Patch(_) => Method::Patch,
+            Action::Patch(_) | Action::Edit(_) => Method::Patch,
             Action::Delete => Method::Delete,
         },
         author: sender.caller.name().cloned(),

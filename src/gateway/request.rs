@@ -6,12 +6,14 @@ use bytes::Bytes;
 use jiff::Timestamp;
 
 use super::Criteria;
+use super::Gateway;
 use crate::access::Caller;
 use crate::fhir::date::format_instant;
 use crate::fhir::etag::EntityTags;
 use crate::fhir::{Id, Key, ResourceType, Version, served_type};
 use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::json::Json;
+use crate::ror::capacity::SetCounts;
 use crate::ror::dialect::Patch;
 use crate::search::Document;
 use crate::store::Record;
@@ -27,6 +29,8 @@ pub struct Write {
     pub conditional_references: Vec<(String, Criteria)>,
     /// In a transaction, the `fullUrl` by which other entries refer to this one.
     pub alias: Option<String>,
+    /// The gateway adds it to a transaction, whose other writes need it. So it asks for no right of its own.
+    pub is_implied: bool,
 }
 
 pub enum Target {
@@ -39,7 +43,20 @@ pub enum Action {
     Create(Json),
     Update(Json),
     Patch(Patch),
+    Edit(Arc<dyn Edit>),
     Delete,
+}
+
+/// A change that is worked out from the version that the gateway has locked, so that it never undoes
+/// another write. It counts as a patch. It may be asked again, if another node wrote first.
+pub trait Edit: Send + Sync {
+    fn edit(&self, gateway: &Gateway, resource: &Json, now: Timestamp) -> Json;
+}
+
+impl Edit for SetCounts {
+    fn edit(&self, gateway: &Gateway, ward: &Json, now: Timestamp) -> Json {
+        self.apply(&gateway.profiles, ward, &gateway.zone, now)
+    }
 }
 
 pub enum Precondition {
@@ -88,6 +105,11 @@ pub enum Effect {
 }
 
 impl Sender {
+    /// Whose rights a write needs.
+    pub(super) fn caller_for(&self, write: &Write) -> &Caller {
+        if write.is_implied { &Caller::Operator } else { &self.caller }
+    }
+
     pub fn new(caller: Caller, strict: bool) -> Sender {
         Sender { caller, strict, dry_run: false, in_bundle: false, bases: Vec::new(), budget: Arc::default() }
     }
@@ -103,6 +125,7 @@ impl Write {
             unless: None,
             conditional_references: Vec::new(),
             alias: None,
+            is_implied: false,
         }
     }
 

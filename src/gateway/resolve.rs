@@ -125,7 +125,7 @@ impl<'a> Resolver<'a> {
 
     async fn subject_of(&self, write: &'a Write) -> Result<Subject<'a>, Refusal> {
         let resource_type = write.resource_type;
-        self.sender.caller.may_write(resource_type)?;
+        self.sender.caller_for(write).may_write(resource_type)?;
         let named = |id: Id, criteria| {
             let key = Key { resource_type, id };
             Subject { latest: self.gateway.current().latest(&key).cloned(), key, criteria, is_skipped: false }

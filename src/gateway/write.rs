@@ -80,7 +80,9 @@ impl Gateway {
             if plan.refresh().await {
                 plan.prepare();
                 if self.carry_out(&plan, sender, approve).await? == Verdict::Committed {
-                    return Ok(plan.into_outcomes());
+                    let mut outcomes = plan.into_outcomes();
+                    self.doubt_closed_offers(&mut outcomes);
+                    return Ok(outcomes);
                 }
                 plan.note_overtaken();
             } else {

@@ -7,6 +7,7 @@ mod bundle;
 pub(crate) mod call;
 mod capacity;
 mod dispatch;
+mod doubts;
 mod export;
 mod guard;
 mod history;
@@ -20,7 +21,9 @@ pub(crate) mod reply;
 pub(crate) mod route;
 mod search;
 mod server;
+pub(crate) mod sheet;
 mod validate;
+mod wards;
 mod write;
 
 pub use app::App;
@@ -40,6 +43,8 @@ const ROUTES: &[&[Route]] = &[
     metadata::ROUTES,
     export::ROUTES,
     capacity::ROUTES,
+    doubts::ROUTES,
+    wards::ROUTES,
     relay::ROUTES,
     backup::ROUTES,
     operate::ROUTES,

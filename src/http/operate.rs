@@ -1,6 +1,6 @@
 //! What an operator watches: `/health` and `/metrics`.
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::SignedDuration;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
@@ -10,6 +10,7 @@ use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use crate::access::Role;
 use crate::blocking::blocking;
+use crate::fhir::ResourceType;
 use crate::gateway::Gateway;
 use crate::issue::{Cause, Refusal, catalogue};
 use crate::metrics::METRICS;
@@ -37,7 +38,7 @@ async fn metrics(call: &Call) -> Answer {
     let app = call.app.clone();
     blocking(move || {
         let mut registry = METRICS.registry();
-        measure_directory(&app.gateway, &mut registry);
+        measure_directory(&app.gateway, &mut registry)?;
         if let Some(relay) = &app.relay {
             relay.measure(&mut registry);
         }
@@ -48,27 +49,25 @@ async fn metrics(call: &Call) -> Answer {
     .await
 }
 
-fn measure_directory(gateway: &Gateway, registry: &mut Registry) {
-    let documents: Vec<_> =
-        gateway.current().changes(Default::default()).map(|(_, document)| document.clone()).collect();
+fn measure_directory(gateway: &Gateway, registry: &mut Registry) -> Result<(), Refusal> {
     let resources = Family::<[(&str, &str); 1], Gauge>::default();
-    let mut ages = Vec::new();
-    let now = Timestamp::now();
-    for document in documents.iter().filter(|document| document.record.body.is_some()) {
-        resources.get_or_create(&[("type", document.record.key.resource_type.name())]).inc();
-        ages.extend(document.earliest_date("capacity-update-date").map(|date| now.duration_since(date)));
+    for resource_type in ResourceType::ALL {
+        let size = gateway.current().size(resource_type);
+        resources.get_or_create(&[("type", resource_type.name())]).set(size as i64);
     }
+    let (oldest, older) = gateway.count_ages(AGES.map(|(_, hours)| SignedDuration::from_hours(hours)))?;
     let stale = Family::<[(&str, &str); 1], Gauge>::default();
-    for (label, hours) in AGES {
-        let older = ages.iter().filter(|age| **age > SignedDuration::from_hours(hours));
-        stale.get_or_create(&[("older_than", label)]).set(older.count() as i64);
+    for ((label, _), wards) in AGES.into_iter().zip(older) {
+        stale.get_or_create(&[("older_than", label)]).set(wards as i64);
     }
-    let oldest = ages.iter().max().map_or(0, |age| age.as_secs().max(0));
+    let doubted = ConstGauge::new(gateway.doubted_wards()?.len() as i64);
+    registry.register("doubted_wards", "Wards whose counts cannot all be true", doubted);
     registry.register("resources", "Resources in the directory", resources);
     registry.register(
         "oldest_count_age_seconds",
         "Age of the oldest count of any ward",
-        ConstGauge::new(oldest),
+        ConstGauge::new(oldest.as_secs()),
     );
     registry.register("stale_wards", "Wards with a count older than this", stale);
+    Ok(())
 }

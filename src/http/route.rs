@@ -43,6 +43,8 @@ pub enum Access {
 impl Access {
     pub const CLIENTS: Access =
         Access::Roles(&[Role::Public, Role::Reader, Role::Vendor, Role::Establishment, Role::Admin]);
+    /// Those who may see bed counts.
+    pub const STAFF: Access = Access::Roles(&[Role::Reader, Role::Vendor, Role::Establishment, Role::Admin]);
     pub const WRITERS: Access = Access::Roles(&[Role::Vendor, Role::Establishment, Role::Admin]);
 }
 

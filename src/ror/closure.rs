@@ -11,6 +11,7 @@ use crate::json::Json;
 const WARD_CLOSED: [&str; 2] = ["1", "2"];
 /// The code system of an offer's closing type, whose `PRE` is a closure that is only planned.
 const CLOSING_TYPES: &str = "TRE_R286";
+pub const CLOSING_CODES: [&str; 3] = ["DEF", "PRO", "PRE"];
 
 /// When an offer takes no patient.
 #[derive(Clone, Debug, PartialEq)]

@@ -6,7 +6,7 @@ use std::path::Path;
 use foldhash::HashMap;
 use smol_str::{SmolStr, format_smolstr};
 
-use crate::json::decode_text;
+use crate::table::{self, Fit, Line, Row, decimal_number};
 use crate::text::{fold, quoted};
 
 /// The search parameter that gives a ward's commune.
@@ -33,7 +33,7 @@ impl Communes {
     pub fn load(path: &Path) -> io::Result<Communes> {
         let in_file = |reason: String| io::Error::other(format!("{}: {reason}", path.display()));
         let bytes = std::fs::read(path).map_err(|error| in_file(error.to_string()))?;
-        let text = decode_text(&bytes, None).map_err(|error| in_file(error.to_string()))?;
+        let text = table::decode(&bytes).map_err(|error| in_file(error.to_string()))?;
         Communes::parse(&text).map_err(in_file)
     }
 
@@ -42,29 +42,29 @@ impl Communes {
     }
 
     fn parse(text: &str) -> Result<Communes, String> {
-        let first_line = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
-        let separator = [b'\t', b';', b'|'].into_iter().find(|&byte| first_line.as_bytes().contains(&byte));
-        let reader = csv::ReaderBuilder::new()
-            .has_headers(false)
-            .flexible(true)
-            .trim(csv::Trim::All)
-            .delimiter(separator.unwrap_or(b','))
-            .from_reader(text.as_bytes());
+        let is_data = |row: &Row| {
+            row.cells.len() >= 3
+                && row
+                    .texts()
+                    .all(|(_, text)| decimal_number(text).is_some() || is_insee_code(&text.to_uppercase()))
+        };
+        let fit = |row: &Row| match Columns::of_header(row, 0) {
+            Some(_) => Fit::Exact,
+            None if is_data(row) => Fit::Loose,
+            None => Fit::No,
+        };
+        let Some((first, _, lines)) = table::find_header(text, &fit) else {
+            return Err("there is no header with the columns insee, latitude and longitude, and no line of these three".into());
+        };
+        let header = Columns::of_header(&first.row, first.width);
+        let first_number = first.row.number + usize::from(header.is_some());
+        let columns = header.unwrap_or(Columns::PLAIN);
         let mut centres = HashMap::default();
-        let mut columns = None;
-        for row in reader.into_records() {
-            let row = row.map_err(|error| error.to_string())?;
-            if row.iter().all(str::is_empty) {
-                continue;
-            }
-            let at_line = |reason: String| format!("line {}: {reason}", line_of(&row, text));
-            let is_header = columns.is_none() && row.iter().all(|cell| degrees(cell).is_none());
-            if is_header {
-                columns = Some(Columns::of_header(&row).map_err(at_line)?);
-                continue;
-            }
+        for line in lines.filter(|line| line.row.number >= first_number) {
             // Directories of communes leave a few positions empty, and repeat a commune for each postcode.
-            if let Some((code, centre)) = columns.get_or_insert(Columns::PLAIN).read(&row).map_err(at_line)? {
+            if let Some((code, centre)) =
+                columns.read(&line).map_err(|reason| format!("line {}: {reason}", line.row.number))?
+            {
                 centres.entry(code).or_insert(centre);
             }
         }
@@ -84,27 +84,22 @@ struct Columns {
 impl Columns {
     const PLAIN: Columns = Columns { indexes: [0, 1, 2], width: 3 };
 
-    fn of_header(header: &csv::StringRecord) -> Result<Columns, String> {
-        let titles: Vec<String> = header.iter().map(fold).collect();
-        let starting = |starts: &[&str]| titles.iter().position(|t| starts.iter().any(|s| t.starts_with(s)));
-        let code = titles
-            .iter()
-            .position(|title| title.contains("insee"))
-            .or_else(|| titles.iter().position(|title| title.starts_with("co") && !title.contains("postal")));
-        match (code, starting(&["lat"]), starting(&["lon", "lng"])) {
-            (Some(code), Some(latitude), Some(longitude)) => {
-                Ok(Columns { indexes: [code, latitude, longitude], width: titles.len() })
-            }
-            _ => Err("the header must name the columns insee, latitude and longitude".into()),
-        }
+    fn of_header(header: &Row, width: usize) -> Option<Columns> {
+        let find = |test: &dyn Fn(&str) -> bool| {
+            header.texts().find(|(_, title)| test(&fold(title))).map(|(at, _)| at)
+        };
+        let starting = |starts: &[&str]| find(&|title| starts.iter().any(|start| title.starts_with(start)));
+        let code = find(&|title| title.contains("insee"))
+            .or_else(|| find(&|title| title.starts_with("co") && !title.contains("postal")));
+        Some(Columns { indexes: [code?, starting(&["lat"])?, starting(&["lon", "lng"])?], width })
     }
 
-    fn read(&self, row: &csv::StringRecord) -> Result<Option<(SmolStr, Centre)>, String> {
+    fn read(&self, Line { row, width, .. }: &Line) -> Result<Option<(SmolStr, Centre)>, String> {
         // A decimal comma between commas would otherwise be read as another place.
-        if row.iter().skip(self.width).any(|cell| !cell.is_empty()) || row.len() < self.width {
-            return Err(format!("expected {} columns, but there are {}", self.width, row.len()));
+        if row.cells.iter().any(|(position, _)| *position >= self.width) || *width < self.width {
+            return Err(format!("expected {} columns, but there are {width}", self.width));
         }
-        let [written, latitude, longitude] = self.indexes.map(|column| row.get(column).unwrap_or_default());
+        let [written, latitude, longitude] = self.indexes.map(|column| row.text(column).unwrap_or_default());
         // Spreadsheets drop the leading zero.
         let code = format_smolstr!("{:0>5}", written.to_ascii_uppercase());
         if written.len() < 4 || !is_insee_code(&code) {
@@ -113,8 +108,8 @@ impl Columns {
         if latitude.is_empty() && longitude.is_empty() {
             return Ok(None);
         }
-        match degrees(latitude)
-            .zip(degrees(longitude))
+        match decimal_number(latitude)
+            .zip(decimal_number(longitude))
             .filter(|(north, east)| north.abs() <= 90.0 && east.abs() <= 180.0)
         {
             Some(centre) => Ok(Some((code, centre))),
@@ -127,24 +122,12 @@ impl Columns {
     }
 }
 
-fn degrees(cell: &str) -> Option<f64> {
-    cell.replace(',', ".").parse().ok()
-}
-
-/// The reader's own line number does not count the line ends that it skips before a row.
-fn line_of(row: &csv::StringRecord, text: &str) -> usize {
-    let start = row.position().map_or(0, |position| position.byte() as usize);
-    let before =
-        text.bytes().enumerate().take_while(|&(at, byte)| at < start || matches!(byte, b'\r' | b'\n'));
-    1 + before.filter(|&(_, byte)| byte == b'\n').count()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn check(text: &str) -> Result<Option<Centre>, String> {
-        let communes = Communes::parse(&decode_text(text.as_bytes(), None).unwrap());
+        let communes = Communes::parse(&table::decode(text.as_bytes()).unwrap());
         communes.map(|communes| communes.centre("01053"))
     }
 
@@ -152,6 +135,8 @@ mod tests {
     fn a_file_is_read_as_people_save_it() {
         for text in [
             "01053,46.2,5.25",
+            "Centres des communes, 2026\n\ninsee;lat;lon\n01053;46,2;5,25",
+            "Sans en-tête\n01053;46,2;5,25",
             "\u{feff}Code INSEE;Latitude;Longitude\r\n1053;46,2;5,25\r\n;;\r\n",
             "nom\tlon\tlat\tcode\nBourg\t5.25\t46.2\t01053\nNulle part\t\t\t2a004\n",
             "\n\"1053\", 46.2 ,\"5,25\"\n1053,0,0\n",
@@ -166,8 +151,11 @@ mod tests {
             ("01053,46.2,5.25\r\n\r\n01054,46,2,5,25", "line 3: expected 3 columns, but there are 5"),
             ("insee;lat;lon\nAin;46;5", r#"line 2: "Ain" is not an INSEE code"#),
             ("01053;146;5", r#"line 1: "146" and "5" are not a latitude and a longitude"#),
-            ("a;b;c", "line 1: the header must name the columns insee, latitude and longitude"),
-            ("", "there is no line with an INSEE code, a latitude and a longitude"),
+            (
+                "a;b;c",
+                "there is no header with the columns insee, latitude and longitude, and no line of these three",
+            ),
+            ("insee;lat;lon", "there is no line with an INSEE code, a latitude and a longitude"),
         ] {
             assert_eq!(check(text), Err(error.into()));
         }

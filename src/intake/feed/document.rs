@@ -6,28 +6,37 @@ use foldhash::HashSet;
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
 
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::limits;
-use crate::text::quoted;
 
 /// What a document may take in memory while it is queried: some 2 million values.
 const QUERIED_BYTES: usize = 8 * limits::BUNDLE_BYTES;
 
 pub fn parse(text: &str) -> Result<Value, Refusal> {
-    let mut weight = 0;
-    let check = Check { weight: &mut weight, path: 0, depth: 0 };
+    let mut found = Found::default();
+    let check = Check { found: &mut found, path: 0, depth: 0 };
     let checked = check.deserialize(&mut serde_json::Deserializer::from_str(text));
-    if weight > QUERIED_BYTES {
-        return Err(Refusal::too_large("The feed, once in memory,", QUERIED_BYTES));
-    }
-    checked
-        .and_then(|()| serde_json::from_str(text))
-        .map_err(|error| Refusal::new(Cause::Malformed, format!("Not valid JSON: {error}")))
+    checked.and_then(|()| serde_json::from_str(text)).map_err(|error| {
+        Refusal::from(match found {
+            Found { weight, .. } if weight > QUERIED_BYTES => catalogue::feed_too_large(QUERIED_BYTES),
+            Found { is_too_deep: true, .. } => catalogue::feed_too_deep(limits::JSON_DEPTH),
+            Found { repeated_key: Some(key), .. } => catalogue::feed_key_twice(key, error.line()),
+            _ => catalogue::feed_not_json(error),
+        })
+    })
+}
+
+/// What the first reading has met. serde's errors can carry only a text.
+#[derive(Default)]
+struct Found {
+    weight: usize,
+    is_too_deep: bool,
+    repeated_key: Option<String>,
 }
 
 /// A first reading that builds nothing, since serde_json would take any size, and the last of two equal keys.
 struct Check<'a> {
-    weight: &'a mut usize,
+    found: &'a mut Found,
     /// JSONPath spells out the path of every value that it passes, so long names weigh on all below them.
     path: usize,
     depth: usize,
@@ -35,7 +44,7 @@ struct Check<'a> {
 
 impl Check<'_> {
     fn below(&mut self, name: &str) -> Check<'_> {
-        Check { weight: self.weight, path: self.path + name.len() + 4, depth: self.depth + 1 }
+        Check { found: self.found, path: self.path + name.len() + 4, depth: self.depth + 1 }
     }
 }
 
@@ -43,15 +52,10 @@ impl<'de> DeserializeSeed<'de> for Check<'_> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, reader: D) -> Result<(), D::Error> {
-        *self.weight += size_of::<Value>() + self.path;
-        if *self.weight > QUERIED_BYTES {
-            return Err(Error::custom("it is too large"));
-        }
-        if self.depth > limits::JSON_DEPTH {
-            return Err(Error::custom(format_args!(
-                "nesting passes the limit of {} levels",
-                limits::JSON_DEPTH
-            )));
+        self.found.weight += size_of::<Value>() + self.path;
+        self.found.is_too_deep = self.depth > limits::JSON_DEPTH;
+        if self.found.weight > QUERIED_BYTES || self.found.is_too_deep {
+            return Err(Error::custom("a limit"));
         }
         reader.deserialize_any(self)
     }
@@ -93,7 +97,8 @@ impl<'de> Visitor<'de> for Check<'_> {
         let mut names = HashSet::default();
         while let Some(name) = members.next_key::<String>()? {
             if names.contains(&name) {
-                return Err(Error::custom(format_args!("the key {} appears twice", quoted(&name))));
+                self.found.repeated_key = Some(name);
+                return Err(Error::custom("a repeated key"));
             }
             members.next_value_seed(self.below(&name))?;
             names.insert(name);

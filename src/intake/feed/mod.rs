@@ -12,15 +12,13 @@ use jsonpath_rust::parser::model::JpQuery;
 use jsonpath_rust::query::js_path_process;
 use serde_json::Value;
 
-use crate::intake::sheet::cell::Cell;
 use crate::intake::sheet::column::Column;
-use crate::intake::sheet::table::{Line, Table, too_many_rows};
-use crate::intake::sheet::unreadable;
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
 use crate::json::decode_text;
 use crate::limits;
 use crate::profile::Profiles;
-use crate::text::{did_you_mean, quoted};
+use crate::ror::capacity::Mode;
+use crate::table::{Cell, Row, RowIssues, Table};
 use mapping::{Anchor, Lookup, Mapping, Source};
 
 pub struct Feeds(BTreeMap<String, Mapping>);
@@ -52,52 +50,50 @@ impl Feeds {
         Ok(Feeds(feeds))
     }
 
-    pub fn read(&self, name: &str, body: &[u8], charset: Option<&str>) -> Result<Table, Refusal> {
-        let mapping = self.0.get(name).ok_or_else(|| {
-            let hint = did_you_mean(name, self.0.keys().map(String::as_str));
-            Refusal::new(Cause::NotFound, format!("There is no feed {}{hint}", quoted(name)))
-        })?;
-        table_of(mapping, &document::parse(&decode_text(body, charset)?)?)
+    /// The rows of a message, and whether its mapping replaces all counts or updates those named.
+    pub fn read(&self, name: &str, body: &[u8], charset: Option<&str>) -> Result<(Table, Mode), Refusal> {
+        let unknown =
+            || catalogue::feed_unknown(name, catalogue::suggestion(name, self.0.keys().map(String::as_str)));
+        let mapping = self.0.get(name).ok_or_else(unknown)?;
+        Ok((table_of(mapping, &document::parse(&decode_text(body, charset)?)?)?, mapping.mode.clone()))
     }
 }
 
 fn table_of(mapping: &Mapping, document: &Value) -> Result<Table, Refusal> {
-    let rows = js_path_process(&mapping.rows, document).unwrap_or_default();
-    if rows.is_empty() {
-        return Err(unreadable(format!("The feed has no rows: nothing is at {}", mapping.rows_text)));
+    let found = js_path_process(&mapping.rows, document).unwrap_or_default();
+    if found.is_empty() {
+        return Err(catalogue::feed_without_rows(&mapping.rows_text).into());
     }
-    if rows.len() > limits::SHEET_ROWS {
-        return Err(too_many_rows());
+    if found.len() > limits::SHEET_ROWS {
+        return Err(catalogue::too_many_rows(limits::SHEET_ROWS).into());
     }
     let mut family = Family { document, enclosing: HashMap::default() };
     family.note(document, None);
-    let mut table = Table::default();
-    table.lines.extend((1..=rows.len()).map(|number| Line { number, cells: Default::default() }));
-    for (column, source) in &mapping.columns {
+    let mut header = Row::default();
+    let mut rows: Vec<Row> = (1..=found.len()).map(|number| Row { number, cells: Vec::new() }).collect();
+    for (position, (column, source)) in mapping.columns.iter().enumerate() {
+        header.set(position, Cell::of(column.name()));
         // Many rows share an enclosing object, which is searched once.
         let mut known: HashMap<*const Value, Cell> = HashMap::default();
-        for (line, row) in table.lines.iter_mut().zip(&rows) {
-            line.cells[column.index()] = match source {
+        for (row, found) in rows.iter_mut().zip(&found) {
+            let cell = match source {
                 Source::Constant(cell) => cell.clone(),
-                Source::Lookup(lookup) => match family.anchor(row.val, lookup.anchor) {
+                Source::Lookup(lookup) => match family.anchor(found.val, lookup.anchor) {
                     Some(anchor) => {
                         known.entry(anchor).or_insert_with(|| family.cell(lookup, anchor)).clone()
                     }
-                    None => Cell::Unreadable(format!("{} leads out of the document", lookup.text).into()),
+                    None => Cell::unreadable(catalogue::feed_path_leaves_document(&lookup.text)),
                 },
             };
+            row.set(position, cell);
         }
     }
-    table.issues.places = rows.iter().map(|row| place(&row.path)).collect();
-    for (ward, path) in wards_without_rows(mapping, &family, rows.iter().map(|row| row.val)) {
-        table.issues.warn(format!(
-            "Ward {} ({}): no count was read, since {} matches nothing there",
-            quoted(&ward),
-            place(&path),
-            mapping.rows_text
-        ));
+    let mut issues = RowIssues::default();
+    issues.places = found.iter().map(|row| place(&row.path)).collect();
+    for (ward, path) in wards_without_rows(mapping, &family, found.iter().map(|row| row.val)) {
+        issues.warn(catalogue::feed_ward_without_rows(ward, place(&path), &mapping.rows_text));
     }
-    Ok(table)
+    Ok(Table::new(header, rows, issues))
 }
 
 fn place(path: &str) -> String {
@@ -160,14 +156,14 @@ impl<'a> Family<'a> {
     }
 
     fn cell(&self, lookup: &Lookup, anchor: &Value) -> Cell {
-        let refuse = |problem: &str| Cell::Unreadable(format!("{} {problem}", lookup.text).into());
+        let (path, refuse) = (&lookup.text, Cell::unreadable);
         let cell = match &lookup.query {
-            None => self.around(anchor).map_or_else(|| refuse("has no name"), |(_, name)| Cell::of(name)),
+            None => self
+                .around(anchor)
+                .map_or_else(|| refuse(catalogue::feed_path_without_name(path)), |(_, name)| Cell::of(name)),
             Some(query) => match &js_path_process(query, anchor).unwrap_or_default()[..] {
                 // Else a path that was meant for the row would silently give every row the default.
-                [] if lookup.anchor == Anchor::Document => {
-                    refuse("matches nothing in the document; a path inside the row starts with @")
-                }
+                [] if lookup.anchor == Anchor::Document => refuse(catalogue::feed_path_matches_nothing(path)),
                 [] => Cell::Empty,
                 [only] => match only.val {
                     Value::Null => Cell::Empty,
@@ -177,15 +173,16 @@ impl<'a> Family<'a> {
                         Cell::of(number.as_str())
                     }
                     Value::Number(number) => Cell::of_number(number.as_f64().unwrap_or(f64::INFINITY)),
-                    Value::Array(_) | Value::Object(_) => refuse("is an array or an object, not one value"),
+                    Value::Array(_) | Value::Object(_) => refuse(catalogue::feed_path_not_one_value(path)),
                 },
-                several => refuse(&format!("matches {} values, but must match one", several.len())),
+                several => refuse(catalogue::feed_path_matches_several(path, several.len())),
             },
         };
         match (&lookup.codes, &cell) {
-            (Some(codes), Cell::Text(text)) => codes.get(text.as_str()).cloned().unwrap_or_else(|| {
-                refuse(&format!("is {}, which the mapping does not translate", quoted(text)))
-            }),
+            (Some(codes), Cell::Text(text)) => codes
+                .get(text.as_str())
+                .cloned()
+                .unwrap_or_else(|| refuse(catalogue::feed_value_not_translated(path, text))),
             _ => cell,
         }
     }

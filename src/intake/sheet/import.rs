@@ -1,179 +1,205 @@
-//! From a table to one transaction, and its report.
+//! From a table of counts to one transaction, and its report.
 
 use std::sync::Arc;
 
-use base64::Engine;
 use foldhash::HashMap;
 use jiff::Timestamp;
-use smol_str::SmolStr;
 
 use super::column::Column;
-use super::earlier::rows_as_earlier;
-use super::merge::{Merge, Notes};
-use super::row::{self, Row};
-use super::table::{Issues, Line, Table};
-use super::ward::{self, Found};
-use super::{changes, unreadable};
-use crate::fhir::{Key, ResourceType};
-use crate::gateway::{Action, Gateway, Precondition, Sender, Target, Write, Written, resource_of};
-use crate::issue::{Cause, Issue, IssueType, Refusal};
-use crate::json::{Json, json};
-use crate::limits;
-use crate::ror::dialect::Patch;
-use crate::ror::indicator::{Indicator, IndicatorKey};
-use crate::text::quoted;
+use super::earlier;
+use super::layout::Layout;
+use super::row::RowReader;
+use super::tidy::tidy;
+use crate::fhir::Key;
+use crate::gateway::{Action, Gateway, Write, Written};
+use crate::intake::Import;
+use crate::intake::finder::{Finder, Found};
+use crate::intake::report::{NamedWard, Report};
+use crate::issue::{Issue, Language, Message, Refusal, catalogue};
+use crate::json::{Json, Object};
+use crate::profile::Profiles;
+use crate::ror::capacity::{self, Coded, Count, DateNote, Dates, Indicator, IndicatorKey, Mode, SetCounts};
+use crate::table::{Row, RowIssues, Table};
 
-pub struct Report {
-    pub json: Json,
-    /// Stands for the versions of the wards that were compared.
-    pub etag: String,
-    pub warnings: Vec<Issue>,
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    /// A person's, with its totals, notes and wards named once.
+    Sheet,
+    /// A program's, in which every row is a count.
+    Feed,
 }
 
-/// One ward that the table names, and its rows.
-struct Named {
+/// One ward that the table names, and its counts.
+struct Ward {
+    named: NamedWard,
     found: Found,
-    /// As its first row has it.
-    name: SmolStr,
-    first_row: usize,
-    rows: Vec<Row>,
+    counts: Vec<Count>,
+    /// The row of each count.
+    rows: HashMap<IndicatorKey, usize>,
 }
 
-/// Replaces all capacity of each ward that the table names. `if_match` is the [`Report::etag`] of
-/// a dry run. The work is long, so it must not be done on a thread that serves bed updates.
+/// Sets the counts of each ward that the table names, all or none. The work is long, so it must not
+/// be done on a thread that serves bed updates.
 pub async fn import(
-    gateway: &Arc<Gateway>,
-    table: Table,
-    sender: &Sender,
-    if_match: Option<&str>,
+    import: &Import<'_>,
+    mut table: Table,
+    origin: Origin,
+    mode: Mode,
 ) -> Result<Report, Refusal> {
+    let gateway = import.gateway;
     gateway.catch_up().await?;
-    let is_export = table.has(Column::Name);
-    let Table { lines, mut issues, .. } = table;
-    let wards = group(gateway, lines, &mut issues);
+    let layout = Layout::of(&mut table, &gateway.profiles)?;
+    table.spread_merged(&layout.positions())?;
+    let mut wards = {
+        let finder = Finder::new(gateway, &import.sender.caller, import.establishment);
+        if origin == Origin::Sheet {
+            tidy(&mut table, &layout, &finder, &gateway.profiles);
+        }
+        group(gateway, &layout, &finder, &mut table)
+    };
+    let Table { tab, mut issues, .. } = table;
     issues.refuse_if_faulty()?;
     if wards.is_empty() {
-        return Err(unreadable("There is no row to import"));
+        return Err(catalogue::no_row_to_import().into());
     }
-    let etag = etag_of(&wards);
-    let is_it = |tag: &str| tag.trim().trim_start_matches("W/").trim_matches('"') == etag.trim_matches('"');
-    let if_match = if_match.filter(|tags| tags.trim() != "*");
-    if if_match.is_some_and(|tags| !tags.split(',').any(is_it)) {
-        let message =
-            "A ward has changed since the dry run, so nothing was stored. Look at the changes again";
-        return Err(Refusal::new(Cause::Stale, message));
-    }
+    let etag = import.guard(wards.iter().map(|ward| &ward.found.ward.record))?;
 
-    let exported = wards.iter().filter(|_| is_export).map(|ward| (&ward.found.ward.record, &ward.rows[..]));
-    let as_earlier = rows_as_earlier(gateway, exported).await?;
-    let (profiles, zone) = (&gateway.profiles, &gateway.zone);
-    let mut merge =
-        Merge { profiles, zone, now: Timestamp::now(), is_export, as_earlier, notes: Notes::default() };
-    let writes = wards.iter().map(|ward| write_of(gateway, ward, &mut merge, if_match.is_some()));
-    let writes = writes.collect::<Result<Vec<_>, _>>()?;
-    let written = all_written(&wards, gateway.write_atomically(&writes, sender).await?)?;
+    let exported =
+        wards.iter().filter(|_| layout.is_export).map(|ward| (&ward.found.ward.record, &ward.counts[..]));
+    let mut outdated = earlier::outdated(gateway, exported.collect()).await?.into_iter();
+    let one_date = !layout.has_status_column();
+    let edit_of = |ward: &mut Ward| {
+        let dates = outdated.next().map_or(Dates::Stated, |outdated| Dates::Exported { outdated, one_date });
+        // A row without a number reports nothing, which is not to say that the ward has no beds.
+        let mode = if ward.counts.is_empty() { Mode::UPDATE } else { mode.clone() };
+        Arc::new(SetCounts { counts: std::mem::take(&mut ward.counts), mode, dates })
+    };
+    let edits: Vec<_> = wards.iter_mut().map(edit_of).collect();
+    let write_of =
+        |(ward, edit): (&Ward, &Arc<SetCounts>)| import.write_to(&ward.found, Action::Edit(edit.clone()));
+    let writes = wards.iter().zip(&edits).map(write_of).collect::<Result<Vec<Write>, _>>()?;
+    let now = Timestamp::now();
+    let written = import.commit(&writes, wards.iter().map(|ward| &ward.named), &issues).await?;
+    drop(writes);
 
-    merge.notes.report(&mut issues);
-    let report = |(ward, written): (&Named, Written)| {
-        for warning in &written.warnings {
-            issues.warn(format!("{}: {}", ward.place(), warning.message));
-        }
+    let describe = |((ward, edit), written): ((&Ward, Arc<SetCounts>), Written)| {
         let before = written.before.unwrap_or_default();
         let after = written.after.map(|(after, _)| after).unwrap_or_default();
-        let standing = if sender.dry_run { &before } else { &after };
+        if edit.counts.is_empty() && Indicator::all_of(&before).next().is_some() {
+            issues.warn(ward.named.about(catalogue::row_without_count().into(), &issues));
+        }
+        for (index, note) in edit.date_notes(&before, &gateway.zone, now) {
+            issues.warn(ward.about(
+                wording(note).into(),
+                Some(&edit.counts[index].key),
+                &gateway.profiles,
+                &issues,
+            ));
+        }
+        for mut warning in written.warnings {
+            warning.message = warning.message.in_local_time(&gateway.zone);
+            let key = warning
+                .extension
+                .and_then(|index| Indicator::of(&after["extension"][index]))
+                .map(Indicator::key);
+            issues.warn(ward.about(warning, key.as_ref(), &gateway.profiles, &issues));
+        }
+        let standing = if import.sender.dry_run { &before } else { &after };
         Json::from([
             ("id", standing["id"].clone()),
             ("name", standing["name"].clone()),
-            ("identifier", ward.found.identifier.as_deref().unwrap_or(&ward.name).into()),
+            ("identifier", ward.found.identifier.as_deref().unwrap_or(&ward.named.text).into()),
+            ("foundBy", ward.found.by.name().into()),
             ("version", standing["meta"]["versionId"].clone()),
-            ("changes", changes(profiles, &before, &after)),
+            ("changes", changes(&gateway.profiles, &before, &after, import.language)),
         ])
     };
-    let wards = wards.iter().zip(written).map(report).collect();
-    let warnings = issues.warnings.iter().map(|warning| warning.message.to_string().into()).collect();
-    let json = Json::from([("dryRun", sender.dry_run.into()), ("wards", wards), ("warnings", warnings)]);
-    Ok(Report { json, etag, warnings: issues.warnings })
+    let wards = wards.iter().zip(edits).zip(written).map(describe).collect();
+    let mode = if mode == Mode::ReplaceAll { "replace" } else { "update" };
+    Ok(import.report([("mode", mode.into()), ("wards", wards)], tab, &layout.readings, issues, etag))
 }
 
-/// The wards in the order of the file. One may go by both its identifiers.
-fn group(gateway: &Gateway, lines: Vec<Line>, issues: &mut Issues) -> Vec<Named> {
-    let mut wards: Vec<Named> = Vec::new();
-    let mut places: HashMap<Key, usize> = HashMap::default();
-    let mut first_rows: HashMap<(usize, IndicatorKey), usize> = HashMap::default();
-    for line in lines {
-        let found = line.cell(Column::Ward).text().and_then(|name| {
-            let fault = |problem| issues.fault(line.number, Some(Column::Ward), IssueType::Value, problem);
-            Some((name, ward::find(gateway, name).map_err(fault).ok()?))
-        });
-        let row = row::read(&line, &gateway.profiles, &gateway.zone, issues);
-        let (Some((name, found)), Some(row)) = (found, row) else { continue };
-        let place = *places.entry(found.ward.record.key.clone()).or_insert_with(|| {
-            wards.push(Named { found, name: name.into(), first_row: row.number, rows: Vec::new() });
+/// The wards in the order of the file. One may go by several names.
+fn group(gateway: &Gateway, layout: &Layout, finder: &Finder, table: &mut Table) -> Vec<Ward> {
+    let mut reader = RowReader::new(layout, &gateway.profiles, &gateway.zone);
+    let mut wards: Vec<Ward> = Vec::new();
+    let mut indexes: HashMap<Key, usize> = HashMap::default();
+    let (column, issues) =
+        (layout.ward.as_ref().map_or(Column::Ward.name(), |it| &it.name), &mut table.issues);
+    for row in std::mem::take(&mut table.rows) {
+        let found = issues.check(row.number, column, ward_of(&row, layout, finder));
+        let counts = reader.counts(&row, issues);
+        let Some((text, found)) = found else { continue };
+        if let Some(field) = &layout.name
+            && let Some(name) = row.text(field.position)
+            && let Some(other) = finder.other_ward_named(name, &found)
+        {
+            issues.warn_at(row.number, Some(&field.name), catalogue::name_of_another_ward(name, other, text));
+        }
+        let index = *indexes.entry(found.ward.record.key.clone()).or_insert_with(|| {
+            let named = NamedWard { row: row.number, column: column.into(), text: text.into() };
+            wards.push(Ward { named, found, counts: Vec::new(), rows: HashMap::default() });
             wards.len() - 1
         });
-        let first = *first_rows.entry((place, row.key.clone())).or_insert(row.number);
-        if first != row.number {
-            let problem =
-                format_args!("row {first} has the same indicator of this ward; keep one of the two");
-            issues.fault(row.number, Some(Column::STATUS), IssueType::Duplicate, problem);
+        for (column, count) in counts {
+            match wards[index].rows.get(&count.key) {
+                Some(first) => issues.fault(row.number, Some(column), catalogue::count_twice(first)),
+                None => {
+                    wards[index].rows.insert(count.key.clone(), row.number);
+                    wards[index].counts.push(count);
+                }
+            }
         }
-        wards[place].rows.push(row);
     }
     wards
 }
 
-/// Unless the sender asked for it, no version is demanded: among many wards one is always being
-/// updated. The write path then looks the identifier up again, under the ward's lock.
-fn write_of(gateway: &Gateway, ward: &Named, merge: &mut Merge, is_guarded: bool) -> Result<Write, Refusal> {
-    let record = &ward.found.ward.record;
-    let stored = resource_of(record)?.unwrap_or_default();
-    let indicators = merge.indicators(&stored, &ward.rows);
-    let is_change = !Indicator::all_of(&stored).map(|stored| stored.0).eq(&indicators);
-    let target = match &ward.found.identifier {
-        Some(identifier) if is_change && !is_guarded => {
-            let escaped =
-                identifier.chars().flat_map(|c| "\\,|$".contains(c).then_some('\\').into_iter().chain([c]));
-            let pairs = [("identifier".to_owned(), escaped.collect())];
-            Target::Matching(gateway.criteria(ResourceType::Location, &pairs, "", false)?)
-        }
-        _ => Target::Id(record.key.id.clone()),
-    };
-    // Replacing would gather scattered indicators, and so make a version. Rights are still judged.
-    let patch = if is_change { Patch::capacity(indicators) } else { Patch::json(json!([])) };
-    Ok(Write {
-        precondition: is_guarded.then(|| Precondition::OneOf(vec![record.version])),
-        ..Write::new(ResourceType::Location, target, Action::Patch(patch))
-    })
+fn ward_of<'r>(row: &'r Row, layout: &Layout, finder: &Finder) -> Result<(&'r str, Found), Message> {
+    let [ward, establishment] =
+        [&layout.ward, &layout.establishment].map(|it| it.as_ref().map(|it| it.position));
+    let text = row.read(ward)?.ok_or_else(catalogue::ward_missing)?;
+    Ok((text, finder.find(text, row.text(establishment))?))
 }
 
-/// Every outcome, or one refusal for all the wards that were refused. Missing rights come first.
-fn all_written(wards: &[Named], outcomes: Vec<Result<Written, Refusal>>) -> Result<Vec<Written>, Refusal> {
-    let causes = outcomes.iter().filter_map(|outcome| Some(outcome.as_ref().err()?.cause));
-    let Some(cause) = causes.min_by_key(|&cause| cause != Cause::Forbidden) else {
-        return Ok(outcomes.into_iter().flatten().collect());
-    };
-    let refusals = wards.iter().zip(outcomes).filter_map(|(ward, outcome)| Some((ward, outcome.err()?)));
-    let issues = refusals.filter(|(_, refusal)| refusal.cause == cause).flat_map(|(ward, refusal)| {
-        let errors = refusal.within_uncoded(ward.place()).issues.into_iter().filter(Issue::is_error);
-        errors.map(|issue| issue.at(format!("row[{}].{}", ward.first_row, Column::Ward.name())))
-    });
-    let is_lost = matches!(cause, Cause::NotFound | Cause::Gone | Cause::MultipleMatches);
-    Err(Refusal {
-        cause: if is_lost { Cause::Unprocessable } else { cause },
-        issues: issues.take(limits::ISSUES).collect(),
-    })
-}
-
-fn etag_of(wards: &[Named]) -> String {
-    let mut digest = ring::digest::Context::new(&ring::digest::SHA256);
-    for record in wards.iter().map(|ward| &ward.found.ward.record) {
-        digest.update(format!("{} {}\n", record.key, record.version).as_bytes());
+impl Ward {
+    /// Places an issue at the row of its indicator, or else at the ward's first.
+    fn about(
+        &self,
+        issue: Issue,
+        key: Option<&IndicatorKey>,
+        profiles: &Profiles,
+        issues: &RowIssues,
+    ) -> Issue {
+        let row = key.and_then(|key| self.rows.get(key)).map_or(self.named.row, |row| *row);
+        let indicator = key.map(|key| catalogue::of_indicator(key.name(profiles)));
+        self.named.about_row(row, indicator, issue, issues)
     }
-    format!("\"{}\"", base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(digest.finish()))
 }
 
-impl Named {
-    fn place(&self) -> String {
-        format!("Row {}, ward {}", self.first_row, quoted(&self.name))
+fn wording(note: DateNote) -> Message {
+    match note {
+        DateNote::BroughtBack => catalogue::earlier_count_brought_back(),
+        DateNote::SameDate => catalogue::count_changed_but_not_its_date(),
+        DateNote::ConfirmedSince => catalogue::count_confirmed_since(),
     }
+}
+
+/// One for each indicator that is added, removed or different in any way.
+pub fn changes(profiles: &Profiles, before: &Json, after: &Json, language: Language) -> Json {
+    let describe = |capacity::Difference { key, before, after }| {
+        let parts = key.parts().map(|(part, code)| {
+            let label = Coded::Key(part).label(profiles, code, Language::French);
+            (Column::key(part).name(), Json::from([("code", code.into()), ("label", label.into())]))
+        });
+        let count = |indicator: Option<Indicator>| {
+            indicator.and_then(Indicator::count).map_or(Json::Null, Json::from)
+        };
+        Json::from([
+            ("indicator", parts.collect::<Object>().into()),
+            ("name", key.name_in(profiles, language).into()),
+            ("before", count(before)),
+            ("after", count(after)),
+        ])
+    };
+    capacity::differences(before, after).into_iter().map(describe).collect()
 }

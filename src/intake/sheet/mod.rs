@@ -1,42 +1,42 @@
-//! All capacity of some wards as rows, from a spreadsheet or a vendor's feed.
+//! Counts as a table, with one row for each count or one for each ward.
 //!
-//! A file becomes a [`Table`] of texts, each of its lines a checked row, and the rows of each
-//! ward one patch. The export is the same way backwards.
+//! The header gives a [`layout`], each row gives counts, and the counts of each ward become one
+//! write. The export is the same way backwards.
 
-pub mod cell;
-mod changes;
 pub mod column;
-mod csv;
 mod date;
 mod earlier;
-mod english;
 mod export;
+mod heading;
 mod import;
-mod merge;
-pub mod row;
-pub mod table;
-mod ward;
-mod xlsx;
+mod keys;
+mod layout;
+mod row;
+mod tidy;
+mod words;
 
-pub use changes::changes;
-pub use english::english_labels;
-pub use export::{Format, export};
-pub use import::import;
-pub use table::Table;
+pub use export::{export, export_wide};
+pub use import::{Origin, import};
+pub use keys::read_keys;
+pub use row::check;
 
-use crate::issue::{Cause, Refusal};
+use crate::issue::{Refusal, catalogue};
+use crate::table::{self, Table};
 
-/// Reads a CSV or XLSX file, which is recognised by its bytes.
-pub fn read(bytes: &[u8]) -> Result<Table, Refusal> {
-    match bytes {
-        [b'P', b'K', 3, 4, ..] => xlsx::read(bytes),
-        [0xD0, 0xCF, 0x11, 0xE0, ..] => Err(unreadable(
-            "This is an old Excel file (.xls), or one with a password. Save it as XLSX without a password, or as CSV",
-        )),
-        _ => csv::read(bytes),
-    }
+// TRANSITIONAL: these three go once the console has its own.
+pub use crate::table::Format;
+pub fn changes(
+    profiles: &crate::profile::Profiles,
+    before: &crate::json::Json,
+    after: &crate::json::Json,
+) -> crate::json::Json {
+    import::changes(profiles, before, after, Default::default())
+}
+pub fn english_labels(part: &str) -> &'static [(&'static str, &'static str)] {
+    crate::ror::capacity::Coded::all().find(|it| it.url() == part).map_or(&[], |it| it.english())
 }
 
-pub fn unreadable(message: impl Into<String>) -> Refusal {
-    Refusal::new(Cause::Unprocessable, message)
+/// The table of counts in a file.
+pub fn read(bytes: &[u8]) -> Result<Table, Refusal> {
+    Ok(table::read(bytes, &heading::fit)?.ok_or_else(catalogue::capacity_header_missing)?)
 }

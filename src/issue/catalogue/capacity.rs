@@ -24,6 +24,9 @@ entries! {
     free_in_closed_ward(): warning(IssueType::BusinessRule),
         "The ward is closed, but has free beds; set them to 0, or reopen the ward",
         "L’unité est fermée, mais a des lits disponibles ; mettez-les à 0, ou rouvrez l’unité";
+    closed_offer_has_free_beds(ward): warning(IssueType::BusinessRule),
+        "Every offer of {ward} is now closed, but it has free beds; set them to 0",
+        "Toutes les offres de {ward} sont désormais fermées, mais cette unité a des lits disponibles ; mettez-les à 0";
     free_under_closed_offers(): warning(IssueType::BusinessRule),
         "Every offer of the ward is closed, but it has free beds; set them to 0, or reopen an offer",
         "Toutes les offres de l’unité sont fermées, mais elle a des lits disponibles ; mettez-les à 0, ou rouvrez une offre";

@@ -32,6 +32,7 @@ mod profile;
 mod rules;
 mod search;
 mod sheet;
+mod table;
 mod upstream;
 
 areas! {
@@ -48,6 +49,7 @@ areas! {
     rules: "ROR rules and repairs",
     capacity: "Counts",
     search: "Search",
+    table: "CSV files and workbooks",
     sheet: "Sheets and feeds",
     adt: "Admissions",
     bulk: "Import, export and backup",

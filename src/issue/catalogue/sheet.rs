@@ -1,5 +1,252 @@
-//! TODO one line.
+//! Sheets of counts and of wards, and vendors' feeds.
 
 use crate::issue::template::entries;
 
-entries! {}
+entries! {
+    // Requests
+    sheet_sent_as_form(): refuses(Cause::UnsupportedMediaType),
+        "Send the file itself as the body, not a form: with curl, --data-binary @FILE",
+        "Envoyez le fichier lui-même comme corps, et non un formulaire : avec curl, --data-binary @FICHIER";
+    sheet_option_unknown(name, values): refuses(Cause::BadRequest),
+        "{name} must come once, as one of {values}",
+        "{name} ne peut figurer qu’une fois, avec l’une de ces valeurs : {values}";
+    sheet_establishment_malformed(text: quoted): refuses(Cause::BadRequest),
+        "establishment is {text}, but must be one national id, such as 1 and the FINESS number",
+        "establishment vaut {text}, mais doit être un seul identifiant national, par exemple 1 suivi du numéro FINESS";
+    sheet_format_unknown(name: quoted): refuses(Cause::NotAcceptable),
+        "The format {name} is not csv or xlsx",
+        "Le format {name} n’est ni csv ni xlsx";
+    changed_since_dry_run(): refuses(Cause::Stale),
+        "A ward has changed since the dry run, so nothing was stored. Look at the changes again",
+        "Une unité a changé depuis l’essai, donc rien n’a été enregistré. Vérifiez de nouveau les modifications";
+    no_row_to_import(): invalid(IssueType::Processing),
+        "There is no row to import",
+        "Il n’y a aucune ligne à importer";
+
+    // Headers
+    capacity_header_missing(): invalid(IssueType::Processing),
+        "The file has no header. Expected a row that names the ward and its counts, such as Unité, Lits installés and Lits disponibles, or the columns lieu, statut and nombre",
+        "Le fichier n’a pas d’en-tête. Il faut une ligne qui nomme l’unité et ses nombres, par exemple Unité, Lits installés et Lits disponibles, ou bien les colonnes lieu, statut et nombre";
+    wards_header_missing(): invalid(IssueType::Processing),
+        "The file has no header. Expected a row that names the columns identifiant, nom, adresse, code postal and ville",
+        "Le fichier n’a pas d’en-tête. Il faut une ligne qui nomme les colonnes identifiant, nom, adresse, code postal et ville";
+    column_missing(name): invalid(IssueType::Required),
+        "the header has no column {name}",
+        "il manque la colonne {name}";
+    column_twice(name): invalid(IssueType::Structure),
+        "the column {name} is there twice",
+        "la colonne {name} figure deux fois";
+    column_unknown(heading: quoted, hint: message): invalid(IssueType::Structure),
+        "the column {heading} is not known{hint}",
+        "la colonne {heading} est inconnue{hint}";
+    column_not_understood(heading: quoted): invalid(IssueType::Structure),
+        "the heading {heading} is not understood, and its column may hold counts or say what they mean. Rename it, as in Lits disponibles H, or delete the column",
+        "l’en-tête {heading} n’est pas compris, or sa colonne peut contenir des nombres de lits ou en préciser le sens. Renommez-la, par exemple Lits disponibles H, ou supprimez-la";
+    column_without_status(heading: quoted): invalid(IssueType::Required),
+        "the heading {heading} does not say whether these beds are installed, free, occupied, reserved, closed or additional; say so in it, or add a column statut",
+        "l’en-tête {heading} ne dit pas si ces lits sont installés, disponibles, occupés, réservés, fermés ou supplémentaires ; précisez-le, ou ajoutez une colonne statut";
+    column_left_out(heading: quoted): warning(IssueType::BusinessRule),
+        "the column {heading} was left out",
+        "la colonne {heading} a été ignorée";
+
+    // Rows of counts
+    cell_without_heading(position): invalid(IssueType::Structure),
+        "cell {position} has a value, but the header names no column there",
+        "la cellule {position} est remplie, mais n’a pas d’en-tête";
+    text_without_heading(column): warning(IssueType::BusinessRule),
+        "column {column} has no heading, so its text was left out",
+        "la colonne {column} n’a pas d’en-tête, son texte a donc été ignoré";
+    total_row_left_out(): warning(IssueType::BusinessRule),
+        "this total was left out",
+        "ce total a été ignoré";
+    text_row_left_out(): warning(IssueType::BusinessRule),
+        "this row was taken for a note, and left out",
+        "cette ligne a été prise pour une note, et ignorée";
+    row_without_count(): warning(IssueType::BusinessRule),
+        "the row has no count, so the ward keeps its own",
+        "la ligne n’a aucun nombre, l’unité garde donc les siens";
+    total_differs(stated, sum): warning(IssueType::BusinessRule),
+        "this total is {stated}, but its parts add up to {sum}; only the parts were read",
+        "ce total vaut {stated}, mais son détail fait {sum} ; seul le détail a été lu";
+    rate_differs(stated: quoted, percent): warning(IssueType::BusinessRule),
+        "this rate is {stated}, but the counts give {percent} %; only the counts were read",
+        "ce taux vaut {stated}, mais les nombres donnent {percent} % ; seuls les nombres ont été lus";
+    gender_as_digit(digit): warning(IssueType::BusinessRule),
+        "the gender {digit} is read by ANS's codes, here and below: 1 is women and 2 is men, the reverse of INSEE's. Write F or H to be sure",
+        "le genre {digit} est lu selon les codes de l’ANS, ici et plus bas : 1 pour les femmes et 2 pour les hommes, à l’inverse de l’INSEE. Écrivez F ou H pour en être sûr";
+    ward_missing(): invalid(IssueType::Required),
+        "the cell is empty; name the ward by one of its identifiers",
+        "la cellule est vide ; indiquez un identifiant de l’unité";
+    status_missing(): invalid(IssueType::Required),
+        "the cell is empty; every row needs a status",
+        "la cellule est vide ; chaque ligne doit avoir un statut";
+    count_missing(): invalid(IssueType::Required),
+        "the cell is empty; write 0 where there is none",
+        "la cellule est vide ; écrivez 0 s’il n’y en a pas";
+    count_out_of_range(most): invalid(IssueType::Value),
+        "a count must be from 0 to {most}",
+        "le nombre doit être compris entre 0 et {most}";
+    count_twice(row): invalid(IssueType::Duplicate),
+        "row {row} has the same indicator of this ward; keep one of the two",
+        "la ligne {row} a le même indicateur pour cette unité ; gardez l’une des deux";
+    cell_code_unknown(text: quoted, known): invalid(IssueType::CodeInvalid),
+        "{text} is no known code or label; use {known}",
+        "{text} n’est ni un code ni un libellé connu ; utilisez {known}";
+    cells_contradict(column, one, other): invalid(IssueType::Value),
+        "this count is given both {one} and {other} as its {column}",
+        "ce nombre reçoit à la fois {one} et {other} comme {column}";
+    cell_not_a_date(text: quoted): invalid(IssueType::Value),
+        "{text} is not a date; write it day first, as 18/12/2026 14:30, or as 2026-12-18 14:30",
+        "{text} n’est pas une date ; écrivez par exemple 18/12/2026 14:30";
+    cell_date_too_late(text: quoted): invalid(IssueType::Value),
+        "{text} is too far in the future",
+        "{text} est trop loin dans le futur";
+    cell_time_skipped(text: quoted): invalid(IssueType::Value),
+        "{text} does not exist, since the clocks went forward then",
+        "{text} n’existe pas, à cause du passage à l’heure d’été";
+    earlier_count_brought_back(): warning(IssueType::BusinessRule),
+        "this brings back an earlier count over a newer one, and keeps its date; unless you typed it, correct it",
+        "un ancien nombre remplace un plus récent, et garde sa date ; si vous ne l’avez pas saisi, corrigez-le";
+    count_changed_but_not_its_date(): warning(IssueType::BusinessRule),
+        "the count changes but date_maj does not; leave date_maj empty to date it now",
+        "le nombre change, mais pas sa date ; videz la date pour le dater de maintenant";
+    count_confirmed_since(): warning(IssueType::BusinessRule),
+        "the same count is stored with a later date, which is kept",
+        "le même nombre est enregistré avec une date plus récente, qui est conservée";
+
+    // Naming a ward
+    ward_unknown(text: quoted): invalid(IssueType::Value),
+        "no ward has the identifier, code or name {text}",
+        "aucune unité n’a l’identifiant, le code ou le nom {text}";
+    identifier_of_several_wards(text: quoted): invalid(IssueType::Value),
+        "several wards have the identifier {text}; use the other identifier, or Location/ID",
+        "plusieurs unités ont l’identifiant {text} ; utilisez l’autre identifiant, ou Location/ID";
+    several_wards_fit(text: quoted, candidates: messages): invalid(IssueType::Value),
+        "{text} could be any of {candidates}; write its identifier, or name the establishment",
+        "{text} peut désigner {candidates} ; écrivez son identifiant, ou précisez l’établissement";
+    ward_of_another_establishment(text: quoted, establishment: quoted): invalid(IssueType::Value),
+        "the ward {text} is not of the establishment {establishment}",
+        "l’unité {text} n’est pas de l’établissement {establishment}";
+    leading_zeros_lost(text: quoted): invalid(IssueType::Value),
+        "{text} may have lost its leading zeros, since a ward has it with them; format the column as text, or use the ward's other identifier",
+        "{text} a peut-être perdu ses zéros initiaux, car une unité le porte avec eux ; mettez la colonne au format texte, ou utilisez l’autre identifiant de l’unité";
+    name_of_another_ward(name: quoted, other: quoted, named: quoted): warning(IssueType::BusinessRule),
+        "{name} is the name of the ward {other}, but this row sets the counts of {named}",
+        "{name} est le nom de l’unité {other}, or cette ligne modifie les nombres de {named}";
+
+    // Rows of wards
+    ward_twice(row): invalid(IssueType::Duplicate),
+        "row {row} has the same ward; keep one of the two",
+        "la ligne {row} a la même unité ; gardez l’une des deux";
+    establishment_missing(code: quoted): invalid(IssueType::Required),
+        "the establishment of {code} is not known; write its national id before the code, as in 1210000001/CARDIO, or in the column établissement",
+        "l’établissement de {code} n’est pas connu ; écrivez son identifiant national devant le code, comme dans 1210000001/CARDIO, ou dans la colonne établissement";
+    identifier_without_national_id(text: quoted): invalid(IssueType::Value),
+        "no ward has the identifier {text}. A new one needs its establishment's national id (1 and the FINESS number), a slash and a code, as in 1210000001/CARDIO",
+        "aucune unité n’a l’identifiant {text}. Pour en créer une, il faut l’identifiant national de l’établissement (1 suivi du numéro FINESS), une barre oblique et un code, comme dans 1210000001/CARDIO";
+    new_ward_lacks_field(): invalid(IssueType::Required),
+        "a new ward needs this",
+        "une nouvelle unité doit avoir cette information";
+    not_five_digits(text: quoted): invalid(IssueType::Value),
+        "{text} is not a code of five digits",
+        "{text} n’est pas un code à cinq chiffres";
+    not_degrees(text: quoted, limit): invalid(IssueType::Value),
+        "{text} is not a number of degrees from -{limit} to {limit}",
+        "{text} n’est pas un nombre de degrés entre -{limit} et {limit}";
+    half_a_position(): invalid(IssueType::Required),
+        "a position needs both a latitude and a longitude",
+        "une position demande à la fois une latitude et une longitude";
+    commune_unknown(town: quoted, postcode): invalid(IssueType::Value),
+        "no one commune is called {town} near the postcode {postcode}; correct either, or fill in code commune",
+        "aucune commune ne s’appelle sans ambiguïté {town} près du code postal {postcode} ; corrigez l’un ou l’autre, ou remplissez code commune";
+    town_has_another_postcode(town: quoted, postcode, towns): invalid(IssueType::Value),
+        "{town} does not have the postcode {postcode}, which is that of {towns}; correct either, or fill in code commune",
+        "{town} n’a pas le code postal {postcode}, qui est celui de {towns} ; corrigez l’un ou l’autre, ou remplissez code commune";
+    commune_differs(given, town: quoted, found): warning(IssueType::BusinessRule),
+        "{given} is stored as it was given, but {town} has the code {found}",
+        "{given} est enregistré tel quel, mais {town} a le code {found}";
+
+    // Feeds
+    feed_unknown(name: quoted, hint: message): refuses(Cause::NotFound),
+        "There is no feed {name}{hint}",
+        "Il n’y a pas de flux {name}{hint}";
+    feed_not_json(reason): refuses(Cause::Malformed),
+        "Not valid JSON: {reason}",
+        "JSON invalide : {reason}";
+    feed_key_twice(key: quoted, line): refuses(Cause::Malformed),
+        "Not valid JSON: the key {key} appears twice, at line {line}",
+        "JSON invalide : la clé {key} figure deux fois, à la ligne {line}";
+    feed_too_deep(limit): refuses(Cause::Malformed),
+        "Not valid JSON: nesting passes the limit of {limit} levels",
+        "JSON invalide : l’imbrication dépasse la limite de {limit} niveaux";
+    feed_too_large(limit: size): refuses(Cause::TooLarge),
+        "The feed, once in memory, is larger than the limit of {limit}",
+        "Une fois en mémoire, le flux dépasse la limite de {limit}";
+    feed_without_rows(path): invalid(IssueType::Processing),
+        "The feed has no rows: nothing is at {path}",
+        "Le flux n’a aucune ligne : rien ne se trouve à {path}";
+    feed_ward_without_rows(ward: quoted, place, path): warning(IssueType::BusinessRule),
+        "Ward {ward} ({place}): no count was read, since {path} matches nothing there",
+        "Unité {ward} ({place}) : aucun nombre n’a été lu, car {path} n’y trouve rien";
+    feed_path_leaves_document(path): invalid(IssueType::Value),
+        "{path} leads out of the document",
+        "{path} sort du document";
+    feed_path_without_name(path): invalid(IssueType::Value),
+        "{path} has no name",
+        "{path} n’a pas de nom";
+    feed_path_matches_nothing(path): invalid(IssueType::Value),
+        "{path} matches nothing in the document; a path inside the row starts with @",
+        "{path} ne trouve rien dans le document ; un chemin dans la ligne commence par @";
+    feed_path_not_one_value(path): invalid(IssueType::Value),
+        "{path} is an array or an object, not one value",
+        "{path} est un tableau ou un objet, et non une valeur";
+    feed_path_matches_several(path, count): invalid(IssueType::Value),
+        "{path} matches {count} values, but must match one",
+        "{path} trouve {count} valeurs, mais doit en trouver une seule";
+    feed_value_not_translated(path, text: quoted): invalid(IssueType::CodeInvalid),
+        "{path} is {text}, which the mapping does not translate",
+        "{path} vaut {text}, que la correspondance ne traduit pas";
+
+    the_columns_are(names): FRAGMENT,
+        "; the columns are {names}",
+        " ; les colonnes sont {names}";
+    format_as_text(): FRAGMENT,
+        "; if the spreadsheet made a number or a date of it, format the column as text and type it again",
+        " ; si le tableur en a fait un nombre ou une date, mettez la colonne au format texte et ressaisissez-le";
+    of_ward(name: quoted): FRAGMENT,
+        ", ward {name}",
+        ", unité {name}";
+    of_indicator(name: message): FRAGMENT,
+        ", {name}",
+        ", {name}";
+    read_as_ward(): FRAGMENT,
+        "The ward",
+        "L’unité";
+    read_as_name(): FRAGMENT,
+        "The ward's name, which is only checked",
+        "Le nom de l’unité, seulement vérifié";
+    read_as_establishment(): FRAGMENT,
+        "The establishment",
+        "L’établissement";
+    read_as_date(): FRAGMENT,
+        "The date of the counts",
+        "La date du relevé";
+    read_as_column(name): FRAGMENT,
+        "The column {name}",
+        "La colonne {name}";
+    read_as_count(): FRAGMENT,
+        "The count",
+        "Le nombre";
+    read_as_count_of(indicator: message): FRAGMENT,
+        "The count of: {indicator}",
+        "Le nombre de : {indicator}";
+    read_as_total(): FRAGMENT,
+        "A total, checked against its parts and left out",
+        "Un total, comparé à son détail puis ignoré";
+    read_as_rate(): FRAGMENT,
+        "A rate, checked against the counts and left out",
+        "Un taux, comparé aux nombres puis ignoré";
+    read_as_nothing(): FRAGMENT,
+        "Left out",
+        "Ignorée";
+}

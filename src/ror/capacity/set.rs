@@ -59,6 +59,8 @@ struct Stamp {
 }
 
 impl Mode {
+    /// As a request or a mapping names them.
+    pub const NAMED: [(&str, Mode); 2] = [("replace", Mode::ReplaceAll), ("update", Mode::UPDATE)];
     pub const UPDATE: Mode = Mode::Update { removed: Vec::new() };
 }
 

@@ -72,7 +72,7 @@ fn every_faulty_cell_is_listed_and_nothing_is_stored() {
         server.store(&ward);
     }
     let file = "sep=;\n\"Lits\nde janvier\"\nlieu;statut;nombre;date_maj\n27/b;01;9\n\n27/a;01;\n27/a;02;12,5;01/18/2026\n\
-        27/a;libre;1.000\n1219999990/a;1;-1\n27/z;;3\n27/twin;01;3\n1,22E+09;01;3\n42;01;3\n;01;3;;x\n";
+        27/a;ouvert;1.000\n1219999990/a;1;-1\n27/z;;3\n27/twin;01;3\n1,22E+09;01;3\n42;01;3\n;01;3;;9\n";
     for file in [file.to_owned(), file.replace('\n', "\r\n")] {
         let outcome = import(&server, file).outcome();
         insta::allow_duplicates!(assert_snapshot!("faulty_cells", outcome));
@@ -86,11 +86,11 @@ fn a_file_that_could_be_misread_is_refused_whole() {
     let files: [&[u8]; 9] = [
         b"",
         b"lieu;statut;nombre\n",
-        b"lieu;statut;nombre;genr;count;remarque\n27/a;01;3",
-        b"lieu;statut;nombres\n27/a;01;3",
+        b"lieu;statut;nombre;genr;count;reste\n27/a;01;3;;;2",
+        b"lieu;statut;nobre\n27/a;01;3",
         b"lieu,statut,nombre,genre\n27/a,02,12,1,\n",
         b"lieu;statut;nombre;nom\n27/a;01;3;\"Cardio\n27/a;02;1;Cardio\n",
-        b"lieu;statut;nombre\n27/a;01;3\nTotal;;3\n27/b;01;3",
+        b"lieu;statut;nombre\n27/a;01;3\nTotla;;3\n27/b;01;3",
         b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1",
         b"\xEF\xBB\xBFlieu;statut;nombre\n27/a;Ferm\xE9;3",
     ];
@@ -104,7 +104,7 @@ fn a_file_that_could_be_misread_is_refused_whole() {
 #[test]
 fn the_rows_and_the_list_of_faults_are_bounded() {
     let server = Server::start();
-    let sheet = |rows| format!("lieu;statut;nombre\n{}", "x\n".repeat(rows));
+    let sheet = |rows| format!("lieu;statut;nombre\n{}", "x;x;-1\n".repeat(rows));
     let outcome = import(&server, sheet(400)).expect(422).json();
     assert_eq!(
         outcome["issue"].as_array().unwrap().last().unwrap()["diagnostics"],

@@ -1,8 +1,12 @@
 //! Capacity from spreadsheets and feeds, and back.
 
+mod doubts;
 mod export;
 mod feeds;
 mod import;
+mod layouts;
+mod libreoffice;
+mod wards;
 mod xlsx;
 
 use serde_json::Value;

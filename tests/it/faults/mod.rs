@@ -10,6 +10,7 @@ pub mod load;
 mod model;
 mod power;
 pub mod process;
+mod sheets;
 mod syncs;
 
 use std::time::{Duration, Instant};

@@ -5,62 +5,60 @@ use std::borrow::Cow;
 use csv::{ReaderBuilder, StringRecord};
 use encoding_rs::{Encoding, WINDOWS_1252};
 
-use super::cell::Cell;
-use super::table::{Cells, TITLE_ROWS, Table, Titles};
-use super::unreadable;
-use crate::issue::{IssueType, Refusal};
+use super::tab::{COLUMNS, TITLE_ROWS, Tabs};
+use super::{Cell, Fit, Row};
+use crate::issue::{Refusal, catalogue};
 use crate::json::decode_text;
 
 const SEPARATORS: &[u8] = b";,\t|";
 /// Room for all the 16,384 columns of Excel.
 const LINE_BYTES: usize = 64 * 1024;
 
-pub fn read(bytes: &[u8]) -> Result<Table, Refusal> {
+pub fn read(bytes: &[u8], tabs: &mut Tabs) -> Result<(), Refusal> {
     let text = decode(bytes)?;
     if text.split(['\n', '\r']).any(|line| line.len() > LINE_BYTES) {
-        return Err(Refusal::too_large("A line of the file", LINE_BYTES));
+        return Err(catalogue::line_too_long(LINE_BYTES).into());
     }
-    let (declared, text) = without_sep_line(&text);
-    let mut near_miss = None;
-    // The separator is the one under which a row is a header.
-    for separator in declared.into_iter().chain(SEPARATORS.iter().copied()) {
-        let (mut rows, mut titles) = (rows(text, separator), Titles::default());
-        let header = rows
-            .by_ref()
-            .take(TITLE_ROWS)
-            .find_map(|row| Some((titles.offer(row.number, &row.cells).transpose()?, row)));
-        let Some((table, header)) = header else {
-            near_miss = near_miss.or(titles.near_miss);
-            continue;
-        };
-        let mut table = table?;
-        for row in rows {
-            let problem = if row.runs_on {
-                "a quotation mark is not closed, so that one cell takes in the next rows"
-            } else if separator == b',' && row.width > header.width {
-                // Even empty ones: a decimal comma may have pushed every cell along.
-                "it has more cells than the header; put a value that holds a comma in quotation marks"
-            } else {
-                table.push(row.number, row.cells)?;
-                continue;
-            };
-            table.issues.fault(row.number, None, IssueType::Structure, problem);
+    let Some((header, separator, lines)) = find_header(&text, tabs.fit) else { return Ok(()) };
+    for Line { row, width, runs_on } in lines {
+        let is_below_header = row.number > header.row.number;
+        if is_below_header && runs_on {
+            tabs.current.issues.fault(row.number, None, catalogue::quotation_not_closed());
+        } else if (is_below_header && separator == b',' && width > header.width) || width > COLUMNS {
+            // Even empty cells count: a decimal comma may have pushed every cell along.
+            tabs.current.issues.fault(row.number, None, catalogue::row_wider_than_header());
+        } else {
+            row.cells.into_iter().try_for_each(|(position, cell)| tabs.push(row.number, position, cell))?;
         }
-        table.drop_total();
-        return Ok(table);
+        if tabs.has_seen_enough() {
+            break;
+        }
     }
-    Err(near_miss.map_or_else(Table::without_header, |(_, faults)| faults))
+    Ok(())
+}
+
+/// The row that does best as the header under any separator, that separator, and all the lines that
+/// are not empty. It sets no limit, so it suits an operator's own files too.
+pub fn find_header<'a>(
+    text: &'a str,
+    fit: &dyn Fn(&Row) -> Fit,
+) -> Option<(Line, u8, impl Iterator<Item = Line> + use<'a>)> {
+    let (declared, text) = without_sep_line(text);
+    let separators = declared.into_iter().chain(SEPARATORS.iter().copied());
+    let first_lines = separators.flat_map(|it| lines(text, it).take(TITLE_ROWS).map(move |line| (it, line)));
+    let fitting =
+        first_lines.map(|(separator, line)| (fit(&line.row), separator, line)).filter(|it| it.0 != Fit::No);
+    let (_, separator, header) = fitting.min_by_key(|(fit, ..)| std::cmp::Reverse(*fit))?;
+    Some((header, separator, lines(text, separator)))
 }
 
 /// What is not Unicode is Windows-1252. Where that is wrong, a label or an identifier is not
 /// found, so nothing is misread.
-fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Refusal> {
+pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Refusal> {
     match decode_text(bytes, None) {
         Ok(text) => Ok(text),
         Err(_) if Encoding::for_bom(bytes).is_none() => Ok(WINDOWS_1252.decode_without_bom_handling(bytes).0),
-        Err(_) => {
-            Err(unreadable("The text is not in the encoding that it is marked with; save it again as UTF-8"))
-        }
+        Err(_) => Err(catalogue::encoding_not_as_marked().into()),
     }
 }
 
@@ -75,16 +73,16 @@ fn without_sep_line(text: &str) -> (Option<u8>, &str) {
     }
 }
 
-struct Row {
-    number: usize,
-    cells: Cells,
-    width: usize,
+pub struct Line {
+    pub row: Row,
+    /// Empty cells included.
+    pub width: usize,
     /// One of its cells holds what look like further rows.
     runs_on: bool,
 }
 
 /// The rows that are not empty.
-fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
+fn lines(text: &str, separator: u8) -> impl Iterator<Item = Line> {
     let mut reader = ReaderBuilder::new()
         .delimiter(separator)
         .has_headers(false)
@@ -101,9 +99,9 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
         };
         let cells =
             record.iter().map(Cell::of).enumerate().filter(|(_, cell)| *cell != Cell::Empty).collect();
-        Some(Row { number, cells, width: record.len(), runs_on: record.iter().any(runs_on) })
+        Some(Line { row: Row { number, cells }, width: record.len(), runs_on: record.iter().any(runs_on) })
     };
-    std::iter::from_fn(next).filter(|row| !row.cells.is_empty())
+    std::iter::from_fn(next).filter(|line| !line.row.cells.is_empty())
 }
 
 /// The reader skips empty lines, but a spreadsheet numbers them.

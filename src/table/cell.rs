@@ -1,13 +1,14 @@
 //! One cell, whichever kind of file it came from.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use smol_str::SmolStr;
 
-use crate::text::quoted;
+use crate::issue::{Message, catalogue};
 
 /// One text can fill any number of cells of a small file, so each must be short.
-const LONGEST: usize = 256;
+pub const LONGEST_CELL: usize = 256;
 /// What makes a spreadsheet take a cell for a formula.
 const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
 
@@ -17,13 +18,13 @@ pub enum Cell {
     Empty,
     Text(SmolStr),
     /// Why it has no value that can be trusted.
-    Unreadable(SmolStr),
+    Unreadable(Arc<Message>),
 }
 
 impl Cell {
     pub fn of(text: &str) -> Cell {
-        if text.len() > LONGEST {
-            return Cell::Unreadable(format!("the cell is longer than the limit of {LONGEST} bytes").into());
+        if text.len() > LONGEST_CELL {
+            return Cell::unreadable(catalogue::cell_too_long(LONGEST_CELL));
         }
         let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}'));
         // `="02"` is how programs make Excel keep a leading zero.
@@ -40,6 +41,20 @@ impl Cell {
         Cell::of(&if shown.abs() < 1e15 { shown.to_string() } else { format!("{shown:E}") })
     }
 
+    /// Zeros at the end are left out, since they may never have been typed.
+    pub(super) fn of_date([year, month, day, hour, minute, second]: [u16; 6], has_fraction: bool) -> Cell {
+        let time = match (hour, minute, second, has_fraction) {
+            (0, 0, 0, false) => String::new(),
+            (.., 0, false) => format!(" {hour:02}:{minute:02}"),
+            _ => format!(" {hour:02}:{minute:02}:{second:02}"),
+        };
+        Cell::of(&format!("{day:02}/{month:02}/{year:04}{time}"))
+    }
+
+    pub fn unreadable(reason: Message) -> Cell {
+        Cell::Unreadable(reason.into())
+    }
+
     pub fn text(&self) -> Option<&str> {
         match self {
             Cell::Text(text) => Some(text),
@@ -49,8 +64,7 @@ impl Cell {
 }
 
 /// Reads `12`, `12,0`, `12.00` and `1 234`, but not `1,234` or `1.000`, which have two readings.
-pub fn whole_number(text: &str) -> Result<i64, String> {
-    let refuse = |reason| Err(format!("{} {reason}", quoted(text)));
+pub fn whole_number(text: &str) -> Result<i64, Message> {
     let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
     let (whole, fraction) = unsigned.rsplit_once([',', '.']).unwrap_or((unsigned, "0"));
     let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
@@ -61,16 +75,25 @@ pub fn whole_number(text: &str) -> Result<i64, String> {
         && groups.iter().copied().all(is_digits)
         && (groups.len() == 1 || groups.iter().enumerate().all(is_grouped)))
     {
-        return refuse("is not a number");
+        return Err(catalogue::cell_not_a_number(text));
     }
     if fraction.len() == 3 && whole.len() <= 3 && !whole.starts_with('0') {
-        return refuse("could have decimals or thousands; write it with digits only");
+        return Err(catalogue::cell_number_ambiguous(text));
     }
     if fraction.bytes().any(|digit| digit != b'0') {
-        return refuse("is not a whole number");
+        return Err(catalogue::cell_not_a_whole_number(text));
     }
     let number = groups.concat().parse().unwrap_or(i64::MAX);
     Ok(if text.starts_with('-') { -number } else { number })
+}
+
+/// Reads `47.3`, `47,3` and `-4`.
+pub fn decimal_number(text: &str) -> Option<f64> {
+    text.replace(',', ".")
+        .replace(char::is_whitespace, "")
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())
 }
 
 /// Puts an apostrophe where a CSV cell would start a formula. That includes after a comma,
@@ -79,11 +102,21 @@ pub fn escape(text: &str) -> Cow<'_, str> {
     if !text.contains(FORMULA_SIGNS) {
         return text.into();
     }
-    let escaped = text.split(',').map(|piece| {
-        let is_formula = piece.trim_start_matches([' ', '"']).starts_with(FORMULA_SIGNS);
-        if is_formula { format!("'{piece}") } else { piece.to_owned() }
-    });
+    let escaped =
+        text.split(',').map(|piece| if is_formula(piece) { format!("'{piece}") } else { piece.to_owned() });
     escaped.collect::<Vec<_>>().join(",").into()
+}
+
+/// Takes off the apostrophes that [`escape`] has put.
+pub fn unescape(text: &str) -> String {
+    let pieces = text
+        .split(',')
+        .map(|piece| piece.strip_prefix('\'').filter(|rest| is_formula(rest)).unwrap_or(piece));
+    pieces.collect::<Vec<_>>().join(",")
+}
+
+fn is_formula(piece: &str) -> bool {
+    piece.trim_start_matches([' ', '"']).starts_with(FORMULA_SIGNS)
 }
 
 #[cfg(test)]
@@ -119,5 +152,6 @@ mod tests {
     #[test]
     fn no_piece_of_a_text_starts_a_formula() {
         assert_eq!(escape("=1+1,@A1, Saint-Louis"), "'=1+1,'@A1, Saint-Louis");
+        assert_eq!(unescape("'=1+1,'@A1,'s"), "=1+1,@A1,'s");
     }
 }

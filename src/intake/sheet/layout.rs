@@ -1,0 +1,271 @@
+//! How each column of a sheet is read, decided from its heading and from what stands under it.
+
+use jiff::tz::TimeZone;
+
+use super::column::Column;
+use super::date;
+use super::heading::{Heading, Sum, completed, has_status};
+use super::words::Words;
+use crate::intake::report::Reading;
+use crate::issue::{Message, Refusal, catalogue};
+use crate::profile::Profiles;
+use crate::ror::capacity::{Coded, IndicatorKey, KeyPart};
+use crate::table::{Cell, Table, decimal_number};
+
+/// No sheet has more keys in use, and totals are matched with their parts pair by pair.
+const MOST_COLUMNS: usize = 1_000;
+
+#[derive(Default)]
+pub struct Layout {
+    pub ward: Option<Field>,
+    pub name: Option<Field>,
+    pub establishment: Option<Field>,
+    pub updated: Option<Field>,
+    pub coded: Vec<(Field, Coded)>,
+    pub counts: Vec<CountColumn>,
+    /// With the parts of a key that each heading names.
+    pub rates: Vec<(Field, IndicatorKey)>,
+    pub readings: Vec<Reading>,
+    /// It has the columns of an export, so its dates are the gateway's.
+    pub is_export: bool,
+}
+
+#[derive(Clone)]
+pub struct Field {
+    pub position: usize,
+    /// For messages: the documented name where the heading is that, and else the heading.
+    pub name: String,
+}
+
+pub struct CountColumn {
+    pub field: Field,
+    /// The parts that its heading names.
+    pub key: IndicatorKey,
+    /// The positions of the columns that it adds up. In a row that fills none of them, it is a count.
+    pub total_of: Vec<usize>,
+    /// A total of several statuses, which is never a count.
+    pub is_grand_total: bool,
+    sum: Sum,
+}
+
+impl Layout {
+    /// Refuses a header that leaves a doubt about any count.
+    pub fn of(table: &mut Table, profiles: &Profiles) -> Result<Layout, Refusal> {
+        join_subheadings(table);
+        let header = table.header.clone();
+        if header.cells.len() > MOST_COLUMNS {
+            return Err(catalogue::too_many_columns(MOST_COLUMNS).into());
+        }
+        let mut headings: Vec<_> = (header.cells.iter())
+            .map(|(position, cell)| (*position, cell.text().unwrap_or_default()))
+            .map(|(position, text)| (position, text, Heading::of(text)))
+            .collect();
+        settle(&mut headings);
+        let mut layout = Layout::default();
+        for (position, text, heading) in &headings {
+            let name = Column::named(text).map_or(*text, |column| column.name());
+            let field = Field { position: *position, name: name.to_owned() };
+            if let Err(problem) = layout.add(field, heading, table) {
+                table.issues.fault(header.number, None, problem);
+            }
+        }
+        layout.find_totals();
+        for problem in layout.missing() {
+            table.issues.fault(header.number, None, problem);
+        }
+        table.refuse_faulty_header()?;
+
+        let has = |column| header.texts().any(|(_, text)| Column::named(text) == Some(column));
+        let dated = if layout.has_status_column() { Column::Count } else { Column::Updated };
+        layout.is_export = [Column::Ward, Column::Name, dated].into_iter().all(has);
+        let reading = |(position, text, heading): &(usize, &str, Heading)| {
+            let (read_as, message) = layout.describe(*position, heading, profiles);
+            Reading { position: *position, heading: (*text).to_owned(), read_as, message }
+        };
+        layout.readings = headings.iter().map(reading).collect();
+        Ok(layout)
+    }
+
+    pub fn has_status_column(&self) -> bool {
+        self.coded.iter().any(|(_, part)| *part == Coded::Key(KeyPart::Status))
+    }
+
+    /// Whether a ward takes several rows.
+    pub fn has_key_column(&self) -> bool {
+        self.coded.iter().any(|(_, part)| *part != Coded::Source)
+    }
+
+    /// The positions that are read, each with whether it holds numbers.
+    pub fn positions(&self) -> Vec<(usize, bool)> {
+        let texts = [&self.ward, &self.establishment, &self.updated].into_iter().flatten();
+        let texts = texts.chain(&self.name).chain(self.coded.iter().map(|(field, _)| field));
+        let counts = self.counts.iter().map(|column| (column.field.position, true));
+        texts.map(|field| (field.position, false)).chain(counts).collect()
+    }
+
+    fn add(&mut self, field: Field, heading: &Heading, table: &mut Table) -> Result<(), Message> {
+        let twice = catalogue::column_twice(&field.name);
+        let only = match heading {
+            Heading::Ward { .. } => &mut self.ward,
+            Heading::Name => &mut self.name,
+            Heading::Establishment => &mut self.establishment,
+            Heading::Updated => &mut self.updated,
+            Heading::Coded(part) if self.coded.iter().any(|(_, other)| other == part) => return Err(twice),
+            Heading::Coded(part) => {
+                self.coded.push((field, *part));
+                return Ok(());
+            }
+            Heading::Count { key, sum } => {
+                let is_same = |other: &CountColumn| {
+                    completed(&other.key) == completed(key) && (other.sum == Sum::Says) == (*sum == Sum::Says)
+                };
+                if self.counts.iter().any(is_same) {
+                    return Err(twice);
+                }
+                let (key, sum) = (key.clone(), *sum);
+                self.counts.push(CountColumn {
+                    field,
+                    key,
+                    sum,
+                    total_of: Vec::new(),
+                    is_grand_total: false,
+                });
+                return Ok(());
+            }
+            Heading::Rate { key } => {
+                self.rates.push((field, key.clone()));
+                return Ok(());
+            }
+            Heading::Comment | Heading::Unknown => return leave_out(&field, heading, table),
+        };
+        only.replace(field).map_or(Ok(()), |_| Err(twice))
+    }
+
+    fn find_totals(&mut self) {
+        let has_status_column = self.has_status_column();
+        let columns: Vec<_> =
+            self.counts.iter().map(|it| (it.field.position, completed(&it.key), it.sum)).collect();
+        for (column, (_, key, sum)) in self.counts.iter_mut().zip(&columns) {
+            // `Total` alone adds up every status, and beside `Covid+` every assignment.
+            column.is_grand_total =
+                *sum == Sum::Says && !has_status_column && key.get(KeyPart::Status).is_none();
+            let may_differ =
+                |part| *sum == Sum::Says && part == KeyPart::Assignment && column.key.get(part).is_none();
+            let is_part = |other: &IndicatorKey| {
+                key.parts().all(|(part, code)| other.get(part) == Some(code) || may_differ(part))
+                    && key.get(KeyPart::CrisisType) == other.get(KeyPart::CrisisType)
+            };
+            let parts = columns.iter().filter(|(position, other, other_sum)| {
+                *sum != Sum::Never
+                    && *other_sum != Sum::Says
+                    && *position != column.field.position
+                    && is_part(other)
+            });
+            column.total_of = parts.map(|(position, ..)| *position).collect();
+        }
+    }
+
+    fn missing(&self) -> Vec<Message> {
+        let lacking = [(Column::Ward, self.ward.is_none()), (Column::Count, self.counts.is_empty())];
+        let lacking = lacking.into_iter().filter(|(_, is_missing)| *is_missing);
+        let mut problems: Vec<_> =
+            lacking.map(|(column, _)| catalogue::column_missing(column.name())).collect();
+        let without_status = self.counts.iter().filter(|it| !(it.is_grand_total || has_status(&it.key)));
+        for column in without_status.filter(|_| !self.has_status_column()) {
+            problems.push(match column.field.name == Column::Count.name() {
+                true => catalogue::column_missing(Column::STATUS.name()),
+                false => catalogue::column_without_status(&column.field.name),
+            });
+        }
+        if problems.is_empty() && self.counts.iter().all(|column| column.is_grand_total) {
+            problems.push(catalogue::column_missing(Column::STATUS.name()));
+        }
+        problems
+    }
+
+    fn describe(&self, position: usize, heading: &Heading, profiles: &Profiles) -> (&'static str, Message) {
+        match (heading, self.counts.iter().find(|column| column.field.position == position)) {
+            (_, Some(column)) if column.is_grand_total || !column.total_of.is_empty() => {
+                ("total", catalogue::read_as_total())
+            }
+            (_, Some(column)) if has_status(&column.key) => {
+                ("count", catalogue::read_as_count_of(completed(&column.key).name(profiles)))
+            }
+            (_, Some(_)) => ("count", catalogue::read_as_count()),
+            (Heading::Ward { .. }, _) => ("ward", catalogue::read_as_ward()),
+            (Heading::Name, _) => ("name", catalogue::read_as_name()),
+            (Heading::Establishment, _) => ("establishment", catalogue::read_as_establishment()),
+            (Heading::Updated, _) => ("date", catalogue::read_as_date()),
+            (Heading::Coded(part), _) => ("code", catalogue::read_as_column(Column::Coded(*part).name())),
+            (Heading::Rate { .. }, _) => ("rate", catalogue::read_as_rate()),
+            _ => ("ignored", catalogue::read_as_nothing()),
+        }
+    }
+}
+
+/// Decides what depends on the other headings: which of several names the ward, and whether `État`
+/// is the status of a count or a word on the ward.
+fn settle(headings: &mut [(usize, &str, Heading)]) {
+    let rank_of = |heading: &Heading| if let Heading::Ward { rank } = heading { Some(*rank) } else { None };
+    let best = headings.iter().filter_map(|(.., heading)| rank_of(heading)).min();
+    let mut has_name = headings.iter().any(|(.., heading)| *heading == Heading::Name);
+    let any_count = |test: fn(&IndicatorKey, Sum) -> bool| {
+        headings.iter().any(|(.., heading)| matches!(heading, Heading::Count { key, sum } if test(key, *sum)))
+    };
+    let says_each_status =
+        any_count(|key, _| has_status(key)) && !any_count(|key, sum| !has_status(key) && sum != Sum::Says);
+    for (.., heading) in headings {
+        *heading = match &heading {
+            Heading::Name if best.is_none() => Heading::Ward { rank: 0 },
+            Heading::Ward { rank } if Some(*rank) != best && std::mem::replace(&mut has_name, true) => {
+                Heading::Comment
+            }
+            Heading::Ward { rank } if Some(*rank) != best => Heading::Name,
+            Heading::Coded(Coded::Key(KeyPart::Status)) if says_each_status => Heading::Comment,
+            _ => continue,
+        };
+    }
+}
+
+/// A column of text can go without harm. One of numbers, dates or codes may hold counts, or say what
+/// the counts beside it mean.
+fn leave_out(field: &Field, heading: &Heading, table: &mut Table) -> Result<(), Message> {
+    let cells = || table.rows.iter().map(|row| row.cell(field.position)).filter(|cell| **cell != Cell::Empty);
+    if *heading == Heading::Unknown {
+        if Column::suggestion(&field.name).is_some() {
+            return Err(Column::unknown(&field.name));
+        }
+        if cells().filter_map(Cell::text).any(could_be_data) {
+            return Err(catalogue::column_not_understood(&field.name));
+        }
+    }
+    if cells().next().is_some() {
+        table.issues.warn_at(table.header.number, None, catalogue::column_left_out(&field.name));
+    }
+    Ok(())
+}
+
+/// A number, a date or a code.
+pub fn could_be_data(text: &str) -> bool {
+    decimal_number(text.trim_end_matches('%')).is_some()
+        || date::read(text, &TimeZone::UTC).is_ok()
+        || Words::of(text, None).is_some_and(|words| words.terms.is_empty())
+}
+
+/// Makes one header of two rows, such as `Disponibles` above `H` and `F`.
+fn join_subheadings(table: &mut Table) {
+    let Some(below) = table.rows.first().filter(|row| row.number == table.header.number + 1) else { return };
+    let above = |position: usize| table.header.texts().take_while(|(start, _)| *start <= position).last();
+    let joined = below.cells.iter().map(|(position, cell)| {
+        let (_, heading) = above(*position)?;
+        let is_count = |text: &str| matches!(Heading::of(text), Heading::Count { .. });
+        let text = format!("{heading} {}", cell.text()?);
+        (is_count(heading) && is_count(&text) && Column::named(heading).is_none())
+            .then_some((*position, text))
+    });
+    let Some(joined) = joined.collect::<Option<Vec<_>>>() else { return };
+    for (position, text) in joined {
+        table.header.set(position, Cell::of(&text));
+    }
+    table.rows.remove(0);
+}

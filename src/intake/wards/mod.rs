@@ -1,0 +1,10 @@
+//! Wards as a table, so that a hospital can start without writing any FHIR.
+
+mod column;
+mod commune;
+mod details;
+mod export;
+mod import;
+
+pub use export::export;
+pub use import::import;

@@ -1,0 +1,208 @@
+//! Tables as people save them: CSV, XLSX, XLS and ODS, in any encoding and under any title rows.
+//!
+//! It knows nothing of what a table holds. The caller says what its header looks like.
+
+mod archive;
+mod cell;
+mod csv;
+mod issues;
+mod ods;
+mod tab;
+mod write;
+mod xls;
+mod xlsx;
+
+pub use cell::{Cell, LONGEST_CELL, decimal_number, escape, unescape, whole_number};
+pub use csv::{Line, decode, find_header};
+pub use issues::RowIssues;
+pub use write::{Content, Format, Heading, Saved, Value, Writer};
+
+use crate::issue::{Message, Refusal, catalogue};
+use crate::limits;
+use tab::{Area, Tab, Tabs};
+
+/// How well a row does as the header. The best one counts, and among equals the first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fit {
+    No,
+    /// It lacks one required column. Failing a better one, it is given as the header, so that the
+    /// caller can say what is wrong with it.
+    NearMiss,
+    /// In everyday words.
+    Loose,
+    /// Under the documented names.
+    Exact,
+}
+
+pub struct Table {
+    /// The tab of a workbook that was read.
+    pub tab: Option<String>,
+    pub header: Row,
+    /// Those below the header that are not empty.
+    pub rows: Vec<Row>,
+    pub issues: RowIssues,
+    merged: Vec<Area>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Row {
+    /// As the spreadsheet shows it.
+    pub number: usize,
+    /// Those that are not empty, by position.
+    pub cells: Vec<(usize, Cell)>,
+}
+
+/// Reads the one table of a file, whose kind is recognised by its bytes. `None` if no row fits.
+pub fn read(bytes: &[u8], fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Refusal> {
+    let mut tabs = Tabs::new(fit);
+    match bytes {
+        [b'P', b'K', 3, 4, ..] => match archive::check(bytes)? {
+            archive::Kind::Xlsx => without_panic(|| xlsx::read(bytes, &mut tabs))?,
+            archive::Kind::Ods => ods::read(bytes, &mut tabs)?,
+        },
+        [0xD0, 0xCF, 0x11, 0xE0, ..] => without_panic(|| xls::read(bytes, &mut tabs))?,
+        _ => csv::read(bytes, &mut tabs)?,
+    }
+    choose(tabs.finish(), fit)
+}
+
+/// calamine does not promise to survive every damaged file.
+fn without_panic(read: impl FnOnce() -> Result<(), Refusal>) -> Result<(), Refusal> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read)).unwrap_or_else(|_| Err(damaged("panic")))
+}
+
+fn damaged(reason: impl std::fmt::Display) -> Refusal {
+    catalogue::workbook_damaged(reason).into()
+}
+
+/// The tab whose header fits best. A header with rows under it beats one without.
+fn choose(tabs: Vec<Tab>, fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Refusal> {
+    let rank = |tab: &Tab| {
+        let (index, fit) = tab.header(fit).filter(|_| !tab.is_hidden)?;
+        Some((index + 1 < tab.rows.len() || fit == Fit::NearMiss, fit))
+    };
+    let Some(best) = tabs.iter().filter_map(rank).max() else { return Ok(None) };
+    let (mut chosen, mut left_out) = (None::<Tab>, Vec::new());
+    for tab in tabs {
+        match &chosen {
+            None if rank(&tab) == Some(best) => chosen = Some(tab),
+            Some(first) if rank(&tab) == Some(best) && best >= (true, Fit::Loose) => {
+                let [first, second] = [first, &tab].map(|tab| tab.name.clone().unwrap_or_default());
+                return Err(catalogue::several_tabs_fit(first, second).into());
+            }
+            _ => left_out.extend(tab.name.filter(|_| !tab.rows.is_empty())),
+        }
+    }
+    let Some(chosen) = chosen else { return Ok(None) };
+    let mut table = Table::of(chosen, fit)?;
+    for name in left_out {
+        table.issues.warn(catalogue::tab_left_out(name, table.tab.clone().unwrap_or_default()));
+    }
+    Ok(Some(table))
+}
+
+impl Table {
+    /// A table that does not come from a file.
+    pub fn new(header: Row, rows: Vec<Row>, issues: RowIssues) -> Table {
+        Table { tab: None, header, rows, issues, merged: Vec::new() }
+    }
+
+    fn of(mut tab: Tab, fit: &dyn Fn(&Row) -> Fit) -> Result<Table, Refusal> {
+        let (index, _) = tab.header(fit).unwrap_or((0, Fit::No));
+        let mut titles: Vec<Row> = tab.rows.drain(..=index).collect();
+        let header = titles.pop().unwrap_or_default();
+        if tab.rows.len() > limits::SHEET_ROWS {
+            return Err(catalogue::too_many_rows(limits::SHEET_ROWS).into());
+        }
+        if let Some(title) = titles.iter().find(|title| fit(title) != Fit::No) {
+            let message = catalogue::row_taken_for_title(header.number);
+            tab.issues.warn_at(title.number, None, message);
+        }
+        Ok(Table { tab: tab.name, header, rows: tab.rows, issues: tab.issues, merged: tab.merged })
+    }
+
+    /// Refuses with the faults that were found in the header, and says on which tab it stands.
+    pub fn refuse_faulty_header(&mut self) -> Result<(), Refusal> {
+        self.issues.refuse_if_faulty().map_err(|mut refusal| {
+            for issue in &mut refusal.issues {
+                issue.message = issue.message.clone().and(self.tab.as_ref().map(catalogue::on_tab));
+            }
+            refusal
+        })
+    }
+
+    /// Gives a cell that is merged down a column to each of its rows. A number that is merged so
+    /// would count several times, and a value that is merged across has no one meaning: both become
+    /// faults. `columns` are the positions that are read, each with whether it holds numbers.
+    pub fn spread_merged(&mut self, columns: &[(usize, bool)]) -> Result<(), Refusal> {
+        let mut left = self.rows.len() * columns.len();
+        for Area { rows, positions } in std::mem::take(&mut self.merged) {
+            let first = self.rows.partition_point(|row| row.number < *rows.start());
+            let end = self.rows.partition_point(|row| row.number <= *rows.end());
+            let Some(rows @ [_, ..]) = self.rows.get_mut(first..end) else { continue };
+            for &(position, is_number) in columns.iter().filter(|(position, _)| positions.contains(position))
+            {
+                left = left
+                    .checked_sub(rows.len())
+                    .ok_or_else(|| Refusal::from(catalogue::merged_cells_overlap()))?;
+                let cell = if position != *positions.start() || (is_number && rows.len() > 1) {
+                    Cell::unreadable(catalogue::cell_merged())
+                } else {
+                    rows[0].cell(position).clone()
+                };
+                rows.iter_mut().for_each(|row| row.set(position, cell.clone()));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Row {
+    pub fn cell(&self, position: usize) -> &Cell {
+        self.search(position).map_or(&Cell::Empty, |index| &self.cells[index].1)
+    }
+
+    /// The text at a position, if the table has that column and the cell is readable.
+    pub fn text(&self, position: impl Into<Option<usize>>) -> Option<&str> {
+        self.cell(position.into()?).text()
+    }
+
+    /// The readable cells, with their positions.
+    pub fn texts(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.cells.iter().filter_map(|(position, cell)| Some((*position, cell.text()?)))
+    }
+
+    /// The text at a position, `None` for an empty cell, or why it cannot be read.
+    pub fn read(&self, position: impl Into<Option<usize>>) -> Result<Option<&str>, Message> {
+        match position.into().map(|position| self.cell(position)) {
+            Some(Cell::Unreadable(reason)) => Err(Message::clone(reason)),
+            cell => Ok(cell.and_then(Cell::text)),
+        }
+    }
+
+    pub fn set(&mut self, position: usize, cell: Cell) {
+        match (self.search(position), cell) {
+            (Ok(index), Cell::Empty) => drop(self.cells.remove(index)),
+            (Ok(index), cell) => self.cells[index].1 = cell,
+            (Err(_), Cell::Empty) => {}
+            (Err(index), cell) => self.cells.insert(index, (position, cell)),
+        }
+    }
+
+    fn search(&self, position: usize) -> Result<usize, usize> {
+        self.cells.binary_search_by_key(&position, |(position, _)| *position)
+    }
+}
+
+/// The letters by which a spreadsheet names the column at a position.
+pub fn column_letters(position: usize) -> String {
+    rust_xlsxwriter::utility::column_number_to_name(position.min(usize::from(u16::MAX - 1)) as u16)
+}
+
+/// Only letters and digits count, so that `Type de fermeture` is `type_fermeture`. `names` have no accents.
+pub fn is_named(heading: &str, names: &[&str]) -> bool {
+    let heading = crate::text::fold(heading);
+    let words = heading.split(|c: char| !c.is_alphanumeric()).filter(|word| !matches!(*word, "de" | "du"));
+    let letters: String = words.collect();
+    names.iter().any(|name| name.bytes().filter(u8::is_ascii_alphanumeric).eq(letters.bytes()))
+}
