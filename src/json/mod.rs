@@ -143,18 +143,6 @@ impl Json {
             _ => 0,
         }
     }
-
-    // TRANSITIONAL: use `kind_in_words`.
-    pub fn kind(&self) -> &'static str {
-        match self {
-            Json::Null => "null",
-            Json::Bool(_) => "a boolean",
-            Json::Number(_) => "a number",
-            Json::String(_) => "a string",
-            Json::Array(_) => "an array",
-            Json::Object(_) => "an object",
-        }
-    }
 }
 
 /// The order of members does not count. The digits of a number do: `2.10` is not `2.1`.
