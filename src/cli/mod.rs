@@ -12,9 +12,11 @@ mod generate;
 mod import;
 mod options;
 mod patch;
+mod pull;
 mod remote;
 mod restore;
 mod serve;
+mod sign_in;
 mod validate;
 
 use std::process::ExitCode;
@@ -61,6 +63,8 @@ enum Command {
     Client(client::Arguments),
     /// Replace all capacity from a spreadsheet, or get the current one
     Capacity(capacity::Arguments),
+    /// Copy an establishment's organizations, offers and wards from the upstream into a running server
+    Pull(Box<pull::Arguments>),
 }
 
 pub fn run() -> ExitCode {
@@ -77,6 +81,7 @@ pub fn run() -> ExitCode {
         Command::Check(arguments) => check::run(arguments),
         Command::Client(arguments) => client::run(arguments),
         Command::Capacity(arguments) => capacity::run(arguments),
+        Command::Pull(arguments) => pull::run(*arguments),
     };
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }

@@ -1,6 +1,7 @@
 //! Requests from a command to a running gateway.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use ureq::Body;
 use ureq::http::{Request, Response, Uri};
@@ -8,9 +9,11 @@ use ureq::http::{Request, Response, Uri};
 use super::Failure;
 use crate::json::Json;
 use crate::outbound;
+use crate::upstream::{Credentials, Endpoint, Secret};
 
 /// Not an option, since other users of the machine can read a command line.
 const TOKEN_VARIABLE: &str = "ROR_GATEWAY_TOKEN";
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(clap::Args)]
 pub struct Remote {
@@ -37,13 +40,7 @@ impl Remote {
         target: &str,
         body: Option<(&str, &[u8])>,
     ) -> Result<Response<Body>, Failure> {
-        let origin = self.url.trim_end_matches('/').trim_end_matches("/fhir");
-        let scheme = origin.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase());
-        if !matches!(scheme.as_deref(), Some("http" | "https")) {
-            return Err(Failure::usage(
-                "--url must start with http:// or https://, as in http://127.0.0.1:8080",
-            ));
-        }
+        let origin = self.origin()?;
         let url: Uri = format!("{origin}{target}")
             .parse()
             .map_err(|error| Failure::usage(format_args!("--url is not usable: {error}")))?;
@@ -66,6 +63,27 @@ impl Remote {
             Failure::new(format_args!("no answer from {origin}: {}", outbound::explain(&error)))
         })?;
         if response.status().is_success() { Ok(response) } else { Err(refused(response)) }
+    }
+
+    /// For a command that makes many requests, and reads their statuses itself.
+    pub fn fhir_base(&self) -> Result<(Endpoint, Credentials), Failure> {
+        let identity = self.cert.as_deref().zip(self.key.as_deref());
+        let endpoint =
+            Endpoint::new(&format!("{}/fhir", self.origin()?), self.ca.as_slice(), identity, TIMEOUT)
+                .map_err(|error| Failure::usage(format_args!("--url: {error}")))?;
+        let token = Secret::of_variable(TOKEN_VARIABLE);
+        Ok((endpoint, token.map_or(Credentials::None, Credentials::Token)))
+    }
+
+    fn origin(&self) -> Result<&str, Failure> {
+        let origin = self.url.trim_end_matches('/').trim_end_matches("/fhir");
+        let scheme = origin.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase());
+        if !matches!(scheme.as_deref(), Some("http" | "https")) {
+            return Err(Failure::usage(
+                "--url must start with http:// or https://, as in http://127.0.0.1:8080",
+            ));
+        }
+        Ok(origin)
     }
 }
 

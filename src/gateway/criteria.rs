@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use percent_encoding::percent_decode_str;
 
-use super::Gateway;
 use super::context::Aliases;
+use super::{Current, Gateway};
 use crate::access::Caller;
 use crate::fhir::ResourceType;
 use crate::fhir::search::{Identifier, split, unescape};
 use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::Json;
+use crate::ror::establishment::SYNCHRONISATION_ID;
 use crate::search::{Document, Handling, Lookup, Options, Query, read_query};
 
 /// They shape the answer, and are no criteria. HAPI's client puts them in `If-None-Exist` too.
@@ -143,10 +144,7 @@ impl Gateway {
             Lookup::Ids(keys) => keys.iter().filter_map(|key| current.living(key)).cloned().collect(),
             Lookup::Identifiers(tokens) => (tokens.iter())
                 .flat_map(|token| {
-                    let candidates = current.identified(query.resource_type(), token.value());
-                    candidates.filter(|document| {
-                        document.identifiers().any(|identifier| token.accepts(&identifier))
-                    })
+                    identified(&current, query.resource_type(), token.value(), |it| token.accepts(it))
                 })
                 .cloned()
                 .collect(),
@@ -155,6 +153,27 @@ impl Gateway {
         found.dedup_by_key(|document| Arc::as_ptr(document));
         Ok(found)
     }
+}
+
+/// A ward whose type-26 identifier is a bare code is also found as `<national id>/<code>`, unless
+/// another has just that identifier.
+fn identified<'a>(
+    current: &'a Current,
+    resource_type: ResourceType,
+    value: &str,
+    accepts: impl Fn(&Identifier) -> bool,
+) -> Vec<&'a Arc<Document>> {
+    let has_it = |found: &&Arc<Document>| found.identifiers().any(|identifier| accepts(&identifier));
+    let exact: Vec<_> = current.identified(resource_type, value).filter(has_it).collect();
+    if !exact.is_empty() || resource_type != ResourceType::Location {
+        return exact;
+    }
+    let has_its_system = |ward: &&Arc<Document>| {
+        let mut codes =
+            ward.identifiers().filter(|identifier| identifier.type_code == Some(SYNCHRONISATION_ID));
+        codes.any(|code| accepts(&Identifier { value, ..code }))
+    };
+    current.wards_with_bare_code(value).filter(has_its_system).collect()
 }
 
 impl Criteria {

@@ -9,6 +9,7 @@ use smol_str::SmolStr;
 
 use super::follow::Waiters;
 use crate::fhir::{Id, Key, ResourceType};
+use crate::ror::establishment;
 use crate::search::Document;
 use crate::store::Sequence;
 
@@ -66,6 +67,24 @@ impl Current {
 
     pub fn size(&self, resource_type: ResourceType) -> usize {
         self.sizes[resource_type as usize]
+    }
+
+    /// The wards that a sender means by this identifier: those that have it, or else those that
+    /// have its code alone.
+    pub fn wards_named(&self, value: &str) -> impl Iterator<Item = &Arc<Document>> {
+        let mut exact = self.identified(ResourceType::Location, value).peekable();
+        let bare = exact.peek().is_none().then(|| self.wards_with_bare_code(value));
+        exact.chain(bare.into_iter().flatten())
+    }
+
+    /// For `<national id>/<code>`: the wards of that establishment whose type-26 identifier is the code alone.
+    pub fn wards_with_bare_code(&self, full: &str) -> impl Iterator<Item = &Arc<Document>> {
+        let code = full.split_once('/').map(|(_, code)| code);
+        let wards = code.into_iter().flat_map(move |code| self.identified(ResourceType::Location, code));
+        wards.filter(move |ward| {
+            establishment::synchronisation_id(*ward) == code
+                && establishment::full_identifier(*ward, |key| self.living(key)).as_deref() == Some(full)
+        })
     }
 
     /// The latest version of each resource that changed after `after`, oldest change first.

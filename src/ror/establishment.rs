@@ -1,10 +1,12 @@
 //! Whose a ward is: the establishment whose national id stands before the slash of its type-26
 //! identifier, or else its managing organization.
 
+use std::borrow::Cow;
+
 use smol_str::SmolStr;
 
 use crate::fhir::Key;
-use crate::fhir::search::Indexed;
+use crate::fhir::search::{Identifier, Indexed};
 
 /// The type of the ROR's own identifier of a ward.
 pub const BUSINESS_ID: &str = "25";
@@ -24,6 +26,28 @@ pub fn synchronisation_id(ward: &impl Indexed) -> Option<&str> {
     identifiers.find(|identifier| identifier.type_code == Some(SYNCHRONISATION_ID)).map(|found| found.value)
 }
 
+/// A stored ward's type-26 identifier as the national service knows it: `<national id>/<code>`.
+pub fn full_identifier<O: Indexed>(
+    ward: &impl Indexed,
+    living: impl Fn(&Key) -> Option<O>,
+) -> Option<String> {
+    let manager = || national_id(&living(ward.reference("organization")?)?);
+    Some(qualified(synchronisation_id(ward)?, manager).into_owned())
+}
+
+/// Puts the establishment before a bare code. Without one, the code stays bare.
+pub fn qualified<S: AsRef<str>>(identifier: &str, establishment: impl FnOnce() -> Option<S>) -> Cow<'_, str> {
+    match is_bare(identifier).then(establishment).flatten() {
+        Some(establishment) => format!("{}/{identifier}", establishment.as_ref()).into(),
+        None => identifier.into(),
+    }
+}
+
+/// Whether a type-26 identifier is the ward's code alone.
+pub fn is_bare(identifier: &str) -> bool {
+    !identifier.contains('/')
+}
+
 pub fn before_the_slash(identifier: &str) -> Option<&str> {
     identifier.split_once('/').map(|(establishment, _)| establishment).filter(|id| !id.is_empty())
 }
@@ -37,8 +61,9 @@ pub fn has_the_form_of_a_national_id(id: &str) -> bool {
 }
 
 pub fn national_id(organization: &impl Indexed) -> Option<SmolStr> {
-    let mut identifiers = organization.identifiers();
-    let found =
-        identifiers.find(|id| id.system == Some(NATIONAL_ID_SYSTEM) || id.type_code == Some(NATIONAL_ID));
-    found.map(|identifier| identifier.value.into())
+    organization.identifiers().find(is_national_id).map(|identifier| identifier.value.into())
+}
+
+pub fn is_national_id(identifier: &Identifier) -> bool {
+    identifier.system == Some(NATIONAL_ID_SYSTEM) || identifier.type_code == Some(NATIONAL_ID)
 }

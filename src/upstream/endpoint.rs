@@ -1,6 +1,6 @@
 //! A checked URL, and the means to reach it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use ureq::config::AutoHeaderValue;
@@ -24,7 +24,7 @@ impl Endpoint {
     /// An error does not repeat the URL, which could hold a password.
     pub fn new(
         url: &str,
-        ca: Option<&Path>,
+        authorities: &[PathBuf],
         identity: Option<(&Path, &Path)>,
         timeout: Duration,
     ) -> Result<Endpoint, String> {
@@ -36,7 +36,7 @@ impl Endpoint {
         let uri: Uri =
             url.parse().ok().filter(is_plain).ok_or("expected an http or https URL without a password")?;
         let is_loopback = uri.host().is_some_and(outbound::is_loopback);
-        let config = outbound::config(&uri, ca.map(Path::to_owned).as_slice(), identity)?
+        let config = outbound::config(&uri, authorities, identity)?
             .timeout_global(Some(timeout))
             .max_idle_connections_per_host(CONNECTIONS)
             .user_agent(AutoHeaderValue::None)

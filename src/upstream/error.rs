@@ -15,6 +15,8 @@ pub struct UpstreamError {
     /// The request may have taken effect, or may still do so.
     pub may_take_effect: bool,
     pub retry_after: Duration,
+    /// Waiting will not help. The relay waits all the same, since a secret's file may be mended.
+    pub needs_operator: bool,
 }
 
 /// Which requests are likely to fail in the same way.
@@ -34,7 +36,12 @@ impl UpstreamError {
             extent: Extent::Service,
             may_take_effect: false,
             retry_after: Duration::ZERO,
+            needs_operator: false,
         }
+    }
+
+    pub fn of_settings(message: Message) -> UpstreamError {
+        UpstreamError { needs_operator: true, ..UpstreamError::of_service(message) }
     }
 
     pub fn of_transport(error: &ureq::Error) -> UpstreamError {
@@ -50,6 +57,7 @@ impl UpstreamError {
             extent: if never_left { Extent::Service } else { Extent::Unknown },
             may_take_effect: !never_left,
             retry_after: Duration::ZERO,
+            needs_operator: false,
         }
     }
 }

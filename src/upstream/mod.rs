@@ -2,6 +2,8 @@
 
 mod endpoint;
 mod error;
+pub mod pull;
+mod pulled;
 pub mod relay;
 mod response;
 mod token;

@@ -57,7 +57,13 @@ pub fn failure(response: &Response<Json>, token: Option<&str>) -> UpstreamError 
         _ => Extent::Unknown,
     };
     let may_take_effect = !(300..500).contains(&status);
-    UpstreamError { message, extent, may_take_effect, retry_after: retry_after(response) }
+    UpstreamError {
+        message,
+        extent,
+        may_take_effect,
+        retry_after: retry_after(response),
+        needs_operator: false,
+    }
 }
 
 /// In seconds or as a date. A date is compared with the response's own `Date`, since clocks differ.

@@ -47,6 +47,11 @@ pub enum Secret {
 }
 
 impl Secret {
+    /// `None` where it is unset or empty.
+    pub fn of_variable(name: &'static str) -> Option<Secret> {
+        std::env::var(name).ok().filter(|text| !text.is_empty()).map(|text| Secret::Variable(name, text))
+    }
+
     pub fn read(&self) -> Result<String, Message> {
         let (text, place) = match self {
             Secret::Variable(name, text) => (Ok(text.clone()), name.to_string()),
@@ -86,13 +91,18 @@ impl Tokens {
         Ok(held.as_ref().map(|token| token.text.clone()))
     }
 
+    /// The token in use, without asking for one.
+    pub fn last(&self) -> Option<String> {
+        self.held.lock().as_ref().map(|token| token.text.clone())
+    }
+
     /// Forgets a token that was refused, unless another worker has renewed it already.
     pub fn discard(&self, refused: &str) {
         self.held.lock().take_if(|token| token.text == refused);
     }
 
     fn fetch(&self) -> Result<Option<Token>, UpstreamError> {
-        let read = |secret: &Secret| secret.read().map_err(UpstreamError::of_service);
+        let read = |secret: &Secret| secret.read().map_err(UpstreamError::of_settings);
         let token = match &self.credentials {
             Credentials::None => return Ok(None),
             Credentials::Token(secret) => Token { text: read(secret)?, renew_at: None },
@@ -104,7 +114,7 @@ impl Tokens {
             )?,
         };
         if token.text.is_empty() || !token.text.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Err(UpstreamError::of_service(catalogue::upstream_token_unfit()));
+            return Err(UpstreamError::of_settings(catalogue::upstream_token_unfit()));
         }
         Ok(Some(token))
     }
@@ -153,5 +163,6 @@ fn refusal(response: &Response<Json>) -> UpstreamError {
         Some(code) => catalogue::upstream_token_refused(status, code),
         None => catalogue::upstream_token_missing(status),
     };
-    UpstreamError { retry_after: retry_after(response), ..UpstreamError::of_service(message) }
+    let needs_operator = !matches!(status, 408 | 429 | 500..);
+    UpstreamError { retry_after: retry_after(response), needs_operator, ..UpstreamError::of_service(message) }
 }

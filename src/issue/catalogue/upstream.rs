@@ -29,6 +29,9 @@ entries! {
     upstream_words(words): FRAGMENT,
         ": {words}",
         " : {words}";
+    upstream_kind_unknown(): FRAGMENT,
+        " (to GET metadata, which tells a gateway from the national service; --upstream-kind spares it)",
+        " (à GET metadata, qui distingue une passerelle du service national ; --upstream-kind évite cette requête)";
     upstream_token_unreachable(error): warning(IssueType::Exception),
         "The token endpoint gave no answer: {error}",
         "Le serveur de jetons n’a pas répondu : {error}";
@@ -60,6 +63,15 @@ entries! {
     relay_rejected(indicator): warning(IssueType::BusinessRule),
         "The upstream refused the indicator with {indicator}",
         "Le destinataire a refusé l’indicateur {indicator}";
+    relay_collision(indicator): warning(IssueType::Conflict),
+        "The indicator with {indicator} is not relayed. Another differs from it only by capacityType, which the national service ignores, so each would overwrite the other. Keep one of them, or give each its own ward",
+        "L’indicateur {indicator} n’est pas transmis. Un autre n’en diffère que par capacityType, que le service national ignore : chacun écraserait l’autre. Gardez-en un seul, ou donnez à chacun son unité";
+    relay_unlisted(indicator): warning(IssueType::BusinessRule),
+        "The indicator with {indicator} is not relayed, since it is not in the list of those that the upstream takes",
+        "L’indicateur {indicator} n’est pas transmis, car il ne figure pas dans la liste de ceux que le destinataire accepte";
+    indicator_not_listed(indicator): lenient(IssueType::BusinessRule),
+        "The indicator with {indicator} is not in the list of those that the national service takes, so it cannot be relayed",
+        "L’indicateur {indicator} ne figure pas dans la liste de ceux que le service national accepte ; il ne peut donc pas être transmis";
     relay_no_identifier(): warning(IssueType::BusinessRule),
         "The ward has no identifier of type 26, by which the upstream would know it",
         "L’unité n’a pas d’identifiant de type 26, qui permettrait au destinataire de la reconnaître";

@@ -81,6 +81,13 @@ impl IndicatorKey {
         self
     }
 
+    /// What the national service knows an indicator by.
+    pub fn without_type(&self) -> IndicatorKey {
+        let mut key = self.clone();
+        key.set(KeyPart::Type, None);
+        key
+    }
+
     pub fn has(&self, code: Code) -> bool {
         self.get(code.part) == Some(code.code)
     }

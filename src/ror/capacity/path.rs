@@ -29,7 +29,25 @@ pub fn criterion(extension: &Json) -> Option<String> {
     Some(KeyPart::ALL.into_iter().map(test).collect::<Option<Vec<_>>>()?.join(" and "))
 }
 
-/// In the national service's spelling. With `names_absent_parts`, a server that reads standard
+/// The path that ANS prints, to the letter: it leaves out the type, and has two spaces before the
+/// gender. ANS does not say whether its service minds the spacing or the order.
+pub fn as_ans_prints(key: &IndicatorKey) -> String {
+    use KeyPart::{AdditionalBedType, Assignment, ClosingType, CrisisType, Gender, Status, Temporality};
+    let mut tests = String::new();
+    for part in [Status, Temporality, Gender, ClosingType, AdditionalBedType, CrisisType, Assignment] {
+        let Some(code) = key.get(part).map(escaped) else { continue };
+        if !tests.is_empty() {
+            tests += if part == Gender { "  and " } else { " and " };
+        }
+        tests += &format!(
+            "extension.where(url = '{}' and valueCodeableConcept.coding.code = '{code}')",
+            part.url()
+        );
+    }
+    format!("{}.where({tests})", url::all_of(url::CAPACITY))
+}
+
+/// In the national service's style, but with the type. With `names_absent_parts`, a server that reads standard
 /// FHIRPath does not take it for the indicator's neighbours too.
 pub fn national(key: &IndicatorKey, names_absent_parts: bool) -> String {
     let test = |part: KeyPart| match key.get(part).map(escaped) {

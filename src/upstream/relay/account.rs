@@ -1,13 +1,14 @@
 //! What the upstream holds under one identifier, as far as that can be known. It does no I/O.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use super::answer::{Answer, RefusalCause, Refused};
-use super::wire;
+use super::kind::UpstreamKind;
 use crate::json::Json;
-use crate::ror::indicator::Indicator;
+use crate::ror::capacity::{Indicator, IndicatorKey};
+use crate::upstream::pulled::is_as_pulled;
 
 /// The upstream's name for a ward. Accounts are kept by this and not by our id, so that what is sent
 /// under one name stays in order even if the name passes from one ward to another.
@@ -42,6 +43,13 @@ impl Digest {
     }
 }
 
+/// What is known of the upstream when a job is planned.
+pub struct Upstream<'a> {
+    pub url: &'a str,
+    /// `None` until it has been asked.
+    pub kind: Option<UpstreamKind>,
+}
+
 #[derive(Default, Serialize, Deserialize)]
 pub struct Account {
     /// The id of the ward whose counts were last sent.
@@ -53,12 +61,22 @@ pub struct Account {
     pub refusals: Vec<Refused>,
     /// In the order of their keys.
     held: Vec<Held>,
+    /// The indicators that are not sent. They are apart from `refusals` because a node of the first
+    /// release, which may share the store during an upgrade, does not know their causes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub withheld: Vec<Refused>,
+    /// The packed keys of the counts that came from the upstream by `pull`, and were never sent.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pulled: Vec<String>,
+    /// The ward's type-26 identifier as it is stored, if that is a bare code that no other ward has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bare_code: Option<String>,
 }
 
 /// One indicator that the upstream holds, or may hold.
 #[derive(Clone, Serialize, Deserialize)]
 struct Held {
-    /// See [`wire::pack`].
+    /// See [`IndicatorKey::pack`].
     key: String,
     /// What the upstream has confirmed. Without it, anything may be there.
     digest: Option<Digest>,
@@ -72,70 +90,111 @@ pub struct Job {
     pub name: WardName,
     /// None where the counts of a ward that is gone are withdrawn.
     pub ward: Option<String>,
+    pub bare_code: Option<String>,
     pub stamp: Digest,
     pub failures: u32,
     pub steps: Vec<Step>,
+    pub kind: Option<UpstreamKind>,
+    /// The steps depend on the kind of the upstream, so this job only finds that out.
+    pub asks_kind: bool,
 }
 
 pub struct Step {
+    pub key: IndicatorKey,
     /// None for a `delete`.
     pub indicator: Option<Json>,
     digest: Digest,
     before: Held,
+    /// The keys of another type that this step overwrites at the national service.
+    overwrites: Vec<IndicatorKey>,
 }
 
-impl Step {
-    pub fn key(&self) -> &str {
-        &self.before.key
-    }
-}
+type Wanted<'a> = BTreeMap<IndicatorKey, Indicator<'a>>;
 
 impl Account {
+    /// The account of a ward that went by the bare code `old`, to be examined under its full identifier.
+    pub fn renamed(self, old: &WardName) -> Account {
+        Account { stamp: None, bare_code: old.identifier().map(str::to_owned), ..self }
+    }
+
     /// The steps that make the upstream hold the indicators of `ward`, and no other of ours. They are
     /// booked as sent and unanswered, which is what a crash would leave them.
-    pub fn plan(&mut self, upstream: &str, ward: &Json) -> Vec<Step> {
-        let mut held = self.take_held();
+    ///
+    /// `None`, with nothing booked, if they depend on the kind of the upstream and that is not known.
+    pub fn plan(&mut self, upstream: &Upstream, ward: &Json) -> Option<Vec<Step>> {
+        let mut held = self.held_by_key();
+        let mut wanted: Wanted =
+            Indicator::all_of(ward).map(|indicator| (indicator.key(), indicator)).collect();
+        let is_pulled = |(key, indicator): &(&IndicatorKey, &Indicator)| {
+            !held.contains_key(*key) && is_as_pulled(ward, **indicator)
+        };
+        let pulled: BTreeSet<_> = wanted.iter().filter(is_pulled).map(|(key, _)| key.clone()).collect();
+        // A pulled count that was changed or removed here is ours from now on. Deleting the whole ward
+        // only undoes the pull, and leaves the upstream's counts alone.
+        for key in self.pulled.iter().map(|key| IndicatorKey::unpack(key)) {
+            if !pulled.contains(&key) && !ward.is_null() {
+                held.entry(key).or_insert_with_key(|key| Held { digest: None, ..Held::never_sent(key) });
+            }
+        }
+
+        let mut withheld = Vec::new();
+        let mut withhold = |key: &IndicatorKey, cause| {
+            let ward = ward["id"].as_str().map(str::to_owned);
+            withheld.push(Refused { ward, indicator: Some(key.to_string()), ..Refused::new(cause) });
+        };
+        let is_there =
+            |key: &IndicatorKey| pulled.contains(key) || held.get(key).is_some_and(Held::may_be_there);
+        let colliding = colliding(&wanted, is_there);
+        let has_deletions = held.keys().any(|key| !wanted.contains_key(key));
+        let is_national =
+            (has_deletions || !colliding.is_empty()) && upstream.kind? == UpstreamKind::National;
+        for key in colliding.iter().filter(|_| is_national) {
+            wanted.remove(key);
+            if !pulled.contains(key) {
+                withhold(key, RefusalCause::Collision);
+            }
+        }
+
         if std::mem::take(&mut self.resend) {
             held.values_mut().for_each(|held| held.digest = None);
         }
-        let mut wanted: BTreeMap<_, _> = held.keys().map(|key| (key.clone(), None)).collect();
-        wanted.extend(Indicator::all_of(ward).map(|found| (wire::pack(&found.key()), Some(found.0))));
-        let mut steps = Vec::new();
-        for (key, indicator) in wanted {
-            let digest = indicator.map_or(Digest::ABSENT, |found| Digest::of(upstream, &found.to_bytes()));
-            let never_sent = Held { key: key.clone(), digest: Some(Digest::ABSENT), unanswered: false };
-            let held = held.entry(key).or_insert(never_sent);
-            if held.digest != Some(digest) {
-                steps.push(Step { indicator: indicator.cloned(), digest, before: held.clone() });
-                (held.digest, held.unanswered) = (None, true);
-            }
+        let mut steps = steps_between(&held, &wanted, upstream.url, is_national);
+        steps.retain(|step| !pulled.contains(&step.key) || !step.overwrites.is_empty());
+        for step in &steps {
+            held.insert(step.key.clone(), Held { digest: None, unanswered: true, ..step.before.clone() });
         }
         self.keep(held);
-        self.stamp = None;
-        steps
+        (self.stamp, self.withheld) = (None, withheld);
+        self.pulled = pulled.iter().map(IndicatorKey::pack).collect();
+        Some(steps)
     }
 
     /// Books the answers to the first steps of a job; the others were not sent.
     pub fn settle(&mut self, job: &Job, answers: &[Answer]) {
-        let mut held = self.take_held();
+        let mut held = self.held_by_key();
         let mut refusals = Vec::new();
         for (index, step) in job.steps.iter().enumerate() {
             let mut after = step.before.clone();
             // A `replace` may have found nothing, and its `add` have failed.
             after.digest = after.digest.filter(|digest| *digest == Digest::ABSENT);
             match answers.get(index) {
-                Some(Answer::Delivered) => after.digest = Some(step.digest),
+                Some(Answer::Delivered) => {
+                    after.digest = Some(step.digest);
+                    for key in &step.overwrites {
+                        held.entry(key.clone())
+                            .and_modify(|overwritten| overwritten.digest = Some(Digest::ABSENT));
+                    }
+                }
                 Some(Answer::Failed(error)) if error.may_take_effect => {
                     (after.digest, after.unanswered) = (None, true)
                 }
                 Some(Answer::Refused(refused)) => {
-                    let indicator = (refused.cause == RefusalCause::Rejected)
-                        .then(|| wire::unpack(step.key()).to_string());
+                    let indicator = (refused.cause == RefusalCause::Rejected).then(|| step.key.to_string());
                     refusals.push(Refused { ward: job.ward.clone(), indicator, ..refused.clone() });
                 }
                 _ => {}
             }
-            held.insert(after.key.clone(), after);
+            held.insert(step.key.clone(), after);
         }
         self.keep(held);
         // If the upstream gets this ward later, it will have none of our counts.
@@ -156,23 +215,74 @@ impl Account {
         }
     }
 
+    /// Why the ward, or some of its indicators, are not delivered.
+    pub fn set_aside(&self) -> impl Iterator<Item = &Refused> {
+        self.refusals.iter().chain(&self.withheld)
+    }
+
     pub fn is_set_aside(&self) -> bool {
-        !self.refusals.is_empty()
+        self.set_aside().next().is_some()
     }
 
     pub fn is_blank(&self) -> bool {
-        self.held.is_empty() && self.refusals.is_empty()
+        self.held.is_empty() && !self.is_set_aside()
     }
 
-    fn take_held(&mut self) -> BTreeMap<String, Held> {
-        std::mem::take(&mut self.held).into_iter().map(|held| (held.key.clone(), held)).collect()
+    fn held_by_key(&self) -> BTreeMap<IndicatorKey, Held> {
+        self.held.iter().map(|held| (IndicatorKey::unpack(&held.key), held.clone())).collect()
     }
 
-    fn keep(&mut self, held: BTreeMap<String, Held>) {
-        self.held = held
-            .into_values()
-            .filter(|held| held.unanswered || held.digest != Some(Digest::ABSENT))
-            .collect();
+    fn keep(&mut self, held: BTreeMap<IndicatorKey, Held>) {
+        self.held = held.into_values().filter(|held| held.unanswered || held.may_be_there()).collect();
         self.held.shrink_to_fit();
     }
+}
+
+impl Held {
+    fn never_sent(key: &IndicatorKey) -> Held {
+        Held { key: key.pack(), digest: Some(Digest::ABSENT), unanswered: false }
+    }
+
+    fn may_be_there(&self) -> bool {
+        self.digest != Some(Digest::ABSENT)
+    }
+}
+
+/// The keys that would overwrite another at the national service. Of each such group, the one that
+/// is there already goes on being sent, so that it never goes stale. Else beds come before places.
+fn colliding(wanted: &Wanted, is_there: impl Fn(&IndicatorKey) -> bool) -> Vec<IndicatorKey> {
+    let mut keys: Vec<_> = wanted.keys().collect();
+    keys.sort_by_key(|key| !is_there(key));
+    let mut taken = BTreeSet::new();
+    keys.into_iter().filter(|key| !taken.insert(key.without_type())).cloned().collect()
+}
+
+/// In the order of their keys.
+fn steps_between(
+    held: &BTreeMap<IndicatorKey, Held>,
+    wanted: &Wanted,
+    url: &str,
+    is_national: bool,
+) -> Vec<Step> {
+    let step = |key: &IndicatorKey| {
+        let indicator = wanted.get(key).map(|indicator| indicator.0.clone());
+        let digest = indicator.as_ref().map_or(Digest::ABSENT, |found| Digest::of(url, &found.to_bytes()));
+        let before = held.get(key).cloned().unwrap_or_else(|| Held::never_sent(key));
+        (key.clone(), Step { key: key.clone(), indicator, digest, before, overwrites: Vec::new() })
+    };
+    let mut steps: BTreeMap<_, _> = wanted.keys().chain(held.keys()).map(step).collect();
+    if is_national {
+        // There, deleting a key would also delete the one of another type that takes its place.
+        let successors: BTreeMap<_, _> = wanted.keys().map(|key| (key.without_type(), key)).collect();
+        for (key, _) in held.iter().filter(|(key, held)| held.may_be_there() && !wanted.contains_key(*key)) {
+            if let Some(successor) = successors.get(&key.without_type()).and_then(|key| steps.get_mut(*key)) {
+                successor.overwrites.push(key.clone());
+                steps.remove(key);
+            }
+        }
+    }
+    steps
+        .into_values()
+        .filter(|step| step.before.digest != Some(step.digest) || !step.overwrites.is_empty())
+        .collect()
 }

@@ -47,6 +47,10 @@ pub enum RefusalCause {
     Rejected,
     NoIdentifier,
     SharedIdentifier,
+    /// The indicator would overwrite another, which differs from it only by its type.
+    Collision,
+    /// The indicator is not in the operator's list.
+    Unlisted,
 }
 
 impl Answer {
@@ -57,21 +61,23 @@ impl Answer {
         let (is_outcome, issues) = (is_a("OperationOutcome", body), issues_of(body));
         let has_error =
             issues.iter().any(|issue| matches!(issue["severity"].as_str(), Some("error" | "fatal")));
+        // The national service has given an expression as a bare string, and `Location` in lower case.
         let is_about = |wanted: &str| {
-            let mut expressions = issues.iter().flat_map(|issue| issue["expression"].items());
-            expressions.any(|found| found.as_str() == Some(wanted))
+            let expressions = issues.iter().map(|issue| &issue["expression"]);
+            let mut expressions =
+                expressions.flat_map(|expression| expression.items().iter().chain([expression]));
+            expressions.any(|found| found.as_str().is_some_and(|found| found.eq_ignore_ascii_case(wanted)))
         };
         let refused = |cause| Refused {
             status: Some(status),
             words: words_of(body, token).unwrap_or_default(),
             ..Refused::new(cause)
         };
-        let is_fhir = is_outcome || is_a("Location", body);
         match status {
+            // ANS documents the headers of a success, and no body.
+            200..=299 if response.headers().contains_key("etag") => Answer::Delivered,
             200 | 201 if has_error => Answer::Refused(refused(RefusalCause::Rejected)),
-            200 | 201 if is_fhir || (body.is_null() && response.headers().contains_key("etag")) => {
-                Answer::Delivered
-            }
+            200 | 201 if is_outcome || is_a("Location", body) => Answer::Delivered,
             204 => Answer::Delivered,
             404 if is_about(&url::all_of(url::CAPACITY)) => {
                 Answer::NoSuchIndicator(refused(RefusalCause::Rejected))
@@ -89,6 +95,10 @@ impl Answer {
     /// Whether the step is still to be taken.
     pub fn is_unfinished(&self) -> bool {
         matches!(self, Answer::Failed(_) | Answer::NotSent)
+    }
+
+    pub fn is_unknown_ward(&self) -> bool {
+        matches!(self, Answer::Refused(Refused { cause: RefusalCause::UnknownWard, .. }))
     }
 
     /// The label in metrics.
@@ -116,6 +126,8 @@ impl Refused {
             (RefusalCause::SeveralWards, _) => catalogue::relay_several_wards(),
             (RefusalCause::Forbidden, _) => catalogue::relay_forbidden(),
             (RefusalCause::Rejected, Some(indicator)) => catalogue::relay_rejected(indicator),
+            (RefusalCause::Collision, key) => catalogue::relay_collision(key.as_deref().unwrap_or_default()),
+            (RefusalCause::Unlisted, key) => catalogue::relay_unlisted(key.as_deref().unwrap_or_default()),
             (RefusalCause::Rejected, None) => catalogue::relay_unreadable_ward(),
         };
         message.and((!self.words.is_empty()).then(|| catalogue::upstream_words(&self.words)))
@@ -142,6 +154,19 @@ mod tests {
     }
 
     #[test]
+    fn the_national_services_own_ways_of_answering_are_understood() {
+        let name = |status, headers: &[_], body| Answer::of(&response(status, headers, body), None).name();
+        for (status, body) in [(200, Json::from(false)), (200, "11/100".into()), (202, Json::Null)] {
+            assert_eq!(name(status, &[("etag", "W/\"2\"")], body), "delivered");
+        }
+        assert_eq!(name(302, &[("etag", "W/\"2\"")], Json::Null), "failed");
+        let all = url::all_of(url::CAPACITY);
+        let bare =
+            json!({"resourceType": "OperationOutcome", "issue": [{"severity": "error", "expression": all}]});
+        assert_eq!(name(404, &[], bare), "no_such_indicator");
+    }
+
+    #[test]
     fn only_the_service_itself_confirms_or_refuses() {
         let (page, capacity) = (Json::from(false), url::all_of(url::CAPACITY));
         for (status, body, expected) in [
@@ -156,6 +181,7 @@ mod tests {
             (404, outcome(&capacity), "no_such_indicator"),
             (400, outcome(&capacity), "Rejected"),
             (404, outcome("Location"), "UnknownWard"),
+            (404, outcome("location"), "UnknownWard"),
             (404, outcome("Location.extension"), "Rejected"),
             (404, page.clone(), "failed"),
             (403, outcome(""), "Forbidden"),

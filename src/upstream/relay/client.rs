@@ -2,17 +2,20 @@
 
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 
 use super::account::{Job, Step};
-use super::answer::{Answer, RefusalCause, Refused};
+use super::answer::{Answer, RefusalCause};
+use super::kind::UpstreamKind;
 use super::throttle::Throttle;
 use super::wire;
+use crate::issue::catalogue;
 use crate::limits;
 use crate::upstream::endpoint::Endpoint;
 use crate::upstream::error::{Extent, UpstreamError};
-use crate::upstream::response::read;
+use crate::upstream::response::{failure, read};
 use crate::upstream::token::{Credentials, Tokens};
 
 /// After this many time-outs, we assume that an unanswered request will never take effect.
@@ -22,12 +25,30 @@ const LONGEST_ANSWER: usize = 2 * limits::RESOURCE_BYTES;
 pub struct Client {
     upstream: Endpoint,
     tokens: Tokens,
+    /// As the operator stated it, or as the URL shows.
+    pub stated_kind: Option<UpstreamKind>,
+    found_kind: Mutex<Option<UpstreamKind>>,
     pub requests: Family<[(&'static str, &'static str); 1], Counter>,
 }
 
 impl Client {
-    pub fn new(upstream: Endpoint, credentials: Credentials) -> Client {
-        Client { upstream, tokens: Tokens::new(credentials), requests: Family::default() }
+    pub fn new(upstream: Endpoint, credentials: Credentials, kind: Option<UpstreamKind>) -> Client {
+        Client {
+            stated_kind: kind.or(UpstreamKind::of_url(&upstream.url)),
+            found_kind: Mutex::default(),
+            upstream,
+            tokens: Tokens::new(credentials),
+            requests: Family::default(),
+        }
+    }
+
+    /// `None` until a job has needed to ask.
+    pub fn kind(&self) -> Option<UpstreamKind> {
+        self.stated_kind.or(*self.found_kind.lock())
+    }
+
+    pub fn forget_kind(&self) {
+        *self.found_kind.lock() = None;
     }
 
     pub fn url(&self) -> &str {
@@ -41,19 +62,40 @@ impl Client {
 
     /// Takes the steps in order, until one fails or the whole ward is refused.
     pub fn deliver(&self, job: &Job, throttle: &Throttle) -> Vec<Answer> {
-        let identifier = job.name.identifier().unwrap_or_default();
-        let address = wire::address(self.url(), identifier);
-        let mut answers = Vec::new();
-        for step in &job.steps {
-            let answer = self.take_step(step, &address, throttle);
+        let mut identifier = job.name.identifier().unwrap_or_default();
+        let book = |answer: Answer| {
             match &answer {
                 Answer::Failed(error) => {
+                    let identifier = job.name.identifier();
                     tracing::warn!(identifier, reason = %error.message, "the relay will try again");
                     throttle.fail(error, error.extent == Extent::Service || job.failures == 0);
                 }
                 Answer::NotSent => {}
                 _ => throttle.succeed(),
             }
+            answer
+        };
+        if job.asks_kind {
+            return vec![book(self.ask_kind(throttle).err().unwrap_or(Answer::Delivered))];
+        }
+        let mut answers = Vec::new();
+        for step in &job.steps {
+            let mut answer = self.take_step(job, step, identifier, throttle);
+            // A gateway may know the ward by its bare code alone, as it is stored here.
+            if let Some(code) =
+                job.bare_code.as_deref().filter(|code| answer.is_unknown_ward() && *code != identifier)
+            {
+                match self.ask_kind(throttle) {
+                    Ok(UpstreamKind::Gateway) => {
+                        (identifier, answer) = (code, self.take_step(job, step, code, throttle))
+                    }
+                    Ok(UpstreamKind::National) => {}
+                    Err(failure) => answer = failure,
+                }
+            }
+            let is_gone_already = answer.is_unknown_ward() || matches!(answer, Answer::NoSuchIndicator(_));
+            let answer =
+                book(if step.indicator.is_none() && is_gone_already { Answer::Delivered } else { answer });
             let is_last = answer.is_unfinished()
                 || matches!(&answer, Answer::Refused(refused) if refused.cause != RefusalCause::Rejected);
             answers.push(answer);
@@ -64,23 +106,43 @@ impl Client {
         answers
     }
 
-    fn take_step(&self, step: &Step, address: &str, throttle: &Throttle) -> Answer {
-        let key = wire::unpack(step.key());
-        let send = |body: Vec<u8>| self.send(address, &body, throttle);
+    fn take_step(&self, job: &Job, step: &Step, identifier: &str, throttle: &Throttle) -> Answer {
+        let address = wire::address(self.url(), identifier);
+        let send = |body: Vec<u8>| self.send(&address, &body, throttle);
         let Some(indicator) = &step.indicator else {
-            return match send(wire::delete(self.url(), &key)) {
-                Answer::NoSuchIndicator(_)
-                | Answer::Refused(Refused { cause: RefusalCause::UnknownWard, .. }) => Answer::Delivered,
-                answer => answer,
-            };
+            return send(wire::delete(self.url(), job.kind, &step.key));
         };
-        match send(wire::replace(&key, indicator)) {
+        match send(wire::replace(&step.key, indicator)) {
             Answer::NoSuchIndicator(_) => match send(wire::add(indicator)) {
                 Answer::NoSuchIndicator(refused) => Answer::Refused(refused),
                 answer => answer,
             },
             answer => answer,
         }
+    }
+
+    /// Reads the upstream's CapabilityStatement, unless its kind is known already.
+    fn ask_kind(&self, throttle: &Throttle) -> Result<UpstreamKind, Answer> {
+        if let Some(kind) = self.kind() {
+            return Ok(kind);
+        }
+        if !throttle.wait_for_turn() {
+            return Err(Answer::NotSent);
+        }
+        let response = self.upstream.agent.get(format!("{}/metadata", self.url())).call();
+        let kind = match response.and_then(|response| read(response, LONGEST_ANSWER)) {
+            Ok(response) => UpstreamKind::of_metadata(&response).ok_or_else(|| failure(&response, None)),
+            Err(error) => Err(UpstreamError::of_transport(&error)),
+        };
+        let kind = kind.map_err(|error| {
+            // Patches may get through where this does not, and must not wait for it.
+            let extent = if error.extent == Extent::Service { Extent::Service } else { Extent::Request };
+            let message = error.message.and(catalogue::upstream_kind_unknown());
+            Answer::Failed(UpstreamError { message, extent, may_take_effect: false, ..error })
+        })?;
+        tracing::info!(?kind, "the relay found out which kind the upstream is");
+        *self.found_kind.lock() = Some(kind);
+        Ok(kind)
     }
 
     /// After a 401 it renews the token, and sends the request once more.

@@ -7,7 +7,7 @@ use std::time::Instant;
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
-use super::account::{Account, Digest, Job, WardName};
+use super::account::{Account, Digest, Job, Upstream, WardName};
 use super::answer::{Answer, RefusalCause, Refused};
 use super::backlog::{Backlog, Urgency};
 use super::client::Client;
@@ -15,9 +15,11 @@ use super::notes::{self, Edit, Retry, Summary};
 use super::throttle::Throttle;
 use super::wards::Wards;
 use crate::gateway::{Gateway, resource_of};
-use crate::ror::indicator::Indicator;
+use crate::ror::capacity::Indicator;
+use crate::ror::establishment::is_bare;
 use crate::search::Document;
 use crate::store::{Sequence, StoreError};
+use crate::upstream::pulled::is_as_pulled;
 
 /// Bounds a round in which many wards turn out to have nothing to send.
 const WARDS_IN_A_ROUND: usize = 256;
@@ -25,6 +27,8 @@ const WARDS_IN_A_ROUND: usize = 256;
 const MOST_FAILING: usize = 100;
 
 pub struct Ledger {
+    /// Of the settings that decide what is sent. When they change, every ward is examined again.
+    settings: Digest,
     client: Arc<Client>,
     throttle: Arc<Throttle>,
     wards: Wards,
@@ -46,9 +50,10 @@ impl Ledger {
     ) -> Result<Ledger, StoreError> {
         let mut ledger = Ledger {
             accounts: notes::accounts(&**gateway.store())?.into_iter().collect(),
+            settings: digest_of_settings(&client),
+            wards: Wards::new(gateway.clone()),
             client,
             throttle,
-            wards: Wards::new(gateway),
             set_aside: BTreeSet::new(),
             unsaved: HashSet::default(),
             backlog: Backlog::default(),
@@ -57,6 +62,7 @@ impl Ledger {
         };
         let mut changed = HashMap::default();
         ledger.wards.follow(|name, updated| changed.extend([(name, updated)]));
+        ledger.rename_bare_accounts();
         for name in ledger.accounts.keys().cloned().collect::<Vec<_>>() {
             changed.entry(name.clone()).or_insert_with(Timestamp::now);
             ledger.reindex(&name);
@@ -92,6 +98,7 @@ impl Ledger {
         names.iter().for_each(|name| self.reopen(name, retry.resend, urgency));
         self.backlog.end_back_offs();
         self.throttle.end_pause();
+        self.client.forget_kind();
     }
 
     /// The jobs to send next. They may leave only once [`Ledger::take_edits`] is stored.
@@ -102,7 +109,7 @@ impl Ledger {
             let next = has_room.then(|| self.backlog.take(self.throttle.is_probing()));
             let Some((name, failures)) = next.flatten() else { break };
             let job = self.examine(name, failures);
-            if job.steps.is_empty() {
+            if job.steps.is_empty() && !job.asks_kind {
                 self.close(&job);
             } else {
                 self.throttle.admit();
@@ -113,6 +120,10 @@ impl Ledger {
     }
 
     pub fn settle(&mut self, job: &Job, answers: Vec<Answer>) {
+        if job.asks_kind {
+            let error = if let Some(Answer::Failed(error)) = answers.last() { Some(error) } else { None };
+            return self.backlog.put_back(&job.name, error);
+        }
         let account = self.accounts.entry(job.name.clone()).or_default();
         account.settle(job, &answers);
         // The upstream may know one ward by both its old identifier and its new one. Deleting under
@@ -164,6 +175,10 @@ impl Ledger {
         }
     }
 
+    pub fn account(&self, name: &WardName) -> Option<&Account> {
+        self.accounts.get(name)
+    }
+
     pub fn set_aside(&self) -> impl Iterator<Item = (&WardName, &Account)> {
         self.set_aside.iter().filter_map(|name| self.accounts.get_key_value(name))
     }
@@ -173,11 +188,14 @@ impl Ledger {
         let wards = self.wards.named(&name);
         let ids = || wards.iter().map(|ward| ward.record.key.id.to_string());
         let mut job = Job {
-            stamp: self.stamp(&wards),
-            ward: ids().next(),
             name: name.clone(),
+            ward: ids().next(),
+            bare_code: None,
+            stamp: self.stamp(&wards),
             failures,
             steps: Vec::new(),
+            kind: self.client.kind(),
+            asks_kind: false,
         };
         // A ward may have taken this name since the log was read, and drop it before the next read.
         // Unless it is recorded now, the counts sent under this name would never be withdrawn.
@@ -198,14 +216,25 @@ impl Ledger {
             }
             _ if wards.len() > 1 => Some(Refused::new(RefusalCause::SharedIdentifier)),
             (WardName::Nameless(_), Ok(ward)) => {
-                Indicator::all_of(&ward).next().map(|_| Refused::new(RefusalCause::NoIdentifier))
+                let has_own_counts =
+                    Indicator::all_of(&ward).any(|indicator| !is_as_pulled(&ward, indicator));
+                has_own_counts.then(|| Refused::new(RefusalCause::NoIdentifier))
             }
             (WardName::Identifier(_), Ok(ward)) => {
-                job.steps = account.plan(self.client.url(), &ward);
-                account.ward = job.ward.clone().or(account.ward.take());
+                let upstream = Upstream { url: self.client.url(), kind: job.kind };
+                let Some(steps) = account.plan(&upstream, &ward) else {
+                    return Job { asks_kind: true, ..job };
+                };
+                if let Some(ward) = wards.first() {
+                    (account.ward, account.bare_code) = (job.ward.clone(), self.wards.own_bare_code(ward));
+                }
+                (job.steps, job.bare_code) = (steps, account.bare_code.clone());
                 None
             }
         };
+        if obstacle.is_some() {
+            account.withheld.clear();
+        }
         if let Some(turn) = (failures as usize).checked_rem(job.steps.len()) {
             // An indicator on which the upstream always fails must not always stand before the others.
             job.steps.rotate_left(turn);
@@ -219,12 +248,28 @@ impl Ledger {
         job
     }
 
+    /// The first release sent a bare code as it is. Such an account carries on under the ward's full
+    /// identifier, since withdrawing its counts would erase them for a moment.
+    fn rename_bare_accounts(&mut self) {
+        let renaming = |(old, account): (&WardName, &Account)| {
+            let code = old.identifier().filter(|code| is_bare(code))?;
+            let new = self.wards.name_of_id(account.ward.as_ref()?)?;
+            let is_same_code = new.identifier()?.split_once('/')?.1 == code;
+            (is_same_code && !self.accounts.contains_key(&new)).then(|| (old.clone(), new))
+        };
+        for (old, new) in self.accounts.iter().filter_map(renaming).collect::<Vec<_>>() {
+            let renamed = self.accounts.remove(&old).map(|account| Account::renamed(account, &old));
+            self.accounts.extend(renamed.map(|account| (new.clone(), account)));
+            self.unsaved.extend([old, new]);
+        }
+    }
+
     fn close(&mut self, job: &Job) {
         let name = &job.name;
         if job.ward.is_none() && self.accounts.get(name).is_some_and(Account::is_blank) {
             self.accounts.remove(name);
         }
-        if let Some(refused) = self.accounts.get(name).and_then(|account| account.refusals.first())
+        if let Some(refused) = self.accounts.get(name).and_then(|account| account.set_aside().next())
             && !self.set_aside.contains(name)
         {
             let (ward, identifier) = (job.ward.as_deref(), name.identifier());
@@ -267,6 +312,10 @@ impl Ledger {
                 format!("{} {} {} ", record.key.id, record.version, record.updated.as_millisecond())
             })
             .collect();
-        Digest::of(self.client.url(), versions.as_bytes())
+        Digest::of(self.client.url(), format!("{} {versions}", self.settings.0).as_bytes())
     }
+}
+
+fn digest_of_settings(client: &Client) -> Digest {
+    Digest::of(client.url(), format!("{:?}", client.stated_kind).as_bytes())
 }

@@ -13,12 +13,13 @@
 //! | `ledger` | Decides what to send next, and books the answers |
 //! | `client`, `backlog`, `wards`, `notes` | Sending; whose turn it is; which ward has which name; storage |
 //! | `account`, `throttle` | What the upstream holds of one ward; when a request may leave |
-//! | `wire`, `answer` | The form of a request; the meaning of a response |
+//! | `wire`, `answer`, `kind` | The form of a request; the meaning of a response; which upstream it is |
 
 mod account;
 mod answer;
 mod backlog;
 mod client;
+mod kind;
 mod leader;
 mod ledger;
 mod notes;
@@ -27,5 +28,6 @@ mod throttle;
 mod wards;
 mod wire;
 
+pub use kind::UpstreamKind;
 pub use notes::Retry;
 pub use report::Relay;

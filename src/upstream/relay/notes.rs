@@ -47,6 +47,13 @@ pub fn accounts_set_aside(store: &dyn Store) -> Result<Vec<(WardName, Account)>,
     read(store, SET_ASIDE)
 }
 
+pub fn account_set_aside(
+    store: &dyn Store,
+    name: &WardName,
+) -> Result<Option<(WardName, Account)>, StoreError> {
+    Ok(read(store, &format!("{SET_ASIDE}{}", hash(name)))?.pop())
+}
+
 pub fn save_account(name: &WardName, account: Option<&Account>) -> [Edit; 2] {
     let value = account.and_then(|account| serde_json::to_vec(&(name, account)).ok());
     let is_set_aside = account.is_some_and(Account::is_set_aside);

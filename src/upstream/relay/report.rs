@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use jiff::Timestamp;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
@@ -9,19 +10,23 @@ use serde_json::{Value, json};
 
 use super::account::{Account, WardName};
 use super::client::Client;
+use super::kind::UpstreamKind;
 use super::leader::{self, Shared};
 use super::ledger::Ledger;
 use super::notes::{self, Retry, Summary};
 use super::throttle::Outage;
-use super::wards::is_ward;
+use super::wards::{is_ward, name_of};
+use crate::fhir::{Id, Key, ResourceType};
 use crate::gateway::Gateway;
 use crate::gateway::follow::{Task, Waker};
-use crate::issue::Language;
+use crate::issue::{Issue, Language};
 use crate::store::{Sequence, Store, StoreError};
 use crate::upstream::endpoint::Endpoint;
 use crate::upstream::token::Credentials;
 
 const WARDS_ON_A_PAGE: usize = 1000;
+/// For more wards than this, one query for all that are set aside costs less than one for each.
+const NOTES_READ_SINGLY: usize = 16;
 
 /// Every method may block on the store.
 #[derive(Clone)]
@@ -36,8 +41,9 @@ impl Relay {
         gateway: Arc<Gateway>,
         upstream: Endpoint,
         credentials: Credentials,
+        kind: Option<UpstreamKind>,
     ) -> std::io::Result<(Relay, Task)> {
-        let client = Arc::new(Client::new(upstream, credentials));
+        let client = Arc::new(Client::new(upstream, credentials, kind));
         let shared = Arc::new(Shared { gateway, client, ledger: Default::default() });
         let task = leader::start(shared.clone())?;
         Ok((Relay { shared, leader: task.waker() }, task))
@@ -88,6 +94,28 @@ impl Relay {
         }))
     }
 
+    /// Why the counts of these wards, or some of them, do not reach the upstream. A ward that is not
+    /// set aside is left out.
+    pub fn issues_of(&self, wards: &[Id]) -> Result<HashMap<Id, Vec<Issue>>, StoreError> {
+        let name = |id: &Id| {
+            let current = self.shared.gateway.current();
+            let ward = current.living(&Key { resource_type: ResourceType::Location, id: id.clone() })?;
+            Some((id.clone(), name_of(ward, &current)))
+        };
+        let names: Vec<_> = wards.iter().filter_map(name).collect();
+        if let Some(issues) = self.with_ledger(|ledger| issues_by_ward(&names, |name| ledger.account(name))) {
+            return Ok(issues);
+        }
+        let accounts: HashMap<WardName, Account> = if names.len() > NOTES_READ_SINGLY {
+            notes::accounts_set_aside(self.store())?.into_iter().collect()
+        } else {
+            let read =
+                names.iter().filter_map(|(_, name)| notes::account_set_aside(self.store(), name).transpose());
+            read.collect::<Result<_, _>>()?
+        };
+        Ok(issues_by_ward(&names, |name| accounts.get(name)))
+    }
+
     /// Adds its figures to one scrape.
     pub fn measure(&self, registry: &mut Registry) {
         let registry = registry.sub_registry_with_prefix("relay");
@@ -131,6 +159,18 @@ impl Relay {
     }
 }
 
+fn issues_by_ward<'a>(
+    names: &[(Id, WardName)],
+    account: impl Fn(&WardName) -> Option<&'a Account>,
+) -> HashMap<Id, Vec<Issue>> {
+    let issues = |(id, name): &(Id, WardName)| {
+        let own = account(name)?.set_aside().filter(|refused| refused.ward.as_deref() == Some(id.as_str()));
+        let issues: Vec<_> = own.map(|refused| refused.message().at("Location")).collect();
+        (!issues.is_empty()).then(|| (id.clone(), issues))
+    };
+    names.iter().filter_map(issues).collect()
+}
+
 /// In seconds.
 fn backlog_age(summary: &Summary) -> f64 {
     let now = Timestamp::now().as_millisecond();
@@ -143,7 +183,7 @@ fn page<'a>(
     language: Language,
 ) -> Vec<Value> {
     let listed = accounts.skip(offset).take(WARDS_ON_A_PAGE).flat_map(|(name, account)| {
-        account.refusals.iter().map(move |refused| {
+        account.set_aside().map(move |refused| {
             let message = refused.message();
             json!({
                 "ward": refused.ward,

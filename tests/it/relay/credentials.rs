@@ -82,35 +82,15 @@ fn a_fixed_token_that_is_refused_sets_no_ward_aside() {
 
 #[test]
 fn mutual_tls_needs_our_certificate_and_their_authority() {
-    let mut parameters = CertificateParams::default();
-    parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    parameters.distinguished_name.push(rcgen::DnType::CommonName, "Test authority");
-    let authority = rcgen::CertifiedIssuer::self_signed(parameters, KeyPair::generate().unwrap()).unwrap();
-    let issue = |name: &str| {
-        let key = KeyPair::generate().unwrap();
-        (CertificateParams::new([name.to_owned()]).unwrap().signed_by(&key, &authority).unwrap(), key)
-    };
-    let (theirs, ours) = (issue("127.0.0.1"), issue("hospital.example"));
-    let mut roots = rustls::RootCertStore::empty();
-    roots.add(authority.der().clone()).unwrap();
-    #[expect(deprecated, reason = "ring is the provider that the gateway is built with")]
-    let config = rustls::ServerConfig::builder()
-        .with_client_cert_verifier(WebPkiClientVerifier::builder(roots.into()).build().unwrap())
-        .with_single_cert(
-            vec![theirs.0.der().clone()],
-            PrivateKeyDer::try_from(theirs.1.serialize_der()).unwrap(),
-        );
+    let folder = TempDir::new().unwrap();
+    let authority = Authority::new(&folder);
     let mock = Mock::start(
-        Some(config.unwrap().into()),
+        Some(authority.server.clone()),
         Arc::new(
             |it| if it.target == "/" { answer(200, json!({"access_token": "bound"})) } else { accept() },
         ),
     );
-    let folder = TempDir::new().unwrap();
-    let (certificate, key) =
-        (file(&folder, "cert", &ours.0.pem()), file(&folder, "key", &ours.1.serialize_pem()));
-    let identity = ["--upstream-cert", &certificate, "--upstream-key", &key];
-    let trust = ["--upstream-ca", &file(&folder, "ca", &authority.pem())];
+    let (identity, trust) = (authority.identity(), authority.trust());
 
     for too_little in [&identity[..], &trust] {
         let local = relay_to(&mock.origin, too_little);
@@ -173,7 +153,7 @@ fn options_that_would_expose_a_secret_or_cannot_work_stop_the_start() {
         ([&[here][..], &oauth(here)].concat(), "needs --upstream-client-secret-file"),
         ([&[here, "--upstream-token-file", &secret][..], &oauth(here)].concat(), "not both"),
         (vec![here, "--upstream-token-file", &empty], "must be one line of text"),
-        (vec![here, "--upstream-ca", &secret], "cannot read PEM certificates"),
+        (vec![here, "--upstream-ca", &secret], "holds no certificate"),
     ] {
         let data = folder.path().join("data");
         let serve = ["serve", "--listen", "127.0.0.1:0", "--data", data.to_str().unwrap(), "--upstream"];
@@ -183,12 +163,59 @@ fn options_that_would_expose_a_secret_or_cannot_work_stop_the_start() {
     assert_eq!(mock.count(), 0);
 }
 
-fn oauth(url: &str) -> [&str; 4] {
+/// A test authority, with a certificate for a mock on loopback and one for its client.
+pub struct Authority {
+    pub server: Arc<rustls::ServerConfig>,
+    /// Files: the client's certificate and key, an unrelated root, and ours. The roots are DER, as ANS's are.
+    files: [String; 4],
+}
+
+impl Authority {
+    pub fn new(folder: &TempDir) -> Authority {
+        let mut parameters = CertificateParams::default();
+        parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        parameters.distinguished_name.push(rcgen::DnType::CommonName, "Test authority");
+        let authority =
+            rcgen::CertifiedIssuer::self_signed(parameters, KeyPair::generate().unwrap()).unwrap();
+        let issue = |name: &str| {
+            let key = KeyPair::generate().unwrap();
+            (CertificateParams::new([name.to_owned()]).unwrap().signed_by(&key, &authority).unwrap(), key)
+        };
+        let (theirs, ours) = (issue("127.0.0.1"), issue("hospital.example"));
+        let mut roots = rustls::RootCertStore::empty();
+        roots.add(authority.der().clone()).unwrap();
+        #[expect(deprecated, reason = "ring is the provider that the gateway is built with")]
+        let config = rustls::ServerConfig::builder()
+            .with_client_cert_verifier(WebPkiClientVerifier::builder(roots.into()).build().unwrap())
+            .with_single_cert(
+                vec![theirs.0.der().clone()],
+                PrivateKeyDer::try_from(theirs.1.serialize_der()).unwrap(),
+            );
+        let unrelated = rcgen::generate_simple_self_signed(["unrelated.example".into()]).unwrap().cert;
+        let files = [
+            file(folder, "cert", ours.0.pem()),
+            file(folder, "key", ours.1.serialize_pem()),
+            file(folder, "unrelated.cer", unrelated.der()),
+            file(folder, "root.cer", authority.der()),
+        ];
+        Authority { server: config.unwrap().into(), files }
+    }
+
+    pub fn identity(&self) -> [&str; 4] {
+        ["--upstream-cert", &self.files[0], "--upstream-key", &self.files[1]]
+    }
+
+    pub fn trust(&self) -> [&str; 4] {
+        ["--upstream-ca", &self.files[2], "--upstream-ca", &self.files[3]]
+    }
+}
+
+pub fn oauth(url: &str) -> [&str; 4] {
     ["--upstream-token-url", url, "--upstream-client-id", "hospital"]
 }
 
-fn file(folder: &TempDir, name: &str, text: &str) -> String {
+pub fn file(folder: &TempDir, name: &str, content: impl AsRef<[u8]>) -> String {
     let path = folder.path().join(name);
-    std::fs::write(&path, text).unwrap();
+    std::fs::write(&path, content).unwrap();
     path.display().to_string()
 }

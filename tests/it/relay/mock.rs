@@ -18,6 +18,7 @@ pub struct Mock {
 
 #[derive(Clone)]
 pub struct Request {
+    pub method: String,
     pub target: String,
     /// Names in lower case.
     pub headers: BTreeMap<String, String>,
@@ -76,14 +77,18 @@ fn serve(stream: impl Read + Write, handler: &Handler, seen: &Mutex<Vec<Request>
     let mut stream = BufReader::new(stream);
     loop {
         let mut lines = stream.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
-        let target = lines.next()?.split(' ').nth(1)?.to_owned();
+        let first = lines.next()?;
+        let (method, target) =
+            first.split_once(' ').and_then(|(method, rest)| Some((method, rest.split(' ').next()?)))?;
+        let (method, target) = (method.to_owned(), target.to_owned());
         let header =
             |line: String| line.split_once(": ").map(|(name, value)| (name.to_lowercase(), value.into()));
         let headers: BTreeMap<String, String> = lines.filter_map(header).collect();
-        let mut body = vec![0; headers.get("content-length")?.parse().ok()?];
+        let mut body = vec![0; headers.get("content-length").map_or(Ok(0), |length| length.parse()).ok()?];
         stream.read_exact(&mut body).ok()?;
-        let request = Request { target, headers, body: String::from_utf8(body).unwrap() };
-        seen.lock().push(request.clone());
+        let request = Request { method, target, headers, body: String::from_utf8(body).unwrap() };
+        // When the relay asks for the kind of its upstream is no test's concern.
+        seen.lock().extend(Some(request.clone()).filter(|request| !request.target.ends_with("/metadata")));
         let Response { status, headers, body } = handler(&request)?;
         let response =
             format!("HTTP/1.1 {status} -\r\ncontent-length: {}\r\n{headers}\r\n{body}", body.len());
@@ -94,6 +99,9 @@ fn serve(stream: impl Read + Write, handler: &Handler, seen: &Mutex<Vec<Request>
 impl Request {
     /// Such as `replace 02/01=3`, or `delete`.
     pub fn deed(&self) -> String {
+        if self.method != "PATCH" {
+            return self.method.clone();
+        }
         let parts = self.parts();
         let kind = parts[0]["valueString"].as_str().unwrap();
         parts.get(2).map_or(kind.into(), |value| format!("{kind} {}", counts(&value["part"][0])))
@@ -108,7 +116,7 @@ impl Request {
     }
 
     pub fn forward(&self, to: &Client) -> Option<Response> {
-        let reply = to.try_send("PATCH", &self.target, &self.body).ok()?;
+        let reply = to.try_send(&self.method, &self.target, &self.body).ok()?;
         answer(reply.status, reply.text())
     }
 

@@ -3,6 +3,8 @@
 mod credentials;
 mod faults;
 mod mock;
+mod national;
+mod pull;
 
 use std::time::{Duration, Instant};
 

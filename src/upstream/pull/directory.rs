@@ -1,0 +1,93 @@
+//! The organizations, wards and offers that one server holds, and the identifiers by which they are known.
+
+use std::collections::BTreeMap;
+
+use super::report::Named;
+use crate::fhir::search::Identifier;
+use crate::fhir::{Id, Key, ResourceType};
+use crate::json::Json;
+use crate::ror::establishment::{self, SYNCHRONISATION_ID};
+
+/// In an order in which references can be met.
+pub const TYPES: [ResourceType; 3] =
+    [ResourceType::Organization, ResourceType::Location, ResourceType::HealthcareService];
+/// Before the upstream's key, in the `meta.source` of a resource that a pull created.
+const SOURCE: &str = "urn:ror-gateway:pull:";
+
+#[derive(Default)]
+pub struct Directory(pub BTreeMap<Key, Json>);
+
+impl Directory {
+    /// The identifier by which both sides know a resource: a ward's of type 26, an organization's
+    /// national id, or else the first.
+    pub fn main_identifier(&self, key: &Key) -> Option<String> {
+        let resource = self.0.get(key)?;
+        match key.resource_type {
+            ResourceType::Location => {
+                let manager = || national_id(self.0.get(&target(&resource["managingOrganization"])?)?);
+                Some(establishment::qualified(ward_code(resource)?, manager).into_owned())
+            }
+            _ => {
+                national_id(resource).or_else(|| Some(identifiers(resource).next()?.value)).map(str::to_owned)
+            }
+        }
+    }
+
+    pub fn named(&self, key: &Key) -> Named {
+        let name = self.0.get(key).and_then(|resource| resource["name"].as_str()).map(str::to_owned);
+        Named { key: key.clone(), identifier: self.main_identifier(key), name }
+    }
+
+    pub fn of_type(&self, resource_type: ResourceType) -> impl Iterator<Item = (&Key, &Json)> {
+        self.0.iter().filter(move |(key, _)| key.resource_type == resource_type)
+    }
+
+    /// The organization that a Reference names and those above it, as far as they are here.
+    pub fn lineage<'a>(&'a self, reference: &Json) -> impl Iterator<Item = &'a Json> + use<'a> {
+        let follow = move |reference: &Json| self.0.get(&target(reference)?);
+        // The limit ends a cycle.
+        std::iter::successors(follow(reference), move |child| follow(&child["partOf"])).take(64)
+    }
+}
+
+/// `None` for a resource of another type, or without a valid id.
+pub fn key_of(resource: &Json) -> Option<Key> {
+    let resource_type =
+        ResourceType::parse(resource["resourceType"].as_str()?).filter(|it| TYPES.contains(it))?;
+    Some(Key { resource_type, id: Id::parse(resource["id"].as_str()?)? })
+}
+
+/// What a Reference names.
+pub fn target(reference: &Json) -> Option<Key> {
+    Key::parse(reference["reference"].as_str()?)
+}
+
+pub fn identifiers(resource: &Json) -> impl Iterator<Item = Identifier<'_>> {
+    resource["identifier"].items().iter().filter_map(identifier)
+}
+
+pub fn identifier(element: &Json) -> Option<Identifier<'_>> {
+    let codes = || element["type"]["coding"].items().iter().filter_map(|coding| coding["code"].as_str());
+    let type_code = codes().find(|code| *code == SYNCHRONISATION_ID).or_else(|| codes().next());
+    Some(Identifier { system: element["system"].as_str(), type_code, value: element["value"].as_str()? })
+}
+
+/// The type-26 identifier as it is written.
+pub fn ward_code(ward: &Json) -> Option<&str> {
+    identifiers(ward)
+        .find(|identifier| identifier.type_code == Some(SYNCHRONISATION_ID))
+        .map(|found| found.value)
+}
+
+pub fn national_id(organization: &Json) -> Option<&str> {
+    identifiers(organization).find(establishment::is_national_id).map(|found| found.value)
+}
+
+pub fn source_for(upstream_key: &Key) -> String {
+    format!("{SOURCE}{upstream_key}")
+}
+
+/// The upstream's key of a local resource that a pull created.
+pub fn pulled_from(resource: &Json) -> Option<Key> {
+    Key::parse(resource["meta"]["source"].as_str()?.strip_prefix(SOURCE)?)
+}

@@ -1,0 +1,190 @@
+//! Copies one establishment's organizations, wards and offers from the upstream into a running gateway.
+//!
+//! Everything is read before anything is written. Each write names the version that it was made from,
+//! so a count that arrives meanwhile is never overwritten.
+
+mod directory;
+mod fetch;
+mod merge;
+mod pairing;
+mod report;
+mod server;
+
+pub use report::{Named, Observer, Outcome, PullError, Report, Tally};
+pub use server::{Server, Side};
+
+use foldhash::{HashMap, HashSet};
+use jiff::Timestamp;
+
+use super::response::words_of;
+use crate::fhir::{Key, Version, references};
+use crate::gateway::review::Candidate;
+use crate::json::Json;
+use crate::profile::Profiles;
+use crate::ror::capacity::{Indicator, differences, without_counts};
+use crate::ror::repair::repair;
+use directory::Directory;
+use fetch::Fetcher;
+use pairing::Pair;
+
+/// How often a write starts again because the local resource has changed meanwhile.
+const MOST_CONFLICTS: usize = 50;
+
+pub struct Pull<'a> {
+    pub upstream: &'a Server,
+    pub gateway: &'a Server,
+    pub profiles: &'a Profiles,
+    pub observer: &'a dyn Observer,
+    /// Validates here, and writes nothing.
+    pub dry_run: bool,
+}
+
+impl Pull<'_> {
+    /// `establishment` is an identifier of the organization, usually its national id.
+    pub fn run(&self, establishment: &str) -> Result<Report, PullError> {
+        let local = fetch::local_index(self.gateway, self.observer)?;
+        let mut fetcher = Fetcher::new(self.upstream, establishment, self.observer);
+        fetcher.fetch_establishment()?;
+        let local_wards = fetcher.fetch_counterparts(&local)?;
+        fetcher.fetch_references()?;
+        let upstream = fetcher.found;
+
+        let pairs = pairing::pair(&upstream, &local);
+        // The upstream's keys of what is here now, with the local ones.
+        let mut here: HashMap<Key, Key> = (pairs.iter())
+            .filter_map(|(key, pair)| {
+                if let Pair::Existing(local) = pair { Some((key.clone(), local.clone())) } else { None }
+            })
+            .collect();
+        let paired: HashSet<Key> = here.values().cloned().collect();
+
+        let mut report = Report::default();
+        for (key, resource) in referred_first(&upstream) {
+            let mut resource = resource.clone();
+            // Repaired first, so that it compares equal to what the gateway stored of it last time.
+            repair(self.profiles, &mut resource, None, &mut Vec::new());
+            merge::follow_references(&mut resource, &|key| here.get(key).cloned());
+            report.saw_counts |= Indicator::all_of(&resource).next().is_some();
+            let mut named = upstream.named(key);
+            let outcome = match pairs.get(key) {
+                Some(Pair::New(local_key)) => {
+                    named.key = local_key.clone();
+                    let outcome = self.create(merge::created(resource, key, local_key), local_key)?;
+                    if matches!(outcome, Outcome::Created) {
+                        here.insert(key.clone(), local_key.clone());
+                    }
+                    outcome
+                }
+                Some(Pair::Existing(local_key)) => {
+                    named.key = local_key.clone();
+                    let merge = |local: &Json| {
+                        merge::updated(&resource, key, local, local_key, |it| paired.contains(it))
+                    };
+                    let (outcome, local) = self.update(local_key, merge)?;
+                    for only_there in
+                        differences(&local, &resource).into_iter().filter(|it| it.before.is_none())
+                    {
+                        report.only_upstream.push((
+                            named.clone(),
+                            only_there.key,
+                            only_there.after.and_then(Indicator::count),
+                        ));
+                    }
+                    outcome
+                }
+                Some(Pair::Ambiguous) | None => Outcome::Refused(
+                    "Several resources have this identifier, here or at the upstream, and any could be meant"
+                        .into(),
+                ),
+            };
+            self.observer.stored(&named, &outcome, upstream.0.len());
+            report.tallies.entry(key.resource_type).or_default().add(&outcome);
+        }
+
+        let shown: HashSet<_> = upstream.0.keys().filter_map(|key| upstream.main_identifier(key)).collect();
+        let unpaired = local_wards.iter().filter(|key| !paired.contains(*key)).map(|key| local.named(key));
+        report.only_local =
+            unpaired.filter(|ward| ward.identifier.as_ref().is_none_or(|it| !shown.contains(it))).collect();
+        Ok(report)
+    }
+
+    fn create(&self, resource: Json, key: &Key) -> Result<Outcome, PullError> {
+        let outcome = self.write(resource, key, None)?;
+        Ok(outcome.unwrap_or_else(|| Outcome::Refused(format!("{key} was created meanwhile; pull again"))))
+    }
+
+    /// Also gives the local resource as it was last read.
+    fn update(&self, key: &Key, merge: impl Fn(&Json) -> Json) -> Result<(Outcome, Json), PullError> {
+        let mut local = Json::Null;
+        for _ in 0..MOST_CONFLICTS {
+            let response = self.gateway.get(&key.to_string(), self.observer)?;
+            match response.status().as_u16() {
+                200 => local = response.into_body(),
+                404 | 410 => break,
+                _ => return Err(self.gateway.unexpected(&response)),
+            }
+            let merged = merge(&local);
+            // Where the counts stand among the other extensions makes no difference.
+            let before = without_counts(&local);
+            if !self.candidate(without_counts(&merged), key, Some(&before)).is_change() {
+                return Ok((Outcome::Unchanged, local));
+            }
+            if let Some(outcome) = self.write(merged, key, Some(&local))? {
+                return Ok((outcome, local));
+            }
+        }
+        Ok((Outcome::Refused(format!("{key} keeps changing, or was deleted meanwhile; pull again")), local))
+    }
+
+    /// `None` if the local resource is no longer `previous`.
+    fn write(
+        &self,
+        resource: Json,
+        key: &Key,
+        previous: Option<&Json>,
+    ) -> Result<Option<Outcome>, PullError> {
+        let success = if previous.is_some() { Outcome::Updated } else { Outcome::Created };
+        if self.dry_run {
+            let mut candidate = self.candidate(resource, key, previous);
+            candidate.stamp(Version::FIRST, Timestamp::now());
+            let verdict = candidate.validate(false);
+            return Ok(Some(verdict.map_or_else(
+                |refusal| Outcome::Refused(refusal.to_string().replace('\n', "; ")),
+                |_| success,
+            )));
+        }
+        let version = previous.map(|previous| previous["meta"]["versionId"].as_str().unwrap_or_default());
+        let response = self.gateway.put(&key.to_string(), &resource, version, self.observer)?;
+        Ok(match (response.status().as_u16(), words_of(response.body(), None)) {
+            // The gateway may find that nothing changes, once it has filled in what is its to set.
+            (200, _) if response.body()["meta"]["versionId"].as_str() == version => Some(Outcome::Unchanged),
+            (200 | 201, _) => Some(success),
+            (412, _) => None,
+            (400 | 403 | 409 | 413 | 422, Some(words)) => Some(Outcome::Refused(words)),
+            _ => return Err(self.gateway.unexpected(&response)),
+        })
+    }
+
+    fn candidate<'a>(&'a self, resource: Json, key: &Key, previous: Option<&'a Json>) -> Candidate<'a> {
+        Candidate::new(self.profiles, resource, &key.id, previous, Vec::new(), Timestamp::now())
+    }
+}
+
+/// Each resource after those that it refers to. In a cycle one reference has to wait for the next pull.
+fn referred_first(directory: &Directory) -> Vec<(&Key, &Json)> {
+    let (mut ordered, mut seen) = (Vec::new(), HashSet::default());
+    // True once the resource's references are above it on the stack.
+    let mut stack: Vec<_> = directory.0.iter().rev().map(|entry| (entry, false)).collect();
+    while let Some((entry @ (key, resource), is_expanded)) = stack.pop() {
+        if is_expanded {
+            ordered.push(entry);
+        } else if seen.insert(key) {
+            stack.push((entry, true));
+            let referred = references::all(resource).into_iter().filter_map(Key::parse);
+            stack.extend(
+                referred.filter_map(|key| directory.0.get_key_value(&key)).map(|entry| (entry, false)),
+            );
+        }
+    }
+    ordered
+}

@@ -1,0 +1,101 @@
+//! Which local resource each of the upstream's is.
+//!
+//! Ids alone prove nothing, since each server gives its own. A wrong pair would have one ward's
+//! counts relayed as another's, so a doubt leaves the resource out.
+
+use std::collections::BTreeMap;
+
+use foldhash::{HashMap, HashSet};
+
+use super::directory::{Directory, identifiers, pulled_from};
+use crate::fhir::{Id, Key, ResourceType};
+use crate::json::Json;
+
+pub enum Pair {
+    Existing(Key),
+    /// Its key is free here.
+    New(Key),
+    /// Several resources share its identifier, here or at the upstream.
+    Ambiguous,
+}
+
+pub fn pair(upstream: &Directory, local: &Directory) -> BTreeMap<Key, Pair> {
+    let (here, there) = (by_main_identifier(local), by_main_identifier(upstream));
+    let copies: HashMap<Key, &Key> =
+        local.0.iter().filter_map(|(key, it)| Some((pulled_from(it)?, key))).collect();
+    let mut pairing = Pairing::default();
+    let namesakes = |index: &'_ Index, key: &Key| -> Vec<Key> {
+        let name = upstream.main_identifier(key).map(|identifier| (key.resource_type, identifier));
+        name.and_then(|name| index.get(&name)).cloned().unwrap_or_default()
+    };
+
+    // The same identifier. Among several, the copy of an earlier pull or the one with the same id.
+    for key in upstream.0.keys() {
+        let candidates = namesakes(&here, key);
+        let is_plain = candidates.len() == 1 && namesakes(&there, key).len() == 1;
+        let find = |wanted: &Key| candidates.iter().find(|candidate| *candidate == wanted);
+        let found = copies.get(key).and_then(|copy| find(copy)).or_else(|| find(key));
+        if let Some(found) = found.or(candidates.first().filter(|_| is_plain)) {
+            pairing.claim(key, found);
+        }
+    }
+    for (key, resource) in &upstream.0 {
+        if pairing.pairs.contains_key(key) {
+            continue;
+        }
+        let is_shared_upstream =
+            key.resource_type == ResourceType::Location && namesakes(&there, key).len() > 1;
+        if is_shared_upstream || namesakes(&here, key).iter().any(|other| !pairing.taken.contains(other)) {
+            pairing.pairs.insert(key.clone(), Pair::Ambiguous);
+            continue;
+        }
+        // The main identifier has changed at the upstream, or one side lacks it.
+        let same_id = Some(key)
+            .filter(|key| local.main_identifier(key).is_none() || upstream.main_identifier(key).is_none());
+        let copy = copies.get(key).copied();
+        let is_same = |candidate: &&Key| {
+            local.0.get(*candidate).is_some_and(|found| {
+                shares_an_identifier(resource, found)
+                    || (Some(*candidate) == copy && identifiers(resource).next().is_none())
+            })
+        };
+        if !copy.into_iter().chain(same_id).find(is_same).is_some_and(|found| pairing.claim(key, found)) {
+            let id = if local.0.contains_key(key) { Id::random() } else { key.id.clone() };
+            pairing.pairs.insert(key.clone(), Pair::New(Key { resource_type: key.resource_type, id }));
+        }
+    }
+    pairing.pairs
+}
+
+#[derive(Default)]
+struct Pairing {
+    pairs: BTreeMap<Key, Pair>,
+    taken: HashSet<Key>,
+}
+
+impl Pairing {
+    /// False if another of the upstream's resources has that local one already.
+    fn claim(&mut self, upstream: &Key, local: &Key) -> bool {
+        let is_free = self.taken.insert(local.clone());
+        if is_free {
+            self.pairs.insert(upstream.clone(), Pair::Existing(local.clone()));
+        }
+        is_free
+    }
+}
+
+type Index = HashMap<(ResourceType, String), Vec<Key>>;
+
+fn by_main_identifier(directory: &Directory) -> Index {
+    let mut index = Index::default();
+    for key in directory.0.keys() {
+        if let Some(identifier) = directory.main_identifier(key) {
+            index.entry((key.resource_type, identifier)).or_default().push(key.clone());
+        }
+    }
+    index
+}
+
+fn shares_an_identifier(one: &Json, other: &Json) -> bool {
+    identifiers(one).any(|mine| identifiers(other).any(|theirs| mine.value == theirs.value))
+}

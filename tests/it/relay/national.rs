@@ -1,0 +1,178 @@
+//! What differs between the national service and a gateway: paths, types, bare codes, the closed list.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tempfile::TempDir;
+
+use super::mock::{Request, Response, answer};
+use super::*;
+
+const BEDS: &str = "01";
+const PLACES: &str = "02";
+
+/// Our reading of the national service: an indicator is whatever its path names.
+struct Service {
+    mock: Mock,
+    /// The type and the number under each path.
+    held: Arc<Mutex<BTreeMap<String, String>>>,
+}
+
+impl Service {
+    fn start() -> Service {
+        let held = Arc::<Mutex<BTreeMap<_, _>>>::default();
+        let (shared, last_missing) = (held.clone(), Mutex::new(String::new()));
+        let mock = Mock::new(move |request| {
+            if request.method != "PATCH" {
+                return answer(404, "");
+            }
+            let (mut held, deed) = (shared.lock(), request.deed());
+            let path = if deed.starts_with("add") { last_missing.lock().clone() } else { request.path() };
+            if !deed.starts_with("add") && !held.contains_key(&path) {
+                *last_missing.lock() = path;
+                let issue = json!({"severity": "error", "expression": format!("Location.extension.where(url='{CAPACITY}')")});
+                return answer(404, json!({"resourceType": "OperationOutcome", "issue": [issue]}));
+            }
+            match deed.split_once('=') {
+                Some((_, number)) => held.insert(path, format!("{}={number}", type_of(request))),
+                None => held.remove(&path),
+            };
+            Some(Response { headers: "ETag: W/\"2\"\r\n".into(), ..answer(200, "27/100")? })
+        });
+        Service { mock, held }
+    }
+
+    fn relay(&self, options: &[&str]) -> Server {
+        relay_to(&format!("{}{NATIONAL}", self.mock.origin), options)
+    }
+
+    fn held(&self) -> String {
+        self.held.lock().values().cloned().collect::<Vec<_>>().join(" ")
+    }
+}
+
+fn type_of(request: &Request) -> String {
+    let body: Value = serde_json::from_str(&request.body).unwrap();
+    let indicator = &body["parameter"][0]["part"][2]["part"][0]["extension"][0];
+    indicator["extension"][0]["valueCodeableConcept"]["coding"][0]["code"].as_str().unwrap().into()
+}
+
+/// A ward with free capacity for men of these types.
+fn typed(counts: &[(&str, i64)]) -> Value {
+    let mut ward = ward_with("a", &Vec::from_iter(counts.iter().map(|(_, number)| ("02/02", *number))));
+    for (index, (code, _)) in counts.iter().enumerate() {
+        ward["extension"][index]["extension"][0]["valueCodeableConcept"]["coding"][0]["code"] =
+            (*code).into();
+    }
+    ward
+}
+
+pub fn organization(id: &str, national_id: &str) -> Value {
+    let mut organization = example("organization");
+    (organization["id"], organization["identifier"][0]["value"]) = (id.into(), national_id.into());
+    organization
+}
+
+pub fn managed(mut ward: Value, organization: &str) -> Value {
+    ward["managingOrganization"] = json!({"reference": format!("Organization/{organization}")});
+    ward
+}
+
+#[test]
+fn the_path_is_the_one_that_ans_prints() {
+    let service = Service::start();
+    let local = service.relay(&[]);
+    for counts in [&[(BEDS, 3)][..], &[]] {
+        local.store(&typed(counts));
+        assert_eq!(settle(&local), "");
+    }
+    let test =
+        |url, code| format!("extension.where(url = '{url}' and valueCodeableConcept.coding.code = '{code}')");
+    let printed = format!(
+        "Location.extension.where(url='capacity').where({} and {}  and {} and {})",
+        test("capacityStatus", "02"),
+        test("temporalityCapacity", "01"),
+        test("genderCapacityAvailable", "02"),
+        test("temporaryAssignement", "01"),
+    );
+    let requests = service.mock.take();
+    assert_eq!([requests[0].path(), requests[2].path(), service.held()], [printed.as_str(), &printed, ""]);
+}
+
+#[test]
+fn beds_and_places_never_overwrite_or_erase_each_other() {
+    let service = Service::start();
+    let local = service.relay(&[]);
+    for (counts, refusals, held) in [
+        (&[(PLACES, 0), (BEDS, 7)][..], "a collision", "01=7"),
+        (&[(PLACES, 1), (BEDS, 6)], "a collision", "01=6"),
+        (&[(PLACES, 1)], "", "02=1"),
+        // The one that is there goes on being sent.
+        (&[(PLACES, 2), (BEDS, 5)], "a collision", "02=2"),
+        (&[(PLACES, 2)], "", "02=2"),
+        (&[(BEDS, 4)], "", "01=4"),
+    ] {
+        local.store(&typed(counts));
+        assert_eq!([settle(&local), service.held()], [refusals, held], "{counts:?}");
+    }
+    assert!(!service.mock.deeds().contains(&"delete".to_owned()));
+}
+
+#[test]
+fn a_gateway_gets_both_beds_and_places_under_either_base() {
+    for base in [NATIONAL, "/fhir"] {
+        let (upstream, _mock, local) = chain(base, &["a"]);
+        for (counts, expected) in
+            [(&[(PLACES, 0), (BEDS, 7)][..], "02/02=0 02/02=7"), (&[(BEDS, 7)], "02/02=7")]
+        {
+            local.store(&typed(counts));
+            assert_eq!([settle(&local), held(&upstream, "a")], ["", expected]);
+        }
+    }
+}
+
+#[test]
+fn stating_the_kind_mends_what_was_overwritten_before() {
+    let service = Service::start();
+    let mut before = service.relay(&["--upstream-kind", "gateway"]);
+    before.store(&typed(&[(BEDS, 7), (PLACES, 0)]));
+    assert_eq!([settle(&before), service.held()], ["", "02=0"]);
+    before.stop();
+    let local = service.relay(&["--upstream-kind", "national", "--data", before.data().to_str().unwrap()]);
+    assert_eq!([settle(&local), service.held()], ["a collision", "01=7"]);
+}
+
+#[test]
+fn a_bare_code_goes_out_and_comes_in_under_its_establishment() {
+    let bare = |id, count| managed(named(ward_with(id, &[("02", count)]), "MED"), id);
+    let (upstream, mock, local) = chain(NATIONAL, &[]);
+    for server in [&upstream, &local] {
+        for (id, national_id) in [("north", ESTABLISHMENT), ("south", "1759999990")] {
+            server.store(&organization(id, national_id));
+            server.store(&bare(id, 0));
+        }
+    }
+    local
+        .patch(&format!("{NATIONAL}/Location?identifier=1759999990/MED"), &national("replace", "02", 4))
+        .expect(200);
+    local
+        .patch(&format!("{NATIONAL}/Location?identifier=1339999990/MED"), &national("replace", "02", 5))
+        .expect(404);
+    assert_eq!([settle(&local), held(&upstream, "north"), held(&upstream, "south")], ["", "02=0", "02=4"]);
+    assert!(mock.take().iter().all(|request| request.target.ends_with("9999990/MED")));
+
+    local.store(&organization("south", "1339999990"));
+    assert_eq!([settle(&local), held(&upstream, "south")], ["south unknown-ward", ""]);
+}
+
+#[test]
+fn a_gateway_that_knows_only_the_bare_code_still_gets_its_counts() {
+    let (upstream, _mock, local) = chain(NATIONAL, &[]);
+    upstream.store(&named(ward_with("a", &[]), "MED"));
+    local.store(&organization("site", ESTABLISHMENT));
+    local.store(&managed(named(ward_with("a", &[("01", 9), ("02", 1)]), "MED"), "site"));
+    assert_eq!([settle(&local), held(&upstream, "a")], ["", "01=9 02=1"]);
+    local.delete("Location/a").expect(204);
+    assert_eq!([settle(&local), held(&upstream, "a")], ["", ""]);
+}

@@ -1,0 +1,262 @@
+//! `pull`, from a second gateway.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+
+use tempfile::TempDir;
+
+use super::credentials::{Authority, file, oauth};
+use super::mock::answer;
+use super::national::{managed, organization};
+use super::*;
+
+const READS: &str = "/ws-diffusion-fhir";
+
+#[test]
+fn it_signs_in_by_mutual_tls_and_gets_every_page_through_an_outage() {
+    let folder = TempDir::new().unwrap();
+    let clients = folder.path().join("clients").display().to_string();
+    let [admin, reader] = ["admin", "reader"]
+        .map(|role| run(&["client", "add", role, "--clients", &clients, "--role", role]).1.trim().to_owned());
+    let as_admin = |server: &Server| server.header("authorization", &format!("Bearer {admin}"));
+    let [upstream, local] = [(); 2].map(|()| Server::with(&["--clients", &clients, "--strict"]));
+    let wards = ["a", "b", "c", "d", "e"];
+    fill(&as_admin(&upstream), &wards);
+
+    // In front of the upstream: TLS, the token endpoint, pages of two, and an outage after the first.
+    let authority = Authority::new(&folder);
+    let (behind, turn) = (Client::clone(&upstream), AtomicUsize::new(0));
+    let front = Mock::start(
+        Some(authority.server.clone()),
+        Arc::new(move |request| match (request.target.as_str(), turn.fetch_add(1, SeqCst)) {
+            ("/", _) => answer(200, json!({"access_token": reader})),
+            (_, 2) => None,
+            (_, 3) => answer(503, ""),
+            (target, _) => {
+                let small = if target.contains('?') && !target.contains("_count") { "&_count=2" } else { "" };
+                let reply = behind
+                    .header("authorization", request.header("authorization"))
+                    .get(&format!("{target}{small}"));
+                answer(
+                    reply.status,
+                    reply.text().replace(&behind.origin, &format!("https://{}", request.header("host"))),
+                )
+            }
+        }),
+    );
+    let headers = ["--ror-profil-utilisateur-code", "CU20", "--ror-role-metier-code", "AUTOMATE"];
+    let attempt = |token: &str, options: &[&str]| {
+        let mut command = program();
+        command.args(["pull", "--from", &format!("{}{READS}", front.origin), "--url", &local.origin]);
+        command.args(["--establishment", ESTABLISHMENT]).args(headers).args(authority.trust()).args(options);
+        let output = command.env("ROR_GATEWAY_TOKEN", token).output().unwrap();
+        (output.status.code().unwrap(), String::from_utf8(output.stderr).unwrap())
+    };
+    let sign_in = [&authority.identity()[..], &oauth(&front.origin)].concat();
+    let (status, messages) = attempt(&admin, &sign_in);
+    assert_eq!(status, 0, "{messages}");
+    assert!(
+        messages.contains("answered 503; trying again") && messages.contains("Location: 5 created"),
+        "{messages}"
+    );
+    assert_eq!(wards.map(|id| held(&as_admin(&local), id)), ["02=1"; 5]);
+
+    let reads = &front.take()[1..];
+    assert!(reads.iter().filter(|read| read.target.contains("_cursor")).count() >= 4);
+    for read in reads {
+        let names = [
+            "profil-utilisateur-code",
+            "profil-utilisateur-system",
+            "role-metier-code",
+            "role-metier-system",
+        ];
+        let values = names.map(|name| read.header(&format!("ror-{name}")));
+        assert_eq!(values, ["CU20", "1.2.250.1.213.1.6.1.66", "AUTOMATE", "1.2.250.1.213.1.1.4.6"]);
+    }
+
+    let wrong = file(&folder, "token", "wrong");
+    for (token, options, expected) in [
+        ("wrong", sign_in.clone(), "ROR_GATEWAY_TOKEN"),
+        (&admin, vec!["--retry-for", "0"], "no answer from the upstream"),
+        (&admin, [&authority.identity()[..], &["--upstream-token-file", &wrong]].concat(), "answered 401"),
+    ] {
+        let (status, messages) = attempt(token, &options);
+        assert!(status == 1 && messages.contains(expected), "{messages}");
+    }
+}
+
+#[test]
+fn local_wards_keep_their_ids_and_counts_and_the_differences_are_listed() {
+    let (upstream, local) = (Server::start(), Server::start());
+    fill(&upstream, &["a", "b", "c"]);
+    local.store(&organization("ours", ESTABLISHMENT));
+    let mut typed_here = named(ward_with("mine", &[("02/01", 4)]), &format!("{ESTABLISHMENT}/a"));
+    typed_here["description"] = "Typed here".into();
+    local.store(&typed_here);
+    local.store(&managed(named(ward_with("bare", &[("02", 6)]), "c"), "ours"));
+    local.store(&named(ward_with("b", &[("02", 9)]), "1759999990/OTHER"));
+    local.store(&ward_with("unknown", &[]));
+    let before = local.read("Location")["entry"].clone();
+
+    let (status, planned, messages) = pull(&upstream.origin, &local, &["--dry-run"]);
+    assert!(status == 0 && local.read("Location")["entry"] == before, "{messages}");
+    assert!(
+        planned.contains("would update Location/mine")
+            && planned.contains("would create HealthcareService/a"),
+        "{planned}"
+    );
+
+    let (status, listed, messages) = pull(&upstream.origin, &local, &[]);
+    assert_eq!(status, 0, "{messages}");
+    let ward_of = |offer| {
+        local.read(&format!("HealthcareService/{offer}"))["location"][0]["reference"]
+            .as_str()
+            .unwrap()
+            .to_owned()
+    };
+    assert_eq!([ward_of("a"), ward_of("c")], ["Location/mine", "Location/bare"]);
+    assert_eq!(local.read("Organization/unit")["partOf"]["reference"], "Organization/ours");
+    assert_eq!(["mine", "bare", "b"].map(|id| held(&local, id)), ["02/01=4", "02=6", "02=9"]);
+    assert_eq!(counts(&local.read(&ward_of("b"))), "02=1");
+    assert_eq!(local.read("Location/mine")["description"], "Typed here");
+    assert_eq!(local.read("Location/bare")["identifier"][1]["value"], "c");
+    let (only_upstream, only_local) =
+        listed.split_once("only the upstream has").unwrap().1.split_once("Local wards").unwrap();
+    assert!(
+        only_upstream.contains("Location/mine") && only_upstream.matches("Location/").count() == 1,
+        "{listed}"
+    );
+    assert!(
+        only_local.contains("Location/unknown") && only_local.matches("Location/").count() == 1,
+        "{listed}"
+    );
+
+    upstream.patch("Location/b", &rename("Renamed")).expect(200);
+    upstream.patch("Location/b", &set_count("02", 2)).expect(200);
+    let (_, listed, messages) = pull(&upstream.origin, &local, &[]);
+    assert_eq!(
+        listed.matches("updated ").count() + listed.matches("created ").count(),
+        1,
+        "{listed}{messages}"
+    );
+    let ward = local.read(&ward_of("b"));
+    assert_eq!((ward["name"].as_str(), counts(&ward).as_str()), (Some("Renamed"), "02=1"));
+}
+
+#[test]
+fn pulled_counts_are_not_sent_back_until_they_change() {
+    let (upstream, mock, mut local) = chain(NATIONAL, &[]);
+    fill(&upstream, &["a", "b"]);
+    upstream.store(&managed(ward_with("a", &[("01", 9), ("02", 1)]), "site"));
+    assert_eq!(pull(&upstream.origin, &local, &[]).0, 0);
+    settle(&local);
+    local.restart();
+    local.send("POST", "/relay/resend", "").expect(202);
+    local.patch("Location/a", &rename("Other")).expect(200);
+    local.delete("HealthcareService/b").expect(204);
+    local.delete("Location/b").expect(204);
+    assert_eq!((settle(&local).as_str(), mock.count()), ("", 0));
+
+    for count in [2, 1] {
+        local.patch("Location/a", &set_count("02", count)).expect(200);
+        settle(&local);
+        let requests = mock.take();
+        assert_eq!(Vec::from_iter(requests.iter().map(mock::Request::deed)), [format!("replace 02={count}")]);
+        assert!(!requests[0].body.contains("pulled"));
+    }
+    local.patch("Location/a", &operation("delete", &path_of("01"), json!([]))).expect(200);
+    assert_eq!([settle(&local), held(&upstream, "a"), held(&upstream, "b")], ["", "02=1", "02=1"]);
+}
+
+#[test]
+fn a_count_that_arrives_during_a_pull_is_kept() {
+    let (upstream, local) = (Server::start(), Server::start());
+    fill(&upstream, &["a"]);
+    local.store(&ward_with("a", &[("02", 5)]));
+    let (behind, is_first) = (Client::clone(&local), AtomicBool::new(true));
+    let front = Mock::new(move |request| {
+        if request.method == "PUT" && request.target.ends_with("Location/a") && is_first.swap(false, SeqCst) {
+            behind.patch("Location/a", &set_count("02", 6)).expect(200);
+        }
+        let conditions = request.headers.iter().filter(|(name, _)| name.starts_with("if-"));
+        request.forward(&conditions.fold(behind.clone(), |client, (name, value)| client.header(name, value)))
+    });
+    assert_eq!(pull(&upstream.origin, &Client::new(&front.origin), &[]).0, 0);
+    let ward = local.read("Location/a");
+    assert_eq!(
+        (counts(&ward).as_str(), &ward["managingOrganization"]["reference"]),
+        ("02=6", &json!("Organization/site"))
+    );
+}
+
+#[test]
+fn an_invalid_resource_is_reported_and_the_rest_go_in() {
+    let (upstream, local) = (Server::start(), Server::with(&["--strict"]));
+    fill(&upstream, &["a", "b"]);
+    upstream.store(&managed(ward_with("a", &[("02", 777)]), "site"));
+    let behind = Client::clone(&upstream);
+    let front = Mock::new(move |request| {
+        let response = request.forward(&behind)?;
+        answer(response.status, response.body.replace(":777", ":\"many\""))
+    });
+    for options in [&["--dry-run"][..], &[]] {
+        let (status, _, messages) = pull(&front.origin, &local, options);
+        assert!(
+            status == 1
+                && messages.contains("refused Location/a")
+                && messages.contains("1 resource was refused"),
+            "{messages}"
+        );
+    }
+    assert_eq!(held(&local, "b"), "02=1");
+    assert_eq!(pull(&upstream.origin, &local, &[]).0, 0);
+    assert_eq!(local.read("HealthcareService/a")["location"], json!([{"reference": "Location/a"}]));
+}
+
+#[test]
+fn nothing_is_stored_where_the_upstream_cannot_be_read_whole() {
+    let (local, elsewhere) = (Server::start(), Mock::new(|_| accept()));
+    let page = |next: String| {
+        let entry = json!({"resource": organization("site", ESTABLISHMENT)});
+        answer(
+            200,
+            json!({"resourceType": "Bundle", "link": [{"relation": "next", "url": next}], "entry": [entry]}),
+        )
+    };
+    let other_origin = elsewhere.origin.clone();
+    for (upstream, expected) in [
+        (Mock::new(move |_| page(format!("{other_origin}/page"))), "on another origin"),
+        (Mock::new(move |_| page("/again".into())), "never end"),
+        (Mock::new(|_| answer(200, "<html>Sign in</html>")), "not as a FHIR service would"),
+        (Mock::new(|_| answer(200, json!({"resourceType": "Bundle"}))), "shows no organization"),
+        (Mock::new(|_| answer(503, "")), "a longer --retry-for"),
+    ] {
+        let (status, _, messages) = pull(&upstream.origin, &local, &["--retry-for", "1"]);
+        assert!(status == 1 && messages.contains(expected), "{messages}");
+    }
+    assert_eq!((elsewhere.count(), &local.read("Organization")["total"]), (0, &json!(0)));
+}
+
+fn pull(upstream: &str, local: &Client, options: &[&str]) -> (i32, String, String) {
+    let from = format!("{upstream}{READS}");
+    run(&[&["pull", "--from", &from, "--establishment", ESTABLISHMENT, "--url", &local.origin], options]
+        .concat())
+}
+
+/// A site with a unit, an offer for each ward, and a ward of another site.
+fn fill(upstream: &Client, wards: &[&str]) {
+    upstream.store(&organization("site", ESTABLISHMENT));
+    upstream.store(&organization("other", "1339999990"));
+    let mut unit = organization("unit", "1219999991");
+    unit["partOf"] = json!({"reference": "Organization/site"});
+    upstream.store(&unit);
+    upstream.store(&managed(named(ward_with("foreign", &[]), "1339999990/A"), "other"));
+    for id in wards {
+        upstream.store(&managed(ward_with(id, &[("02", 1)]), "site"));
+        let mut offer = example("offer");
+        (offer["id"], offer["identifier"][0]["value"]) = ((*id).into(), format!("27/offer-{id}").into());
+        offer["providedBy"] = json!({"reference": "Organization/unit"});
+        offer["location"] = json!([{"reference": format!("Location/{id}")}]);
+        upstream.store(&offer);
+    }
+}
