@@ -4,8 +4,8 @@ use std::sync::{Arc, LazyLock};
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use ror_gateway::fhir::{Id, Key, ResourceType, Version};
-use ror_gateway::gateway::{review, served_type};
+use ror_gateway::fhir::{Id, Key, ResourceType, Version, served_type};
+use ror_gateway::gateway::review;
 use ror_gateway::json::Json;
 use ror_gateway::profile::{Profiles, Validated};
 use ror_gateway::issue::{Cause, Language};

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use crate::fhir::date::format_instant;
 use crate::fhir::{Id, Version, extensions, served_type};
 use crate::fhirpath::Budget;
-use crate::issue::{Issue, Level, Refusal, Severity};
+use crate::issue::{Issue, Refusal};
 use crate::json::{Array, Json, Object};
 use crate::profile::{Profiles, Validated};
 use crate::ror::dialect::Patch;
@@ -115,12 +115,7 @@ impl<'a> Candidate<'a> {
 
     pub fn validate(self, strict: bool) -> Result<Reviewed, Refusal> {
         let Candidate { profiles, resource, previous, repairs } = self;
-        let in_mode = |repair: Issue| match repair.message.level() {
-            // TRANSITIONAL: a repair that is not in the catalogue yet.
-            Level::Fragment if strict => repair.with_severity(Severity::Error),
-            _ => repair.in_mode(strict),
-        };
-        let mut issues: Vec<Issue> = repairs.into_iter().map(in_mode).collect();
+        let mut issues: Vec<Issue> = repairs.into_iter().map(|repair| repair.in_mode(strict)).collect();
         match rules::validate(profiles, resource, previous, strict) {
             Ok((resource, warnings)) => {
                 issues.extend(warnings);

@@ -78,7 +78,7 @@ async fn respond(request: &HttpRequest, mut payload: Payload, app: Data<App>) ->
 
     let gzip = (trace.interaction == "search-type" || request.method() == "GET" || reply.body.len() > SMALL)
         && accepts_gzip(request.headers());
-    encode(reply, trace.pretty, gzip, language).await
+    encode(app.guard.cors.add_headers(request, reply), trace.pretty, gzip, language).await
 }
 
 async fn answer(
@@ -90,6 +90,10 @@ async fn answer(
     trace: &mut Trace,
 ) -> Answer {
     let headers = request.headers();
+    if let Some(preflight) = app.guard.cors.preflight(request) {
+        trace.interaction = "preflight";
+        return Ok(preflight);
+    }
     let route = app.routes.find(request.method().as_str(), path);
     trace.interaction = route.as_ref().map_or(trace.interaction, |route| route.name);
     // Before anything else is answered, even that there is no such route.

@@ -6,8 +6,9 @@ use super::call::Call;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use crate::access::Role;
+use crate::blocking::blocking;
 use crate::fhir::{Key, ResourceType};
-use crate::gateway::{blocking, parse_id};
+use crate::gateway::parse_id;
 use crate::issue::catalogue;
 use crate::upstream::relay::Retry;
 

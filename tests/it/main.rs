@@ -8,6 +8,7 @@ mod commands;
 mod console;
 mod examples;
 mod faults;
+mod layers;
 mod postgres;
 mod protocol;
 mod relay;

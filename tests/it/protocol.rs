@@ -211,3 +211,45 @@ fn a_history_with_a_count_of_zero_gives_the_total_alone() {
     let since = renamed["meta"]["lastUpdated"].as_str().unwrap();
     assert_eq!(server.read(&format!("Location/a/_history?_count=0&_since={since}"))["total"], 1);
 }
+
+#[test]
+fn only_the_pages_of_listed_origins_may_call_it() {
+    let server = Server::with(&["--allow-origin", "https://Beds.example/,http://localhost:3000"]);
+    let preflight = |client: &Client| {
+        let asking = client.header("access-control-request-method", "PATCH");
+        asking.header("access-control-request-headers", "authorization,if-match").send(
+            "OPTIONS",
+            "Location/a",
+            "",
+        )
+    };
+    let listed = server.header("origin", "https://beds.example");
+    assert_eq!(
+        preflight(&listed).expect(204).header("access-control-allow-headers"),
+        "authorization,if-match"
+    );
+    for reply in [
+        preflight(&listed),
+        listed.put("Location/a", &ward("a")).expect(201),
+        listed.get("Location/b").expect(404),
+    ] {
+        assert_eq!(
+            [reply.header("access-control-allow-origin"), reply.header("vary")],
+            ["https://beds.example", "origin"]
+        );
+        assert!(reply.header("access-control-expose-headers").contains("etag"));
+    }
+    assert_eq!(
+        listed.header("accept-encoding", "gzip").get("Location").headers.get_all("vary").iter().count(),
+        2
+    );
+    let closed = Server::start();
+    for client in [
+        server.header("origin", "https://beds.example:8443"),
+        closed.header("origin", "https://beds.example"),
+    ] {
+        for reply in [preflight(&client), client.get("Location")] {
+            assert_eq!(reply.expect(403).header("access-control-allow-origin"), "");
+        }
+    }
+}

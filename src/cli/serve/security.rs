@@ -49,6 +49,9 @@ pub struct Security {
     /// Take only connections with a certificate from an authority in this PEM file
     #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_CLIENT_CA", requires = "tls_cert")]
     client_ca: Option<PathBuf>,
+    /// Let the web pages of this origin call the gateway (CORS), such as https://beds.example.org; may be repeated
+    #[arg(long, value_name = "ORIGIN", env = "ROR_GATEWAY_ALLOW_ORIGIN", value_delimiter = ',', value_parser = Guard::parse_origin)]
+    allow_origin: Vec<String>,
     /// Without --clients, listen beyond loopback all the same: anyone may then read and write everything
     #[arg(long, env = "ROR_GATEWAY_INSECURE_OPEN", value_parser = BoolishValueParser::new())]
     insecure_open: bool,
@@ -62,11 +65,14 @@ impl Security {
         })? {
             tracing::warn!("{warning}");
         }
-        let Some(clients) = &self.clients else {
-            return Ok(Guard::Open { on_loopback, public_origin: public_origin.map(str::to_owned) });
+        let guard = match &self.clients {
+            Some(file) => {
+                let clients = Clients::open(file).map_err(Failure::new)?;
+                Guard::with_tokens(Gate::new(clients, self.provider()?, self.rate_limit))
+            }
+            None => Guard::open(on_loopback, public_origin.map(str::to_owned)),
         };
-        let clients = Clients::open(clients).map_err(Failure::new)?;
-        Ok(Guard::Tokens(Gate::new(clients, self.provider()?, self.rate_limit).into()))
+        Ok(guard.allowing(self.allow_origin.clone()))
     }
 
     pub fn tls(&self) -> Result<Option<ServerConfig>, Failure> {

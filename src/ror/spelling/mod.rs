@@ -11,8 +11,6 @@ use crate::issue::{Cause, Issue, Message, Refusal, catalogue};
 use crate::profile::Profiles;
 
 pub use value::is_ucum;
-// TRANSITIONAL
-pub use crate::search::read_query;
 
 const PARENTS: &str = "Organization:partof";
 

@@ -196,6 +196,30 @@ fn a_failed_start_does_not_show_the_password() {
     }
 }
 
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_read_does_not_wait_behind_a_commit_that_is_blocked() {
+    let database = Database::new();
+    let node = node(database.port);
+    let path = node.store(&ward("a"));
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let (session, connection) =
+        runtime.block_on(tokio_postgres::connect(&url(database.port), tokio_postgres::NoTls)).unwrap();
+    runtime.spawn(connection);
+    runtime.block_on(session.batch_execute("BEGIN; SELECT FROM ror_gateway.log FOR UPDATE")).unwrap();
+    let is_blocked = || {
+        !runtime.block_on(session.query("SELECT FROM pg_locks WHERE NOT granted", &[])).unwrap().is_empty()
+    };
+    std::thread::scope(|scope| {
+        let patch = scope.spawn(|| node.patch(&path, &set_count("02/01", 9)));
+        wait_until("the commit is blocked", is_blocked);
+        assert_eq!(counts(&node.read(&path)), "01=18 02/01=3 02/02=1");
+        assert_eq!(node.read("Location")["total"], 1);
+        runtime.block_on(session.batch_execute("ROLLBACK")).unwrap();
+        patch.join().unwrap().expect(200);
+    });
+}
+
 /// They start at the same time, on a database without the schema.
 fn two_nodes() -> (Database, [Server; 2]) {
     let database = Database::new();

@@ -1,5 +1,7 @@
 //! What a request must show before anything is done for it.
 
+mod cors;
+
 use actix_web::HttpRequest;
 use actix_web::http::Uri;
 use actix_web::http::header::{AUTHORIZATION, HOST, HeaderValue, ORIGIN};
@@ -7,8 +9,14 @@ use actix_web::http::header::{AUTHORIZATION, HOST, HeaderValue, ORIGIN};
 use crate::access::{Caller, Gate};
 use crate::issue::{Refusal, catalogue};
 use crate::outbound::is_loopback;
+use cors::AllowedOrigins;
 
-pub enum Guard {
+pub struct Guard {
+    admission: Admission,
+    pub(super) cors: AllowedOrigins,
+}
+
+enum Admission {
     /// Access control is on. A web page has no token, so where it comes from does not matter.
     Tokens(Box<Gate>),
     /// Whoever reaches the socket is the operator, except a web page in the operator's browser.
@@ -20,22 +28,42 @@ pub enum Guard {
 }
 
 impl Guard {
+    pub fn with_tokens(gate: Gate) -> Guard {
+        Guard { admission: Admission::Tokens(gate.into()), cors: AllowedOrigins::default() }
+    }
+
+    pub fn open(on_loopback: bool, public_origin: Option<String>) -> Guard {
+        Guard { admission: Admission::Open { on_loopback, public_origin }, cors: AllowedOrigins::default() }
+    }
+
+    /// Lets the pages of these origins call the server. Each comes from [`Guard::parse_origin`].
+    pub fn allowing(self, origins: Vec<String>) -> Guard {
+        Guard { cors: AllowedOrigins(origins), ..self }
+    }
+
+    pub fn parse_origin(written: &str) -> Result<String, &'static str> {
+        AllowedOrigins::parse_one(written)
+    }
+
     /// A route that needs no token ignores one, so that a stale token never hides `/health`.
     pub(super) async fn identify(&self, request: &HttpRequest, needs_token: bool) -> Result<Caller, Refusal> {
-        match self {
-            Guard::Tokens(gate) if needs_token => gate.client_of(bearer(request)?).await.map(Caller::Client),
-            Guard::Tokens(_) => Ok(Caller::Anonymous),
-            Guard::Open { on_loopback, public_origin } => {
+        match &self.admission {
+            Admission::Tokens(gate) if needs_token => {
+                gate.client_of(bearer(request)?).await.map(Caller::Client)
+            }
+            Admission::Tokens(_) => Ok(Caller::Anonymous),
+            Admission::Open { on_loopback, public_origin } => {
                 let public = public_origin.as_deref().and_then(Site::of_url);
-                refuse_foreign(request, *on_loopback, public.as_ref()).map(|()| Caller::Operator)
+                refuse_foreign(request, *on_loopback, public.as_ref(), self.cors.of(request))
+                    .map(|()| Caller::Operator)
             }
         }
     }
 
     /// Counts a request against its client's rate.
     pub(super) fn count(&self, caller: &Caller) -> Result<(), Refusal> {
-        match (self, caller.name()) {
-            (Guard::Tokens(gate), Some(name)) => gate.count(name),
+        match (&self.admission, caller.name()) {
+            (Admission::Tokens(gate), Some(name)) => gate.count(name),
             _ => Ok(()),
         }
     }
@@ -50,7 +78,12 @@ fn bearer(request: &HttpRequest) -> Result<&str, Refusal> {
     }
 }
 
-fn refuse_foreign(request: &HttpRequest, on_loopback: bool, public: Option<&Site>) -> Result<(), Refusal> {
+fn refuse_foreign(
+    request: &HttpRequest,
+    on_loopback: bool,
+    public: Option<&Site>,
+    listed_origin: Option<&str>,
+) -> Result<(), Refusal> {
     let refuse = |header: &str, value: &str| Err(catalogue::foreign_site(header, value).into());
     let text = |value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
     let mut site = None;
@@ -64,7 +97,9 @@ fn refuse_foreign(request: &HttpRequest, on_loopback: bool, public: Option<&Site
             return refuse("Host", &host);
         }
     }
-    for origin in request.headers().get_all(ORIGIN).map(text) {
+    for origin in
+        request.headers().get_all(ORIGIN).map(text).filter(|origin| Some(origin.as_str()) != listed_origin)
+    {
         if !Site::of_url(&origin).is_some_and(|page| [site.as_ref(), public].contains(&Some(&page))) {
             return refuse("Origin", &origin);
         }
@@ -111,7 +146,7 @@ mod tests {
             request = request.insert_header((ORIGIN, origin));
         }
         let public = Site::of_url("https://ror.example:443/gateway");
-        let verdict = refuse_foreign(&request.to_http_request(), on_loopback, public.as_ref());
+        let verdict = refuse_foreign(&request.to_http_request(), on_loopback, public.as_ref(), None);
         assert_eq!(verdict.is_ok(), is_admitted, "{host} {origin}");
     }
 
