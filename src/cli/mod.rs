@@ -16,8 +16,10 @@ mod pull;
 mod remote;
 mod restore;
 mod serve;
+mod sheet;
 mod sign_in;
 mod validate;
+mod wards;
 
 use std::process::ExitCode;
 
@@ -61,8 +63,10 @@ enum Command {
     Check(check::Arguments),
     /// Add, list and remove the clients that may call a server
     Client(client::Arguments),
-    /// Replace all capacity from a spreadsheet, or get the current one
+    /// Set bed counts from a spreadsheet, or get the current ones
     Capacity(capacity::Arguments),
+    /// Create or update wards from a spreadsheet, or get them as one
+    Wards(wards::Arguments),
     /// Copy an establishment's organizations, offers and wards from the upstream into a running server
     Pull(Box<pull::Arguments>),
 }
@@ -81,6 +85,7 @@ pub fn run() -> ExitCode {
         Command::Check(arguments) => check::run(arguments),
         Command::Client(arguments) => client::run(arguments),
         Command::Capacity(arguments) => capacity::run(arguments),
+        Command::Wards(arguments) => wards::run(arguments),
         Command::Pull(arguments) => pull::run(*arguments),
     };
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)

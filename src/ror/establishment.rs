@@ -12,8 +12,8 @@ use crate::fhir::search::{Identifier, Indexed};
 pub const BUSINESS_ID: &str = "25";
 /// The type of the identifier by which bed-management software names a ward.
 pub const SYNCHRONISATION_ID: &str = "26";
-const NATIONAL_ID: &str = "40";
-const NATIONAL_ID_SYSTEM: &str = "urn:oid:1.2.250.1.71.4.2.2";
+pub const NATIONAL_ID: &str = "40";
+pub const NATIONAL_ID_SYSTEM: &str = "urn:oid:1.2.250.1.71.4.2.2";
 
 /// The national id of a stored ward's establishment. `living` finds an organization.
 pub fn of_ward<O: Indexed>(ward: &impl Indexed, living: impl Fn(&Key) -> Option<O>) -> Option<SmolStr> {

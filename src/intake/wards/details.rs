@@ -7,12 +7,8 @@ use crate::fhir::{Key, extensions};
 use crate::gateway::{Edit, Gateway};
 use crate::json::{Json, Object, json};
 use crate::ror::capacity::code_of;
-use crate::ror::establishment::SYNCHRONISATION_ID;
+use crate::ror::establishment::{NATIONAL_ID, NATIONAL_ID_SYSTEM, SYNCHRONISATION_ID};
 use crate::ror::url;
-
-// TRANSITIONAL
-const NATIONAL_ID: &str = "40";
-const NATIONAL_ID_SYSTEM: &str = "urn:oid:1.2.250.1.71.4.2.2";
 
 /// The columns that stand for a field of the ward.
 pub const FIELDS: [Column; 8] = [

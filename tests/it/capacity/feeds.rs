@@ -80,7 +80,7 @@ fn a_bad_mapping_stops_the_start_with_file_and_line() {
         ("value", "path = '@.s', value"),
         (
             "statut = { value = '02' }",
-            "[columns.statut]\npath = '@.s'\n[columns.statut.codes]\nA = '01'\nB = 'Libre'",
+            "[columns.statut]\npath = '@.s'\n[columns.statut.codes]\nA = '01'\nB = 'Ouvert'",
         ),
     ];
     let messages = faults.map(|(old, new)| {

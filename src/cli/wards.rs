@@ -1,0 +1,47 @@
+//! `wards import` and `wards export`, against a running gateway.
+
+use super::Failure;
+use super::failure::say;
+use super::sheet::{Export, Import, text};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Create the wards of a spreadsheet, or update their names and addresses, and print the changes
+    Import(Import),
+    /// Print the wards: as a table on a terminal, and else as CSV. With none, it is the template
+    Export(Export),
+}
+
+pub fn run(arguments: Arguments) -> Result<(), Failure> {
+    match arguments.command {
+        Command::Import(import) => run_import(&import),
+        Command::Export(export) => export.fetch("/wards", None),
+    }
+}
+
+fn run_import(import: &Import) -> Result<(), Failure> {
+    let report = import.send("/wards", None)?;
+    let wards = report["wards"].items();
+    let mut rows = vec![["Ward", "Column", "Before", "After"].map(String::from).to_vec()];
+    for ward in wards {
+        for change in ward["changes"].items() {
+            rows.push(
+                [&ward["identifier"], &change["column"], &change["before"], &change["after"]]
+                    .map(text)
+                    .to_vec(),
+            );
+        }
+    }
+    import.print(&report, &rows)?;
+    let [created, updated, unchanged] = ["created", "updated", "unchanged"]
+        .map(|effect| wards.iter().filter(|ward| ward["effect"].as_str() == Some(effect)).count());
+    let end = if import.dry_run { "; this dry run stored nothing" } else { "" };
+    say(format_args!("wards: {created} created, {updated} updated, {unchanged} unchanged{end}"));
+    Ok(())
+}
