@@ -1,12 +1,13 @@
 //! Who is calling, and what they may read and write.
 
+mod anomaly;
 mod clients;
 pub mod file;
 mod gate;
 mod jwks;
 mod jwt;
+mod public;
 mod rate;
-mod redact;
 mod rights;
 mod token;
 
@@ -29,13 +30,13 @@ use rate::Rate;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Role {
-    /// Reads, without capacity, equipment, sensitive offers or confidential contacts
+    /// Reads open data, as ANS's access profile 0: no bed counts, equipment or sensitive offers
     Public,
     /// Reads everything
     Reader,
     /// Reads its establishments' wards, and changes their capacity
     Vendor,
-    /// Reads everything; creates and changes its own wards
+    /// Reads everything; creates and changes its own wards, and reports anomalies
     Establishment,
     /// Does everything
     Admin,
@@ -68,7 +69,8 @@ impl Role {
         use ResourceType::{HealthcareService, Location, Organization, Practitioner, PractitionerRole, Task};
         match resource_type {
             Location => matches!(self, Role::Vendor | Role::Establishment | Role::Admin),
-            Organization | HealthcareService | Practitioner | PractitionerRole | Task => self == Role::Admin,
+            Task => matches!(self, Role::Establishment | Role::Admin),
+            Organization | HealthcareService | Practitioner | PractitionerRole => self == Role::Admin,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Caller, Role, permit, redact};
+use super::{Caller, Role, permit, public};
 use crate::fhir::{Key, ResourceType};
 use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
@@ -12,12 +12,14 @@ use crate::search::{Document, Parameter, Scope};
 /// The other resources that a right can depend on.
 pub trait Directory {
     fn living(&self, key: &Key) -> Option<Arc<Document>>;
-    fn wards_identified(&self, value: &str) -> Vec<Arc<Document>>;
+    fn identified(&self, resource_type: ResourceType, value: &str) -> Vec<Arc<Document>>;
+    /// The offers that list a ward, or the roles of a practitioner.
+    fn referrers(&self, key: &Key) -> Vec<Arc<Document>>;
 }
 
 pub struct Rights<'a> {
     caller: &'a Caller,
-    directory: &'a dyn Directory,
+    pub(super) directory: &'a dyn Directory,
 }
 
 impl<'a> Rights<'a> {
@@ -36,6 +38,11 @@ impl<'a> Rights<'a> {
         match (self.caller.role(), latest, before) {
             (Role::Admin, ..) => Ok(()),
             _ if deletes => Err(catalogue::may_not_delete(client()).into()),
+            // Once someone else has dealt with a report, its author can no longer undo that.
+            (_, Some(Document { record: task, .. }), _) if task.key.resource_type == ResourceType::Task => {
+                let is_its_report = before.is_some() && task.author.as_ref() == self.caller.name();
+                permit(is_its_report, || catalogue::may_not_change_anomaly(client(), &task.key))
+            }
             (role, None, _) => {
                 permit(role == Role::Establishment, || catalogue::may_not_create_ward(client()))
             }
@@ -57,7 +64,15 @@ impl<'a> Rights<'a> {
     ) -> Result<(), Refusal> {
         match (self.caller.role(), before) {
             (Role::Admin, _) => Ok(()),
-            (Role::Establishment, _) => self.may_claim(&indexed()),
+            (Role::Establishment, _) => {
+                let document = indexed();
+                if document.record.key.resource_type != ResourceType::Task {
+                    return self.may_claim(&document);
+                }
+                permit(self.is_about_own_resource(after, &document), || {
+                    catalogue::may_not_report_foreign_anomaly(self.caller.described())
+                })
+            }
             (Role::Vendor, Some(before)) => changed_besides_capacity(before, after)
                 .map_or(Ok(()), |element| {
                     Err(catalogue::may_change_only_capacity(self.caller.described(), element).into())
@@ -72,7 +87,7 @@ impl<'a> Rights<'a> {
         permit(self.owns(ward), || catalogue::may_not_write_foreign_ward(self.caller.described()))?;
         // Taking the identifier of another's ward would make that ward's conditional patches ambiguous.
         for value in ward.identifiers().map(|identifier| identifier.value) {
-            let bearers = self.directory.wards_identified(value);
+            let bearers = self.directory.identified(ResourceType::Location, value);
             let is_new = bearers.iter().all(|bearer| bearer.record.key != ward.record.key);
             let prefix = establishment::before_the_slash(value);
             // Another establishment's prefix is reserved even for the wards that it has not made yet.
@@ -89,41 +104,15 @@ impl<'a> Rights<'a> {
         self.is_own(establishment::of_ward(ward, |key| self.directory.living(key)))
     }
 
-    fn is_own(&self, establishment: Option<impl AsRef<str>>) -> bool {
+    pub(super) fn is_own(&self, establishment: Option<impl AsRef<str>>) -> bool {
         establishment.is_some_and(|id| self.caller.establishments().iter().any(|own| own == id.as_ref()))
-    }
-
-    /// False for a sensitive offer, and for what would tell of one: a role in it, a task about either.
-    /// False too where that cannot be known: for a deletion, or a reference that leads nowhere.
-    fn is_public(&self, document: &Document) -> bool {
-        let own_type = document.record.key.resource_type;
-        let through = match own_type {
-            ResourceType::HealthcareService => {
-                return document.has_token("sensitive-unit", "false")
-                    && !document.has_token("sensitive-unit", "true");
-            }
-            ResourceType::PractitionerRole => "service",
-            ResourceType::Task => "focus",
-            ResourceType::Organization | ResourceType::Location | ResourceType::Practitioner => return true,
-        };
-        // Only towards types that come earlier, so that a cycle of references ends.
-        let is_public = |key: &Key| {
-            key.resource_type < own_type
-                && self.directory.living(key).is_some_and(|target| self.is_public(&target))
-        };
-        let mut targets = document.references(through).peekable();
-        targets.peek().is_some() && targets.all(is_public) && !document.refers_elsewhere(through)
     }
 }
 
 impl Scope for Rights<'_> {
     fn hides(&self, resource_type: ResourceType) -> bool {
-        use ResourceType::{HealthcareService, Location, Organization, Practitioner, PractitionerRole, Task};
         match self.caller.role() {
-            Role::Public => match resource_type {
-                HealthcareService | PractitionerRole | Task => true,
-                Organization | Location | Practitioner => false,
-            },
+            Role::Public => public::hides(resource_type),
             Role::Vendor => true,
             Role::Reader | Role::Establishment | Role::Admin => false,
         }
@@ -131,7 +120,7 @@ impl Scope for Rights<'_> {
 
     fn sees(&self, document: &Document) -> bool {
         match self.caller.role() {
-            Role::Public => self.is_public(document),
+            Role::Public => public::sees(document, self.directory),
             Role::Vendor => {
                 document.record.key.resource_type == ResourceType::Location && self.owns(document)
             }
@@ -140,8 +129,11 @@ impl Scope for Rights<'_> {
     }
 
     fn may_use(&self, parameter: &Parameter) -> bool {
-        self.caller.role() != Role::Public
-            || !matches!(parameter.group, Some("capacity" | "equipment" | "residential"))
+        self.caller.role() != Role::Public || public::may_use(parameter)
+    }
+
+    fn code_system_filter(&self, parameter: &Parameter) -> Option<fn(&str) -> bool> {
+        public::code_system_filter(parameter).filter(|_| self.caller.role() == Role::Public)
     }
 
     fn redacts(&self, _: ResourceType) -> bool {
@@ -150,7 +142,7 @@ impl Scope for Rights<'_> {
 
     fn redact(&self, resource_type: ResourceType, resource: &mut Json) {
         if self.redacts(resource_type) {
-            redact::for_the_public(resource);
+            public::redact(resource);
         }
     }
 }

@@ -8,10 +8,16 @@ use foldhash::HashMap;
 use smol_str::SmolStr;
 
 use super::follow::Waiters;
-use crate::fhir::{Id, Key, ResourceType};
+use crate::fhir::{Key, ResourceType};
 use crate::ror::establishment;
 use crate::search::Document;
 use crate::store::Sequence;
+
+/// The references that rights and doubts follow from their target: source, search parameter, target.
+const FOLLOWED_BACK: [(ResourceType, &str, ResourceType); 2] = [
+    (ResourceType::HealthcareService, "location", ResourceType::Location),
+    (ResourceType::PractitionerRole, "practitioner", ResourceType::Practitioner),
+];
 
 #[derive(Default)]
 pub struct Current {
@@ -21,8 +27,8 @@ pub struct Current {
     /// Apart from the search index, so that a bed update never waits for a search.
     /// Each has a key; `None` is for looking up the first.
     by_identifier: BTreeSet<(SmolStr, Option<Key>)>,
-    /// Each ward with each offer that lists it; `None` is for looking up the first.
-    offers_by_ward: BTreeSet<(Id, Option<Id>)>,
+    /// The target and the source of each reference of [`FOLLOWED_BACK`]; `None` is for looking up the first.
+    back_links: BTreeSet<(Key, Option<Key>)>,
     /// How many resources of each type there are, deleted ones apart.
     sizes: [usize; ResourceType::ALL.len()],
     position: Sequence,
@@ -59,10 +65,16 @@ impl Current {
 
     /// The offers that list a ward, whether it exists or not; none for another type of resource.
     pub fn offers_of(&self, ward: &Key) -> impl Iterator<Item = &Arc<Document>> + use<'_> {
-        let (id, is_ward) = (ward.id.clone(), ward.resource_type == ResourceType::Location);
-        let links = self.offers_by_ward.range((id.clone(), None)..);
-        let offers = links.map_while(move |(found, offer)| offer.clone().filter(|_| is_ward && *found == id));
-        offers.filter_map(|id| self.latest(&Key { resource_type: ResourceType::HealthcareService, id }))
+        let is_ward = ward.resource_type == ResourceType::Location;
+        self.referrers(ward).filter(move |_| is_ward)
+    }
+
+    /// The resources that refer to this one by a reference of [`FOLLOWED_BACK`].
+    pub fn referrers(&self, target: &Key) -> impl Iterator<Item = &Arc<Document>> + use<'_> {
+        let target = target.clone();
+        let links = self.back_links.range((target.clone(), None)..);
+        let sources = links.map_while(move |(found, source)| source.as_ref().filter(|_| *found == target));
+        sources.filter_map(|source| self.latest(source))
     }
 
     pub fn size(&self, resource_type: ResourceType) -> usize {
@@ -123,12 +135,12 @@ impl Current {
         }
         if let Some((_, earlier)) = replaced.as_ref().filter(|(_, earlier)| earlier.record.body.is_some()) {
             self.sizes[key.resource_type as usize] -= 1;
-            for link in ward_links(earlier) {
-                self.offers_by_ward.remove(&link);
+            for link in back_links(earlier) {
+                self.back_links.remove(&link);
             }
         }
         self.sizes[key.resource_type as usize] += usize::from(document.record.body.is_some());
-        self.offers_by_ward.extend(ward_links(&document));
+        self.back_links.extend(back_links(&document));
         let before = || replaced.iter().flat_map(|(_, earlier)| identifier_values(earlier));
         if !before().eq(identifier_values(&document)) {
             for value in before() {
@@ -144,11 +156,13 @@ impl Current {
     }
 }
 
-fn ward_links(document: &Document) -> impl Iterator<Item = (Id, Option<Id>)> {
-    let Key { resource_type, id } = &document.record.key;
-    let listed = (*resource_type == ResourceType::HealthcareService).then(|| document.references("location"));
-    let wards = listed.into_iter().flatten().filter(|key| key.resource_type == ResourceType::Location);
-    wards.map(|ward| (ward.id.clone(), Some(id.clone())))
+fn back_links(document: &Document) -> impl Iterator<Item = (Key, Option<Key>)> {
+    let source = &document.record.key;
+    let followed = FOLLOWED_BACK.into_iter().filter(move |(from, ..)| *from == source.resource_type);
+    followed.flat_map(move |(_, code, to)| {
+        let targets = document.references(code).filter(move |target| target.resource_type == to);
+        targets.map(move |target| (target.clone(), Some(source.clone())))
+    })
 }
 
 fn identifier_values(document: &Document) -> impl Iterator<Item = &str> {

@@ -128,8 +128,16 @@ impl crate::access::Directory for Gateway {
         self.current().living(key).cloned()
     }
 
-    fn wards_identified(&self, value: &str) -> Vec<Arc<crate::search::Document>> {
-        self.current().identified(crate::fhir::ResourceType::Location, value).cloned().collect()
+    fn identified(
+        &self,
+        resource_type: crate::fhir::ResourceType,
+        value: &str,
+    ) -> Vec<Arc<crate::search::Document>> {
+        self.current().identified(resource_type, value).cloned().collect()
+    }
+
+    fn referrers(&self, key: &Key) -> Vec<Arc<crate::search::Document>> {
+        self.current().referrers(key).cloned().collect()
     }
 }
 

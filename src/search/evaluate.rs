@@ -62,6 +62,7 @@ impl<'a> Evaluation<'a> {
         if let Some(parameter) = criteria.chain(sorts).chain(includes).find(|found| !scope.may_use(found)) {
             return Err(catalogue::search_parameter_forbidden(parameter.code).into());
         }
+        check_code_systems(query, scope)?;
         Ok(Evaluation {
             index,
             scope,
@@ -229,8 +230,8 @@ impl<'a> Evaluation<'a> {
         found: &mut RowCollector,
     ) -> Result<(), Refusal> {
         self.spend(slots.len() * DOCUMENT_STEPS)?;
-        let accepts =
-            |document: &Arc<Document>| document.values(parameter).any(|value| predicate.accepts(value));
+        let is_match = self.matcher(parameter, predicate);
+        let accepts = |document: &Arc<Document>| document.values(parameter).any(&is_match);
         let accepted = slots.iter().filter(|&slot| self.index.document(slot).is_some_and(accepts));
         accepted.for_each(|slot| found.insert(slot));
         Ok(())
@@ -245,17 +246,30 @@ impl<'a> Evaluation<'a> {
         let column = self.index.column(parameter);
         let lowest = predicate.lowest().map(|value| Term { parameter: parameter.number, value });
         let range = (lowest.as_ref().map_or(Bound::Unbounded, Bound::Included), Bound::Unbounded);
-        let mut steps = 0;
+        let (is_match, mut steps) = (self.matcher(parameter, predicate), 0);
         for (term, rows) in column.postings.range::<Term, _>(range) {
             if predicate.is_passed_by(&term.value) {
                 break;
             }
-            steps += 1 + if predicate.accepts(&term.value) { found.add(rows) } else { 0 };
+            steps += 1 + if is_match(&term.value) { found.add(rows) } else { 0 };
         }
         if let Predicate::Present = predicate {
             column.forward.keys().for_each(|&slot| found.insert(slot));
         }
         self.spend(steps)
+    }
+
+    /// Accepts what the predicate does, among the values that the client may match.
+    fn matcher<'p>(
+        &self,
+        parameter: &Parameter,
+        predicate: &'p Predicate,
+    ) -> impl Fn(&Value) -> bool + use<'p> {
+        let filter = self.scope.code_system_filter(parameter);
+        move |value| {
+            let is_in_scope = |is_open: fn(&str) -> bool| matches!(value, Value::Token { system: Some(system), .. } if system.url.as_deref().is_some_and(is_open));
+            predicate.accepts(value) && filter.is_none_or(is_in_scope)
+        }
     }
 
     fn follow(
@@ -365,4 +379,23 @@ impl<'a> Evaluation<'a> {
         self.centres.insert(code.clone(), centre);
         Ok(centre)
     }
+}
+
+/// Refuses a criterion that names a withheld code system, since an empty answer would look like a fact.
+/// A sort is refused too, since its order would show the withheld values.
+fn check_code_systems(query: &Query, scope: &dyn Scope) -> Result<(), Refusal> {
+    if let Some(key) = query.sort.iter().find(|key| scope.code_system_filter(key.parameter).is_some()) {
+        return Err(catalogue::search_parameter_forbidden(key.parameter.code).into());
+    }
+    for Test { parameter, predicates } in query.condition.tests() {
+        let Some(is_open) = scope.code_system_filter(parameter) else { continue };
+        for predicate in predicates.iter() {
+            if let Predicate::Token(token) = predicate
+                && let Some(system) = token.system().filter(|system| !is_open(system))
+            {
+                return Err(catalogue::may_not_search_code_system(parameter.code, system).into());
+            }
+        }
+    }
+    Ok(())
 }

@@ -30,6 +30,7 @@ pub use crate::fhir::search::Parameter;
 pub use crate::ror::commune::Communes;
 pub use document::Document;
 pub use index::Index;
+pub use near::Point;
 pub use page::Page;
 pub use query::{Handling, Lookup, Options, Query, read_query};
 
@@ -122,6 +123,11 @@ pub trait Scope {
 
     /// Whether the client may search, sort or include by this parameter.
     fn may_use(&self, parameter: &Parameter) -> bool;
+
+    /// For a token parameter of which some values are withheld: the code systems that the client may match.
+    fn code_system_filter(&self, _: &Parameter) -> Option<fn(&str) -> bool> {
+        None
+    }
 
     /// Whether [`Scope::redact`] can change a resource of this type. If not, it need not be parsed.
     fn redacts(&self, resource_type: ResourceType) -> bool;

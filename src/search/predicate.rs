@@ -236,6 +236,10 @@ impl Token {
         self.code == identifier.value && self.allows_system(identifier.system)
     }
 
+    pub(super) fn system(&self) -> Option<&str> {
+        self.system.as_deref()
+    }
+
     pub(super) fn code(code: &str) -> Token {
         Token { code: code.into(), ..Token::default() }
     }

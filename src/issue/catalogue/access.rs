@@ -70,6 +70,9 @@ entries! {
     may_not_change_foreign_resource(client: message, key): refuses(Cause::Forbidden),
         "{client} may not change {key}, which is not of its establishments",
         "{client} n’a pas le droit de modifier {key}, qui ne relève pas de ses établissements";
+    may_not_search_code_system(parameter, system: quoted): refuses(Cause::Forbidden),
+        "This client may not search by {parameter} in the code system {system}",
+        "Ce client n’a pas le droit de chercher par {parameter} dans le système de codes {system}";
     may_not_delete(client: message): refuses(Cause::Forbidden),
         "{client} may not delete",
         "{client} n’a pas le droit de supprimer";
@@ -85,6 +88,12 @@ entries! {
     may_not_write_foreign_ward(client: message): refuses(Cause::Forbidden),
         "{client} may not write a ward that would not be of its establishments: start its type-26 identifier with one of their national ids and a slash",
         "{client} n’a pas le droit d’écrire une unité qui ne relèverait pas de ses établissements : commencez son identifiant de type 26 par l’identifiant national de l’un d’eux, suivi d’une barre oblique";
+    may_not_report_foreign_anomaly(client: message): refuses(Cause::Forbidden),
+        "{client} may report an anomaly only about a resource of its establishments: the focus must name one that is in the directory",
+        "{client} ne peut signaler une anomalie que sur une ressource de ses établissements : focus doit en désigner une qui figure dans l’annuaire";
+    may_not_change_anomaly(client: message, key): refuses(Cause::Forbidden),
+        "{client} may not change {key}, whose latest version is another client's",
+        "{client} n’a pas le droit de modifier {key}, dont la dernière version vient d’un autre client";
     may_not_use_foreign_identifier(client: message, identifier: quoted): refuses(Cause::Forbidden),
         "{client} may not use the identifier {identifier}, which is another's",
         "{client} n’a pas le droit d’utiliser l’identifiant {identifier}, qui appartient à un autre";

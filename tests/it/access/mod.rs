@@ -1,5 +1,6 @@
 //! Who may call, and what each role may read and write.
 
+mod anomalies;
 mod clients;
 mod connections;
 mod jwt;

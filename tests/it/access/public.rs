@@ -4,7 +4,9 @@ use ror_gateway::generate::Directory;
 
 use super::*;
 
-const WITHHELD: [&str; 5] = ["secret", "nbCapacity", "nbInService", "supported-capacity", "valueInteger"];
+const WITHHELD: [&str; 8] =
+    ["secret", "nbCapacity", "nbInService", "supported-capacity", "drop-zone", "orsan", "R210", "R243"];
+const ACTS: &str = "https://mos.esante.gouv.fr/NOS/TRE_R210-ActeSpecifique/FHIR/TRE-R210-ActeSpecifique";
 
 fn coded(extension: &str, table: &str, code: &str) -> Value {
     let system = format!("https://mos.esante.gouv.fr/NOS/TRE_{table}/FHIR/TRE-{table}");
@@ -36,6 +38,14 @@ fn offer(id: &str, is_sensitive: bool, ward: &str) -> Value {
         .as_array_mut()
         .unwrap()
         .extend([contact("open desk", "1"), contact("secret desk", "3")]);
+    let competence = coded("", "R243-CompetenceSpecifique", "05")["valueCodeableConcept"].take();
+    let act = json!({
+        "extension": [{"url": format!("{ROR}ror-act-type"), "valueCode": "specificAct"}],
+        "coding": [{"system": ACTS, "code": "0529"}, {"system": "https://vendor.example/acts", "code": "secret"}],
+    });
+    offer["characteristic"].as_array_mut().unwrap().extend([competence, act]);
+    // Town practice, whose professionals are public.
+    offer["type"][0]["coding"][0]["code"] = "05".into();
     offer["name"] = if is_sensitive { "secret shelter" } else { "Cardiology" }.into();
     offer["location"] = json!([{"reference": format!("Location/{ward}")}]);
     offer
@@ -49,7 +59,17 @@ fn directory() -> Guarded {
         json!({"extension": [level("ror-contact-confidentiality-level", code)], "name": {"text": name}, "telecom": telecoms})
     };
     organization["contact"] = json!([contact("open", "1"), contact("secret", "2")]);
+    organization["extension"] = json!([
+        {"url": format!("{ROR}ror-organization-drop-zone"), "valueBoolean": true},
+        coded("ror-organization-level-recours-orsan", "R284-NiveauRecoursORSAN", "1"),
+    ]);
     let mut a = ward("a");
+    let mut dwellings = coded("", "R242-TypeHabitation", "01");
+    dwellings["url"] = "residentialType".into();
+    a["extension"].as_array_mut().unwrap().push(json!({
+        "url": format!("{ROR}ror-location-residential-capacity"),
+        "extension": [dwellings, {"url": "residentialNumber", "valueInteger": 12}],
+    }));
     a["telecom"] = json!([telecom("secret line", "3"), telecom("open line", "1")]);
     a["text"] =
         json!({"status": "additional", "div": "<div xmlns=\"http://www.w3.org/1999/xhtml\">secret</div>"});
@@ -133,6 +153,8 @@ fn what_a_reader_gets_the_public_gets_without_what_is_withheld() {
     }
     for (path, kept) in [
         ("Location/a", "open line"),
+        ("Location?residential-number=12", "residentialNumber"),
+        ("HealthcareService/plain", "R213"),
         ("Organization/mesanges", "open line"),
         ("HealthcareService/plain", "open desk"),
     ] {
@@ -142,10 +164,16 @@ fn what_a_reader_gets_the_public_gets_without_what_is_withheld() {
 }
 
 #[test]
-fn a_sensitive_offer_is_found_by_no_search() {
+fn what_is_withheld_is_found_by_no_search() {
     let guarded = directory();
     for (query, by_reader, by_public) in [
         ("HealthcareService?_summary=count", "2: ", "1: "),
+        ("Location?_sort=_id", "2: a b", "1: a"),
+        ("Location?_id=b", "1: b", "0: "),
+        ("HealthcareService?_id=plain&characteristic=13", "1: plain", "1: plain"),
+        ("HealthcareService?_id=plain&characteristic=0529,secret", "1: plain", "0: "),
+        ("HealthcareService?_id=plain&characteristic:not=0529", "0: ", "1: plain"),
+        ("Location?_id=a&_has:HealthcareService:location:characteristic=05", "1: a", "0: "),
         ("HealthcareService?sensitive-unit=true", "1: secret", "0: "),
         ("HealthcareService?_filter=name co shelter", "1: secret", "0: "),
         ("HealthcareService?_sort=-name&_count=1", "2: secret", "1: plain"),
@@ -187,13 +215,17 @@ fn a_sensitive_offer_answers_like_one_that_never_was_even_once_deleted() {
 }
 
 #[test]
-fn capacity_and_equipment_can_be_neither_searched_nor_sorted_by() {
+fn what_is_withheld_can_be_neither_searched_nor_sorted_by() {
     let guarded = directory();
     for query in [
         "Location?nb-capacity=gt0",
         "Location?nb-capacity:missing=true",
         "Location?equipment-type=030&_summary=count",
-        "Location?residential-number=1",
+        "Organization?drop-zone=true",
+        "HealthcareService?_sort=characteristic",
+        "HealthcareService?organization.drop-zone:missing=true",
+        &format!("HealthcareService?characteristic={ACTS}%7C0529"),
+        "HealthcareService?_filter=specific-competence eq 05",
         "Location?_filter=name co x or not(capacity-status eq 02)",
         "Location?_sort=nb-capacity",
         "Location?_sort=-capacity-update-date",
@@ -209,4 +241,48 @@ fn capacity_and_equipment_can_be_neither_searched_nor_sorted_by() {
         let poster = public.header("content-type", "application/x-www-form-urlencoded");
         assert_eq!(poster.send("POST", &format!("{path}/_search"), form).status, 403, "{query}");
     }
+}
+
+#[test]
+fn a_ward_is_hidden_in_every_view_while_any_of_its_offers_is_sensitive() {
+    let guarded = directory();
+    let (admin, public) = (guarded.role("admin"), guarded.role("public"));
+    admin.store(&offer("shared", false, "b"));
+    let views = |status| {
+        for path in ["Location/b", "Location/b/_history", "Location/b/_history/1"] {
+            public.get(path).expect(status);
+        }
+        let job = public.get("$export?_type=Location").expect(202);
+        let exported = public.read(job.header("content-location"))["output"][0]["count"].clone();
+        (found(&public, "HealthcareService?_id=shared&_include=HealthcareService:location"), exported)
+    };
+    assert_eq!(views(404), ("1: shared".into(), json!(1)));
+    admin.store(&offer("secret", true, "elsewhere"));
+    assert_eq!(views(200), ("1: shared b".into(), json!(2)));
+}
+
+#[test]
+fn professionals_are_public_only_in_town_practice() {
+    let guarded = directory();
+    let public = guarded.role("public");
+    let seen = || ["Practitioner", "PractitionerRole"].map(|query| found(&public, query));
+    assert_eq!(seen(), ["1: practitioner-1", "1: role"]);
+    let mut in_hospital = offer("plain", false, "a");
+    in_hospital["type"][0]["coding"][0]["code"] = "01".into();
+    guarded.role("admin").store(&in_hospital);
+    assert_eq!(seen(), ["0: ", "0: "]);
+    public.get("Practitioner/practitioner-1/_history").expect(404);
+    assert_eq!(found(&public, "HealthcareService?_revinclude=PractitionerRole:service"), "1: plain");
+}
+
+#[test]
+fn an_export_withholds_the_same() {
+    let guarded = directory();
+    let exported = |role| {
+        let client = guarded.role(role);
+        let manifest = client.read(client.get("$export").expect(202).header("content-location"));
+        let files = manifest["output"].as_array().unwrap().iter();
+        files.map(|file| tells(&client.get(file["url"].as_str().unwrap()).expect(200))).collect::<Vec<_>>()
+    };
+    assert_eq!((exported("reader"), exported("public")), (vec![true; 6], vec![false; 6]));
 }

@@ -124,7 +124,13 @@ fn lenient_handling_leaves_out_what_is_not_served_and_lists_it() {
             "{query}"
         );
     }
-    for query in ["_since=yesterday", "_outputFormat=text/csv", "_typeFilter=Location?nb-capacity=many"] {
+    for query in [
+        "_since=yesterday",
+        "_outputFormat=text/csv",
+        "_typeFilter=Location?nb-capacity=many",
+        "_typeFilter=Location?capacity-status=libre",
+        "_typeFilter=Organization?drop-zone=oui",
+    ] {
         lenient.get(&format!("$export?{query}")).expect(400);
     }
 }
@@ -165,11 +171,11 @@ fn a_job_is_its_clients_alone_and_holds_what_that_client_may_read() {
     admin.store(&sensitive("secret"));
 
     let job = begin(&public, "");
-    assert_eq!(ids(&public, &job), "mesanges a b in-a in-b");
+    assert_eq!(ids(&public, &job), "mesanges b in-a in-b");
     assert!(!ndjson(&fetch(&public, &job, "output")).contains("nbCapacity"));
     assert_eq!([admin.get(&job).status, admin.delete(&job).status, server.get(&job).status], [404, 404, 401]);
     admin.store(&sensitive("in-a"));
-    assert_eq!(ids(&public, &job), "mesanges a b in-b");
+    assert_eq!(ids(&public, &job), "mesanges b in-b");
 
     assert!(
         ["secret", "in-b"].iter().all(|id| admin.delete(&format!("HealthcareService/{id}")).status < 300)
