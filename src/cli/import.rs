@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 use super::Failure;
 use super::failure::say;
 use super::files::print;
-use super::options::{Rules, Storage, progress_bar};
+use super::options::{Indicators, Rules, Storage, progress_bar};
 use crate::bulk::import::{Import, Report};
 use crate::bulk::input::check_gzip;
 use crate::gateway::Gateway;
@@ -29,9 +29,11 @@ pub struct Arguments {
     storage: Storage,
     #[command(flatten)]
     rules: Rules,
+    #[command(flatten)]
+    indicators: Indicators,
 }
 
-pub fn run(Arguments { paths, storage, rules }: Arguments) -> Result<(), Failure> {
+pub fn run(Arguments { paths, storage, rules, indicators }: Arguments) -> Result<(), Failure> {
     // The store may lie in a folder that is imported.
     let mut visited = fs::canonicalize(storage.folder()).into_iter().collect();
     let mut files = Vec::new();
@@ -44,6 +46,7 @@ pub fn run(Arguments { paths, storage, rules }: Arguments) -> Result<(), Failure
     let profiles = rules.profiles()?;
     let gateway =
         Gateway::open(storage.open_or(WHILE_SERVED)?, profiles, TimeZone::UTC, Communes::default())?;
+    indicators.load_into(&gateway)?;
 
     let progress = progress_bar(files.iter().map(|(_, size)| *size).sum());
     let say_above_progress = |line| progress.suspend(|| say(line));

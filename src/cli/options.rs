@@ -6,7 +6,11 @@ use std::sync::Arc;
 use clap::builder::BoolishValueParser;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::Failure;
+use super::{Failure, files};
+use crate::gateway::Gateway;
+use crate::intake::sheet::read_keys;
+use crate::issue::catalogue;
+use crate::limits;
 use crate::profile::Profiles;
 use crate::store::{PostgresStore, SledStore, Store, StoreError};
 
@@ -25,6 +29,27 @@ pub struct Rules {
 impl Rules {
     pub fn profiles(&self) -> Result<Profiles, Failure> {
         Profiles::load(self.package.as_deref()).map_err(Failure::new)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Indicators {
+    /// A sheet of the indicators that the national service takes; any other draws a warning and is not relayed
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_INDICATORS")]
+    indicators: Option<PathBuf>,
+}
+
+impl Indicators {
+    pub fn load_into(&self, gateway: &Gateway) -> Result<(), Failure> {
+        let Some(path) = &self.indicators else { return Ok(()) };
+        let keys = read_keys(&files::read(path, limits::RESOURCE_BYTES)?, &gateway.profiles)
+            .map_err(|refusal| refusal.within(catalogue::verbatim(path.display())))?;
+        // It would stop every count, and withdraw those that the upstream has.
+        if keys.is_empty() {
+            return Err(Failure::new(format_args!("{} lists no indicator", path.display())));
+        }
+        gateway.set_indicator_list(keys.into_iter().collect());
+        Ok(())
     }
 }
 

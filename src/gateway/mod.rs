@@ -35,7 +35,7 @@ pub use restore::{check_whole, restore};
 // TRANSITIONAL
 pub use crate::{blocking::blocking, fhir::served_type};
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use jiff::tz::TimeZone;
 use parking_lot::{RwLock, RwLockReadGuard};
@@ -44,6 +44,7 @@ use crate::access::{Caller, Rights};
 use crate::fhir::Key;
 use crate::issue::{Refusal, catalogue};
 use crate::profile::Profiles;
+use crate::ror::capacity::IndicatorList;
 use crate::search::Communes;
 use crate::store::{Sequence, Store, StoreError};
 use catch_up::CatchUp;
@@ -63,6 +64,7 @@ pub struct Gateway {
     searches: searching::Searches,
     watch: parking_lot::Mutex<watch::Watch>,
     locks: locks::Locks,
+    indicator_list: OnceLock<IndicatorList>,
     conditional_creates: Arc<tokio::sync::Mutex<()>>,
 }
 
@@ -96,8 +98,18 @@ impl Gateway {
             searches: searching::Searches::new(communes),
             watch: Default::default(),
             locks: locks::Locks::default(),
+            indicator_list: OnceLock::new(),
             conditional_creates: Arc::default(),
         }))
+    }
+
+    /// From now on, writing a count whose key is not in the list draws an issue. It is set once, at the start.
+    pub fn set_indicator_list(&self, list: IndicatorList) {
+        self.indicator_list.get_or_init(|| list);
+    }
+
+    pub fn indicator_list(&self) -> Option<&IndicatorList> {
+        self.indicator_list.get()
     }
 
     /// Makes every write that another node has acknowledged visible here.

@@ -100,6 +100,10 @@ impl Gateway {
         let Reviewed { resource, mut warnings } = candidate.validate(sender.strict)?;
         let patched = before.as_ref().filter(|_| record.method == Method::Patch);
         self.check_references(&resource, key, patched, sender, context, &mut warnings);
+        if let Some(list) = self.indicator_list() {
+            let unlisted = list.check(before.as_ref().unwrap_or(&Json::Null), resource.json());
+            warnings.extend(unlisted.into_iter().map(|issue| issue.in_mode(sender.strict)));
+        }
         let warnings = without_errors(warnings)?;
         if !is_change {
             return Ok(unchanged(before, warnings));

@@ -1,15 +1,21 @@
-//! `GET /capacity/doubts`: the wards whose counts cannot all be true, until they are mended.
+//! `GET /capacity/doubts`: the wards whose counts cannot all be true, or do not reach the upstream.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use super::call::Call;
 use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use super::sheet::wards_of;
 use super::write::with_warnings;
-use crate::fhir::outcome_issues;
+use crate::blocking::blocking;
+use crate::fhir::{Id, outcome_issues};
 use crate::gateway::resource_of;
-use crate::issue::Refusal;
+use crate::issue::{Issue, Refusal};
 use crate::json::Json;
 use crate::ror::establishment::synchronisation_id;
+use crate::search::Document;
 
 const DEFAULT_COUNT: u64 = 200;
 const LARGEST_COUNT: u64 = 1000;
@@ -23,7 +29,8 @@ async fn doubts(call: &Call) -> Answer {
     let count = call.number("_count")?.unwrap_or(DEFAULT_COUNT).min(LARGEST_COUNT) as usize;
     let (mut wards, warnings) = wards_of(call, &[]).await?;
     let doubted = gateway.doubted_wards()?;
-    wards.retain(|ward| doubted.contains(&ward.record.key.id));
+    let unrelayed = relay_issues(call, &wards).await?;
+    wards.retain(|ward| doubted.contains(&ward.record.key.id) || unrelayed.contains_key(&ward.record.key.id));
     wards.sort_unstable_by(|a, b| a.record.key.cmp(&b.record.key));
     let total = wards.len();
     let rest = &wards
@@ -34,11 +41,13 @@ async fn doubts(call: &Call) -> Answer {
         let ward = resource_of(&document.record)?.unwrap_or_default();
         let identifier =
             synchronisation_id(&**document).or_else(|| Some(document.identifiers().next()?.value));
+        let mut doubts = gateway.doubts_of(document, &ward);
+        doubts.extend(unrelayed.get(&document.record.key.id).into_iter().flatten().cloned());
         Ok(Json::from([
             ("id", ward["id"].clone()),
             ("identifier", identifier.map_or(Json::Null, Json::from)),
             ("name", ward["name"].clone()),
-            ("doubts", outcome_issues(&gateway.doubts_of(document, &ward), call.preferences.language)),
+            ("doubts", outcome_issues(&doubts, call.preferences.language)),
         ]))
     });
     let next = page.last().filter(|_| page.len() < rest.len()).map(|last| {
@@ -53,4 +62,10 @@ async fn doubts(call: &Call) -> Answer {
         ("next", next.map_or(Json::Null, Json::from)),
     ]);
     Ok(with_warnings(Reply::new(200, "application/json", answer.to_bytes()), warnings))
+}
+
+async fn relay_issues(call: &Call, wards: &[Arc<Document>]) -> Result<HashMap<Id, Vec<Issue>>, Refusal> {
+    let Some(relay) = call.app.relay.clone() else { return Ok(HashMap::default()) };
+    let ids: Vec<_> = wards.iter().map(|ward| ward.record.key.id.clone()).collect();
+    blocking(move || Ok(relay.issues_of(&ids)?)).await
 }

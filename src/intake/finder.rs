@@ -192,7 +192,7 @@ impl FoundBy {
 /// The ward that has this identifier to the letter, or that is written as `Location/ID`.
 fn by_identifier(gateway: &Gateway, text: &str) -> Result<Option<Found>, Message> {
     let current = gateway.current();
-    let bearers = |value: &str| current.identified(ResourceType::Location, value).take(2).collect::<Vec<_>>();
+    let bearers = |value: &str| current.wards_named(value).take(2).collect::<Vec<_>>();
     // The apostrophe that keeps an exported text from being a formula.
     let value = text.strip_prefix('\'').filter(|_| bearers(text).is_empty()).unwrap_or(text);
     if is_number(value) && padded(value).any(|padded| !bearers(&padded).is_empty()) {

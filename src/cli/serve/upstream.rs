@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::cli::Failure;
+use crate::cli::options::Indicators;
 use crate::cli::sign_in::SignIn;
 use crate::gateway::Gateway;
 use crate::gateway::follow::Task;
@@ -17,6 +18,8 @@ pub struct Upstream {
     #[arg(long, value_name = "KIND", env = "ROR_GATEWAY_UPSTREAM_KIND", requires = "upstream", value_parser = kind)]
     upstream_kind: Option<UpstreamKind>,
     #[command(flatten)]
+    indicators: Indicators,
+    #[command(flatten)]
     sign_in: SignIn,
     /// Kept here and not by the server, whose threads may outlive `serve`: the stop must be waited for.
     #[arg(skip)]
@@ -26,6 +29,7 @@ pub struct Upstream {
 impl Upstream {
     /// The relay stops when these options are dropped.
     pub fn start(&mut self, gateway: &Arc<Gateway>, is_demo: bool) -> Result<Option<Relay>, Failure> {
+        self.indicators.load_into(gateway)?;
         let Some(url) = &self.upstream else { return Ok(None) };
         let (upstream, credentials) = self.sign_in.connect("--upstream", url)?;
         if is_demo && !upstream.is_loopback {

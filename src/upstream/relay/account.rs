@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::answer::{Answer, RefusalCause, Refused};
 use super::kind::UpstreamKind;
 use crate::json::Json;
-use crate::ror::capacity::{Indicator, IndicatorKey};
+use crate::ror::capacity::{Indicator, IndicatorKey, IndicatorList};
 use crate::upstream::pulled::is_as_pulled;
 
 /// The upstream's name for a ward. Accounts are kept by this and not by our id, so that what is sent
@@ -48,6 +48,8 @@ pub struct Upstream<'a> {
     pub url: &'a str,
     /// `None` until it has been asked.
     pub kind: Option<UpstreamKind>,
+    /// The only indicators that it takes, if the operator has listed them.
+    pub list: Option<&'a IndicatorList>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -142,6 +144,13 @@ impl Account {
             let ward = ward["id"].as_str().map(str::to_owned);
             withheld.push(Refused { ward, indicator: Some(key.to_string()), ..Refused::new(cause) });
         };
+        wanted.retain(|key, _| {
+            let is_taken = pulled.contains(key) || upstream.list.is_none_or(|list| list.contains(key));
+            if !is_taken {
+                withhold(key, RefusalCause::Unlisted);
+            }
+            is_taken
+        });
         let is_there =
             |key: &IndicatorKey| pulled.contains(key) || held.get(key).is_some_and(Held::may_be_there);
         let colliding = colliding(&wanted, is_there);

@@ -27,6 +27,7 @@ const WARDS_IN_A_ROUND: usize = 256;
 const MOST_FAILING: usize = 100;
 
 pub struct Ledger {
+    gateway: Arc<Gateway>,
     /// Of the settings that decide what is sent. When they change, every ward is examined again.
     settings: Digest,
     client: Arc<Client>,
@@ -50,8 +51,9 @@ impl Ledger {
     ) -> Result<Ledger, StoreError> {
         let mut ledger = Ledger {
             accounts: notes::accounts(&**gateway.store())?.into_iter().collect(),
-            settings: digest_of_settings(&client),
+            settings: digest_of_settings(&gateway, &client),
             wards: Wards::new(gateway.clone()),
+            gateway,
             client,
             throttle,
             set_aside: BTreeSet::new(),
@@ -221,7 +223,8 @@ impl Ledger {
                 has_own_counts.then(|| Refused::new(RefusalCause::NoIdentifier))
             }
             (WardName::Identifier(_), Ok(ward)) => {
-                let upstream = Upstream { url: self.client.url(), kind: job.kind };
+                let upstream =
+                    Upstream { url: self.client.url(), kind: job.kind, list: self.gateway.indicator_list() };
                 let Some(steps) = account.plan(&upstream, &ward) else {
                     return Job { asks_kind: true, ..job };
                 };
@@ -316,6 +319,7 @@ impl Ledger {
     }
 }
 
-fn digest_of_settings(client: &Client) -> Digest {
-    Digest::of(client.url(), format!("{:?}", client.stated_kind).as_bytes())
+fn digest_of_settings(gateway: &Gateway, client: &Client) -> Digest {
+    let list = gateway.indicator_list().map(|list| list.keys().map(|key| key.pack()).collect::<Vec<_>>());
+    Digest::of(client.url(), format!("{:?} {list:?}", client.stated_kind).as_bytes())
 }

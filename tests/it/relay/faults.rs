@@ -193,6 +193,7 @@ fn one_node_relays_and_another_takes_over() {
     second.store(&ward_with("bad", &[("02", 1)]));
     assert_eq!(settle(&second), "bad forbidden");
     assert_eq!((second.read("/relay")["leader"].as_bool(), mock.take().len()), (Some(false), 2));
+    assert!(second.get("/capacity/doubts").text().contains("relay-forbidden"));
     second.send("POST", "/relay/retry", "").expect(202);
     assert!(comes(|| mock.count() == 1));
     settle(&first);

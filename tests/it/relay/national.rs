@@ -6,6 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tempfile::TempDir;
 
+use super::credentials::file;
 use super::mock::{Request, Response, answer};
 use super::*;
 
@@ -175,4 +176,62 @@ fn a_gateway_that_knows_only_the_bare_code_still_gets_its_counts() {
     assert_eq!([settle(&local), held(&upstream, "a")], ["", "01=9 02=1"]);
     local.delete("Location/a").expect(204);
     assert_eq!([settle(&local), held(&upstream, "a")], ["", ""]);
+}
+
+#[test]
+fn an_account_under_a_bare_code_carries_on_under_the_full_identifier() {
+    let (upstream, mock, mut local) = chain(NATIONAL, &[]);
+    upstream.store(&named(ward_with("a", &[]), "MED"));
+    let ward = |counts| managed(named(ward_with("a", counts), "MED"), "site");
+    // Without its organization the ward goes by the bare code, as every such ward did in the first release.
+    local.store(&ward(&[("01", 9), ("02", 1)]));
+    settle(&local);
+    local.stop();
+    let site = file(&local.folder, "site.json", organization("site", ESTABLISHMENT).to_string());
+    assert_eq!(run(&["import", "--data", local.data().to_str().unwrap(), &site]).0, 0);
+    mock.take();
+    local.restart();
+    assert_eq!((settle(&local).as_str(), mock.count()), ("", 0));
+    local.store(&ward(&[("02", 1)]));
+    assert_eq!([settle(&local), held(&upstream, "a")], ["", "02=1"]);
+}
+
+#[test]
+fn a_key_outside_the_list_warns_is_not_sent_and_is_a_doubt() {
+    let (service, folder) = (Service::start(), TempDir::new().unwrap());
+    let list = file(&folder, "list.csv", "Nature;Statut;Genre\nPlace;Disponible;Homme\nLit;01;\n");
+    let local = service.relay(&["--indicators", &list]);
+    let ward = typed(&[(BEDS, 7), (PLACES, 2)]);
+    let with_outcome = local.header("prefer", "return=OperationOutcome");
+    let strict = local.header("prefer", "handling=strict");
+    assert!(strict.put("Location/a", &ward).expect(422).text().contains("indicator-not-listed"));
+    assert_eq!(
+        with_outcome.put("Location/a", &ward).expect(201).text().matches("indicator-not-listed").count(),
+        1
+    );
+    assert_eq!([settle(&local), service.held()], ["a unlisted", "02=2"]);
+    let doubts = &local.read("/capacity/doubts")["wards"][0]["doubts"];
+    assert_eq!(doubts[0]["details"]["coding"][0]["code"], "relay-unlisted");
+
+    strict.patch("Location/a", &national("add", "01", 30)).expect(200);
+    let sheet = format!("lieu;statut;nombre\n{ESTABLISHMENT}/a;Occupé;3\n");
+    let answer =
+        local.header("content-type", "text/csv").send("POST", "/capacity?dry-run=true", sheet).expect(200);
+    assert!(answer.text().contains("indicator-not-listed"), "{}", answer.text());
+    local.store(&typed(&[(PLACES, 2)]));
+    assert_eq!((settle(&local).as_str(), &local.read("/capacity/doubts")["total"]), ("", &json!(0)));
+}
+
+#[test]
+fn a_faulty_list_stops_the_start() {
+    let folder = TempDir::new().unwrap();
+    let data = folder.path().join("data").display().to_string();
+    for (content, expected) in
+        [("statut\nDisponibel\n", "Disponibel"), ("statut;genre\n", "list.csv"), ("a;b\n1;2\n", "statut")]
+    {
+        let list = file(&folder, "list.csv", content);
+        let (status, _, message) =
+            run(&["serve", "--listen", "127.0.0.1:0", "--data", &data, "--indicators", &list]);
+        assert!(status == 1 && message.contains(expected), "{message}");
+    }
 }
