@@ -17,6 +17,7 @@ pub mod issue;
 pub mod json;
 pub mod limits;
 mod metrics;
+mod occupancy;
 pub mod outbound;
 pub mod patch;
 pub mod profile;

@@ -1,20 +1,20 @@
 //! What a patch would do to a ward: a dry run on the way of every write.
 
-use super::data;
-use super::overview::literal;
+use super::describe::changes;
+use super::{data, or_null};
 use crate::access::Directory;
-use crate::fhir::{Id, Key, ResourceType, extensions, operation_outcome};
+use crate::fhir::search::escape;
+use crate::fhir::{Id, Key, ResourceType, outcome_issues};
 use crate::gateway::{Action, Sender, Target, Write};
 use crate::http::call::Call;
 use crate::http::route::Answer;
-use crate::intake::sheet;
 use crate::issue::Refusal;
 use crate::json::Json;
 use crate::limits::PATCH_OPERATIONS;
 use crate::patch::diff::{Difference, differences, parameters};
+use crate::ror::capacity::path::criterion;
+use crate::ror::capacity::without_counts;
 use crate::ror::dialect::Patch;
-use crate::ror::indicator::KeyPart;
-use crate::ror::url;
 
 pub async fn explain(call: &Call) -> Answer {
     call.allow_only(&["ward", "national"])?;
@@ -35,15 +35,14 @@ pub async fn explain(call: &Call) -> Answer {
     };
     // As text, since a browser that parsed it would drop the last zeros of a decimal.
     let standard = (found.len() <= PATCH_OPERATIONS).then(|| format!("{:#}", parameters(&found)));
-    let repairs =
-        (!written.warnings.is_empty()).then(|| operation_outcome(&written.warnings, Default::default()));
+    let beside_counts = differences(&without_counts(&before), &without_counts(&after), |_| None);
     Ok(data([
         ("id", before["id"].clone()),
         ("name", before["name"].clone()),
-        ("standard", super::or_null(standard)),
-        ("repairs", repairs.unwrap_or_default()["issue"].items().iter().cloned().collect()),
-        ("changes", sheet::changes(&gateway.profiles, &before, &after)),
-        ("differences", beside_counts(&before, &after).iter().map(describe).collect()),
+        ("standard", or_null(standard)),
+        ("repairs", outcome_issues(&written.warnings, call.preferences.language)),
+        ("changes", changes(call, &before, &after)),
+        ("differences", beside_counts.iter().map(describe).collect()),
     ]))
 }
 
@@ -54,35 +53,8 @@ fn target(call: &Call) -> Result<Target, Refusal> {
     if let Some(key) = key.filter(|key| gateway.living(key).is_some()) {
         return Ok(Target::Id(key.id));
     }
-    let pairs = [("identifier".to_owned(), literal(name))];
+    let pairs = [("identifier".to_owned(), escape(name))];
     Ok(Target::Matching(gateway.criteria(ResourceType::Location, &pairs, &call.base_url, false)?))
-}
-
-/// Names an indicator by its whole key, so that the path is right for any ward.
-fn criterion(extension: &Json) -> Option<String> {
-    let test = |part: KeyPart| {
-        let name = part.url();
-        let Some(found) = extensions(extension, name).next() else {
-            return Some(format!("extension('{name}').empty()"));
-        };
-        let [coding] = found["valueCodeableConcept"]["coding"].items() else { return None };
-        let code = coding["code"].as_str().filter(|code| code.chars().all(char::is_alphanumeric))?;
-        Some(format!("extension('{name}').value.coding.code = '{code}'"))
-    };
-    extension["url"].as_str().filter(|url| *url == url::CAPACITY)?;
-    Some(KeyPart::ALL.into_iter().map(test).collect::<Option<Vec<_>>>()?.join(" and "))
-}
-
-/// What differs between two versions, apart from the indicators.
-pub fn beside_counts(before: &Json, after: &Json) -> Vec<Difference> {
-    let [before, after] = [before, after].map(|ward| {
-        let mut ward = without_stamp(ward.clone());
-        if let Some(extensions) = ward.get_mut("extension").and_then(Json::as_array_mut) {
-            extensions.retain(|extension| extension["url"].as_str() != Some(url::CAPACITY));
-        }
-        ward
-    });
-    differences(&before, &after, |_| None)
 }
 
 /// Without the version and its date, which are the server's to set.

@@ -1,34 +1,42 @@
-//! The console: its files, and the JSON that its page reads. None of these routes is a public
-//! interface, and none stores anything: the page writes through `/fhir` and `/capacity`.
+//! The console: its files, and the JSON that its page reads and sends. None of these routes is a
+//! public interface.
 
+mod beds;
+mod counts;
+mod describe;
 mod explain;
+mod filter;
+mod log;
 mod overview;
-mod summary;
+mod place;
+mod session;
 mod ward;
 
 use crate::access::Role;
 use crate::http::call::Call;
 use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, route};
-use crate::intake::sheet::english_labels;
-use crate::issue::{Cause, Refusal};
+use crate::issue::catalogue;
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
-use crate::ror::indicator::{KeyPart, SOURCE};
-use crate::ror::url;
-use crate::text::quoted;
 
-/// Those who may see bed counts.
-const STAFF: Access = Access::Roles(&[Role::Reader, Role::Vendor, Role::Establishment, Role::Admin]);
+/// A vendor may read neither offers nor the wards of others.
+const DISPATCHERS: &[Role] = &[Role::Reader, Role::Establishment, Role::Admin];
 
 pub const ROUTES: &[Route] = &[
     route!("GET" "/", "console", Access::Open, page),
     route!("GET" "/console/assets/{name}", "console", Access::Open, asset),
-    route!("GET" "/console/session", "console-data", STAFF, session),
-    route!("GET" "/console/wards", "console-data", STAFF, overview::page).queued(),
-    route!("GET" "/console/wards/{id}", "console-data", STAFF, ward::current).queued(),
-    route!("GET" "/console/wards/{id}/history", "console-data", STAFF, ward::history).queued(),
-    route!("GET" "/console/sheet", "console-data", STAFF, overview::sheet).queued(),
+    route!("GET" "/console/session", "console-data", Access::STAFF, session::session),
+    route!("GET" "/console/wards", "console-data", Access::STAFF, overview::page).queued(),
+    route!("GET" "/console/wards/{id}", "console-data", Access::STAFF, ward::current).queued(),
+    route!("GET" "/console/wards/{id}/history", "console-data", Access::STAFF, log::versions).queued(),
+    route!("POST" "/console/wards/{id}/counts", "console-counts", Access::WRITERS, counts::set, RESOURCE_BYTES),
+    route!("GET" "/console/sheet", "console-data", Access::STAFF, overview::sheet).queued(),
+    route!("GET" "/console/totals", "console-data", Access::STAFF, overview::totals).queued(),
+    route!("GET" "/console/history", "console-data", Access::STAFF, overview::history).queued(),
+    route!("GET" "/console/beds", "console-data", Access::Roles(DISPATCHERS), beds::find).queued(),
+    route!("GET" "/console/specialties", "console-data", Access::Roles(DISPATCHERS), beds::specialties)
+        .queued(),
     route!("POST" "/console/explain", "console-data", Access::WRITERS, explain::explain, RESOURCE_BYTES)
         .queued(),
 ];
@@ -43,8 +51,9 @@ macro_rules! assets {
 }
 
 const ASSETS: &[(&str, &str)] = assets!(
-    "api.js" "app.js" "chart.js" "console.css" "counts.js" "dom.js" "explain.js" "grid.js" "icon.svg"
-    "messages.js" "overview.js" "relay.js" "sheet.js" "ward.js" "words.js"
+    "api.js" "app.js" "chart.js" "console.css" "counts.js" "dom.js" "draft.js" "explain.js" "filter.js"
+    "find.js" "grid.js" "icon.svg" "occupancy.js" "overview.js" "relay.js" "round.js" "sheet.js" "signin.js"
+    "start.js" "upload.js" "ward.js" "words.js"
 );
 
 async fn page(_: &Call) -> Answer {
@@ -54,7 +63,7 @@ async fn page(_: &Call) -> Answer {
 async fn asset(call: &Call) -> Answer {
     let name = call.segment("name").unwrap_or_default();
     let Some((_, content)) = ASSETS.iter().find(|(candidate, _)| *candidate == name) else {
-        return Err(Refusal::new(Cause::NotFound, format!("The console has no file {}", quoted(name))));
+        return Err(catalogue::console_file_unknown(name).into());
     };
     let content_type = match name.rsplit('.').next() {
         Some("css") => "text/css; charset=utf-8",
@@ -70,35 +79,6 @@ fn file(content_type: &'static str, content: &'static str) -> Reply {
         .with("referrer-policy", "no-referrer")
 }
 
-/// Who is calling, so that the page offers only what is allowed, and the codes of an indicator.
-async fn session(call: &Call) -> Answer {
-    let capacity = call.gateway().profiles.extension(url::CAPACITY);
-    let codes_of = |part: &str| {
-        let value_set = capacity.and_then(|capacity| capacity.extension(part)?.value_set());
-        let codes = value_set.into_iter().flat_map(|value_set| &value_set.lists).flat_map(|list| {
-            list.concepts().iter().filter(|concept| !concept.is_deprecated).map(|concept| {
-                Json::from([
-                    ("system", list.system.as_str().into()),
-                    ("code", concept.code.as_str().into()),
-                    ("display", concept.display.as_str().into()),
-                ])
-            })
-        });
-        codes.collect::<Json>()
-    };
-    let english_of =
-        |part| Json::Object(english_labels(part).iter().map(|&(code, label)| (code, label.into())).collect());
-    let parts = KeyPart::ALL.map(KeyPart::url).into_iter().chain([SOURCE]);
-    Ok(data([
-        ("name", or_null(call.caller.name().map(|name| name.as_str()))),
-        ("role", call.caller.role().name().into()),
-        ("establishments", call.caller.establishments().iter().map(|id| id.as_str().into()).collect()),
-        ("relays", call.app.relay.is_some().into()),
-        ("english", Json::Object(parts.clone().map(|part| (part, english_of(part))).collect())),
-        ("codes", Json::Object(parts.map(|part| (part, codes_of(part))).collect())),
-    ]))
-}
-
 fn data(json: impl Into<Json>) -> Reply {
     Reply::new(200, "application/json", json.into().to_bytes())
 }
@@ -107,10 +87,7 @@ fn or_null(value: Option<impl Into<Json>>) -> Json {
     value.map_or(Json::Null, Into::into)
 }
 
-fn number(call: &Call, name: &str) -> Result<Option<u64>, Refusal> {
-    let parse = |value: &str| {
-        let message = || format!("{name} is {}, but must be a whole number", quoted(value));
-        value.parse().map_err(|_| Refusal::new(Cause::BadRequest, message()))
-    };
-    call.parameter(name).map(parse).transpose()
+/// To one decimal.
+fn decimal(value: Option<f64>) -> Json {
+    or_null(value.filter(|value| value.is_finite()).map(|value| Json::Number(format!("{value:.1}").into())))
 }

@@ -1,116 +1,136 @@
-//! The wards that a filter selects. Only those of one page are read from their JSON.
+//! The wards of a filter: a page of them, their totals, their history and their spreadsheet.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
-use foldhash::HashSet;
+use foldhash::HashMap;
+use smol_str::SmolStr;
 
-use super::summary::summary;
-use super::{data, number};
-use crate::access::{Caller, Directory};
+use super::describe::Describer;
+use super::{data, filter};
+use crate::access::Directory;
 use crate::fhir::ResourceType;
-use crate::gateway::{Gateway, resource_of};
+use crate::gateway::resource_of;
 use crate::http::call::Call;
-use crate::http::reply::Reply;
+use crate::http::occupancy::{self, OF_HISTORY, OF_TOTALS, STALE_AFTER, census};
 use crate::http::route::Answer;
-use crate::intake::sheet::{self, Format};
+use crate::http::sheet::{choice, download, format_of};
+use crate::intake::sheet;
 use crate::issue::Refusal;
 use crate::json::Json;
+use crate::occupancy::{Standing, State, Totals, establishment_name};
 use crate::ror::establishment;
-use crate::search::{Document, Handling, Index, Options, Query};
+use crate::search::Document;
+use crate::text::fold;
 
 const PAGE: usize = 50;
+/// A round has no second page.
+const ROUND: usize = 200;
 
-struct Filter {
-    caller: Caller,
-    /// The start of a national id, or part of a name.
-    establishment: String,
-    name: String,
-    postcode: String,
-    /// Only the wards of the caller's establishments.
-    own: bool,
+#[derive(Clone, Copy)]
+enum Order {
+    Name,
+    Free,
+    Occupancy,
+    Age,
 }
 
+const ORDERS: [(&str, Order); 4] =
+    [("name", Order::Name), ("free", Order::Free), ("occupancy", Order::Occupancy), ("age", Order::Age)];
+
+struct Row {
+    document: Arc<Document>,
+    establishment: Option<SmolStr>,
+    standing: Standing,
+}
+
+/// With `round`, only the open wards that the caller may count.
 pub async fn page(call: &Call) -> Answer {
-    call.allow_only(&["establishment", "name", "postcode", "own", "page"])?;
-    let (filter, wanted) = (Filter::of(call), number(call, "page")?.unwrap_or(1));
-    let work = move |gateway: &Gateway, index: &Index, _| {
-        let wards = filter.wards(gateway, index)?;
-        let pages = wards.len().div_ceil(PAGE).max(1);
-        let page = wanted.clamp(1, pages as u64) as usize;
-        let shown = wards.iter().skip((page - 1) * PAGE).take(PAGE).map(|document| {
-            let ward = resource_of(&document.record)?.unwrap_or_default();
-            summary(gateway, &filter.caller, document, &ward).map(Json::from)
-        });
-        Ok(data([
-            ("total", (wards.len() as i64).into()),
-            ("page", (page as i64).into()),
-            ("pages", (pages as i64).into()),
-            ("wards", shown.collect::<Result<Json, Refusal>>()?),
-        ]))
+    let wards = filter::wards(call, &["page", "sort", "state", "round", STALE_AFTER]).await?;
+    let is_empty = wards.is_empty() && filter::search(call, ResourceType::Location, &[]).await?.is_empty();
+    let is_round = call.parameter("round").is_some();
+    let mut rows = rows(call, wards, is_round)?;
+    sort(&mut rows, choice(call, "sort", &ORDERS)?);
+
+    let size = if is_round { ROUND } else { PAGE };
+    let pages = rows.len().div_ceil(size).max(1);
+    let page = call.number("page")?.unwrap_or(1).clamp(1, pages as u64) as usize;
+    let shown = rows.chunks(size).nth(page - 1).unwrap_or_default();
+    let describer =
+        Describer::new(call, shown.iter().map(|row| row.document.record.key.id.clone()).collect()).await?;
+    let describe = |Row { document, .. }: &Row| {
+        Ok(describer.ward(document, resource_of(&document.record)?.unwrap_or_default()).into())
     };
-    call.gateway().with_index(work).await
+    let mut totals = Totals::default();
+    rows.iter().for_each(|row| totals.add(&row.standing));
+    Ok(data([
+        ("isEmpty", is_empty.into()),
+        ("page", (page as i64).into()),
+        ("pages", (pages as i64).into()),
+        ("totals", totals.to_json()),
+        ("establishments", establishments(call, &rows, shown)),
+        ("wards", shown.iter().map(describe).collect::<Result<Json, Refusal>>()?),
+    ]))
 }
 
-/// The spreadsheet of `GET /capacity`, whose searches cannot name an establishment as this filter does.
+fn rows(call: &Call, wards: Vec<Arc<Document>>, is_round: bool) -> Result<Vec<Row>, Refusal> {
+    let (gateway, census, state) = (call.gateway(), census(call)?, choice(call, "state", &State::ALL)?);
+    let rights = gateway.rights_of(&call.caller);
+    let may_count = |ward: &Document| rights.may_touch(Some(ward), Some(&Json::Null), false).is_ok();
+    let mut rows = Vec::with_capacity(wards.len());
+    for document in wards {
+        let standing = census.standing(&document)?;
+        let is_on_round = || !standing.is(State::Closed) && may_count(&document);
+        if state.is_none_or(|state| standing.is(state)) && (!is_round || is_on_round()) {
+            let establishment = establishment::of_ward(&document, |key| gateway.living(key));
+            rows.push(Row { document, establishment, standing });
+        }
+    }
+    Ok(rows)
+}
+
+/// By establishment, unless another order is asked for. Closed wards then come last.
+fn sort(rows: &mut [Row], order: Option<Order>) {
+    fn by<K: Ord>(rows: &mut [Row], key: impl Fn(&Row) -> K) {
+        rows.sort_by_cached_key(|row| (row.standing.is(State::Closed), key(row)));
+    }
+    match order {
+        None => rows.sort_by_cached_key(|row| (row.establishment.is_none(), row.establishment.clone())),
+        Some(Order::Name) => by(rows, |row| row.document.texts("name").next().map(fold)),
+        Some(Order::Free) => by(rows, |row| Reverse(row.standing.reading.beds().free())),
+        // The bits of numbers from zero up are in the same order as the numbers.
+        Some(Order::Occupancy) => {
+            by(rows, |row| Reverse(row.standing.reading.beds().occupancy().map(f64::to_bits)))
+        }
+        Some(Order::Age) => by(rows, |row| row.standing.reading.updated),
+    }
+}
+
+/// The totals of each establishment on the page, with its wards on the other pages.
+fn establishments(call: &Call, all: &[Row], shown: &[Row]) -> Json {
+    let mut totals: HashMap<_, _> = shown.iter().map(|row| (&row.establishment, Totals::default())).collect();
+    for row in all {
+        totals.entry(&row.establishment).and_modify(|totals| totals.add(&row.standing));
+    }
+    let in_order = shown.iter().filter_map(|row| totals.remove_entry(&row.establishment));
+    let group = |(id, totals): (&Option<SmolStr>, Totals)| {
+        let name = id.as_ref().map(|id| establishment_name(call.gateway(), &call.caller, id));
+        totals.to_group(id.as_deref(), name.unwrap_or_default())
+    };
+    in_order.map(group).collect()
+}
+
+pub async fn totals(call: &Call) -> Answer {
+    occupancy::totals(call, &filter::wards(call, &OF_TOTALS).await?)
+}
+
+pub async fn history(call: &Call) -> Answer {
+    occupancy::history(call, filter::wards(call, &OF_HISTORY).await?).await
+}
+
 pub async fn sheet(call: &Call) -> Answer {
-    call.allow_only(&["establishment", "name", "postcode", "own", "format"])?;
-    let (gateway, filter) = (call.gateway().clone(), Filter::of(call));
-    let format = if call.parameter("format") == Some("xlsx") { Format::Xlsx } else { Format::Csv };
-    let wards = gateway.with_index(move |gateway, index, _| filter.wards(gateway, index)).await?;
-    let sheet = sheet::export(&gateway, &wards, format)?;
-    Ok(Reply::new(200, "application/octet-stream", sheet.bytes))
-}
-
-impl Filter {
-    fn of(call: &Call) -> Filter {
-        let text = |name| call.parameter(name).unwrap_or_default().trim().to_owned();
-        Filter {
-            caller: call.caller.clone(),
-            establishment: text("establishment"),
-            name: text("name"),
-            postcode: text("postcode"),
-            own: call.parameter("own") == Some("true"),
-        }
-    }
-
-    /// In the order of their type-26 identifiers, which keeps an establishment's wards together.
-    fn wards(&self, gateway: &Gateway, index: &Index) -> Result<Vec<Arc<Document>>, Refusal> {
-        let rights = gateway.rights_of(&self.caller);
-        let search = |resource_type, criteria: &[(&str, &String)]| {
-            let given = criteria.iter().filter(|(_, text)| !text.is_empty());
-            let pairs = given.map(|(name, text)| ((*name).to_owned(), literal(text))).collect();
-            let options = Options {
-                zone: &gateway.zone,
-                base_url: "",
-                handling: Handling::Strict,
-                criteria_only: false,
-            };
-            index.matches(&Query::parse(resource_type, pairs, &options)?, &rights)
-        };
-        let criteria = [("name:contains", &self.name), ("address-postalcode", &self.postcode)];
-        let mut wards = search(ResourceType::Location, &criteria)?;
-        if self.own {
-            wards.retain(|ward| rights.owns(ward));
-        }
-        if !self.establishment.is_empty() {
-            let named = search(ResourceType::Organization, &[("name:contains", &self.establishment)])?;
-            let named: HashSet<_> =
-                named.iter().filter_map(|found| establishment::national_id(found)).collect();
-            wards.retain(|ward| {
-                let id = establishment::of_ward(ward, |key| gateway.living(key));
-                id.is_some_and(|id| id.starts_with(&self.establishment) || named.contains(&id))
-            });
-        }
-        let mut keyed: Vec<_> =
-            wards.iter().map(|ward| (establishment::synchronisation_id(ward), ward)).collect();
-        keyed.sort_by_key(|(identifier, _)| (identifier.is_none(), *identifier));
-        Ok(keyed.into_iter().map(|(_, ward)| ward.clone()).collect())
-    }
-}
-
-/// Typed text as a search value, in which a comma would else separate alternatives.
-pub fn literal(text: &str) -> String {
-    ['\\', ',', '|', '$']
-        .into_iter()
-        .fold(text.to_owned(), |text, mark| text.replace(mark, &format!("\\{mark}")))
+    let wards = filter::wards(call, &["format", "layout"]).await?;
+    let (format, is_wide) = (format_of(call)?, call.parameter("layout") == Some("wide"));
+    let export = if is_wide { sheet::export_wide } else { sheet::export };
+    Ok(download("capacity", format, export(call.gateway(), &wards, format)?))
 }

@@ -8,6 +8,7 @@ use actix_web::HttpRequest;
 use super::{Guard, Routes};
 use crate::gateway::Gateway;
 use crate::intake::feed::Feeds;
+use crate::occupancy;
 use crate::upstream::relay::Relay;
 
 pub struct App {
@@ -19,6 +20,7 @@ pub struct App {
     pub public_origin: Option<String>,
     pub guard: Guard,
     pub feeds: Feeds,
+    pub occupancy: occupancy::Cache,
     pub relay: Option<Relay>,
     /// How long a replaced version is kept; `None` is for ever.
     pub keep_history: Option<Duration>,

@@ -13,6 +13,7 @@ mod guard;
 mod history;
 mod metadata;
 mod negotiate;
+pub(crate) mod occupancy;
 mod operate;
 mod queues;
 mod read;
@@ -44,6 +45,7 @@ const ROUTES: &[&[Route]] = &[
     export::ROUTES,
     capacity::ROUTES,
     doubts::ROUTES,
+    occupancy::ROUTES,
     wards::ROUTES,
     relay::ROUTES,
     backup::ROUTES,

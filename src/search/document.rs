@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::extract::Extractor;
+use super::near::Point;
 use super::term::{Term, Value};
 use crate::fhir::Key;
 use crate::fhir::search::{Group, Identifier, Indexed, Parameter};
@@ -38,7 +39,12 @@ impl Document {
 
     /// An identifier comes once for each coding of its type.
     pub fn identifiers(&self) -> impl Iterator<Item = Identifier<'_>> {
-        self.values_named("identifier").filter_map(|value| match value {
+        self.tokens("identifier")
+    }
+
+    /// The codes or identifiers of the token parameter `code`.
+    pub fn tokens(&self, code: &str) -> impl Iterator<Item = Identifier<'_>> + use<'_> {
+        self.values_named(code).filter_map(|value| match value {
             Value::Token { code, system: Some(system) } => Some(Identifier {
                 system: system.url.as_deref(),
                 type_code: system.type_code.as_deref(),
@@ -79,6 +85,14 @@ impl Document {
     pub fn texts(&self, code: &str) -> impl Iterator<Item = &str> + use<'_> {
         self.values_named(code).filter_map(|value| match value {
             Value::Text { written, .. } => written.as_deref(),
+            _ => None,
+        })
+    }
+
+    /// Of a ward.
+    pub fn position(&self) -> Option<Point> {
+        self.values_named("near").find_map(|value| match value {
+            Value::Position(point) => Some(*point),
             _ => None,
         })
     }

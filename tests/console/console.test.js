@@ -1,53 +1,54 @@
+// The list, sheets, patches, signing in, the relay and the content security policy.
+
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { after, test } from 'node:test';
 
-import { launchBrowser, serve, visit } from './support.js';
+import {
+  FRENCH,
+  SIZES,
+  button,
+  csv,
+  example,
+  field,
+  isInView,
+  launchBrowser,
+  layoutFaults,
+  link,
+  refresh,
+  sees,
+  serve,
+  visit,
+  withWard,
+} from './support.js';
 
 const browser = await launchBrowser();
 after(() => browser.close());
 
-const example = (name) => readFileSync(new URL(`../../examples/${name}.json`, import.meta.url), 'utf8');
-const sees = (scope, text) => scope.getByText(text).filter({ visible: true }).first().waitFor();
-const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
-const field = (page, name) => page.getByRole('textbox', { name, exact: true });
-/** What coming back to the tab does, without waiting for the timer. */
-const refresh = (page) => page.evaluate(() => document.dispatchEvent(new Event('visibilitychange')));
-const file = (text) => ({ name: 'beds.csv', mimeType: 'text/csv', buffer: Buffer.from(text) });
+const upload = (page, file) => page.locator('input[type=file]').setInputFiles(file);
 
-/** The example ward has 18 beds, of which 3 are free for women and 1 for men. */
-async function withWard(t, members = {}, options = []) {
-  const server = await serve(t, options);
-  const ward = { ...JSON.parse(example('ward').replaceAll(/2026-03-02/g, '2020-03-02')), ...members };
-  await server.send('PUT', 'fhir/Location/cardiology', ward);
-  const indicators = async () => (await server.send('GET', 'console/wards/cardiology')).indicators;
-  const describe = ({ key, count }) =>
-    `${key.capacityStatus}${key.genderCapacityAvailable ? `/${key.genderCapacityAvailable}` : ''}=${count}`;
-  const setWomen = (count) => {
-    ward.extension[2].extension[5].valueInteger = count;
-    return server.send('PUT', 'fhir/Location/cardiology', ward);
-  };
-  return { ...server, ward, indicators, setWomen, counts: async () => (await indicators()).map(describe).join(' ') };
-}
-
-test('the overview filters, marks stale counts and shows no missing count as zero', async (t) => {
+test('the list filters and sorts, shows every kind of count, and no missing one as zero', async (t) => {
   const { origin } = await withWard(t, {}, ['--demo']);
   await visit(browser, origin, {}, async (page) => {
-    await sees(page, '25 wards');
-    const cells = await page.getByRole('row', { name: 'aile est' }).locator('td b').allTextContents();
-    assert.deepEqual(cells, ['4', '—', '—', '18']);
-    assert.equal(await page.getByRole('row', { name: 'stale' }).count(), 3);
-    await page.getByLabel('Establishment').fill('1000000002');
-    await sees(page, '6 wards');
-    await page.getByLabel('Establishment').fill('');
-    await page.getByLabel('Ward', { exact: true }).fill('AILE');
-    await sees(page, /^1 ward$/);
+    const figures = async (name) =>
+      (await page.getByRole('row', { name }).locator('.figure').allInnerTexts()).join('|');
+    await sees(page, /^25\swards/);
+    assert.match(await figures('aile est'), /^4\sWomen\s3\s· Men\s1\|—\|—\|—\|—\|18\|78%$/);
+    assert.match(await figures('Hôpital de jour'), /^\d\splaces\|\d+\|—\|—\|—\|\d+\|\d+%$/);
+    assert.match(await figures('Médecine polyvalente 0'), /^0\|\d+\|2\|—\|3\|\d+\|\d+%$/);
+    await page.getByRole('link', { name: /^3\sstale/ }).click();
+    await sees(page, /^3\swards/);
+    await page.getByLabel('Sort by').selectOption('age');
+    await page.locator('.wards tbody:only-of-type tr:first-child', { hasText: 'aile est' }).waitFor();
+    await page.getByLabel('Show').selectOption('');
+    await page.getByRole('searchbox', { name: 'Establishment' }).fill('1000000002');
+    await sees(page, /^6\swards/);
     await page.getByLabel('Postcode').fill('99');
     await sees(page, 'No ward matches');
   });
 });
 
-test('the overview refreshes by itself, keeps the focus, and says when it cannot', async (t) => {
+test('the list refreshes by itself, keeps the focus, and says when it cannot', async (t) => {
   const { origin, setWomen } = await withWard(t);
   await visit(browser, origin, { failures: ['ERR_INTERNET_DISCONNECTED'] }, async (page) => {
     await page.getByRole('link', { name: 'aile est' }).focus();
@@ -63,124 +64,103 @@ test('the overview refreshes by itself, keeps the focus, and says when it cannot
   });
 });
 
-test('the grid changes, adds and removes counts by keyboard, and dates them by the server’s clock', async (t) => {
-  const { origin, counts, indicators } = await withWard(t);
-  await visit(browser, `${origin}/#/ward?id=cardiology`, {}, async (page) => {
-    await page.clock.setFixedTime('2019-01-01');
-    await refresh(page);
-    await page.getByRole('button', { name: 'Remove Free · Men' }).press('Enter');
-    await page.getByText('Add an indicator').press('Enter');
-    await page.keyboard.press('Tab');
-    await page.keyboard.type('Occ');
-    await page.getByRole('button', { name: 'Add', exact: true }).press('Enter');
-    await page.keyboard.press('Enter');
-    assert.equal(await page.locator('input:user-invalid').count(), 1, 'an empty count is not sent');
-    await page.keyboard.type('13');
-    await field(page, 'Free · Women').fill('5');
-    await page.keyboard.press('Enter');
-    await sees(page, 'Saved.');
-    assert.equal(await counts(), '01=18 02/01=5 03=13');
-    const stamps = async () =>
-      (await indicators()).map(({ source, updated }) => `${source} ${Date.now() - updated < 600_000}`);
-    assert.deepEqual(await stamps(), ['02 false', '01 true', '01 true']);
-    await sees(page, 'Free · Women: 3 → 5');
-    await page.getByRole('img', { name: 'From 4 to 5 free beds' }).waitFor();
-    assert.equal(await page.locator('.equipment tbody tr').count(), 1);
-
-    await page.getByLabel('The other counts are still right').check();
-    assert.equal(await page.getByText('Saved.').count(), 0);
-    await press(page, 'Save');
-    // The page's clock stands still, so within one second of the server's the two saved counts keep their date.
-    await sees(page, /(1 count|3 counts) confirmed/);
-    assert.deepEqual(await stamps(), ['01 true', '01 true', '01 true']);
+test('on a phone a count’s age is on screen, and going back keeps the place in the list', async (t) => {
+  const { origin } = await serve(t);
+  await visit(browser, origin, SIZES.phone, async (page) => {
+    const row = page.getByRole('row', { name: 'Neurologie' }).last();
+    await row.evaluate((element) => element.scrollIntoView({ block: 'center' }));
+    assert.ok(await isInView(row.locator('.narrow .age')));
+    const place = await page.evaluate(() => scrollY);
+    assert.ok(place > 1000);
+    for (const goBack of [() => page.goBack(), () => link(page, '← Back').tap()]) {
+      await link(row, 'Neurologie').tap();
+      await sees(page, 'Who changed what');
+      await goBack();
+      await page.waitForFunction((wanted) => scrollY === wanted, place);
+    }
   });
 });
 
-test('the grid sends no count that is too large, and shows a saved one even if it cannot read it back', async (t) => {
-  const { origin } = await withWard(t);
-  await visit(browser, `${origin}/#/ward?id=cardiology`, { failures: ['ERR_FAILED'] }, async (page) => {
-    await field(page, 'Free · Women').fill('9999999999');
-    await press(page, 'Save');
-    assert.equal(await page.locator('input:user-invalid').count(), 1);
-    await page.route('**/console/wards/**', (route) => route.abort());
-    await field(page, 'Free · Women').fill('5');
-    await press(page, 'Save');
-    await sees(page, 'Saved.');
-    await page.getByRole('row', { name: /^Free · Women 5/ }).waitFor();
-    await page.unroute('**/console/wards/**');
-    await refresh(page);
-    assert.equal(await field(page, 'Free · Women').inputValue(), '5');
-  });
-});
-
-test('a colleague’s change is shown, and the input is kept', async (t) => {
-  const { origin, counts, setWomen } = await withWard(t);
-  await visit(browser, `${origin}/#/ward?id=cardiology`, { failures: ['412'] }, async (page) => {
-    await field(page, 'Free · Men').fill('2');
-    await setWomen(7);
-    await refresh(page);
-    await sees(page.locator('.tiles'), /Women\s7/);
-    await press(page, 'Save');
-    await page.getByRole('alert').getByRole('row', { name: 'Free · Women 3 → 7' }).waitFor();
-    assert.equal(await counts(), '01=18 02/01=7 02/02=1');
-
-    const asked = page.waitForEvent('dialog').then((dialog) => dialog.dismiss());
-    await page.getByRole('link', { name: 'Spreadsheet' }).click();
-    await asked;
-    assert.equal(await field(page, 'Free · Men').inputValue(), '2');
-    await press(page, 'Save');
-    await sees(page, 'Saved.');
-    assert.equal(await counts(), '01=18 02/01=7 02/02=2');
+test('a device remembers which wards are on its round', async (t) => {
+  const { origin } = await serve(t);
+  await visit(browser, `${origin}/#/round?establishment=1000000001`, SIZES.phone, async (page) => {
+    await sees(page, '0 / 6');
+    await page.getByText('Choose my wards').tap();
+    await page.getByRole('checkbox', { name: 'Cardiologie' }).uncheck();
+    await page.reload();
+    await sees(page, '0 / 5');
+    assert.equal(await page.getByRole('region', { name: 'Cardiologie' }).count(), 0);
   });
 });
 
 test('a spreadsheet is downloaded, refused by row, previewed and confirmed', async (t) => {
   const { origin, counts, setWomen } = await withWard(t);
   await visit(browser, `${origin}/#/sheet`, { failures: ['412', '422'] }, async (page) => {
-    for (const format of ['CSV', 'Excel (XLSX)']) {
-      const [download] = await Promise.all([page.waitForEvent('download'), press(page, format)]);
-      await page.getByLabel('Drop a CSV').setInputFiles({ ...file(readFileSync(await download.path())), name: format });
-      await page.getByRole('heading', { name: format }).waitFor();
+    for (const [layout, name] of [
+      ['Ward', 'Excel (XLSX)'],
+      ['Indicator', 'CSV'],
+    ]) {
+      await page.getByRole('radio', { name: layout, exact: true }).check();
+      const [download] = await Promise.all([page.waitForEvent('download'), button(page, name).click()]);
+      await upload(page, { ...csv(readFileSync(await download.path())), name });
+      await page.getByRole('heading', { name }).waitFor();
       await sees(page, 'This file changes nothing');
     }
-    await page.getByLabel('Drop a CSV').setInputFiles(file('lieu;statut;nombre\n27/900001;01;18\n27/900001;02;many'));
-    await page.getByRole('row', { name: /^3 nombre .*many/ }).waitFor();
+    await upload(page, csv('lieu;statut;nombre\n27/900001;01;18\n27/900001;02;many'));
+    await sees(page.getByRole('listitem'), /^Row 3, column nombre: .*many/);
 
     const dataTransfer = await page.evaluateHandle(() => {
       const dropped = new DataTransfer();
-      dropped.items.add(new File(['lieu;statut;genre;nombre\n27/900001;01;;18\n27/900001;02;01;6'], 'dropped.csv'));
+      dropped.items.add(new File(['lieu;statut;genre;nombre\n27/900001;01;;18\n27/900001;02;Femme;6'], 'dropped.csv'));
       return dropped;
     });
     await page.locator('.drop').dispatchEvent('drop', { dataTransfer });
-    await page.getByRole('row', { name: /Free · Men 1 ?removed/ }).waitFor();
+    await page.getByRole('row', { name: 'Free · Men 1 removed' }).waitFor();
+    await page.getByLabel('kept: the file updates').check();
+    await sees(page, /0\sremoved/);
     await setWomen(4);
-    await press(page, 'Confirm');
+    await button(page, 'Confirm').click();
     await page.getByRole('row', { name: 'Free · Women 4 → 6' }).waitFor();
-    assert.equal(await counts(), '01=18 02/01=4 02/02=1');
-    await press(page, 'Confirm');
+    assert.equal(await counts(), 'Installed 18, Free · Women 4, Free · Men 1');
+    await button(page, 'Confirm').click();
     await sees(page, /^Saved\.$/);
-    assert.equal(await counts(), '01=18 02/01=6');
+    assert.equal(await counts(), 'Installed 18, Free · Women 6, Free · Men 1');
   });
 });
 
-test('a sheet’s common faults and warnings are in French', async (t) => {
-  const { origin, setWomen } = await withWard(t);
-  const exported = await (await fetch(`${origin}/capacity`)).text();
-  await setWomen(0);
-  const sheets = [
-    ['nothing', 'pas d’en-tête'],
-    ['lieu;statut;nombres;remarque', 'il manque la colonne nombre'],
-    ['lieu;statut;nombre;date\nx;Libre;12,5;y;z\n;;\n;;x\n27/900001;1;\n27/900001;1;-1', 'aucune unité n’a'],
-    ['Lieu;Dijon;Statut\nlieu;statut;nombre;date\n27/900001;1;1;1/1/2019\n27/900001;2;2\nTotal', 'Ligne 3, unité'],
-    [`${exported.replace(';3;', ';0;')}Total`, 'Ce fichier ne change rien.Ligne 5'],
-    [exported.replace(';18;', ';19;'), 'un ancien nombre remplace'],
-  ];
-  await visit(browser, `${origin}/#/sheet`, { locale: 'fr-FR', failures: ['422'] }, async (page) => {
-    for (const [text, expected] of sheets) {
-      await page.getByLabel('Déposez ici').setInputFiles(file(text));
-      await sees(page, expected);
-      assert.deepEqual(await page.locator('main [lang=en]').allTextContents(), []);
-    }
+test('wards come from a sheet, and the form overwrites none', async (t) => {
+  const { origin, send } = await serve(t, []);
+  await visit(browser, origin, { ...FRENCH, failures: ['422'] }, async (page) => {
+    const [download] = await Promise.all([
+      page.waitForEvent('download'),
+      button(page, 'Télécharger le modèle').click(),
+    ]);
+    assert.equal(readFileSync(await download.path(), 'latin1').slice(0, 2), 'PK');
+    const sheet = (postcode) =>
+      csv(`identifiant;nom;adresse;code postal;ville\n1219999990/REA;Réa;1 rue Haute;${postcode};Dijon`);
+    await upload(page, sheet('vingt'));
+    await sees(page.getByRole('listitem'), /^Ligne 2/);
+    await upload(page, sheet('21000'));
+    await sees(page, /1\snouvelle unité/);
+    await button(page, 'Confirmer').click();
+    await link(page, 'Passer à la saisie des nombres').click();
+    await link(page, 'Saisir ses disponibilités').waitFor();
+
+    await link(page, 'Ajouter des unités').click();
+    const fields = {
+      FINESS: '219999990',
+      'Nom de l’unité': 'Réa',
+      Adresse: '2 rue Basse',
+      'Code postal': '21000',
+      Ville: 'Dijon',
+    };
+    for (const [label, text] of Object.entries(fields)) await page.getByLabel(label).fill(text);
+    await button(page, 'Créer l’unité').click();
+    await sees(page, 'a déjà une unité avec ce code');
+    assert.deepEqual(
+      (await send('GET', 'console/wards')).wards.map(({ street }) => street),
+      ['1 rue Haute'],
+    );
   });
 });
 
@@ -189,20 +169,18 @@ test('a patch is explained and not stored', async (t) => {
   await visit(browser, `${origin}/#/patch`, { failures: ['400'] }, async (page) => {
     await page.getByLabel('Ward: its id').fill('1219999990/CARDIO');
     await page.getByLabel('Patch, in any').fill('{"resourceType"');
-    await press(page, 'Try it');
+    await button(page, 'Try it').click();
     await sees(page, 'would be refused');
-    await page
-      .getByLabel('Patch, in any')
-      .fill(example('patches/national-replace').replace('"valueInteger": 6', '"valueInteger": "6"'));
-    await press(page, 'Try it');
+    await page.getByLabel('Patch, in any').fill(example('patches/national-replace').replace(': 6', ': "6"'));
+    await button(page, 'Try it').click();
     await page.getByRole('row', { name: 'Free · Men 1 → 6' }).waitFor();
     await sees(page.getByRole('listitem'), 'without quotes');
     assert.equal(JSON.parse(await page.locator('pre').textContent()).resourceType, 'Parameters');
-    assert.equal(await counts(), '01=18 02/01=3 02/02=1');
+    assert.equal(await counts(), 'Installed 18, Free · Women 3, Free · Men 1');
   });
 });
 
-test('sign-in takes a token, and each role is offered what it may do', async (t) => {
+test('sign-in takes a token and keeps it by choice, and each role is offered what it may do', async (t) => {
   const clients = { 'bed-office': ['establishment', '--establishment', '1000000001'], dispatch: ['reader'] };
   const { origin, tokens } = await serve(t, ['--demo'], clients);
   await visit(browser, origin, { failures: ['401'] }, async (page) => {
@@ -211,48 +189,61 @@ test('sign-in takes a token, and each role is offered what it may do', async (t)
         .getByLabel('Token')
         .fill(token)
         .then(() => page.keyboard.press('Enter'));
+    const headingOfNewTab = async () => {
+      const tab = await page.context().newPage();
+      await tab.goto(origin);
+      return tab
+        .getByRole('heading', { level: 1 })
+        .textContent()
+        .finally(() => tab.close());
+    };
     await signIn('wrong');
     await sees(page, 'This token gives no access');
     await signIn(tokens['bed-office']);
-    await sees(page, '6 wards');
+    await sees(page, /^6\swards/);
+    assert.equal(await headingOfNewTab(), 'Sign in');
     await page.getByLabel('Mine only').uncheck();
-    await sees(page, '24 wards');
+    await sees(page, /^24\swards/);
+    await link(page, 'Round').click();
+    await sees(page, '0 / 6');
     await page.goto(`${origin}/#/ward?id=ward-1`);
-    await page.reload();
     await field(page, 'Installed').fill('99');
+    await button(page, 'Save').click();
+    await sees(page, 'Not saved yet');
 
     await page.evaluate(() => sessionStorage.setItem('ror-gateway.token', 'expired'));
-    await press(page, 'Save');
+    await button(page, 'Save anyway').click();
+    await page.getByLabel('Stay signed in').check();
     await signIn(tokens['bed-office']);
-    await press(page, 'Save');
-    await page.getByRole('row', { name: /bed-office Installed: \d+ → 99/ }).waitFor();
+    await button(page, 'Save').click();
+    await button(page, 'Save anyway').click();
+    await sees(page.locator('.log'), /bed-officeInstalled: \d+ → 99/);
+    assert.equal(await headingOfNewTab(), 'Wards');
 
-    await press(page, 'Sign out');
+    await button(page, 'Sign out').click();
     await signIn(tokens.dispatch);
-    await page.getByRole('row', { name: 'Installed 99' }).waitFor();
+    await page.getByRole('row', { name: /^Installed .* 99$/ }).waitFor();
+    assert.equal(await headingOfNewTab(), 'Sign in');
     assert.equal(await page.getByRole('textbox').count(), 0);
-    assert.deepEqual(await page.locator('nav a').allTextContents(), ['Wards', 'Spreadsheet']);
+    assert.deepEqual(await page.locator(':is(nav, footer) a').allTextContents(), [
+      'Wards',
+      'Find a bed',
+      'Occupancy',
+      'Spreadsheet',
+    ]);
   });
 });
 
-test('a ward named <script> is text, in French, on a tablet', async (t) => {
-  const name = '<script>alert(1)</script><img src=x onerror=alert(2)>';
-  const { origin, counts } = await withWard(t, { name });
-  const tablet = { locale: 'fr-FR', viewport: { width: 768, height: 1024 }, hasTouch: true };
-  await visit(browser, origin, tablet, async (page) => {
-    const isSound = () =>
-      page.evaluate(
-        () => document.documentElement.scrollWidth <= innerWidth && !document.querySelector('main :is(script, img)'),
-      );
-    await sees(page, 'périmé,');
-    assert.ok(await isSound());
-    await page.getByRole('link', { name }).tap();
-    await page.getByRole('heading', { name }).waitFor();
-    await page.getByRole('button', { name: '+1 Disponible · Femme' }).tap();
-    await page.getByRole('button', { name: 'Enregistrer' }).tap();
-    await sees(page, 'Enregistré.');
-    assert.ok(await isSound());
-    assert.equal(await counts(), '01=18 02/01=4 02/02=1');
+test('a ward named <script> is text on every page, and a long name widens none', async (t) => {
+  const name = `<script>alert(1)</script><img src=x onerror=alert(2)>${'W'.repeat(60)}`;
+  const { origin } = await withWard(t, { name });
+  await visit(browser, origin, SIZES.phone, async (page) => {
+    for (const path of ['', 'round', 'find', 'ward?id=cardiology']) {
+      await page.goto(`${origin}/#/${path}`);
+      await sees(page, name);
+      assert.equal(await page.locator('main :is(script, img)').count(), 0);
+      assert.ok(!(await layoutFaults(page)).includes('the page scrolls sideways'), path);
+    }
   });
 });
 
@@ -264,19 +255,24 @@ test('the page cannot turn a string into markup, and such a violation fails a te
         page.evaluate(() => (document.body.innerHTML = '<b>')),
         /TrustedHTML/,
       )
-      .then(() => sees(page, 'No ward'));
+      .then(() => sees(page, 'no ward yet'));
   await assert.rejects(visit(browser, origin, {}, writeMarkup), /require-trusted-types-for/);
 });
 
-test('the relay shows its backlog and refusals, and tries again', async (t) => {
+test('a refusal by the upstream shows on the relay’s page, the ward’s row and the ward’s page', async (t) => {
   const upstream = await serve(t, []);
   const { origin, ward } = await withWard(t, {}, ['--upstream', `${upstream.origin}/ws-synchro-dispo-lits-fhir`]);
-  await visit(browser, `${origin}/#/relay`, {}, async (page) => {
-    await page.getByRole('row', { name: '1219999990/CARDIO Ward unknown upstream' }).waitFor();
+  await visit(browser, origin, {}, async (page) => {
+    await page.getByRole('row', { name: 'Not passed on' }).waitFor();
+    await page.getByRole('link', { name: 'aile est' }).click();
+    await sees(page, 'Who changed what');
+    await sees(page, 'Not passed on');
+    await link(page, 'Relay').click();
+    await page.getByRole('row', { name: '1219999990/CARDIO' }).waitFor();
     await upstream.send('PUT', 'fhir/Location/cardiology', { ...ward, extension: ward.extension.slice(0, 1) });
-    await press(page, 'Try again');
+    await button(page, 'Try again').click();
     await sees(page.locator('.tile', { hasText: 'set aside' }), /^0$/);
     await sees(page.locator('.tile', { hasText: 'Wards waiting' }), /^0$/);
-    assert.equal((await upstream.send('GET', 'console/wards/cardiology')).totals.free.count, 4);
+    assert.equal((await upstream.send('GET', 'console/wards/cardiology')).beds.free, 4);
   });
 });

@@ -3,14 +3,30 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 
+import axe from 'axe-core';
 import { chromium } from 'playwright-core';
 
 const PROGRAM = process.env.ROR_GATEWAY;
+
+export const SIZES = {
+  phone: { viewport: { width: 390, height: 844 }, hasTouch: true, isMobile: true },
+  desktop: { viewport: { width: 1280, height: 800 } },
+};
+export const FRENCH = { locale: 'fr-FR', timezoneId: 'Europe/Paris' };
+
+export const example = (name) => readFileSync(new URL(`../../examples/${name}.json`, import.meta.url), 'utf8');
+export const csv = (text) => ({ name: 'lits.csv', mimeType: 'text/csv', buffer: Buffer.from(text) });
+export const sees = (scope, text) => scope.getByText(text).filter({ visible: true }).first().waitFor();
+export const button = (scope, name) => scope.getByRole('button', { name, exact: true });
+export const link = (scope, name) => scope.getByRole('link', { name, exact: true }).first();
+export const field = (scope, name) => scope.getByRole('textbox', { name, exact: true });
+/** What coming back to the tab does, without waiting for the timer. */
+export const refresh = (page) => page.evaluate(() => document.dispatchEvent(new Event('visibilitychange')));
 
 export function launchBrowser() {
   return chromium.launch({ executablePath: process.env.CHROMIUM, args: ['--disable-gpu', '--disable-quic'] });
@@ -47,12 +63,28 @@ export async function serve(test, options = ['--demo'], clients = {}) {
   const origin = line.split(' ').at(-1);
 
   async function send(method, path, body) {
-    const headers = { 'Content-Type': 'application/fhir+json' };
-    const response = await fetch(`${origin}/${path}`, { method, headers, body: JSON.stringify(body) });
+    const isSheet = typeof body === 'string';
+    const headers = { 'Content-Type': isSheet ? 'text/csv' : 'application/fhir+json' };
+    const response = await fetch(`${origin}/${path}`, { method, headers, body: isSheet ? body : JSON.stringify(body) });
     assert.ok(response.ok, await response.clone().text());
     return response.json();
   }
-  return { origin, tokens, send };
+  const indicators = async (id) => (await send('GET', `console/wards/${id}`)).indicators;
+  const counts = async (id) => (await indicators(id)).map(({ name, number }) => `${name} ${number}`).join(', ');
+  return { origin, tokens, send, indicators, counts };
+}
+
+/** Serves the example ward, `cardiology`. It has 18 beds, of which 3 are free for women and 1 for men, since 2020. */
+export async function withWard(test, members = {}, options = []) {
+  const server = await serve(test, options);
+  const ward = { ...JSON.parse(example('ward').replaceAll(/2026-03-02/g, '2020-03-02')), ...members };
+  const store = () => server.send('PUT', 'fhir/Location/cardiology', ward);
+  const setWomen = (count) => {
+    ward.extension[2].extension[5].valueInteger = count;
+    return store();
+  };
+  await store();
+  return { ...server, ward, store, setWomen, counts: () => server.counts('cardiology') };
 }
 
 /** Runs `steps` on a new page. `failures` are those of requests that they provoke, which Chromium logs as errors. */
@@ -78,4 +110,58 @@ export async function visit(browser, url, { failures = [], ...options }, steps) 
     await context.close();
     assert.deepEqual(errors, []);
   }
+}
+
+/** Acts as a person does, with a finger or a mouse, and counts each tap, choice and field filled in. */
+export function userOf(page, { hasTouch }) {
+  const counted =
+    (act) =>
+    (...parameters) => {
+      user.actions += 1;
+      return act(...parameters);
+    };
+  const tap = (control) => (hasTouch ? control.tap() : control.click());
+  const user = {
+    actions: 0,
+    tap: counted(tap),
+    type: counted((control, text) => tap(control).then(() => page.keyboard.type(text))),
+    choose: counted((control, label) => control.selectOption({ label })),
+    upload: counted((file) => page.locator('input[type=file]').setInputFiles(file)),
+  };
+  return user;
+}
+
+/** Whether all of an element is on the screen, and under nothing else. */
+export function isInView(locator) {
+  return locator.evaluate((element) => {
+    const { left, right, top, bottom } = element.getBoundingClientRect();
+    const onTop = document.elementFromPoint((left + right) / 2, (top + bottom) / 2);
+    return left >= 0 && top >= 0 && right <= innerWidth && bottom <= innerHeight && element.contains(onTop);
+  });
+}
+
+/** What axe-core finds, of any impact. */
+export async function accessibilityFaults(page) {
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(() => globalThis.axe.run({ resultTypes: ['violations'], preload: false }));
+  return violations.map(({ id, nodes }) => `${id}: ${nodes.map(({ target }) => target).slice(0, 3)}`);
+}
+
+/** Sideways scrolling, and each word that is broken over two lines or cut off by the screen's edge. */
+export function layoutFaults(page) {
+  return page.evaluate((width) => {
+    const faults = document.documentElement.scrollWidth > width ? ['the page scrolls sideways'] : [];
+    const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+    while (texts.nextNode()) {
+      if (texts.currentNode.parentElement.closest('code, pre')) continue;
+      for (const { 0: word, index } of texts.currentNode.data.matchAll(/[\p{L}\d]+/gu)) {
+        const range = new Range();
+        range.setStart(texts.currentNode, index);
+        range.setEnd(texts.currentNode, index + word.length);
+        const boxes = [...range.getClientRects()].filter((box) => box.width > 0);
+        if (boxes.some((box) => box.top !== boxes[0].top || box.right > width)) faults.push(word);
+      }
+    }
+    return faults;
+  }, page.viewportSize().width);
 }

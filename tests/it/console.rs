@@ -5,42 +5,112 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-/// Sets the code of one part of an indicator.
-fn with(mut indicator: Value, url: &str, system: &str, code: &str) -> Value {
-    let system = format!("https://mos.esante.gouv.fr/NOS/{system}/FHIR/{}", system.replace('_', "-"));
-    let parts = indicator["extension"].as_array_mut().unwrap();
-    parts.retain(|part| part["url"] != url);
-    parts.push(json!({"url": url, "valueCodeableConcept": {"coding": [{"system": system, "code": code}]}}));
-    indicator
-}
-
 fn ids(client: &Client, query: &str) -> String {
     let page = client.read(&format!("/console/wards?{query}"));
     let ids = page["wards"].as_array().unwrap().iter().map(|ward| ward["id"].as_str().unwrap());
     ids.collect::<Vec<_>>().join(" ")
 }
 
+/// The page's request for these counts, each with a key such as `02/01`.
+fn counts_to_set(counts: &[(&str, i64)], removed: &[&str]) -> Value {
+    let key = |key: &str| {
+        let mut parts =
+            json!({"capacityType": "01", "temporalityCapacity": "01", "temporaryAssignement": "01"});
+        for (url, code) in ["capacityStatus", "genderCapacityAvailable"].into_iter().zip(key.split('/')) {
+            parts[url] = code.into();
+        }
+        parts
+    };
+    let counts: Vec<_> =
+        counts.iter().map(|(named, number)| json!({"key": key(named), "number": number})).collect();
+    json!({"counts": counts, "removed": removed.iter().map(|named| key(named)).collect::<Vec<_>>()})
+}
+
 #[test]
-fn a_total_holds_only_current_beds_and_a_missing_one_is_not_zero() {
+fn counts_are_tried_and_set_and_the_answer_is_the_ward_as_it_then_is() {
     let server = Server::start();
-    let mut ward = ward("a");
-    let mut older =
-        with(indicator("02/01", 2), "temporaryAssignement", "TRE_R337-AffectationTemporaire", "02");
-    let mut parts = older["extension"].as_array_mut().unwrap().iter_mut();
-    parts.find(|part| part["url"] == "capacityUpdateDate").unwrap()["valueDateTime"] =
-        "2026-01-01T00:00:00Z".into();
-    ward["extension"].as_array_mut().unwrap().extend([
-        older,
-        indicator("05", 0),
-        with(indicator("02/01", 100), "temporalityCapacity", "TRE_R331-TemporaliteCapacite", "03"),
-        with(indicator("02/01", 200), "capacityType", "TRE_R329-NatureCapacite", "02"),
-        with(indicator("02/01", 400), "crisisType", "TRE_R336-TypeCrise", "02"),
-    ]);
-    server.store(&ward);
-    let totals = &server.read("/console/wards")["wards"][0]["totals"];
-    assert_eq!(totals["free"], json!({"count": 3 + 1 + 2, "updated": 1_767_225_600_000_i64}));
-    assert_eq!([&totals["installed"]["count"], &totals["closed"]["count"]], [18, 0]);
-    assert_eq!(totals["occupied"], Value::Null);
+    let path = server.store(&ward("a"));
+    let (route, body) = ("/console/wards/a/counts", counts_to_set(&[("02/01", 11), ("03", 9)], &["02/02"]));
+    let tried = server
+        .header("accept-language", "fr")
+        .post(&format!("{route}?dry-run=true"), &body)
+        .expect(200)
+        .json();
+    assert_eq!(
+        tried["balances"],
+        json!([{"name": "", "counted": 20, "installed": 18, "additional": 0, "excess": 2}])
+    );
+    assert!(tried["doubts"][0].as_str().unwrap().contains("dépassent les lits installés"), "{tried}");
+    assert_eq!(counts(&server.read(&path)), "01=18 02/01=3 02/02=1");
+
+    server.header("if-match", r#"W/"2""#).post(route, &body).expect(412);
+    let saved = server.header("if-match", r#"W/"1""#).post(route, &body).expect(200).json();
+    assert_eq!(counts(&server.read(&path)), "01=18 02/01=11 03=9");
+    let free = &saved["indicators"][1];
+    assert_eq!(
+        [&saved["version"], &free["name"], &free["source"], &saved["freshness"]],
+        ["2", "Free · Women", "Manual entry", "fresh"]
+    );
+
+    let refused = [
+        json!({}),
+        json!({"counts": [{"key": {"colour": "01"}, "number": 1}]}),
+        counts_to_set(&[("01", -1)], &[]),
+        counts_to_set(&[("01", 1)], &["01"]),
+    ];
+    assert_snapshot!(refused.map(|body| server.post(route, &body).outcome()).join("\n"), @r#"
+    400 error structure: Expected the list counts, each with a key and a number, and optionally the list removed
+    400 error structure: Expected the list counts, each with a key and a number, and optionally the list removed
+    422 error value: The count of "Installed" must be a whole number from 0 to 2147483647
+    422 error duplicate: The indicator "Installed" is named twice
+    "#);
+    server.post(route, &counts_to_set(&[("99", 1)], &[])).expect(422);
+    assert_eq!(server.read(&path)["meta"]["versionId"], "2");
+}
+
+#[test]
+fn a_bed_is_found_by_patient_and_distance_and_never_in_a_closed_ward() {
+    let server = Server::with(&["--demo"]);
+    // Intensive care in Villeurbanne (3) and Saint-Étienne (15), for children (11), and closed (18).
+    let free = [(3, "Femme"), (15, "Homme"), (11, "Femme"), (18, "Femme")];
+    let rows = free.map(|(ward, sex)| format!("Location/ward-{ward};Disponible;{sex};2\n"));
+    server.send("POST", "/capacity", format!("lieu;statut;genre;nombre\n{}", rows.concat())).expect(200);
+    let beds = |query: &str| server.read(&format!("/console/beds?{query}"));
+    let found = |query: &str| {
+        let describe = |bed: &Value| {
+            format!(
+                "{} {:.0}",
+                bed["ward"]["id"].as_str().unwrap(),
+                bed["kilometres"].as_f64().unwrap_or(-10.0) / 10.0
+            )
+        };
+        beds(query)["beds"].as_array().unwrap().iter().map(describe).collect::<Vec<_>>().join(", ")
+    };
+    assert_eq!(found("specialty=127&near=lyon"), "ward-3 0, ward-15 5");
+    assert_eq!(found("specialty=127&near=ST ETIENNE"), "ward-15 0, ward-3 5");
+    assert_eq!(found("specialty=127&near=trois aulnes&sex=man"), "ward-15 5");
+    assert_eq!(found("specialty=127&age=child"), "");
+    assert_eq!(found("specialty=130&age=adult"), "");
+    assert!(found("age=child&sex=woman&near=38").starts_with("ward-11 0"));
+    assert!(found("").contains("ward-3 ") && !found("").contains("ward-18 "));
+
+    let mut offer = server.read("HealthcareService/offer-3");
+    offer["active"] = false.into();
+    server.store(&offer);
+    assert_eq!(found("specialty=127&near=lyon"), "ward-15 5");
+    assert!(!found("").contains("ward-3 "));
+
+    let places = |query| {
+        let name = |place: &Value| place["name"].as_str().unwrap().to_owned();
+        beds(query)["places"].as_array().unwrap().iter().map(name).collect::<Vec<_>>()
+    };
+    assert_eq!(places("near=saint-denis"), ["Saint-Denis (93)", "Saint-Denis (974)"]);
+    assert_eq!(places("near=saint-denis&place=saintdenis/974"), ["Saint-Denis (974)"]);
+    assert!(["near=Atlantide", "near=-", "near=99"].map(places).iter().all(Vec::is_empty));
+    assert_eq!(
+        server.read("/console/specialties")[0],
+        json!({"code": "013", "label": "Cardiologie générale"})
+    );
 }
 
 #[test]
@@ -50,6 +120,11 @@ fn the_overview_is_filtered_and_paged() {
     let name = first["establishmentName"].as_str().unwrap().to_uppercase();
     let query: String = form_urlencoded::byte_serialize(name.as_bytes()).collect();
     assert_eq!(ids(&server, &format!("establishment={query}")), ids(&server, "establishment=1000000001"));
+    assert_eq!(ids(&server, "state=stale&sort=name"), "ward-16 ward-5");
+    assert_eq!(
+        ["state=silent", "state=closed", "state=doubted"].map(|query| ids(&server, query)),
+        ["ward-24", "ward-18", ""]
+    );
     assert_eq!(ids(&server, "establishment=1000000001").split(' ').count(), 6);
 
     let entry = |number| {
@@ -84,7 +159,7 @@ fn the_page_is_open_and_its_data_follows_rights() {
 
     assert!(server.get("/").expect(200).header("content-security-policy").starts_with("default-src 'none'"));
     server.get("/console/assets/app.js").expect(200);
-    for path in ["session", "wards", "wards/ward-7", "wards/ward-7/history", "sheet"] {
+    for path in ["session", "wards", "wards/ward-7", "wards/ward-7/history", "sheet", "totals", "history"] {
         let statuses =
             [&*server, &public, &reader].map(|client| client.get(&format!("/console/{path}")).status);
         assert_eq!(statuses, [401, 403, 200], "{path}");
@@ -97,6 +172,7 @@ fn the_page_is_open_and_its_data_follows_rights() {
     vendor.get("/console/wards/ward-1").expect(403);
     vendor.get("/console/wards/ward-1/history").expect(403);
     for client in [&vendor, &establishment, &reader] {
+        client.post("/console/wards/ward-1/counts", &counts_to_set(&[("01", 1)], &[])).expect(403);
         client.post("/console/explain?ward=ward-1", &set_count("02/01", 1)).expect(403);
     }
     let may_edit = |client: &Client, id| client.read(&format!("/console/wards/{id}"))["mayEdit"].clone();
@@ -120,17 +196,17 @@ fn the_history_tells_what_each_version_changed() {
         let history = server.read(&format!("/console/wards/a/history{query}"));
         let line = |version: &Value| {
             let change = &version["changes"][0];
-            let [event, free, others] = ["event", "free", "others"].map(|name| &version[name]);
-            format!("{event} free {free}, {} to {}, {others}", change["before"], change["after"])
+            let [event, others] = ["event", "others"].map(|name| &version[name]);
+            format!("{event}, {} to {}, {others}", change["before"], change["after"])
         };
         history["versions"].as_array().unwrap().iter().map(line).collect::<Vec<_>>()
     };
     assert_snapshot!(told("").join("\n"), @r#"
-    "created" free 4, null to null, []
-    "deleted" free null, null to null, []
-    "changed" free 8, null to null, ["Location.name"]
-    "changed" free 8, 3 to 7, []
-    "created" free 4, null to null, []
+    "created", null to null, []
+    "deleted", null to null, []
+    "changed", null to null, ["name"]
+    "changed", 3 to 7, []
+    "created", null to null, []
     "#);
     assert_eq!(told("?from=2"), told("")[3..]);
 }

@@ -91,6 +91,7 @@ pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
         public_origin: arguments.base_url,
         guard,
         feeds,
+        occupancy: Default::default(),
         keep_history: arguments.retention.keep_history,
     };
     actix_web::rt::System::new().block_on(serve(server, app, arguments.demo))

@@ -1,28 +1,18 @@
 // Requests to the gateway, the token, and the server's clock.
 
-import { h, notice, show } from './dom.js';
-import { translated } from './messages.js';
-import { clockTime, t } from './words.js';
+import { h, notice, pointerIsUp, show } from './dom.js';
+import { clockTime, language, t } from './words.js';
 
-/** @typedef {{severity: string, diagnostics: string, expression?: string[]}} Issue */
-/** @typedef {{system: string, code: string, display: string}} Coding */
-/**
- * @typedef {object} Session
- * @property {string | null} name None while access control is off.
- * @property {string} role
- * @property {string[]} establishments
- * @property {boolean} relays
- * @property {Record<string, Coding[]>} codes
- * @property {Record<string, Record<string, string>>} english The English label of each code.
- */
+/** @import {Issue, Session} from './answers.js' */
 
 const TOKEN = 'ror-gateway.token';
+const STALE_HOURS = 'ror-gateway.staleHours';
 const REFRESH_MILLISECONDS = 10_000;
 /** The `Date` header is cut to the second, so a smaller difference means nothing. */
 const CLOCK_TOLERANCE_MILLISECONDS = 5_000;
 
-/** @type {Session} */
-export const session = { name: null, role: 'public', establishments: [], relays: false, codes: {}, english: {} };
+/** Filled in before any view opens. */
+export const session = /** @type {Session} */ ({});
 let clockOffset = 0;
 
 export class Refusal extends Error {
@@ -44,7 +34,8 @@ export class Refusal extends Error {
  */
 export async function request(path, options = {}) {
   const headers = new Headers(options.headers);
-  if (hasToken()) headers.set('Authorization', `Bearer ${sessionStorage.getItem(TOKEN)}`);
+  headers.set('Accept-Language', language);
+  if (token() !== null) headers.set('Authorization', `Bearer ${token()}`);
   const signal = AbortSignal.timeout(120_000);
   const response = await fetch(path, { signal, ...options, headers, cache: 'no-store' });
   const offset = Date.parse(response.headers.get('Date') ?? '') - Date.now();
@@ -61,26 +52,61 @@ export async function request(path, options = {}) {
  * @returns {Promise<Answer>}
  */
 export async function read(path) {
-  return (await request(path, { signal: AbortSignal.timeout(REFRESH_MILLISECONDS) })).json();
+  return (await request(path, { signal: AbortSignal.timeout(2 * REFRESH_MILLISECONDS) })).json();
 }
 
-/** By the server's clock: a tablet's own may be wrong, and must neither age nor date a count. */
+/**
+ * The path of a route that judges the age of counts.
+ * @param {string} route
+ * @param {Record<string, string>} parameters
+ */
+export function judging(route, parameters = {}) {
+  return `${route}?${new URLSearchParams({ ...parameters, 'stale-after': `${staleHours()}h` })}`;
+}
+
+/**
+ * Saves an answer as a file. A plain link could not carry the token.
+ * @param {string} path
+ * @param {string} name
+ * @param {Element} message Where a failure is told.
+ */
+export async function download(path, name, message) {
+  try {
+    const href = URL.createObjectURL(await (await request(path)).blob());
+    h('a', { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    show(message);
+  } catch (error) {
+    show(message, failure(t('The download failed.', 'Le téléchargement a échoué.'), error));
+  }
+}
+
+/** By the server's clock: a phone's own may be wrong, and must not age a count. */
 export function now() {
   return Date.now() + clockOffset;
 }
 
-export function hasToken() {
-  return sessionStorage.getItem(TOKEN) !== null;
+export function token() {
+  return sessionStorage.getItem(TOKEN) ?? localStorage.getItem(TOKEN);
 }
 
-/** @param {string | null} token */
-export function setToken(token) {
-  if (token === null) sessionStorage.removeItem(TOKEN);
-  else sessionStorage.setItem(TOKEN, token);
+/**
+ * @param {string | null} value
+ * @param {boolean} isKept Whether it outlives the tab.
+ */
+export function setToken(value, isKept = false) {
+  for (const storage of [sessionStorage, localStorage]) storage.removeItem(TOKEN);
+  if (value !== null) (isKept ? localStorage : sessionStorage).setItem(TOKEN, value);
 }
 
-export function mayWrite() {
-  return session.role !== 'reader';
+export function staleHours() {
+  return Number(localStorage.getItem(STALE_HOURS)) || 24;
+}
+
+/** @param {string} hours */
+export function setStaleHours(hours) {
+  localStorage.setItem(STALE_HOURS, hours);
+  dispatchEvent(new Event('outdated'));
 }
 
 /**
@@ -92,7 +118,7 @@ export function mayWrite() {
  * @param {(answer: Answer) => void} draw
  */
 export function watch(signal, path, draw) {
-  const [stamp, banner] = [h('span', { class: 'hint' }), h('div', { class: 'banner' })];
+  const [stamp, banner] = [h('span', { class: 'hint stamp' }), h('div', { class: 'banner' })];
   /** @type {{answer: Answer, at: number} | undefined} */
   let last;
   let [latestRequest, timer] = [0, 0];
@@ -104,6 +130,7 @@ export function watch(signal, path, draw) {
     try {
       /** @type {Answer} */
       const answer = await read(path());
+      await pointerIsUp();
       if (!isWanted()) return;
       last = { answer, at: now() };
       show(banner);
@@ -130,8 +157,8 @@ export function watch(signal, path, draw) {
   }
 
   document.addEventListener('visibilitychange', refreshIfSeen, { signal });
-  void refresh();
-  return { stamp, banner, refresh };
+  addEventListener('outdated', refreshIfSeen, { signal });
+  return { stamp, banner, refresh, drawn: refresh() };
 }
 
 /**
@@ -159,15 +186,9 @@ export function failedWrite(error) {
 
 /** @param {Issue[]} issues */
 export function issueList(issues) {
-  const item = (/** @type {Issue} */ { diagnostics, expression }) =>
-    h('li', {}, translated(diagnostics), expression && h('code', { class: 'place' }, shortened(expression.join(' '))));
-  return h('ul', {}, issues.map(item));
-}
-
-/**
- * Without the start that the URLs of all ROR extensions share.
- * @param {string} text
- */
-export function shortened(text) {
-  return text.replaceAll('https://interop.esante.gouv.fr/ig/fhir/ror/StructureDefinition/', '…/');
+  return h(
+    'ul',
+    {},
+    issues.map(({ details }) => h('li', {}, details.text)),
+  );
 }

@@ -1,11 +1,16 @@
-// The frame: sign-in, navigation, and which view is shown.
+// The frame: navigation, and which view is shown.
 
-import { Refusal, failure, hasToken, mayWrite, read, session, setToken } from './api.js';
-import { button, field, form, h, hint, notice, show } from './dom.js';
+import { failure, read, session, setStaleHours, setToken, staleHours, token } from './api.js';
+import { button, h, icon, select, show } from './dom.js';
 import { explain } from './explain.js';
+import { find } from './find.js';
+import { occupancy } from './occupancy.js';
 import { overview } from './overview.js';
 import { relay } from './relay.js';
+import { round } from './round.js';
 import { sheet } from './sheet.js';
+import { isAboutToken, signInForm } from './signin.js';
+import { start } from './start.js';
 import { ward } from './ward.js';
 import { language, t } from './words.js';
 
@@ -17,19 +22,48 @@ import { language, t } from './words.js';
  * @property {AbortSignal} signal Aborted when the view is left.
  * @property {() => boolean} hasUnsavedInput For the view to set.
  */
+/**
+ * @typedef {object} View
+ * @property {string} path
+ * @property {string} title
+ * @property {(visit: Visit) => Promise<unknown> | void} open Its promise ends when it has its full height.
+ * @property {keyof typeof session.may} [needs]
+ * @property {string} [icon] An SVG path.
+ */
 
-const VIEWS = [
-  { path: '', title: t('Wards', 'Unités'), open: overview, isOffered: () => true },
-  { path: 'ward', title: t('Ward', 'Unité'), open: ward, isOffered: () => false },
-  { path: 'sheet', title: t('Spreadsheet', 'Tableur'), open: sheet, isOffered: () => true },
-  { path: 'patch', title: t('Try a patch', 'Essayer un patch'), open: explain, isOffered: mayWrite },
+/** @type {View[]} The daily jobs. */
+const TABS = [
   {
-    path: 'relay',
-    title: t('Relay', 'Relais'),
-    open: relay,
-    isOffered: () => session.relays && session.role !== 'vendor',
+    path: '',
+    title: t('Wards', 'Unités'),
+    open: overview,
+    icon: 'M3 6v13M3 16h18v3M21 16v-3a3 3 0 0 0-3-3h-7v6M7 12h.01',
   },
+  {
+    path: 'round',
+    title: t('Round', 'Tournée'),
+    open: round,
+    needs: 'count',
+    icon: 'M3 7l2 2 4-4M3 17l2 2 4-4M13 7h8M13 17h8',
+  },
+  {
+    path: 'find',
+    title: t('Find a bed', 'Trouver un lit'),
+    open: find,
+    needs: 'findBeds',
+    icon: 'M4 11a7 7 0 1 0 14 0a7 7 0 1 0-14 0M16 16l5 5',
+  },
+  { path: 'occupancy', title: t('Occupancy', 'Occupation'), open: occupancy, icon: 'M4 4v16h17M8 15l4-5 3 3 5-7' },
+  { path: 'sheet', title: t('Spreadsheet', 'Tableur'), open: sheet, icon: 'M4 4h16v16H4zM4 9h16M4 14.5h16M10 4v16' },
 ];
+/** @type {View[]} What is seldom needed stands in the footer. */
+const TOOLS = [
+  { path: 'start', title: t('Add wards', 'Ajouter des unités'), open: start, needs: 'addWards' },
+  { path: 'relay', title: t('Relay', 'Relais'), open: relay, needs: 'seeRelay' },
+  { path: 'patch', title: t('For vendors: try a patch', 'Éditeurs : essayer un patch'), open: explain, needs: 'count' },
+];
+/** @type {View[]} */
+const VIEWS = [...TABS, ...TOOLS, { path: 'ward', title: t('Ward', 'Unité'), open: ward }];
 /** @type {Record<string, string>} */
 const ROLES = {
   reader: t('reader', 'lecture seule'),
@@ -38,30 +72,27 @@ const ROLES = {
   admin: t('admin', 'administration'),
 };
 
-const [navigation, account, gate, main] = [
-  h('nav'),
-  h('div', { class: 'account' }),
-  h('div', { class: 'gate' }),
-  h('main'),
-];
-const brand = h(
-  'span',
-  { class: 'brand' },
-  h('img', { src: 'console/assets/icon.svg', alt: '' }),
-  h('span', {}, 'ror-gateway'),
-);
+const tabs = h('nav', { class: 'tabs', 'aria-label': t('Main', 'Principale') });
+const [account, footer] = [h('div', { class: 'account' }), h('footer')];
+const [gate, main] = [h('main', { class: 'gate', hidden: true }), h('main', { tabindex: -1 })];
+const brand = h('span', { class: 'brand' }, h('img', { src: 'console/assets/icon.svg', alt: '' }), 'ror-gateway');
 /** @type {Visit | undefined} */
 let visit;
 let leave = new AbortController();
+/** @type {Map<number, number>} How far each entry of the browser's history was scrolled. */
+const scrolled = new Map();
+let entry = 0;
 
 document.documentElement.lang = language;
-document.body.append(h('header', {}, brand, navigation, account), gate, main);
+document.body.append(h('header', {}, brand, tabs, account), gate, main, footer);
+// The browser would restore the position before the list is there.
+history.scrollRestoration = 'manual';
 addEventListener('unauthenticated', askForToken);
 addEventListener('beforeunload', (event) => visit?.hasUnsavedInput() && event.preventDefault());
 addEventListener('hashchange', ({ oldURL }) => {
   if (!visit) return;
-  if (mayLeave()) openView();
-  else history.pushState(null, '', oldURL);
+  if (mayLeave()) void openView();
+  else history.pushState({ entry }, '', oldURL);
 });
 enter().catch((error) => {
   if (isAboutToken(error)) askForToken();
@@ -72,32 +103,53 @@ async function enter() {
   const earlier = session.name;
   Object.assign(session, await read('console/session'));
   show(gate);
-  main.hidden = false;
+  showGate(false);
   show(
     account,
     session.name !== null && h('span', {}, session.name, h('small', {}, ROLES[session.role])),
-    hasToken() && button(t('Sign out', 'Se déconnecter'), signOut),
+    token() !== null && button(t('Sign out', 'Se déconnecter'), signOut, { class: 'quiet' }),
   );
   // A token that ran out must not cost its owner what was typed.
-  if (!visit || earlier !== session.name) openView();
+  if (!visit || earlier !== session.name) void openView();
 }
 
-function openView() {
+async function openView() {
   const [path, query] = location.hash.replace(/^#\/?/, '').split('?');
-  const view = VIEWS.find((candidate) => candidate.path === path) ?? VIEWS[0];
-  const link = (/** @type {typeof view} */ target) => {
-    const isCurrent = target === view || (view.path === 'ward' && target.path === '');
-    return h('a', { href: `#/${target.path}`, 'aria-current': isCurrent && 'page' }, target.title);
-  };
-  show(navigation, VIEWS.filter((candidate) => candidate.isOffered()).map(link));
-  document.title = `${view.title} · ror-gateway`;
+  const view = VIEWS.find((candidate) => candidate.path === path && isOffered(candidate)) ?? VIEWS[0];
+  drawFrame(view);
+  scrolled.set(entry, scrollY);
+  entry = history.state?.entry ?? Math.random();
+  history.replaceState({ entry, isFromInside: visit !== undefined, ...history.state }, '');
   leave.abort();
   leave = new AbortController();
-  visit = { main, query: new URLSearchParams(query), signal: leave.signal, hasUnsavedInput: () => false };
-  view.open(visit);
-  main.tabIndex = -1;
+  const { signal } = leave;
+  visit = { main, query: new URLSearchParams(query), signal, hasUnsavedInput: () => false };
   main.focus({ preventScroll: true });
   scrollTo(0, 0);
+  await view.open(visit);
+  if (!signal.aborted && scrollY === 0) scrollTo(0, scrolled.get(entry) ?? 0);
+}
+
+/** @param {View} current */
+function drawFrame(current) {
+  const link = (/** @type {View} */ view) => {
+    const attributes = { href: `#/${view.path}`, 'aria-current': view === current && 'page' };
+    return h('a', attributes, view.icon && icon(view.icon), view.title);
+  };
+  const hours = [1, 2, 4, 8, 12, 24, 48].map((value) => ({ value: String(value), label: `${value} h` }));
+  const stale = select({ input: () => setStaleHours(stale.value) }, hours, String(staleHours()));
+  document.title = `${current.title} · ror-gateway`;
+  show(tabs, TABS.filter(isOffered).map(link));
+  show(
+    footer,
+    h('label', {}, t('A count is stale after', 'Un nombre est périmé après'), stale),
+    TOOLS.filter(isOffered).map(link),
+  );
+}
+
+/** @param {View} view */
+function isOffered({ needs }) {
+  return needs === undefined || session.may[needs];
 }
 
 function mayLeave() {
@@ -108,41 +160,16 @@ function mayLeave() {
 }
 
 function askForToken() {
-  if (gate.hasChildNodes()) return;
-  // A header holds nothing but visible ASCII.
-  const token = h('input', { type: 'password', required: true, pattern: '\\s*[!-~]+\\s*', autocomplete: 'off' });
-  const message = h('div');
-  const signIn = () => {
-    setToken(token.value.trim());
-    enter().catch((error) => {
-      setToken(null);
-      const refused = t('This token gives no access to bed counts.', 'Ce jeton ne donne pas accès aux capacités.');
-      show(
-        message,
-        isAboutToken(error) ? notice('bad', refused) : failure(t('Sign-in failed.', 'La connexion a échoué.'), error),
-      );
-      token.select();
-    });
-  };
-  main.hidden = true;
-  show(
-    gate,
-    form(
-      { class: 'card' },
-      signIn,
-      h('h1', {}, t('Sign in', 'Connexion')),
-      hint(
-        t(
-          'Paste the token that the gateway’s operator gave you. It is forgotten when you close this tab.',
-          'Collez le jeton remis par l’exploitant de la passerelle. Il est oublié à la fermeture de cet onglet.',
-        ),
-      ),
-      message,
-      field(t('Token', 'Jeton'), token),
-      h('button', { class: 'primary' }, t('Sign in', 'Se connecter')),
-    ),
-  );
-  token.focus();
+  if (!gate.hidden) return;
+  showGate(true);
+  show(gate, signInForm(enter));
+  gate.querySelector('input')?.focus();
+}
+
+/** @param {boolean} isShown */
+function showGate(isShown) {
+  gate.hidden = !isShown;
+  main.hidden = tabs.hidden = footer.hidden = isShown;
 }
 
 function signOut() {
@@ -150,9 +177,4 @@ function signOut() {
   visit = undefined;
   setToken(null);
   location.reload();
-}
-
-/** @param {unknown} error */
-function isAboutToken(error) {
-  return error instanceof Refusal && (error.status === 401 || error.status === 403);
 }

@@ -1,57 +1,206 @@
-// Free beds over time. A count holds until the next, so the line is made of steps.
+// Occupancy over a day, a week or a month, with its data to download.
 
-import { now } from './api.js';
-import { hint, svg } from './dom.js';
-import { dayAndTime, number, t } from './words.js';
+import { download, failure, judging, now, read } from './api.js';
+import { COLON, FREE, joined, kindsOf } from './counts.js';
+import { button, card, h, hint, segments, show, svg } from './dom.js';
+import { countedWards, day, dayAndTime, hourAndMinute, number, percent, t } from './words.js';
 
-const [WIDTH, HEIGHT] = [440, 190];
-const [LEFT, RIGHT, TOP, BOTTOM] = [34, WIDTH - 8, 10, HEIGHT - 26];
-const LINES = 4;
-const SHORTEST_SPAN_MILLISECONDS = 600_000;
+/** @import {Point} from './answers.js' */
 
-/** @param {{at: number, free: number | null}[]} versions Newest first. */
-export function chart(versions) {
-  const points = versions.toReversed();
-  const counts = points.flatMap(({ free }) => free ?? []);
-  if (counts.length === 0)
-    return hint(t('No free-bed count was reported.', 'Aucun nombre de lits disponibles n’a été renseigné.'));
-  const end = Math.max(now(), versions[0].at);
-  const start = Math.min(points[0].at, end - SHORTEST_SPAN_MILLISECONDS);
-  const [least, most] = [Math.min(...counts), Math.max(...counts)];
-  const step = Math.max(1, Math.ceil(most / LINES));
-  const x = (/** @type {number} */ at) => LEFT + ((RIGHT - LEFT) * (at - start)) / (end - start);
-  const y = (/** @type {number} */ count) => BOTTOM - ((BOTTOM - TOP) * count) / (step * LINES);
+const HOUR = 3_600_000;
+/** `tick` is how many hours lie between two labels, where there is room for them all. */
+const PERIODS = [
+  { label: t('Day', 'Jour'), hours: 24, step: '30m', tick: 3, format: hourAndMinute },
+  { label: t('Week', 'Semaine'), hours: 7 * 24, step: '2h', tick: 24, format: day },
+  { label: t('Month', 'Mois'), hours: 30 * 24, step: '8h', tick: 24, format: day },
+];
+const HEIGHT = 220;
+const [LEFT, TOP, BOTTOM] = [46, 10, HEIGHT - 26];
+const LABEL_WIDTH = 64;
 
-  let [line, area] = ['', ''];
-  const marks = points.map(({ at, free }, index) => {
-    // Where no count was reported the line has a gap, and does not fall to zero.
-    if (free === null) return null;
-    const [before, until] = [points[index - 1]?.free ?? null, x(points[index + 1]?.at ?? end)];
-    line += `${before === null ? `M${x(at)} ` : 'V'}${y(free)}H${until}`;
-    area += `M${x(at)} ${BOTTOM}V${y(free)}H${until}V${BOTTOM}Z`;
-    const title = svg('title', {}, dayAndTime(at), t(': ', ' : '), number(free));
-    return before !== free && svg('circle', { cx: x(at), cy: y(free), r: 3 }, title);
-  });
-  const rules = Array.from({ length: LINES + 1 }, (_, index) => index * step).flatMap((count) => [
-    svg('path', { class: 'rule', d: `M${LEFT} ${y(count)}H${RIGHT}` }),
-    svg('text', { x: LEFT - 8, y: y(count) + 4, 'text-anchor': 'end' }, number(count)),
-  ]);
-  const times = ['start', 'middle', 'end'].map((anchor, index) => {
-    const at = start + ((end - start) * index) / 2;
-    return svg('text', { x: x(at), y: HEIGHT - 6, 'text-anchor': anchor }, dayAndTime(at));
-  });
-  const since = dayAndTime(points[0].at);
-  const summary = t(
-    `From ${least} to ${most} free beds since ${since}`,
-    `De ${least} à ${most} lits disponibles depuis le ${since}`,
+export class Chart {
+  #route;
+  #selection;
+  #period = PERIODS[1];
+  /** @type {Point[] | null} */
+  #points = null;
+  #latestRequest = 0;
+
+  #plot = h('div', { class: 'plot' });
+  #reading = hint();
+  #message = h('div');
+  element = card(
+    t('Occupancy over time', 'Occupation au fil du temps'),
+    h(
+      'div',
+      { class: 'toolbar' },
+      segments(
+        t('Period', 'Période'),
+        PERIODS.map(({ label }, index) => ({ value: String(index), label })),
+        '1',
+        (index) => {
+          this.#period = PERIODS[Number(index)];
+          void this.load();
+        },
+      ),
+      h('div', {}, t('Download', 'Télécharger'), this.#downloader('xlsx', 'Excel'), this.#downloader('csv', 'CSV')),
+    ),
+    this.#message,
+    this.#plot,
+    this.#reading,
   );
-  return svg(
-    'svg',
-    { class: 'chart', viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: 'img', 'aria-label': summary },
-    rules,
-    times,
-    svg('path', { class: 'area', d: area }),
-    svg('path', { class: 'line', d: line }),
-    marks,
-  );
+
+  /**
+   * @param {AbortSignal} signal
+   * @param {string} route
+   * @param {() => Record<string, string>} selection The parameters that select the wards.
+   */
+  constructor(signal, route, selection) {
+    this.#route = route;
+    this.#selection = selection;
+    addEventListener('resize', () => this.#draw(), { signal });
+  }
+
+  async load() {
+    const thisRequest = ++this.#latestRequest;
+    this.#plot.ariaBusy = 'true';
+    /** @type {{points: Point[] | null, error?: unknown}} */
+    const { points, error } = await read(this.#path({})).catch((error) => ({ points: null, error }));
+    if (thisRequest !== this.#latestRequest) return;
+    this.#points = points;
+    this.#plot.ariaBusy = 'false';
+    show(
+      this.#message,
+      points === null && failure(t('The chart could not be loaded.', 'Le graphique n’a pas pu être chargé.'), error),
+    );
+    this.#draw();
+  }
+
+  /**
+   * Shows this in the chart's place.
+   * @param {Node[]} content
+   */
+  withhold(...content) {
+    this.#latestRequest += 1;
+    this.#points = null;
+    this.#plot.ariaBusy = 'false';
+    this.#draw();
+    show(this.#message, content);
+  }
+
+  /** @param {Record<string, string>} more */
+  #path(more) {
+    const from = new Date(now() - this.#period.hours * HOUR);
+    from.setMinutes(0, 0, 0);
+    return judging(this.#route, { ...this.#selection(), from: from.toISOString(), step: this.#period.step, ...more });
+  }
+
+  /**
+   * @param {string} format
+   * @param {string} label
+   */
+  #downloader(format, label) {
+    const name = `${t('occupancy', 'occupation')}.${format}`;
+    return button(label, () => download(this.#path({ format }), name, this.#message), { class: 'quiet' });
+  }
+
+  #draw() {
+    show(this.#reading);
+    if (this.#points === null) return show(this.#plot);
+    const [kind] = kindsOf(this.#points[this.#points.length - 1]);
+    const points = this.#points.map((point) => ({ at: Date.parse(point.time), ...point[kind], wards: point.wards }));
+    const rates = points.flatMap(({ occupancy }) => occupancy ?? []);
+    if (rates.length === 0) {
+      const needs = t(
+        'A rate needs the free beds, and those installed or occupied.',
+        'Un taux demande les lits disponibles, et les lits installés ou occupés.',
+      );
+      return show(this.#plot, h('p', { class: 'empty' }, needs));
+    }
+    const [least, most] = [Math.min(...rates), Math.max(...rates)];
+    const levels = levelsAround(least, most);
+    const width = Math.max(this.#plot.clientWidth, 4 * LEFT);
+    const [start, end, right] = [points[0].at, points[points.length - 1].at, width - 8];
+    const x = (/** @type {number} */ at) => LEFT + ((right - LEFT) * (at - start)) / (end - start);
+    const y = (/** @type {number} */ rate) =>
+      BOTTOM - ((BOTTOM - TOP) * (rate - levels[0])) / (levels[levels.length - 1] - levels[0]);
+
+    // Where there is no rate the line has a gap, and does not fall to zero.
+    const strokes = points.map(({ at, occupancy }, index) => {
+      const isJoined = typeof points[index - 1]?.occupancy === 'number';
+      return occupancy === null ? '' : `${isJoined ? 'L' : 'M'}${x(at)} ${y(occupancy)}h0`;
+    });
+    const rules = levels.flatMap((rate) => [
+      svg('path', { class: 'rule', d: `M${LEFT} ${y(rate)}H${right}` }),
+      svg('text', { x: LEFT - 8, y: y(rate) + 4, 'text-anchor': 'end' }, percent(rate)),
+    ]);
+    const times = this.#ticks(start, end, Math.floor((right - LEFT) / LABEL_WIDTH))
+      .filter((at) => x(at) < width - LABEL_WIDTH / 2)
+      .flatMap((at) => [
+        svg('path', { class: 'rule', d: `M${x(at)} ${BOTTOM}v5` }),
+        svg('text', { x: x(at), y: HEIGHT - 6, 'text-anchor': 'middle' }, this.#period.format(at)),
+      ]);
+    const dot = svg('circle', { r: 4.5 });
+    const rated = points.filter(({ occupancy }) => occupancy !== null);
+    const point = (/** @type {number} */ pointed) => {
+      const nearest = rated.reduce((best, it) =>
+        Math.abs(x(it.at) - pointed) < Math.abs(x(best.at) - pointed) ? it : best,
+      );
+      const { at, occupancy, free, wards } = nearest;
+      const unsure = wards.stale + wards.silent;
+      dot.setAttribute('transform', `translate(${x(at)} ${y(occupancy ?? 0)})`);
+      const details = joined([
+        free !== null && `${FREE[kind]}${COLON}${number(free)}`,
+        unsure > 0 && t(`${countedWards(unsure)} without a recent count`, `${countedWards(unsure)} sans relevé récent`),
+      ]);
+      show(this.#reading, dayAndTime(at), COLON, h('b', {}, percent(occupancy ?? 0)), details && ` · ${details}`);
+    };
+    const pointer = (/** @type {PointerEvent} */ event) =>
+      point(event.clientX - this.#plot.getBoundingClientRect().left);
+    const [low, high, since] = [percent(least), percent(most), dayAndTime(start)];
+    const summary = t(
+      `Occupancy from ${low} to ${high} since ${since}`,
+      `Occupation de ${low} à ${high} depuis le ${since}`,
+    );
+    const attributes = { class: 'chart', viewBox: `0 0 ${width} ${HEIGHT}`, role: 'img', 'aria-label': summary };
+    show(
+      this.#plot,
+      svg(
+        'svg',
+        { ...attributes, pointermove: pointer, pointerdown: pointer },
+        rules,
+        times,
+        svg('path', { class: 'line', d: strokes.join('') }),
+        dot,
+      ),
+    );
+    point(right);
+  }
+
+  /**
+   * Round local times, of which at most `room` are taken.
+   * @param {number} start
+   * @param {number} end
+   * @param {number} room
+   */
+  #ticks(start, end, room) {
+    const all = [];
+    const time = new Date(start);
+    for (time.setHours(0, 0, 0, 0); time.getTime() <= end; time.setHours(time.getHours() + this.#period.tick)) {
+      if (time.getTime() >= start) all.push(time.getTime());
+    }
+    return all.filter((_, index) => index % Math.ceil(all.length / room) === 0);
+  }
+}
+
+/**
+ * Round rates for the lines of the grid, up to 100% at least.
+ * @param {number} least
+ * @param {number} most
+ */
+function levelsAround(least, most) {
+  const [bottom, top] = [Math.min(least, 0.8), Math.max(most, 1)];
+  const step = [0.05, 0.1, 0.2, 0.25].find((it) => (top - bottom) / it <= 5) ?? Math.ceil((top - bottom) / 2) / 2;
+  const [first, last] = [Math.floor(bottom / step + 1e-9), Math.ceil(top / step - 1e-9)];
+  return Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
 }

@@ -2,6 +2,13 @@
 
 /** @typedef {Node | string | number | false | null | undefined} Child */
 /** @typedef {Record<string, string | number | boolean | null | undefined | ((event: never) => unknown)>} Attributes */
+/** @typedef {{value: string, label: string}} Choice */
+
+const CLICK_MILLISECONDS = 100;
+const LONGEST_TAP_MILLISECONDS = 1000;
+let tapEnds = 0;
+addEventListener('pointerdown', () => (tapEnds = performance.now() + LONGEST_TAP_MILLISECONDS));
+addEventListener('pointerup', () => (tapEnds = performance.now() + CLICK_MILLISECONDS));
 
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
@@ -35,7 +42,27 @@ export function show(container, ...children) {
   fill(container, {}, children);
   const successor = key ? find(container, key) : null;
   successor?.focus({ preventScroll: true });
-  if (successor instanceof HTMLInputElement) successor.setSelectionRange(start ?? null, end ?? null);
+  if (successor instanceof HTMLInputElement && typeof start === 'number') {
+    successor.setSelectionRange(start, end ?? start);
+  }
+}
+
+/** A button that is drawn anew under a finger loses its tap, so a refresh waits for this. */
+export async function pointerIsUp() {
+  while (performance.now() < tapEnds) await new Promise((resolve) => setTimeout(resolve, CLICK_MILLISECONDS / 2));
+}
+
+/** @param {string} path */
+export function icon(path) {
+  return svg('svg', { class: 'icon', viewBox: '0 0 24 24', 'aria-hidden': 'true' }, svg('path', { d: path }));
+}
+
+/**
+ * @param {Child} title
+ * @param {(Child | Child[])[]} children
+ */
+export function heading(title, ...children) {
+  return h('div', { class: 'heading' }, h('h1', {}, title), ...children);
 }
 
 /**
@@ -74,6 +101,39 @@ export function field(label, control) {
 }
 
 /**
+ * @param {Node} box A checkbox or a radio button.
+ * @param {Child[]} label
+ */
+export function check(box, ...label) {
+  return h('label', { class: 'check' }, box, h('span', {}, label));
+}
+
+/**
+ * @param {Attributes} attributes
+ * @param {Choice[]} choices
+ * @param {string | null} chosen
+ */
+export function select(attributes, choices, chosen) {
+  const option = (/** @type {Choice} */ { value, label }) => h('option', { value, selected: value === chosen }, label);
+  return h('select', attributes, choices.map(option));
+}
+
+/**
+ * Radio buttons in a row, for a few short choices.
+ * @param {string} legend
+ * @param {Choice[]} choices
+ * @param {string} chosen
+ * @param {(value: string) => unknown} changed
+ */
+export function segments(legend, choices, chosen, changed) {
+  const segment = (/** @type {Choice} */ { value, label }) => {
+    const attributes = { type: 'radio', name: legend, checked: value === chosen, change: () => changed(value) };
+    return h('label', {}, h('input', attributes), label);
+  };
+  return h('fieldset', { class: 'segments' }, h('legend', {}, legend), h('div', {}, choices.map(segment)));
+}
+
+/**
  * @param {string} label
  * @param {() => unknown} click
  * @param {Attributes} attributes
@@ -98,20 +158,12 @@ export function form(attributes, submitted, ...children) {
 
 /**
  * @param {string} kind
- * @param {(Child | Child[])[]} headings
+ * @param {(string | HTMLTableCellElement)[]} headings
  * @param {Node[]} bodies
  */
 export function table(kind, headings, bodies) {
-  const head = h(
-    'thead',
-    {},
-    h(
-      'tr',
-      {},
-      headings.map((heading) => h('th', { scope: 'col' }, heading)),
-    ),
-  );
-  return h('div', { class: 'scroll' }, h('table', { class: kind }, head, bodies));
+  const cells = headings.map((cell) => (typeof cell === 'string' ? h('th', { scope: 'col' }, cell) : cell));
+  return h('table', { class: kind }, h('thead', {}, h('tr', {}, cells)), bodies);
 }
 
 /** @param {(Child | Child[])[]} cells */

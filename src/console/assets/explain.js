@@ -1,8 +1,8 @@
 // For vendors: what a patch would do, with nothing stored.
 
-import { Refusal, failure, issueList, request, shortened } from './api.js';
-import { changeRows, changeTable, fromColumns, wardLink } from './counts.js';
-import { button, card, field, form, h, hint, notice, row, show, table } from './dom.js';
+import { Refusal, failure, request } from './api.js';
+import { changeRows, changeTable, wardLink } from './counts.js';
+import { button, card, check, field, form, h, heading, hint, notice, row, show, table } from './dom.js';
 import { t } from './words.js';
 
 /**
@@ -10,8 +10,8 @@ import { t } from './words.js';
  * @property {string} id
  * @property {string | null} name
  * @property {string | null} standard None where it would have too many operations.
- * @property {import('./api.js').Issue[]} repairs
- * @property {import('./counts.js').SheetChange[]} changes
+ * @property {import('./answers.js').Issue[]} repairs
+ * @property {import('./answers.js').Change[]} changes
  * @property {{path: string, before: unknown, after: unknown}[]} differences All but the indicators'.
  */
 
@@ -56,12 +56,9 @@ export function explain({ main }) {
       const refused = t('This patch would be refused.', 'Ce patch serait refusé.');
       show(
         result,
-        failure(
-          error instanceof Refusal && error.status < 500
-            ? refused
-            : t('The patch could not be tried.', 'Le patch n’a pas pu être essayé.'),
-          error,
-        ),
+        error instanceof Refusal && error.status < 500
+          ? notice('bad', refused, h('ul', {}, error.issues.map(repair)))
+          : failure(t('The patch could not be tried.', 'Le patch n’a pas pu être essayé.'), error),
       );
     }
     fields.disabled = false;
@@ -72,18 +69,8 @@ export function explain({ main }) {
     fields,
     field(t('Ward: its id or an identifier', 'Unité : son id ou un identifiant'), ward),
     field(t('Patch, in any spelling', 'Patch, quelle que soit son écriture'), patch),
-    h(
-      'label',
-      { class: 'check' },
-      national,
-      t('Sent to the national service’s base', 'Envoyé à la base du service national'),
-    ),
-    h(
-      'label',
-      { class: 'check' },
-      strict,
-      t('Strict: refuse what needs a repair', 'Strict : refuser ce qui demande une correction'),
-    ),
+    check(national, t('Sent to the national service’s base', 'Envoyé à la base du service national')),
+    check(strict, t('Strict: refuse what needs a repair', 'Strict : refuser ce qui demande une correction')),
     h(
       'div',
       { class: 'actions' },
@@ -91,10 +78,9 @@ export function explain({ main }) {
       hint(t('Nothing is stored.', 'Rien n’est enregistré.')),
     ),
   );
-  const title = h('h1', {}, t('Try a patch', 'Essayer un patch'));
   show(
     main,
-    h('div', { class: 'heading' }, title),
+    heading(t('Try a patch', 'Essayer un patch')),
     h('div', { class: 'columns narrow-first' }, form({ class: 'card' }, submit, fields), result),
   );
 }
@@ -113,16 +99,21 @@ function explanation({ id, name, standard, repairs, changes, differences }) {
     ),
     card(
       t('Change', 'Modification'),
-      changes.length > 0 && changeTable([h('tbody', {}, changeRows(changes.map(fromColumns)))]),
+      changes.length > 0 && changeTable([h('tbody', {}, changeRows(changes))]),
       rows.length > 0 && table('differences', headings, [h('tbody', {}, rows)]),
       changes.length + rows.length === 0 && hint(t('The ward would stay as it is.', 'L’unité resterait telle quelle.')),
     ),
     card(
       t('Repairs and warnings', 'Corrections et avertissements'),
-      repairs.length > 0 ? issueList(repairs) : hint(t('None.', 'Aucun.')),
+      repairs.length > 0 ? h('ul', {}, repairs.map(repair)) : hint(t('None.', 'Aucun.')),
     ),
     card(t('Standard form', 'Forme standard'), standardForm(standard)),
   ];
+}
+
+/** @param {import('./answers.js').Issue} issue */
+function repair({ details, expression }) {
+  return h('li', {}, details.text, expression && h('code', { class: 'place' }, shortened(expression.join(' '))));
 }
 
 /** @param {string | null} standard */
@@ -148,4 +139,12 @@ function standardForm(standard) {
 function value(json) {
   const text = json === null ? '—' : shortened(JSON.stringify(json));
   return h('code', {}, text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE)}…` : text);
+}
+
+/**
+ * Without the start that the URLs of all ROR extensions share.
+ * @param {string} text
+ */
+function shortened(text) {
+  return text.replaceAll('https://interop.esante.gouv.fr/ig/fhir/ror/StructureDefinition/', '…/');
 }

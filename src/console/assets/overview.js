@@ -1,63 +1,91 @@
 // All wards, a page at a time.
 
-import { session, watch } from './api.js';
+import { judging, session, watch } from './api.js';
 import {
-  HOW_SUMMED,
-  TOTALS,
+  OCCUPANCY,
+  STATES,
+  STATUSES,
   age,
+  alerts,
+  bar,
+  closedBadge,
   figure,
   freeInParts,
-  isStale,
-  setStaleHours,
-  staleHours,
-  statusBadge,
+  inWords,
+  isSure,
+  joined,
+  kindsOf,
+  rate,
+  stateBadges,
   wardLink,
 } from './counts.js';
-import { button, field, form, h, hint, show, svg, table } from './dom.js';
-import { counted, t } from './words.js';
+import { button, field, h, heading, hint, select, show, table } from './dom.js';
+import { addressOf, adoptFilter, filterForm, remember, selection } from './filter.js';
+import { waysToStart } from './start.js';
+import { counted, countedWards, percent, t } from './words.js';
 
-/** @import {Summary} from './counts.js' */
-/** @typedef {{total: number, page: number, pages: number, wards: Summary[]}} Page */
+/** @import {Group, Kind, Totals, Ward, WardPage} from './answers.js' */
 
-const TYPING_MILLISECONDS = 250;
-const SEGMENTS = /** @type {const} */ (['free', 'occupied', 'closed']);
-
-/** The filter outlives the view, so that it still holds after a visit to a ward. */
-let filter = new URLSearchParams();
+const ORDERS = [
+  { value: '', label: t('Establishment', 'Établissement') },
+  { value: 'name', label: t('Name', 'Nom') },
+  { value: 'free', label: t('Most free beds', 'Plus de lits disponibles') },
+  { value: 'occupancy', label: t('Highest occupancy', 'Plus forte occupation') },
+  { value: 'age', label: t('Oldest count', 'Plus ancien relevé') },
+];
+const SHOWN = [
+  { value: '', label: t('All', 'Toutes') },
+  ...STATES.map(({ state, several }) => ({ value: state, label: several[0].toUpperCase() + several.slice(1) })),
+];
+const COLUMNS = STATUSES.length + 4;
 
 /** @param {import('./app.js').Visit} visit */
 export function overview({ main, query, signal }) {
-  if (query.size > 0) filter = query;
-  const [list, total, pager] = [
+  adoptFilter(query);
+  const options = Object.fromEntries(['state', 'sort', 'page'].map((name) => [name, query.get(name) ?? '']));
+  const [headline, list, pager] = [
+    h('p', { class: 'badges' }),
     h('div', { class: 'live' }),
-    h('span', { class: 'hint' }),
     h('div', { class: 'pager' }),
   ];
-  const { stamp, banner, refresh } = watch(signal, () => `console/wards?${selection()}`, draw);
-  const remember = () => history.replaceState(null, '', filter.size > 0 ? `#/?${filter}` : '#/');
-  remember();
+  const path = () => {
+    const given = Object.entries(options).filter(([, value]) => value);
+    return judging('console/wards', { ...selection(), ...Object.fromEntries(given) });
+  };
+  const { stamp, banner, refresh, drawn } = watch(signal, path, draw);
+  remember(addressOf('', options));
 
-  async function filterChanged() {
-    if (signal.aborted) return;
-    remember();
+  /** @param {Record<string, string>} changes */
+  async function choose(changes = {}) {
+    Object.assign(options, { page: '', ...changes });
+    remember(addressOf('', options));
     await refresh();
   }
 
-  /** @param {Page} answer */
+  /** @param {WardPage} answer */
   function draw(answer) {
-    const { page, pages, wards } = answer;
+    const { isEmpty, page, pages, totals, wards } = answer;
+    filter.hidden = legend.hidden = headline.hidden = isEmpty;
+    if (isEmpty) {
+      // The form must outlive each refresh.
+      if (!list.querySelector('.start')) show(list, waysToStart(signal, true));
+      return show(pager);
+    }
     const turn = (/** @type {string} */ label, /** @type {number} */ to) => {
-      const click = () => {
-        filter.set('page', String(to));
-        void filterChanged().then(() => scrollTo(0, 0));
-      };
+      const click = () => choose({ page: String(to) }).then(() => scrollTo(0, 0));
       return button(label, click, { disabled: to < 1 || to > pages, 'data-key': label });
     };
-    show(total, counted(answer.total, t('ward', 'unité'), t('wards', 'unités')));
+    show(
+      headline,
+      h('b', {}, totalsInWords(totals)),
+      stateBadges(totals, (state) => addressOf('', { state })),
+    );
+    // An import that has just filled the store has its report here, until the user goes on.
+    if (list.querySelector('.start .report')) return;
     show(
       list,
       wards.length > 0
-        ? wardTable(wards)
+        ? wardTable(answer, options.sort === '')
         : h('p', { class: 'empty' }, t('No ward matches.', 'Aucune unité ne correspond.')),
     );
     show(
@@ -70,118 +98,118 @@ export function overview({ main, query, signal }) {
     );
   }
 
-  const hours = [1, 2, 4, 8, 12, 24, 48].map((value) =>
-    h('option', { value, selected: value === staleHours() }, `${value} h`),
+  const option = (/** @type {string} */ name, /** @type {string} */ title, /** @type {typeof ORDERS} */ choices) => {
+    const control = select({}, choices, options[name]);
+    control.addEventListener('input', () => choose({ [name]: control.value }));
+    return field(title, control);
+  };
+  const filter = filterForm(
+    signal,
+    choose,
+    option('state', t('Show', 'Afficher'), SHOWN),
+    option('sort', t('Sort by', 'Trier par'), ORDERS),
   );
-  const stale = h('select', {}, hours);
-  stale.addEventListener('input', () => setStaleHours(stale.value));
-  show(
-    main,
-    h('div', { class: 'heading' }, h('h1', {}, t('Wards', 'Unités')), total, stamp),
-    filterForm(filterChanged, field(t('Stale after', 'Périmé après'), stale)),
-    banner,
-    list,
-    pager,
-    hint(HOW_SUMMED),
+  filter.open ||= options.state !== '';
+  const legend = hint(
+    t(
+      'Figures are of now, without forecasts or beds held for a crisis. A dash means that no count was reported, not zero.',
+      'Les chiffres sont ceux du moment, sans les prévisions ni les lits prévus pour une crise. Un tiret signifie « non renseigné », et non zéro.',
+    ),
   );
+  const add = session.may.addWards && h('a', { href: '#/start', class: 'wide' }, t('Add wards', 'Ajouter des unités'));
+  show(main, heading(t('Wards', 'Unités'), add, stamp), filter, banner, headline, list, pager, legend);
+  return drawn;
 }
 
-/** The filter as the server takes it. A client with establishments starts with its own wards. */
-export function selection() {
-  return new URLSearchParams({ own: String(session.establishments.length > 0), ...Object.fromEntries(filter) });
+/** @param {Totals} totals */
+function totalsInWords({ wards, beds, places }) {
+  return joined([
+    countedWards(wards.total),
+    beds.free !== null && counted(beds.free, t('free bed', 'lit disponible'), t('free beds', 'lits disponibles')),
+    places.free !== null &&
+      counted(places.free, t('free place', 'place disponible'), t('free places', 'places disponibles')),
+    beds.occupancy !== null && t(`${percent(beds.occupancy)} occupied`, `${percent(beds.occupancy)} d’occupation`),
+  ]);
 }
 
 /**
- * @param {() => unknown} changed
- * @param {Node[]} more
+ * @param {WardPage} page
+ * @param {boolean} isGrouped
  */
-export function filterForm(changed, ...more) {
-  let timer = 0;
-  const input = (/** @type {Event} */ { target }) => {
-    if (target instanceof HTMLInputElement) {
-      const value = target.type === 'checkbox' ? String(target.checked) : target.value;
-      if (value) filter.set(target.name, value);
-      else filter.delete(target.name);
-      filter.delete('page');
-    }
-    clearTimeout(timer);
-    timer = setTimeout(changed, TYPING_MILLISECONDS);
-  };
-  const text = (/** @type {string} */ name, /** @type {string} */ title, placeholder = '') =>
-    field(
-      title,
-      h('input', { type: 'search', name, value: filter.get(name), placeholder, maxlength: 200, autocomplete: 'off' }),
+function wardTable({ wards, establishments }, isGrouped) {
+  const groupOf = (/** @type {Group} */ group) => {
+    const title = group.name ?? group.id ?? t('No establishment', 'Sans établissement');
+    const totals = h('small', {}, totalsInWords(group));
+    const cell = h(
+      'th',
+      { colspan: COLUMNS, scope: 'rowgroup' },
+      h('div', { class: 'badges' }, title, totals, stateBadges(group)),
     );
-  const own = h('input', { type: 'checkbox', name: 'own', checked: selection().get('own') === 'true' });
-  return form(
-    { class: 'filters', role: 'search', input },
-    changed,
-    text('establishment', t('Establishment', 'Établissement'), t('Name or national id', 'Nom ou identifiant')),
-    text('name', t('Ward', 'Unité')),
-    text('postcode', t('Postcode', 'Code postal')),
-    more,
-    session.role === 'establishment' && h('label', { class: 'check' }, own, t('Mine only', 'Les miennes')),
-  );
-}
-
-/** @param {Summary[]} wards */
-function wardTable(wards) {
-  /** @type {HTMLElement[]} */
-  const groups = [];
-  wards.forEach((ward, index) => {
-    if (index === 0 || ward.establishment !== wards[index - 1].establishment) {
-      const title = ward.establishmentName ?? ward.establishment ?? t('No establishment', 'Sans établissement');
-      const id = ward.establishmentName !== null && h('small', {}, ward.establishment);
-      groups.push(h('tbody', {}, h('tr', { class: 'group' }, h('th', { colspan: 7, scope: 'rowgroup' }, title, id))));
-    }
-    groups.at(-1)?.append(wardRow(ward));
-  });
-  const totals = Object.entries(TOTALS).map(([name, title]) => [h('i', { class: `swatch ${name}` }), title]);
-  const headings = [t('Ward', 'Unité'), t('Beds', 'Lits'), ...totals, t('Counted', 'Relevé')];
-  return table('wards', headings, groups);
-}
-
-/** @param {Summary} ward */
-function wardRow(ward) {
-  const { free } = ward.totals;
-  const freeAge = free && age(free.updated);
-  const cell = (/** @type {string} */ name) => {
-    const total = ward.totals[name];
-    const ownAge = total && age(total.updated);
-    const note = name === 'free' ? freeInParts(ward) : ownAge?.textContent !== freeAge?.textContent && ownAge;
-    const kind = name === 'free' && total?.count ? 'some' : '';
-    return h('td', { class: `${name} ${kind}` }, h('b', {}, figure(total?.count)), note && h('small', {}, note));
+    const own = wards.filter(({ establishment }) => establishment === group.id);
+    return h(
+      'tbody',
+      {},
+      h('tr', { class: 'group' }, cell),
+      own.flatMap((ward) => wardRows(ward, false)),
+    );
   };
-  const place = [ward.postcode, ward.city].filter(Boolean).join(' ');
-  return h(
-    'tr',
-    { class: free && isStale(free.updated) && 'outdated' },
-    h('th', { scope: 'row' }, wardLink(ward.id, ward.name), statusBadge(ward), h('small', {}, place)),
-    h('td', {}, bar(ward)),
-    Object.keys(TOTALS).map(cell),
-    h('td', {}, freeAge ?? figure(null)),
-  );
+  const column = (/** @type {string} */ kind, /** @type {import('./dom.js').Child[]} */ ...title) =>
+    h('th', { scope: 'col', class: kind }, title);
+  const headings = [
+    column('', t('Ward', 'Unité')),
+    column('wide', h('span', { class: 'unseen' }, t('Breakdown', 'Répartition'))),
+    ...STATUSES.map(({ status, title }) =>
+      column(status === 'free' ? 'figure' : 'figure wide', h('i', { class: `swatch ${status} wide` }), title),
+    ),
+    column('figure wide', OCCUPANCY),
+    column('wide last', t('Counted', 'Relevé')),
+  ];
+  const bodies = isGrouped
+    ? establishments.map(groupOf)
+    : [
+        h(
+          'tbody',
+          {},
+          wards.flatMap((ward) => wardRows(ward, true)),
+        ),
+      ];
+  return h('div', { class: 'sheet' }, table('wards', headings, bodies));
 }
 
 /**
- * The outline is the installed beds. The figures stand beside it, so a screen reader skips it.
- * @param {Summary} ward
+ * A row for its beds, one for its places, and one for what is amiss.
+ * @param {Ward} ward
+ * @param {boolean} namesEstablishment
  */
-function bar({ totals }) {
-  const countOf = (/** @type {string} */ name) => totals[name]?.count ?? 0;
-  const whole = Math.max(
-    countOf('installed'),
-    SEGMENTS.reduce((sum, name) => sum + countOf(name), 0),
-    1,
-  );
-  const block = (/** @type {string} */ name, /** @type {number} */ start) =>
-    svg('rect', {
-      class: name,
-      x: `${(100 * start) / whole}%`,
-      width: `${(100 * countOf(name)) / whole}%`,
-      height: '100%',
-    });
-  let end = 0;
-  const segments = SEGMENTS.map((name) => block(name, (end += countOf(name)) - countOf(name)));
-  return svg('svg', { class: 'bar', 'aria-hidden': 'true' }, segments, block('installed', 0));
+function wardRows(ward, namesEstablishment) {
+  const rowOf = (/** @type {Kind} */ kind, /** @type {number} */ index) => {
+    const figures = ward[kind];
+    const where =
+      namesEstablishment && h('small', {}, joined([ward.establishmentName ?? ward.establishment, ward.city]));
+    const name =
+      index === 0
+        ? [wardLink(ward.id, ward.name), ' ', closedBadge(ward), where]
+        : h('span', { class: 'hint' }, 'Places');
+    const free = h('b', { class: figures.free && isSure(ward) ? 'some' : null }, figure(figures.free));
+    const parts = joined([kind === 'places' && 'places', freeInParts(ward, kind)]);
+    return h(
+      'tr',
+      { class: index > 0 && 'more', 'data-unsure': !isSure(ward) },
+      h(
+        'th',
+        { scope: 'row' },
+        name,
+        h('small', { class: 'narrow' }, inWords(figures)),
+        index === 0 && h('div', { class: 'narrow' }, age(ward)),
+      ),
+      h('td', { class: 'wide' }, bar(figures)),
+      h('td', { class: 'figure free' }, free, h('small', {}, parts)),
+      STATUSES.slice(1).map(({ status }) => h('td', { class: 'figure wide' }, figure(figures[status]))),
+      h('td', { class: 'figure wide' }, rate(figures)),
+      h('td', { class: 'wide last' }, index === 0 && age(ward)),
+    );
+  };
+  const rows = kindsOf(ward).map(rowOf);
+  const amiss = alerts(ward);
+  return amiss.length > 0 ? [...rows, h('tr', { class: 'more' }, h('td', { colspan: COLUMNS }, amiss))] : rows;
 }

@@ -1,7 +1,7 @@
 // What the relay has still to deliver, and what the upstream has refused.
 
 import { failure, request, session, watch } from './api.js';
-import { wardLink } from './counts.js';
+import { tile, wardLink } from './counts.js';
 import { button, card, h, hint, notice, row, show, table } from './dom.js';
 import { dayAndTime, duration, number, t } from './words.js';
 
@@ -9,10 +9,7 @@ import { dayAndTime, duration, number, t } from './words.js';
  * @typedef {object} Refused
  * @property {string | null} ward
  * @property {string | null} identifier
- * @property {string | null} indicator
- * @property {string} cause
- * @property {number | null} status
- * @property {string} reason
+ * @property {string} text
  * @property {string} at
  */
 /**
@@ -21,23 +18,14 @@ import { dayAndTime, duration, number, t } from './words.js';
  * @property {string} upstream
  * @property {number} backlog
  * @property {number} backlogAgeSeconds
- * @property {{reason: string, since: string} | null} fault
- * @property {{identifier: string, reason: string, since: string}[]} failing
+ * @property {{text: string, since: string} | null} fault
+ * @property {{identifier: string, text: string, since: string}[]} failing
  * @property {number} setAside
  * @property {Refused[]} refusals
  */
 
 /** The wards whose refusals one answer lists. */
 const PAGE = 1000;
-/** @type {Record<string, string>} */
-const CAUSES = {
-  'unknown-ward': t('Ward unknown upstream', 'Unité inconnue du destinataire'),
-  'several-wards': t('Several wards match upstream', 'Plusieurs unités correspondent chez le destinataire'),
-  forbidden: t('No right to this ward upstream', 'Aucun droit sur cette unité chez le destinataire'),
-  rejected: t('Count rejected', 'Capacité rejetée'),
-  'no-identifier': t('No type-26 identifier', 'Pas d’identifiant de type 26'),
-  'shared-identifier': t('Identifier shared with another ward', 'Identifiant partagé avec une autre unité'),
-};
 
 /** @param {import('./app.js').Visit} visit */
 export function relay({ main, signal }) {
@@ -60,21 +48,14 @@ export function relay({ main, signal }) {
         show(message, failure(t('The request failed.', 'La demande a échoué.'), error));
       }
     };
-    return session.role === 'admin' && button(label, retry, { 'data-key': path });
+    return session.may.retryRelay && button(label, retry, { 'data-key': path });
   }
 
   /** @param {Refused} refusal */
-  function refusalRow({ ward, identifier, indicator, cause, status, reason, at }) {
-    const words = h(
-      'small',
-      { lang: 'en' },
-      status !== null && `HTTP ${status} · `,
-      reason,
-      indicator !== null && ` · ${indicator}`,
-    );
+  function refusalRow({ ward, identifier, text, at }) {
     return row(
       ward === null ? identifier : wardLink(ward, identifier),
-      [CAUSES[cause] ?? cause, words],
+      text,
       dayAndTime(Date.parse(at)),
       ward !== null && retryButton(t('Try again', 'Réessayer'), { ward }),
     );
@@ -87,17 +68,15 @@ export function relay({ main, signal }) {
         content,
         h('p', { class: 'empty' }, t('This gateway relays nothing.', 'Cette passerelle ne relaie rien.')),
       );
-    const tile = (/** @type {string} */ title, /** @type {string} */ text) =>
-      h('div', { class: 'card tile' }, h('span', {}, title), h('b', {}, text));
     const turn = (/** @type {string} */ label, /** @type {number} */ by) =>
       button(label, () => {
         offset += by;
         void refresh();
       });
     const since = fault && dayAndTime(Date.parse(fault.since));
-    const headings = [t('Ward', 'Unité'), t('Reason', 'Motif'), t('When', 'Quand'), ''];
-    const failingRows = failing.map(({ identifier, reason, since }) =>
-      row(identifier, h('span', { lang: 'en' }, reason), dayAndTime(Date.parse(since))),
+    const headings = [t('Ward', 'Unité'), t('Reason', 'Motif'), t('When', 'Quand'), h('td')];
+    const failingRows = failing.map(({ identifier, text, since }) =>
+      row(identifier, text, dayAndTime(Date.parse(since))),
     );
     show(about, t('Counts are passed on to ', 'Les capacités sont transmises à '), upstream);
     show(
@@ -106,7 +85,7 @@ export function relay({ main, signal }) {
         notice(
           'bad',
           t(`Nothing has got through since ${since}.`, `Rien ne passe depuis le ${since}.`),
-          h('p', { lang: 'en' }, fault.reason),
+          h('p', {}, fault.text),
         ),
       h(
         'div',

@@ -1,38 +1,32 @@
 // One ward: its totals, grid, equipment and history.
 
-import { failure, read, shortened, watch } from './api.js';
-import { chart } from './chart.js';
+import { failure, judging, read, watch } from './api.js';
+import { Chart } from './chart.js';
 import {
-  HOW_SUMMED,
-  TOTALS,
+  COLON,
+  FREE,
+  OCCUPANCY,
+  address,
   age,
+  alerts,
+  closedBadge,
   figure,
   freeInParts,
-  fromColumns,
-  nameOf,
-  statusBadge,
+  inWords,
+  isSure,
+  joined,
+  kindsOf,
+  phoneLink,
+  rate,
+  tile,
   transition,
 } from './counts.js';
 import { button, card, h, hint, row, show, table } from './dom.js';
+import { addressOf } from './filter.js';
 import { Grid } from './grid.js';
 import { counted, dayAndTime, fullDate, t } from './words.js';
 
-/** @import {Key, SheetChange, Summary} from './counts.js' */
-/** @typedef {{position: number, key: Key, count: number | null, updated: number | null, source: string | null}} Indicator */
-/** @typedef {{label: string | null, quantity: {value?: number, unit?: string, code?: string} | null}} Limit */
-/** @typedef {{label: string | null, inService: number | null, limits: Limit[]}} Equipment */
-/** @typedef {Summary & {version: string, mayEdit: boolean, indicators: Indicator[], equipment: Equipment[]}} Ward */
-/**
- * @typedef {object} Version
- * @property {number} at
- * @property {string | null} author
- * @property {'created' | 'changed' | 'deleted' | 'unknown'} event
- * @property {number | null} free
- * @property {SheetChange[]} changes
- * @property {string[]} others The first paths of what else changed.
- * @property {boolean} moreOthers
- */
-/** @typedef {{versions: Version[], next: string | null}} History */
+/** @import {Equipment, Kind, Version, Ward} from './answers.js' */
 
 const EVENTS = {
   created: t('Ward created', 'Unité créée'),
@@ -40,35 +34,55 @@ const EVENTS = {
   unknown: t('The version before is not available', 'La version précédente n’est pas disponible'),
   changed: '',
 };
+/** @type {Record<string, string>} */
+const ELEMENTS = {
+  name: t('name', 'nom'),
+  address: t('address', 'adresse'),
+  telecom: t('phone', 'téléphone'),
+  position: 'position',
+  identifier: t('identifiers', 'identifiants'),
+  status: t('status', 'statut'),
+  operationalStatus: t('opening', 'ouverture'),
+  managingOrganization: t('establishment', 'établissement'),
+  extension: t('equipment or other details', 'équipements ou autres précisions'),
+};
 
 /** @param {import('./app.js').Visit} visit */
 export function ward(visit) {
-  const path = `console/wards/${encodeURIComponent(visit.query.get('id') ?? '')}`;
-  const [title, about, tiles] = [h('h1'), hint(), h('div', { class: 'tiles' })];
-  const [equipment, plot, log, content] = [h('div'), h('div'), h('div'), h('div', { class: 'live', hidden: true })];
-  const { stamp, banner, refresh } = watch(visit.signal, () => path, draw);
-  const grid = new Grid(path, refresh);
-  visit.hasUnsavedInput = () => grid.hasInput();
-  /** @type {Version[]} */
-  let versions = [];
+  const id = visit.query.get('id') ?? '';
+  const path = `console/wards/${encodeURIComponent(id)}`;
+  const [title, about, amiss, tiles] = [h('h1'), hint(), h('div'), h('div', { class: 'tiles' })];
+  const [counts, equipment, log] = [h('div'), h('div'), h('div')];
+  const content = h('div', { class: 'live', hidden: true });
+  const { stamp, banner, refresh, drawn } = watch(visit.signal, () => judging(path), draw);
+  const chart = new Chart(visit.signal, 'capacity/history', () => ({ _id: id }));
+  /** @type {Grid | undefined} */
+  let grid;
+  visit.hasUnsavedInput = () => grid?.hasInput() ?? false;
   /** The version of the ward that the history was asked for. */
   let logged = '';
 
-  /** @param {Ward} current */
+  /** @param {Ward & {equipment: Equipment[]}} current */
   function draw(current) {
-    const place = [current.postcode, current.city].filter(Boolean).join(' ');
     document.title = `${current.name ?? current.id} · ror-gateway`;
     content.hidden = false;
-    show(title, current.name ?? current.id, statusBadge(current));
-    show(about, [current.establishmentName, place, current.identifier].filter(Boolean).join(' · '));
+    show(title, current.name ?? current.id, ' ', closedBadge(current));
     show(
-      tiles,
-      Object.entries(TOTALS).map(([name, heading]) => tile(current, name, heading)),
+      about,
+      joined([current.establishmentName, address(current), current.identifier]),
+      current.phone !== null && [' · ', phoneLink(current.phone)],
     );
-    show(equipment, equipmentTable(current.equipment));
-    grid.offer(current);
-    if (logged === current.version) return show(plot, chart(versions));
+    show(amiss, alerts(current));
+    show(tiles, current.indicators.length > 0 && kindsOf(current).flatMap((kind) => tilesOf(current, kind)));
+    show(
+      equipment,
+      current.equipment.length > 0 && card(t('Equipment', 'Équipements'), equipmentTable(current.equipment)),
+    );
+    if (grid) grid.offer(current);
+    else show(counts, (grid = new Grid(current, refresh)).element);
+    if (logged === current.version) return;
     logged = current.version;
+    void chart.load();
     void loadHistory(logged, []);
   }
 
@@ -79,62 +93,58 @@ export function ward(visit) {
   async function loadHistory(from, later) {
     const askedFor = logged;
     try {
-      /** @type {History} */
+      /** @type {{versions: Version[], next: string | null}} */
       const { versions: page, next } = await read(`${path}/history?from=${from}`);
       if (askedFor !== logged) return;
-      versions = [...later, ...page];
-      const more =
-        next !== null &&
-        button(t('Load older versions', 'Charger les versions antérieures'), () => loadHistory(next, versions), {
-          'data-key': 'older',
-        });
-      const headings = [t('When', 'Quand'), t('Who', 'Qui'), t('What', 'Quoi')];
-      show(plot, chart(versions));
-      show(log, table('log', headings, [h('tbody', {}, versions.map(logRow))]), more);
+      const versions = [...later, ...page];
+      const older = t('Load older versions', 'Voir les versions antérieures');
+      const more = next !== null && button(older, () => loadHistory(next, versions), { 'data-key': 'older' });
+      show(log, h('ol', { class: 'log' }, versions.map(logEntry)), more);
     } catch (error) {
       logged = '';
-      versions = [];
-      show(plot);
       show(log, failure(t('The history could not be loaded.', 'L’historique n’a pas pu être chargé.'), error));
     }
   }
 
-  const side = h(
-    'div',
-    {},
-    card(t('Free beds over time', 'Lits disponibles au fil du temps'), plot),
-    card(t('Equipment', 'Équipements'), equipment),
-  );
+  // Only the browser's own way back restores the place in the list.
+  const goBack = (/** @type {Event} */ event) => {
+    if (!history.state?.isFromInside) return;
+    event.preventDefault();
+    history.back();
+  };
   show(
     content,
+    amiss,
     tiles,
-    h('div', { class: 'columns' }, card(t('Counts', 'Capacités'), grid.element), side),
+    h('div', { class: 'columns' }, card(t('Counts', 'Capacités'), counts), h('div', {}, chart.element, equipment)),
     card(t('Who changed what', 'Qui a modifié quoi'), log),
-    hint(HOW_SUMMED),
   );
-  show(visit.main, h('div', { class: 'heading' }, h('div', {}, title, about), stamp), banner, content);
+  show(
+    visit.main,
+    h('a', { class: 'back', href: addressOf(''), click: goBack }, t('← Back', '← Retour')),
+    h('div', { class: 'heading' }, h('div', {}, title, about), stamp),
+    banner,
+    content,
+  );
+  return drawn;
 }
 
 /**
  * @param {Ward} current
- * @param {string} name
- * @param {string} heading
+ * @param {Kind} kind
  */
-function tile(current, name, heading) {
-  const total = current.totals[name];
-  return h(
-    'div',
-    { class: `card tile ${name}` },
-    h('span', {}, h('i', { class: `swatch ${name}` }), heading),
-    h('div', {}, h('b', {}, figure(total?.count)), total && age(total.updated)),
-    name === 'free' && h('small', {}, freeInParts(current)),
-  );
+function tilesOf(current, kind) {
+  const figures = current[kind];
+  const free = h('span', { class: figures.free && isSure(current) ? 'some' : null }, figure(figures.free));
+  return [
+    tile(FREE[kind], free, age(current), h('small', {}, freeInParts(current, kind))),
+    tile(OCCUPANCY, rate(figures), h('small', {}, inWords(figures))),
+  ];
 }
 
 /** @param {Equipment[]} equipment */
 function equipmentTable(equipment) {
-  if (equipment.length === 0) return hint(t('None is reported.', 'Aucun n’est renseigné.'));
-  const limit = (/** @type {Limit} */ { label, quantity }) =>
+  const limit = (/** @type {Equipment['limits'][0]} */ { label, quantity }) =>
     h('small', {}, label, ' ', figure(quantity?.value), ' ', quantity?.unit ?? quantity?.code);
   const rows = equipment.map(({ label, inService, limits }) =>
     row(h('span', { lang: 'fr' }, label, limits.map(limit)), figure(inService)),
@@ -143,20 +153,27 @@ function equipmentTable(equipment) {
 }
 
 /** @param {Version} version */
-function logRow({ at, author, event, changes, others, moreOthers }) {
-  const moved = changes.filter(({ before, after }) => before !== after).map(fromColumns);
+function logEntry({ at, author, event, changes, others }) {
+  const moved = changes.filter(({ before, after }) => before !== after);
   const confirmed = changes.length - moved.length;
+  const elements = new Set(
+    others.map((name) => (Object.hasOwn(ELEMENTS, name) ? ELEMENTS[name] : t('other details', 'autres précisions'))),
+  );
   const lines = [
-    ...moved.map((change) => h('div', {}, nameOf(change.key), t(': ', ' : '), transition(change))),
+    EVENTS[event],
+    ...moved.map((change) => [change.name, COLON, ...transition(change)]),
     confirmed > 0 &&
-      h(
-        'div',
-        {},
-        counted(confirmed, t('count confirmed', 'nombre confirmé'), t('counts confirmed', 'nombres confirmés')),
-      ),
-    ...others.map((path) => h('div', {}, h('code', {}, shortened(path)))),
-    moreOthers && '…',
+      counted(confirmed, t('count confirmed', 'nombre confirmé'), t('counts confirmed', 'nombres confirmés')),
+    elements.size > 0 && `${t('Changed', 'Modifié')}${COLON}${[...elements].join(', ')}`,
   ];
-  const who = author ?? h('span', { class: 'hint' }, t('anonymous', 'anonyme'));
-  return row(h('span', { title: fullDate(at) }, dayAndTime(at)), who, [EVENTS[event], ...lines]);
+  return h(
+    'li',
+    {},
+    h('span', { title: fullDate(at) }, dayAndTime(at), h('small', {}, author)),
+    h(
+      'div',
+      {},
+      lines.filter(Boolean).map((line) => h('div', {}, line)),
+    ),
+  );
 }

@@ -17,6 +17,13 @@ export function number(count) {
   return count.toLocaleString(locale);
 }
 
+export const percent = new Intl.NumberFormat(locale, { style: 'percent' }).format;
+
+/** @param {number} count */
+export function countedWards(count) {
+  return counted(count, t('ward', 'unité'), t('wards', 'unités'));
+}
+
 /**
  * "1 ward", "2 wards".
  * @param {number} count
@@ -24,7 +31,7 @@ export function number(count) {
  * @param {string} several
  */
 export function counted(count, one, several) {
-  return `${number(count)} ${new Intl.PluralRules(locale).select(count) === 'one' ? one : several}`;
+  return `${number(count)}\u00a0${new Intl.PluralRules(locale).select(count) === 'one' ? one : several}`;
 }
 
 /** @param {number} milliseconds */
@@ -37,6 +44,8 @@ export function duration(milliseconds) {
 }
 
 export const clockTime = new Intl.DateTimeFormat(locale, { timeStyle: 'medium' }).format;
+export const hourAndMinute = new Intl.DateTimeFormat(locale, { timeStyle: 'short' }).format;
+export const day = new Intl.DateTimeFormat(locale, { day: 'numeric', month: 'short' }).format;
 export const dayAndTime = new Intl.DateTimeFormat(locale, {
   day: 'numeric',
   month: 'short',

@@ -185,7 +185,7 @@ fn wording(note: DateNote) -> Message {
 }
 
 /// One for each indicator that is added, removed or different in any way.
-pub fn changes(profiles: &Profiles, before: &Json, after: &Json, language: Language) -> Json {
+fn changes(profiles: &Profiles, before: &Json, after: &Json, language: Language) -> Json {
     let describe = |capacity::Difference { key, before, after }| {
         let parts = key.parts().map(|(part, code)| {
             let label = Coded::Key(part).label(profiles, code, Language::French);

@@ -23,19 +23,6 @@ pub use row::check;
 use crate::issue::{Refusal, catalogue};
 use crate::table::{self, Table};
 
-// TRANSITIONAL: these three go once the console has its own.
-pub use crate::table::Format;
-pub fn changes(
-    profiles: &crate::profile::Profiles,
-    before: &crate::json::Json,
-    after: &crate::json::Json,
-) -> crate::json::Json {
-    import::changes(profiles, before, after, Default::default())
-}
-pub fn english_labels(part: &str) -> &'static [(&'static str, &'static str)] {
-    crate::ror::capacity::Coded::all().find(|it| it.url() == part).map_or(&[], |it| it.english())
-}
-
 /// The table of counts in a file.
 pub fn read(bytes: &[u8]) -> Result<Table, Refusal> {
     Ok(table::read(bytes, &heading::fit)?.ok_or_else(catalogue::capacity_header_missing)?)

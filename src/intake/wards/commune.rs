@@ -5,8 +5,8 @@ use std::io::Read;
 use foldhash::HashMap;
 use smol_str::SmolStr;
 
-use crate::intake::finder::name_key;
 use crate::issue::{Message, catalogue};
+use crate::ror::town;
 
 const TABLE: &[u8] = include_bytes!("../../../profiles/communes.tsv.gz");
 
@@ -33,7 +33,7 @@ impl Communes {
         for line in text.lines() {
             let [code, name, postcodes] = line.split('\t').collect::<Vec<_>>()[..] else { continue };
             let index = communes.all.len();
-            communes.by_name.entry(town_key(name)).or_default().push(index);
+            communes.by_name.entry(town::key(name)).or_default().push(index);
             postcodes
                 .split(' ')
                 .for_each(|postcode| communes.by_postcode.entry(postcode.into()).or_default().push(index));
@@ -49,7 +49,7 @@ impl Communes {
             indexes.into_iter().flatten().map(|&index| &self.all[index]).collect::<Vec<_>>()
         };
         let (named, served) =
-            (listed(self.by_name.get(&town_key(town))), listed(self.by_postcode.get(postcode)));
+            (listed(self.by_name.get(&town::key(town))), listed(self.by_postcode.get(postcode)));
         if let Some(commune) = named.iter().find(|it| it.postcodes.split(' ').any(|known| known == postcode))
         {
             return Ok(&commune.code);
@@ -72,19 +72,6 @@ impl Communes {
             }
         }
     }
-}
-
-/// Without what addresses add, such as `CEDEX 2` or `13e`, and with `St` written out.
-fn town_key(town: &str) -> String {
-    let key = name_key(town);
-    let words =
-        key.split(' ').take_while(|word| *word != "cedex" && !word.starts_with(|c: char| c.is_ascii_digit()));
-    let in_full = words.map(|word| match word {
-        "st" => "saint",
-        "ste" => "sainte",
-        word => word,
-    });
-    in_full.collect()
 }
 
 #[cfg(test)]

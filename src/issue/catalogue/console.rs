@@ -3,9 +3,6 @@
 use crate::issue::template::entries;
 
 entries! {
-    parameter_not_a_choice(name, value: quoted, choices): refuses(Cause::BadRequest),
-        "{name} is {value}, but must be one of {choices}",
-        "{name} vaut {value}, mais doit être l’un de ces mots : {choices}";
     parameter_not_a_duration(name, value: quoted): refuses(Cause::BadRequest),
         "{name} is {value}, but must be a duration above zero, such as 15m, 6h or 1d",
         "{name} vaut {value}, mais doit être une durée positive, par exemple 15m, 6h ou 1d";

@@ -64,7 +64,7 @@ impl Coded {
         Json::from([("url", self.url().into()), ("valueCodeableConcept", concept)])
     }
 
-    pub fn english(self) -> &'static [(&'static str, &'static str)] {
+    fn english(self) -> &'static [(&'static str, &'static str)] {
         match self {
             Coded::Key(KeyPart::Type) => &[("01", "Bed"), ("02", "Place"), ("04", "Room")],
             Coded::Key(KeyPart::Status) => &[

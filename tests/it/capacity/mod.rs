@@ -6,6 +6,7 @@ mod feeds;
 mod import;
 mod layouts;
 mod libreoffice;
+mod totals;
 mod wards;
 mod xlsx;
 

@@ -1,0 +1,147 @@
+//! The totals of some wards at regular instants of the past.
+
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Span, Timestamp, ToSpan};
+
+use super::sample::versions_at;
+use super::{Standing, State, Totals};
+use crate::access::Caller;
+use crate::fhir::ResourceType;
+use crate::gateway::{Gateway, resource_of};
+use crate::issue::{Message, Refusal, catalogue};
+use crate::json::Json;
+use crate::limits::{HISTORY_POINTS, HISTORY_SAMPLES};
+use crate::ror::capacity::{Reading, Tally};
+use crate::search::{Document, Scope};
+use crate::store::{Record, StoreError};
+
+/// Without a step, the shortest round one is taken that gives no more points than this.
+const USUAL_POINTS: i64 = 200;
+
+/// The instants to look at: `from`, then one for each step, and `to`.
+pub struct Period {
+    instants: Vec<Timestamp>,
+    step: Span,
+}
+
+pub struct History {
+    step: Span,
+    pub(super) zone: TimeZone,
+    pub(super) points: Vec<(Timestamp, Totals)>,
+}
+
+impl Period {
+    /// Days and months are those of the calendar in `zone`, so a daily point keeps its hour all year.
+    pub fn new(
+        from: Timestamp,
+        to: Timestamp,
+        step: Option<Span>,
+        zone: &TimeZone,
+    ) -> Result<Period, Message> {
+        if from > to {
+            return Err(catalogue::period_backwards());
+        }
+        let (step, start) = (
+            step.unwrap_or_else(|| usual_step(to.duration_since(from))),
+            from.to_zoned_datetime(zone.clone()),
+        );
+        let after = |steps| Some(start.checked_add(step.checked_mul(steps).ok()?).ok()?.timestamp());
+        let before_the_end = (0..).map_while(after).take_while(|&instant| instant < to);
+        let instants: Vec<_> = before_the_end.take(HISTORY_POINTS).chain([to]).collect();
+        if instants.len() > HISTORY_POINTS {
+            return Err(catalogue::period_too_many_points(HISTORY_POINTS));
+        }
+        Ok(Period { instants, step })
+    }
+}
+
+fn usual_step(length: SignedDuration) -> Span {
+    let hours = [1, 3, 6, 12].map(|hours: i64| (hours * 60, hours.hours()));
+    let days = [1, 7].map(|days: i64| (days * 24 * 60, days.days()));
+    let mut steps =
+        [1, 5, 15].map(|minutes: i64| (minutes, minutes.minutes())).into_iter().chain(hours).chain(days);
+    steps.find(|(minutes, _)| length.as_mins() / minutes <= USUAL_POINTS).map_or(1.month(), |(_, step)| step)
+}
+
+impl History {
+    /// It reads the store, and so blocks.
+    pub fn of(
+        gateway: &Gateway,
+        wards: &[Arc<Document>],
+        Period { instants, step }: Period,
+        stale_after: SignedDuration,
+        caller: &Caller,
+    ) -> Result<History, Refusal> {
+        let has_changed = |ward: &&Arc<Document>| instants.first() < Some(&ward.record.updated);
+        let samples = |ward: &Arc<Document>| ward.record.version.0.min(instants.len() as u64);
+        if wards.iter().filter(has_changed).map(samples).sum::<u64>() > HISTORY_SAMPLES {
+            return Err(catalogue::history_too_many_samples(HISTORY_SAMPLES).into());
+        }
+        let mut totals = vec![Totals::default(); instants.len()];
+        for ward in wards {
+            let mut sums = totals.iter_mut();
+            let mut read_pair = |newest| gateway.store().history(&ward.record.key, newest, 2);
+            versions_at(&instants, &ward.record, &mut read_pair, &mut |run, record| {
+                let reading = record.map(|record| read(gateway, record, caller)).transpose()?.flatten();
+                for (&instant, sum) in run.iter().zip(&mut sums) {
+                    if let Some(reading) = reading {
+                        sum.add(&Standing::at(instant, reading, stale_after));
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(History { step, zone: gateway.zone.clone(), points: instants.into_iter().zip(totals).collect() })
+    }
+
+    /// Doubts depend on the ward's offers, whose past is not read, so they are left out.
+    pub fn to_json(&self) -> Json {
+        let point = |(instant, totals): &(Timestamp, Totals)| {
+            let time = format!("{:.0}", instant.display_with_offset(self.zone.to_offset(*instant)));
+            totals.after([("time", time.into())], |state| state != State::Doubted)
+        };
+        Json::from([
+            ("step", self.step.to_string().into()),
+            ("points", self.points.iter().map(point).collect()),
+        ])
+    }
+}
+
+/// `None` for a deletion, and for a version from when the ward was not the caller's to see.
+fn read(gateway: &Gateway, record: &Record, caller: &Caller) -> Result<Option<Reading>, StoreError> {
+    let (rights, zone) = (gateway.rights_of(caller), &gateway.zone);
+    let is_seen = |ward: &Json| {
+        !rights.hides(ResourceType::Location) || rights.sees(&Document::new(record.clone(), Some(ward), zone))
+    };
+    Ok(resource_of(record)?.filter(is_seen).map(|ward| Reading::of(&ward, &Tally::of(&ward), zone)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn instants(from: &str, to: &str, step: Option<Span>) -> Result<Vec<String>, String> {
+        let zone = TimeZone::get("Europe/Paris").unwrap();
+        let period = Period::new(from.parse().unwrap(), to.parse().unwrap(), step, &zone);
+        Ok(period.map_err(|message| message.code())?.instants.iter().map(ToString::to_string).collect())
+    }
+
+    #[test]
+    fn a_daily_point_keeps_its_local_hour_and_the_end_is_a_point() {
+        let found = instants("2026-03-28T07:00Z", "2026-03-29T12:00Z", Some(1.day())).unwrap();
+        assert_eq!(found, ["2026-03-28T07:00:00Z", "2026-03-29T06:00:00Z", "2026-03-29T12:00:00Z"]);
+    }
+
+    #[test]
+    fn the_points_are_bounded() {
+        let count = |to, step| instants("2026-01-01T00:00Z", to, step).map(|found| found.len());
+        assert_eq!(count("2026-01-01T00:00Z", None), Ok(1));
+        assert_eq!(count("2026-01-02T00:00Z", None), Ok(97));
+        assert_eq!(count("2026-01-31T00:00Z", None), Ok(121));
+        assert_eq!(count("2026-01-31T00:00Z", Some(19_000.years())), Ok(2));
+        assert_eq!(count("2026-01-31T00:00Z", Some(1.nanosecond())), Err("period-too-many-points".into()));
+        assert_eq!(count("2025-01-01T00:00Z", None), Err("period-backwards".into()));
+    }
+}
