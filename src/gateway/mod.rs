@@ -32,9 +32,6 @@ pub use queue::Queue;
 pub use request::{Action, Edit, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};
 
-// TRANSITIONAL
-pub use crate::{blocking::blocking, fhir::served_type};
-
 use std::sync::{Arc, OnceLock};
 
 use jiff::tz::TimeZone;

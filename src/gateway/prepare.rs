@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use jiff::{SignedDuration, Timestamp};
 
 use super::context::TransactionContext;
@@ -143,20 +144,27 @@ impl Gateway {
             issues.push(catalogue::reference_target_absent(key).at(expression).with_severity(severity));
         }
         if sender.in_bundle {
-            for reference in references::all(resource.json()) {
-                let fault = if reference.starts_with("urn:uuid:") {
-                    catalogue::reference_names_no_entry(reference)
-                } else if references::as_search(reference).is_some() {
-                    catalogue::reference_search_in_json_patch(reference)
-                } else {
-                    continue;
-                };
-                if earlier.as_ref().is_none_or(|earlier| !earlier.contains(reference)) {
-                    issues.push(fault.into());
-                }
-            }
+            let is_new =
+                |reference: &&str| earlier.as_ref().is_none_or(|earlier| !earlier.contains(reference));
+            refuse_unresolved(references::all(resource.json()).into_iter().filter(is_new), issues);
         }
     }
+}
+
+/// Outside a Bundle such a reference draws the validator's warning. Inside one it was meant to be
+/// resolved, so an error takes that warning's place.
+fn refuse_unresolved<'a>(references: impl Iterator<Item = &'a str>, issues: &mut Vec<Issue>) {
+    let mut superseded = HashSet::default();
+    for reference in references {
+        if reference.starts_with("urn:uuid:") {
+            issues.push(catalogue::reference_names_no_entry(reference).into());
+            superseded.insert(catalogue::reference_needs_bundle(reference));
+        } else if references::as_search(reference).is_some() {
+            issues.push(catalogue::reference_search_in_json_patch(reference).into());
+            superseded.insert(catalogue::reference_is_unresolved_search(reference));
+        }
+    }
+    issues.retain(|issue| !superseded.contains(&issue.message));
 }
 
 fn next_record(write: &Write, subject: &Subject, sender: &Sender, now: Timestamp) -> Record {

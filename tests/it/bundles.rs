@@ -80,7 +80,7 @@ fn a_transaction_with_one_bad_entry_stores_nothing() {
         (good.clone(), 400),
     ] {
         let outcome = send(&server, "transaction", &[good.clone(), bad]).expect(status).outcome();
-        assert!(outcome.contains("Bundle.entry[1]"), "{outcome}");
+        assert!(outcome.contains("Bundle.entry[1]") && !outcome.contains("leads nowhere"), "{outcome}");
         assert_eq!(server.read("Location")["total"], 1);
     }
     let create = with(entry("POST", "Location", ward("b")), "ifNoneExist", "identifier=27/b");
