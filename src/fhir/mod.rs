@@ -1,5 +1,6 @@
 //! FHIR R4 itself. Nothing here knows the ROR.
 
+mod bases;
 mod bundle;
 pub mod date;
 pub mod etag;
@@ -11,6 +12,7 @@ pub mod references;
 pub mod search;
 mod stored;
 
+pub use bases::{OwnBases, split_absolute};
 pub use bundle::BundleWriter;
 pub use key::{Id, Key, ResourceType, Version};
 pub use members::{check_members, served_type};

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use smol_str::SmolStr;
 
 use super::follow::Waiters;
-use crate::fhir::{Key, ResourceType};
+use crate::fhir::{Key, OwnBases, ResourceType};
 use crate::ror::establishment;
 use crate::search::Document;
 use crate::store::Sequence;
@@ -32,6 +32,7 @@ pub struct Current {
     /// How many resources of each type there are, deleted ones apart.
     sizes: [usize; ResourceType::ALL.len()],
     position: Sequence,
+    own_bases: OwnBases,
     /// How many resources of each type have appeared that this node did not just write.
     foreign_creations: [u64; ResourceType::ALL.len()],
     pub(super) waiters: Waiters,
@@ -128,6 +129,29 @@ impl Current {
         if sequence <= self.position {
             return;
         }
+        self.insert(sequence, document.with_own_bases(&self.own_bases).map_or(document, Arc::new));
+        self.position = sequence;
+        self.waiters.wake_all();
+    }
+
+    /// A reference under these bases counts as a relative one, in what is held and in what comes.
+    pub(super) fn set_own_bases(&mut self, bases: OwnBases) {
+        let resolved = self
+            .log
+            .iter()
+            .filter_map(|(sequence, document)| Some((*sequence, document.with_own_bases(&bases)?)));
+        for (sequence, document) in resolved.collect::<Vec<_>>() {
+            self.insert(sequence, Arc::new(document));
+        }
+        self.own_bases = bases;
+    }
+
+    /// A document that is not published, with its references as they would count if it were.
+    pub(super) fn resolved(&self, document: Document) -> Document {
+        document.with_own_bases(&self.own_bases).unwrap_or(document)
+    }
+
+    fn insert(&mut self, sequence: Sequence, document: Arc<Document>) {
         let key = &document.record.key;
         let replaced = self.by_key.insert(key.clone(), (sequence, document.clone()));
         if let Some((earlier, _)) = &replaced {
@@ -151,8 +175,6 @@ impl Current {
             }
         }
         self.log.insert(sequence, document);
-        self.position = sequence;
-        self.waiters.wake_all();
     }
 }
 

@@ -1,12 +1,14 @@
 //! Searches: their queue, and the index that follows the change log.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::{Gateway, Queue};
 use crate::access::Caller;
-use crate::issue::{Refusal, catalogue};
+use crate::fhir::{Key, OwnBases, split_absolute};
+use crate::issue::{Issue, Language, Refusal, catalogue};
 use crate::search::{Communes, Document, Index, Query};
 use crate::store::Sequence;
 
@@ -33,14 +35,33 @@ impl Searches {
 }
 
 impl Gateway {
+    /// Says which absolute references are to this server. Call it before the first search.
+    ///
+    /// Returns the other bases under which references name resources that exist here, each with the
+    /// number of such references. They may be addresses that this server once had.
+    pub fn set_own_bases(&self, bases: OwnBases) -> BTreeMap<String, usize> {
+        self.searches.follower.write().index.own_bases = bases.clone();
+        let mut current = self.current.write();
+        current.set_own_bases(bases);
+        let mut others = BTreeMap::new();
+        let references =
+            current.changes(Sequence::default()).flat_map(|(_, document)| document.absolute_references());
+        for (base, relative) in references.filter_map(split_absolute) {
+            if Key::parse(relative).is_some_and(|key| current.living(&key).is_some()) {
+                *others.entry(base.to_owned()).or_default() += 1;
+            }
+        }
+        others
+    }
+
     /// One page, as a `searchset` Bundle, and the warnings about what it includes.
     pub async fn search(
         self: &Arc<Self>,
         query: Query,
         base_url: String,
         caller: &Caller,
-        language: crate::issue::Language,
-    ) -> Result<(Vec<u8>, Vec<crate::issue::Issue>), Refusal> {
+        language: Language,
+    ) -> Result<(Vec<u8>, Vec<Issue>), Refusal> {
         caller.may_read(query.resource_type())?;
         self.catch_up().await?;
         let (gateway, caller) = (self.clone(), caller.clone());

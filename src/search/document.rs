@@ -8,8 +8,8 @@ use jiff::tz::TimeZone;
 use super::extract::Extractor;
 use super::near::Point;
 use super::term::{Term, Value};
-use crate::fhir::Key;
 use crate::fhir::search::{Group, Identifier, Indexed, Parameter};
+use crate::fhir::{Key, OwnBases};
 use crate::json::Json;
 use crate::store::Record;
 
@@ -35,6 +35,29 @@ impl Document {
     pub fn updated(&self, record: Record, before: &Json, after: &Json, zone: &TimeZone) -> Document {
         let parts = Extractor::of(record.key.resource_type).parts(before);
         Document::extract(record, after, zone, parts.zip(self.parts()))
+    }
+
+    /// The same document, with its absolute references to this server indexed as relative ones.
+    /// `None` if it has none.
+    pub fn with_own_bases(&self, bases: &OwnBases) -> Option<Document> {
+        self.absolute_references().find_map(|reference| bases.relative(reference))?;
+        let mut terms = Vec::with_capacity(self.terms.len());
+        let ends = self.parts().map(|part| {
+            for term in part {
+                match term.absolute_reference().and_then(|reference| bases.relative(reference)) {
+                    Some(relative) => terms.extend(term.with_reference(relative)),
+                    None => terms.push(term.clone()),
+                }
+            }
+            terms.len() as u32
+        });
+        let ends = ends.collect();
+        Some(Document { record: self.record.clone(), terms: terms.into(), ends })
+    }
+
+    /// The literal references that searches do not follow.
+    pub fn absolute_references(&self) -> impl Iterator<Item = &str> {
+        self.own_terms().filter_map(|term| term.absolute_reference())
     }
 
     /// An identifier comes once for each coding of its type.

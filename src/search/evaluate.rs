@@ -17,8 +17,8 @@ use super::predicate::{Predicate, Token};
 use super::query::Query;
 use super::rows::RowCollector;
 use super::term::{Term, Value};
-use crate::fhir::ResourceType;
-use crate::fhir::search::{Group, Parameter};
+use crate::fhir::search::{Group, Kind, Parameter};
+use crate::fhir::{Key, ResourceType};
 use crate::issue::{Refusal, catalogue};
 use crate::ror::commune;
 
@@ -51,18 +51,7 @@ pub struct Evaluation<'a> {
 impl<'a> Evaluation<'a> {
     /// Refuses a query that uses a parameter outside the scope, whatever the data.
     pub fn new(index: &'a Index, query: &Query, scope: &'a dyn Scope) -> Result<Evaluation<'a>, Refusal> {
-        let criteria = query.condition.descendants().filter_map(|condition| match condition {
-            Condition::Test(Test { parameter, .. }) | Condition::Follow(Link { parameter, .. }, _) => {
-                Some(*parameter)
-            }
-            _ => None,
-        });
-        let sorts = query.sort.iter().flat_map(|key| key.chain.into_iter().chain([key.parameter]));
-        let includes = query.includes.iter().map(|include| include.parameter);
-        if let Some(parameter) = criteria.chain(sorts).chain(includes).find(|found| !scope.may_use(found)) {
-            return Err(catalogue::search_parameter_forbidden(parameter.code).into());
-        }
-        check_code_systems(query, scope)?;
+        super::scope::check(query, scope)?;
         Ok(Evaluation {
             index,
             scope,
@@ -179,15 +168,22 @@ impl<'a> Evaluation<'a> {
     fn is_stored(&self, parameter: &Parameter, code: &str) -> bool {
         let code = if parameter.is_identifier() { code.into() } else { code.to_ascii_uppercase_smolstr() };
         let first = Value::Token { code: code.clone(), system: None };
+        let any = Predicate::Present;
+        let is_in_scope = self.matcher(parameter, &any);
         (self.index.postings_from(parameter, first))
             .take_while(|(value, _)| matches!(value, Value::Token { code: held, .. } if *held == code))
+            .filter(|(value, _)| is_in_scope(value))
             .flat_map(|(_, rows)| rows.iter())
             .any(|row| self.visible_document(self.index.slot_of_row(parameter, row)).is_some())
     }
 
-    /// What an identifier that is not stored was meant as, if that is stored.
+    /// What a token means where it cannot be taken as written: a URL of this server, or an
+    /// identifier that is only stored in another spelling.
     fn respelt(&self, parameter: &Parameter, predicate: &Predicate) -> Option<Predicate> {
         let Predicate::Token(token) = predicate else { return None };
+        if parameter.kind == Kind::Reference {
+            return Key::parse(self.index.own_bases.relative(token.value())?).map(Predicate::Key);
+        }
         let meant = token.respellings().into_iter().find(|meant| self.is_stored(parameter, meant.value()))?;
         (!self.is_stored(parameter, token.value())).then_some(Predicate::Token(meant))
     }
@@ -379,23 +375,4 @@ impl<'a> Evaluation<'a> {
         self.centres.insert(code.clone(), centre);
         Ok(centre)
     }
-}
-
-/// Refuses a criterion that names a withheld code system, since an empty answer would look like a fact.
-/// A sort is refused too, since its order would show the withheld values.
-fn check_code_systems(query: &Query, scope: &dyn Scope) -> Result<(), Refusal> {
-    if let Some(key) = query.sort.iter().find(|key| scope.code_system_filter(key.parameter).is_some()) {
-        return Err(catalogue::search_parameter_forbidden(key.parameter.code).into());
-    }
-    for Test { parameter, predicates } in query.condition.tests() {
-        let Some(is_open) = scope.code_system_filter(parameter) else { continue };
-        for predicate in predicates.iter() {
-            if let Predicate::Token(token) = predicate
-                && let Some(system) = token.system().filter(|system| !is_open(system))
-            {
-                return Err(catalogue::may_not_search_code_system(parameter.code, system).into());
-            }
-        }
-    }
-    Ok(())
 }

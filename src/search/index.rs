@@ -15,11 +15,13 @@ use super::document::Document;
 use super::rows::Rows;
 use super::term::{Term, Value};
 use crate::fhir::search::Parameter;
-use crate::fhir::{Id, Key, ResourceType};
+use crate::fhir::{Id, Key, OwnBases, ResourceType};
 use crate::ror::commune::Communes;
 
 pub struct Index {
     pub(super) communes: Communes,
+    /// For references in queries. Those in documents were resolved before they came here.
+    pub own_bases: OwnBases,
     slots: Vec<Slot>,
     tables: [Table; ResourceType::ALL.len()],
     /// By [`Parameter::number`].
@@ -65,6 +67,7 @@ impl Index {
     pub fn new(communes: Communes) -> Index {
         Index {
             communes,
+            own_bases: OwnBases::default(),
             slots: Vec::new(),
             tables: Default::default(),
             columns: Parameter::all().iter().map(|_| Column::default()).collect(),

@@ -14,11 +14,13 @@ mod include;
 mod index;
 mod links;
 mod near;
+mod number;
 mod order;
 mod page;
 mod predicate;
 mod query;
 mod rows;
+mod scope;
 mod shortlist;
 mod term;
 #[cfg(test)]
@@ -33,23 +35,14 @@ pub use index::Index;
 pub use near::Point;
 pub use page::Page;
 pub use query::{Handling, Lookup, Options, Query, read_query};
-
-// TRANSITIONAL
-#[allow(non_snake_case, non_upper_case_globals)]
-pub mod Group {
-    pub const Capacity: &str = "capacity";
-    pub const Equipment: &str = "equipment";
-    pub const Residential: &str = "residential";
-}
+pub use scope::{Everything, Scope};
 
 use std::sync::Arc;
 
 use self::evaluate::Evaluation;
 use self::include::{PageContents, PageLimits};
 use self::order::Order;
-use crate::fhir::ResourceType;
 use crate::issue::Refusal;
-use crate::json::Json;
 
 impl Index {
     pub fn search(&self, query: &Query, scope: &dyn Scope) -> Result<Page, Refusal> {
@@ -112,48 +105,4 @@ impl Index {
     fn documents(&self, slots: Vec<u32>) -> Vec<Arc<Document>> {
         slots.into_iter().filter_map(|slot| self.document(slot).cloned()).collect()
     }
-}
-
-/// What one client may see. It applies to matches, to each step of a chain, and to includes.
-pub trait Scope {
-    /// Whether [`Scope::sees`] can be false for this type. If not, it is never asked.
-    fn hides(&self, resource_type: ResourceType) -> bool;
-
-    fn sees(&self, document: &Document) -> bool;
-
-    /// Whether the client may search, sort or include by this parameter.
-    fn may_use(&self, parameter: &Parameter) -> bool;
-
-    /// For a token parameter of which some values are withheld: the code systems that the client may match.
-    fn code_system_filter(&self, _: &Parameter) -> Option<fn(&str) -> bool> {
-        None
-    }
-
-    /// Whether [`Scope::redact`] can change a resource of this type. If not, it need not be parsed.
-    fn redacts(&self, resource_type: ResourceType) -> bool;
-
-    fn redact(&self, resource_type: ResourceType, resource: &mut Json);
-}
-
-/// The scope of a client who may read everything.
-pub struct Everything;
-
-impl Scope for Everything {
-    fn hides(&self, _: ResourceType) -> bool {
-        false
-    }
-
-    fn sees(&self, _: &Document) -> bool {
-        true
-    }
-
-    fn may_use(&self, _: &Parameter) -> bool {
-        true
-    }
-
-    fn redacts(&self, _: ResourceType) -> bool {
-        false
-    }
-
-    fn redact(&self, _: ResourceType, _: &mut Json) {}
 }

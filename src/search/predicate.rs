@@ -1,21 +1,19 @@
 //! One value of a criterion: how it is written, and which values of a resource it accepts.
 
-use std::str::FromStr;
-
 use jiff::Timestamp;
-use rust_decimal::Decimal;
 use smol_str::{SmolStr, StrExt};
 
 use super::near::{Point, latitude_span};
+use super::number::{Number, finite, quantity};
 use super::query::Options;
 use super::term::{OrderedFloat, Period, System, Value};
 use super::text::{forms, plain_form};
-use super::unit::Unit;
+
 use crate::fhir::date::DateTime;
 use crate::fhir::search::Identifier;
 use crate::fhir::search::{Kind, Parameter};
 use crate::fhir::search::{split, unescape};
-use crate::fhir::{Id, Key, ResourceType};
+use crate::fhir::{Id, Key, ResourceType, split_absolute};
 use crate::issue::{Message, catalogue};
 use crate::ror::commune::is_insee_code;
 
@@ -69,14 +67,6 @@ pub enum Prefix {
     Sa,
     Eb,
     Ap,
-}
-
-#[derive(Clone, Debug)]
-pub struct Number {
-    value: f64,
-    /// What would be rounded to the digits that were written.
-    rounding: std::ops::Range<f64>,
-    unit: Option<Unit>,
 }
 
 /// How to read a criterion's values, as its modifier or its `_filter` operator says.
@@ -164,11 +154,7 @@ impl Predicate {
                 Comparison::Exact => written.as_deref() == Some(text.as_str()),
             },
             (Predicate::Number(prefix, number), Value::Number { value, unit }) => {
-                let value = match (&number.unit, unit) {
-                    (None, _) => Some(value.0),
-                    (Some(wanted), unit) => unit.as_ref().and_then(|unit| unit.convert(value.0, wanted)),
-                };
-                value.is_some_and(|value| number.accepts(*prefix, value))
+                number.accepts(*prefix, value.0, unit.as_deref())
             }
             (Predicate::Date(prefix, wanted), Value::Date(held)) => {
                 let is_within = wanted.start <= held.start && held.end <= wanted.end;
@@ -314,51 +300,10 @@ impl Prefix {
     }
 }
 
-impl Number {
-    fn parse(text: &str, unit: Option<Unit>) -> Option<Number> {
-        let value = finite(text)?;
-        let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-        let digits = Decimal::from_str(digits).ok()?;
-        // Worked out in decimal, so that an edge is the same binary number as a value written on it.
-        let half = Decimal::try_new(5, digits.scale() + 1).ok()?;
-        let edge = |edge: Option<Decimal>| finite(&format!("{}e{exponent}", edge?));
-        Some(Number {
-            value,
-            rounding: edge(digits.checked_sub(half))?..edge(digits.checked_add(half))?,
-            unit,
-        })
-    }
-
-    fn accepts(&self, prefix: Prefix, held: f64) -> bool {
-        match prefix {
-            Prefix::Eq => self.rounding.contains(&held),
-            Prefix::Ne => !self.rounding.contains(&held),
-            Prefix::Gt | Prefix::Sa => held > self.value,
-            Prefix::Lt | Prefix::Eb => held < self.value,
-            Prefix::Ge => held >= self.value,
-            Prefix::Le => held <= self.value,
-            Prefix::Ap => {
-                self.rounding.contains(&held) || (held - self.value).abs() <= self.value.abs() / 10.0
-            }
-        }
-    }
-}
-
 /// R4 suggests a tenth of the gap between the date and now.
 fn widened(period: Period) -> Period {
     let margin = (Timestamp::now().as_microsecond() - period.start).abs() / 10;
     Period { start: period.start - margin, end: period.end + margin }
-}
-
-fn quantity(parameter: &Parameter, text: &str) -> Option<Number> {
-    match split(text, '|').collect::<Vec<_>>()[..] {
-        [number] | [number, "", ""] => Number::parse(number, parameter.default_unit.map(Unit::ucum)),
-        [number, system, code] if !code.is_empty() => {
-            let system = Some(unescape(system)).filter(|system| !system.is_empty());
-            Number::parse(number, Some(Unit::new(system.as_deref(), &unescape(code))))
-        }
-        _ => None,
-    }
 }
 
 fn near(text: &str) -> Option<Predicate> {
@@ -393,7 +338,9 @@ fn reference(
     predicates: &mut Vec<Predicate>,
 ) -> Result<(), Message> {
     let mut targets = parameter.targets.iter().filter(|&&target| syntax.target.is_none_or(|t| t == target));
-    let local = text.strip_prefix(options.base_url).and_then(|path| path.strip_prefix('/')).unwrap_or(text);
+    // The bases of this server differ only in their last segment.
+    let is_own = |base: &str| origin_of(base).eq_ignore_ascii_case(origin_of(options.base_url));
+    let local = split_absolute(text).filter(|(base, _)| is_own(base)).map_or(text, |(_, relative)| relative);
     if let Some(id) = Id::parse(text) {
         predicates
             .extend(targets.map(|&resource_type| Predicate::Key(Key { resource_type, id: id.clone() })));
@@ -408,6 +355,6 @@ fn reference(
     Ok(())
 }
 
-fn finite(text: &str) -> Option<f64> {
-    text.parse().ok().filter(|number: &f64| number.is_finite())
+fn origin_of(base: &str) -> &str {
+    base.rsplit_once('/').map_or(base, |(origin, _)| origin)
 }

@@ -121,14 +121,27 @@ impl Term {
             Kind::Quantity => add(quantity(parameter, node)),
             Kind::Special => add(position(node)),
             Kind::Reference => match node["reference"].as_str() {
-                Some(literal) => {
-                    add(Some(reference(literal)));
-                    add(referred_version(literal));
-                }
+                Some(literal) => literal_reference(literal).into_iter().for_each(add),
                 None if parameter.follows_identifiers => add(logical_reference(node)),
                 None => {}
             },
         }
+    }
+
+    /// The text of a literal reference that is not relative.
+    pub fn absolute_reference(&self) -> Option<&str> {
+        match &self.value {
+            Value::Token { code, .. } if self.parameter().kind == Kind::Reference => Some(code),
+            _ => None,
+        }
+    }
+
+    /// The terms that this one's parameter would have for another reference.
+    pub fn with_reference(&self, text: &str) -> impl Iterator<Item = Arc<Term>> {
+        literal_reference(text)
+            .into_iter()
+            .flatten()
+            .map(|value| Arc::new(Term { parameter: self.parameter, value }))
     }
 
     pub fn parameter(&self) -> &'static Parameter {
@@ -181,8 +194,9 @@ fn position(position: &Json) -> Option<Value> {
     Point::new(position["latitude"].as_f64()?, position["longitude"].as_f64()?).map(Value::Position)
 }
 
-fn reference(text: &str) -> Value {
-    Key::parse(text).map_or_else(|| token(text.into(), System::default()), Value::Reference)
+fn literal_reference(text: &str) -> [Option<Value>; 2] {
+    let target = Key::parse(text).map_or_else(|| token(text.into(), System::default()), Value::Reference);
+    [Some(target), referred_version(text)]
 }
 
 fn referred_version(reference: &str) -> Option<Value> {

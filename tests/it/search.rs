@@ -94,3 +94,49 @@ fn the_centre_of_a_commune_comes_from_the_operators_file() {
     assert_eq!(bundle["entry"][1]["search"]["extension"][0]["valueDistance"]["value"].as_f64(), Some(0.0));
     server.get("Location?near-insee-code=01002%7C1").expect(400);
 }
+
+#[test]
+fn a_stored_absolute_reference_counts_once_its_base_is_known_as_ours() {
+    let data = tempfile::TempDir::new().unwrap();
+    let start = |more: &[&str]| Server::with(&[&["--data", data.path().to_str().unwrap()], more].concat());
+    let absolute = "https://old.example/ws-diffusion-fhir/Location/a/_history/1";
+    let mut offer = example("offer");
+    offer["id"] = "offer".into();
+    offer["location"] = json!([{"reference": absolute}]);
+    let with_beds = format!("HealthcareService?{FREE_BED}&_include=HealthcareService:location");
+
+    let mut server = start(&[]);
+    server.store(&ward("a"));
+    server.store(&offer);
+    assert_eq!(ids(&server.read(&with_beds)), "");
+    server.stop();
+
+    for option in ["--base-url", "--former-base-url"] {
+        let mut server = start(&[option, "https://old.example"]);
+        assert_eq!(ids(&server.read(&with_beds)), "offer a");
+        // The element changes around the old reference, which stays as it is.
+        offer["location"][0]["display"] = option.into();
+        server.store(&offer);
+        for reference in ["a", absolute, "https://old.example/fhir/Location/a"] {
+            let found = ids(&server.read(&format!("HealthcareService?location={reference}")));
+            assert_eq!(found, "offer", "{option} {reference}");
+        }
+        server.stop();
+    }
+}
+
+#[test]
+fn an_include_of_a_later_version_is_a_warning_in_the_callers_language() {
+    let server = Server::start();
+    let mut offer = example("offer");
+    offer["id"] = "offer".into();
+    server.store(&ward("a"));
+    offer["location"] = json!([{"reference": format!("{}/fhir/Location/a/_history/1", server.origin)}]);
+    server.store(&offer);
+    server.patch("Location/a", &set_count("02/01", 4)).expect(200);
+    let query = format!("HealthcareService?{FREE_BED}&_include=HealthcareService:location");
+    let reply = server.header("accept-language", "fr").get(&query).expect(200);
+    assert_eq!((ids(&reply.json()).as_str(), reply.header("ror-warnings")), ("offer a -", "1"));
+    let text = &reply.json()["entry"][2]["resource"]["issue"][0]["details"]["text"];
+    assert!(text.as_str().unwrap().contains("la version actuelle, 2,"), "{text}");
+}

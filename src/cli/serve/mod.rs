@@ -1,5 +1,6 @@
 //! `serve`: the options, and the start and stop of the server.
 
+mod bases;
 mod demo;
 mod logging;
 mod retention;
@@ -40,6 +41,9 @@ pub struct Arguments {
     /// The address that clients use behind a proxy, for links, such as https://ror.example.org
     #[arg(long, value_name = "URL", env = "ROR_GATEWAY_BASE_URL", value_parser = public_origin)]
     base_url: Option<String>,
+    /// An earlier address of this server, which stored references may start with; may be repeated
+    #[arg(long, value_name = "URL", env = "ROR_GATEWAY_FORMER_BASE_URL", value_delimiter = ',', value_parser = public_origin)]
+    former_base_url: Vec<String>,
     /// The zone of a date that names none
     #[arg(long, value_name = "ZONE", env = "ROR_GATEWAY_TIME_ZONE", default_value = "Europe/Paris", value_parser = TimeZone::get)]
     time_zone: TimeZone,
@@ -75,6 +79,7 @@ pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
     arguments.storage.data =
         folder.as_ref().map(|folder| folder.path().to_owned()).or(arguments.storage.data);
     let gateway = Gateway::open(arguments.storage.open()?, profiles, arguments.time_zone.clone(), communes)?;
+    bases::declare(&gateway, arguments.listen, arguments.base_url.iter().chain(&arguments.former_base_url));
     gateway.refresh_index();
 
     let server = Server::bind(arguments.listen, tls).map_err(|error| {

@@ -10,11 +10,8 @@ use super::{Origin, Speller};
 use crate::fhir::search::{Kind, Parameter, UCUM, split};
 use crate::issue::catalogue;
 use crate::profile::CodeList;
-use crate::ror::repair::code_system_url;
+use crate::ror::repair::{code_system_url, is_identifier_type_list};
 use crate::ror::url;
-
-/// The value set that ANS has printed as the system of an identifier.
-const IDENTIFIER_TYPES: &str = "/NOS/JDV_J236-";
 
 /// Digits in the codes of systems that are searched often, but whose lists are not embedded.
 pub(super) const CODE_WIDTHS: [(&str, usize); 7] = [
@@ -119,7 +116,7 @@ impl Speller<'_> {
         if let [system] = before
             && parameter.is_identifier()
             && !code.is_empty()
-            && system.contains(IDENTIFIER_TYPES)
+            && is_identifier_type_list(system)
         {
             self.add_note(catalogue::search_identifier_system_ignored(system));
             return output.push_str(code);

@@ -4,7 +4,7 @@ use super::Speller;
 use super::value::CODE_WIDTHS;
 use crate::fhir::search::Parameter;
 use crate::issue::catalogue;
-use crate::profile::{CodeList, r4_codes};
+use crate::profile::{CodeList, Concept, r4_codes};
 use crate::ror::url;
 
 /// Systems whose codes are letters, for the parameters that draw on several systems.
@@ -33,10 +33,10 @@ impl Speller<'_> {
             let is_word = match list {
                 // Anyone may invent a tag, so only the name of a region is a mistake.
                 Some(list) if parameter.code == "_tag" && written_system.is_none() => {
-                    list.concept_displayed(code).is_some()
+                    labelled(list, code).is_some()
                 }
-                Some(list) => list.concept(code).is_none() && (are_codes_known(list) || has_no_digit(code)),
-                None => written_system.is_none() && has_no_digit(code) && !self.is_lettered_code(code),
+                Some(list) => list.concept(code).is_none() && (are_codes_known(list) || reads_as_words(code)),
+                None => written_system.is_none() && reads_as_words(code) && !self.is_lettered_code(code),
             };
             if is_word {
                 let refusal =
@@ -60,14 +60,18 @@ fn are_codes_known(list: &CodeList) -> bool {
     !list.concepts().is_empty() || CODE_WIDTHS.iter().any(|(name, _)| list.system.contains(name))
 }
 
-/// `SA07` and `2A004` are codes of systems that are not embedded.
-fn has_no_digit(code: &str) -> bool {
-    !code.bytes().any(|byte| byte.is_ascii_digit())
+/// `SA07` and `2A004` do not: they are codes of systems that are not embedded.
+fn reads_as_words(code: &str) -> bool {
+    code.contains(' ') || !code.bytes().any(|byte| byte.is_ascii_digit())
+}
+
+fn labelled<'a>(list: &'a CodeList, word: &str) -> Option<&'a Concept> {
+    list.concept_displayed(word).or_else(|| list.concept_displayed(&word.replace(' ', "-")))
 }
 
 /// The code that this word is the label of, or else the first few.
 fn examples(list: &CodeList, word: &str) -> String {
-    let concepts = list.concept_displayed(word).map_or(list.concepts(), std::slice::from_ref);
+    let concepts = labelled(list, word).map_or(list.concepts(), std::slice::from_ref);
     let shown = concepts
         .iter()
         .take(EXAMPLES)

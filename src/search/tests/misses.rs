@@ -81,7 +81,8 @@ fn a_word_is_refused_unless_it_is_a_code_that_is_listed_or_stored() {
         Organization?drop-zone=oui => search-invalid-boolean
         Organization?type=hopital => search-word-for-unlisted-code
         Organization?price-type=jour => search-word-for-unlisted-code
-        Location?_tag=bretagne => search-word-for-code
+        HealthcareService?characteristic=accueil 24h => search-word-for-unlisted-code
+        Location?_tag=ile de france => search-word-for-code
         Task?business-status=ouverte => search-word-for-unlisted-code
         HealthcareService?specialty=cex => adults
         HealthcareService?specialty=urn:local|cardiologie,2.1.1 =>

@@ -14,9 +14,9 @@ use jiff::tz::TimeZone;
 
 use super::*;
 use crate::fhir::search::{Identifier, UCUM};
-use crate::fhir::{Key, Version};
+use crate::fhir::{Key, ResourceType, Version};
 use crate::issue::{Cause, Language};
-use crate::json::json;
+use crate::json::{Json, json};
 use crate::ror::url;
 use crate::store::{Body, Method, Record};
 

@@ -62,12 +62,15 @@ fn the_drafts_names() {
 
 #[test]
 fn types_and_systems_as_ans_has_printed_them() {
-    let types = nos("JDV_J236-TypeIdentifiant-ROR");
+    let (types, categories) =
+        (nos("JDV_J236-TypologieIdentifiantLieu-ROR"), nos("TRE_R66-CategorieEtablissement"));
+    let misprinted = categories.replace("/TRE-R66", "/TRE_R66");
     let table = format!(
         "focus:Location:_tag=11 => focus:Location._tag=11
         focus:Healthcareservice.name:exact=a => focus:HealthcareService.name:exact=a
         focus:Location._has:Healthcareservice:location:_id=a => focus:Location._has:HealthcareService:location:_id=a
-        identifier={types}|a,b => identifier=a,b"
+        identifier={types}|a,b => identifier=a,b
+        focus:Organization.type={misprinted}|101 => focus:Organization.type={categories}|101"
     );
     check("Task", Origin::Draft, &table);
 }
