@@ -81,7 +81,7 @@ impl<'a, 'b> Evaluator<'a, 'b> {
         let start = self.stack.len();
         match ast {
             Ast::Empty => {}
-            Ast::Literal(value) => self.push(value.clone()),
+            Ast::Literal(value, _) => self.push(value.clone()),
             Ast::Variable(variable) => self.variable(*variable, scope),
             Ast::Path { start: first, steps } => self.path(first.as_deref(), steps, scope)?,
             Ast::Unary(sign, operand) => self.unary(*sign, operand, scope)?,
@@ -105,7 +105,7 @@ impl<'a, 'b> Evaluator<'a, 'b> {
         let start = self.stack.len();
         match (first, scope.this, steps) {
             (Some(first), ..) => drop(self.evaluate(first, scope)?),
-            (None, Some(&Item::Node(node)), [Step::Member(name), rest @ ..]) => {
+            (None, Some(&Item::Node(node)), [Step::Member(name, _), rest @ ..]) => {
                 steps = rest;
                 if name.starts_with(|c: char| c.is_ascii_uppercase()) && node.of.is(name) {
                     self.stack.push(Item::Node(node));
@@ -119,20 +119,20 @@ impl<'a, 'b> Evaluator<'a, 'b> {
             steps = rest;
             self.budget.spend(1)?;
             match step {
-                Step::Member(name) => self.navigate(start, Some(name), may_pass(rest))?,
-                Step::Call(function, arguments) => self.call(*function, arguments, start, scope)?,
+                Step::Member(name, _) => self.navigate(start, Some(name), may_pass(rest))?,
+                Step::Call(function, arguments, _) => self.call(*function, arguments, start, scope)?,
                 Step::Index(index) => {
                     let index = self.integer(index, scope, "[]")?.and_then(|index| index.try_into().ok());
                     self.keep(start, index.unwrap_or(usize::MAX), 1);
                 }
-                Step::Type(TypeTest::OfType, name) => {
+                Step::Type(TypeTest::OfType, name, _) => {
                     self.retain(start, |_, item, _| Ok(item.is(name, true)))?
                 }
-                Step::Type(TypeTest::As, name) => {
+                Step::Type(TypeTest::As, name, _) => {
                     let item = self.pop_single(start, "as")?;
                     self.stack.extend(item.filter(|item| item.is(name, true)));
                 }
-                Step::Type(TypeTest::Is, name) => {
+                Step::Type(TypeTest::Is, name, _) => {
                     let item = self.pop_single(start, "is")?;
                     self.push_some(item.map(|item| Value::Boolean(item.is(name, false))));
                 }
@@ -311,7 +311,7 @@ impl<'a, 'b> Evaluator<'a, 'b> {
 /// Where the next step is `where(url = 'x' and …)`, an extension with another URL need not be pushed.
 fn may_pass(next: &[Step]) -> impl Fn(&Node) -> bool + Copy {
     let wanted = match next {
-        [Step::Call(Function::Where, arguments), ..] => leading_url(argument(arguments, 0)),
+        [Step::Call(Function::Where, arguments, _), ..] => leading_url(argument(arguments, 0)),
         _ => None,
     };
     move |node| {
@@ -326,15 +326,15 @@ fn may_pass(next: &[Step]) -> impl Fn(&Node) -> bool + Copy {
 fn leading_url(criteria: &Ast) -> Option<&str> {
     fn comparison(ast: &Ast) -> Option<(&[Step], &Value)> {
         let Ast::Binary(Operator::Equal, left, right) = ast else { return None };
-        let (Ast::Path { start: None, steps }, Ast::Literal(value)) = (&**left, &**right) else {
+        let (Ast::Path { start: None, steps }, Ast::Literal(value, _)) = (&**left, &**right) else {
             return None;
         };
-        steps.iter().all(|step| matches!(step, Step::Member(_))).then_some((steps, value))
+        steps.iter().all(|step| matches!(step, Step::Member(..))).then_some((steps, value))
     }
     match (criteria, comparison(criteria)) {
         (Ast::Binary(Operator::And, left, right), _) => comparison(right).and(leading_url(left)),
         // Comparing a long URL would cost more than the one step that is charged.
-        (_, Some(([Step::Member(name)], Value::String(url)))) if name == "url" && url.len() < 256 => {
+        (_, Some(([Step::Member(name, _)], Value::String(url)))) if name == "url" && url.len() < 256 => {
             Some(url)
         }
         _ => None,

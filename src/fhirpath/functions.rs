@@ -134,7 +134,7 @@ impl<'a> Evaluator<'a, '_> {
 
     fn extension(&mut self, url: &Ast, start: usize, scope: &Scope<'a, '_>) -> Result<(), Error> {
         let computed;
-        let url = if let Ast::Literal(Value::String(url)) = url {
+        let url = if let Ast::Literal(Value::String(url), _) = url {
             Some(url.as_str())
         } else {
             computed = self.string(url, scope, "extension")?;

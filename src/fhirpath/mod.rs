@@ -4,6 +4,7 @@
 
 mod ast;
 mod budget;
+mod check;
 mod compare;
 mod element_path;
 mod error;
@@ -16,6 +17,7 @@ mod operators;
 mod parse;
 mod pattern;
 
+mod signatures;
 mod strings;
 #[cfg(test)]
 mod tests;
@@ -27,11 +29,13 @@ use std::sync::Arc;
 
 pub use ast::{Ast, Function, Operator, Step};
 pub use budget::Budget;
+pub use check::{Codes, Constraints, Facts, Finding, corrected};
 pub use element_path::{ElementPath, Segment};
 pub use error::Error;
 pub use node::{Item, Node};
 pub use value::Value;
 
+use crate::fhir::{Kind, Type};
 use crate::issue::catalogue;
 use crate::json::Json;
 use crate::limits;
@@ -56,6 +60,19 @@ impl Expression {
 
     pub fn into_ast(self) -> Ast {
         Arc::unwrap_or_clone(self.0)
+    }
+
+    /// The resource type that it starts with, as `Location.name` does.
+    pub fn root_type(&self) -> Option<Type> {
+        let Ast::Path { start: None, steps } = self.ast() else { return None };
+        let Some(Step::Member(name, _)) = steps.first() else { return None };
+        Type::named(name).filter(|of| of.kind() == Kind::Resource)
+    }
+
+    /// The parts that can never match on a resource of this type. `text` is what it was parsed
+    /// from. Without `facts`, only R4's elements and types are checked.
+    pub fn check(&self, text: &str, resource: Type, facts: Option<&dyn Facts>) -> Vec<Finding> {
+        check::check(&self.0, text, resource, facts)
     }
 
     /// Evaluates on a resource; `Json::Null` is the empty input.

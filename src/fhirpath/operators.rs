@@ -106,7 +106,7 @@ impl<'a> Evaluator<'a, '_> {
 
     fn equal(&mut self, left: &Ast, right: &Ast, scope: &Scope<'a, '_>) -> Result<Option<bool>, Error> {
         // `url = 'text'` and `value.coding.code = 'text'`, by far the commonest conditions, need no collections.
-        if let (Ast::Path { start: None, steps }, Ast::Literal(Value::String(wanted))) = (left, right)
+        if let (Ast::Path { start: None, steps }, Ast::Literal(Value::String(wanted), _)) = (left, right)
             && let Some(Item::Node(node)) = scope.this
             && let Some(found) = only_text(node, steps)
         {
@@ -169,7 +169,7 @@ fn on_values(operator: Operator, left: &Value, right: &Value) -> Result<Option<V
 fn only_text<'a>(node: &Node<'a>, steps: &[Step]) -> Option<&'a str> {
     let (mut of, mut json) = (node.of, node.json);
     for step in steps {
-        let Step::Member(name) = step else { return None };
+        let Step::Member(name, _) = step else { return None };
         let (element, next) = of.member(name).filter(|_| of.kind() != Kind::Primitive)?;
         json = match json.get(name)? {
             Json::Array(items) if items.len() == 1 && next.kind() != Kind::Primitive => &items[0],

@@ -4,8 +4,9 @@ use smol_str::format_smolstr;
 
 use super::Error;
 use super::ast::{
-    Ast, FUNCTIONS, Namespace, Operator, SIGN_PRECEDENCE, Step, TYPE_PRECEDENCE, TypeName, TypeTest, Variable,
+    Ast, Namespace, Operator, SIGN_PRECEDENCE, Span, Step, TYPE_PRECEDENCE, TypeName, TypeTest, Variable,
 };
+use super::signatures::FUNCTIONS;
 use super::token::{self, ParseFailure, Parsed, Problem, fail, space};
 use super::value::{SystemType, Value};
 use crate::fhir::Type;
@@ -56,9 +57,9 @@ fn expression(input: &str, weakest: u8, depth: usize) -> Parsed<'_, Ast> {
         } else if let Ok((rest, word @ ("is" | "as"))) = token::word(input)
             && TYPE_PRECEDENCE >= weakest
         {
-            let (rest, name) = type_name(rest)?;
+            let (rest, (name, span)) = type_name(rest)?;
             let test = if word == "is" { TypeTest::Is } else { TypeTest::As };
-            (input, left) = (rest, left.then(Step::Type(test, name)));
+            (input, left) = (rest, left.then(Step::Type(test, name, span)));
         } else {
             return Ok((input, left));
         }
@@ -89,7 +90,7 @@ fn operand(input: &str, depth: usize) -> Parsed<'_, Ast> {
 }
 
 fn term(input: &str, depth: usize) -> Parsed<'_, Ast> {
-    let literal = |(rest, value)| (rest, Ast::Literal(value));
+    let literal = |(rest, value)| (rest, Ast::Literal(value, Span::between(input, rest)));
     let mut characters = input.chars();
     match characters.next() {
         Some('\'') => token::quoted(input, '\'').map(|(rest, text)| literal((rest, Value::String(text)))),
@@ -122,7 +123,9 @@ fn term(input: &str, depth: usize) -> Parsed<'_, Ast> {
 /// A member or a call.
 fn invocation(input: &str, depth: usize) -> Parsed<'_, Step> {
     let (rest, name) = token::name(input)?;
-    let Some(rest) = space(rest)?.strip_prefix('(') else { return Ok((rest, Step::Member(name))) };
+    let Some(rest) = space(rest)?.strip_prefix('(') else {
+        return Ok((rest, Step::Member(name, Span::between(input, rest))));
+    };
     let test = match name.as_str() {
         "is" => TypeTest::Is,
         "as" => TypeTest::As,
@@ -131,7 +134,7 @@ fn invocation(input: &str, depth: usize) -> Parsed<'_, Step> {
             let (rest, arguments) = arguments(rest, depth)?;
             return match FUNCTIONS.iter().find(|(known, ..)| *known == name) {
                 Some((_, function, count)) if count.contains(&arguments.len()) => {
-                    Ok((rest, Step::Call(*function, arguments)))
+                    Ok((rest, Step::Call(*function, arguments, Span::between(input, rest))))
                 }
                 Some((name, _, count)) => {
                     fail(input, Problem::Arguments { name, least: *count.start(), most: *count.end() })
@@ -140,8 +143,8 @@ fn invocation(input: &str, depth: usize) -> Parsed<'_, Step> {
             };
         }
     };
-    let (rest, name) = type_name(rest)?;
-    Ok((close(rest, ")", || catalogue::verbatim(")"))?.0, Step::Type(test, name)))
+    let (rest, (name, span)) = type_name(rest)?;
+    Ok((close(rest, ")", || catalogue::verbatim(")"))?.0, Step::Type(test, name, span)))
 }
 
 /// What follows the opening parenthesis of a call.
@@ -161,7 +164,7 @@ fn arguments(mut input: &str, depth: usize) -> Parsed<'_, Vec<Ast>> {
 }
 
 /// The name of a type, and the space around it.
-fn type_name(input: &str) -> Parsed<'_, TypeName> {
+fn type_name(input: &str) -> Parsed<'_, (TypeName, Span)> {
     let input = space(input)?;
     let (rest, first) = token::name(input)?;
     let namespace = [Namespace::Fhir, Namespace::System].into_iter().find(|known| known.name() == first);
@@ -172,13 +175,13 @@ fn type_name(input: &str) -> Parsed<'_, TypeName> {
     if Type::named(&name).is_none() && !SystemType::ALL.iter().any(|known| known.name() == name) {
         return fail(input, Problem::UnknownType);
     }
-    Ok((space(rest)?, TypeName { namespace, name }))
+    Ok((space(rest)?, (TypeName { namespace, name }, Span::between(input, rest))))
 }
 
 /// `input` starts on the `$` or `%`, and `after` behind it. Constants become their text.
 fn variable<'t>(input: &'t str, after: &'t str) -> Parsed<'t, Ast> {
     let (rest, name) = if after.starts_with('\'') { token::quoted(after, '\'') } else { token::name(after) }?;
-    let constant = |text| Ast::Literal(Value::String(text));
+    let constant = |text| Ast::Literal(Value::String(text), Span::between(input, rest));
     let ast = match (input.starts_with('$'), name.as_str()) {
         (true, "this") => Ast::Variable(Variable::This),
         (true, "index") => Ast::Variable(Variable::Index),

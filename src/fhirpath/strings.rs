@@ -6,6 +6,7 @@ use smol_str::SmolStr;
 
 use super::ast::{Ast, Function};
 use super::evaluate::{Evaluator, Scope, argument};
+use super::value::SystemType;
 use super::{Error, Value, token};
 use crate::issue::catalogue;
 use crate::json::Json;
@@ -31,6 +32,17 @@ pub enum StringFunction {
     Decode,
     Escape,
     Unescape,
+}
+
+impl StringFunction {
+    pub(super) fn result_type(self) -> SystemType {
+        use StringFunction::*;
+        match self {
+            IndexOf | Length => SystemType::Integer,
+            StartsWith | EndsWith | Contains | Matches | MatchesFull => SystemType::Boolean,
+            _ => SystemType::String,
+        }
+    }
 }
 
 const ENTITIES: [(&str, &str); 5] =

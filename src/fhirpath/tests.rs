@@ -280,7 +280,7 @@ fn expressions() -> impl Strategy<Value = String> {
     let operators = "and or xor implies in contains = != ~ !~ < >= | + - & * / div mod";
     let words = |text: &'static str| select(text.split(' ').collect::<Vec<_>>());
     words(terms).prop_map(str::to_owned).prop_recursive(3, 12, 3, move |inner| {
-        let call = (select(ast::FUNCTIONS), prop::collection::vec(inner.clone(), 4), any::<bool>());
+        let call = (select(signatures::FUNCTIONS), prop::collection::vec(inner.clone(), 4), any::<bool>());
         prop_oneof![
             (inner.clone(), words(operators), inner)
                 .prop_map(|(a, operator, b)| format!("({a} {operator} {b})")),

@@ -63,6 +63,16 @@ impl SystemType {
     }
 }
 
+impl From<Temporal> for SystemType {
+    fn from(kind: Temporal) -> SystemType {
+        match kind {
+            Temporal::Date => SystemType::Date,
+            Temporal::DateTime => SystemType::DateTime,
+            Temporal::Time => SystemType::Time,
+        }
+    }
+}
+
 impl Value {
     pub fn to_json(&self) -> Json {
         match self {
@@ -83,9 +93,7 @@ impl Value {
             Value::Integer(_) => SystemType::Integer,
             Value::Decimal(_) => SystemType::Decimal,
             Value::String(_) => SystemType::String,
-            Value::Moment(Moment { kind: Temporal::Date, .. }) => SystemType::Date,
-            Value::Moment(Moment { kind: Temporal::DateTime, .. }) => SystemType::DateTime,
-            Value::Moment(Moment { kind: Temporal::Time, .. }) => SystemType::Time,
+            Value::Moment(moment) => moment.kind.into(),
             Value::Quantity(_) => SystemType::Quantity,
         }
     }

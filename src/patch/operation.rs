@@ -43,13 +43,14 @@ pub fn operations_of(parameters: &Json) -> Result<&[Json], Message> {
 
 impl Operation {
     pub fn parse(parameter: &Json) -> Result<Operation, Message> {
-        Operation::parse_with(parameter, |path| Ok(Expression::parse(path)?))
+        let (path, action) = Action::parse(parameter)?;
+        Ok(Operation { path: Expression::parse(path)?, action })
     }
+}
 
-    pub fn parse_with(
-        parameter: &Json,
-        read_path: impl FnOnce(&str) -> Result<Expression, Message>,
-    ) -> Result<Operation, Message> {
+impl Action {
+    /// Reads an operation, and leaves its path as text.
+    pub fn parse(parameter: &Json) -> Result<(&str, Action), Message> {
         if parameter["name"].as_str() != Some("operation") {
             return Err(catalogue::patch_not_an_operation());
         }
@@ -71,7 +72,7 @@ impl Operation {
         if let Some((name, _)) = PARTS.iter().zip(parts.0).find(|(_, part)| part.is_some()) {
             return Err(catalogue::patch_spare_part(kind, name));
         }
-        Ok(Operation { path: read_path(path)?, action })
+        Ok((path, action))
     }
 }
 

@@ -8,6 +8,7 @@ mod finding;
 mod invariant;
 mod narrative;
 mod package;
+mod path_facts;
 mod primitive;
 mod reference;
 mod terminology;

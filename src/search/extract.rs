@@ -87,7 +87,7 @@ impl Extractor {
             _ => return None,
         };
         let mut branch = match steps.first()? {
-            Step::Member(name) if name != "extension" => child_for(&mut self.elements, name),
+            Step::Member(name, _) if name != "extension" => child_for(&mut self.elements, name),
             step => extension_url(step).map(|_| &mut self.extensions)?,
         };
         while let Some(url) = steps.first().and_then(extension_url) {
@@ -101,8 +101,8 @@ impl Extractor {
 }
 
 fn extension_url(step: &Step) -> Option<&SmolStr> {
-    let Step::Call(Function::Extension, arguments) = step else { return None };
-    let [Ast::Literal(Value::String(url))] = &arguments[..] else { return None };
+    let Step::Call(Function::Extension, arguments, _) = step else { return None };
+    let [Ast::Literal(Value::String(url), _)] = &arguments[..] else { return None };
     Some(url)
 }
 

@@ -12,9 +12,9 @@ entries! {
     dialect_url_repaired(written: quoted, proper): lenient(IssueType::Structure),
         "A path has {written}, which was read as {proper}. Write the latter",
         "Un chemin contient {written}, qui a été lu comme {proper}. Écrivez cette dernière forme";
-    dialect_unknown_value_type(name: quoted): lenient(IssueType::Structure),
-        "An extension has no {name}, so that part of the path matches nothing",
-        "Une extension n’a pas de {name} : cette partie du chemin ne désigne rien";
+    dialect_operation_remove(): lenient(IssueType::Structure),
+        "The operation remove was taken as delete. Write delete",
+        "L’opération remove a été lue comme delete. Écrivez delete";
     dialect_path_too_deep(url): lenient(IssueType::Structure),
         "A path looks for {url} one level too deep, and was read at the level where the profile puts it. Write extension once before it",
         "Un chemin cherche {url} un niveau trop bas ; il a été lu au niveau que prévoit le profil. N’écrivez extension qu’une fois devant";
@@ -92,6 +92,9 @@ entries! {
     dialect_several_matches(count, first, second): invalid(IssueType::MultipleMatches),
         "The path matches {count} elements, such as {first} and {second}, but must match one",
         "Le chemin désigne {count} éléments, dont {first} et {second}, mais doit en désigner un seul";
+    dialect_delete_of_several(count): invalid(IssueType::MultipleMatches),
+        "The path names no status, and matches {count} indicators; a delete removes one. Send a delete for each, with the codes of its key",
+        "Le chemin ne précise aucun statut, et désigne {count} indicateurs ; un delete en supprime un seul. Envoyez un delete pour chacun, avec les codes de sa clé";
     dialect_several_values(count): invalid(IssueType::MultipleMatches),
         "The path matches {count} elements, and only extensions are set several at once",
         "Le chemin désigne {count} éléments ; seules les extensions se modifient à plusieurs";

@@ -1,4 +1,4 @@
-//! FHIRPath expressions that cannot be parsed or evaluated.
+//! FHIRPath expressions that cannot be parsed or evaluated, or that can never match.
 
 use crate::issue::template::entries;
 
@@ -54,6 +54,51 @@ entries! {
         "{pattern} is not a regular expression",
         "{pattern} n’est pas une expression régulière";
 
+    // What the static check finds.
+    path_wrong_root(name: quoted, resource): lenient(IssueType::Structure),
+        "The path starts with {name}, but the resource is of type {resource}; did you mean {resource}?",
+        "Le chemin commence par {name}, mais la ressource est de type {resource} ; vouliez-vous dire {resource} ?";
+    path_unknown_element(owner: message, name: quoted, hint: message): lenient(IssueType::Structure),
+        "{owner} has no element {name}, so this step matches nothing{hint}",
+        "{owner} n’a pas d’élément {name} : cette étape ne désigne rien{hint}";
+    path_other_value_type(owner, name, types: message, element): lenient(IssueType::Structure),
+        "The profile gives {owner} the type {types}, so {name} matches nothing; did you mean {element}?",
+        "Le profil donne à {owner} le type {types} : {name} ne désigne rien ; vouliez-vous dire {element} ?";
+    path_value_of_complex_extension(owner, name): lenient(IssueType::Structure),
+        "{owner} has sub-extensions and no value of its own, so {name} matches nothing; go through extension('…')",
+        "{owner} a des sous-extensions et pas de valeur propre : {name} ne désigne rien ; passez par extension('…')";
+    path_impossible_type(types: message, wanted, hint: message): lenient(IssueType::Structure),
+        "An element of type {types} is never of type {wanted}{hint}",
+        "Un élément de type {types} n’est jamais de type {wanted}{hint}";
+    path_incomparable(left: message, right: message, hint: message): lenient(IssueType::Value),
+        "A value of type {left} never equals one of type {right}{hint}",
+        "Une valeur de type {left} n’est jamais égale à une valeur de type {right}{hint}";
+    path_list_compared(operand: quoted): lenient(IssueType::Value),
+        "{operand} gives several values, which never equal a single one; pick one extension first, with extension('…') or where(url = '…')",
+        "{operand} donne plusieurs valeurs, qui ne sont jamais égales à une seule ; choisissez d’abord une extension, avec extension('…') ou where(url = '…')";
+    path_constant_condition(literal: quoted): lenient(IssueType::Value),
+        "{literal} is compared with nothing, so it counts as true; write a whole comparison, such as code = '02'",
+        "{literal} n’est comparé à rien, et compte donc comme vrai ; écrivez une comparaison entière, comme code = '02'";
+    path_unknown_extension(url: quoted, hint: message): lenient(IssueType::Value),
+        "The profile has no extension {url} here{hint}",
+        "Le profil ne prévoit pas d’extension {url} ici{hint}";
+    path_misplaced_extension(url: quoted, home): lenient(IssueType::Structure),
+        "The profile has no extension {url} here; it belongs on {home}",
+        "Le profil ne prévoit pas d’extension {url} ici ; elle se place sur {home}";
+    path_contradictory_url(known, url: quoted): lenient(IssueType::Value),
+        "The path has already chosen the extension {known}, whose url is never {url}; a sub-extension is reached with extension('…')",
+        "Le chemin a déjà choisi l’extension {known}, dont l’url n’est jamais {url} ; une sous-extension s’atteint avec extension('…')";
+    path_unknown_code(code: quoted, allowed, hint: message): lenient(IssueType::CodeInvalid),
+        "The code {code} is not in {allowed}{hint}",
+        "Le code {code} ne figure pas dans {allowed}{hint}";
+    path_wrong_system(system: quoted, systems: message): lenient(IssueType::CodeInvalid),
+        "The system of this code is {systems}, not {system}",
+        "Le système de ce code est {systems}, et non {system}";
+    path_changes_another_indicator(key): invalid(IssueType::BusinessRule),
+        "As written, the path would change the indicator with {key}, which may not be the one that you mean. Correct the path",
+        "Tel qu’il est écrit, le chemin modifierait l’indicateur {key}, qui n’est peut-être pas celui que vous visez. Corrigez le chemin";
+
+    path_at_column(column): FRAGMENT, "Column {column} of the path", "Colonne {column} du chemin";
     fhirpath_a_primitive(): FRAGMENT, "a primitive value", "une valeur primitive";
     fhirpath_a_string(): FRAGMENT, "a String", "un String";
     fhirpath_an_integer(): FRAGMENT, "an Integer", "un Integer";

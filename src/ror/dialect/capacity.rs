@@ -24,11 +24,8 @@ impl Patcher<'_> {
             self.matches(path, |found| url_of(found) == url_of(extension) && key_of(found) == key)?;
         match &matches[..] {
             [place] => {
-                // A sender repeats all of an indicator but its count and date.
-                let mut extension = extension.clone();
-                if let Some(parts) = extension.get_mut("extension") {
-                    parts.share_items_with(&edit::get(&self.resource, place)?.json["extension"]);
-                }
+                let stored = edit::get(&self.resource, place)?.json;
+                let extension = sharing_parts(extension, stored);
                 Ok(edit::replace(&mut self.resource, place, extension_value(extension)?)?)
             }
             [] => {
@@ -47,9 +44,12 @@ impl Patcher<'_> {
     }
 
     pub(super) fn delete_one(&mut self, path: &Expression, national: bool) -> Result<(), Message> {
+        // Only a path that names a status names one indicator. Sparing the neighbours of a wider
+        // one would delete some of what it matches, and leave the rest published.
+        let names_one = path::mentions(path, KeyPart::Status.url());
         let unnamed: Vec<KeyPart> = KeyPart::ALL
             .into_iter()
-            .filter(|part| national && part.is_optional() && !path::mentions(path, part.url()))
+            .filter(|part| national && names_one && part.is_optional() && !path::mentions(path, part.url()))
             .collect();
         let is_meant = |found: &Json| {
             key_of(found).is_none_or(|key| unnamed.iter().all(|part| key.get(*part).is_none()))
@@ -57,6 +57,9 @@ impl Patcher<'_> {
         match &self.matches(path, is_meant)?[..] {
             [] => Ok(()),
             [place] => edit::remove(&mut self.resource, place),
+            several if !names_one && several.iter().all(|place| place.0.len() == 1) => {
+                Err(catalogue::dialect_delete_of_several(several.len()))
+            }
             several @ [first, second, ..] => Err(self.several_matches(several.len(), first, second)),
         }
     }
@@ -187,6 +190,20 @@ impl Patcher<'_> {
     }
 }
 
+/// A sender repeats most parts of an indicator, and those that are shared with the stored one need no
+/// validation. The date is never shared, since a shared date counts as one that was not written.
+fn sharing_parts(sent: &Json, stored: &Json) -> Json {
+    let mut shared = sent.clone();
+    if let Some(parts) = shared.get_mut("extension").and_then(Json::as_array_mut) {
+        for (part, stored) in parts.make_mut().iter_mut().zip(stored["extension"].items()) {
+            if url_of(part) != UPDATED && part == stored {
+                *part = stored.clone();
+            }
+        }
+    }
+    shared
+}
+
 pub fn not_selected(extension: &Json) -> Message {
     match key_of(extension) {
         Some(key) => catalogue::dialect_indicator_not_selected(key),
@@ -199,6 +216,6 @@ pub fn key_of(extension: &Json) -> Option<IndicatorKey> {
 }
 
 /// The steps of the budget that reading a key takes.
-fn cost(extension: &Json) -> usize {
+pub fn cost(extension: &Json) -> usize {
     1 + extension["extension"].items().len() / 4
 }

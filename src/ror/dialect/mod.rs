@@ -8,20 +8,25 @@ mod capacity;
 mod codes;
 mod flat;
 mod path;
+mod path_repair;
 mod placement;
 mod shape;
+mod slips;
 #[cfg(test)]
 mod tests;
 mod values;
+
+use std::sync::Arc;
 
 use jiff::Timestamp;
 
 use crate::fhir::ResourceType;
 use crate::fhirpath::{Budget, Expression};
-use crate::issue::{Issue, Message, Refusal, catalogue};
+use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::Json;
 use crate::patch::{Action, apply_json_patch, numbered, operations_of};
 use crate::profile::Profiles;
+use crate::ror::capacity::date_changed_counts;
 
 pub struct Patch(Form);
 
@@ -33,7 +38,7 @@ enum Form {
 
 /// One operation, whatever its spelling.
 struct Step {
-    path: Expression,
+    path: Arc<path::CheckedPath>,
     edit: Edit,
 }
 
@@ -96,7 +101,8 @@ impl Patch {
         if let Form::Steps { steps, .. } = &self.0 { steps.len() } else { 0 }
     }
 
-    /// The patched resource, not yet validated. Each repair adds a warning to `repairs`.
+    /// The patched resource, not yet validated. Each repair, and each slip in a path, adds a
+    /// warning to `repairs`.
     pub fn apply(
         &self,
         profiles: &Profiles,
@@ -110,12 +116,12 @@ impl Patch {
         let mut patcher =
             Patcher { profiles, resource_type, resource: resource.clone(), now, budget, repairs };
         match &self.0 {
-            Form::Json(operations) => return apply_json_patch(resource, operations),
+            Form::Json(operations) => patcher.resource = apply_json_patch(resource, operations)?,
             Form::Capacity(indicators) => patcher.replace_capacity(indicators),
             Form::Steps { steps, repairs } => {
                 patcher.repairs.extend(repairs.iter().cloned());
                 for (index, step) in steps.iter().enumerate() {
-                    patcher.apply(&step.path, &step.edit).map_err(numbered(index))?;
+                    patcher.apply_checked(step, index).map_err(numbered(index))?;
                 }
             }
         }
@@ -127,7 +133,17 @@ impl Patch {
         if patcher.resource["id"] != resource["id"] {
             return Err(catalogue::patch_changes_identity("id").into());
         }
+        date_changed_counts(resource, &mut patcher.resource, now, |old, new| self.writes_date(old, new));
         Ok(patcher.resource)
+    }
+
+    /// Whether it wrote an indicator's date, given that part before and after, which are equal.
+    fn writes_date(&self, old: &Json, new: &Json) -> bool {
+        let Form::Json(operations) = &self.0 else { return !new.is_shared_with(old) };
+        // A JSON Patch works on a copy, so sharing tells nothing.
+        let mut writes =
+            operations.items().iter().filter(|operation| operation["op"].as_str() != Some("test"));
+        writes.any(|operation| holds(&operation["value"], &new["valueDateTime"]))
     }
 }
 
@@ -147,10 +163,19 @@ impl Patcher<'_> {
 }
 
 /// Notes a repair, unless the same was noted before.
-fn note(repairs: &mut Vec<Issue>, message: Message) {
-    let repair = Issue::from(message);
+fn note(repairs: &mut Vec<Issue>, repair: impl Into<Issue>) {
+    let repair = repair.into();
     if repairs.len() < crate::limits::ISSUES && !repairs.contains(&repair) {
         repairs.push(repair);
+    }
+}
+
+fn holds(json: &Json, wanted: &Json) -> bool {
+    match json {
+        Json::Object(members) => members.iter().any(|(_, member)| holds(member, wanted)),
+        Json::Array(items) => items.iter().any(|item| holds(item, wanted)),
+        Json::Null => false,
+        scalar => scalar == wanted,
     }
 }
 

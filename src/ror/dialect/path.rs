@@ -1,38 +1,82 @@
-//! Repairs of paths. Left alone, each of these would match nothing, and a `delete` would succeed.
+//! The path of an operation: parsed, repaired and checked once, then cached.
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::note;
-use super::shape::OperationReader;
-use crate::fhir::Type;
-use crate::fhirpath::{Ast, Error, Expression, Function, Operator, Step, Value};
-use crate::issue::{Message, catalogue};
-use crate::profile::Definition;
-use crate::ror::repair::{code_system_url, extension_url};
+use super::path_repair::PathRepairer;
+use crate::fhir::{ResourceType, Type};
+use crate::fhirpath::{Ast, Budget, Error, Expression, Finding, Step};
+use crate::issue::Issue;
+use crate::json::Json;
+use crate::profile::Profiles;
 
-/// Each costs another parse, and a path with more is past guessing.
-const MAX_DOUBLED: usize = 8;
-/// Senders repeat a few paths, so each thread keeps this many of those that needed no repair.
-const CACHE_SIZE: usize = 128;
+/// Senders repeat a few paths, so each thread caches this many.
+const CACHE_SIZE: usize = 256;
 const LONGEST_CACHED: usize = 1024;
 
 thread_local! {
-    /// With the serial of the profile that each was read by.
-    static PATHS: RefCell<HashMap<Box<str>, (u64, Expression)>> = RefCell::default();
+    static CACHE: RefCell<HashMap<Box<str>, Arc<CheckedPath>>> = RefCell::default();
 }
 
-/// What is known of `$this` at some point of a path.
-#[derive(Clone, Copy)]
-struct Focus<'a> {
-    /// The extensions from the resource to here, while the way is only those.
-    depth: Option<usize>,
-    /// It is an extension with this URL.
-    url: Option<&'a str>,
+pub struct CheckedPath {
+    pub text: Box<str>,
+    /// With the repairs made.
+    pub expression: Expression,
+    pub repairs: Vec<Issue>,
+    /// What the static check found after the repairs.
+    findings: Vec<Finding>,
+    /// The serial number of the profile that it was checked against.
+    profile: u64,
 }
 
-const UNKNOWN: Focus = Focus { depth: None, url: None };
+impl CheckedPath {
+    pub fn cached(
+        profiles: &Profiles,
+        resource_type: ResourceType,
+        text: &str,
+    ) -> Result<Arc<CheckedPath>, Error> {
+        let profile = profiles.profile(resource_type).serial();
+        if let Some(path) =
+            CACHE.with_borrow(|cache| cache.get(text).cloned()).filter(|path| path.profile == profile)
+        {
+            return Ok(path);
+        }
+        let path = Arc::new(CheckedPath::read(profiles, resource_type, text)?);
+        if text.len() <= LONGEST_CACHED {
+            CACHE.with_borrow_mut(|cache| {
+                if cache.len() == CACHE_SIZE {
+                    cache.clear();
+                }
+                cache.insert(text.into(), path.clone());
+            });
+        }
+        Ok(path)
+    }
+
+    pub fn read(profiles: &Profiles, resource_type: ResourceType, text: &str) -> Result<CheckedPath, Error> {
+        let mut repairer = PathRepairer { profiles, resource_type, repairs: Vec::new() };
+        let expression = repairer.parse(text)?;
+        let findings = Type::named(resource_type.name()).map(|of| expression.check(text, of, Some(profiles)));
+        Ok(CheckedPath {
+            text: text.into(),
+            expression,
+            repairs: repairer.repairs,
+            findings: findings.unwrap_or_default(),
+            profile: profiles.profile(resource_type).serial(),
+        })
+    }
+
+    /// The findings that this resource does not prove wrong.
+    pub fn findings_on(&self, resource: &Json, budget: &mut Budget) -> Result<Vec<&Finding>, Error> {
+        let mut holding = Vec::new();
+        for finding in &self.findings {
+            holding.extend(finding.holds_for(resource, budget)?.then_some(finding));
+        }
+        Ok(holding)
+    }
+}
 
 /// Whether the path has this text as a literal.
 pub fn mentions(path: &Expression, text: &str) -> bool {
@@ -41,204 +85,14 @@ pub fn mentions(path: &Expression, text: &str) -> bool {
             Ast::Unary(_, operand) => within(operand, text),
             Ast::Binary(_, left, right) => within(left, text) || within(right, text),
             Ast::Path { start, steps } => {
-                let in_step = |step: &Step| matches!(step, Step::Call(_, arguments) if arguments.iter().any(|argument| within(argument, text)));
+                let in_step = |step: &Step| match step {
+                    Step::Call(_, arguments, _) => arguments.iter().any(|argument| within(argument, text)),
+                    _ => false,
+                };
                 start.as_ref().is_some_and(|start| within(start, text)) || steps.iter().any(in_step)
             }
-            literal => string(literal) == Some(text),
+            literal => literal.as_string() == Some(text),
         }
     }
     within(path.ast(), text)
-}
-
-impl OperationReader<'_> {
-    pub(super) fn path(&mut self, text: &str) -> Result<Expression, Message> {
-        let profile = self.profiles.profile(self.resource_type).serial();
-        if let Some((_, path)) =
-            PATHS.with_borrow(|paths| paths.get(text).cloned()).filter(|known| known.0 == profile)
-        {
-            return Ok(path);
-        }
-        let mut ast = self.without_doubled_operators(text)?.into_ast();
-        self.repair(&mut ast, Focus { depth: Some(0), url: None });
-        let path = Expression::new(ast)?;
-        // A repair that was noted before is not noted again, so only none at all proves this path clean.
-        if self.repairs.is_empty() && text.len() <= LONGEST_CACHED {
-            PATHS.with_borrow_mut(|paths| {
-                if paths.len() == CACHE_SIZE {
-                    paths.clear();
-                }
-                paths.insert(text.into(), (profile, path.clone()));
-            });
-        }
-        Ok(path)
-    }
-
-    /// Mends `a and and b`, but not `a and or b`, where either could be the one that was meant.
-    fn without_doubled_operators(&mut self, text: &str) -> Result<Expression, Error> {
-        let mut text = text.to_owned();
-        for _ in 0..MAX_DOUBLED {
-            let parsed = Expression::parse(&text);
-            let Some(offset) = parsed.as_ref().err().and_then(Error::doubled_operator) else { return parsed };
-            let (before, after) = text.split_at_checked(offset).unwrap_or_default();
-            let is_doubled = |word: &&str| before.trim_end().ends_with(word) && after.starts_with(word);
-            let Some(operator) = ["and", "or"].into_iter().find(is_doubled) else { return parsed };
-            note(&mut self.repairs, catalogue::dialect_doubled_operator());
-            // Blanked, so that the columns of any later error stay true.
-            text.replace_range(offset..offset + operator.len(), &" ".repeat(operator.len()));
-        }
-        Expression::parse(&text)
-    }
-
-    fn repair(&mut self, ast: &mut Ast, focus: Focus) {
-        match ast {
-            Ast::Unary(_, operand) => self.repair(operand, focus),
-            Ast::Binary(_, left, right) => {
-                self.repair_literal(last_member(left), right);
-                self.repair_literal(last_member(right), left);
-                self.repair(left, focus);
-                self.repair(right, focus);
-            }
-            Ast::Path { start: Some(start), steps } => {
-                self.repair(start, focus);
-                self.repair_steps(steps, UNKNOWN);
-            }
-            Ast::Path { start: None, steps } => self.repair_steps(steps, focus),
-            Ast::Empty | Ast::Literal(_) | Ast::Variable(_) => {}
-        }
-    }
-
-    fn repair_steps(&mut self, steps: &mut Vec<Step>, focus: Focus) {
-        let (mut depth, mut url) = (focus.depth, focus.url.map(str::to_owned));
-        // How many steps just before this one are a plain `extension`.
-        let mut unfiltered = 0;
-        let mut position = 0;
-        while let Some(step) = steps.get_mut(position) {
-            let is_plain = matches!(step, Step::Member(name) if name == "extension");
-            match step {
-                Step::Member(_) if is_plain => (depth, url) = (depth.map(|depth| depth + 1), None),
-                Step::Member(name) if position == 0 && name == self.resource_type.name() => {}
-                Step::Member(name) => {
-                    depth = None;
-                    if let Some(meant) = self.value_meant(name, url.take().as_deref()) {
-                        note(&mut self.repairs, catalogue::dialect_name_repaired(&name, meant));
-                        steps.splice(
-                            position..=position,
-                            meant.split('.').map(|name| Step::Member(name.into())),
-                        );
-                    }
-                }
-                Step::Call(
-                    function @ (Function::Where | Function::Exists | Function::Extension),
-                    arguments,
-                ) => {
-                    let descends = *function == Function::Extension;
-                    depth = depth.map(|depth| depth + usize::from(descends));
-                    let spare_step = unfiltered > usize::from(!descends);
-                    let mut too_deep = false;
-                    for argument in arguments {
-                        if descends {
-                            self.repair_literal(Some("url"), argument);
-                        }
-                        let named = if descends { string(argument) } else { url_in(argument) };
-                        too_deep = spare_step && self.is_one_too_deep(named, depth);
-                        depth = depth.map(|depth| depth - usize::from(too_deep));
-                        url = named.map(str::to_owned).or(url.filter(|_| !descends));
-                        self.repair(argument, Focus { depth, url: url.as_deref() });
-                    }
-                    if too_deep {
-                        position -= 1;
-                        steps.remove(position);
-                    }
-                }
-                Step::Call(Function::First | Function::Last | Function::Single, _) | Step::Index(_) => {}
-                Step::Call(_, arguments) => {
-                    (depth, url) = (None, None);
-                    arguments.iter_mut().for_each(|argument| self.repair(argument, UNKNOWN));
-                }
-                Step::Type(..) => {}
-            }
-            unfiltered = if is_plain { unfiltered + 1 } else { 0 };
-            position += 1;
-        }
-    }
-
-    /// Where a value that was sent under this name is stored, if elsewhere. `url` is its extension's.
-    fn value_meant(&mut self, name: &str, url: Option<&str>) -> Option<&'static str> {
-        let meant = match name {
-            "valueInt" => return Some("valueInteger"),
-            "valueCode" => "valueCodeableConcept.coding.code",
-            "valueCoding" => "valueCodeableConcept.coding",
-            _ => {
-                let is_type = name.strip_prefix("value").is_some_and(|rest| !rest.is_empty());
-                if url.is_some() && is_type && Type::named("Extension")?.member(name).is_none() {
-                    note(&mut self.repairs, catalogue::dialect_unknown_value_type(name));
-                }
-                return None;
-            }
-        };
-        let url = url.map(|url| extension_url(url).unwrap_or_else(|| url.to_owned()))?;
-        let placements = self.profiles.profile(self.resource_type).placements(&url);
-        let stored = placements.first().map(|first| first.definition).and_then(Definition::value_type)?;
-        (stored.name() == "CodeableConcept").then_some(meant)
-    }
-
-    fn is_one_too_deep(&mut self, url: Option<&str>, depth: Option<usize>) -> bool {
-        // `Location.extension.extension` is the right way to any sub-extension.
-        let (Some(url), Some(depth @ 3..)) = (url, depth) else { return false };
-        let url = extension_url(url).unwrap_or_else(|| url.to_owned());
-        let placements = self.profiles.profile(self.resource_type).placements(&url);
-        let too_deep =
-            matches!(&placements[..], [only] if only.elements.is_empty() && only.parents.len() + 2 == depth);
-        if too_deep {
-            note(&mut self.repairs, catalogue::dialect_path_too_deep(url));
-        }
-        too_deep
-    }
-
-    /// A literal that `member` is compared with gets the spelling that stored values have.
-    fn repair_literal(&mut self, member: Option<&str>, literal: &mut Ast) {
-        let Ast::Literal(Value::String(written)) = literal else { return };
-        let proper = match member {
-            Some("url") => extension_url(written),
-            Some("system") => code_system_url(self.profiles, written, None),
-            _ => None,
-        };
-        if let Some(proper) = proper {
-            note(&mut self.repairs, catalogue::dialect_url_repaired(&written, &proper));
-            *written = proper.into();
-        }
-    }
-}
-
-/// The URL that a condition such as `url = 'x' and …` asks for.
-fn url_in(condition: &Ast) -> Option<&str> {
-    let is_url = |ast: &Ast| {
-        matches!(ast, Ast::Path { start: None, steps } if steps.len() == 1) && last_member(ast) == Some("url")
-    };
-    match condition {
-        Ast::Binary(Operator::And, left, right) => url_in(left).or_else(|| url_in(right)),
-        Ast::Binary(Operator::Equal, member, literal) | Ast::Binary(Operator::Equal, literal, member)
-            if is_url(member) =>
-        {
-            string(literal)
-        }
-        _ => None,
-    }
-}
-
-fn last_member(ast: &Ast) -> Option<&str> {
-    match ast {
-        Ast::Path { steps, .. } => match steps.last() {
-            Some(Step::Member(name)) => Some(name),
-            _ => None,
-        },
-        _ => None,
-    }
-}
-
-fn string(ast: &Ast) -> Option<&str> {
-    match ast {
-        Ast::Literal(Value::String(text)) => Some(text),
-        _ => None,
-    }
 }

@@ -127,14 +127,8 @@ impl Patcher<'_> {
             return Ok(scope.clone());
         }
         let mut homes = Vec::new();
-        let mut paths = Vec::new();
-        for placement in &placements {
-            let elements = placement.elements.iter().map(|element| format!(".{}", element.name));
-            let parents = placement.parents.iter().map(|parent| format!(".extension('{parent}')"));
-            paths.push(
-                elements.chain(parents).fold(self.resource_type.to_string(), |path, step| path + &step),
-            );
-        }
+        let paths: Vec<String> =
+            placements.iter().map(|placement| placement.path(self.resource_type.name())).collect();
         for path in &paths {
             homes.extend(self.all(path)?.into_iter().filter(|home| home.0.starts_with(&scope.0)));
         }

@@ -1,11 +1,14 @@
 //! Tells the spelling of an operation from its shape.
 
+use std::sync::Arc;
+
 use super::bare::BareValue;
-use super::{Edit, Step, flat, note, path, url_of, values};
+use super::path::{CheckedPath, mentions};
+use super::{Edit, Step, flat, note, url_of, values};
 use crate::fhir::ResourceType;
 use crate::issue::{Issue, Message, catalogue};
 use crate::json::Json;
-use crate::patch::{Action, Operation};
+use crate::patch::Action;
 use crate::profile::Profiles;
 use crate::ror::repair::repair_extension;
 use crate::ror::url;
@@ -32,12 +35,14 @@ enum ValueShape<'a> {
 impl OperationReader<'_> {
     pub fn step(&mut self, parameter: &Json) -> Result<Step, Message> {
         let mut parameter = parameter.clone();
+        values::repair_type(&mut parameter, &mut self.repairs);
         values::repair_parts(&mut parameter, &mut self.repairs);
         let is_value = |part: &&Json| !matches!(part["name"].as_str(), Some("type" | "path" | "name"));
         let values: Vec<&Json> = parameter["part"].items().iter().filter(is_value).collect();
         let Some(shape) = shape_of(&values)? else {
-            let Operation { path, action } = Operation::parse_with(&parameter, |path| self.path(path))?;
-            let edit = if matches!(action, Action::Delete) && path::mentions(&path, url::CAPACITY) {
+            let (path, action) = Action::parse(&parameter)?;
+            let path = self.path(path)?;
+            let edit = if matches!(action, Action::Delete) && mentions(&path.expression, url::CAPACITY) {
                 Edit::DeleteOne { national: self.national }
             } else {
                 Edit::Standard(action)
@@ -67,6 +72,14 @@ impl OperationReader<'_> {
             _ => return Err(catalogue::dialect_wrong_form(kind)),
         };
         Ok(Step { path, edit })
+    }
+
+    fn path(&mut self, text: &str) -> Result<Arc<CheckedPath>, Message> {
+        let path = CheckedPath::cached(self.profiles, self.resource_type, text)?;
+        for repair in &path.repairs {
+            note(&mut self.repairs, repair.clone());
+        }
+        Ok(path)
     }
 
     fn only(&mut self, extensions: Vec<Json>) -> Result<Json, Message> {

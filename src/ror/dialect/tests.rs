@@ -1,3 +1,5 @@
+mod slips;
+
 use serde_json::{Value, json};
 
 use super::Patch;
@@ -173,7 +175,7 @@ fn a_senders_own_coding_does_not_hide_an_indicator() {
 #[test]
 fn a_path_finds_a_code_as_it_was_sent() {
     let delete = |value| [operation("delete", &path_of("01").replace("value.coding.code", value), &[])];
-    // Twice, since a path may be remembered but its warning must not be lost.
+    // Twice, since a path is cached and its warning must not be lost.
     for value in ["valueCode", "valueCoding.code", "valueCode"] {
         check(&delete(value), "02/01=3 02/02=1 030x1");
         assert!(patched(ward(), &delete(value), true, true).is_err());
@@ -290,6 +292,40 @@ fn raw_extensions_replace_all_of_their_kind_and_nothing_else() {
         replace(&path_of("02"), &[indicator("02/01", 9)]),
     ] {
         assert!(outcome(&refused, false).starts_with('4'), "{}", refused[0]);
+    }
+}
+
+#[test]
+fn a_count_that_is_patched_without_its_date_is_dated_now() {
+    let stored = ward()["extension"][2]["extension"][7].clone();
+    assert_eq!(stored["url"], "capacityUpdateDate");
+    let keeps_date = |reviewed: Result<Reviewed, Refusal>| {
+        let ward = reviewed.unwrap().resource;
+        let free = Indicator::all_of(ward.json()).nth(1).unwrap();
+        assert_eq!(free.count(), Some(30));
+        free.updated() == stored["valueDateTime"].as_str()
+    };
+    let part = |url: &str| format!("{}.extension('{url}').value", path_of("02/01"));
+    let count = operation("replace", &part("nbCapacity"), &[json!({"name": "value", "valueInteger": 30})]);
+    let date = json!({"name": "value", "valueDateTime": stored["valueDateTime"]});
+    let date = operation("replace", &part("capacityUpdateDate"), &[date]);
+    let mut whole = ward()["extension"][2].clone();
+    whole["extension"][5]["valueInteger"] = 30.into();
+    for (operations, keeps) in [
+        (vec![count.clone()], false),
+        (vec![bare(&part("nbCapacity"), json!(30))], false),
+        (vec![count, date], true),
+        (vec![national("replace", &path_of("02/01"), &[whole.clone()])], true),
+        (vec![national("add", &url::all_of(CAPACITY), &[whole])], true),
+    ] {
+        assert_eq!(keeps_date(patched(ward(), &operations, false, false)), keeps, "{operations:?}");
+    }
+
+    let count = json!({"op": "replace", "path": "/extension/3/extension/5/valueInteger", "value": 30});
+    for (op, keeps) in [("test", false), ("replace", true)] {
+        let date = json!({"op": op, "path": "/extension/3/extension/7", "value": stored});
+        let patch = Patch::json(json!([count, date]).into());
+        assert_eq!(keeps_date(as_patched(Profiles::embedded(), ward().into(), &patch, true)), keeps);
     }
 }
 

@@ -1,10 +1,26 @@
-//! Repairs of the numbers in a patch's parts, which must be made before the engine checks their types.
+//! Repairs of an operation's parts, which must be made before the engine reads them.
 
 use super::note;
 use crate::issue::{Issue, catalogue};
 use crate::json::Json;
 
 const NUMBERS: [&str; 4] = ["valueInteger", "valueDecimal", "valuePositiveInt", "valueUnsignedInt"];
+
+/// ANS's guide printed `remove` for `delete` before its version 0.7.0.
+pub fn repair_type(operation: &mut Json, repairs: &mut Vec<Issue>) {
+    let found = operation["part"].items().iter().enumerate().find_map(|(index, part)| {
+        let key =
+            ["valueCode", "valueString"].into_iter().find(|key| part[*key].as_str() == Some("remove"))?;
+        (part["name"].as_str() == Some("type")).then_some((index, key))
+    });
+    if let Some((index, key)) = found
+        && let Some(parts) = operation.get_mut("part").and_then(Json::as_array_mut)
+        && let Some(written) = parts.make_mut()[index].get_mut(key)
+    {
+        *written = "delete".into();
+        note(repairs, catalogue::dialect_operation_remove());
+    }
+}
 
 pub fn repair_parts(parent: &mut Json, repairs: &mut Vec<Issue>) {
     if !needs_repair(parent) {

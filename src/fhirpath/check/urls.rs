@@ -1,0 +1,154 @@
+//! The URLs of extensions. An unknown one is allowed, so only one that looks like a slip is reported.
+
+use super::static_type::{Candidate, Hop, Role, StaticType};
+use super::{Checker, MAX_FINDINGS, string_literal};
+use crate::fhirpath::ast::{Ast, Span, Step};
+use crate::issue::{Message, catalogue};
+use crate::text::nearest;
+
+/// A name of this length is not the same as a known one by chance.
+const DISTINCTIVE: usize = 10;
+/// Edit distance is quadratic, and no known URL is this long.
+const LONGEST_URL: usize = 256;
+
+/// What is wrong with a URL, and the URLs that may have been meant.
+pub struct Slip<'a> {
+    pub message: Message,
+    pub meant: Vec<&'a str>,
+}
+
+impl<'a> Checker<'a> {
+    /// Those of these extensions that have this URL or, after a finding, the URL that was meant.
+    pub(super) fn with_url(
+        &mut self,
+        extensions: &StaticType<'a>,
+        url: &'a str,
+        span: Span,
+    ) -> StaticType<'a> {
+        let (hop, mut url) = (Hop::Extension(url), url);
+        if let Some(Slip { message, meant }) = self.url_slip(extensions, url) {
+            let counterexample = extensions.route_to(Step::keeping(Ast::member("url"), Ast::string(url)));
+            self.report(span, message, meant.iter().map(|url| string_literal(url)), counterexample);
+            let [only] = meant[..] else { return StaticType::UNKNOWN };
+            url = only;
+        }
+        let has_url = |candidate: &&Candidate| matches!(candidate.role, Role::Url(own) if own == url);
+        let mut found: Vec<Candidate> = extensions.candidates.iter().filter(has_url).copied().collect();
+        if let Some(any) = extensions.candidates.first().filter(|_| found.is_empty()) {
+            let constraints = self.facts.and_then(|facts| facts.extension(url));
+            found.push(Candidate { constraints, role: Role::Url(url), ..Candidate::new(any.of) });
+        }
+        extensions.then(hop, found).filtered()
+    }
+
+    /// `extensions` are extensions or their `url`s, and `url` is what they are compared with.
+    pub(super) fn url_slip(&self, extensions: &StaticType<'a>, url: &str) -> Option<Slip<'a>> {
+        let (mut declared, mut is_open, mut may_be_bare) = (Vec::new(), false, false);
+        for candidate in &extensions.candidates {
+            match candidate.role {
+                Role::Url(own) if own == url => return None,
+                Role::Url(own) => declared.push(own),
+                Role::OtherUrl { may_be_bare: bare } => (is_open, may_be_bare) = (true, may_be_bare || bare),
+                _ => return None,
+            }
+        }
+        if !is_open {
+            let message = catalogue::path_contradictory_url(last_segment(declared.first()?), url);
+            return Some(Slip { message, meant: Vec::new() });
+        }
+        let facts = self.facts.filter(|_| self.findings.len() < MAX_FINDINGS)?;
+        let is_bare = !url.contains(':');
+        if !(is_bare && may_be_bare)
+            && let Some(home) = facts.home_of(self.resource, url)
+        {
+            return Some(Slip { message: catalogue::path_misplaced_extension(url, home), meant: Vec::new() });
+        }
+        if facts.extension(url).is_some() {
+            return None;
+        }
+
+        // The guide defines every URL under its own base, and an extension all its bare names.
+        let base = facts.profile(self.resource).and_then(|profile| profile.url().rsplit_once('/'));
+        let must_be_known =
+            if is_bare { !may_be_bare } else { base.is_some_and(|(base, _)| url.starts_with(base)) };
+        let mut meant = near_miss(url, &declared);
+        if meant.is_none() && !(is_bare && may_be_bare) {
+            meant = near_miss(url, &facts.extension_urls());
+        }
+        if meant.is_none() && must_be_known {
+            meant = best_guess(url, &declared);
+        }
+        let message = catalogue::path_unknown_extension(url, meant.map(catalogue::did_you_mean));
+        // Without a guess it could be any of those that a test may usefully find absent.
+        let optional = extensions.candidates.iter().filter_map(|candidate| candidate.constraints);
+        let optional = optional.filter(|declared| !declared.is_required()).map(|declared| declared.url());
+        match meant {
+            Some(meant) => Some(Slip { message, meant: vec![meant] }),
+            None => must_be_known.then(|| Slip { message, meant: optional.collect() }),
+        }
+    }
+
+    /// For `url.endsWith('supported-capacty')` and `url.contains(…)`.
+    pub(super) fn part_of_url(&mut self, urls: &StaticType<'a>, part: &str, span: Span) {
+        let declared = urls.candidates.iter().filter_map(|candidate| match candidate.role {
+            Role::Url(url) => Some(url),
+            _ => None,
+        });
+        if part.len() < DISTINCTIVE || declared.clone().any(|url| url.contains(part)) {
+            return;
+        }
+        let mut endings = declared.flat_map(|url| {
+            let starts = url.match_indices(['/', '-']).flat_map(|(at, _)| [at, at + 1]);
+            starts.chain([0]).filter_map(move |start| url.get(start..))
+        });
+        if let Some(meant) = endings.find(|ending| distance_within(part, ending, 2).is_some()) {
+            let message = catalogue::path_unknown_extension(part, catalogue::did_you_mean(meant));
+            self.report(span, message, [string_literal(meant)], None);
+        }
+    }
+}
+
+pub fn last_segment(url: &str) -> &str {
+    url.rsplit(['/', '#']).next().unwrap_or(url)
+}
+
+/// The edit distance, without regard to case, if it is at most `limit`.
+pub fn distance_within(written: &str, known: &str, limit: usize) -> Option<usize> {
+    if written.len().abs_diff(known.len()) > limit || written.len() > LONGEST_URL {
+        return None;
+    }
+    Some(strsim::osa_distance(&written.to_lowercase(), &known.to_lowercase())).filter(|&found| found <= limit)
+}
+
+/// The last segment, without a version, a final slash or spaces.
+fn name_in(url: &str) -> &str {
+    last_segment(url.split('|').next().unwrap_or(url).trim().trim_end_matches('/'))
+}
+
+/// The known URL that differs only by its base, or by a letter or two of its name.
+fn near_miss<'k>(written: &str, known: &[&'k str]) -> Option<&'k str> {
+    let name = name_in(written);
+    let distances = known.iter().filter_map(|&url| {
+        let known_name = last_segment(url);
+        let distance = match known_name.len() {
+            DISTINCTIVE.. if name.ends_with(known_name) => 0,
+            DISTINCTIVE.. => distance_within(name, known_name, 2)?,
+            _ if written.contains(':') => return None,
+            _ => distance_within(name, known_name, 1)?,
+        };
+        Some((distance, url))
+    });
+    distances.min().map(|(_, url)| url)
+}
+
+/// A looser match, for a URL that is certainly wrong: `gender` for `genderCapacityAvailable`.
+fn best_guess<'k>(written: &str, known: &[&'k str]) -> Option<&'k str> {
+    let name = name_in(written).to_lowercase();
+    let mut longer =
+        known.iter().filter(|url| name.len() >= 4 && last_segment(url).to_lowercase().contains(&name));
+    if let (Some(only), None) = (longer.next(), longer.next()) {
+        return Some(only);
+    }
+    let closest = nearest(&name, known.iter().map(|url| last_segment(url)))?;
+    known.iter().copied().find(|url| last_segment(url) == closest)
+}
