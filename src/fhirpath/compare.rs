@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use foldhash::quality::RandomState;
 use rust_decimal::{Decimal, RoundingStrategy};
 
+use super::quantity::Aligned;
 use super::{Budget, Error, Item, Node, Value};
 use crate::issue::catalogue;
 
@@ -18,6 +19,9 @@ pub enum Comparison {
     Equivalent,
 }
 
+/// Compares two items: [`items`] or [`members`].
+type Comparer = fn(&Item, &Item, Comparison, &mut Budget) -> Result<Option<bool>, Error>;
+
 /// `None` where it cannot be known, as between a day and an hour of it.
 pub fn collections(
     left: &[Item],
@@ -25,15 +29,25 @@ pub fn collections(
     comparison: Comparison,
     budget: &mut Budget,
 ) -> Result<Option<bool>, Error> {
+    lists(left, right, comparison, items, budget)
+}
+
+fn lists(
+    left: &[Item],
+    right: &[Item],
+    comparison: Comparison,
+    compare: Comparer,
+    budget: &mut Budget,
+) -> Result<Option<bool>, Error> {
     if left.len() != right.len() {
         return Ok(Some(false));
     }
     if comparison == Comparison::Equivalent {
-        return pair_up(left, right, budget).map(Some);
+        return pair_up(left, right, compare, budget).map(Some);
     }
     let mut verdict = Some(true);
     for (left, right) in left.iter().zip(right) {
-        match items(left, right, comparison, budget)? {
+        match compare(left, right, comparison, budget)? {
             Some(true) => {}
             Some(false) => return Ok(Some(false)),
             None => verdict = None,
@@ -43,11 +57,11 @@ pub fn collections(
 }
 
 /// Whether each item has an equivalent of its own on the other side.
-fn pair_up(left: &[Item], right: &[Item], budget: &mut Budget) -> Result<bool, Error> {
+fn pair_up(left: &[Item], right: &[Item], compare: Comparer, budget: &mut Budget) -> Result<bool, Error> {
     let mut unpaired: Vec<&Item> = right.iter().rev().collect();
     'items: for item in left {
         for (position, candidate) in unpaired.iter().enumerate().rev() {
-            if items(item, candidate, Comparison::Equivalent, budget)? == Some(true) {
+            if compare(item, candidate, Comparison::Equivalent, budget)? == Some(true) {
                 unpaired.remove(position);
                 continue 'items;
             }
@@ -76,6 +90,29 @@ pub fn items(
     }
 }
 
+/// Compares children of complex elements. Here a primitive's extensions count too, as they are
+/// part of the whole.
+fn members(
+    left: &Item,
+    right: &Item,
+    comparison: Comparison,
+    budget: &mut Budget,
+) -> Result<Option<bool>, Error> {
+    if left.lacks_value() != right.lacks_value() {
+        return Ok(Some(false));
+    }
+    let values = items(left, right, comparison, budget)?;
+    match left.as_node().zip(right.as_node()) {
+        Some((left, right))
+            if values != Some(false) && left.has_value() && left.twin.or(right.twin).is_some() =>
+        {
+            Ok(elements(&left, &right, comparison, budget)?
+                .and_then(|alike| if alike { values } else { Some(false) }))
+        }
+        _ => Ok(values),
+    }
+}
+
 /// Complex elements are alike if all their children are. An `id` does not count for equivalence.
 fn elements(
     left: &Node,
@@ -93,13 +130,13 @@ fn elements(
         return Ok(Some(false));
     }
     if comparison == Comparison::Equal {
-        return collections(&left, &right, comparison, budget);
+        return lists(&left, &right, comparison, members, budget);
     }
     let mut start = 0;
     for run in left_keys.chunk_by(|a, b| a == b) {
         let member = start..start + run.len();
         start = member.end;
-        if !pair_up(&left[member.clone()], &right[member], budget)? {
+        if !pair_up(&left[member.clone()], &right[member], members, budget)? {
             return Ok(Some(false));
         }
     }
@@ -129,8 +166,9 @@ fn values(left: &Value, right: &Value, comparison: Comparison) -> Result<Option<
             return Ok(left.compare(right).map(Ordering::is_eq));
         }
         _ => match (left.quantity(), right.quantity()) {
-            (Some(a), Some(b)) if a.is_in(&b.unit) || left.system_type() == right.system_type() => {
-                let (a, b) = (a.amount_in(&b.unit)?, b.amount);
+            (Some(a), Some(b)) => {
+                let aligned = if is_exact { a.in_finer_unit(&b) } else { a.in_coarser_unit(&b) };
+                let Some(Aligned { amounts: [a, b], .. }) = aligned? else { return Ok(None) };
                 a == b || !is_exact && agree_to_the_coarser_precision(a, b)
             }
             _ => false,
@@ -155,7 +193,9 @@ pub fn order(left: &Value, right: &Value) -> Result<Option<Ordering>, Error> {
         (Value::Moment(left), Value::Moment(right), _) if left.is_comparable_with(right) => {
             Ok(left.compare(right))
         }
-        (.., Some((left, right))) => Ok(Some(left.amount_in(&right.unit)?.cmp(&right.amount))),
+        (.., Some((left, right))) => {
+            Ok(left.in_finer_unit(&right)?.map(|Aligned { amounts: [left, right], .. }| left.cmp(&right)))
+        }
         _ => {
             let (left, right) = (left.system_type().name(), right.system_type().name());
             Err(catalogue::fhirpath_no_order(left, right).into())
@@ -209,10 +249,10 @@ impl<'a> ItemSet<'a> {
         Ok(match (value, item) {
             (Some(Value::String(text)), _) => self.hasher.hash_one(text),
             (Some(Value::Moment(moment)), _) => self.hasher.hash_one(moment.span(true)),
-            // All quantities with a unit share a bucket, so that differing units are compared and refused.
+            // All quantities with a unit share a bucket, since equal ones may have different units.
             (Some(value), _) => self
                 .hasher
-                .hash_one(value.quantity().filter(|found| found.is_in("1")).map(|found| found.amount)),
+                .hash_one(value.quantity().filter(|found| found.code() == "1").map(|found| found.amount)),
             (None, Item::Node(node)) => {
                 let (_, children) = children(node, |_| true, budget)?;
                 children.iter().try_fold(0, |sum, child| {

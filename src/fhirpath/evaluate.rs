@@ -155,6 +155,12 @@ impl<'a, 'b> Evaluator<'a, 'b> {
                 (Item::Type(namespace, _), Some("namespace")) => {
                     self.push(Value::String(namespace.name().into()))
                 }
+                (Item::Value(Value::Quantity(quantity)), Some("value")) => {
+                    self.push(Value::Decimal(quantity.amount))
+                }
+                (Item::Value(Value::Quantity(quantity)), Some("unit")) => {
+                    self.push(Value::String(quantity.unit.clone()))
+                }
                 (Item::Type(_, name), Some("name")) => self.push(Value::String((*name).into())),
                 _ => {}
             }

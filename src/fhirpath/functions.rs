@@ -6,8 +6,9 @@ use super::ast::{Ast, Function};
 use super::compare::ItemSet;
 use super::evaluate::{Evaluator, Scope, argument};
 use super::moment::Moment;
+use super::quantity::Quantity;
 use super::value::SystemType;
-use super::{Error, Item, Node, Value, math};
+use super::{Error, Item, Node, Value, boundary, math};
 use crate::issue::catalogue;
 
 impl<'a> Evaluator<'a, '_> {
@@ -104,6 +105,26 @@ impl<'a> Evaluator<'a, '_> {
             }
             Function::To(target) | Function::ConvertsTo(target) => {
                 self.convert(function, target, first, start, scope)?
+            }
+            Function::Sort => self.sort(arguments, start, scope)?,
+            Function::Precision => {
+                let input = self.pop_value(start, function.name())?;
+                self.push_some(input.as_ref().map(boundary::precision).transpose()?);
+            }
+            Function::Boundary(side) => {
+                let input = self.pop_value(start, function.name())?;
+                let digits = self.integer(first, scope, function.name())?;
+                self.budget.spend(32)?;
+                if let Some(input) = input.filter(|_| digits.is_some() || arguments.is_empty()) {
+                    self.push_some(boundary::boundary(side, &input, digits)?);
+                }
+            }
+            Function::Comparable => {
+                let input = self.pop_value(start, function.name())?.and_then(|input| input.quantity());
+                let other = self.value(first, scope, function.name())?.and_then(|other| other.quantity());
+                if let Some((input, other)) = input.zip(other) {
+                    self.push(Value::Boolean(input.in_coarser_unit(&other)?.is_some()));
+                }
             }
             Function::Join => self.join(first, start, scope)?,
             Function::Text(text) => self.text(text, arguments, start, scope)?,
@@ -275,10 +296,9 @@ impl<'a> Evaluator<'a, '_> {
         self.budget.spend(8 + value.as_ref().map_or(0, Value::text_length))?;
         let mut converted = value.map(|value| value.convert(target)).transpose()?.flatten();
         if let (Some(Value::Quantity(quantity)), Some(unit)) =
-            (&mut converted, self.string(unit, scope, function.name())?)
+            (&converted, self.string(unit, scope, function.name())?)
         {
-            quantity.amount = quantity.amount_in(&unit)?;
-            quantity.unit = unit;
+            converted = quantity.amount_in(&unit)?.map(|amount| Value::Quantity(Quantity { amount, unit }));
         }
         let only_asks = function == Function::ConvertsTo(target);
         self.push_some(if only_asks { Some(Value::Boolean(converted.is_some())) } else { converted });

@@ -1,11 +1,11 @@
-//! Arithmetic on exact decimals. Overflow and division by zero give no result, as the standard says.
+//! Arithmetic on decimals. Overflow and division by zero give no result, as the standard says.
 
 use rust_decimal::prelude::{FromPrimitive, ToPrimitive};
 use rust_decimal::{Decimal, RoundingStrategy};
 use smol_str::SmolStr;
 
-use super::value::Quantity;
-use super::{Error, Function, Operator, Value};
+use super::quantity::{Aligned, Quantity};
+use super::{Error, Function, Operator, Value, date_arithmetic};
 use crate::issue::catalogue;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +17,13 @@ pub enum MathFunction {
     Round,
     Power,
     Sqrt,
+    Exp,
+    Ln,
+    Log,
 }
+
+/// What an `f64` keeps for certain, so that `1000.log(10)` is 3.
+const SIGNIFICANT_DIGITS: u32 = 15;
 
 pub fn arithmetic(operator: Operator, left: &Value, right: &Value) -> Result<Option<Value>, Error> {
     use Operator::{Add, Div, Divide, Multiply, Subtract};
@@ -30,14 +36,17 @@ pub fn arithmetic(operator: Operator, left: &Value, right: &Value) -> Result<Opt
         (Add, Value::String(a), Value::String(b), _) => {
             return Ok(Some(Value::String(SmolStr::from_iter([a.as_str(), b.as_str()]))));
         }
-        (Add | Subtract, Value::Moment(_), Value::Quantity(_), _) => {
-            return Err(Error::unsupported(catalogue::fhirpath_date_arithmetic()));
+        (Add | Subtract, Value::Moment(moment), Value::Quantity(duration), _) => {
+            let amount = if operator == Add { duration.amount } else { -duration.amount };
+            let duration = Quantity { amount, unit: duration.unit.clone() };
+            return Ok(date_arithmetic::add(*moment, &duration)?.map(Value::Moment));
         }
         (Add | Subtract, Value::Quantity(a), Value::Quantity(b), _) => {
-            (&a.unit, a.amount, b.amount_in(&a.unit)?)
+            let Some(Aligned { amounts: [a, b], unit }) = a.in_finer_unit(b)? else { return Ok(None) };
+            (unit, a, b)
         }
         (Multiply | Divide, Value::Quantity(a), _, Some(factor))
-        | (Multiply, _, Value::Quantity(a), Some(factor)) => (&a.unit, a.amount, factor),
+        | (Multiply, _, Value::Quantity(a), Some(factor)) => (a.unit.clone(), a.amount, factor),
         _ if left.quantity().is_some() && right.quantity().is_some() => {
             return Err(Error::unsupported(catalogue::fhirpath_unit_arithmetic()));
         }
@@ -47,7 +56,7 @@ pub fn arithmetic(operator: Operator, left: &Value, right: &Value) -> Result<Opt
             return Err(catalogue::fhirpath_wrong_operands(symbol, left, right).into());
         }
     };
-    Ok(calculate(operator, a, b).map(|amount| Value::Quantity(Quantity { amount, unit: unit.clone() })))
+    Ok(calculate(operator, a, b).map(|amount| Value::Quantity(Quantity { amount, unit })))
 }
 
 fn calculate(operator: Operator, left: Decimal, right: Decimal) -> Option<Decimal> {
@@ -88,28 +97,49 @@ pub fn apply(function: MathFunction, input: &Value, argument: Option<Value>) -> 
             }
             _ => return Err(catalogue::fhirpath_bad_rounding().into()),
         },
-        (MathFunction::Power, None) => None,
+        (MathFunction::Power | MathFunction::Log, None) => None,
         (MathFunction::Power, Some(exponent)) => {
             let is_whole = is_integer && matches!(exponent, Value::Integer(0..));
-            power(amount, number_of(&exponent)?)?.and_then(|result| number(result, is_whole))
+            power(amount, number_of(&exponent)?).and_then(|result| number(result, is_whole))
         }
-        (MathFunction::Sqrt, _) if amount < Decimal::ZERO => None,
-        (MathFunction::Sqrt, _) => {
-            let root = amount.to_f64().and_then(|amount| Decimal::from_f64(amount.sqrt()));
-            let exact = root.filter(|root| root.checked_mul(*root) == Some(amount));
-            number(exact.ok_or_else(|| Error::unsupported(catalogue::fhirpath_inexact_root()))?, false)
+        (MathFunction::Sqrt, _) => square_root(amount).map(Value::Decimal),
+        (MathFunction::Exp, _) => rounded(amount, f64::exp).map(Value::Decimal),
+        (MathFunction::Ln, _) => rounded(amount, f64::ln).map(Value::Decimal),
+        (MathFunction::Log, Some(base)) => {
+            let base = number_of(&base)?.to_f64().filter(|&base| base > 0.0);
+            base.and_then(|base| rounded(amount, |amount| amount.log(base))).map(Value::Decimal)
         }
     })
 }
 
-fn power(base: Decimal, exponent: Decimal) -> Result<Option<Decimal>, Error> {
-    if !exponent.fract().is_zero() && base < Decimal::ZERO {
-        return Ok(None);
-    }
-    let times = exponent.abs().to_u8().filter(|times| exponent.fract().is_zero() && *times <= 100);
-    let times = times.ok_or_else(|| Error::unsupported(catalogue::fhirpath_exponent()))?;
+/// Exact for a whole exponent up to 100.
+fn power(base: Decimal, exponent: Decimal) -> Option<Decimal> {
+    let Some(times) = exponent.abs().to_u8().filter(|times| exponent.fract().is_zero() && *times <= 100)
+    else {
+        let exponent = exponent.to_f64()?;
+        return rounded(base, |base| base.powf(exponent));
+    };
     let operator = if exponent < Decimal::ZERO { Operator::Divide } else { Operator::Multiply };
-    Ok((0..times).try_fold(Decimal::ONE, |product, _| calculate(operator, product, base)))
+    (0..times).try_fold(Decimal::ONE, |product, _| calculate(operator, product, base))
+}
+
+fn square_root(amount: Decimal) -> Option<Decimal> {
+    let root = Decimal::from_f64(amount.to_f64()?.sqrt());
+    root.filter(|root| root.checked_mul(*root) == Some(amount)).or_else(|| rounded(amount, f64::sqrt))
+}
+
+/// `None` where the result is too large, or is no real number.
+fn rounded(amount: Decimal, function: impl Fn(f64) -> f64) -> Option<Decimal> {
+    let result = Decimal::from_f64(function(amount.to_f64()?))?;
+    let spare_digits = result.mantissa().unsigned_abs().checked_ilog10().unwrap_or(0) >= SIGNIFICANT_DIGITS;
+    Some(
+        if spare_digits {
+            result.round_sf_with_strategy(SIGNIFICANT_DIGITS, RoundingStrategy::MidpointAwayFromZero)?
+        } else {
+            result
+        }
+        .normalize(),
+    )
 }
 
 fn number(amount: Decimal, is_whole: bool) -> Option<Value> {

@@ -3,9 +3,11 @@
 //! The grammar is `grammar/fhirpath.ebnf`. What lies outside the subset is refused by name.
 
 mod ast;
+mod boundary;
 mod budget;
 mod check;
 mod compare;
+mod date_arithmetic;
 mod element_path;
 mod error;
 mod evaluate;
@@ -17,7 +19,9 @@ mod operators;
 mod parse;
 mod pattern;
 
+mod quantity;
 mod signatures;
+mod sort;
 mod strings;
 #[cfg(test)]
 mod tests;

@@ -13,7 +13,9 @@ use crate::fhir::date::{DateTime, Precision};
 pub struct Moment {
     pub kind: Temporal,
     /// A time stands on an arbitrary day.
-    at: DateTime,
+    pub(super) at: DateTime,
+    /// The calendar has no second 60, so `at` then holds 59.
+    pub(super) is_leap_second: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,8 +26,11 @@ pub enum Temporal {
 }
 
 const ANY_DAY: &str = "2000-01-01T";
-/// The largest offset of a zone, in nanoseconds.
-const FARTHEST_ZONE: i128 = 14 * 3600 * 1_000_000_000;
+const NANOSECONDS: i128 = 1_000_000_000;
+/// Spans count in ticks. Each second has room for its own nanoseconds and those of a leap second.
+const TICKS_PER_SECOND: i128 = 2 * NANOSECONDS;
+/// The largest offset of a zone.
+const FARTHEST_ZONE: i128 = 14 * 3600 * TICKS_PER_SECOND;
 
 impl Moment {
     pub fn parse(kind: Temporal, text: &str) -> Option<Moment> {
@@ -34,7 +39,13 @@ impl Moment {
             Temporal::DateTime => DateTime::parse(text),
             Temporal::Time => DateTime::parse(&format!("{ANY_DAY}{text}")).filter(|at| at.offset.is_none()),
         };
-        Some(Moment { kind, at: at? })
+        let seconds =
+            text.split(':').nth(2).filter(|_| at.is_some_and(|at| at.precision >= Precision::Second));
+        Some(Moment {
+            kind,
+            at: at?,
+            is_leap_second: seconds.is_some_and(|seconds| seconds.starts_with("60")),
+        })
     }
 
     /// The date or time in UTC.
@@ -74,14 +85,17 @@ impl Moment {
         }
     }
 
-    /// The nanoseconds that it covers. Seconds and their fraction are one precision, and a point.
+    /// The ticks that it covers. Seconds and their fraction are one precision, and a point.
     pub fn span(&self, in_zone: bool) -> Range<i128> {
         let offset = self.at.offset.filter(|_| in_zone).map_or(0, |offset| offset.seconds());
         // The calendar repeats every 400 years, and the year 9999 ends out of a timestamp's range.
         let civil = self.at.civil.saturating_sub(jiff::Span::new().years(400));
         let range = DateTime { civil, offset: None, ..self.at }.range(&TimeZone::UTC);
-        let [start, end] =
-            [range.start, range.end].map(|at| at.as_nanosecond() - i128::from(offset) * 1_000_000_000);
+        let [start, end] = [range.start, range.end].map(|at| {
+            let nanoseconds = at.as_nanosecond() - i128::from(offset) * NANOSECONDS;
+            nanoseconds.div_euclid(NANOSECONDS) * TICKS_PER_SECOND + nanoseconds.rem_euclid(NANOSECONDS)
+        });
+        let start = start + if self.is_leap_second { NANOSECONDS } else { 0 };
         start..if self.at.precision >= Precision::Second { start + 1 } else { end }
     }
 
@@ -107,7 +121,11 @@ impl fmt::Display for Moment {
             Precision::Fraction(digits) => 20 + usize::from(digits),
         };
         let start = if self.kind == Temporal::Time { ANY_DAY.len() } else { 0 };
-        formatter.write_str(format!("{:.9}", self.at.civil).get(start..end).unwrap_or_default())?;
+        let mut text = format!("{:.9}", self.at.civil);
+        if self.is_leap_second {
+            text = text.replace(":59.", ":60.");
+        }
+        formatter.write_str(text.get(start..end).unwrap_or_default())?;
         match self.at.offset.map(|offset| offset.seconds() / 60) {
             None => Ok(()),
             Some(0) => formatter.write_str("Z"),

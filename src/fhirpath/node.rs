@@ -2,7 +2,8 @@
 
 use super::ast::{Namespace, TypeName};
 use super::moment::{Moment, Temporal};
-use super::value::{LONGEST_SCALAR, Quantity, Value, exact_decimal};
+use super::quantity::Quantity;
+use super::value::{LONGEST_SCALAR, Value, exact_decimal};
 use super::{Error, Segment};
 use crate::fhir::{Kind, Type};
 use crate::json::{Json, Object};

@@ -6,19 +6,12 @@ use super::Error;
 use super::ast::{
     Ast, Namespace, Operator, SIGN_PRECEDENCE, Span, Step, TYPE_PRECEDENCE, TypeName, TypeTest, Variable,
 };
-use super::signatures::FUNCTIONS;
+use super::signatures::{FUNCTIONS, UNSUPPORTED, WITH_LATER_ARGUMENT};
 use super::token::{self, ParseFailure, Parsed, Problem, fail, space};
 use super::value::{SystemType, Value};
 use crate::fhir::Type;
 use crate::issue::{Message, catalogue};
 use crate::limits::{EXPRESSION_BYTES, EXPRESSION_DEPTH};
-
-/// Functions of FHIRPath and of FHIR that are refused by name.
-const UNSUPPORTED_FUNCTIONS: &str = "checkModifiers coalesce comparable conformsTo convertsToLong dateOf dayOf \
-    defineVariable difference duration elementDefinition exp getReferenceKey getResourceKey hasTemplateIdOf \
-    highBoundary hourOf htmlChecks lastIndexOf ln log lowBoundary memberOf millisecondOf minuteOf monthOf \
-    precision repeatAll resolve secondOf slice sort subsumedBy subsumes timeOf timezoneOffsetOf toLong weight \
-    yearOf avg max min sum";
 
 pub fn parse(text: &str) -> Result<Ast, Error> {
     if text.len() > EXPRESSION_BYTES {
@@ -131,14 +124,20 @@ fn invocation(input: &str, depth: usize) -> Parsed<'_, Step> {
         "as" => TypeTest::As,
         "ofType" => TypeTest::OfType,
         name => {
-            let (rest, arguments) = arguments(rest, depth)?;
+            let (rest, arguments) = arguments(rest, name == "sort", depth)?;
             return match FUNCTIONS.iter().find(|(known, ..)| *known == name) {
                 Some((_, function, count)) if count.contains(&arguments.len()) => {
                     Ok((rest, Step::Call(*function, arguments, Span::between(input, rest))))
                 }
-                Some((name, _, count)) => {
-                    fail(input, Problem::Arguments { name, least: *count.start(), most: *count.end() })
-                }
+                Some((name, _, count)) => fail(
+                    input,
+                    Problem::Arguments {
+                        name,
+                        least: *count.start(),
+                        most: *count.end(),
+                        given: arguments.len(),
+                    },
+                ),
                 None => fail(input, Problem::UnknownFunction),
             };
         }
@@ -148,13 +147,20 @@ fn invocation(input: &str, depth: usize) -> Parsed<'_, Step> {
 }
 
 /// What follows the opening parenthesis of a call.
-fn arguments(mut input: &str, depth: usize) -> Parsed<'_, Vec<Ast>> {
+fn arguments(mut input: &str, are_sort_keys: bool, depth: usize) -> Parsed<'_, Vec<Ast>> {
     let mut arguments = Vec::new();
     if let Some(rest) = space(input)?.strip_prefix(')') {
         return Ok((rest, arguments));
     }
     loop {
         let (rest, argument) = expression(input, 0, depth + 1)?;
+        let (rest, argument) = match token::word(rest) {
+            Ok((rest, "asc")) if are_sort_keys => (space(rest)?, argument),
+            Ok((rest, "desc")) if are_sort_keys => {
+                (space(rest)?, Ast::Unary(Operator::Subtract, Box::new(argument)))
+            }
+            _ => (rest, argument),
+        };
         arguments.push(argument);
         match rest.strip_prefix(',') {
             Some(rest) => input = rest,
@@ -213,19 +219,29 @@ fn explain(text: &str, ParseFailure { at, problem }: ParseFailure) -> Error {
     let reason = match problem {
         Problem::TooDeep => return Error::too_deep(),
         Problem::Unsupported(feature) => return Error::unsupported(feature()),
-        Problem::UnknownFunction if UNSUPPORTED_FUNCTIONS.split(' ').any(|known| known == name) => {
+        Problem::UnknownFunction if UNSUPPORTED.split(' ').any(|known| known == name) => {
             return Error::unsupported(catalogue::fhirpath_function(name));
         }
         Problem::UnknownFunction => {
             let names = FUNCTIONS.iter().map(|(name, ..)| *name).chain(["ofType"]);
             catalogue::fhirpath_no_such_function(&name, catalogue::suggestion(&name, names))
         }
-        Problem::UnknownType => catalogue::fhirpath_no_such_type(),
+
         Problem::UnknownVariable => {
             let names = ["$this", "$index", "$total", "%context", "%resource", "%rootResource", "%ucum"];
             catalogue::fhirpath_no_such_variable(&name, catalogue::suggestion(&name, names))
         }
-        Problem::Arguments { name, least, most } => match (least, most) {
+        Problem::Arguments { name, most, given, .. }
+            if given.checked_sub(1) == Some(most)
+                && WITH_LATER_ARGUMENT.split(' ').any(|known| known == name) =>
+        {
+            return Error::unsupported(catalogue::fhirpath_call_form(name, given));
+        }
+        Problem::UnknownType if name == "Long" || at.starts_with("System.Long") => {
+            return Error::unsupported(catalogue::fhirpath_type_long());
+        }
+        Problem::UnknownType => catalogue::fhirpath_no_such_type(),
+        Problem::Arguments { name, least, most, .. } => match (least, most) {
             (0, 0) => catalogue::fhirpath_takes_no_argument(name),
             (1, 1) => catalogue::fhirpath_takes_one_argument(name),
             _ if least == most => catalogue::fhirpath_takes_arguments(name, most),

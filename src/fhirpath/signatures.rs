@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::boundary::Side;
 use super::math::MathFunction;
 use super::moment::Temporal;
 use super::strings::StringFunction;
@@ -45,6 +46,10 @@ pub enum Function {
     Type,
     Trace,
     Join,
+    Sort,
+    Precision,
+    Boundary(Side),
+    Comparable,
     Clock(Temporal),
     To(SystemType),
     ConvertsTo(SystemType),
@@ -90,6 +95,11 @@ pub(super) const FUNCTIONS: &[(&str, Function, RangeInclusive<usize>)] = &[
     ("type", Function::Type, 0..=0),
     ("trace", Function::Trace, 1..=2),
     ("join", Function::Join, 0..=1),
+    ("sort", Function::Sort, 0..=usize::MAX),
+    ("precision", Function::Precision, 0..=0),
+    ("lowBoundary", Function::Boundary(Side::Low), 0..=1),
+    ("highBoundary", Function::Boundary(Side::High), 0..=1),
+    ("comparable", Function::Comparable, 1..=1),
     ("today", Function::Clock(Temporal::Date), 0..=0),
     ("now", Function::Clock(Temporal::DateTime), 0..=0),
     ("timeOfDay", Function::Clock(Temporal::Time), 0..=0),
@@ -135,7 +145,20 @@ pub(super) const FUNCTIONS: &[(&str, Function, RangeInclusive<usize>)] = &[
     ("round", Function::Math(MathFunction::Round), 0..=1),
     ("power", Function::Math(MathFunction::Power), 1..=1),
     ("sqrt", Function::Math(MathFunction::Sqrt), 0..=0),
+    ("exp", Function::Math(MathFunction::Exp), 0..=0),
+    ("ln", Function::Math(MathFunction::Ln), 0..=0),
+    ("log", Function::Math(MathFunction::Log), 1..=1),
 ];
+
+/// Functions of FHIRPath and of FHIR that are refused by name.
+pub(super) const UNSUPPORTED: &str = "avg checkModifiers coalesce conformsTo convertsToLong dateOf dayOf \
+    defineVariable difference duration elementDefinition getReferenceKey getResourceKey hasTemplateIdOf hourOf \
+    htmlChecks lastIndexOf max memberOf millisecondOf min minuteOf monthOf ordinal pathname repeatAll resolve \
+    secondOf slice subsumedBy subsumes sum timeOf timezoneOffsetOf toLong weight yearOf";
+
+/// Functions to which later editions add one optional argument, such as flags or a format.
+pub(super) const WITH_LATER_ARGUMENT: &str =
+    "combine convertsToDate convertsToDateTime matches matchesFull replaceMatches toDate toDateTime toString";
 
 impl Function {
     pub fn name(self) -> &'static str {

@@ -156,6 +156,102 @@ fn arithmetic_is_exact() {
 }
 
 #[test]
+fn a_date_moves_by_whole_units_of_its_precision() {
+    check(
+        r#"
+        extension('seen').value - 1 day => ["2026-01-30T08:15:00+01:00"]
+        extension.where(url = 'seen' and value < @2026-02-02T00:00:00Z - 24 hours).url => ["seen"]
+        now() - 1 day < now() => [true]
+        (@2024-01-31 + 1 month) | (@2024-02-29 + 1 year) | (@2026-01-01 - 1.9 weeks) => ["2024-02-29","2025-02-28","2025-12-25"]
+        (@2026 + 23 months) | (@2026-01 + 45 days) | (@2026-01-01T + 47 hours) => ["2027","2026-02","2026-01-02"]
+        (@T23:30 + 1 hour) | (@T00:00:00.5 - 510 'ms') => ["00:30","23:59:59.990"]
+        (@9999 + 1 year) | (@0001-01-01 - 1 day) | (@2026 + 99999999999999999999 days) => []
+        "#,
+    );
+    for text in
+        ["@2026-01-01 + 1 'mo'", "@2026-01-01 + 1 hour", "@T08 + 1 day", "now() + 1 'kg'", "now() + 1"]
+    {
+        assert_eq!(run(text, &ward(), 1_000).unwrap_err().cause(), Cause::Unprocessable, "{text}");
+    }
+}
+
+#[test]
+fn a_leap_second_is_kept() {
+    check(
+        r#"
+        @2016-12-31T23:59:60Z | '23:59:60.25'.toTime() => ["2016-12-31T23:59:60Z","23:59:60.25"]
+        @2016-12-31T23:59:60Z.select($this > @2016-12-31T23:59:59.9Z and $this < @2017-01-01T00:00:00Z) => [true]
+        @2016-12-31T23:59:60Z = @2017-01-01T00:59:60+01:00 and @T23:59:60 < @T23:59:60.5 => [true]
+        "#,
+    );
+}
+
+#[test]
+fn quantities_convert_between_common_units() {
+    check(
+        r#"
+        (5 'mg').value | (5 'mg').unit => [5,"mg"]
+        extension('load').value = 0.15 't' and 1 'h' > 59 minutes and 1 year = 12 months and 4 'g' ~ 4040 'mg' => [true]
+        (1 'kg' | 1000 'g').count() => [1]
+        (1 'm' + 5 'cm') | 2 'L'.toQuantity('mL') => ["105 'cm'","2000 'mL'"]
+        (1 'kg' = 1 'm') | (1 year = 1 'a') | (4 < 5 'g') | 1 'kg'.toQuantity('s') => []
+        1 'cm'.comparable(1 '[in_i]').combine(1 'cm'.comparable(1 's')) => [true,false]
+        "#,
+    );
+}
+
+#[test]
+fn inexact_results_keep_fifteen_digits() {
+    check(
+        r#"
+        1.exp() | 10.ln() | 1000.log(10) | 2.sqrt() | 27.power(1 / 3) => [2.71828182845905,2.30258509299405,3,1.4142135623731]
+        0.ln() | (-1).sqrt() | 5.log(1) | 5.log(0) | 100.exp() | (-8).power(0.5) => []
+        "#,
+    );
+}
+
+#[test]
+fn precision_and_boundaries() {
+    check(
+        r#"
+        position.longitude.select(precision() | lowBoundary() | highBoundary(2)) => [4,2.12995000,2.14]
+        (-1.5).lowBoundary(0) | 1.lowBoundary(-1) | @2026.lowBoundary(5) | @2026.lowBoundary({}) => [-2]
+        @2024-02.select(precision() | lowBoundary() | highBoundary()) => [6,"2024-02-01","2024-02-29"]
+        @9999T.highBoundary() | @2026-01-31T.lowBoundary(12) => ["9999-12-31T23:59:59.999-12:00","2026-01-31T00:00+14:00"]
+        extension('seen').value.highBoundary() | @T10:30.highBoundary(6) => ["2026-01-31T08:15:00.999+01:00","10:30:59"]
+        "#,
+    );
+}
+
+#[test]
+fn sorting() {
+    check(
+        r#"
+        (2 | 1.5 | 10).sort() => [1.5,2,10]
+        ('b' | 'aa' | 'c').sort(length() desc, -$this) => ["aa","c","b"]
+        extension.sort(-extension('count').value, url asc).url => ["load","open","seen","beds","beds"]
+        (@2026-01-31T08 | @2026-01-31 | @2025).sort() => ["2025","2026-01-31","2026-01-31T08"]
+        (1 'kg' | 20 'g').sort() => ["20 'g'","1 'kg'"]
+        (1 | 'a').sort() => Values of the types Integer and String have no order
+        "#,
+    );
+}
+
+#[test]
+fn complex_elements_differ_by_the_extensions_of_their_primitives() {
+    let name = |twins: &str| format!(r#"{{"given": ["Ana", "Zoé"], "_given": {twins}}}"#);
+    let mark = r#"{"extension": [{"url": "usual", "valueBoolean": true}]}"#;
+    let [first, second] = [format!("[{mark}, null]"), format!("[null, {mark}]")].map(|twins| name(&twins));
+    let person = format!(r#"{{"resourceType": "Practitioner", "name": [{first}, {second}, {first}]}}"#);
+    let verdicts = "(name[0] = name[1]).combine(name[0] ~ name[1]).combine(name[0] = name[2])\
+        .combine(name[0].given = name[1].given).combine(name.distinct().count())";
+    assert_eq!(
+        run(verdicts, &Json::parse(&person).unwrap(), 10_000).unwrap().to_string(),
+        "[false,false,true,true,2]"
+    );
+}
+
+#[test]
 fn strings_count_characters() {
     check(
         r#"
@@ -173,9 +269,15 @@ fn strings_count_characters() {
 
 #[test]
 fn what_is_outside_the_subset_is_never_answered() {
-    for text in
-        ["1 'kg' = 1000 'g'", "1 'kg' | 1000 'g'", "today() + 1 day", "2.sqrt()", "name.matches('(?=R)')"]
-    {
+    for text in [
+        "4 = 4 'g.g-1'",
+        "1 'Cel' | 1 'K'",
+        "2 'm' * 2 'm'",
+        "now() + 0.5 's'",
+        "0.0034.highBoundary(1)",
+        "@T08.highBoundary()",
+        "name.matches('(?=R)')",
+    ] {
         assert!(
             matches!(run(text, &ward(), 1_000_000), Err(error) if error.cause() == Cause::Unsupported),
             "{text}"
@@ -257,7 +359,9 @@ fn no_expression_overflows_a_small_stack() {
     let deep = Json::parse(&format!(r#"{{"resourceType":"Location","identifier":[{deep}]}}"#)).unwrap();
     let checks = move || {
         for (open, close) in shapes {
-            assert!(run(&nest(open, "1", close, 63), &deep, 100_000).is_ok(), "{open}{close}");
+            let deepest = nest(open, "1", close, 63);
+            assert!(run(&deepest, &deep, 100_000).is_ok(), "{open}{close}");
+            Expression::parse(&deepest).unwrap().check(&deepest, Type::of_resource(&deep).unwrap(), None);
             for times in [64, 700, 100_000] {
                 assert!(
                     matches!(run(&nest(open, "1", close, times), &deep, 1), Err(error) if error.cause() == Cause::TooCostly)
@@ -275,7 +379,7 @@ fn no_expression_overflows_a_small_stack() {
 /// Well-formed, with every function and operator on every kind of value.
 fn expressions() -> impl Strategy<Value = String> {
     let terms = "{} true 0 1 2147483647 (-2147483647-1) 0.5 79228162514264337593543950335.0 7922816251426433759354395033.5 \
-        0.0000000000000000000000000001 '' 'é(' 'hex' 'json' '\\\\' 2'kg' @9999-12-31T23:59:59-14:00 @0001 @T23 \
+        0.0000000000000000000000000001 '' 'é(' 'hex' 'json' '\\\\' 2'kg' 3'[oz_av]' 2147483647days 1year 7'ms' @2016-12-31T23:59:60.5Z @9999-12-31T23:59:59-14:00 @0001 @T23 \
         $this $index $total alias description extension extension.value position position.longitude";
     let operators = "and or xor implies in contains = != ~ !~ < >= | + - & * / div mod";
     let words = |text: &'static str| select(text.split(' ').collect::<Vec<_>>());
@@ -285,7 +389,7 @@ fn expressions() -> impl Strategy<Value = String> {
             (inner.clone(), words(operators), inner)
                 .prop_map(|(a, operator, b)| format!("({a} {operator} {b})")),
             call.prop_map(|((name, _, count), operands, most)| {
-                let count = if most { *count.end() } else { *count.start() };
+                let count = if most { 3.min(*count.end()) } else { *count.start() };
                 format!("{}.{name}({})", operands[3], operands[..count].join(", "))
             }),
         ]
@@ -298,6 +402,9 @@ proptest! {
     #[test]
     fn expressions_print_back_and_never_panic(text in expressions()) {
         if let Ok(expression) = Expression::parse(&text) {
+            let findings = expression.check(&text, Type::named("Location").unwrap(), None);
+            let mended = corrected(&text, &findings.iter().collect::<Vec<_>>(), 0);
+            prop_assert!(Expression::parse(&mended).is_ok(), "{}", mended);
             prop_assert_eq!(&Expression::parse(&expression.to_string()), &Ok(expression));
         }
         match run(&text, &ward(), 10_000) {

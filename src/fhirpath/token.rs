@@ -11,7 +11,8 @@ use smol_str::SmolStr;
 
 use super::ast::Operator;
 use super::moment::{Moment, Temporal};
-use super::value::{Quantity, Value};
+use super::quantity::Quantity;
+use super::value::Value;
 use crate::issue::{Message, catalogue};
 
 pub type Parsed<'t, T> = IResult<&'t str, T, ParseFailure<'t>>;
@@ -32,7 +33,7 @@ pub enum Problem {
     UnknownFunction,
     UnknownType,
     UnknownVariable,
-    Arguments { name: &'static str, least: usize, most: usize },
+    Arguments { name: &'static str, least: usize, most: usize, given: usize },
     TooDeep,
 }
 

@@ -6,7 +6,8 @@ use rust_decimal::Decimal;
 use smol_str::{SmolStr, ToSmolStr};
 
 use super::moment::{Moment, Temporal};
-use super::{Error, ast, token};
+use super::quantity::Quantity;
+use super::{Error, token};
 use crate::issue::catalogue;
 use crate::json::Json;
 
@@ -22,13 +23,6 @@ pub enum Value {
     String(SmolStr),
     Moment(Moment),
     Quantity(Quantity),
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Quantity {
-    pub amount: Decimal,
-    /// A UCUM code, or a calendar word such as `days`.
-    pub unit: SmolStr,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -180,51 +174,12 @@ impl fmt::Display for Value {
             Value::Decimal(value) => value.fmt(formatter),
             Value::String(value) => value.fmt(formatter),
             Value::Moment(value) => value.fmt(formatter),
-            Value::Quantity(Quantity { amount, unit }) => {
-                write!(formatter, "{amount} ")?;
-                match Quantity::calendar_unit(unit) {
-                    Some(_) => unit.fmt(formatter),
-                    None => ast::write_quoted(unit, '\'', formatter),
-                }
-            }
+            Value::Quantity(value) => value.fmt(formatter),
         }
     }
 }
 
 impl Quantity {
-    /// The unit that a calendar word stands for. UCUM's year and month are averages, so they
-    /// differ from the calendar's.
-    pub fn calendar_unit(word: &str) -> Option<&'static str> {
-        Some(match word.strip_suffix('s').unwrap_or(word) {
-            "year" => "year",
-            "month" => "month",
-            "week" => "wk",
-            "day" => "d",
-            "hour" => "h",
-            "minute" => "min",
-            "second" => "s",
-            "millisecond" => "ms",
-            _ => return None,
-        })
-    }
-
-    pub fn is_in(&self, unit: &str) -> bool {
-        Quantity::calendar_unit(&self.unit).unwrap_or(&self.unit)
-            == Quantity::calendar_unit(unit).unwrap_or(unit)
-    }
-
-    /// The amount, provided that no conversion is needed.
-    pub fn amount_in(&self, unit: &str) -> Result<Decimal, Error> {
-        if self.is_in(unit) {
-            return Ok(self.amount);
-        }
-        Err(Error::unsupported(catalogue::fhirpath_unit_conversion(&self.unit, unit)))
-    }
-
-    fn unitless(amount: Decimal) -> Quantity {
-        Quantity { amount, unit: SmolStr::new_inline("1") }
-    }
-
     fn parse(text: &str) -> Result<Option<Quantity>, Error> {
         Ok(leading_number(text)?.and_then(|(amount, rest)| {
             match token::quantity(rest.trim_start(), amount) {

@@ -86,7 +86,9 @@ impl Codes for ValueSet {
         let number = written.replace(['O', 'o'], "0").parse::<u32>().ok();
         let concept = (self.concept(written))
             .or_else(|| self.lists.iter().find_map(|list| list.concept_displayed(written)))
-            .or_else(|| self.concepts().find(|concept| number.is_some() && concept.code.parse().ok() == number));
+            .or_else(|| {
+                self.concepts().find(|concept| number.is_some() && concept.code.parse().ok() == number)
+            });
         Some(&concept?.code)
     }
 }

@@ -195,6 +195,7 @@ impl<'a> Checker<'a> {
         }
         let scope = match function {
             Repeat => StaticType::UNKNOWN,
+            Sort => input.clone().each(),
             Aggregate | Trace => input.clone().each().union(this.clone()),
             _ => this.clone(),
         };
@@ -202,7 +203,7 @@ impl<'a> Checker<'a> {
             self.expression(argument, &scope);
         }
         match function {
-            Single | First | Last | Tail | Skip | Take | Distinct | Intersect | Exclude | Trace => {
+            Single | First | Last | Tail | Skip | Take | Distinct | Intersect | Exclude | Trace | Sort => {
                 input.filtered()
             }
             Exists | Empty | Not | AllAre(_) | AnyIs(_) | SubsetOf | SupersetOf | IsDistinct | HasValue

@@ -97,11 +97,13 @@ impl<'a> Checker<'a> {
         if part.len() < DISTINCTIVE || declared.clone().any(|url| url.contains(part)) {
             return;
         }
-        let mut endings = declared.flat_map(|url| {
+        let endings = declared.flat_map(|url| {
             let starts = url.match_indices(['/', '-']).flat_map(|(at, _)| [at, at + 1]);
             starts.chain([0]).filter_map(move |start| url.get(start..))
         });
-        if let Some(meant) = endings.find(|ending| distance_within(part, ending, 2).is_some()) {
+        if let Some((_, meant)) =
+            endings.filter_map(|ending| Some((distance_within(part, ending, 2)?, ending))).min()
+        {
             let message = catalogue::path_unknown_extension(part, catalogue::did_you_mean(meant));
             self.report(span, message, [string_literal(meant)], None);
         }

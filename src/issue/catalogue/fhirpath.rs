@@ -47,6 +47,9 @@ entries! {
     fhirpath_wrong_operands(operator, left, right): refuses(Cause::Unprocessable),
         "{operator} does not apply to the types {left} and {right}",
         "{operator} ne s’applique pas aux types {left} et {right}";
+    fhirpath_not_a_duration(unit: quoted, kind): refuses(Cause::Unprocessable),
+        "The unit {unit} cannot be added to a {kind}; a Date takes years, months, weeks or days, a Time takes hours, minutes, seconds or milliseconds, and a DateTime takes all",
+        "L’unité {unit} ne peut pas s’ajouter à un {kind} ; un Date accepte years, months, weeks ou days, un Time accepte hours, minutes, seconds ou milliseconds, et un DateTime les accepte toutes";
     fhirpath_bad_rounding(): refuses(Cause::Unprocessable),
         "round needs a whole number of digits, 0 or more",
         "round attend un nombre entier de décimales, positif ou nul";
@@ -103,6 +106,7 @@ entries! {
     fhirpath_a_string(): FRAGMENT, "a String", "un String";
     fhirpath_an_integer(): FRAGMENT, "an Integer", "un Integer";
     fhirpath_a_boolean(): FRAGMENT, "a Boolean", "un Boolean";
+    fhirpath_a_number_or_date(): FRAGMENT, "a number, a date or a time", "un nombre, une date ou une heure";
     fhirpath_a_number(): FRAGMENT, "a number", "un nombre";
 
     // Syntax errors.
@@ -169,11 +173,18 @@ entries! {
         "Unit conversion (from {from} to {to})",
         "La conversion d’unités (de {from} vers {to})";
     fhirpath_unit_arithmetic(): FRAGMENT, "Arithmetic on units", "Le calcul sur les unités";
-    fhirpath_date_arithmetic(): FRAGMENT, "Date arithmetic", "Le calcul sur les dates";
-    fhirpath_inexact_root(): FRAGMENT, "A square root that is not exact", "Une racine carrée inexacte";
-    fhirpath_exponent(): FRAGMENT,
-        "An exponent that is not a whole number up to 100",
-        "Un exposant autre qu’un entier jusqu’à 100";
+    fhirpath_call_form(name, count): FRAGMENT,
+        "The form of {name}() with {count} argument(s)",
+        "La forme de {name}() à {count} argument(s)";
+    fhirpath_fraction_of_second(): FRAGMENT,
+        "Adding a fraction of a second, other than in milliseconds,",
+        "L’ajout d’une fraction de seconde, autrement qu’en millisecondes,";
+    fhirpath_boundary_above_digits(): FRAGMENT,
+        "A boundary too coarse to show any digit of the number",
+        "Une borne trop grossière pour montrer un seul chiffre du nombre";
+    fhirpath_boundary_of_hour(): FRAGMENT,
+        "The high boundary of a time without minutes",
+        "La borne haute d’une heure sans minutes";
     fhirpath_look_around(): FRAGMENT,
         "A regular expression that looks around or refers back",
         "Une expression régulière avec assertion ou référence arrière";

@@ -88,12 +88,8 @@ impl Patcher<'_> {
         {
             return Err(catalogue::dialect_one_or_all(key, matched.len()));
         }
-        self.splice(|index, _| matched.contains(&index), replacements);
+        self.splice(&matched, replacements);
         Ok(())
-    }
-
-    pub(super) fn replace_capacity(&mut self, indicators: &[Json]) {
-        self.splice(|_, extension| url_of(extension) == url::CAPACITY, indicators);
     }
 
     /// Adds extensions to the resource itself; an indicator in the place of one with its key.
@@ -173,11 +169,11 @@ impl Patcher<'_> {
 
     /// The replacements go where the first removed extension stood, so that the same data sent
     /// again changes nothing.
-    fn splice(&mut self, is_removed: impl Fn(usize, &Json) -> bool, replacements: &[Json]) {
+    fn splice(&mut self, removed: &HashSet<usize>, replacements: &[Json]) {
         let mut replacements = replacements.iter().cloned();
         let mut result = Array::new();
         for (index, extension) in self.resource["extension"].items().iter().enumerate() {
-            if is_removed(index, extension) {
+            if removed.contains(&index) {
                 result.extend(&mut replacements);
             } else {
                 result.push(extension.clone());

@@ -33,7 +33,6 @@ pub struct Patch(Form);
 enum Form {
     Json(Json),
     Steps { steps: Vec<Step>, repairs: Vec<Issue> },
-    Capacity(Vec<Json>),
 }
 
 /// One operation, whatever its spelling.
@@ -91,11 +90,6 @@ impl Patch {
         Patch(Form::Json(operations))
     }
 
-    /// Replaces all the indicators of a ward by these.
-    pub fn capacity(indicators: Vec<Json>) -> Patch {
-        Patch(Form::Capacity(indicators))
-    }
-
     /// How many of its operations have a FHIRPath.
     pub fn paths(&self) -> usize {
         if let Form::Steps { steps, .. } = &self.0 { steps.len() } else { 0 }
@@ -117,7 +111,7 @@ impl Patch {
             Patcher { profiles, resource_type, resource: resource.clone(), now, budget, repairs };
         match &self.0 {
             Form::Json(operations) => patcher.resource = apply_json_patch(resource, operations)?,
-            Form::Capacity(indicators) => patcher.replace_capacity(indicators),
+
             Form::Steps { steps, repairs } => {
                 patcher.repairs.extend(repairs.iter().cloned());
                 for (index, step) in steps.iter().enumerate() {

@@ -1,7 +1,9 @@
 //! Slips in paths and values, against the real profiles.
 
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
+use regex::Regex;
 use serde_json::{Value, json};
 
 use super::{bare, check, flat, indicator, national, operation, outcome, patched, path_of, ward};
@@ -260,7 +262,8 @@ fn operations_on(key: &str) -> Vec<Value> {
 /// Drops, doubles, swaps or replaces one letter of one word. No digit becomes another, since a
 /// wrong code that is valid cannot be told from a right one.
 fn misspelt(text: &str, random: &mut fastrand::Rng) -> String {
-    let words: Vec<_> = regex::Regex::new("[A-Za-z0-9]{2,}").unwrap().find_iter(text).collect();
+    static WORD: LazyLock<Regex> = LazyLock::new(|| Regex::new("[A-Za-z0-9]{2,}").unwrap());
+    let words: Vec<_> = WORD.find_iter(text).collect();
     let word = random.choice(words).unwrap();
     let mut bytes = text.as_bytes().to_vec();
     let at = random.usize(word.start()..word.end() - 1);
@@ -285,7 +288,8 @@ fn a_misspelling_is_refused_warned_about_or_harmless_and_never_changes_another_i
         let extensions = ward["extension"].as_array_mut().unwrap();
         extensions.retain(|extension| extension["url"] != CAPACITY);
         extensions.extend(keys.iter().filter(|_| random.bool()).map(|key| indicator(key, 1)));
-        let valid = random.choice(operations_on(keys[random.usize(..keys.len())])).unwrap();
+        let operations = operations_on(random.choice(keys).unwrap());
+        let valid = random.choice(operations).unwrap();
         let Ok(slip) = serde_json::from_str::<Value>(&misspelt(&valid.to_string(), &mut random)) else {
             continue;
         };
