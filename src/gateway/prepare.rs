@@ -89,7 +89,10 @@ impl Gateway {
         }
 
         let mut candidate = Candidate::new(&self.profiles, resource, &key.id, before.as_ref(), repairs, now);
-        let indexed = || Document::new(record.clone(), Some(candidate.resource()), &self.zone);
+        let indexed = || {
+            let document = Document::new(record.clone(), Some(candidate.resource()), &self.zone);
+            self.current().resolved(document)
+        };
         rights.may_change(before.as_ref(), candidate.resource(), indexed)?;
         let is_change = candidate.is_change();
         if is_change {
