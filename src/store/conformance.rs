@@ -10,14 +10,14 @@ use crate::fhir::{Key, Version};
 use crate::limits;
 
 /// A folder or a database, empty at first.
-pub trait Place {
+pub trait StoreLocation {
     fn new() -> Self;
     fn open(&self) -> impl Store;
 }
 
 macro_rules! conformance_suite {
-    ($place:ty $(, #[$attribute:meta])?) => {
-        conformance_suite!(@each $place, [$(#[$attribute])?],
+    ($location:ty $(, #[$attribute:meta])?) => {
+        conformance_suite!(@each $location, [$(#[$attribute])?],
             every_field_survives_a_restart
             the_log_holds_current_versions_after_a_position
             append_shows_what_was_missed
@@ -32,34 +32,34 @@ macro_rules! conformance_suite {
             random_work_agrees_with_a_model
         );
     };
-    (@each $place:ty, $attributes:tt, $($name:ident)*) => {
-        $(conformance_suite!(@one $place, $attributes, $name);)*
+    (@each $location:ty, $attributes:tt, $($name:ident)*) => {
+        $(conformance_suite!(@one $location, $attributes, $name);)*
     };
-    (@one $place:ty, [$($attribute:tt)*], $name:ident) => {
+    (@one $location:ty, [$($attribute:tt)*], $name:ident) => {
         #[test]
         $($attribute)*
         fn $name() {
             use crate::store::conformance;
-            conformance::$name(&<$place as conformance::Place>::new());
+            conformance::$name(&<$location as conformance::StoreLocation>::new());
         }
     };
 }
 pub(super) use conformance_suite;
 
-pub fn every_field_survives_a_restart(place: &impl Place) {
+pub fn every_field_survives_a_restart(location: &impl StoreLocation) {
     let records = vec![
         Record { method: Method::Post, author: Some("éditeur 'un'".into()), ..record("a", 1) },
         Record { method: Method::Delete, body: None, ..record("b", 7) },
         Record { method: Method::Put, updated: Timestamp::from_millisecond(-1).unwrap(), ..record("c", 1) },
         Record { key: Key::parse("Task/a").unwrap(), author: Some("".into()), ..record("a", 1) },
     ];
-    assert_eq!(append(&place.open(), records.clone()), Sequence(4));
+    assert_eq!(append(&location.open(), records.clone()), Sequence(4));
     let expected = (1..).zip(records).map(|(number, record)| Change { sequence: Sequence(number), record });
-    assert_eq!(changes(&place.open(), 0), (expected.collect(), Sequence(4)));
+    assert_eq!(changes(&location.open(), 0), (expected.collect(), Sequence(4)));
 }
 
-pub fn the_log_holds_current_versions_after_a_position(place: &impl Place) {
-    let store = place.open();
+pub fn the_log_holds_current_versions_after_a_position(location: &impl StoreLocation) {
+    let store = location.open();
     assert_eq!(changes(&store, 0), (vec![], Sequence(0)));
     append(&store, vec![record("a", 1), record("b", 1), record("a", 2)]);
     append(&store, vec![record("c", 1), record("a", 3)]);
@@ -68,8 +68,8 @@ pub fn the_log_holds_current_versions_after_a_position(place: &impl Place) {
     assert_eq!(changes(&store, 5), (vec![], Sequence(5)));
 }
 
-pub fn append_shows_what_was_missed(place: &impl Place) {
-    let store = place.open();
+pub fn append_shows_what_was_missed(location: &impl StoreLocation) {
+    let store = location.open();
     append(&store, vec![record("a", 1), record("b", 1), record("b", 2)]);
     let mut shown = Vec::new();
     let position = store.append(Sequence(1), &mut |missed| {
@@ -80,8 +80,8 @@ pub fn append_shows_what_was_missed(place: &impl Place) {
     assert_eq!(shown, [["3 b v2"]]);
 }
 
-pub fn a_commit_that_repeats_a_version_writes_nothing(place: &impl Place) {
-    let store = place.open();
+pub fn a_commit_that_repeats_a_version_writes_nothing(location: &impl StoreLocation) {
+    let store = location.open();
     append(&store, vec![record("a", 1)]);
     let result = store.append(Sequence(1), &mut |_| vec![record("b", 1), record("a", 1)]);
     assert!(matches!(result, Err(StoreError::Unavailable(_))), "{result:?}");
@@ -89,17 +89,17 @@ pub fn a_commit_that_repeats_a_version_writes_nothing(place: &impl Place) {
     assert_eq!(summary(&changes(&store, 0).0), ["1 a v1", "2 c v1"]);
 }
 
-pub fn a_position_past_the_log_is_an_error(place: &impl Place) {
-    append(&place.open(), vec![record("a", 1)]);
-    let read = place.open().changes(Sequence(2), &mut |_| {});
-    let write = place.open().append(Sequence(2), &mut |_| panic!("nothing can be decided"));
+pub fn a_position_past_the_log_is_an_error(location: &impl StoreLocation) {
+    append(&location.open(), vec![record("a", 1)]);
+    let read = location.open().changes(Sequence(2), &mut |_| {});
+    let write = location.open().append(Sequence(2), &mut |_| panic!("nothing can be decided"));
     for result in [read, write] {
         assert!(result.unwrap_err().to_string().contains("ends at 1, but this gateway has seen 2"));
     }
 }
 
-pub fn history_starts_at_any_version(place: &impl Place) {
-    let store = place.open();
+pub fn history_starts_at_any_version(location: &impl StoreLocation) {
+    let store = location.open();
     append(&store, (37..=140).flat_map(|version| [record("a", version), record("a.", version)]).collect());
     for newest in 0..=142 {
         let expected: Vec<_> = (37..=newest.min(140)).rev().take(2).map(|v| record("a", v)).collect();
@@ -110,8 +110,8 @@ pub fn history_starts_at_any_version(place: &impl Place) {
     assert!(versions(&store, "unknown").is_empty());
 }
 
-pub fn pruning_keeps_what_was_current_at_the_time(place: &impl Place) {
-    let store = place.open();
+pub fn pruning_keeps_what_was_current_at_the_time(location: &impl StoreLocation) {
+    let store = location.open();
     append(&store, (1..=9).map(|version| record("a", version)).collect());
     append(&store, vec![record("b", 1), Record { body: None, ..record("b", 2) }, record("c", 1)]);
     // A clock that was set back leaves no hole in a history.
@@ -120,16 +120,16 @@ pub fn pruning_keeps_what_was_current_at_the_time(place: &impl Place) {
     assert_eq!(store.prune(instant(6)).unwrap(), 7);
     assert_eq!(store.prune(instant(6)).unwrap(), 0);
     drop(store);
-    let store = place.open();
+    let store = location.open();
     let kept = ["a", "b", "c", "d"].map(|id| versions(&store, id));
     assert_eq!(kept, [vec![9, 8, 7, 6, 5], vec![2], vec![1], vec![3]]);
     assert_eq!(store.history(&key("a"), Version(4), 1).unwrap(), []);
     assert_eq!(changes(&store, 0), before);
 }
 
-pub fn notes_are_listed_by_prefix_and_outlive_the_store(place: &impl Place) {
+pub fn notes_are_listed_by_prefix_and_outlive_the_store(location: &impl StoreLocation) {
     let set = |name: &str, value: &[u8]| (name.to_string(), Some(value.to_vec()));
-    let store = place.open();
+    let store = location.open();
     let first = [set("a/é", b"1"), set("a/b", &[7; 9000]), set("a/", b""), set("a/B", b"2"), set("a%", b"3")];
     store.write_notes(&first).unwrap();
     store
@@ -137,7 +137,7 @@ pub fn notes_are_listed_by_prefix_and_outlive_the_store(place: &impl Place) {
         .unwrap();
     assert!(store.write_notes(&[set("a/c", b"7"), set(&"n".repeat(256), b"")]).is_err());
     drop(store);
-    let store = place.open();
+    let store = location.open();
     let listed =
         |prefix| store.notes(prefix).unwrap().into_iter().map(|(n, v)| (n, Some(v))).collect::<Vec<_>>();
     assert_eq!(listed("a/"), [set("a/", b""), set("a/b", &[5; 4096]), set("a/é", b"1")]);
@@ -145,8 +145,8 @@ pub fn notes_are_listed_by_prefix_and_outlive_the_store(place: &impl Place) {
     assert_eq!(listed("").len(), 5);
 }
 
-pub fn a_lease_has_one_holder_until_it_runs_out(place: &impl Place) {
-    let store = place.open();
+pub fn a_lease_has_one_holder_until_it_runs_out(location: &impl StoreLocation) {
+    let store = location.open();
     let lease = |task, holder, seconds| store.lease(task, holder, Duration::from_secs(seconds)).unwrap();
     assert!(lease("relay", "one", 600));
     assert!(!lease("relay", "two", 600));
@@ -156,23 +156,23 @@ pub fn a_lease_has_one_holder_until_it_runs_out(place: &impl Place) {
     assert!(!lease("relay", "one", 600));
 }
 
-pub fn the_largest_resource_and_note_come_back_whole(place: &impl Place) {
+pub fn the_largest_resource_and_note_come_back_whole(location: &impl StoreLocation) {
     let noise = noise(limits::RESOURCE_BYTES);
     let large = Record { body: Some(Body::restored(&noise).unwrap()), ..record("a", 1) };
-    let store = place.open();
+    let store = location.open();
     append(&store, vec![record("b", 1), large.clone(), record("a", 2)]);
     let note = noise[..300_000].to_vec();
     store.write_notes(&[("large".into(), Some(note.clone()))]).unwrap();
     drop(store);
-    let store = place.open();
+    let store = location.open();
     assert_eq!(store.history(&key("a"), Version(1), 1).unwrap(), [large]);
     assert!(store.notes("").unwrap() == [("large".into(), note)]);
     assert_eq!(store.prune(instant(9)).unwrap(), 1);
     assert_eq!([versions(&store, "a"), versions(&store, "b")], [[2], [1]]);
 }
 
-pub fn concurrent_appends_lose_nothing(place: &impl Place) {
-    let store = place.open();
+pub fn concurrent_appends_lose_nothing(location: &impl StoreLocation) {
+    let store = location.open();
     let count_up = || {
         let (mut position, mut version) = (Sequence(0), 0);
         for _ in 0..10 {
@@ -187,12 +187,12 @@ pub fn concurrent_appends_lose_nothing(place: &impl Place) {
     assert_eq!(versions(&store, "a"), (1..=40).rev().collect::<Vec<_>>());
 }
 
-pub fn random_work_agrees_with_a_model(place: &impl Place) {
+pub fn random_work_agrees_with_a_model(location: &impl StoreLocation) {
     let mut random = fastrand::Rng::with_seed(7);
     let mut model: BTreeMap<String, Vec<Change>> = BTreeMap::new();
     let mut position = 0;
     for _ in 0..5 {
-        let store = place.open();
+        let store = location.open();
         let mut current: Vec<_> = model.values().filter_map(|history| history.last().cloned()).collect();
         current.sort_by_key(|change| change.sequence);
         assert_eq!(changes(&store, 0), (current, Sequence(position)));

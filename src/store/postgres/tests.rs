@@ -12,7 +12,7 @@ use rustls::version::{TLS12, TLS13};
 use x509_cert::der::{Decode, Encode};
 
 use super::*;
-use crate::store::conformance::{Place, append, changes, conformance_suite, record, summary};
+use crate::store::conformance::{StoreLocation, append, changes, conformance_suite, record, summary};
 
 /// A database of its own for one test.
 struct Database {
@@ -21,7 +21,7 @@ struct Database {
     url: String,
 }
 
-impl Place for Database {
+impl StoreLocation for Database {
     fn new() -> Database {
         Database::with("")
     }

@@ -7,7 +7,7 @@ use crate::fhir::{Key, Version};
 use crate::store::{Body, Method, Record, Sequence, StoreError};
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Entry {
+pub struct LogEntry {
     pub sequence: Sequence,
     pub record: Record,
     /// Skip pointers to earlier versions, newest first: the one before, then those whose numbers are
@@ -15,8 +15,8 @@ pub struct Entry {
     pub trail: Box<[(Version, Sequence)]>,
 }
 
-impl Entry {
-    pub fn new(sequence: Sequence, record: Record, previous: Option<&Entry>) -> Entry {
+impl LogEntry {
+    pub fn new(sequence: Sequence, record: Record, previous: Option<&LogEntry>) -> LogEntry {
         let trail = previous.into_iter().flat_map(|previous| {
             let version = previous.record.version;
             let is_prefix_of_version = move |(earlier, _): &(Version, Sequence)| {
@@ -25,7 +25,7 @@ impl Entry {
             std::iter::once((version, previous.sequence))
                 .chain(previous.trail.iter().copied().filter(is_prefix_of_version))
         });
-        Entry { sequence, record, trail: trail.collect() }
+        LogEntry { sequence, record, trail: trail.collect() }
     }
 
     /// The version before this one, which may have been pruned since.
@@ -60,20 +60,20 @@ impl Entry {
     }
 
     /// The entry that may begin here, without its body, which can be damaged or cut off.
-    pub fn decode_remnant(bytes: &[u8], wanted: impl Fn(Sequence) -> bool) -> Option<Entry> {
-        let mut reader = Reader(bytes);
+    pub fn decode_remnant(bytes: &[u8], wanted: impl Fn(Sequence) -> bool) -> Option<LogEntry> {
+        let mut reader = FieldReader(bytes);
         let sequence = reader.number().ok().map(Sequence).filter(|&sequence| wanted(sequence))?;
-        reader.number().and_then(|_length| Entry::decode_head(sequence, &mut reader)).ok()
+        reader.number().and_then(|_length| LogEntry::decode_head(sequence, &mut reader)).ok()
     }
 
-    fn decode(sequence: Sequence, fields: &[u8]) -> Result<Entry, StoreError> {
-        let mut reader = Reader(fields);
-        let mut entry = Entry::decode_head(sequence, &mut reader)?;
+    fn decode(sequence: Sequence, fields: &[u8]) -> Result<LogEntry, StoreError> {
+        let mut reader = FieldReader(fields);
+        let mut entry = LogEntry::decode_head(sequence, &mut reader)?;
         entry.record.body = reader.optional()?.map(Body::from_stored);
         Ok(entry)
     }
 
-    fn decode_head(sequence: Sequence, reader: &mut Reader) -> Result<Entry, StoreError> {
+    fn decode_head(sequence: Sequence, reader: &mut FieldReader) -> Result<LogEntry, StoreError> {
         let text = |bytes| str::from_utf8(bytes).map_err(|_| unreadable());
         let key = Key::parse(text(reader.bytes()?)?).ok_or_else(unreadable)?;
         let version = Version(reader.number()?);
@@ -84,7 +84,7 @@ impl Entry {
         let trail = (0..reader.number()?)
             .map(|_| Ok((Version(reader.number()?), Sequence(reader.number()?))))
             .collect::<Result<_, StoreError>>()?;
-        Ok(Entry { sequence, record: Record { key, version, updated, method, author, body: None }, trail })
+        Ok(LogEntry { sequence, record: Record { key, version, updated, method, author, body: None }, trail })
     }
 }
 
@@ -100,17 +100,17 @@ impl Block {
         self.bytes.last() == Some(&1)
     }
 
-    pub fn entries(&self) -> Result<Vec<Entry>, StoreError> {
+    pub fn entries(&self) -> Result<Vec<LogEntry>, StoreError> {
         self.select(|_| true)
     }
 
-    pub fn select(&self, mut wanted: impl FnMut(Sequence) -> bool) -> Result<Vec<Entry>, StoreError> {
-        let mut reader = Reader(self.bytes.split_last().ok_or_else(unreadable)?.1);
+    pub fn select(&self, mut wanted: impl FnMut(Sequence) -> bool) -> Result<Vec<LogEntry>, StoreError> {
+        let mut reader = FieldReader(self.bytes.split_last().ok_or_else(unreadable)?.1);
         let mut entries = Vec::new();
         while !reader.0.is_empty() {
             let (sequence, fields) = (Sequence(reader.number()?), reader.bytes()?);
             if wanted(sequence) {
-                entries.push(Entry::decode(sequence, fields)?);
+                entries.push(LogEntry::decode(sequence, fields)?);
             }
         }
         Ok(entries)
@@ -139,9 +139,9 @@ pub fn put_optional(output: &mut Vec<u8>, bytes: Option<&[u8]>) {
 }
 
 /// Reads what the `put_` functions wrote.
-pub struct Reader<'a>(pub &'a [u8]);
+pub struct FieldReader<'a>(pub &'a [u8]);
 
-impl<'a> Reader<'a> {
+impl<'a> FieldReader<'a> {
     pub fn number(&mut self) -> Result<u64, StoreError> {
         let mut number = 0;
         for shift in (0..64).step_by(7) {

@@ -9,7 +9,7 @@ use std::io;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::entry::{Reader, put_bytes};
+use super::entry::{FieldReader, put_bytes};
 use super::file::{self, DataFile, ReadErrors};
 use super::frame;
 use super::segments::{self, DB, SEGMENT_BYTES, Survey};
@@ -174,7 +174,7 @@ fn read_undo(
 ) -> Result<u64, StoreError> {
     let (undo, mut at) = (DataFile::open(folder, UNDO)?, 0);
     while let Some((number, payload)) = frame::read_at(&undo, at)? {
-        let mut reader = Reader(&payload);
+        let mut reader = FieldReader(&payload);
         match str::from_utf8(reader.bytes()?) {
             Ok("") => return Ok(number),
             Ok(name) => visit(name, number, reader.0)?,

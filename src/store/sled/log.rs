@@ -7,7 +7,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 
 use super::disk::Disk;
-use super::entry::{Block, Entry, Reader, put_number, unreadable};
+use super::entry::{Block, FieldReader, LogEntry, put_number, unreadable};
 use super::segments::DB;
 use super::tree::PIECE_BYTES;
 use super::values::{Values, Write};
@@ -26,7 +26,7 @@ pub const BLOCKS_PER_TURN: usize = 32;
 /// Holds only what is synced. The bodies are shared with whoever asks for the changes.
 #[derive(Default)]
 pub struct Log {
-    current: HashMap<Key, Box<Entry>>,
+    current: HashMap<Key, Box<LogEntry>>,
     position: Sequence,
     checkpoint: Sequence,
 }
@@ -112,7 +112,7 @@ impl Log {
         self.current.len()
     }
 
-    pub fn current(&self, key: &Key) -> Option<&Entry> {
+    pub fn current(&self, key: &Key) -> Option<&LogEntry> {
         self.current.get(key).map(Box::as_ref)
     }
 
@@ -167,8 +167,11 @@ impl Log {
     }
 
     /// Makes entries that point to the earlier versions of their resources.
-    fn link(&self, records: impl IntoIterator<Item = (Sequence, Record)>) -> Result<Vec<Entry>, StoreError> {
-        let mut entries: Vec<Entry> = Vec::new();
+    fn link(
+        &self,
+        records: impl IntoIterator<Item = (Sequence, Record)>,
+    ) -> Result<Vec<LogEntry>, StoreError> {
+        let mut entries: Vec<LogEntry> = Vec::new();
         let mut indexes = HashMap::default();
         for (sequence, record) in records {
             let previous = match indexes.insert(record.key.clone(), entries.len()) {
@@ -181,12 +184,12 @@ impl Log {
                     "{key} is already at or past version {version}"
                 )));
             }
-            entries.push(Entry::new(sequence, record, previous));
+            entries.push(LogEntry::new(sequence, record, previous));
         }
         Ok(entries)
     }
 
-    fn make_current(&mut self, entry: Entry) {
+    fn make_current(&mut self, entry: LogEntry) {
         match self.current.get_mut(&entry.record.key) {
             Some(current) => **current = entry,
             None => drop(self.current.insert(entry.record.key.clone(), Box::new(entry))),
@@ -210,7 +213,7 @@ fn read_checkpoint(values: &Values) -> Result<Vec<Sequence>, StoreError> {
 }
 
 pub fn decode_checkpoint(gaps: &[u8]) -> Result<Vec<Sequence>, StoreError> {
-    let (mut reader, mut sequences, mut last) = (Reader(gaps), Vec::new(), 0u64);
+    let (mut reader, mut sequences, mut last) = (FieldReader(gaps), Vec::new(), 0u64);
     while !reader.0.is_empty() {
         last = last.checked_add(reader.number()?).ok_or_else(unreadable)?;
         sequences.push(Sequence(last));
@@ -231,7 +234,7 @@ pub fn pruned_write(count: u64) -> Write {
 }
 
 /// The entry with this number, unless it was pruned.
-pub fn entry_at(values: &Values, sequence: Sequence) -> Result<Option<Entry>, StoreError> {
+pub fn entry_at(values: &Values, sequence: Sequence) -> Result<Option<LogEntry>, StoreError> {
     let Some(block) = blocks_from(values, sequence, 1)?.pop() else { return Ok(None) };
     Ok(block.select(|candidate| candidate == sequence)?.pop())
 }
@@ -260,7 +263,7 @@ pub fn block(key: &[u8], bytes: Bytes) -> Option<Block> {
 }
 
 /// The write that leaves only these entries in a block.
-pub fn rewrite(block: &Block, entries: &[Entry]) -> Write {
+pub fn rewrite(block: &Block, entries: &[LogEntry]) -> Write {
     let mut bytes = Vec::new();
     entries.iter().for_each(|entry| entry.encode(&mut bytes));
     bytes.push(block.ends_commit().into());
@@ -268,7 +271,7 @@ pub fn rewrite(block: &Block, entries: &[Entry]) -> Write {
 }
 
 /// A block takes as many entries as fit in one piece, and at least one.
-fn block_writes(entries: &[Entry]) -> Vec<Write> {
+fn block_writes(entries: &[LogEntry]) -> Vec<Write> {
     let (mut writes, mut block, mut last) = (Vec::new(), Vec::with_capacity(2 * PIECE_BYTES), Sequence(0));
     for entry in entries {
         let length = block.len();

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use roaring::RoaringTreemap;
 
 use super::NOTE;
-use super::entry::Entry;
+use super::entry::LogEntry;
 use super::file;
 use super::folder::{self, Folder, SALVAGING};
 use super::log::{self, BLOCK, CHECKPOINT, PRUNED};
@@ -94,7 +94,7 @@ pub fn salvage_folder(
 /// Shows `visit` the readable entries in the order of the log.
 fn each_entry(
     remains: &Remains,
-    mut visit: impl FnMut(Entry) -> Result<(), StoreError>,
+    mut visit: impl FnMut(LogEntry) -> Result<(), StoreError>,
 ) -> Result<(), StoreError> {
     let (mut position, mut newest) = (Sequence(0), HashMap::default());
     for value in remains.list(BLOCK) {
@@ -152,14 +152,14 @@ impl Inventory {
         let is_missing = |sequence: Sequence| sequence.0 > 0 && !inventory.found.contains(sequence.0);
         let starts =
             remains.debris.iter().flat_map(|bytes| (0..bytes.len()).map(move |start| &bytes[start..]));
-        let mut remnants: Vec<Entry> =
-            starts.filter_map(|bytes| Entry::decode_remnant(bytes, is_missing)).collect();
+        let mut remnants: Vec<LogEntry> =
+            starts.filter_map(|bytes| LogEntry::decode_remnant(bytes, is_missing)).collect();
         remnants.sort_by_key(|entry| entry.sequence);
         remnants.iter().for_each(|entry| inventory.add_remnant(entry));
         Ok(inventory)
     }
 
-    fn add_found(&mut self, entry: &Entry) {
+    fn add_found(&mut self, entry: &LogEntry) {
         let resource = self.resources.entry(entry.record.key.clone()).or_default();
         if let Some((previous, _)) = entry.previous().filter(|_| entry.previous() != resource.newest) {
             match resource.kept {
@@ -175,7 +175,7 @@ impl Inventory {
     }
 
     /// No checksum vouches for a remnant, so it counts only where it fits what is known.
-    fn add_remnant(&mut self, entry: &Entry) {
+    fn add_remnant(&mut self, entry: &LogEntry) {
         let (key, version, sequence) = (&entry.record.key, entry.record.version, entry.sequence);
         let known = self.resources.get(key);
         let newest = known.and_then(|resource| resource.newest);

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use super::entry::{Reader, put_bytes, put_optional};
+use super::entry::{FieldReader, put_bytes, put_optional};
 use super::guard::{self, Opening};
 use super::segments::{DB, Survey};
 use super::tree::{Tree, twice};
@@ -165,7 +165,7 @@ pub fn encode(writes: &[Write]) -> Vec<u8> {
 }
 
 pub fn decode(payload: &[u8]) -> Result<Vec<Write>, StoreError> {
-    let (mut reader, mut writes) = (Reader(payload), Vec::new());
+    let (mut reader, mut writes) = (FieldReader(payload), Vec::new());
     while !reader.0.is_empty() {
         writes.push((reader.bytes()?.to_vec(), reader.optional()?.map(Bytes::copy_from_slice)));
     }

@@ -4,7 +4,7 @@ use std::fs;
 
 use tempfile::TempDir;
 
-use super::super::entry::Entry;
+use super::super::entry::LogEntry;
 use super::super::tree::Tree;
 use super::super::*;
 use super::damage::{Files, content, files, flipped, folder_of, salvaged};
@@ -39,7 +39,7 @@ fn versions_and_notes_are_all_there() {
 #[test]
 fn a_commit_without_its_last_block_never_happened() {
     let mut block = Vec::new();
-    Entry::new(Sequence(41), record("torn", 1), None).encode(&mut block);
+    LogEntry::new(Sequence(41), record("torn", 1), None).encode(&mut block);
     block.push(0);
     let folder = with(&log::block_key(Sequence(41)), &block);
     assert_eq!(append(&SledStore::open(folder.path()).unwrap(), vec![record("new", 1)]), Sequence(40));

@@ -5,13 +5,13 @@ use std::fs;
 
 use tempfile::TempDir;
 
-use super::entry::Entry;
+use super::entry::LogEntry;
 use super::*;
 use crate::limits;
 use crate::store::Body;
-use crate::store::conformance::{Place, append, changes, conformance_suite, noise, record, summary};
+use crate::store::conformance::{StoreLocation, append, changes, conformance_suite, noise, record, summary};
 
-impl Place for TempDir {
+impl StoreLocation for TempDir {
     fn new() -> TempDir {
         tempfile::tempdir().unwrap()
     }
@@ -111,11 +111,11 @@ fn nothing_goes_to_the_files_that_sled_does_not_sync() {
 
 #[test]
 fn any_version_of_a_long_history_is_a_few_steps_away() {
-    let mut entries: Vec<Entry> = Vec::new();
+    let mut entries: Vec<LogEntry> = Vec::new();
     let sample = record("a", 1);
     for version in 1000..6000 {
         let record = Record { version: Version(version), ..sample.clone() };
-        entries.push(Entry::new(Sequence(entries.len() as u64), record, entries.last()));
+        entries.push(LogEntry::new(Sequence(entries.len() as u64), record, entries.last()));
     }
     for target in (1000..6000).map(Version) {
         let path = std::iter::successors(entries.last(), |entry| {
@@ -130,11 +130,11 @@ fn any_version_of_a_long_history_is_a_few_steps_away() {
 /// Stored data depends on these bytes, which `docs/storage.md` takes apart.
 #[test]
 fn the_encoding_of_an_entry_is_fixed() {
-    let first = Entry::new(Sequence(5), record("ward-1", 1), None);
+    let first = LogEntry::new(Sequence(5), record("ward-1", 1), None);
     let second =
         Record { author: Some("lits".into()), body: Some(Body::from_stored(b"BODY")), ..record("ward-1", 2) };
     let mut bytes = Vec::new();
-    Entry::new(Sequence(9), second, Some(&first)).encode(&mut bytes);
+    LogEntry::new(Sequence(9), second, Some(&first)).encode(&mut bytes);
     insta::assert_snapshot!(bytes.escape_ascii(), @r"\t,\x0fLocation/ward-1\x02\xfd\xd8\xc1\xa2\x8c4\x05PATCH\x01\x04lits\x01\x01\x05\x01\x04BODY");
 }
 
