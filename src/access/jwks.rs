@@ -10,6 +10,7 @@ use serde_json::Value;
 use ureq::http::Uri;
 
 use super::Rate;
+use crate::blocking::blocking;
 use crate::outbound::{self, is_loopback};
 
 /// A withdrawn key is trusted for at most this long, while the source answers.
@@ -63,8 +64,9 @@ impl Keys {
                 // Held here, because the fetch goes on even if the client has left.
                 let _fetch_lock = fetch_lock;
                 keys.refresh();
+                Ok(())
             };
-            let _ = tokio::task::spawn_blocking(refresh).await;
+            let _ = blocking(refresh).await;
         }
         find()
     }

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use tokio::task::AbortHandle;
 use tokio::time::timeout;
-use tokio_postgres::config::{Host, LoadBalanceHosts};
+use tokio_postgres::config::{Host, LoadBalanceHosts, SslMode};
 use tokio_postgres::{Client, Config};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
@@ -80,11 +80,22 @@ impl Hosts {
                 Ok(Ok((client, connection))) => {
                     return Ok(Link { client, host, task: tokio::spawn(connection).abort_handle() });
                 }
-                Ok(Err(error)) => cause = describe(&error),
+                Ok(Err(error)) => cause = describe(&error) + self.remedy_for_login(&error),
                 Err(elapsed) => cause = late(elapsed),
             }
         }
         Err(cause)
+    }
+
+    /// Under `prefer`, libpq tries again in clear when `pg_hba.conf` refuses an encrypted login. We do not.
+    fn remedy_for_login(&self, error: &tokio_postgres::Error) -> &'static str {
+        // The server's message is the only sign, so we look for names that need no translation.
+        let is_named = |name| error.as_db_error().is_some_and(|refusal| refusal.message().contains(name));
+        if self.config.get_ssl_mode() == SslMode::Prefer && is_named("pg_hba.conf") && is_named("SSL") {
+            ". If the server takes this user only without TLS, add sslmode=disable"
+        } else {
+            ""
+        }
     }
 
     /// `None` stands for a Unix socket.
