@@ -55,11 +55,6 @@ pub fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>)
         .map(|(_, candidate)| candidate)
 }
 
-/// `; did you mean x?`, or nothing where no candidate is close.
-pub fn did_you_mean<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
-    nearest(written, candidates).map(|name| format!("; did you mean {name}?")).unwrap_or_default()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

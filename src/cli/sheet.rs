@@ -15,6 +15,7 @@ use crate::json::Json;
 use crate::limits;
 
 #[derive(clap::Args)]
+#[group(skip)]
 pub struct Import {
     /// The file (CSV, XLSX, XLS or ODS), or - for standard input
     file: PathBuf,
@@ -29,6 +30,7 @@ pub struct Import {
 }
 
 #[derive(clap::Args)]
+#[group(skip)]
 pub struct Export {
     /// Criteria of a Location search, such as address-postalcode=69100; all wards without any
     #[arg(value_name = "NAME=VALUE")]

@@ -102,11 +102,6 @@ impl Message {
         Message { template, arguments, places: Vec::new(), remarks: Vec::new() }
     }
 
-    // TRANSITIONAL: goes once every message is in the catalogue.
-    pub fn uncoded(text: String) -> Message {
-        super::catalogue::uncoded(text)
-    }
-
     /// Such as `body-too-large`. A released code keeps its meaning.
     pub fn code(&self) -> String {
         self.template.code()

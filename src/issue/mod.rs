@@ -54,25 +54,6 @@ impl From<Message> for Issue {
 }
 
 impl Issue {
-    // TRANSITIONAL: these three go once every message is in the catalogue.
-    pub fn new(severity: Severity, issue_type: IssueType, message: impl Into<String>) -> Issue {
-        Issue {
-            severity,
-            issue_type,
-            message: Message::uncoded(message.into()),
-            expression: None,
-            extension: None,
-        }
-    }
-
-    pub fn error(code: IssueType, message: impl Into<String>) -> Issue {
-        Issue::new(Severity::Error, code, message)
-    }
-
-    pub fn warning(code: IssueType, message: impl Into<String>) -> Issue {
-        Issue::new(Severity::Warning, code, message)
-    }
-
     pub fn at(self, expression: impl Into<String>) -> Issue {
         Issue { expression: Some(expression.into()), ..self }
     }

@@ -25,22 +25,6 @@ impl From<Message> for Refusal {
 }
 
 impl Refusal {
-    // TRANSITIONAL: goes once every message is in the catalogue.
-    pub fn new(cause: Cause, message: impl Into<String>) -> Refusal {
-        Refusal { cause, issues: vec![Issue::error(cause.issue_type(), message)] }
-    }
-
-    // TRANSITIONAL
-    pub fn too_large(what: &str, limit: usize) -> Refusal {
-        let limit = crate::limits::size_in_words(limit);
-        Refusal::new(Cause::TooLarge, format!("{what} is larger than the limit of {limit}"))
-    }
-
-    // TRANSITIONAL
-    pub fn within_uncoded(self, part: impl fmt::Display) -> Refusal {
-        self.within(Message::uncoded(part.to_string()))
-    }
-
     pub fn unprocessable(issues: Vec<Issue>) -> Refusal {
         Refusal { cause: Cause::Unprocessable, issues }
     }

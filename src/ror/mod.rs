@@ -7,7 +7,6 @@ pub mod closure;
 pub mod commune;
 pub mod dialect;
 pub mod establishment;
-pub mod indicator;
 pub mod offer;
 pub mod repair;
 pub mod rules;

@@ -9,8 +9,8 @@ use regex::Regex;
 /// From the bottom up. A module may use those of its own layer and of the layers before it.
 const LAYERS: &[&[&str]] = &[
     &["issue", "limits", "text"],
-    &["blocking", "metrics", "outbound", "table", "tls"],
-    &["fhir", "fhirpath", "json", "patch", "profile"],
+    &["blocking", "metrics", "outbound", "tls"],
+    &["fhir", "fhirpath", "json", "patch", "profile", "table"],
     &["ror"],
     &["access", "generate", "search", "store"],
     &["gateway"],

@@ -16,9 +16,6 @@ entries! {
     internal_error(reason): refuses(Cause::Internal),
         "The gateway failed: {reason}",
         "La passerelle a échoué : {reason}";
-    uncoded(text): FRAGMENT,
-        "{text}",
-        "{text}";
 
     did_you_mean(name): FRAGMENT,
         "; did you mean {name}?",

@@ -1,7 +1,6 @@
 //! Every message, with its severity, its English and its French. There is a file for each area.
 //!
 //! A function's name is its code, and so a promise to clients. `docs/issues.md` lists them.
-#![allow(unused_imports)] // TRANSITIONAL
 
 #[cfg(test)]
 mod tests;
