@@ -65,7 +65,7 @@ impl<'a, 'b> Evaluator<'a, 'b> {
         let trail = self.trail.unwrap_or_default();
         let follow = |link: Option<u32>| trail.get(link? as usize);
         let places = self.stack.iter().map(|item| {
-            let node = item.as_node().ok_or_else(|| catalogue::fhirpath_computed_value())?;
+            let node = item.as_node().ok_or_else(catalogue::fhirpath_computed_value)?;
             let links = std::iter::successors(follow(node.link), |link| follow(link.parent));
             let mut segments: Vec<_> =
                 links.map(|link| Segment { key: link.key.into(), index: link.index }).collect();

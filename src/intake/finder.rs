@@ -43,8 +43,11 @@ pub struct Finder<'a> {
     establishment: Option<&'a str>,
     /// Reading every ward is slow, so it is done only for a sheet that needs it.
     index: OnceCell<Index>,
-    answers: RefCell<HashMap<(SmolStr, Option<SmolStr>), Result<Found, Message>>>,
+    answers: RefCell<HashMap<Question, Result<Found, Message>>>,
 }
+
+/// A cell, and the establishment of its row.
+type Question = (SmolStr, Option<SmolStr>);
 
 #[derive(Default)]
 struct Index {

@@ -21,7 +21,7 @@ pub enum Language {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Message {
     template: &'static Template,
-    arguments: Vec<Argument>,
+    arguments: Box<[Argument]>,
     /// Innermost first.
     places: Vec<Message>,
     remarks: Vec<Message>,
@@ -99,7 +99,7 @@ impl Argument {
 
 impl Message {
     pub(super) fn new(template: &'static Template, arguments: Vec<Argument>) -> Message {
-        Message { template, arguments, places: Vec::new(), remarks: Vec::new() }
+        Message { template, arguments: arguments.into(), places: Vec::new(), remarks: Vec::new() }
     }
 
     /// Such as `body-too-large`. A released code keeps its meaning.

@@ -14,6 +14,8 @@ const MISSES_BEFORE_BISECTING: u32 = 2;
 /// Gives the version with this number and the one before, as far as they are kept.
 pub type ReadPair<'a> = dyn FnMut(Version) -> Result<Vec<Record>, StoreError> + 'a;
 
+pub type Visit<'a> = dyn FnMut(&[Timestamp], Option<&Record>) -> Result<(), StoreError> + 'a;
+
 /// A version's number, and its record unless that was pruned. Version 0 stands for "not yet created".
 #[derive(Clone)]
 struct Bound(u64, Option<Record>);
@@ -24,7 +26,7 @@ pub fn versions_at(
     instants: &[Timestamp],
     latest: &Record,
     read_pair: &mut ReadPair,
-    visit: &mut dyn FnMut(&[Timestamp], Option<&Record>) -> Result<(), StoreError>,
+    visit: &mut Visit,
 ) -> Result<(), StoreError> {
     let (before, since) = instants.split_at(instants.partition_point(|&at| at < latest.updated));
     let mut search = Search { read_pair, visit };
@@ -32,12 +34,12 @@ pub fn versions_at(
     search.found(since, Some(latest))
 }
 
-struct Search<'a, 'r> {
+struct Search<'a, 'r, 'v> {
     read_pair: &'a mut ReadPair<'r>,
-    visit: &'a mut dyn FnMut(&[Timestamp], Option<&Record>) -> Result<(), StoreError>,
+    visit: &'a mut Visit<'v>,
 }
 
-impl Search<'_, '_> {
+impl Search<'_, '_, '_> {
     /// Every instant is at or after `low`, and before `high`.
     fn between(
         &mut self,

@@ -131,7 +131,7 @@ impl<'a> Evaluation<'a> {
             Condition::Test(test) => self.test(test, within),
             Condition::Follow(link, inner) => self.follow(link, inner, within),
             Condition::Above(inner) => Ok(self.descendants(inner)? & within),
-            Condition::Entry(group, inner) => self.owners(*group, inner, within),
+            Condition::Entry(group, inner) => self.owners(group, inner, within),
         }
     }
 

@@ -15,7 +15,7 @@ use super::tree::twice;
 use super::values::{self, Values};
 use crate::store::StoreError;
 
-/// A `db` up to this size is read whole at each start, since that takes no noticeable time.
+/// A `db` below this size is read whole at each start, since that takes no noticeable time.
 const SMALL_DB_BYTES: u64 = if cfg!(test) { 0 } else { 32 << 20 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -36,7 +36,7 @@ pub fn start(folder: &Folder, reading: Reading) -> Result<Started, StoreError> {
     migration::migrate_if_needed(folder)?;
     let folder = folder.path();
     let was_damaged = folder.join(DAMAGED).try_exists()?;
-    let is_small = folder.join(DB).metadata().is_ok_and(|db| db.len() <= SMALL_DB_BYTES);
+    let is_small = folder.join(DB).metadata().is_ok_and(|db| db.len() < SMALL_DB_BYTES);
     let reading = if was_damaged || is_small { Reading::Everything } else { reading };
 
     let journal = twice(|| Ok(Contents::read(folder, ReadErrors::Fail)?))?;
