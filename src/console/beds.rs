@@ -120,11 +120,17 @@ fn suiting(call: &Call, patient: &Patient, document: Arc<Document>) -> Result<Op
                 || offer::specialties(offer).any(|(code, _)| code == patient.specialty))
             && patient.age.is_none_or(|age| offer::takes(offer, age))
     };
+    let is_unconstrained = all.is_empty() && patient.specialty.is_empty();
     let mut offers = Vec::new();
     for offer in &all {
         offers.extend(readable(call, offer)?.filter(suits));
     }
-    Ok((free > 0 && (all.is_empty() || !offers.is_empty())).then_some(Found { document, ward, free, offers }))
+    Ok((free > 0 && (is_unconstrained || !offers.is_empty())).then_some(Found {
+        document,
+        ward,
+        free,
+        offers,
+    }))
 }
 
 /// The resource as far as the caller may see it.

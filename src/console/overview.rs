@@ -89,14 +89,17 @@ fn rows(call: &Call, wards: Vec<Arc<Document>>, is_round: bool) -> Result<Vec<Ro
     Ok(rows)
 }
 
-/// By establishment, unless another order is asked for. Closed wards then come last.
+/// By establishment and name, unless another order is asked for. Closed wards then come last.
 fn sort(rows: &mut [Row], order: Option<Order>) {
     fn by<K: Ord>(rows: &mut [Row], key: impl Fn(&Row) -> K) {
         rows.sort_by_cached_key(|row| (row.standing.is(State::Closed), key(row)));
     }
+    let name = |row: &Row| row.document.texts("name").next().map(fold);
     match order {
-        None => rows.sort_by_cached_key(|row| (row.establishment.is_none(), row.establishment.clone())),
-        Some(Order::Name) => by(rows, |row| row.document.texts("name").next().map(fold)),
+        None => {
+            rows.sort_by_cached_key(|row| (row.establishment.is_none(), row.establishment.clone(), name(row)))
+        }
+        Some(Order::Name) => by(rows, name),
         Some(Order::Free) => by(rows, |row| Reverse(row.standing.reading.beds().free())),
         // The bits of numbers from zero up are in the same order as the numbers.
         Some(Order::Occupancy) => {

@@ -81,6 +81,16 @@ test('on a phone a count’s age is on screen, and going back keeps the place in
   });
 });
 
+test('going back from an establishment’s wards shows the totals of all again', async (t) => {
+  const { origin } = await serve(t);
+  await visit(browser, `${origin}/#/occupancy`, {}, async (page) => {
+    await link(page, 'Polyclinique de Clairsaule').click();
+    await sees(page, /^6\swards · /);
+    await page.goBack();
+    await sees(page.locator('.tiles'), /^24$/);
+  });
+});
+
 test('a device remembers which wards are on its round', async (t) => {
   const { origin } = await serve(t);
   await visit(browser, `${origin}/#/round?establishment=1000000001`, SIZES.phone, async (page) => {
@@ -116,7 +126,7 @@ test('a spreadsheet is downloaded, refused by row, previewed and confirmed', asy
     });
     await page.locator('.drop').dispatchEvent('drop', { dataTransfer });
     await page.getByRole('row', { name: 'Free · Men 1 removed' }).waitFor();
-    await page.getByLabel('kept: the file updates').check();
+    await page.getByLabel('Update: a count').check();
     await sees(page, /0\sremoved/);
     await setWomen(4);
     await button(page, 'Confirm').click();

@@ -33,7 +33,7 @@ export const PAGES = {
       const [first, second] = [page.locator('.stop').nth(0), page.locator('.stop').nth(1)];
       await button(first, 'Inchangé').click();
       await sees(first, 'Confirmé');
-      await button(second, '−1 Disponible · Femme').click();
+      await button(second, '+1 Disponible · Femme').click();
     },
   ],
   ward: [

@@ -8,7 +8,7 @@ import { FRENCH, SIZES, accessibilityFaults, launchBrowser, layoutFaults, visit 
 
 /** Common words that are not French too. */
 const ENGLISH =
-  /\b(the|and|of|is|not|with|from|wards?|beds?|free|counts?|saved?|unknown|upstream|installed|occupied)\b/gi;
+  /\b(the|and|of|is|not|with|from|wards?|beds?|free|counts?|saved?|unknown|matches|upstream|installed|occupied)\b/gi;
 
 const browser = await launchBrowser();
 after(() => browser.close());
@@ -37,7 +37,7 @@ test('every page fits the screen, is all in French, and passes axe-core', async 
   }
 });
 
-/** All that is shown or read aloud, apart from code, and what another server said in quotes. */
+/** All that is shown or read aloud, apart from code. */
 function words() {
   const body = document.body.cloneNode(true);
   for (const code of body.querySelectorAll('code, pre, textarea, noscript')) code.remove();
@@ -45,6 +45,6 @@ function words() {
     ['aria-label', 'title', 'placeholder'].map((name) => element.getAttribute(name)),
   );
   const texts = document.createTreeWalker(body, NodeFilter.SHOW_TEXT);
-  while (texts.nextNode()) labels.push(texts.currentNode.data.replaceAll(/«.*?»/g, ''));
+  while (texts.nextNode()) labels.push(texts.currentNode.data);
   return [document.title, ...labels].join(' ');
 }

@@ -19,6 +19,7 @@ import { language, t } from './words.js';
  * @typedef {object} Visit
  * @property {HTMLElement} main
  * @property {URLSearchParams} query
+ * @property {boolean} isReturn The user has gone back to it.
  * @property {AbortSignal} signal Aborted when the view is left.
  * @property {() => boolean} hasUnsavedInput For the view to set.
  */
@@ -118,12 +119,13 @@ async function openView() {
   const view = VIEWS.find((candidate) => candidate.path === path && isOffered(candidate)) ?? VIEWS[0];
   drawFrame(view);
   scrolled.set(entry, scrollY);
+  const isReturn = history.state?.entry !== undefined;
   entry = history.state?.entry ?? Math.random();
   history.replaceState({ entry, isFromInside: visit !== undefined, ...history.state }, '');
   leave.abort();
   leave = new AbortController();
   const { signal } = leave;
-  visit = { main, query: new URLSearchParams(query), signal, hasUnsavedInput: () => false };
+  visit = { main, query: new URLSearchParams(query), isReturn, signal, hasUnsavedInput: () => false };
   main.focus({ preventScroll: true });
   scrollTo(0, 0);
   await view.open(visit);

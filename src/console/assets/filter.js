@@ -12,11 +12,11 @@ const NAMES = ['establishment', 'name', 'postcode', 'own'];
 let filter = {};
 
 /**
- * Takes the filter of a bookmark or a link, if it has one.
- * @param {URLSearchParams} query
+ * Takes the filter of a bookmark or a link if it has one, and on the way back that of the page as it was.
+ * @param {import('./app.js').Visit} visit
  */
-export function adoptFilter(query) {
-  if (query.size > 0) filter = Object.fromEntries([...query].filter(([name]) => NAMES.includes(name)));
+export function adoptFilter({ query, isReturn }) {
+  if (query.size > 0 || isReturn) filter = Object.fromEntries([...query].filter(([name]) => NAMES.includes(name)));
 }
 
 /** The filter as the gateway takes it. A client with establishments starts with its own wards. */

@@ -20,7 +20,7 @@ export class Grid {
 
   #message = h('div');
   #rows = h('tbody');
-  #sums = h('div', { 'aria-live': 'polite' });
+  #sums = h('div', { class: 'sums', 'aria-live': 'polite' });
   #confirmAll = h('input', { type: 'checkbox', input: () => this.#inputChanged() });
   #confirmLine = check(
     this.#confirmAll,

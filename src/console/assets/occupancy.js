@@ -21,8 +21,9 @@ const GROUPS_AT_FIRST = 100;
 const WARDS_CHARTED_AT_ONCE = 300;
 
 /** @param {import('./app.js').Visit} visit */
-export function occupancy({ main, query, signal }) {
-  adoptFilter(query);
+export function occupancy(visit) {
+  const { main, query, signal } = visit;
+  adoptFilter(visit);
   const options = { by: query.get('by') ?? '', sort: query.get('sort') ?? '' };
   let [shown, charted] = [GROUPS_AT_FIRST, ''];
   const [tiles, groups] = [h('div', { class: 'tiles' }), h('div')];
@@ -125,7 +126,7 @@ function headline(total) {
   const { beds, places, wards } = total;
   const ofPlaces = places.occupancy !== null && `${OCCUPANCY} ${percent(places.occupancy)}`;
   return [
-    tile(t('Occupancy rate', 'Taux d’occupation'), rate(beds), bar(beds)),
+    tile(t('Beds occupied', 'Lits occupés'), rate(beds), bar(beds)),
     tile(FREE.beds, figure(beds.free), h('small', {}, inWords(beds))),
     kindsOf(total).includes('places') && tile(FREE.places, figure(places.free), h('small', {}, ofPlaces)),
     tile(

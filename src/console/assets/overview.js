@@ -40,8 +40,9 @@ const SHOWN = [
 const COLUMNS = STATUSES.length + 4;
 
 /** @param {import('./app.js').Visit} visit */
-export function overview({ main, query, signal }) {
-  adoptFilter(query);
+export function overview(visit) {
+  const { main, query, signal } = visit;
+  adoptFilter(visit);
   const options = Object.fromEntries(['state', 'sort', 'page'].map((name) => [name, query.get(name) ?? '']));
   const [headline, list, pager] = [
     h('p', { class: 'badges' }),

@@ -13,8 +13,8 @@ const SKIPPED = 'ror-gateway.skippedWards';
 
 /** @param {import('./app.js').Visit} visit */
 export function round(visit) {
-  const { main, query, signal } = visit;
-  adoptFilter(query);
+  const { main, signal } = visit;
+  adoptFilter(visit);
   /** @type {Map<string, Stop>} Those that a filter hides stay here, with their input. */
   const stops = new Map();
   /** @type {Set<string>} The wards that are not on this device's round. */
@@ -177,13 +177,9 @@ class Stop {
     this.element.dataset.state = this.hasInput() ? 'edited' : this.isDone() ? 'done' : 'open';
     show(
       this.#fields,
-      h(
-        'div',
-        { class: 'top' },
-        h('h2', {}, wardLink(ward.id, ward.name), h('small', {}, ward.establishmentName)),
-        age(ward),
-      ),
-      steppers.map((indicator) => this.#stepper(indicator)),
+      h('div', { class: 'top' }, h('h2', {}, wardLink(ward.id, ward.name)), age(ward)),
+      h('small', {}, ward.establishmentName),
+      steppers.flatMap((indicator, index) => [this.#caption(indicator, steppers[index - 1]), this.#stepper(indicator)]),
       h('p', { class: 'others' }, others.map(other)),
       !this.hasInput() && uneven.map(sumLine),
       alerts(ward),
@@ -212,6 +208,16 @@ class Stop {
     });
   }
 
+  /**
+   * Free counts with a detail, such as a sex, stand under one caption.
+   * @param {Indicator} indicator
+   * @param {Indicator | undefined} above
+   */
+  #caption({ figure, detail }, above) {
+    const isFirst = !above?.detail || above.figure?.kind !== figure?.kind || above.figure?.status !== 'free';
+    return figure?.status === 'free' && detail !== '' && isFirst && h('h3', {}, FREE[figure.kind]);
+  }
+
   /** @param {Indicator} indicator */
   #stepper(indicator) {
     const { id, name, detail, figure: counted } = indicator;
@@ -225,7 +231,7 @@ class Stop {
       };
       return button(sign, click, { 'aria-label': `${sign}1 ${name}`, 'data-key': `${sign}${id}` });
     };
-    const title = counted?.status === 'free' ? joined([FREE[counted.kind], detail]) : name;
+    const title = counted?.status === 'free' ? detail || FREE[counted.kind] : name;
     const value = h('output', { class: count !== indicator.number && 'edited', 'aria-label': name }, count);
     return h(
       'div',

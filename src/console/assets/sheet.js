@@ -44,8 +44,7 @@ function downloading(signal) {
       'div',
       { class: 'actions bottom' },
       segments(t('One row for each', 'Une ligne par'), LAYOUTS, layout, (value) => (layout = value)),
-      downloader('xlsx', 'Excel (XLSX)'),
-      downloader('csv', 'CSV'),
+      h('div', { class: 'actions bottom' }, downloader('xlsx', 'Excel (XLSX)'), downloader('csv', 'CSV')),
     ),
     message,
   );
@@ -74,61 +73,37 @@ function importing(signal) {
     h(
       'fieldset',
       {},
-      h(
-        'legend',
-        {},
-        t('For each ward of the file, a count that it lacks is', 'Pour chaque unité du fichier, un nombre absent est'),
-      ),
-      check(replace, t('removed: the file replaces them all', 'supprimé : le fichier les remplace tous')),
+      h('legend', {}, t('For the wards of the file', 'Pour les unités du fichier')),
       check(
-        update,
-        t('kept: the file updates those that it gives', 'conservé : le fichier met à jour ceux qu’il donne'),
+        replace,
+        t('Replace all: a count that it lacks is removed', 'Tout remplacer : un nombre absent est supprimé'),
       ),
+      check(update, t('Update: a count that it lacks is kept', 'Mettre à jour : un nombre absent est conservé')),
     ),
     session.establishments.length !== 1 &&
       h(
         'details',
         {},
-        h(
-          'summary',
-          {},
-          t(
-            'Several establishments have a ward of the same name',
-            'Plusieurs établissements ont une unité du même nom',
-          ),
-        ),
-        field(t('Look only in this establishment', 'Chercher seulement dans cet établissement'), establishment),
+        h('summary', {}, t('Name the establishment', 'Préciser l’établissement')),
+        field(t('Where several have a ward of the same name', 'Si plusieurs ont une unité du même nom'), establishment),
       ),
   );
-  return card(
-    t('Set them from a file', 'Les mettre à jour depuis un fichier'),
-    h('div', { class: 'columns even' }, options, zone),
-    result,
-  );
+  return card(t('Import a file', 'Importer un fichier'), h('div', { class: 'columns even' }, options, zone), result);
 }
 
 /** @param {ChangedWard[]} wards */
 function summary(wards) {
   const all = wards.flatMap((ward) => ward.changes);
   const tally = (/** @type {(change: Change) => boolean} */ test) => all.filter(test).length;
-  return joined([
+  const changed = tally(({ before, after }) => before !== null && after !== null && before !== after);
+  const [added, removed] = [tally(({ before }) => before === null), tally(({ after }) => after === null)];
+  const words = joined([
     countedWards(wards.length),
-    counted(
-      tally(({ before, after }) => before !== null && after !== null && before !== after),
-      t('count changed', 'nombre modifié'),
-      t('counts changed', 'nombres modifiés'),
-    ),
-    counted(
-      tally(({ before }) => before === null),
-      t('added', 'ajouté'),
-      t('added', 'ajoutés'),
-    ),
-    counted(
-      tally(({ after }) => after === null),
-      t('removed', 'supprimé'),
-      t('removed', 'supprimés'),
-    ),
+    counted(changed, t('count changed', 'nombre modifié'), t('counts changed', 'nombres modifiés')),
+    counted(added, t('added', 'ajouté'), t('added', 'ajoutés')),
   ]);
+  const lost = counted(removed, t('removed', 'supprimé'), t('removed', 'supprimés'));
+  return h('span', {}, words, '\u00a0· ', removed > 0 ? h('span', { class: 'badge bad' }, lost) : lost);
 }
 
 /** @param {ChangedWard[]} wards */

@@ -145,7 +145,7 @@ function fromDirectory() {
         'Si le ROR connaît vos unités, l’exploitant de la passerelle peut les copier avec cette commande :',
       ),
     ),
-    h('p', {}, h('code', {}, 'ror-gateway pull --help')),
+    h('p', {}, h('code', {}, 'ror-gateway pull --from URL --establishment ID')),
   );
 }
 

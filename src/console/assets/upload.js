@@ -12,7 +12,7 @@ import { counted, countedWards, t } from './words.js';
  * @property {string} route
  * @property {() => Record<string, string>} parameters
  * @property {(ward: Ward) => boolean} isChanged
- * @property {(wards: Ward[]) => string} summary
+ * @property {(wards: Ward[]) => Node | string} summary
  * @property {(wards: Ward[]) => Node} changes
  * @property {(wards: Ward[]) => Node | false} howFound
  * @property {() => Node} [next] Where to go once the file is stored.
@@ -158,7 +158,7 @@ export function upload(signal, kind) {
     'label',
     { class: 'drop' },
     picker,
-    h('b', {}, t('Choose a file, or drop it here', 'Choisissez un fichier, ou déposez-le ici')),
+    h('b', {}, t('Choose or drop a file', 'Choisir ou déposer un fichier')),
     h('small', {}, t('Excel, LibreOffice or CSV', 'Excel, LibreOffice ou CSV')),
   );
   // On the whole page, since the browser would open a file that misses the zone.

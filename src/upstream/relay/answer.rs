@@ -122,8 +122,9 @@ impl Refused {
         let message = match (self.cause, &self.indicator) {
             (RefusalCause::NoIdentifier, _) => return catalogue::relay_no_identifier(),
             (RefusalCause::SharedIdentifier, _) => return catalogue::relay_shared_identifier(),
-            (RefusalCause::UnknownWard, _) => catalogue::relay_unknown_ward(),
-            (RefusalCause::SeveralWards, _) => catalogue::relay_several_wards(),
+            // The upstream's words would only say the same, perhaps in another language.
+            (RefusalCause::UnknownWard, _) => return catalogue::relay_unknown_ward(),
+            (RefusalCause::SeveralWards, _) => return catalogue::relay_several_wards(),
             (RefusalCause::Forbidden, _) => catalogue::relay_forbidden(),
             (RefusalCause::Rejected, Some(indicator)) => catalogue::relay_rejected(indicator),
             (RefusalCause::Collision, key) => catalogue::relay_collision(key.as_deref().unwrap_or_default()),
