@@ -135,7 +135,7 @@ fn the_guides_shorthands() {
         Origin::Guide,
         r#"
         address-postalcode:text=69,01 => address-postalcode=69,01
-        type=001,urn:x|b,c,|d,e => type=001,urn:x|b,urn:x|c,|d,e
+        type=001,urn:x|b,c,|d,002 => type=001,urn:x|b,urn:x|c,|d,002
         limit-value=gt1|https://unitsofmeasure.org|kg => limit-value=gt1|http://unitsofmeasure.org|kg
         _lastUpdated=ge2026-01-01T10:00+01:00 => _lastUpdated=ge2026-01-01T10:00+01:00
         _filter=_lastUpdated ge 2026-01-01T10:00:00+01:00 => _filter=_lastUpdated ge 2026-01-01T10:00:00+01:00

@@ -41,7 +41,7 @@ fn offer(id: &str, is_sensitive: bool, ward: &str) -> Value {
     let competence = coded("", "R243-CompetenceSpecifique", "05")["valueCodeableConcept"].take();
     let act = json!({
         "extension": [{"url": format!("{ROR}ror-act-type"), "valueCode": "specificAct"}],
-        "coding": [{"system": ACTS, "code": "0529"}, {"system": "https://vendor.example/acts", "code": "secret"}],
+        "coding": [{"system": ACTS, "code": "0529"}, {"system": "https://vendor.example/acts", "code": "secret1"}],
     });
     offer["characteristic"].as_array_mut().unwrap().extend([competence, act]);
     // Town practice, whose professionals are public.
@@ -171,7 +171,7 @@ fn what_is_withheld_is_found_by_no_search() {
         ("Location?_sort=_id", "2: a b", "1: a"),
         ("Location?_id=b", "1: b", "0: "),
         ("HealthcareService?_id=plain&characteristic=13", "1: plain", "1: plain"),
-        ("HealthcareService?_id=plain&characteristic=0529,secret", "1: plain", "0: "),
+        ("HealthcareService?_id=plain&characteristic=0529,secret1", "1: plain", "0: "),
         ("HealthcareService?_id=plain&characteristic:not=0529", "0: ", "1: plain"),
         ("Location?_id=a&_has:HealthcareService:location:characteristic=05", "1: a", "0: "),
         ("HealthcareService?sensitive-unit=true", "1: secret", "0: "),
