@@ -97,7 +97,9 @@ fn minor_damage(folder: &Path, journal: &Contents) -> Vec<String> {
     if last > 0 && (journal.complete_after() == last || !journal.missing_files.is_empty()) {
         found.push(format!("a part of the journal is missing, but `{DB}` has its commits"));
     }
-    if last > 0 && segments::snapshot(folder).is_ok_and(|snapshot| snapshot.is_none()) {
+    // An interrupted opening may have left the snapshot in the undo file alone.
+    let expects_snapshot = last > 0 && !folder.join(guard::UNDO).exists();
+    if expects_snapshot && segments::snapshot(folder).is_ok_and(|snapshot| snapshot.is_none()) {
         found.push(format!("the `snap.*` file is missing or unreadable, but can be made again from `{DB}`"));
     }
     found
