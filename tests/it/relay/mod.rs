@@ -100,7 +100,9 @@ fn counts_follow_the_identifier_and_leave_with_the_ward() {
 
 #[test]
 fn a_refused_ward_is_set_aside_until_it_changes_or_is_asked_for() {
-    let (upstream, mock, mut local) = chain(NATIONAL, &["good", "twice"]);
+    let (upstream, mock, mut local) = chain_to(Server::start(), NATIONAL);
+    upstream.store(&ward_with("good", &[]));
+    upstream.store(&ward_with("twice", &[]));
     upstream.store(&named(ward_with("twin", &[]), &format!("{ESTABLISHMENT}/twice")));
     for id in ["asked", "changed", "twice", "good"] {
         local.store(&ward_with(id, &[("01", 5), ("02", 1)]));
@@ -167,7 +169,10 @@ fn a_first_start_and_a_new_upstream_get_everything() {
 
 /// An upstream with these wards and no counts, a mock that passes everything on to it, and a relay.
 fn chain(base: &str, wards: &[&str]) -> (Server, Mock, Server) {
-    let upstream = upstream_with(wards);
+    chain_to(upstream_with(wards), base)
+}
+
+fn chain_to(upstream: Server, base: &str) -> (Server, Mock, Server) {
     let client = Client::clone(&upstream);
     let mock = Mock::new(move |request| request.forward(&client));
     let local = relay_to(&format!("{}{base}", mock.origin), &[]);

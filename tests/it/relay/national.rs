@@ -147,7 +147,7 @@ fn stating_the_kind_mends_what_was_overwritten_before() {
 #[test]
 fn a_bare_code_goes_out_and_comes_in_under_its_establishment() {
     let bare = |id, count| managed(named(ward_with(id, &[("02", count)]), "MED"), id);
-    let (upstream, mock, local) = chain(NATIONAL, &[]);
+    let (upstream, mock, local) = chain_to(Server::start(), NATIONAL);
     for server in [&upstream, &local] {
         for (id, national_id) in [("north", ESTABLISHMENT), ("south", "1759999990")] {
             server.store(&organization(id, national_id));
