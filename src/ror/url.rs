@@ -15,6 +15,8 @@ pub const PATIENT_TYPE: &str = definition!("ror-healthcareservice-patient-type")
 pub const CONTACT: &str = definition!("ror-healthcareservice-contact");
 pub const CONTACT_TELECOM: &str = definition!("ror-healthcareservice-contact-telecom");
 pub const CHANNEL: &str = definition!("ror-telecom-communication-channel");
+/// The draft's extension, which the guide replaced with `operationalStatus`.
+pub const DRAFT_STATUS: &str = definition!("ror-location-status");
 pub const COMMUNE: &str = definition!("ror-commune-cog");
 pub const CREATION_DATE: &str = definition!("ror-meta-creation-date");
 pub const HOUSE_NUMBER: &str = "http://hl7.org/fhir/StructureDefinition/iso21090-ADXP-houseNumber";

@@ -15,6 +15,9 @@ entries! {
     dialect_operation_remove(): lenient(IssueType::Structure),
         "The operation remove was taken as delete. Write delete",
         "L’opération remove a été lue comme delete. Écrivez delete";
+    dialect_draft_status(): lenient(IssueType::Structure),
+        "A path names the withdrawn extension ror-location-status, and was applied to operationalStatus. Write Location.operationalStatus",
+        "Un chemin nomme l’extension retirée ror-location-status, et a été appliqué à operationalStatus. Écrivez Location.operationalStatus";
     dialect_path_too_deep(url): lenient(IssueType::Structure),
         "A path looks for {url} one level too deep, and was read at the level where the profile puts it. Write extension once before it",
         "Un chemin cherche {url} un niveau trop bas ; il a été lu au niveau que prévoit le profil. N’écrivez extension qu’une fois devant";

@@ -6,6 +6,7 @@
 mod bare;
 mod capacity;
 mod codes;
+mod draft_status;
 mod flat;
 mod path;
 mod path_repair;
@@ -115,7 +116,7 @@ impl Patch {
             Form::Steps { steps, repairs } => {
                 patcher.repairs.extend(repairs.iter().cloned());
                 for (index, step) in steps.iter().enumerate() {
-                    patcher.apply_checked(step, index).map_err(numbered(index))?;
+                    patcher.apply_with_draft_status(step, index).map_err(numbered(index))?;
                 }
             }
         }

@@ -330,6 +330,23 @@ fn a_count_that_is_patched_without_its_date_is_dated_now() {
 }
 
 #[test]
+fn a_path_to_the_drafts_status_extension_reaches_operational_status() {
+    let mut closed = ward();
+    closed["operationalStatus"] = json!({"system": url::nos("TRE_R203-StatutLieu"), "code": "2"});
+    let status_after = |kind: &str, steps: &str, value: &[Value]| {
+        let path = url::all_of(url::DRAFT_STATUS) + steps;
+        let ward = patched(closed.clone(), &[operation(kind, &path, value)], false, false).unwrap().resource;
+        assert_eq!(extensions(ward.json(), url::DRAFT_STATUS).count(), 0, "{path}");
+        ward.json()["operationalStatus"]["code"].to_string()
+    };
+    for steps in [".value", ".valueCode", ".valueCoding.code", ".valueCodeableConcept.coding.code"] {
+        assert_eq!(status_after("replace", steps, &[json!({"name": "value", "valueCode": "1"})]), r#""1""#);
+    }
+    assert_eq!(status_after("delete", "", &[]), "null");
+    assert_eq!(status_after("delete", ".where(value.coding.code = '1')", &[]), r#""2""#);
+}
+
+#[test]
 fn a_house_number_is_set_where_it_stands_or_belongs() {
     let set = [operation("replace", "Location", &[flat(&json!({"url": HOUSE_NUMBER, "valueString": "15"}))])];
     let number = |value| json!({"extension": [{"url": HOUSE_NUMBER, "valueString": value}]});

@@ -7,10 +7,8 @@ use crate::fhir::extensions;
 use crate::issue::catalogue;
 use crate::json::{Array, Json};
 use crate::profile::ElementPath;
-use crate::ror::url;
+use crate::ror::url::{self, DRAFT_STATUS};
 
-const DRAFT_STATUS: &str =
-    "https://interop.esante.gouv.fr/ig/fhir/ror/StructureDefinition/ror-location-status";
 const STATUS_CODES: &str = "JDV_J224-StatutLieu-ROR";
 
 impl Repairer<'_> {
