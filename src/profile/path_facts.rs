@@ -87,7 +87,9 @@ impl Codes for ValueSet {
         let concept = (self.concept(written))
             .or_else(|| self.lists.iter().find_map(|list| list.concept_displayed(written)))
             .or_else(|| {
-                self.concepts().find(|concept| number.is_some() && concept.code.parse().ok() == number)
+                self.concepts()
+                    .filter(|concept| !concept.is_deprecated)
+                    .find(|concept| number.is_some() && concept.code.parse().ok() == number)
             });
         Some(&concept?.code)
     }

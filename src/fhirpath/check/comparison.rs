@@ -1,7 +1,7 @@
 //! Comparisons that have the same result on every resource.
 
 use super::navigation::type_names;
-use super::static_type::{ItemType, Role, StaticType};
+use super::static_type::{Candidate, ItemType, Role, StaticType};
 use super::urls::{Slip, distance_within};
 use super::{Checker, Codes, string_literal};
 use crate::fhirpath::ast::{Ast, Operator, Span, Step, Variable};
@@ -47,12 +47,21 @@ impl<'a> Checker<'a> {
             }
         }
         use Operator::{Equal, Equivalent, NotEqual, NotEquivalent};
-        if let ([_], Some(span)) = (&literals[..], last_span(left))
-            && matches!(operator, Equal | NotEqual | Equivalent | NotEquivalent)
-            && left_type.is_several()
-        {
-            self.report(span, catalogue::path_list_compared(left), [], None);
-        }
+        let Some(span) =
+            last_span(left).filter(|_| matches!(operator, Equal | NotEqual | Equivalent | NotEquivalent))
+        else {
+            return;
+        };
+        let is_one_code = matches!(left_type.candidates[..], [Candidate { role: Role::Code(_), .. }]);
+        let message = match literals[..] {
+            [] if *right == Ast::Empty && matches!(operator, Equal | NotEqual) => {
+                catalogue::path_compared_with_empty()
+            }
+            [(value, _)] if left_type.is_never_only(value) => catalogue::path_list_compared(left),
+            [_, _, ..] if is_one_code => catalogue::path_compared_with_list(right),
+            _ => return,
+        };
+        self.report(span, message, [], None);
     }
 
     fn literal_of_another_type(&mut self, operand: &Ast, of: &StaticType<'a>, value: &Value, span: Span) {
@@ -117,6 +126,9 @@ fn code_slip<'a>(role: Role<'a>, text: &str) -> Option<Slip<'a>> {
                 meant,
             )
         }
+        Role::Label(codes) if codes.meant_by(text) == Some(text) => {
+            (catalogue::path_code_as_label(text), None)
+        }
         Role::System(codes) if !codes.systems().contains(&text) && !is_foreign(text, codes) => {
             let systems = codes.systems();
             let meant = nearest(text, systems.iter().copied()).or(systems.first().copied());
@@ -153,6 +165,9 @@ fn retyped(of: &StaticType, value: &Value, source: &str) -> Option<String> {
     let first = of.candidates.first()?;
     let ItemType::System(wanted) = first.of.family() else { return None };
     match (value, first.role) {
+        (Value::String(text), _) if wanted == SystemType::DateTime && !text.contains('T') => {
+            value.convert(wanted).ok()?.map(|_| format!("@{text}"))
+        }
         (Value::String(_), _) => {
             Some(Ast::Literal(value.convert(wanted).ok()??, Span::default()).to_string())
         }

@@ -72,7 +72,7 @@ impl<'a> Checker<'a> {
                 // A contained resource may be of any type.
                 ItemType::Fhir(of) if of.name() == "Resource" => return None,
                 ItemType::Fhir(of) => match element_of(of, name) {
-                    Some(element) if element.name == "extension" => {
+                    Some(element) if matches!(element.name, "extension" | "modifierExtension") => {
                         add_extensions(parent, element, &mut children)
                     }
                     Some(element) => self.add_children(parent, element, name, &mut children),
@@ -103,6 +103,7 @@ impl<'a> Checker<'a> {
         let role = match (parent.role, element.name) {
             (role @ (Role::Url(_) | Role::OtherUrl { .. }), "url")
             | (role @ Role::Code(_), "coding" | "code") => role,
+            (Role::Code(codes), "text" | "display") => Role::Label(codes),
             (Role::Code(codes), "system") => Role::System(codes),
             _ => (constraints.and_then(Constraints::codes).map(Role::Code))
                 .or_else(|| self.facts?.r4_codes(element).map(Role::R4Code))
@@ -116,7 +117,13 @@ impl<'a> Checker<'a> {
             if (name == element.name || name == key)
                 && (!element.is_choice || types.is_empty() || types.contains(of))
             {
-                children.push(Candidate { of: ItemType::Fhir(*of), constraints, role, is_certain });
+                children.push(Candidate {
+                    of: ItemType::Fhir(*of),
+                    constraints,
+                    role,
+                    is_certain,
+                    has_siblings: parent.has_siblings,
+                });
             }
         }
     }
@@ -192,10 +199,13 @@ impl<'a> Checker<'a> {
 fn add_extensions<'a>(parent: &Candidate<'a>, element: &Element, children: &mut Vec<Candidate<'a>>) {
     let Some((_, of)) = element.variants.first() else { return };
     let other = Candidate::new(ItemType::Fhir(*of));
-    children.extend(parent.extensions().into_iter().map(|declared| Candidate {
+    let declared = if element.name == "extension" { parent.extensions() } else { Vec::new() };
+    let has_siblings = declared.iter().filter(|declared| declared.is_required()).count() > 1;
+    children.extend(declared.into_iter().map(|declared| Candidate {
         constraints: Some(declared),
         role: Role::Url(declared.url()),
         is_certain: parent.is_certain && declared.is_required(),
+        has_siblings,
         ..other
     }));
     let may_be_bare = parent.of == other.of && parent.constraints.is_none();

@@ -4,7 +4,7 @@ use super::{Codes, Constraints};
 use crate::fhir::{Kind, Type};
 use crate::fhirpath::ast::{Ast, Function, Span, Step, Variable};
 use crate::fhirpath::node::Node;
-use crate::fhirpath::value::SystemType;
+use crate::fhirpath::value::{SystemType, Value};
 
 /// Past this, a type counts as unknown, which bounds the work of each step. An extension's value
 /// alone has fifty.
@@ -31,6 +31,8 @@ pub struct Candidate<'a> {
     pub role: Role<'a>,
     /// Whether a valid resource always puts such an item in the collection.
     pub is_certain: bool,
+    /// Whether, if it is in the collection, a valid resource always puts others there too.
+    pub has_siblings: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -52,6 +54,8 @@ pub enum Role<'a> {
     },
     /// A bound CodeableConcept, Coding or code.
     Code(&'a dyn Codes),
+    /// The `text` or `display` beside a bound code.
+    Label(&'a dyn Codes),
     /// The `system` of a bound Coding.
     System(&'a dyn Codes),
     /// A code that R4 binds; the codes are separated by spaces.
@@ -78,14 +82,21 @@ impl<'a> StaticType<'a> {
         self.is_known() && self.candidates.iter().all(|candidate| candidate.of.name() == name)
     }
 
-    /// Whether a valid resource always gives it more than one item.
-    pub fn is_several(&self) -> bool {
-        self.candidates.iter().filter(|candidate| candidate.is_certain).count() > 1
+    /// Whether it has more than one item in every valid resource where it holds `value`.
+    pub fn is_never_only(&self, value: &Value) -> bool {
+        let is_part = |candidate: &Candidate| match (candidate.role, value) {
+            (Role::Url(url), Value::String(text)) => candidate.has_siblings && url == text,
+            _ => false,
+        };
+        self.candidates.iter().any(is_part)
+            || self.candidates.iter().filter(|each| each.is_certain).count() > 1
     }
 
     /// Some of these items, perhaps none.
     pub fn filtered(mut self) -> StaticType<'a> {
-        self.candidates.iter_mut().for_each(|candidate| candidate.is_certain = false);
+        for candidate in &mut self.candidates {
+            (candidate.is_certain, candidate.has_siblings) = (false, false);
+        }
         self
     }
 
@@ -159,7 +170,7 @@ impl Step {
 
 impl<'a> Candidate<'a> {
     pub fn new(of: ItemType) -> Candidate<'a> {
-        Candidate { of, constraints: None, role: Role::Free, is_certain: false }
+        Candidate { of, constraints: None, role: Role::Free, is_certain: false, has_siblings: false }
     }
 
     /// The extensions that the profile declares on it.

@@ -69,8 +69,11 @@ impl<'a> Checker<'a> {
 
         // The guide defines every URL under its own base, and an extension all its bare names.
         let base = facts.profile(self.resource).and_then(|profile| profile.url().rsplit_once('/'));
-        let must_be_known =
-            if is_bare { !may_be_bare } else { base.is_some_and(|(base, _)| url.starts_with(base)) };
+        let must_be_known = if is_bare {
+            !may_be_bare
+        } else {
+            base.is_some_and(|(base, _)| base.split_once(':').is_some_and(|(_, base)| url.contains(base)))
+        };
         let mut meant = near_miss(url, &declared);
         if meant.is_none() && !(is_bare && may_be_bare) {
             meant = near_miss(url, &facts.extension_urls());

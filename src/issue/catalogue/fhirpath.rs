@@ -79,6 +79,15 @@ entries! {
     path_list_compared(operand: quoted): lenient(IssueType::Value),
         "{operand} gives several values, which never equal a single one; pick one extension first, with extension('…') or where(url = '…')",
         "{operand} donne plusieurs valeurs, qui ne sont jamais égales à une seule ; choisissez d’abord une extension, avec extension('…') ou where(url = '…')";
+    path_compared_with_list(codes: quoted): lenient(IssueType::Value),
+        "One code never equals the whole list {codes}; to accept any of them, write in",
+        "Un code n’est jamais égal à toute la liste {codes} ; pour accepter l’un d’eux, écrivez in";
+    path_compared_with_empty(): lenient(IssueType::Value),
+        "A comparison with {{}} is never true; write empty() or exists()",
+        "Une comparaison avec {{}} n’est jamais vraie ; écrivez empty() ou exists()";
+    path_code_as_label(code: quoted): lenient(IssueType::Value),
+        "{code} is a code, but is compared with a label; compare it with coding.code",
+        "{code} est un code, mais est comparé à un libellé ; comparez-le à coding.code";
     path_constant_condition(literal: quoted): lenient(IssueType::Value),
         "{literal} is compared with nothing, so it counts as true; write a whole comparison, such as code = '02'",
         "{literal} n’est comparé à rien, et compte donc comme vrai ; écrivez une comparaison entière, comme code = '02'";

@@ -61,6 +61,12 @@ fn a_path_that_can_never_match_draws_one_warning_that_strict_mode_refuses() {
         Location.extension.where(url.endsWith('suported-capacity')) => did you mean supported-capacity?
         Location.extension.extension.where(url = 'nbCapacty') => did you mean nbCapacity?
         ALL.where(url = 'capacityStatus') => has already chosen
+        Location.extension.where(extension.url = 'capacityStatus') => several values
+        Location.modifierExtension.where(url = 'ror:ror-location-equipment') => it belongs on Location
+        Location.extension('http://interop.esante.gouv.fr/ig/fhir/ror/StructureDefinition/beds') => has no extension
+        ALL.where(extension('capacityStatus').value.coding.code = ('01' | '02')) => write in
+        ALL.where(extension('crisisType') = {}) => write empty()
+        ALL.where(extension('capacityStatus').value.coding.display = '02') => is a code
         ALL.nbCapacity => did you mean extension('nbCapacity')?
         ALL.valueInteger => has sub-extensions
         ALL.where(extension('temporaryAssignment').exists()) => did you mean temporaryAssignement?
