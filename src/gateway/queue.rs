@@ -52,22 +52,26 @@ impl Queue {
         let Some(client) = client else { return self.run(work).await };
         let new_line = || Queue::new(self.name.clone(), 1, self.size - 1).into();
         let line = self.lines.lock().entry(client.clone()).or_insert_with(new_line).clone();
-        let turn = line.enter().await?;
-        self.run(move || {
-            let _turn = turn;
-            work()
-        })
-        .await
+        self.run_holding(line.enter().await?, work).await
     }
 
     pub async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
     ) -> Result<T, Refusal> {
-        let permits = self.enter().await?;
+        self.run_holding((), work).await
+    }
+
+    async fn run_holding<T: Send + 'static>(
+        &self,
+        turn: impl Send + 'static,
+        work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
+    ) -> Result<T, Refusal> {
+        // The turn is given up last, so that the client's next job finds this one's place free.
+        let held = (self.enter().await?, turn);
         blocking(move || {
             // Held here, because the work goes on even if its client has left.
-            let _permits = permits;
+            let _held = held;
             work()
         })
         .await

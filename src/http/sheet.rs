@@ -22,6 +22,7 @@ pub fn import_of<'a>(call: &'a Call, more: &[&str]) -> Result<Import<'a>, Refusa
     {
         return Err(catalogue::sheet_sent_as_form().into());
     }
+    call.refuse_conditions_but(&["if-match"])?;
     let mut establishments = values(call, "establishment");
     let establishment = establishments.next();
     if let Some(text) =

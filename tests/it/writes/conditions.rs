@@ -144,6 +144,9 @@ fn no_condition_on_a_write_is_ignored() {
     assert_eq!(codes(unless("identifier=27/a").put("Location/b", &ward("b"))), "200 write-skipped-for-match");
     let entries = [entry("PATCH", &path, rename("x"))];
     server.header("if-match", r#"W/"9""#).post("/fhir", &bundle("batch", entries)).expect(400);
+    let sheet = server.get("/capacity").body;
+    let guarded = server.header("if-unmodified-since", "Mon, 01 Jan 2001 00:00:00 GMT");
+    assert_eq!(codes(guarded.send("POST", "/capacity", sheet)), "400 condition-not-applicable");
     assert_eq!(server.get(&path).body, read.body);
 
     assert_eq!(codes(unless("identifier=27/b").put("Location/b", &ward("b"))), "201 no-issues");
