@@ -78,7 +78,7 @@ fn a_workbook_that_could_be_misread_is_refused() {
                 .unwrap();
         }),
         file(|sheet| {
-            sheet.write(1_048_575, 16_383, 7).unwrap();
+            sheet.write(1_048_575, 0, "27/b").unwrap().write(1_048_575, 16_383, 7).unwrap();
         }),
         rewritten(&plain, "<c r=\"C2\"><v>20</v>", "<c r=\"C2\" t=\"e\"><v>#REF!</v>"),
         rewritten(&plain, "<v>20</v>", "<f>10+10</f><v></v>"),
