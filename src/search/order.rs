@@ -16,6 +16,7 @@ use super::document::values;
 use super::evaluate::Evaluation;
 use super::near::Point;
 use super::query::Query;
+use super::rows::RowCollector;
 use super::shortlist;
 use super::term::{OrderedFloat, Value};
 use crate::fhir::search::{Kind, Parameter};
@@ -66,9 +67,7 @@ impl<'a> Order<'a> {
         // Where matches are dense, walking the ids or the sorted values soon meets enough of them.
         let is_dense = matches.len() * 16 > slots.len() as u64;
         if query.sort.is_empty() && is_dense {
-            let after = query.cursor.as_ref().map_or(Bound::Unbounded, |cursor| Bound::Excluded(&cursor.id));
-            let following = slots.range((after, Bound::Unbounded)).map(|(_, &slot)| slot);
-            return following.filter(|&slot| matches.contains(slot)).take(limit).collect();
+            return self.in_id_order(matches, query.cursor.as_ref()).take(limit).collect();
         }
         let is_small_part = (limit as u64) < matches.len() / 4;
         let leading = if is_dense && is_small_part { self.leading(matches, limit) } else { None };
@@ -82,6 +81,13 @@ impl<'a> Order<'a> {
         ranked.into_iter().map(|(.., slot)| slot).collect()
     }
 
+    fn in_id_order(&self, slots: &RoaringBitmap, cursor: Option<&Cursor>) -> impl Iterator<Item = u32> {
+        let after = cursor.map_or(Bound::Unbounded, |cursor| Bound::Excluded(&cursor.id));
+        let following =
+            self.evaluation.index.table(self.query.resource_type).slots.range((after, Bound::Unbounded));
+        following.map(|(_, &slot)| slot).filter(|&slot| slots.contains(slot))
+    }
+
     /// Some matches among which the first `limit` are sure to be, found without ranking them all.
     /// `None` if the first key's values cannot be walked in order, or too few matches have one.
     fn leading(&self, matches: &RoaringBitmap, limit: usize) -> Option<Vec<Ranked<'a>>> {
@@ -90,20 +96,37 @@ impl<'a> Order<'a> {
             Some(cursor) => Some(cursor.ranks.first()?.as_ref()?.number()?),
             None => None,
         };
+        let stored = self.evaluation.index.table(self.query.resource_type).slots.len();
+        let do_ids_settle_ties = self.query.sort.len() == 1 && !key.is_distance();
         let mut seen = HashSet::default();
-        let (mut leading, mut later) = (Vec::new(), Vec::new());
+        let (mut leading, mut later): (Vec<Ranked>, Vec<Ranked>) = Default::default();
         for batch in shortlist::batches(self.evaluation, key, self.centres, start)? {
-            let new = batch.slots.into_iter().filter(|&slot| matches.contains(slot) && seen.insert(slot));
-            let before = later.len();
-            later.extend(new.filter_map(|slot| self.ranked(slot)));
-            if later.len() == before {
+            let mut new = batch.slots;
+            new.retain(|&slot| matches.contains(slot) && seen.insert(slot));
+            if new.is_empty() {
                 continue;
             }
             // A match can rank behind its batch, when the value that put it there is hidden.
-            leading.extend(later.extract_if(.., |(ranks, ..)| {
-                let first = ranks[0].as_ref().and_then(SortValue::number);
+            let is_within_bound = |ranked: &Ranked| {
+                let first = ranked.0[0].as_ref().and_then(SortValue::number);
                 first.is_some_and(|value| !key.precedes(batch.bound, value))
-            }));
+            };
+            // Thousands may have the same count. Walking the ids then takes about
+            // `limit * stored / new` steps, where ranking them takes `new`.
+            if do_ids_settle_ties && later.is_empty() && new.len() > limit * stored / new.len() {
+                let mut tie = RowCollector::default();
+                new.iter().for_each(|&slot| tie.insert(slot));
+                let (tie, cursor) =
+                    (tie.finish(), self.query.cursor.as_ref().filter(|_| start == Some(batch.bound)));
+                let ranked = self.in_id_order(&tie, cursor).filter_map(|slot| self.ranked(slot));
+                let first: Vec<_> = ranked.filter(is_within_bound).take(limit).collect();
+                if leading.len() + first.len() >= limit {
+                    leading.extend(first);
+                    return Some(leading);
+                }
+            }
+            later.extend(new.into_iter().filter_map(|slot| self.ranked(slot)));
+            leading.extend(later.extract_if(.., |ranked| is_within_bound(ranked)));
             if leading.len() >= limit {
                 return Some(leading);
             }

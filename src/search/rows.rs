@@ -48,6 +48,14 @@ impl Rows {
         }
     }
 
+    /// Those that are also in `others`.
+    pub fn among(&self, others: &RoaringBitmap) -> Vec<u32> {
+        match self {
+            Rows::Many(rows) => (rows & others).into_iter().collect(),
+            Rows::Few { .. } => self.iter().filter(|&row| others.contains(row)).collect(),
+        }
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = u32> {
         let (few, many) = match self {
             Rows::Few { length, rows } => (&rows[..*length as usize], None),

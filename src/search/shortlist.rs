@@ -42,7 +42,9 @@ pub fn batches<'a>(
             _ => return None,
         };
         let is_wanted = start.is_none_or(|start| !key.precedes(bound, start));
-        is_wanted.then(|| Batch { bound, slots: resources(evaluation, key, rows.iter()) })
+        let rows =
+            || evaluation.entries_met(key).map_or_else(|| rows.iter().collect(), |met| rows.among(met));
+        is_wanted.then(|| Batch { bound, slots: resources(evaluation, key, rows()) })
     };
     match (key.parameter.kind, key.descending) {
         (Kind::Number, false) => Some(Box::new(postings.filter_map(by_value))),
@@ -77,16 +79,15 @@ fn circles<'a>(
                 .filter(|(value, _)| circle.accepts(value));
             rows.extend(inside.flat_map(|(_, rows)| rows.iter()));
         }
-        Batch { bound: radius, slots: resources(evaluation, key, rows.into_iter()) }
+        Batch { bound: radius, slots: resources(evaluation, key, rows) }
     }))
 }
 
 /// The searched resources to which these rows of the key's parameter give a sort value.
-fn resources(evaluation: &Evaluation, key: &SortKey, rows: impl Iterator<Item = u32>) -> Vec<u32> {
-    let (index, entries, targets) =
-        (evaluation.index, evaluation.entries_met(key), evaluation.targets_met(key));
+fn resources(evaluation: &Evaluation, key: &SortKey, rows: Vec<u32>) -> Vec<u32> {
+    let (index, targets) = (evaluation.index, evaluation.targets_met(key));
     let slots = rows
-        .filter(|&row| entries.is_none_or(|met| met.contains(row)))
+        .into_iter()
         .map(|row| index.slot_of_row(key.parameter, row))
         .filter(|&slot| targets.is_none_or(|met| met.contains(slot)));
     match key.chain {

@@ -29,11 +29,12 @@ impl Scope for SomeWards {
     fn redact(&self, _: ResourceType, _: &mut Json) {}
 }
 
+/// Many counts are the highest, so that there are large ties as well as small ones.
 fn world(random: &mut Rng) -> World {
     let mut world = World::default();
     for id in 0..WARDS {
         let indicators: Vec<_> = (0..random.usize(..4))
-            .map(|_| indicator(["01", "02"][random.usize(..2)], None, random.i64(0..12)))
+            .map(|_| indicator(["01", "02"][random.usize(..2)], None, random.i64(0..12).min(7)))
             .collect();
         let mut degrees = |whole: i64| Json::Number(format!("{whole}.{:02}", random.usize(..40)).into());
         let position =
