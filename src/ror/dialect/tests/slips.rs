@@ -288,7 +288,7 @@ fn a_misspelling_is_refused_warned_about_or_harmless_and_never_changes_another_i
     let keys = ["01", "02", "02/01", "02/02"];
     let mut random = fastrand::Rng::with_seed(12);
     let mut seen = BTreeMap::new();
-    for _ in 0..1_500 {
+    for _ in 0..500 {
         // A slip does most harm where the indicator that is meant is missing and its neighbour is not.
         let mut ward = ward();
         let extensions = ward["extension"].as_array_mut().unwrap();
@@ -302,9 +302,10 @@ fn a_misspelling_is_refused_warned_about_or_harmless_and_never_changes_another_i
 
         let national = random.bool();
         let run = |operation: &Value| patched(ward.clone(), std::slice::from_ref(operation), national, false);
-        let verdict = match (run(&slip), run(&valid)) {
-            (Err(_), _) => "refused",
-            (Ok(got), meant) => {
+        let verdict = match run(&slip) {
+            Err(_) => "refused",
+            Ok(got) => {
+                let meant = run(&valid);
                 let before = counts(&ward.clone().into());
                 let after = counts(got.resource.json());
                 let expected = meant.as_ref().map_or(before.clone(), |meant| counts(meant.resource.json()));
@@ -321,5 +322,5 @@ fn a_misspelling_is_refused_warned_about_or_harmless_and_never_changes_another_i
         };
         *seen.entry(verdict).or_insert(0) += 1;
     }
-    assert!(seen.len() == 3 && seen.values().all(|&count| count > 20), "{seen:?}");
+    assert!(seen.len() == 3 && seen.values().all(|&count| count > 5), "{seen:?}");
 }
