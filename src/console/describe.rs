@@ -9,13 +9,13 @@ use crate::blocking::blocking;
 use crate::fhir::{Id, ResourceType};
 use crate::http::call::Call;
 use crate::http::occupancy::stale_after;
-use crate::issue::{Issue, Language, Refusal};
+use crate::issue::{Issue, Language, Refusal, catalogue};
 use crate::json::{Json, Object};
 use crate::occupancy::{Standing, establishment_name};
 use crate::profile::Profiles;
 use crate::ror::capacity::{
-    Balance, Coded, Difference, Entry, Freshness, Indicator, IndicatorKey, KINDS, KeyPart, Reading, Tally,
-    differences,
+    Balance, Coded, Difference, Entry, Freshness, Indicator, IndicatorKey, KINDS, KeyPart, Reading, Source,
+    Tally, differences,
 };
 use crate::ror::establishment;
 use crate::search::{Document, Scope};
@@ -94,10 +94,7 @@ impl<'a> Describer<'a> {
                 ("number", or_null(indicator.count())),
                 ("updated", milliseconds(updated)),
                 ("freshness", Freshness::of(updated, now, stale_after).name().into()),
-                (
-                    "source",
-                    or_null(indicator.source().map(|code| Coded::Source.label(profiles, code, language))),
-                ),
+                ("source", or_null(indicator.source().map(|code| source_label(code, profiles, language)))),
                 ("figure", or_null(figure)),
                 ("counterpart", or_null(counterparts.get(&entry.index).map(|other| id_of(&other.key)))),
             ] {
@@ -126,6 +123,14 @@ impl<'a> Describer<'a> {
 pub fn named(key: &IndicatorKey, profiles: &Profiles, language: Language) -> Object {
     let name = key.name_in(profiles, language);
     Object::from_iter([("id", id_of(key).into()), ("key", key.to_json()), ("name", name.into())])
+}
+
+/// ANS's French label for bed management is in English.
+fn source_label(code: &str, profiles: &Profiles, language: Language) -> String {
+    if Source::BED_MANAGEMENT.0 == code {
+        return catalogue::source_bed_management().text(language);
+    }
+    Coded::Source.label(profiles, code, language).to_owned()
 }
 
 /// The page sorts by it, so forecasts come after the current counts.

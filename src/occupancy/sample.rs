@@ -147,7 +147,7 @@ mod tests {
     fn a_month_of_updates_every_minute_takes_few_reads_for_each_instant() {
         let mut random = fastrand::Rng::with_seed(1);
         let instants: Vec<i64> = (0..30 * 86_400).step_by(6 * 3600).collect();
-        let steady: Vec<i64> = (0..30 * 1440).map(|minute| minute * 60 + random.i64(..20)).collect();
+        let steady: Vec<i64> = (0..30 * 1440).map(|minute| minute * 60 + random.i64(0..20)).collect();
         let by_day: Vec<i64> = steady.iter().copied().filter(|time| time % 86_400 < 30_000).collect();
         assert!(check(&steady, 0, &instants) <= 2 * instants.len());
         assert!(check(&steady, 20_000, &instants) <= 2 * instants.len());

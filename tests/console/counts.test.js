@@ -118,6 +118,21 @@ test('"Unchanged" confirms no count that the nurse has not seen, and a change of
   });
 });
 
+test('a round shows the sum of a ward that does not add up, and asks before it confirms it', async (t) => {
+  const { origin, counts, setWomen } = await withWard(t);
+  await setWomen(18);
+  await visit(browser, `${origin}/#/round`, SIZES.phone, async (page) => {
+    await button(page, 'Unchanged').tap();
+    await sees(page.getByRole('alert'), /Sum: 19 of 18\sinstalled 1 too many/);
+    await button(page, 'Correct').tap();
+    await button(page, '−1 Free · Men').tap();
+    await sees(page, /Sum: 18 of 18\sinstalled it adds up/);
+    await button(page, 'Save').tap();
+    await sees(page, 'The round is done');
+    assert.equal(await counts(), 'Installed 18, Free · Women 18, Free · Men 0');
+  });
+});
+
 test('a save that fails on a round is not shown as done, and can be tried again', async (t) => {
   const { origin, counts } = await withWard(t);
   await visit(

@@ -7,7 +7,7 @@ const SHEET = `Unité;Lits installés;Disponibles F;Disponibles H;Occupés;Comme
 1000000001/CARDIO;26;0;3;23;Travaux
 1000000001/REA;14;1;0;13;`;
 
-/** The demo, with a doubt about ward-4. `refused` relays to a gateway that knows no ward. */
+/** The demo, with a doubt about ward-6. `refused` relays to a gateway that knows no ward. */
 export async function serveAll(test) {
   const empty = await serve(test, []);
   const [demo, refused, guarded] = await Promise.all([
@@ -15,9 +15,9 @@ export async function serveAll(test) {
     serve(test, ['--demo', '--upstream', `${empty.origin}/ws-synchro-dispo-lits-fhir`]),
     serve(test, [], { reader: ['reader'] }),
   ]);
-  const { indicators } = await demo.send('GET', 'console/wards/ward-4');
+  const { indicators } = await demo.send('GET', 'console/wards/ward-6');
   const { key, number } = indicators.find(({ name }) => name === 'Free · Men');
-  await demo.send('POST', 'console/wards/ward-4/counts', { counts: [{ key, number: number + 10 }] });
+  await demo.send('POST', 'console/wards/ward-6/counts', { counts: [{ key, number: number + 10 }] });
   return { empty, demo, refused, guarded };
 }
 
@@ -49,13 +49,20 @@ export const PAGES = {
     'demo',
     'ward?id=ward-7',
     async (page) => {
-      await page.getByText('Ajouter un indicateur').click();
       await field(page, 'Disponible · Femme').fill('11');
       await button(page, 'Enregistrer').click();
       await sees(page, 'le compte n’y est pas');
     },
   ],
-  'ward-new': ['demo', 'ward?id=ward-24', (page) => sees(page, 'Unité créée')],
+  'ward-new': [
+    'demo',
+    'ward?id=ward-24',
+    (page) =>
+      page
+        .getByText('Ajouter un indicateur')
+        .click()
+        .then(() => sees(page, 'Unité créée')),
+  ],
   find: ['demo', 'find?near=Lyon&age=adult', (page) => sees(page, 'à confirmer')],
   'find-which': ['demo', 'find?near=vi', (page) => sees(page, 'Près de quel lieu')],
   occupancy: ['demo', 'occupancy', (page) => page.locator('.chart').waitFor()],

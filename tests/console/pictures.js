@@ -6,13 +6,14 @@ import { fileURLToPath } from 'node:url';
 import { PAGES, serveAll } from './pages.js';
 import { FRENCH, SIZES, launchBrowser, sees, visit } from './support.js';
 
+/** The size of each page's screen, and its height. */
 const PICTURES = {
-  start: 'desktop',
-  round: 'phone',
-  'ward-asking': 'phone',
-  find: 'desktop',
-  occupancy: 'desktop',
-  sheet: 'desktop',
+  start: ['desktop', 600],
+  round: ['phone', 960],
+  'ward-asking': ['phone', 1040],
+  find: ['desktop', 1000],
+  occupancy: ['desktop', 1060],
+  sheet: ['desktop', 1000],
 };
 
 test('the pictures are taken', async (t) => {
@@ -24,8 +25,9 @@ test('the pictures are taken', async (t) => {
       await page.screenshot({ path: fileURLToPath(new URL(`../../docs/images/${name}.png`, import.meta.url)) });
     });
   await take('console', servers.demo.origin, SIZES.desktop, (page) => sees(page, 'To be checked:'));
-  for (const [name, size] of Object.entries(PICTURES)) {
+  for (const [name, [size, height]] of Object.entries(PICTURES)) {
     const [server, path, steps] = PAGES[name];
-    await take(name, `${servers[server].origin}/#/${path}`, { ...FRENCH, ...SIZES[size] }, steps);
+    const viewport = { ...SIZES[size].viewport, height };
+    await take(name, `${servers[server].origin}/#/${path}`, { ...FRENCH, ...SIZES[size], viewport }, steps);
   }
 });

@@ -2,7 +2,7 @@
 
 import { judging, now, watch } from './api.js';
 import { FREE, age, alerts, figure, isUneven, joined, sumLine, wardLink } from './counts.js';
-import { button, check, h, heading, hint, show } from './dom.js';
+import { button, check, h, heading, hint, pointerIsUp, show } from './dom.js';
 import { Draft, question } from './draft.js';
 import { addressOf, adoptFilter, filterForm, remember, selection } from './filter.js';
 import { countedWards, hourAndMinute, number, t } from './words.js';
@@ -108,6 +108,9 @@ class Stop {
   /** @type {number | null} */
   #savedAt = null;
   #isSaving = false;
+  /** @type {Ward | null} The ward as it would be with the latest input that the gateway has tried. */
+  #tried = null;
+  #latestTry = 0;
   #fields = h('div');
   #message = h('div');
 
@@ -160,7 +163,8 @@ class Stop {
 
   #draw() {
     const { ward } = this.#draft;
-    const uneven = ward.balances.filter(isUneven);
+    const judged = (this.hasInput() && this.#tried) || ward;
+    const isSumShown = [...ward.balances, ...judged.balances].some(isUneven);
     const follows = (/** @type {Indicator} */ { id }) => this.#shown().some(({ counterpart }) => counterpart === id);
     const hasButtons = (/** @type {Indicator} */ it) =>
       it.figure?.status === 'free' || (it.figure?.status === 'occupied' && !follows(it));
@@ -181,8 +185,8 @@ class Stop {
       h('small', {}, ward.establishmentName),
       steppers.flatMap((indicator, index) => [this.#caption(indicator, steppers[index - 1]), this.#stepper(indicator)]),
       h('p', { class: 'others' }, others.map(other)),
-      !this.hasInput() && uneven.map(sumLine),
-      alerts(ward),
+      isSumShown && judged.balances.map(sumLine),
+      alerts(judged),
       ward.freshness === null
         ? h(
             'a',
@@ -228,6 +232,7 @@ class Stop {
         this.#draft.enter(indicator, String(Math.max(0, count + by)));
         show(this.#message);
         this.#draw();
+        void this.#try();
       };
       return button(sign, click, { 'aria-label': `${sign}1 ${name}`, 'data-key': `${sign}${id}` });
     };
@@ -241,14 +246,29 @@ class Stop {
     );
   }
 
+  #counts() {
+    return { counts: this.#shown().map((indicator) => ({ key: indicator.key, number: this.#numberOf(indicator) })) };
+  }
+
+  /** Keeps the sum in step with the input. */
+  async #try() {
+    const thisTry = ++this.#latestTry;
+    const tried = await this.#draft.preview(this.#counts()).catch(() => null);
+    await pointerIsUp();
+    if (thisTry !== this.#latestTry) return;
+    this.#tried = tried;
+    this.#draw();
+  }
+
   /** @param {boolean} isInsisted */
   async #save(isInsisted) {
     if (this.#isSaving) return;
     this.#isSaving = true;
     show(this.#message);
     this.#draw();
-    const counts = this.#shown().map((indicator) => ({ key: indicator.key, number: this.#numberOf(indicator) }));
-    const outcome = await this.#draft.save({ counts }, isInsisted);
+    const outcome = await this.#draft.save(this.#counts(), isInsisted);
+    this.#latestTry += 1;
+    this.#tried = outcome.kind === 'uneven' ? outcome.ward : null;
     this.#isSaving = false;
     this.#savedAt = outcome.kind === 'saved' ? now() : null;
     this.#draw();

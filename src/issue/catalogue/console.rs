@@ -36,6 +36,8 @@ entries! {
     usual_beds_by_sex(): FRAGMENT, "Beds, by sex", "Lits, par sexe";
     usual_places(): FRAGMENT, "Places", "Places";
 
+    source_bed_management(): FRAGMENT, "Bed management", "Logiciel de gestion des lits";
+
     title_of_type(): FRAGMENT, "Kind", "Nature";
     title_of_status(): FRAGMENT, "Status", "Statut";
     title_of_temporality(): FRAGMENT, "Time", "Temporalité";
