@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::{Body, Change, Method, Record, Sequence, Store, StoreError};
+use super::{Body, Change, Method, Record, Sequence, Store, StoreError, Swap};
 use crate::fhir::{Key, Version};
 use crate::limits;
 
@@ -26,6 +26,7 @@ macro_rules! conformance_suite {
             history_starts_at_any_version
             pruning_keeps_what_was_current_at_the_time
             notes_are_listed_by_prefix_and_outlive_the_store
+            of_several_swaps_from_one_value_only_one_writes
             a_lease_has_one_holder_until_it_runs_out
             the_largest_resource_and_note_come_back_whole
             concurrent_appends_lose_nothing
@@ -143,6 +144,25 @@ pub fn notes_are_listed_by_prefix_and_outlive_the_store(location: &impl StoreLoc
     assert_eq!(listed("a/"), [set("a/", b""), set("a/b", &[5; 4096]), set("a/é", b"1")]);
     assert_eq!(listed("a%"), [set("a%", b"3")]);
     assert_eq!(listed("").len(), 5);
+    assert_eq!(store.notes_from("a/", "c").unwrap(), [("a/é".to_owned(), b"1".to_vec())]);
+}
+
+pub fn of_several_swaps_from_one_value_only_one_writes(place: &impl StoreLocation) {
+    let store = place.open();
+    for (round, expected) in [(1, None), (2, Some(&[1_u8][..]))] {
+        let swap = |writer: u8| {
+            let notes = [(format!("by/{round}/{writer}"), Some(vec![])), ("gone".into(), None)];
+            store.write_notes_if(Swap { name: "head", expected, value: &[round] }, &notes).unwrap()
+        };
+        store.write_notes(&[("gone".into(), Some(vec![]))]).unwrap();
+        let winners = std::thread::scope(|scope| {
+            let writers = [0, 1, 2, 3].map(|writer| scope.spawn(move || swap(writer)));
+            writers.into_iter().filter_map(|writer| writer.join().unwrap().then_some(())).count()
+        });
+        assert_eq!((winners, store.notes("by/").unwrap().len()), (1, usize::from(round)));
+        assert!(store.notes("gone").unwrap().is_empty());
+    }
+    assert!(!store.write_notes_if(Swap { name: "absent", expected: Some(&[]), value: &[] }, &[]).unwrap());
 }
 
 pub fn a_lease_has_one_holder_until_it_runs_out(location: &impl StoreLocation) {

@@ -55,13 +55,38 @@ pub trait Store: Send + Sync {
 
     /// The notes whose names start with `prefix`, by name. Notes hold the state of work that must
     /// outlive a process, such as exports and the relay's.
-    fn notes(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>, StoreError>;
+    fn notes(&self, prefix: &str) -> Result<Vec<Note>, StoreError> {
+        self.notes_from(prefix, "")
+    }
+
+    /// Those of [`Store::notes`] whose names, after the prefix, are `start` or come later. They are
+    /// read from one consistent state.
+    fn notes_from(&self, prefix: &str, start: &str) -> Result<Vec<Note>, StoreError>;
 
     /// Sets notes, or removes those given as `None`, all or none. A name has at most 255 bytes.
     fn write_notes(&self, notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError>;
 
+    /// As [`Store::write_notes`], together with `swap`, and only if that note still has its expected
+    /// value. False if it has another. `notes` must not name it.
+    fn write_notes_if(&self, swap: Swap, notes: &[(String, Option<Vec<u8>>)]) -> Result<bool, StoreError>;
+
     /// Takes or renews the sole right to a task for `term`; false while another holder has it.
     fn lease(&self, task: &str, holder: &str, term: Duration) -> Result<bool, StoreError>;
+}
+
+/// A name and a value.
+pub type Note = (String, Vec<u8>);
+
+/// The notes under this prefix cannot be worked out again, so backups hold them: the stays of admissions feeds.
+pub const BACKED_UP_NOTES: &str = "adt/";
+
+/// A compare-and-swap of one note.
+#[derive(Clone, Copy)]
+pub struct Swap<'a> {
+    pub name: &'a str,
+    /// `None` if the note must not exist.
+    pub expected: Option<&'a [u8]>,
+    pub value: &'a [u8],
 }
 
 /// Both stores use a note's name as a key, which must be short and free of NUL.

@@ -21,7 +21,7 @@ use tokio_postgres::types::ToSql;
 use tokio_postgres::{Row, Statement};
 
 use self::pool::{Pool, Session, in_time};
-use super::{Body, Change, Method, Record, Sequence, Store, StoreError, check_note_names};
+use super::{Body, Change, Method, Note, Record, Sequence, Store, StoreError, Swap, check_note_names};
 use crate::fhir::{Key, Version};
 
 /// Turns `synchronous_commit = off` into `on`, for this transaction alone. A setting for the whole session
@@ -57,12 +57,32 @@ const VERSIONS_BELOW: &str = "
 const REMOVE_VERSIONS: &str = "
     DELETE FROM ror_gateway.versions WHERE (key, version) IN (SELECT * FROM unnest($1::text[], $2::int8[]))";
 /// No UTF-8 text has the byte 0xff.
-const NOTES: &str = r"SELECT name, value FROM ror_gateway.notes WHERE name >= $1 AND name < $1 || '\xff'::bytea ORDER BY name";
+const NOTES: &str = r"
+    SELECT name, value FROM ror_gateway.notes
+    WHERE name >= $1::bytea || $2::bytea AND name < $1 || '\xff'::bytea ORDER BY name";
 const WRITE_NOTES: &str = "
     WITH new AS (SELECT * FROM unnest($1::bytea[], $2::bytea[]) AS new (name, value)),
     removed AS (DELETE FROM ror_gateway.notes WHERE name IN (SELECT name FROM new WHERE value IS NULL))
     INSERT INTO ror_gateway.notes SELECT * FROM new WHERE value IS NOT NULL
     ON CONFLICT (name) DO UPDATE SET value = excluded.value";
+/// Gives one row if the swap took place. Of two at once, the second waits for the row and then finds it changed.
+const WRITE_NOTES_IF: &str = "
+    WITH created AS (
+        INSERT INTO ror_gateway.notes SELECT $3::bytea, $5::bytea WHERE $4::bytea IS NULL
+        ON CONFLICT DO NOTHING RETURNING name
+    ), replaced AS (
+        UPDATE ror_gateway.notes SET value = $5 WHERE name = $3 AND value = $4 RETURNING name
+    ), swapped AS (
+        SELECT name FROM created UNION ALL SELECT name FROM replaced
+    ), new AS (
+        SELECT * FROM unnest($1::bytea[], $2::bytea[]) AS new (name, value) WHERE EXISTS (SELECT FROM swapped)
+    ), removed AS (
+        DELETE FROM ror_gateway.notes WHERE name = ANY (ARRAY (SELECT name FROM new WHERE value IS NULL))
+    ), written AS (
+        INSERT INTO ror_gateway.notes SELECT * FROM new WHERE value IS NOT NULL
+        ON CONFLICT (name) DO UPDATE SET value = excluded.value
+    )
+    SELECT FROM swapped";
 /// By the database's clock, the only one that all nodes share.
 const LEASE: &str = "
     INSERT INTO ror_gateway.leases AS lease VALUES ($1, $2, clock_timestamp() + make_interval(secs => $3))
@@ -197,20 +217,25 @@ impl Store for PostgresStore {
         })
     }
 
-    fn notes(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>, StoreError> {
+    fn notes_from(&self, prefix: &str, start: &str) -> Result<Vec<Note>, StoreError> {
         self.pool.run(async |session| {
             let note =
                 |row: &Row| Ok((String::from_utf8_lossy(row.try_get(0)?).into_owned(), row.try_get(1)?));
-            session.rows(NOTES, &[&prefix.as_bytes()]).await?.iter().map(note).collect()
+            session.rows(NOTES, &[&prefix.as_bytes(), &start.as_bytes()]).await?.iter().map(note).collect()
         })
     }
 
     fn write_notes(&self, notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError> {
         check_note_names(notes)?;
-        let last: BTreeMap<_, _> =
-            notes.iter().map(|(name, value)| (name.as_bytes(), value.as_deref())).collect();
-        let (names, values): (Vec<_>, Vec<_>) = last.into_iter().unzip();
+        let (names, values) = note_columns(notes);
         self.pool.run(async |session| write_durably(session, WRITE_NOTES, &[&names, &values]).await.map(drop))
+    }
+
+    fn write_notes_if(&self, swap: Swap, notes: &[(String, Option<Vec<u8>>)]) -> Result<bool, StoreError> {
+        check_note_names(notes)?;
+        let ((names, values), name) = (note_columns(notes), swap.name.as_bytes());
+        let parameters: [&(dyn ToSql + Sync); 5] = [&names, &values, &name, &swap.expected, &swap.value];
+        self.pool.run(async |session| Ok(write_durably(session, WRITE_NOTES_IF, &parameters).await? == 1))
     }
 
     fn lease(&self, task: &str, holder: &str, term: Duration) -> Result<bool, StoreError> {
@@ -218,6 +243,13 @@ impl Store for PostgresStore {
             Ok(write_durably(session, LEASE, &[&task, &holder, &term.as_secs_f64()]).await? == 1)
         })
     }
+}
+
+/// Each name once, with its last value.
+fn note_columns(notes: &[(String, Option<Vec<u8>>)]) -> (Vec<&[u8]>, Vec<Option<&[u8]>>) {
+    let last: BTreeMap<_, _> =
+        notes.iter().map(|(name, value)| (name.as_bytes(), value.as_deref())).collect();
+    last.into_iter().unzip()
 }
 
 async fn commit(

@@ -37,7 +37,7 @@ use self::disk::Disk;
 use self::folder::Folder;
 use self::log::{BLOCKS_PER_TURN, Log};
 use self::start::{Reading, Started};
-use super::{Change, Record, Sequence, Store, StoreError, check_note_names};
+use super::{Change, Note, Record, Sequence, Store, StoreError, Swap, check_note_names};
 use crate::fhir::{Key, Version};
 
 const NOTE: &[u8] = b"n";
@@ -48,6 +48,8 @@ pub struct SledStore {
     disk: Disk,
     /// Pruning rewrites the blocks that it has read, so two must not overlap.
     pruning: Mutex<()>,
+    /// Held from the comparison of a note to its swap.
+    swapping: Mutex<()>,
     /// Only one process has the folder, so a lease need not outlive it.
     leases: Mutex<HashMap<String, Lease>>,
     /// Last, so that the folder stays locked until sled is closed.
@@ -69,8 +71,8 @@ impl SledStore {
         for damage in repairs {
             tracing::warn!(%damage, "the store was repaired without loss");
         }
-        let (pruning, leases) = Default::default();
-        Ok(SledStore { log: Mutex::new(log), disk, pruning, leases, _folder: folder })
+        let (pruning, swapping, leases) = Default::default();
+        Ok(SledStore { log: Mutex::new(log), disk, pruning, swapping, leases, _folder: folder })
     }
 
     fn remove_outdated(&self, before: Timestamp) -> Result<u64, StoreError> {
@@ -165,19 +167,27 @@ impl Store for SledStore {
         self.disk.watch(self.remove_outdated(before))
     }
 
-    fn notes(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>, StoreError> {
-        let prefix = [NOTE, prefix.as_bytes()].concat();
-        let notes = self.disk.watch(self.disk.values().list(&prefix, &prefix, usize::MAX))?;
+    fn notes_from(&self, prefix: &str, start: &str) -> Result<Vec<Note>, StoreError> {
+        let prefix = note_key(prefix);
+        let start = [prefix.as_slice(), start.as_bytes()].concat();
+        let notes = self.disk.watch(self.disk.values().list(&prefix, &start, usize::MAX))?;
         let name = |key: &[u8]| String::from_utf8_lossy(key.strip_prefix(NOTE).unwrap_or(key)).into_owned();
         Ok(notes.into_iter().map(|(key, value)| (name(&key), value.into())).collect())
     }
 
     fn write_notes(&self, notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError> {
         check_note_names(notes)?;
-        let writes = notes.iter().map(|(name, value)| {
-            ([NOTE, name.as_bytes()].concat(), value.as_deref().map(Bytes::copy_from_slice))
-        });
-        self.disk.write(writes.collect(), None)
+        self.disk.write(note_writes(notes).collect(), None)
+    }
+
+    fn write_notes_if(&self, swap: Swap, notes: &[(String, Option<Vec<u8>>)]) -> Result<bool, StoreError> {
+        check_note_names(notes)?;
+        let (key, _alone) = (note_key(swap.name), self.swapping.lock());
+        if self.disk.watch(self.disk.values().get(&key))?.as_deref() != swap.expected {
+            return Ok(false);
+        }
+        let swapped = (key, Some(Bytes::copy_from_slice(swap.value)));
+        self.disk.write(note_writes(notes).chain([swapped]).collect(), None).map(|()| true)
     }
 
     fn lease(&self, task: &str, holder: &str, term: Duration) -> Result<bool, StoreError> {
@@ -189,4 +199,12 @@ impl Store for SledStore {
         }
         Ok(granted)
     }
+}
+
+fn note_key(name: &str) -> Vec<u8> {
+    [NOTE, name.as_bytes()].concat()
+}
+
+fn note_writes(notes: &[(String, Option<Vec<u8>>)]) -> impl Iterator<Item = values::Write> {
+    notes.iter().map(|(name, value)| (note_key(name), value.as_deref().map(Bytes::copy_from_slice)))
 }

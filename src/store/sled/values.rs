@@ -51,6 +51,10 @@ impl Values {
     }
 
     pub fn get(&self, key: &[u8]) -> Result<Option<Bytes>, StoreError> {
+        // So a key that is written often can be read during a flush.
+        if let Some((value, _)) = self.pending.lock().writes.get(key) {
+            return Ok(value.clone());
+        }
         Ok(self.list(key, key, 1)?.pop().filter(|(found, _)| found == key).map(|(_, value)| value))
     }
 
