@@ -3,6 +3,8 @@
 use std::io::{self, BufRead, Read};
 use std::sync::Arc;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use foldhash::HashSet;
 use jiff::Timestamp;
 use ring::digest::{Context, SHA256};
@@ -15,10 +17,11 @@ use crate::fhir::{Key, Version};
 use crate::gateway::Gateway;
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
-use crate::store::{Body, Method, Record, Sequence, Store, StoreError};
+use crate::store::{BACKED_UP_NOTES, Body, Method, Note, Record, Sequence, Store, StoreError};
 
 pub(super) const NAME: &str = "ror-gateway-backup";
-const FORMAT: u64 = 1;
+/// Format 2 adds notes. A backup without any is written as format 1, which earlier releases read.
+const NEWEST_FORMAT: i64 = 2;
 /// Versions read from the store at a time.
 const PAGE: usize = if cfg!(test) { 3 } else { 128 };
 
@@ -33,6 +36,11 @@ enum Line {
         method: String,
         #[serde(skip_serializing_if = "Option::is_none")]
         author: Option<String>,
+    },
+    /// Its value is in Base64.
+    Note {
+        name: String,
+        value: String,
     },
     End(Summary),
 }
@@ -54,14 +62,16 @@ pub fn write(gateway: &Gateway) -> Chunks {
 
 fn write_records(store: Arc<dyn Store>, mut state: impl Iterator<Item = Record> + Send + 'static) -> Chunks {
     let (software, created) = (env!("CARGO_PKG_VERSION"), format_instant(Timestamp::now()));
-    let header =
-        serde_json::json!({"format": NAME, "version": FORMAT, "software": software, "created": created});
-    let mut header = Some(format!("{header}\n"));
+    let mut created = Some(created);
+    let mut notes = Vec::new().into_iter();
     let (mut tally, mut history) = (Tally::new(), History::default());
     chunks(move |output| {
         let start = output.len();
-        if let Some(header) = header.take() {
-            output.extend(header.as_bytes());
+        if let Some(created) = created.take() {
+            notes = store.notes(BACKED_UP_NOTES)?.into_iter();
+            let format = if notes.as_slice().is_empty() { 1 } else { NEWEST_FORMAT };
+            let header = serde_json::json!({"format": NAME, "version": format, "software": software, "created": created});
+            output.extend(format!("{header}\n").as_bytes());
         } else if let Some(Record { key, version, updated, method, author, body }) = history.next(&*store)? {
             let (key, updated, method) = (key.to_string(), format_instant(updated), method.name().into());
             write_line(
@@ -76,6 +86,8 @@ fn write_records(store: Arc<dyn Store>, mut state: impl Iterator<Item = Record> 
         } else if let Some(latest) = state.next() {
             history = History::of(latest, &*store)?;
             tally.resources += 1;
+        } else if let Some((name, value)) = notes.next() {
+            write_line(&Line::Note { name, value: STANDARD.encode(value) }, output);
         } else {
             write_line(&Line::End(tally.summary()), output);
             return Ok(false);
@@ -147,11 +159,11 @@ impl Tally {
     }
 }
 
-/// Reads a backup to its end.
-pub fn verify(source: impl Read) -> io::Result<Summary> {
+/// Reads a backup to its end, and gives its notes too.
+pub fn verify(source: impl Read) -> io::Result<(Summary, Vec<Note>)> {
     let mut reader = BackupReader::new(source)?;
     while reader.version()?.is_some() {}
-    Ok(reader.summary())
+    Ok((reader.summary(), reader.notes))
 }
 
 pub struct BackupReader<'a> {
@@ -160,20 +172,21 @@ pub struct BackupReader<'a> {
     tally: Tally,
     previous: Option<(Key, Version)>,
     seen: HashSet<Key>,
+    notes: Vec<Note>,
 }
 
 impl<'a> BackupReader<'a> {
     pub fn new(source: impl Read + 'a) -> io::Result<BackupReader<'a>> {
         let input = unzipped(source)?;
-        let mut reader =
-            BackupReader { input, line: 0, tally: Tally::new(), previous: None, seen: HashSet::default() };
+        let (previous, seen, notes) = Default::default();
+        let mut reader = BackupReader { input, line: 0, tally: Tally::new(), previous, seen, notes };
         let line = reader.line()?;
         reader.tally.hash.update(&line);
         let header = Json::decode(&line, None).unwrap_or_default();
         match header["version"].as_i64().filter(|_| header["format"].as_str() == Some(NAME)) {
-            Some(found) if found == FORMAT as i64 => Ok(reader),
+            Some(1..=NEWEST_FORMAT) => Ok(reader),
             Some(found @ 1..) => Err(io::Error::other(format!(
-                "it has backup format {found}, and this ror-gateway {} reads format {FORMAT}; use a newer release",
+                "it has backup format {found}, and this ror-gateway {} reads formats up to {NEWEST_FORMAT}; use a newer release",
                 env!("CARGO_PKG_VERSION")
             ))),
             _ => Err(io::Error::other("it is not a ror-gateway backup; `import` reads NDJSON and Bundles")),
@@ -187,8 +200,18 @@ impl<'a> BackupReader<'a> {
 
     /// The next version; `None` only at the end of a backup that is whole.
     pub fn version(&mut self) -> io::Result<Option<Record>> {
-        let line = self.line()?;
-        let (key, number, updated, method, author) = match serde_json::from_slice(&line) {
+        let (line, parsed) = loop {
+            let line = self.line()?;
+            match serde_json::from_slice(&line) {
+                Ok(Line::Note { name, value }) if name.starts_with(BACKED_UP_NOTES) => {
+                    self.tally.hash.update(&line);
+                    let value = STANDARD.decode(value).map_err(|_| self.damaged("a note is unreadable"))?;
+                    self.notes.push((name, value));
+                }
+                parsed => break (line, parsed),
+            }
+        };
+        let (key, number, updated, method, author) = match parsed {
             Ok(Line::Version { key, number, updated, method, author }) => {
                 (key, number, updated, method, author)
             }
@@ -198,7 +221,7 @@ impl<'a> BackupReader<'a> {
             Ok(Line::End(_)) if !self.line()?.is_empty() => return Err(self.damaged("text follows its end")),
             Ok(Line::End(_)) => return Ok(None),
             Err(_) if !line.ends_with(b"\n") => return Err(self.damaged("it is cut short")),
-            Err(_) => return Err(self.damaged("expected a version")),
+            Ok(Line::Note { .. }) | Err(_) => return Err(self.damaged("expected a version")),
         };
         self.tally.hash.update(&line);
         let version = Some(Version(number)).filter(|_| (1..i64::MAX as u64).contains(&number));
@@ -270,6 +293,7 @@ mod tests {
         let store = Arc::new(SledStore::open(folder.path()).unwrap());
         let later = record("b", 2, Method::Put);
         store.append(Sequence(0), &mut |_| records.iter().chain([&later]).cloned().collect()).unwrap();
+        store.write_notes(&["adt/a", "relay/a"].map(|name| (name.to_owned(), Some(vec![0xff])))).unwrap();
         let state = vec![records[8].clone(), records[9].clone()];
         let bytes = write_records(store, state.into_iter()).flat_map(Result::unwrap).collect();
         (records, String::from_utf8(bytes).unwrap())
@@ -280,6 +304,7 @@ mod tests {
         let (records, backup) = sample();
         let mut reader = BackupReader::new(backup.as_bytes()).unwrap();
         assert_eq!(std::iter::from_fn(|| reader.version().unwrap()).collect::<Vec<_>>(), records);
+        assert_eq!(reader.notes, [("adt/a".to_owned(), vec![0xff])]);
     }
 
     #[test]
@@ -292,7 +317,7 @@ mod tests {
             assert!(verify(&changed[..]).is_err(), "changed at {place}");
         }
         assert!(verify(backup.repeat(2).as_bytes()).is_err());
-        let newer = verify(backup.replacen(r#""version":1"#, r#""version":2"#, 1).as_bytes()).unwrap_err();
-        assert!(newer.to_string().contains("backup format 2"), "{newer}");
+        let newer = verify(backup.replacen(r#""version":2"#, r#""version":3"#, 1).as_bytes()).unwrap_err();
+        assert!(newer.to_string().contains("backup format 3"), "{newer}");
     }
 }

@@ -24,12 +24,16 @@ pub fn run(Arguments { file, remote }: Arguments) -> Result<(), Failure> {
     let unwritable = |error| Failure::new(format_args!("cannot write {}: {error}", file.display()));
     let mut draft = Draft::of(&file, true).map_err(unwritable)?;
     let body = remote.send("GET", "/backup", None)?.into_body().into_reader();
-    let Summary { resources, versions, .. } = io::copy(&mut progress_bar(None).wrap_read(body), draft.file())
-        .and_then(|_| draft.file().rewind())
-        .and_then(|()| backup::verify(draft.file()))
-        .map_err(|error| {
-            Failure::new(format_args!("the backup failed, and {} was not written: {error}", file.display()))
-        })?;
+    let (Summary { resources, versions, .. }, _) =
+        io::copy(&mut progress_bar(None).wrap_read(body), draft.file())
+            .and_then(|_| draft.file().rewind())
+            .and_then(|()| backup::verify(draft.file()))
+            .map_err(|error| {
+                Failure::new(format_args!(
+                    "the backup failed, and {} was not written: {error}",
+                    file.display()
+                ))
+            })?;
     draft.publish().map_err(unwritable)?;
     Ok(print(format_args!("Saved {resources} resources in {versions} versions"))?)
 }

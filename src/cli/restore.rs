@@ -26,7 +26,7 @@ pub fn run(Arguments { file: path, storage }: Arguments) -> Result<(), Failure> 
         (&file).rewind().map(|()| progress.wrap_read(&file)).map_err(once_only)
     };
     // All of it first, so that a bad backup leaves no trace.
-    let summary = from_the_start().and_then(backup::verify).map_err(unusable)?;
+    let (summary, notes) = from_the_start().and_then(backup::verify).map_err(unusable)?;
 
     let store = storage.open_or("A backup is restored into a new, empty store")?;
     let mut reader = from_the_start().and_then(BackupReader::new).map_err(unusable)?;
@@ -36,7 +36,7 @@ pub fn run(Arguments { file: path, storage }: Arguments) -> Result<(), Failure> 
         }
         read => read.map_err(unusable).transpose(),
     };
-    restore(&*store, &summary.sha256, std::iter::from_fn(next))?;
+    restore(&*store, &summary.sha256, std::iter::from_fn(next), &notes)?;
     progress.finish_and_clear();
     Ok(print(format_args!("Restored {} resources in {} versions", summary.resources, summary.versions))?)
 }

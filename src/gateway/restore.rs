@@ -4,7 +4,7 @@ use super::Gateway;
 use super::committer::Commit;
 use crate::blocking::blocking;
 use crate::issue::Refusal;
-use crate::store::{Record, Sequence, Store, StoreError};
+use crate::store::{BACKED_UP_NOTES, Note, Record, Sequence, Store, StoreError};
 
 /// While this note exists, the store holds part of the backup whose checksum it has.
 const UNFINISHED: &str = "restore/unfinished";
@@ -30,7 +30,7 @@ impl Gateway {
         versions: impl Iterator<Item = Result<Record, Refusal>> + Send + 'static,
     ) -> Result<(), Refusal> {
         let store = self.store.clone();
-        blocking(move || restore(&*store, checksum, versions)).await?;
+        blocking(move || restore(&*store, checksum, versions, &[])).await?;
         self.committer.submit(Commit::default()).await.map(drop)
     }
 }
@@ -40,11 +40,15 @@ pub fn restore<E: From<StoreError>>(
     store: &dyn Store,
     checksum: &str,
     versions: impl Iterator<Item = Result<Record, E>>,
+    notes: &[Note],
 ) -> Result<(), E> {
     let refuse = |message: &str| Err(StoreError::Open(message.into()).into());
     let mut position = store.changes(Sequence::default(), &mut drop)?;
     match store.notes(UNFINISHED)?.first() {
-        _ if position == Sequence::default() => {
+        // Stays of two origins must not mix.
+        _ if position == Sequence::default()
+            && (notes.is_empty() || store.notes(BACKED_UP_NOTES)?.is_empty()) =>
+        {
             store.write_notes(&[(UNFINISHED.into(), Some(checksum.into()))])?
         }
         Some((_, begun)) if begun == checksum.as_bytes() => {}
@@ -88,6 +92,10 @@ pub fn restore<E: From<StoreError>>(
         }
     }
     commit(&mut batch)?;
+    for notes in notes.chunks(VERSIONS_PER_COMMIT) {
+        let writes: Vec<_> = notes.iter().map(|(name, value)| (name.clone(), Some(value.clone()))).collect();
+        store.write_notes(&writes)?;
+    }
     Ok(store.write_notes(&[(UNFINISHED.into(), None)])?)
 }
 
@@ -116,16 +124,18 @@ mod tests {
             })
         };
         let failure = Err(StoreError::Unavailable("cut".into()));
-        restore(&*store, "one", versions(1100).chain([failure])).unwrap_err();
+        restore(&*store, "one", versions(1100).chain([failure]), &[]).unwrap_err();
         let profiles = crate::profile::Profiles::load(None).unwrap();
         let opened =
             super::super::Gateway::open(store.clone(), profiles, jiff::tz::TimeZone::UTC, Default::default());
         assert!(opened.err().unwrap().to_string().contains("was not finished"));
-        assert!(restore(&*store, "two", versions(1200)).unwrap_err().to_string().contains("another backup"));
+        assert!(
+            restore(&*store, "two", versions(1200), &[]).unwrap_err().to_string().contains("another backup")
+        );
 
-        restore(&*store, "one", versions(1200)).unwrap();
+        restore(&*store, "one", versions(1200), &[]).unwrap();
         check_whole(&*store).unwrap();
         assert_eq!(store.history(&key, Version(1200), usize::MAX).unwrap().len(), 1200);
-        assert!(restore(&*store, "one", versions(1200)).unwrap_err().to_string().contains("not empty"));
+        assert!(restore(&*store, "one", versions(1200), &[]).unwrap_err().to_string().contains("not empty"));
     }
 }
