@@ -28,3 +28,5 @@ mod table;
 mod text;
 pub mod tls;
 mod upstream;
+
+pub use intake::adt;

@@ -33,6 +33,14 @@ pub const JSON_DEPTH: usize = 64;
 /// No FHIR type has this many elements, and members are found by a scan.
 pub const JSON_MEMBERS: usize = 256;
 pub const INCLUDES_PER_PAGE: usize = 20_000;
+/// An HL7 v2 message. A longer frame is skipped and refused, and past the second limit its connection is closed.
+pub const ADT_MESSAGE_BYTES: usize = MIB;
+pub const ADT_FRAME_BYTES: usize = 8 * MIB;
+/// Of one admissions feed on one node.
+pub const ADT_CONNECTIONS: usize = 64;
+/// The stays that one feed keeps, ended ones included, and the movements of each.
+pub const ADT_STAYS: usize = 500_000;
+pub const ADT_MOVEMENTS: usize = 256;
 /// Issues in one answer, so that a refusal is never much larger than its request.
 pub const ISSUES: usize = 1_000;
 

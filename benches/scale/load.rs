@@ -37,6 +37,16 @@ pub fn update(
     wards: usize,
     done: impl Fn(Duration, usize) -> bool,
 ) -> Load {
+    update_with(CLIENTS, origin, spelling, wards, done)
+}
+
+pub fn update_with(
+    clients: usize,
+    origin: &str,
+    spelling: Spelling,
+    wards: usize,
+    done: impl Fn(Duration, usize) -> bool,
+) -> Load {
     thread_local!(static NEXT_COUNT: Cell<u32> = const { Cell::new(1000) });
     let address = origin.trim_start_matches("http://");
     let body = patch(spelling, COUNT).to_string();
@@ -61,7 +71,7 @@ pub fn update(
         }
     };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().unwrap();
-    runtime.block_on(futures_util::future::join_all((0..CLIENTS).map(|_| client())));
+    runtime.block_on(futures_util::future::join_all((0..clients).map(|_| client())));
     Load { latencies: latencies.into_inner(), took: started.elapsed() }
 }
 
@@ -110,6 +120,17 @@ pub fn quantile(mut samples: Vec<Duration>, share: f64) -> Duration {
 }
 
 impl Load {
+    /// Makes one request after another for this long.
+    pub fn of(time: Duration, mut request: impl FnMut()) -> Load {
+        let (started, mut latencies) = (Instant::now(), Vec::new());
+        while started.elapsed() < time {
+            let sent = Instant::now();
+            request();
+            latencies.push(sent.elapsed());
+        }
+        Load { latencies, took: started.elapsed() }
+    }
+
     pub fn updates(&self) -> usize {
         self.latencies.len()
     }

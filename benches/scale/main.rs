@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench scale -- NAME…` runs some of the parts; `tenfold` runs only when named.
 
+mod adt;
 mod load;
 mod postgres;
 #[expect(dead_code, unused_imports, reason = "the tests use the rest")]
@@ -26,7 +27,8 @@ const TURNS: usize = 5;
 
 fn main() {
     let named: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 5] = [
+    let parts: [(&str, fn()); 6] = [
+        ("adt", adt::compare),
         ("demo", demo),
         ("postgres", postgres::compare),
         ("relay", relay),

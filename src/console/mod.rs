@@ -51,7 +51,7 @@ macro_rules! assets {
 }
 
 const ASSETS: &[(&str, &str)] = assets!(
-    "api.js" "app.js" "chart.js" "console.css" "counts.js" "dom.js" "draft.js" "explain.js" "filter.js"
+    "admissions.js" "api.js" "app.js" "chart.js" "console.css" "counts.js" "dom.js" "draft.js" "explain.js" "filter.js"
     "find.js" "grid.js" "icon.svg" "occupancy.js" "overview.js" "relay.js" "round.js" "sheet.js" "signin.js"
     "start.js" "upload.js" "ward.js" "words.js"
 );

@@ -18,6 +18,8 @@ pub async fn session(call: &Call) -> Answer {
         ("count", caller.may_write(ResourceType::Location).is_ok().into()),
         ("addWards", call.gateway().rights_of(caller).may_touch(None, None, false).is_ok().into()),
         ("findBeds", sees_all.into()),
+        ("seeAdmissions", (sees_all && call.app.adt.iter().any(|feed| feed.admit(caller).is_ok())).into()),
+        ("loadCensus", matches!(caller.role(), Role::Establishment | Role::Admin).into()),
         ("seeRelay", (relays && sees_all).into()),
         ("retryRelay", (relays && caller.role() == Role::Admin).into()),
     ]);

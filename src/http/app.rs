@@ -7,6 +7,7 @@ use actix_web::HttpRequest;
 
 use super::{Guard, Routes};
 use crate::gateway::Gateway;
+use crate::intake::adt::AdtFeed;
 use crate::intake::feed::Feeds;
 use crate::occupancy;
 use crate::upstream::relay::Relay;
@@ -20,6 +21,7 @@ pub struct App {
     pub public_origin: Option<String>,
     pub guard: Guard,
     pub feeds: Feeds,
+    pub adt: Vec<Arc<AdtFeed>>,
     pub occupancy: occupancy::Cache,
     pub relay: Option<Relay>,
     /// How long a replaced version is kept; `None` is for ever.

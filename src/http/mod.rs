@@ -1,5 +1,6 @@
 //! The HTTP edge: a table of routes, and a file for each interaction. It holds no rules.
 
+mod adt;
 mod app;
 mod backup;
 mod body;
@@ -47,6 +48,7 @@ const ROUTES: &[&[Route]] = &[
     doubts::ROUTES,
     occupancy::ROUTES,
     wards::ROUTES,
+    adt::ROUTES,
     relay::ROUTES,
     backup::ROUTES,
     operate::ROUTES,

@@ -39,6 +39,7 @@ async fn metrics(call: &Call) -> Answer {
     blocking(move || {
         let mut registry = METRICS.registry();
         measure_directory(&app.gateway, &mut registry)?;
+        crate::intake::adt::measure(&app.adt, &mut registry);
         if let Some(relay) = &app.relay {
             relay.measure(&mut registry);
         }

@@ -1,5 +1,6 @@
-//! The ways in that are not FHIR: sheets of counts, vendors' feeds, and sheets of wards.
+//! The ways in that are not FHIR: sheets of counts, vendors' feeds, sheets of wards, and admissions.
 
+pub mod adt;
 pub mod feed;
 mod finder;
 mod report;

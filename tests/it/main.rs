@@ -1,6 +1,7 @@
 //! Tests of the real program, over real HTTP. One binary, so that it links once.
 
 mod access;
+mod adt;
 mod bulk;
 mod bundles;
 mod capacity;

@@ -1,5 +1,6 @@
 //! `serve`: the options, and the start and stop of the server.
 
+mod adt;
 mod bases;
 mod demo;
 mod logging;
@@ -22,6 +23,7 @@ use super::options::{Rules, Storage};
 use crate::blocking::blocking;
 use crate::gateway::Gateway;
 use crate::http::{App, Server};
+use crate::intake::adt::Listener;
 use crate::intake::feed::Feeds;
 use crate::search::Communes;
 
@@ -54,6 +56,8 @@ pub struct Arguments {
     #[arg(long, value_name = "DIR", env = "ROR_GATEWAY_FEEDS")]
     feeds: Option<PathBuf>,
     #[command(flatten)]
+    admissions: adt::Admissions,
+    #[command(flatten)]
     retention: retention::Retention,
     /// The least level that is logged: error, warn or info
     #[arg(long, value_name = "LEVEL", env = "ROR_GATEWAY_LOG", default_value = "info")]
@@ -71,6 +75,7 @@ pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
     let profiles = arguments.rules.profiles()?;
     let feeds = Feeds::load(arguments.feeds.as_deref(), &profiles).map_err(Failure::new)?;
     let communes = arguments.communes.as_deref().map(Communes::load).transpose()?.unwrap_or_default();
+    let admissions = arguments.admissions.bind()?;
 
     let throw_away =
         arguments.demo && arguments.storage.data.is_none() && arguments.storage.database.is_none();
@@ -88,6 +93,7 @@ pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
             arguments.listen
         ))
     })?;
+    let (adt, listeners) = arguments.admissions.start(admissions, &gateway)?;
     let app = App {
         routes: crate::http::Routes::with(crate::console::ROUTES),
         relay: arguments.upstream.start(&gateway, arguments.demo)?,
@@ -96,16 +102,19 @@ pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
         public_origin: arguments.base_url,
         guard,
         feeds,
+        adt,
         occupancy: Default::default(),
         keep_history: arguments.retention.keep_history,
     };
-    actix_web::rt::System::new().block_on(serve(server, app, arguments.demo))
+    actix_web::rt::System::new().block_on(serve(server, app, listeners, arguments.demo))
 }
 
-async fn serve(server: Server, app: App, demo: bool) -> Result<(), Failure> {
+/// `listeners` has one for each admissions feed of `app`.
+async fn serve(server: Server, app: App, listeners: Vec<Listener>, demo: bool) -> Result<(), Failure> {
     let stop = stop_signal()?;
     let origin = server.origin()?;
     let hints = if demo { demo::fill(&app.gateway, &origin).await? } else { String::new() };
+    listeners.into_iter().zip(&app.adt).try_for_each(|(listener, feed)| listener.serve(feed.clone()))?;
     let _ = print(format_args!("Listening on {origin}{hints}"));
     tokio::spawn(keep_index_fresh(app.gateway.clone()));
     tokio::spawn(retention::prune(app.gateway.clone(), app.keep_history));

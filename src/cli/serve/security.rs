@@ -106,7 +106,11 @@ impl Security {
     }
 }
 
-fn server_config(certificate: &Path, key: &Path, client_ca: Option<&Path>) -> Result<ServerConfig, String> {
+pub(super) fn server_config(
+    certificate: &Path,
+    key: &Path,
+    client_ca: Option<&Path>,
+) -> Result<ServerConfig, String> {
     let verifier = client_ca.map_or_else(|| Ok(WebPkiClientVerifier::no_client_auth()), client_verifier)?;
     ServerConfig::builder_with_provider(tls::provider().into())
         .with_safe_default_protocol_versions()

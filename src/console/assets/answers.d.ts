@@ -11,7 +11,10 @@ export interface Session {
   name: string | null;
   role: string;
   establishments: string[];
-  may: { count: boolean; addWards: boolean; findBeds: boolean; seeRelay: boolean; retryRelay: boolean };
+  may: Record<
+    'count' | 'addWards' | 'findBeds' | 'seeAdmissions' | 'loadCensus' | 'seeRelay' | 'retryRelay',
+    boolean
+  >;
   parts: KeyPart[];
   /** The usual counts of a new ward, for each kind of ward. */
   starters: { name: string; indicators: Named[] }[];

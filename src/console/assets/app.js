@@ -1,5 +1,6 @@
 // The frame: navigation, and which view is shown.
 
+import { admissions } from './admissions.js';
 import { failure, read, session, setStaleHours, setToken, staleHours, token } from './api.js';
 import { button, h, icon, select, show } from './dom.js';
 import { explain } from './explain.js';
@@ -60,6 +61,7 @@ const TABS = [
 /** @type {View[]} What is seldom needed stands in the footer. */
 const TOOLS = [
   { path: 'start', title: t('Add wards', 'Ajouter des unités'), open: start, needs: 'addWards' },
+  { path: 'admissions', title: t('Admissions', 'Mouvements'), open: admissions, needs: 'seeAdmissions' },
   { path: 'relay', title: t('Relay', 'Relais'), open: relay, needs: 'seeRelay' },
   { path: 'patch', title: t('For vendors: try a patch', 'Éditeurs : essayer un patch'), open: explain, needs: 'count' },
 ];

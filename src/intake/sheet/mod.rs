@@ -15,6 +15,7 @@ mod row;
 mod tidy;
 mod words;
 
+pub use date::read as read_date;
 pub use export::{export, export_wide};
 pub use import::{Origin, import};
 pub use keys::read_keys;

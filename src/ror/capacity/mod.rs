@@ -2,6 +2,7 @@
 //!
 //! A ward holds each [`Count`] as one capacity extension, which ANS calls an indicator.
 
+mod admissions;
 mod balance;
 pub mod code;
 mod count;
@@ -21,6 +22,7 @@ mod tally;
 mod tests;
 mod usual;
 
+pub use admissions::{Admissions, Derived, Occupancy, RENEW_DATES_AFTER};
 pub use balance::Balance;
 pub use code::{Code, Source};
 pub use count::{Count, Date};

@@ -93,7 +93,7 @@ impl<'a> Tally<'a> {
         self.entries.chunk_by(|a, b| STOCK.iter().all(|&part| a.key.get(part) == b.key.get(part)))
     }
 
-    fn stocks_of(&self, kind: Code, status: Code) -> impl Iterator<Item = &[Entry<'a>]> {
+    pub(super) fn stocks_of(&self, kind: Code, status: Code) -> impl Iterator<Item = &[Entry<'a>]> {
         self.stocks()
             .filter(move |stock| [kind, status, code::CURRENT].iter().all(|&code| stock[0].key.has(code)))
     }

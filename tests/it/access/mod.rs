@@ -2,7 +2,7 @@
 
 mod anomalies;
 mod clients;
-mod connections;
+pub mod connections;
 mod jwt;
 mod public;
 mod routes;

@@ -1,6 +1,7 @@
 //! Two gateways on one database. Each test starts a PostgreSQL server of its own.
 #![cfg(target_os = "linux")]
 
+mod adt;
 mod database;
 mod network;
 

@@ -2,6 +2,7 @@
 
 mod client;
 mod data;
+pub mod mllp;
 mod server;
 
 pub use client::{Client, Reply};

@@ -1,0 +1,73 @@
+//! The option `--adt`, and the start of its feeds.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::security::server_config;
+use crate::cli::Failure;
+use crate::gateway::Gateway;
+use crate::gateway::follow::Task;
+use crate::intake::adt::{AdtFeed, Listener, Settings};
+use crate::text::quoted;
+
+#[derive(clap::Args)]
+pub struct Admissions {
+    /// Keep counts from a hospital's HL7 v2 admissions feed, with the settings in NAME.toml; may be repeated
+    #[arg(long, value_name = "FILE", env = "ROR_GATEWAY_ADT", value_delimiter = ',')]
+    adt: Vec<PathBuf>,
+    /// Kept here and not by the server, whose threads may outlive `serve`: the stop must be waited for.
+    #[arg(skip)]
+    publishing: Vec<Task>,
+}
+
+impl Admissions {
+    /// Reads the files and takes their ports, so that a mistake shows before the store is opened.
+    pub fn bind(&self) -> Result<Vec<(Settings, Listener)>, Failure> {
+        let mut bound: Vec<(Settings, Listener)> = Vec::new();
+        for file in &self.adt {
+            let failed = |problem: String| Failure::new(format_args!("{}: {problem}", file.display()));
+            let settings = Settings::load(file).map_err(Failure::new)?;
+            if let Some(problem) = bound.iter().find_map(|(earlier, _)| clash(&settings, earlier)) {
+                return Err(failed(problem));
+            }
+            let tls =
+                settings.tls.as_ref().map(|tls| server_config(&tls.cert, &tls.key, tls.client_ca.as_deref()));
+            if tls.is_none() && !settings.listen.ip().to_canonical().is_loopback() {
+                tracing::warn!(
+                    feed = settings.name,
+                    "patients' names will cross the network unencrypted; add [tls]"
+                );
+            }
+            let listener = Listener::bind(settings.listen, tls.transpose().map_err(failed)?)
+                .map_err(|error| failed(format!("cannot listen on {}: {error}", settings.listen)))?;
+            bound.push((settings, listener));
+        }
+        Ok(bound)
+    }
+
+    /// The feeds' counts are published until these options are dropped.
+    pub fn start(
+        &mut self,
+        bound: Vec<(Settings, Listener)>,
+        gateway: &Arc<Gateway>,
+    ) -> Result<(Vec<Arc<AdtFeed>>, Vec<Listener>), Failure> {
+        let start = |(settings, listener): (Settings, Listener)| -> Result<_, Failure> {
+            let (feed, task) = AdtFeed::start(gateway.clone(), settings, listener.address()?)?;
+            self.publishing.push(task);
+            Ok((feed, listener))
+        };
+        bound.into_iter().map(start).collect()
+    }
+}
+
+fn clash(settings: &Settings, earlier: &Settings) -> Option<String> {
+    if settings.name == earlier.name {
+        return Some(format!("another feed is called {} too; rename one of the files", settings.name));
+    }
+    let shared = settings.wards().find(|ward| earlier.wards().any(|other| other == *ward))?;
+    Some(format!(
+        "the feed {} maps the ward {} too, and each would undo the other's counts",
+        earlier.name,
+        quoted(shared)
+    ))
+}

@@ -1,0 +1,165 @@
+//! The task that keeps the wards' counts in line with the register.
+//!
+//! It compares, and keeps no queue. So it needs no record of what is still to be written after a kill.
+//!
+//! Every node runs it, without a lease, so that the death of one delays no count. A round reads the wards
+//! first and the register second, and writes only over the versions that it read. So no node can replace
+//! a count with one from an older register.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+
+use super::{AdtFeed, instant, now};
+use crate::access::{Caller, Client, Role};
+use crate::fhir::{Key, ResourceType, Version};
+use crate::gateway::follow::{Task, TaskContext, Waker};
+use crate::gateway::{Action, Precondition, Sender, Target, Write, resource_of};
+use crate::issue::{Cause, Issue, Refusal};
+use crate::ror::capacity::{Occupancy, RENEW_DATES_AFTER};
+
+/// Before each round, so that a burst of messages makes one version of a ward and one sync.
+const GATHER: Duration = Duration::from_millis(50);
+/// The longest wait, for movements that fall due by the clock. Also the pause after a failure.
+const TICK: Duration = Duration::from_secs(1);
+/// How often even the wards that seem unchanged are compared.
+const COMPARE_ALL_EVERY: Duration = Duration::from_secs(2);
+const FORGET_EVERY: Duration = Duration::from_secs(3600);
+
+/// What the task shares with the rest of its feed.
+#[derive(Default)]
+pub struct Publication {
+    has_news: AtomicBool,
+    waker: OnceLock<Waker>,
+    /// Why the last write to a ward was refused.
+    pub refusals: Mutex<HashMap<Key, Vec<Issue>>>,
+}
+
+struct Publisher {
+    feed: Arc<AdtFeed>,
+    sender: Sender,
+    /// Each ward as it was when it was last compared.
+    compared: HashMap<Key, (Version, Vec<Occupancy>)>,
+    compared_all: Instant,
+    forgot: Option<Instant>,
+}
+
+impl Publication {
+    pub fn wake(&self) {
+        if !self.has_news.swap(true, Ordering::SeqCst)
+            && let Some(waker) = self.waker.get()
+        {
+            waker.wake();
+        }
+    }
+}
+
+pub fn start(feed: Arc<AdtFeed>) -> std::io::Result<Task> {
+    // The settings are the operator's, and only the counts of the wards that they map are written.
+    let client =
+        Client { name: feed.settings.name.as_str().into(), role: Role::Admin, establishments: Vec::new() };
+    let publisher = Publisher {
+        feed: feed.clone(),
+        sender: Sender::new(Caller::Client(client.into()), false),
+        compared: HashMap::default(),
+        compared_all: Instant::now(),
+        forgot: None,
+    };
+    let task = Task::spawn("adt-counts", move |context| publisher.run(context))?;
+    feed.publication.waker.get_or_init(|| task.waker());
+    Ok(task)
+}
+
+impl Publisher {
+    fn run(mut self, context: &TaskContext) {
+        let mut has_failed = false;
+        while !context.is_stopping() {
+            let outcome = self.turn(context);
+            if let (Err(error), false) = (&outcome, has_failed) {
+                tracing::error!(feed = self.feed.settings.name, %error, "the feed's counts cannot be published for now");
+            }
+            has_failed = outcome.is_err();
+            context.sleep(if has_failed { TICK } else { GATHER });
+        }
+    }
+
+    fn turn(&mut self, context: &TaskContext) -> Result<(), Refusal> {
+        let feed = self.feed.clone();
+        feed.publication.has_news.store(false, Ordering::SeqCst);
+        let position = feed.gateway.current().position();
+        self.publish(context)?;
+        if self.forgot.is_none_or(|forgot| forgot.elapsed() >= FORGET_EVERY) {
+            feed.register.change(|register, now| (register.forget(now), ()))?;
+            self.forgot = Some(Instant::now());
+        }
+        let timeout = if feed.publication.has_news.load(Ordering::SeqCst) { Duration::ZERO } else { TICK };
+        feed.gateway.wait_for_change(position, timeout, context)
+    }
+
+    fn publish(&mut self, context: &TaskContext) -> Result<(), Refusal> {
+        if self.compared_all.elapsed() >= COMPARE_ALL_EVERY {
+            self.compared.clear();
+            self.compared_all = Instant::now();
+        }
+        let (keys, writes): (Vec<Key>, Vec<Write>) = self.writes()?.into_iter().unzip();
+        let mut refusals = Vec::new();
+        context.block_on(
+            self.feed.gateway.write_each(&writes, &self.sender, |outcome| refusals.push(outcome.err())),
+        );
+        for (key, refusal) in keys.into_iter().zip(refusals) {
+            let mut shown = self.feed.publication.refusals.lock();
+            match refusal {
+                None => drop(shown.remove(&key)),
+                // Someone wrote first, so the next round compares again.
+                Some(refusal) if refusal.cause == Cause::Stale => drop(self.compared.remove(&key)),
+                Some(refusal) => {
+                    if !shown.contains_key(&key) {
+                        tracing::warn!(feed = self.feed.settings.name, ward = %key, %refusal, "the feed's counts were refused");
+                    }
+                    shown.insert(key, refusal.issues.into_iter().filter(Issue::is_error).collect());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn writes(&mut self) -> Result<Vec<(Key, Write)>, Refusal> {
+        let (feed, now) = (&*self.feed, now());
+        let wards = feed.wards();
+        feed.register.catch_up()?;
+        let register = feed.register.read(now);
+        let known: Vec<_> = wards.iter().map(|ward| feed.admissions(ward, &register, now)).collect();
+        drop(register);
+
+        let mut writes = Vec::new();
+        for (ward, admissions) in wards.iter().zip(known) {
+            let (Ok(document), Ok(admissions)) = (&ward.found, admissions) else { continue };
+            let record = &document.record;
+            // This feed's own write calls for no other. Nodes with different settings would answer each other's.
+            let is_ours = record.author.as_deref() == Some(feed.settings.name.as_str());
+            let earlier =
+                self.compared.insert(record.key.clone(), (record.version, admissions.occupancies.clone()));
+            if earlier.is_some_and(|(version, known)| {
+                known == admissions.occupancies && (version == record.version || is_ours)
+            }) {
+                continue;
+            }
+            let resource = resource_of(record)?.unwrap_or_default();
+            let derived = admissions.derive(&resource, &feed.gateway.zone);
+            let was_just_written = is_ours && instant(now).duration_since(record.updated) < RENEW_DATES_AFTER;
+            match derived.set {
+                Some(set) if derived.changes_a_count || !was_just_written => {
+                    let (target, action) = (Target::Id(record.key.id.clone()), Action::Edit(Arc::new(set)));
+                    let precondition = Some(Precondition::OneOf(vec![record.version]));
+                    let write = Write { precondition, ..Write::new(ResourceType::Location, target, action) };
+                    writes.push((record.key.clone(), write));
+                }
+                _ => drop(feed.publication.refusals.lock().remove(&record.key)),
+            }
+        }
+        Ok(writes)
+    }
+}

@@ -1,0 +1,280 @@
+//! A feed's settings file.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+
+use crate::json::decode_text;
+use crate::ror::capacity::{Code, code};
+use crate::text::quoted;
+
+/// In characters.
+pub const LONGEST_UNIT: usize = 32;
+const LONGEST_NAME: usize = 64;
+
+/// By the code of the housing unit.
+pub type Units = BTreeMap<String, Unit>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    #[serde(skip)]
+    pub name: String,
+    #[serde(deserialize_with = "address")]
+    pub listen: SocketAddr,
+    /// If there are none, any address may connect.
+    #[serde(default)]
+    pub allow: Vec<Network>,
+    pub tls: Option<TlsFiles>,
+    /// What MSH-3 must be.
+    pub sender: Option<String>,
+    /// What MSH-11 must be.
+    #[serde(default = "production")]
+    pub processing_id: String,
+    #[serde(default)]
+    pub a08_moves: bool,
+    #[serde(deserialize_with = "units")]
+    pub units: Units,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TlsFiles {
+    pub cert: PathBuf,
+    pub key: PathBuf,
+    pub client_ca: Option<PathBuf>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Unit {
+    /// An identifier. Only a unit that keeps the previous bed has none.
+    pub ward: Option<String>,
+    places: bool,
+    newborns: bool,
+    /// Those of PV1-2 that count.
+    classes: Option<Vec<char>>,
+    pub keeps_bed: bool,
+    /// The feed, and not staff, says how many beds are reserved.
+    pub reservations: bool,
+}
+
+/// An address, or a range in CIDR notation.
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+pub struct Network {
+    address: IpAddr,
+    prefix: u32,
+}
+
+impl Settings {
+    /// An error names the file and, where it can, the line.
+    pub fn load(path: &Path) -> Result<Settings, String> {
+        let failed = |error: &dyn fmt::Display| format!("{}: {error}", path.display());
+        let bytes = std::fs::read(path).map_err(|error| failed(&error))?;
+        let text = decode_text(&bytes, None).map_err(|error| failed(&error))?;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let mut settings = Settings::parse(&name, &text).map_err(|error| failed(&error))?;
+        if let (Some(tls), Some(folder)) = (&mut settings.tls, path.parent()) {
+            for file in [&mut tls.cert, &mut tls.key].into_iter().chain(&mut tls.client_ca) {
+                *file = folder.join(&*file);
+            }
+        }
+        Ok(settings)
+    }
+
+    pub fn parse(name: &str, text: &str) -> Result<Settings, String> {
+        if !is_name(name) {
+            return Err(format!(
+                "the file's name is the feed's, so it needs up to {LONGEST_NAME} letters, digits, hyphens, dots or \
+                 underscores, without accents, and a letter or a digit first"
+            ));
+        }
+        let settings: Settings =
+            toml::from_str(text).map_err(|error| error.to_string().trim_end().to_owned())?;
+        let has_mutual_tls = settings.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some());
+        if !settings.listen.ip().to_canonical().is_loopback() && settings.allow.is_empty() && !has_mutual_tls
+        {
+            return Err(format!(
+                "{} is not a loopback address, and anyone who reaches it could change the counts. List the sender's \
+                 addresses as allow = [\"10.1.2.3\"], or ask for its certificate with [tls] and client_ca",
+                settings.listen.ip()
+            ));
+        }
+        if settings.wards().next().is_none() {
+            return Err("[units] maps no ward; add a line such as 1100 = \"1780000001/MED\"".into());
+        }
+        for (code, unit) in &settings.units {
+            unit.check(code).map_err(|problem| format!("the unit {} {problem}", quoted(code)))?;
+        }
+        Ok(Settings { name: name.to_owned(), ..settings })
+    }
+
+    pub fn admits(&self, peer: IpAddr) -> bool {
+        self.allow.is_empty() || self.allow.iter().any(|network| network.contains(peer))
+    }
+
+    /// The identifier of each unit's ward.
+    pub fn wards(&self) -> impl Iterator<Item = &str> {
+        self.units.values().filter_map(|unit| unit.ward.as_deref())
+    }
+}
+
+pub fn is_name(name: &str) -> bool {
+    name.starts_with(|first: char| first.is_ascii_alphanumeric())
+        && name.len() <= LONGEST_NAME
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
+}
+
+impl Unit {
+    /// Beds or places.
+    pub fn kind(&self) -> Code {
+        if self.places { code::PLACE } else { code::BED }
+    }
+
+    /// Whether such a patient takes a bed or a place here. Without a class, we must assume so.
+    pub fn counts(&self, class: Option<char>, is_newborn: bool) -> bool {
+        // Inpatients and obstetrics, and in a unit of places also sessions.
+        let usual: &[char] = if self.places { &['I', 'B', 'R'] } else { &['I', 'B'] };
+        let classes = self.classes.as_deref().unwrap_or(usual);
+        self.ward.is_some()
+            && (self.newborns || !is_newborn)
+            && class.is_none_or(|class| classes.iter().any(|counted| counted.eq_ignore_ascii_case(&class)))
+    }
+
+    fn check(&self, code: &str) -> Result<(), String> {
+        if code.is_empty() || code.trim() != code || code.chars().count() > LONGEST_UNIT {
+            return Err(format!("needs a code of 1 to {LONGEST_UNIT} characters, without spaces around it"));
+        }
+        let problem = match (self.ward.as_deref().map(str::trim), self.keeps_bed) {
+            (None, false) | (Some(""), _) => "needs a ward's identifier, or keeps_bed = true",
+            (Some(_), true) => "keeps the previous bed, so it can have no ward of its own",
+            _ if self.classes.as_ref().is_some_and(Vec::is_empty) => {
+                "counts no class, so it would always look empty"
+            }
+            _ => return Ok(()),
+        };
+        Err(problem.into())
+    }
+}
+
+impl TryFrom<String> for Network {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Network, Self::Error> {
+        const EXPECTED: &str = "expected an IP address or a range, such as 10.1.2.3 or 10.1.2.0/24";
+        let (address, prefix) =
+            text.split_once('/').map_or((text.as_str(), None), |(left, right)| (left, Some(right)));
+        let address = address.parse::<IpAddr>().map_err(|_| EXPECTED)?.to_canonical();
+        let bits = if address.is_ipv4() { 32 } else { 128 };
+        match prefix.map_or(Ok(bits), str::parse) {
+            Ok(0) => Err("this range holds every address; name the sender's"),
+            Ok(prefix) if prefix <= bits => Ok(Network { address, prefix }),
+            _ => Err(EXPECTED),
+        }
+    }
+}
+
+impl Network {
+    fn contains(&self, peer: IpAddr) -> bool {
+        match (self.address, peer.to_canonical()) {
+            (IpAddr::V4(own), IpAddr::V4(peer)) => {
+                (own.to_bits() ^ peer.to_bits()).leading_zeros() >= self.prefix
+            }
+            (IpAddr::V6(own), IpAddr::V6(peer)) => {
+                (own.to_bits() ^ peer.to_bits()).leading_zeros() >= self.prefix
+            }
+            _ => false,
+        }
+    }
+}
+
+fn production() -> String {
+    "P".into()
+}
+
+fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SocketAddr, D::Error> {
+    let written = String::deserialize(deserializer)?.replacen("localhost:", "127.0.0.1:", 1);
+    written
+        .parse()
+        .map_err(|_| serde::de::Error::custom("expected an IP address and a port, such as 127.0.0.1:2575"))
+}
+
+fn units<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Units, D::Error> {
+    #[derive(Deserialize)]
+    struct Written(#[serde(deserialize_with = "unit")] Unit);
+    let written = BTreeMap::<String, Written>::deserialize(deserializer)?;
+    Ok(written.into_iter().map(|(code, Written(unit))| (code, unit)).collect())
+}
+
+/// A ward's identifier, or a table. An untagged enum would hide what is wrong inside the table.
+fn unit<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Unit, D::Error> {
+    struct WardOrTable;
+
+    impl<'de> Visitor<'de> for WardOrTable {
+        type Value = Unit;
+
+        fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+            formatter.write_str(
+                "a ward's identifier in quotes, or a table such as { ward = \"…\", places = true }",
+            )
+        }
+
+        fn visit_str<E: serde::de::Error>(self, ward: &str) -> Result<Unit, E> {
+            Ok(Unit { ward: Some(ward.to_owned()), ..Unit::default() })
+        }
+
+        fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Unit, A::Error> {
+            Unit::deserialize(MapAccessDeserializer::new(table))
+        }
+    }
+
+    deserializer.deserialize_any(WardOrTable)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(head: &str, units: &str) -> Result<Settings, String> {
+        Settings::parse("gam", &format!("{head}\n[units]\n{units}"))
+    }
+
+    /// Decided here, so that no test has to listen beyond loopback.
+    #[test]
+    fn beyond_loopback_a_feed_must_know_its_sender() {
+        let beyond = |more: &str| parse(&format!("listen = '0.0.0.0:2575'\n{more}"), "1 = 'w'");
+        for open in ["", "allow = []", "allow = ['0.0.0.0/0']", "tls = { cert = 'a', key = 'b' }"] {
+            assert!(beyond(open).is_err(), "{open}");
+        }
+        assert!(beyond("tls = { cert = 'a', key = 'b', client_ca = 'c' }").is_ok());
+        let listed = beyond("allow = ['192.0.2.8/30', '2001:db8::1']").unwrap();
+        let peers =
+            ["192.0.2.11", "::ffff:192.0.2.8", "2001:db8::1", "192.0.2.12", "2001:db8::2", "127.0.0.1"];
+        assert_eq!(
+            peers.map(|peer| listed.admits(peer.parse().unwrap())),
+            [true, true, true, false, false, false]
+        );
+    }
+
+    #[test]
+    fn a_mistake_is_named() {
+        for (units, cause) in [
+            ("", "maps no ward"),
+            ("1 = 12", "in quotes"),
+            ("1 = { ward = 'w', place = true }", "unknown field `place`"),
+            ("1 = { ward = 'w', keeps_bed = true }", "no ward of its own"),
+            ("1 = 'w'\n2 = { places = true }", "\"2\" needs a ward"),
+            ("1 = 'w'\n1 = 'v'", "line 4"),
+        ] {
+            let error = parse("listen = 'localhost:2575'", units).err().unwrap();
+            assert!(error.contains(cause), "{error}");
+        }
+        assert!(parse("listen = '2575'", "1 = 'w'").err().unwrap().contains("such as 127.0.0.1:2575"));
+    }
+}
