@@ -87,8 +87,7 @@ impl Journal {
         }
         let mark = Mark { frame: last, position, file: active };
         mark_file.write_at(0, &mark.encode())?;
-        let file_bytes = std::env::var(FILE_BYTES_VARIABLE).ok().and_then(|bytes| bytes.parse().ok());
-        let (file_bytes, allocated) = (file_bytes.unwrap_or(FILE_BYTES).max(1), files[active].length()?);
+        let (file_bytes, allocated) = (file_bytes(), files[active].length()?);
         Ok(Journal { files, mark_file, mark, active, offset, allocated, wanted: 0, retained, file_bytes })
     }
 
@@ -147,6 +146,10 @@ impl Drop for Journal {
     }
 }
 
+fn file_bytes() -> u64 {
+    std::env::var(FILE_BYTES_VARIABLE).ok().and_then(|bytes| bytes.parse().ok()).unwrap_or(FILE_BYTES).max(1)
+}
+
 /// All that can be read of a journal.
 pub struct Contents {
     pub frames: BTreeMap<u64, Frame>,
@@ -161,6 +164,8 @@ pub struct Frame {
     pub payload: Bytes,
     file: usize,
     offset: u64,
+    /// Another frame begins right behind it, and cannot be read.
+    precedes_broken_frame: bool,
 }
 
 impl Frame {
@@ -188,15 +193,20 @@ impl Contents {
 
     fn collect(&mut self, file: usize, bytes: Bytes) {
         let (finder, used) = (memchr::memmem::Finder::new(frame::MAGIC), file::used_length(&bytes));
-        let (mut from, mut intact_end) = (0, 0);
+        let (mut from, mut intact_end, mut previous) = (0, 0, None);
         while let Some(found) = bytes.get(from..used).and_then(|rest| finder.find(rest)) {
             let offset = from + found;
             from = offset + 1;
             if let Some((number, payload)) = frame::decode(&bytes[offset..]) {
                 self.debris.extend((intact_end < offset).then(|| bytes.slice(intact_end..offset)));
-                let frame = Frame { payload: bytes.slice_ref(payload), file, offset: offset as u64 };
-                (from, intact_end) = (frame.end() as usize, frame.end() as usize);
+                let payload = bytes.slice_ref(payload);
+                let frame = Frame { payload, file, offset: offset as u64, precedes_broken_frame: false };
+                (from, intact_end, previous) = (frame.end() as usize, frame.end() as usize, Some(number));
                 self.frames.insert(number, frame);
+            } else if offset == intact_end
+                && let Some(frame) = previous.and_then(|number| self.frames.get_mut(&number))
+            {
+                frame.precedes_broken_frame = true;
             }
         }
         self.debris.extend((intact_end < used).then(|| bytes.slice(intact_end..used)));
@@ -216,10 +226,29 @@ impl Contents {
         last - unbroken.count() as u64
     }
 
+    /// If the mark is lost: the file that may have held later frames than any that can be read.
+    /// A copy that ran out of room leaves both the mark and a journal file empty or short.
+    pub fn file_with_lost_end(&self, flushed: u64) -> Option<&'static str> {
+        if self.mark.is_some() {
+            return None;
+        }
+        self.missing_files.first().copied().or(match self.frames.last_key_value() {
+            None => Some(FILES[0]),
+            // That file was full, so the next commit went to the other.
+            Some((_, newest)) if newest.end() >= file_bytes() => Some(FILES[1 - newest.file]),
+            Some((&last, newest)) if last < flushed || newest.precedes_broken_frame => {
+                Some(FILES[newest.file])
+            }
+            Some(_) => None,
+        })
+    }
+
     /// Fails unless it holds every acknowledged frame that sled lacks.
     pub fn check_continues(&self, flushed: u64) -> Result<(), StoreError> {
-        if let (None, Some(name)) = (self.mark, self.missing_files.first()) {
-            return Err(StoreError::Damaged(format!("`{name}` is missing, and so is an intact `{MARK}`")));
+        if let Some(name) = self.file_with_lost_end(flushed) {
+            return Err(StoreError::Damaged(format!(
+                "`{MARK}` is missing or unreadable, and `{name}` may lack its last commits"
+            )));
         }
         let gap = self.complete_after();
         if gap <= flushed {

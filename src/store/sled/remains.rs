@@ -70,7 +70,7 @@ impl Remains {
         remains.is_format_1 = flushed.is_none() && journal.missing_files == FILES && journal.mark.is_none();
         remains.is_end_lost = match remains.is_format_1 {
             true => is_short,
-            false => journal.mark.is_none() && !journal.missing_files.is_empty(),
+            false => journal.file_with_lost_end(flushed.unwrap_or(0)).is_some(),
         };
         let unfinished = remains.get(UNFINISHED_WRITES)?.unwrap_or_default();
         remains.apply(values::decode(&unfinished).unwrap_or_default());

@@ -133,6 +133,25 @@ fn a_harmed_file_is_healed_or_refused_and_nothing_is_destroyed() {
 }
 
 #[test]
+fn a_journal_that_was_cut_together_with_its_mark_is_refused() {
+    let [_, _, killed] = three_states();
+    let last_body = Body::restored(&noise(100 + 45)).unwrap();
+    let search =
+        |name: &'static str| Some((name, memchr::memmem::find(&killed[name], last_body.as_stored())?));
+    let (active, in_last_commit) = journal::FILES.into_iter().find_map(search).unwrap();
+    for (names, length) in [(vec![active], in_last_commit), (vec![active], 0), (journal::FILES.to_vec(), 0)] {
+        let mut given = killed.clone();
+        given.insert(journal::MARK.into(), Vec::new());
+        names.iter().for_each(|name| given.get_mut(*name).unwrap().truncate(length));
+        let folder = folder_of(&given);
+        let refusal = super::refusal(&folder);
+        assert!(refusal.contains("may lack its last commits"), "{names:?} cut to {length}: {refusal}");
+        let current = salvaged(folder.path()).1.histories[&key("c")][0].version;
+        assert!(current > Version(45), "{names:?} cut to {length}: version {current} is given again");
+    }
+}
+
+#[test]
 fn a_young_store_is_rebuilt_from_its_journal() {
     let folder = TempDir::new().unwrap();
     write(folder.path(), 1..=3);
