@@ -92,6 +92,10 @@ impl Pull<'_> {
                     }
                     outcome
                 }
+                Some(Pair::SameBareCode(ward)) => Outcome::Refused(format!(
+                    "{ward} has this code without an establishment, so it may be the same ward. Write its \
+                     identifier of type 26 as <national id>/<code>, and pull again"
+                )),
                 Some(Pair::Ambiguous) | None => Outcome::Refused(
                     "Several resources have this identifier, here or at the upstream, and any could be meant"
                         .into(),

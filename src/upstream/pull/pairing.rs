@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
 
-use super::directory::{Directory, identifiers, pulled_from};
+use super::directory::{Directory, identifiers, pulled_from, ward_code};
 use crate::fhir::{Id, Key, ResourceType};
 use crate::json::Json;
 
@@ -17,6 +17,8 @@ pub enum Pair {
     New(Key),
     /// Several resources share its identifier, here or at the upstream.
     Ambiguous,
+    /// This local ward has its code, but no establishment that would tell whether the two are one.
+    SameBareCode(Key),
 }
 
 pub fn pair(upstream: &Directory, local: &Directory) -> BTreeMap<Key, Pair> {
@@ -61,7 +63,11 @@ pub fn pair(upstream: &Directory, local: &Directory) -> BTreeMap<Key, Pair> {
         };
         if !copy.into_iter().chain(same_id).find(is_same).is_some_and(|found| pairing.claim(key, found)) {
             let id = if local.0.contains_key(key) { Id::random() } else { key.id.clone() };
-            pairing.pairs.insert(key.clone(), Pair::New(Key { resource_type: key.resource_type, id }));
+            let pair = match with_bare_code(&here, resource).find(|ward| !pairing.taken.contains(*ward)) {
+                Some(ward) => Pair::SameBareCode(ward.clone()),
+                None => Pair::New(Key { resource_type: key.resource_type, id }),
+            };
+            pairing.pairs.insert(key.clone(), pair);
         }
     }
     pairing.pairs
@@ -96,6 +102,33 @@ fn by_main_identifier(directory: &Directory) -> Index {
     index
 }
 
+/// The wards that go by only the part of this one's code that follows the slash.
+fn with_bare_code<'a>(index: &'a Index, ward: &Json) -> impl Iterator<Item = &'a Key> + use<'a> {
+    let halves = ward_code(ward).and_then(|code| code.split_once('/'));
+    halves.and_then(|(_, code)| index.get(&(ResourceType::Location, code.to_owned()))).into_iter().flatten()
+}
+
 fn shares_an_identifier(one: &Json, other: &Json) -> bool {
     identifiers(one).any(|mine| identifiers(other).any(|theirs| mine.value == theirs.value))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::json::json;
+
+    fn one_ward(key: &Key, code: &str) -> Directory {
+        let ward = json!({"identifier": [{"type": {"coding": [{"code": "26"}]}, "value": code}]});
+        Directory(BTreeMap::from([(key.clone(), ward)]))
+    }
+
+    #[test]
+    fn a_ward_is_not_created_beside_one_that_has_its_code_and_no_establishment() {
+        let [theirs, ours] = ["Location/theirs", "Location/ours"].map(|key| Key::parse(key).unwrap());
+        let beside =
+            |code| pair(&one_ward(&theirs, "1219999990/MED"), &one_ward(&ours, code)).remove(&theirs);
+        assert!(matches!(beside("MED"), Some(Pair::SameBareCode(ward)) if ward == ours));
+        assert!(matches!(beside("1219999991/MED"), Some(Pair::New(_))));
+        assert!(matches!(beside("1219999990/MED"), Some(Pair::Existing(_))));
+    }
 }
