@@ -44,20 +44,27 @@ impl Patcher<'_> {
     }
 
     pub(super) fn delete_one(&mut self, path: &Expression, national: bool) -> Result<(), Message> {
-        // Only a path that names a status names one indicator. Sparing the neighbours of a wider
+        let mut matches = self.matches(path, |_| true)?;
+        let names_status = path::mentions(path, KeyPart::Status.url());
+        let key_at = |place: &ElementPath| key_of(edit::get(&self.resource, place).ok()?.json);
+        let keys: Vec<IndicatorKey> = matches.iter().filter_map(key_at).collect();
+        // Only a path that names one status names one indicator. Sparing the neighbours of a wider
         // one would delete some of what it matches, and leave the rest published.
-        let names_one = path::mentions(path, KeyPart::Status.url());
-        let unnamed: Vec<KeyPart> = KeyPart::ALL
-            .into_iter()
-            .filter(|part| national && names_one && part.is_optional() && !path::mentions(path, part.url()))
-            .collect();
-        let is_meant = |found: &Json| {
-            key_of(found).is_none_or(|key| unnamed.iter().all(|part| key.get(*part).is_none()))
-        };
-        match &self.matches(path, is_meant)?[..] {
+        let has_one_status =
+            keys.windows(2).all(|pair| pair[0].get(KeyPart::Status) == pair[1].get(KeyPart::Status));
+        if national && names_status && has_one_status {
+            let unnamed: Vec<KeyPart> = KeyPart::ALL
+                .into_iter()
+                .filter(|part| part.is_optional() && !path::mentions(path, part.url()))
+                .collect();
+            matches.retain(|place| {
+                key_at(place).is_none_or(|key| unnamed.iter().all(|part| key.get(*part).is_none()))
+            });
+        }
+        match &matches[..] {
             [] => Ok(()),
             [place] => edit::remove(&mut self.resource, place),
-            several if !names_one && several.iter().all(|place| place.0.len() == 1) => {
+            several if !names_status && several.iter().all(|place| place.0.len() == 1) => {
                 Err(catalogue::dialect_delete_of_several(several.len()))
             }
             several @ [first, second, ..] => Err(self.several_matches(several.len(), first, second)),

@@ -421,3 +421,13 @@ fn random_part<'a>(value: &'a mut Value, random: &mut fastrand::Rng) -> &'a mut 
         other => other,
     }
 }
+
+#[test]
+fn a_national_delete_of_several_statuses_is_not_done_in_part() {
+    for test in ["in ('01' | '02')", "!= '05'"] {
+        let path =
+            format!("{}.where(extension('capacityStatus').value.coding.code {test})", url::all_of(CAPACITY));
+        let refused = outcome(&[operation("delete", &path, &[])], true);
+        assert!(refused.contains("matches 3 elements"), "{test}: {refused}");
+    }
+}
