@@ -66,6 +66,11 @@ impl Gateway {
                     }
                 };
             } else {
+                // A last space would be dropped, and `COVID+` would then name the ward `COVID`.
+                if value.ends_with('+') && may_end_in_a_name(&name) {
+                    decoded.pop();
+                    decoded.push('+');
+                }
                 as_sent.push(format!("{name}={decoded}"));
             }
             pairs.push((name, decoded));
@@ -216,6 +221,10 @@ pub(super) fn identifiers_in(resource: &Json) -> impl Iterator<Item = Identifier
 /// Also with a modifier, or at the end of a chain.
 fn is_identifier(parameter: &str) -> bool {
     parameter.split(['.', ':']).any(|word| word.trim() == "identifier")
+}
+
+fn may_end_in_a_name(parameter: &str) -> bool {
+    parameter.split(['.', ':']).any(|word| matches!(word.trim(), "name" | "_filter"))
 }
 
 /// Whether the resource has one of the identifiers that a search value lists.

@@ -7,7 +7,7 @@ use super::near::{Point, latitude_span};
 use super::number::{Number, finite, quantity};
 use super::query::Options;
 use super::term::{OrderedFloat, Period, System, Value};
-use super::text::{forms, plain_form};
+use super::text::{forms, has_sign, plain_form};
 
 use crate::fhir::date::DateTime;
 use crate::fhir::search::Identifier;
@@ -16,6 +16,7 @@ use crate::fhir::search::{split, unescape};
 use crate::fhir::{Id, Key, ResourceType, split_absolute};
 use crate::issue::{Message, catalogue};
 use crate::ror::commune::is_insee_code;
+use crate::text::fold;
 
 const DEFAULT_RADIUS_KM: f64 = 10.0;
 
@@ -25,6 +26,8 @@ pub enum Predicate {
     Present,
     Token(Token),
     Text(Comparison, String),
+    /// Text whose punctuation counts, so that a write to `Covid+` never reaches `Covid-`.
+    Signed(Comparison, String),
     Number(Prefix, Number),
     Date(Prefix, Period),
     /// An id, or the target of a reference. The index answers these from its slots.
@@ -108,7 +111,11 @@ impl Predicate {
                     if forms.iter().any(String::is_empty) {
                         return Err(catalogue::search_text_without_letters(text));
                     }
-                    predicates.extend(forms.into_iter().map(|form| Predicate::Text(comparison, form)));
+                    if options.criteria_only && has_sign(text) {
+                        predicates.push(Predicate::Signed(comparison, fold(&unescape(text))));
+                    } else {
+                        predicates.extend(forms.into_iter().map(|form| Predicate::Text(comparison, form)));
+                    }
                     return Ok(());
                 }
             },
@@ -146,13 +153,13 @@ impl Predicate {
         match (self, value) {
             (Predicate::Present, _) => true,
             (Predicate::Token(token), Value::Token { code, system: Some(system) }) => token.is(code, system),
-            (Predicate::Text(comparison, text), Value::Text { folded, written }) => match comparison {
-                Comparison::Starts => folded.starts_with(text),
-                Comparison::Ends => folded.ends_with(text),
-                Comparison::Contains => folded.contains(text),
-                Comparison::Equals => **folded == **text,
-                Comparison::Exact => written.as_deref() == Some(text.as_str()),
-            },
+            (Predicate::Text(Comparison::Exact, text), Value::Text { written, .. }) => {
+                written.as_deref() == Some(text.as_str())
+            }
+            (Predicate::Text(comparison, text), Value::Text { folded, .. }) => comparison.holds(folded, text),
+            (Predicate::Signed(comparison, text), Value::Text { written: Some(written), .. }) => {
+                comparison.holds(&fold(written), text)
+            }
             (Predicate::Number(prefix, number), Value::Number { value, unit }) => {
                 number.accepts(*prefix, value.0, unit.as_deref())
             }
@@ -209,6 +216,17 @@ impl Predicate {
                 point.latitude.0 > centre.latitude.0 + latitude_span(*radius)
             }
             _ => false,
+        }
+    }
+}
+
+impl Comparison {
+    fn holds(self, held: &str, wanted: &str) -> bool {
+        match self {
+            Comparison::Starts => held.starts_with(wanted),
+            Comparison::Ends => held.ends_with(wanted),
+            Comparison::Contains => held.contains(wanted),
+            Comparison::Equals | Comparison::Exact => held == wanted,
         }
     }
 }

@@ -20,6 +20,13 @@ pub fn plain_form(text: &str) -> String {
     words(&fold_case(text), |_| false)
 }
 
+/// Whether a `+`, or a `-` that ends a word, may tell it from its opposite: `Covid+` and `Covid-`.
+pub fn has_sign(text: &str) -> bool {
+    let is_negative =
+        |word: &str| word.trim_end_matches(')').strip_suffix(['-', '−']).is_some_and(|rest| !rest.is_empty());
+    text.contains('+') || text.split_whitespace().any(is_negative)
+}
+
 /// The way through upper case makes `ß` equal to `ss`, and a final sigma equal to any other.
 fn fold_case(text: &str) -> String {
     let folded = fold(text);
