@@ -49,10 +49,11 @@ impl Links<'_> {
         (!is_already_ours).then(|| key.to_string())
     }
 
+    /// A malformed reference is made relative too, since the validator judges only relative ones.
     fn relative_to_own_base<'t>(&self, reference: &'t str) -> Option<&'t str> {
         let relative =
             self.bases.iter().find_map(|base| reference.strip_prefix(base.as_str())?.strip_prefix('/'));
-        relative.filter(|relative| Key::parse(relative).is_some())
+        relative.filter(|relative| !relative.is_empty() && !relative.contains(['?', '#']))
     }
 
     fn resolve_in_narrative(&self, xhtml: &str) -> Option<String> {
@@ -145,6 +146,7 @@ mod tests {
             ("https://v.example/Location/7/_history/3", "Location/moved"),
             ("Location/8/_history/3", "Location/8/_history/3"),
             ("http://here/fhir/Location/a/_history/1", "Location/a/_history/1"),
+            ("http://here/fhir/location/a", "location/a"),
             ("http://here/fhir2/Location/a", "http://here/fhir2/Location/a"),
             ("http://there/fhir/Location/a", "http://there/fhir/Location/a"),
         ] {
