@@ -4,6 +4,7 @@ use std::time::SystemTime;
 
 use actix_web::http::header::HttpDate;
 use jiff::Timestamp;
+use jiff::fmt::rfc2822::DateTimeParser;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::call::{Call, DRY_RUN};
@@ -92,16 +93,23 @@ fn precondition_of(call: &Call) -> Result<Option<Precondition>, Refusal> {
         (_, Some(_), _) => Err(catalogue::if_none_match_on_write().into()),
         (None, None, Some(date)) => {
             let date = date.trim();
-            let time = match date.parse::<HttpDate>() {
-                Ok(date) => Timestamp::try_from(SystemTime::from(date)),
-                // Clients also send the `meta.lastUpdated` that they read.
-                Err(_) => date.parse(),
-            };
-            let time = time.map_err(|_| catalogue::if_unmodified_since_malformed(date))?;
+            let time = instant_of(date).ok_or_else(|| catalogue::if_unmodified_since_malformed(date))?;
             Ok(Some(Precondition::UnmodifiedSince(time)))
         }
         (None, None, None) => Ok(None),
     }
+}
+
+/// Besides HTTP's dates, clients send the `meta.lastUpdated` that they read, and the dates of e-mail,
+/// which Java writes with a one-digit day.
+fn instant_of(date: &str) -> Option<Timestamp> {
+    if let Ok(date) = date.parse::<HttpDate>() {
+        return Timestamp::try_from(SystemTime::from(date)).ok();
+    }
+    // RFC 2822 would read an unknown zone, such as CET, as UTC.
+    let has_clear_zone =
+        date.ends_with(|last: char| last.is_ascii_digit()) || date.ends_with("GMT") || date.ends_with("UTC");
+    date.parse().ok().or_else(|| DateTimeParser::new().parse_timestamp(date).ok().filter(|_| has_clear_zone))
 }
 
 /// Reads `identifier=x`, which may follow `?`, `Location?` or a whole URL.
