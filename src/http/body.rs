@@ -47,7 +47,7 @@ pub async fn read(
         let deadline = (started + earned).min(Instant::now()) + LONGEST_PAUSE;
         let slow = |_| catalogue::body_too_slow();
         let Some(chunk) = timeout_at(deadline, payload.next()).await.map_err(slow)? else { break };
-        let chunk = chunk.map_err(catalogue::body_cut_short)?;
+        let chunk = chunk.map_err(|_| catalogue::body_cut_short())?;
         if body.bytes.len() + chunk.len() > limit {
             return Err(too_large());
         }
@@ -80,7 +80,7 @@ fn gunzip(body: &ReservedBody, limit: usize) -> Result<ReservedBody, Refusal> {
     let mut plain = ReservedBody::new(body.budget, body.client.clone());
     let mut buffer = [0; 16 * 1024];
     loop {
-        match decoder.read(&mut buffer).map_err(catalogue::body_not_gzip)? {
+        match decoder.read(&mut buffer).map_err(|_| catalogue::body_not_gzip())? {
             0 => return Ok(plain),
             length if plain.bytes.len() + length > limit => {
                 return Err(catalogue::body_too_large_decompressed(limit).into());

@@ -122,10 +122,7 @@ fn unwrap_binary(binary: &Json, headers: &mut HeaderMap) -> Result<Bytes, Refusa
         header_value("contentType", &binary["contentType"])?,
     );
     let encoded: String = binary["data"].as_str().unwrap_or_default().split_ascii_whitespace().collect();
-    BASE64_STANDARD
-        .decode(encoded)
-        .map(Bytes::from)
-        .map_err(|error| catalogue::entry_binary_not_base64(error).into())
+    BASE64_STANDARD.decode(encoded).map(Bytes::from).map_err(|_| catalogue::entry_binary_not_base64().into())
 }
 
 fn header_value(member: &str, value: &Json) -> Result<HeaderValue, Refusal> {

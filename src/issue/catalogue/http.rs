@@ -73,12 +73,12 @@ entries! {
     body_too_slow(): refuses(Cause::TimedOut),
         "The body arrived too slowly",
         "Le corps de la requête est arrivé trop lentement";
-    body_cut_short(reason): refuses(Cause::Malformed),
-        "The body was cut short: {reason}",
-        "Le corps de la requête est tronqué : {reason}";
-    body_not_gzip(reason): refuses(Cause::Malformed),
-        "The body is not valid gzip: {reason}",
-        "Le corps de la requête n’est pas du gzip valide : {reason}";
+    body_cut_short(): refuses(Cause::Malformed),
+        "The body was cut short",
+        "Le corps de la requête est tronqué";
+    body_not_gzip(): refuses(Cause::Malformed),
+        "The body is not valid gzip: it is damaged, cut short or not compressed",
+        "Le corps de la requête n’est pas du gzip valide : il est endommagé, tronqué ou non compressé";
     bodies_of_client_too_large(limit: size): refuses(Cause::Busy),
         "Together, this client's large requests under way pass the limit of {limit}; try again shortly",
         "Ensemble, les requêtes volumineuses en cours de ce client dépassent la limite de {limit} ; réessayez dans un instant";
@@ -138,9 +138,9 @@ entries! {
     entry_element_not_a_line(name): refuses(Cause::Malformed),
         "{name} must be a string of one line",
         "{name} doit être une chaîne d’une seule ligne";
-    entry_binary_not_base64(reason): refuses(Cause::Malformed),
-        "Binary.data is not base64: {reason}",
-        "Binary.data n’est pas du base64 : {reason}";
+    entry_binary_not_base64(): refuses(Cause::Malformed),
+        "Binary.data is not base64: use the standard alphabet, with padding",
+        "Binary.data n’est pas du base64 : utilisez l’alphabet standard, avec ses = de remplissage";
     entry_resource_too_large(limit: size): refuses(Cause::TooLarge),
         "The entry's resource is larger than the limit of {limit}",
         "La ressource de l’entrée dépasse la limite de {limit}";
