@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::context::{BEARERS_COMPARED, TransactionContext};
 use super::resolve::Subject;
 use super::review::without_errors;
-use super::{Criteria, Effect, Gateway, Written};
+use super::{Criteria, Current, Effect, Gateway, Written};
 use crate::fhir::search::Identifier;
 use crate::fhir::{Key, ResourceType, references};
 use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::json::Json;
+use crate::ror::establishment::{self, SYNCHRONISATION_ID};
 use crate::search::{Document, Everything, Index, Lookup};
 
 /// Adds its findings to the warnings, or refuses the write.
@@ -47,7 +48,11 @@ fn check_deletion(gateway: &Gateway, key: &Key, context: &TransactionContext) ->
 }
 
 /// `unmet` are the criteria of a conditional create, where its own body does not meet them.
-fn duplicate_finding(own: &Key, unmet: Option<&Criteria>, namesake: Option<(Key, &str)>) -> Option<Message> {
+fn duplicate_finding(
+    own: &Key,
+    unmet: Option<&Criteria>,
+    namesake: Option<(Key, String)>,
+) -> Option<Message> {
     match (unmet, namesake) {
         // This is that create, sent a second time.
         (Some(criteria), Some((other, value))) => {
@@ -64,41 +69,78 @@ fn duplicate_finding(own: &Key, unmet: Option<&Criteria>, namesake: Option<(Key,
 
 /// Another resource with one of this one's identifiers, and its value. A duplicate that was there
 /// before this commit is not reported again, since it must not block a bed count.
-fn namesake_of<'a>(
+fn namesake_of(
     gateway: &Gateway,
-    document: &'a Document,
+    document: &Document,
     is_new: bool,
     context: &TransactionContext,
-) -> Option<(Key, &'a str)> {
+) -> Option<(Key, String)> {
     if !is_new && !context.has_bearers() {
         return None;
     }
     let own = &document.record.key;
-    let shares = |ours: &Identifier, other: &Document| {
-        let key = &other.record.key;
-        key != own
-            && key.resource_type == own.resource_type
-            && other.identifiers().take(BEARERS_COMPARED).any(|theirs| are_the_same(ours, &theirs))
-    };
     let current = gateway.current();
-    document.identifiers().take(BEARERS_COMPARED).find_map(|ours| {
-        let value = ours.value;
-        let written =
-            context.bearers(value).filter(|bearer| is_new || bearer.is_new).map(|bearer| &bearer.document);
-        let stored =
-            current.identified(own.resource_type, value).take(if is_new { BEARERS_COMPARED } else { 0 });
-        let stored = stored.filter(|other| context.exists(&other.record.key).is_none());
-        written
-            .chain(stored)
-            .find(|other| shares(&ours, other))
-            .map(|other| (other.record.key.clone(), value))
+    document.identifiers().take(BEARERS_COMPARED).find_map(|identifier| {
+        let ours = Name::of(identifier, document, &current);
+        let shares_it = |other: &&Arc<Document>| {
+            let key = &other.record.key;
+            let mut identifiers = other.identifiers().take(BEARERS_COMPARED);
+            key != own
+                && key.resource_type == own.resource_type
+                && identifiers.any(|theirs| ours.is_same_as(&Name::of(theirs, other, &current)))
+        };
+        ours.spellings().find_map(|value| {
+            let written = context
+                .bearers(value)
+                .filter(|bearer| is_new || bearer.is_new)
+                .map(|bearer| &bearer.document);
+            let stored =
+                current.identified(own.resource_type, value).take(if is_new { BEARERS_COMPARED } else { 0 });
+            let stored = stored.filter(|other| context.exists(&other.record.key).is_none());
+            let other = written.chain(stored).find(&shares_it)?;
+            Some((other.record.key.clone(), value.to_owned()))
+        })
     })
 }
 
-/// An identifier without a system may belong to any.
-fn are_the_same(first: &Identifier, second: &Identifier) -> bool {
-    first.value == second.value
-        && first.system.zip(second.system).is_none_or(|(first, second)| first == second)
+/// An identifier as senders use it. A bare type-26 code names a ward only within its establishment.
+struct Name<'a> {
+    written: Identifier<'a>,
+    /// `<establishment>/<code>` for such a code, if the ward has a managing organization.
+    full: Option<String>,
+}
+
+impl<'a> Name<'a> {
+    fn of(written: Identifier<'a>, bearer: &Document, current: &Current) -> Name<'a> {
+        let is_bare = written.type_code == Some(SYNCHRONISATION_ID) && establishment::is_bare(written.value);
+        let manager = is_bare.then(|| bearer.reference("organization")).flatten();
+        let full =
+            manager.map(|manager| match current.living(manager).and_then(establishment::national_id) {
+                Some(national_id) => format!("{national_id}/{}", written.value),
+                // It may come in the same transaction, or later in an import.
+                None => format!("{manager}/{}", written.value),
+            });
+        Name { written, full }
+    }
+
+    /// The values under which another resource may have the same name.
+    fn spellings(&self) -> impl Iterator<Item = &str> {
+        let Identifier { value, type_code, .. } = self.written;
+        let code = value.split_once('/').filter(|_| type_code == Some(SYNCHRONISATION_ID));
+        [Some(value), self.full.as_deref(), code.map(|(_, code)| code)].into_iter().flatten()
+    }
+
+    /// An identifier without a system may belong to any.
+    fn is_same_as(&self, other: &Name) -> bool {
+        let (ours, theirs) = (&self.written, &other.written);
+        let has_same_value = match (&self.full, &other.full) {
+            (Some(first), Some(second)) => first == second,
+            (Some(full), None) => [full.as_str(), ours.value].contains(&theirs.value),
+            (None, Some(full)) => [full.as_str(), theirs.value].contains(&ours.value),
+            (None, None) => ours.value == theirs.value,
+        };
+        has_same_value && ours.system.zip(theirs.system).is_none_or(|(first, second)| first == second)
+    }
 }
 
 /// Whether the criteria will find this resource once it is stored. `None` where that depends on
@@ -114,9 +156,13 @@ fn meets(
     match criteria.query.lookup() {
         Some(Lookup::Ids(keys)) => return Some(keys.contains(&own)),
         Some(Lookup::Identifiers(tokens)) => {
-            return Some(
-                document.identifiers().any(|found| tokens.iter().any(|token| token.accepts(&found))),
-            );
+            let is_sought = |found: Identifier| tokens.iter().any(|token| token.accepts(&found));
+            let current = gateway.current();
+            let mut names = document.identifiers().map(|found| Name::of(found, document, &current));
+            return Some(names.any(|Name { written, full }| {
+                full.is_some_and(|full| is_sought(Identifier { value: &full, ..written }))
+                    || is_sought(written)
+            }));
         }
         None => {}
     }

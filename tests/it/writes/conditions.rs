@@ -72,6 +72,27 @@ fn a_plus_or_a_space_never_leads_to_a_neighbour() {
 }
 
 #[test]
+fn a_sign_in_a_name_never_leads_to_its_opposite() {
+    let server = Server::start();
+    let store = |id: &str, name: &str| {
+        let mut ward = ward(id);
+        ward["name"] = name.into();
+        server.store(&ward);
+    };
+    let patched = |criteria: &str| {
+        let reply = server.patch(&format!("Location?{criteria}"), &set_count("02/01", 7));
+        reply.json()["id"].as_str().map_or(reply.status.to_string(), str::to_owned)
+    };
+    let positive = ["name=rea+covid%2B", "name=rea+covid+", "name:contains=covid+", "_filter=name+co+covid+"];
+    store("minus", "Réa Covid-");
+    assert_eq!(positive.map(patched), ["404"; 4]);
+    store("plus", "Réa Covid+");
+    assert_eq!(positive.map(patched), ["plus"; 4]);
+    assert_eq!(patched("name=rea+covid-"), "minus");
+    assert_eq!(server.read("Location?name=rea-covid%2B")["total"], 2);
+}
+
+#[test]
 fn the_body_tells_what_a_plus_in_its_criteria_means() {
     let server = Server::start();
     server.store(&ward_coded("spaced", "MED A"));
@@ -99,6 +120,34 @@ fn a_second_ward_with_an_identifier_is_named_once_and_blocks_no_count() {
     server.store(&ward("y"));
     strict(&server).post("/fhir", &bundle("transaction", [put("x", "y"), put("y", "x")])).expect(200);
     strict(&server).post("/fhir", &bundle("transaction", [put("x", "x"), put("y", "x")])).expect(422);
+}
+
+#[test]
+fn a_bare_code_is_a_duplicate_only_within_its_establishment() {
+    let server = Server::start();
+    server.store(&example("organization"));
+    let bare = |id: &str, code: &str, organization: &str| {
+        let mut ward = ward(id);
+        ward["identifier"][1]["value"] = code.into();
+        ward["managingOrganization"] = json!({"reference": format!("Organization/{organization}")});
+        ward
+    };
+    let mut other = example("organization");
+    (other["id"], other["identifier"][0]["value"]) = ("other".into(), "1219999982".into());
+    let entries =
+        [entry("PUT", "Location/a", bare("a", "MED", "other")), entry("PUT", "Organization/other", other)];
+    let create = told(&server).header("if-none-exist", &by_code("MED"));
+    server.store(&bare("first", "MED", "mesanges"));
+    strict(&server).post("/fhir", &bundle("transaction", entries)).expect(200);
+    server.delete("Location/first").expect(204);
+    let created = [(); 2].map(|()| codes(create.post("Location", &bare("b", "MED", "mesanges"))));
+    assert_eq!(created, ["201 no-issues", "200 no-issues"]);
+
+    server.store(&ward_coded("full", "ORL"));
+    for twin in [bare("c", "MED", "mesanges"), ward_coded("c", "MED"), bare("c", "ORL", "mesanges")] {
+        assert_eq!(codes(strict(&server).put("Location/c", &twin)), "422 ward-identifier-in-use");
+    }
+    strict(&server).put("Location/c", &bare("c", "ORL", "other")).expect(201);
 }
 
 #[test]
@@ -134,6 +183,9 @@ fn no_condition_on_a_write_is_ignored() {
     let patch = |name, value| server.header(name, value).patch(&path, &rename("x")).status;
     assert_eq!(patch("if-unmodified-since", "Mon, 01 Jan 2001 00:00:00 GMT"), 412);
     assert_eq!(patch("if-unmodified-since", "2001-01-01T01:00:00+01:00"), 412);
+    assert_eq!(patch("if-unmodified-since", "Mon, 1 Jan 2001 00:00:00 GMT"), 412);
+    assert_eq!(patch("if-unmodified-since", "Mon, 01 Jan 2001 01:00:00 +0100"), 412);
+    assert_eq!(patch("if-unmodified-since", "Mon, 01 Jan 2001 01:00:00 CET"), 400);
     assert_eq!(patch("if-unmodified-since", "yesterday"), 400);
     assert_eq!(patch("if-match", r#""33a64df5""#), 412);
     let unless = |criteria| told(&server).header("if-none-exist", criteria);
@@ -256,4 +308,18 @@ fn a_created_ward_or_task_gets_a_business_identifier_that_lasts() {
         server.read(&format!("/anomalies/Task?identifier={}", reported.header("ror-identifier")))["total"],
         1
     );
+}
+
+#[test]
+fn a_body_that_cannot_be_decoded_is_refused_in_french_alone() {
+    let server = Server::start();
+    let french = server.header("accept-language", "fr");
+    let binary = json!({"resourceType": "Binary", "contentType": "application/json-patch+json", "data": "@"});
+    for (reply, ending) in [
+        (french.header("content-encoding", "gzip").post("Location", &ward("a")), "non compressé"),
+        (french.post("/fhir", &bundle("transaction", [entry("PATCH", "Location/a", binary)])), "remplissage"),
+    ] {
+        let text = reply.expect(400).json()["issue"][0]["details"]["text"].take();
+        assert!(text.as_str().unwrap().ends_with(ending), "{text}");
+    }
 }
