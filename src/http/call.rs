@@ -13,7 +13,7 @@ use crate::fhir::{Key, ResourceType};
 use crate::gateway::{Gateway, Sender, parse_id};
 use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
-use crate::search::Handling;
+use crate::search::{Handling, Options};
 
 const CONDITIONS: [&str; 4] = ["if-match", "if-none-match", "if-none-exist", "if-unmodified-since"];
 pub const DRY_RUN: &str = "dry-run";
@@ -109,6 +109,10 @@ impl Call {
 
     pub fn handling(&self) -> Handling {
         if self.app.strict { Handling::Strict } else { self.preferences.handling }
+    }
+
+    pub fn search_options(&self) -> Options<'_> {
+        Options { zone: &self.gateway().zone, base_url: &self.base_url, handling: self.handling(), criteria_only: false }
     }
 
     pub fn sender(&self) -> Sender {

@@ -34,12 +34,7 @@ async fn kick_off(call: &Call) -> Answer {
         pairs.extend(parameters(&call.json()?)?);
     }
     let gateway = call.gateway();
-    let options = Options {
-        zone: &gateway.zone,
-        base_url: &call.base_url,
-        handling: call.handling(),
-        criteria_only: true,
-    };
+    let options = Options { criteria_only: true, ..call.search_options() };
     let (type_in_url, is_national) = (call.resource_type().ok(), !call.base_url.ends_with(FHIR));
     let request = KickOff { gateway, caller: &call.caller, type_in_url, is_national, options: &options }
         .parse(&pairs)?;

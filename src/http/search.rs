@@ -6,7 +6,7 @@ use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use super::write::with_warnings;
 use crate::issue::catalogue;
-use crate::search::{Options, read_query};
+use crate::search::{read_query};
 
 const FORM: &str = "application/x-www-form-urlencoded";
 const FORM_BYTES: usize = 1024 * 1024;
@@ -27,12 +27,7 @@ async fn search(call: &Call) -> Answer {
         parameters.extend(form);
     }
     let gateway = call.gateway();
-    let options = Options {
-        zone: &gateway.zone,
-        base_url: &call.base_url,
-        handling: call.handling(),
-        criteria_only: false,
-    };
+    let options = call.search_options();
     let (query, warnings) = read_query(&gateway.profiles, call.resource_type()?, &parameters, &options)?;
     let (bundle, of_includes) =
         gateway.search(query, call.base_url.clone(), &call.caller, call.preferences.language).await?;

@@ -11,7 +11,7 @@ use crate::gateway::Sender;
 use crate::intake::{Import, Report};
 use crate::issue::{Issue, Refusal, catalogue};
 use crate::ror::establishment::has_the_form_of_a_national_id;
-use crate::search::{Document, Options, read_query};
+use crate::search::{Document, read_query};
 use crate::table::{Format, Saved};
 
 /// `more` names the parameters that the route reads itself.
@@ -63,12 +63,7 @@ pub async fn wards_of(call: &Call, own: &[&str]) -> Result<(Vec<Arc<Document>>, 
         ![&["_format", "format", "_count", "_cursor"], own].concat().contains(&name.as_str())
     });
     let gateway = call.gateway();
-    let options = Options {
-        zone: &gateway.zone,
-        base_url: &call.base_url,
-        handling: call.handling(),
-        criteria_only: false,
-    };
+    let options = call.search_options();
     let (query, warnings) = read_query(&gateway.profiles, ResourceType::Location, &pairs, &options)?;
     Ok((gateway.matches(query.into(), &call.caller).await?, warnings))
 }

@@ -10,8 +10,8 @@ fn fhirpath_tells_a_mistake_from_what_it_does_not_do() {
     );
     let (status, _, message) = run(&["fhirpath", "name.where("]);
     assert!(status == 1 && message.contains("column 12"), "{message}");
-    let (status, _, message) = run(&["fhirpath", "1.5.lowBoundary()"]);
-    assert!(status == 3 && message.contains("lowBoundary"), "{message}");
+    let (status, _, message) = run(&["fhirpath", "'a'.matches('A', 'i')"]);
+    assert!(status == 3 && message.contains("matches"), "{message}");
     assert_eq!(run(&["fhirpath"]).0, 2);
 }
 

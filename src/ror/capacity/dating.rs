@@ -12,12 +12,13 @@ use crate::fhir::extensions;
 use crate::json::Json;
 
 /// Dates now each count of `after` whose number differs from that in `before`, unless the patch wrote
-/// its date. Where the date is still the same, `was_written` is asked, with that part before and after.
+/// its date. Where the date is still the same, `was_written` is asked, with the indicator's index and
+/// that part before and after.
 pub fn date_changed_counts(
     before: &Json,
     after: &mut Json,
     now: Timestamp,
-    was_written: impl Fn(&Json, &Json) -> bool,
+    was_written: impl Fn(usize, &Json, &Json) -> bool,
 ) {
     let by_key =
         LazyCell::new(|| Indicator::all_of(before).map(|it| (it.key(), it)).collect::<HashMap<_, _>>());
@@ -29,7 +30,7 @@ pub fn date_changed_counts(
         let stored =
             in_place.filter(|it| it.key() == key).or_else(|| by_key.get(&key).copied()).or(in_place)?;
         let (old, new) = (extensions(stored.0, UPDATED).next()?, extensions(patched.0, UPDATED).next()?);
-        (patched.count() != stored.count() && old == new && !was_written(old, new)).then_some(index)
+        (patched.count() != stored.count() && old == new && !was_written(index, old, new)).then_some(index)
     };
     let items = after["extension"].items().iter().enumerate();
     let undated: Vec<usize> = items.filter_map(|(index, extension)| needs_date(index, extension)).collect();

@@ -124,7 +124,7 @@ fn a_changed_count_is_dated_now_unless_its_date_was_written() {
     let before = ward("installed 20, free men 2, occupied 9");
     for (was_written, date) in [(false, "2026-01-06T09"), (true, THEN)] {
         let mut after = ward("free men 3, occupied 9");
-        date_changed_counts(&before, &mut after, now(), |_, _| was_written);
+        date_changed_counts(&before, &mut after, now(), |_, _, _| was_written);
         let dates: Vec<_> = Indicator::all_of(&after).filter_map(Indicator::updated).collect();
         assert!(dates[0].starts_with(date) && dates[1] == THEN, "{dates:?}");
     }

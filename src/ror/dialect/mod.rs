@@ -128,17 +128,21 @@ impl Patch {
         if patcher.resource["id"] != resource["id"] {
             return Err(catalogue::patch_changes_identity("id").into());
         }
-        date_changed_counts(resource, &mut patcher.resource, now, |old, new| self.writes_date(old, new));
+        date_changed_counts(resource, &mut patcher.resource, now, |index, old, new| self.writes_date(index, old, new));
         Ok(patcher.resource)
     }
 
-    /// Whether it wrote an indicator's date, given that part before and after, which are equal.
-    fn writes_date(&self, old: &Json, new: &Json) -> bool {
+    /// Whether it wrote the date of the indicator at this index, given that part before and after, which are equal.
+    fn writes_date(&self, index: usize, old: &Json, new: &Json) -> bool {
         let Form::Json(operations) = &self.0 else { return !new.is_shared_with(old) };
         // A JSON Patch works on a copy, so sharing tells nothing.
         let mut writes =
             operations.items().iter().filter(|operation| operation["op"].as_str() != Some("test"));
-        writes.any(|operation| holds(&operation["value"], &new["valueDateTime"]))
+        let is_within_another = |operation: &Json| {
+            let within = operation["path"].as_str().and_then(|path| path.strip_prefix("/extension/")?.split_once('/'));
+            within.is_some_and(|(item, _)| item.parse() != Ok(index))
+        };
+        writes.any(|operation| !is_within_another(operation) && holds(&operation["value"], &new["valueDateTime"]))
     }
 }
 

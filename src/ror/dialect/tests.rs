@@ -322,8 +322,8 @@ fn a_count_that_is_patched_without_its_date_is_dated_now() {
     }
 
     let count = json!({"op": "replace", "path": "/extension/3/extension/5/valueInteger", "value": 30});
-    for (op, keeps) in [("test", false), ("replace", true)] {
-        let date = json!({"op": op, "path": "/extension/3/extension/7", "value": stored});
+    for (op, index, keeps) in [("test", 3, false), ("replace", 3, true), ("replace", 4, false)] {
+        let date = json!({"op": op, "path": format!("/extension/{index}/extension/7"), "value": stored});
         let patch = Patch::json(json!([count, date]).into());
         assert_eq!(keeps_date(as_patched(Profiles::embedded(), ward().into(), &patch, true)), keeps);
     }

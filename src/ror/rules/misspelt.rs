@@ -4,7 +4,7 @@ use crate::fhir::extensions;
 use crate::issue::{Message, catalogue};
 use crate::json::Json;
 use crate::profile::{Definition, ValueSet};
-use crate::ror::capacity::KeyPart;
+use crate::ror::capacity::{Indicator, KeyPart};
 use crate::ror::url;
 use crate::text::nearest;
 
@@ -41,7 +41,14 @@ pub fn misspelt_part(capacity: &Definition, indicator: &Json, part: &Json) -> Op
     let is_foreign = written.contains(':') && !written.contains(url::DEFINITIONS.trim_start_matches("https"));
     let missing = by_system.filter(is_missing_from_key).or(by_name.filter(is_missing_from_key));
     let Some(meant) = missing else {
-        let meant = by_name.or(by_system).filter(|_| !is_foreign)?;
+        // A code alone is weak evidence, since most lists have an `01`.
+        let suits_status = |known: &&Definition| {
+            let status = KeyPart::from_url(known.url()).and_then(KeyPart::status);
+            status.is_some_and(|status| Indicator(indicator).key().has(status))
+        };
+        let mut optional = known().filter(is_missing_from_key).filter(suits_status);
+        let by_code = || optional.find(|known| known.value_set().is_some_and(|codes| has_bare_code_of(part, codes)));
+        let meant = by_name.or(by_system).or_else(by_code).filter(|_| !is_foreign)?;
         return Some(catalogue::indicator_part_not_read(written, meant.url()));
     };
     let is = |found: Option<&Definition>| found.is_some_and(|found| found.url() == meant.url());
