@@ -112,7 +112,12 @@ impl Call {
     }
 
     pub fn search_options(&self) -> Options<'_> {
-        Options { zone: &self.gateway().zone, base_url: &self.base_url, handling: self.handling(), criteria_only: false }
+        Options {
+            zone: &self.gateway().zone,
+            base_url: &self.base_url,
+            handling: self.handling(),
+            criteria_only: false,
+        }
     }
 
     pub fn sender(&self) -> Sender {

@@ -6,7 +6,7 @@ use super::reply::Reply;
 use super::route::{Access, Answer, Route, route};
 use super::write::with_warnings;
 use crate::issue::catalogue;
-use crate::search::{read_query};
+use crate::search::read_query;
 
 const FORM: &str = "application/x-www-form-urlencoded";
 const FORM_BYTES: usize = 1024 * 1024;

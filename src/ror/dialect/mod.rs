@@ -128,7 +128,9 @@ impl Patch {
         if patcher.resource["id"] != resource["id"] {
             return Err(catalogue::patch_changes_identity("id").into());
         }
-        date_changed_counts(resource, &mut patcher.resource, now, |index, old, new| self.writes_date(index, old, new));
+        date_changed_counts(resource, &mut patcher.resource, now, |index, old, new| {
+            self.writes_date(index, old, new)
+        });
         Ok(patcher.resource)
     }
 
@@ -139,10 +141,13 @@ impl Patch {
         let mut writes =
             operations.items().iter().filter(|operation| operation["op"].as_str() != Some("test"));
         let is_within_another = |operation: &Json| {
-            let within = operation["path"].as_str().and_then(|path| path.strip_prefix("/extension/")?.split_once('/'));
+            let within =
+                operation["path"].as_str().and_then(|path| path.strip_prefix("/extension/")?.split_once('/'));
             within.is_some_and(|(item, _)| item.parse() != Ok(index))
         };
-        writes.any(|operation| !is_within_another(operation) && holds(&operation["value"], &new["valueDateTime"]))
+        writes.any(|operation| {
+            !is_within_another(operation) && holds(&operation["value"], &new["valueDateTime"])
+        })
     }
 }
 

@@ -47,7 +47,8 @@ pub fn misspelt_part(capacity: &Definition, indicator: &Json, part: &Json) -> Op
             status.is_some_and(|status| Indicator(indicator).key().has(status))
         };
         let mut optional = known().filter(is_missing_from_key).filter(suits_status);
-        let by_code = || optional.find(|known| known.value_set().is_some_and(|codes| has_bare_code_of(part, codes)));
+        let by_code =
+            || optional.find(|known| known.value_set().is_some_and(|codes| has_bare_code_of(part, codes)));
         let meant = by_name.or(by_system).or_else(by_code).filter(|_| !is_foreign)?;
         return Some(catalogue::indicator_part_not_read(written, meant.url()));
     };

@@ -27,7 +27,9 @@ fn check(members: Json, code: &str) {
 
 #[test]
 fn a_bare_code_under_an_unknown_name_may_be_a_part_of_the_key() {
-    for (status, code, expected) in [("02", "01", "warning indicator-part-not-read"), ("02", "B", ""), ("03", "01", "")] {
+    for (status, code, expected) in
+        [("02", "01", "warning indicator-part-not-read"), ("02", "B", ""), ("03", "01", "")]
+    {
         let mut indicator = indicator(status, 1);
         let parts = indicator.get_mut("extension").and_then(Json::as_array_mut).unwrap();
         parts.push(json!({"url": "sexe", "valueCode": code}));

@@ -16,7 +16,7 @@ use super::values::{self, Values};
 use crate::store::StoreError;
 
 /// A `db` below this size is read whole at each start, since that takes no noticeable time.
-const SMALL_DB_BYTES: u64 = if cfg!(test) { 0 } else { 32 << 20 };
+const SMALL_DB_BYTES: u64 = if cfg!(test) { 1 } else { 32 << 20 };
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reading {
