@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
-use super::pseudonym::Pseudonym;
+use super::pseudonym::{Pseudonym, plain};
 use super::register::{Draft, Register};
 use super::settings::Units;
 use super::status::{issues_json, time_json};
@@ -193,7 +193,7 @@ fn read(sheet: &[u8], units: &Units) -> Result<(Vec<Occupant>, RowIssues), Refus
     table.spread_merged(&[(venue, true), (unit, false)])?;
     let Table { rows, mut issues, .. } = table;
 
-    let (mut occupants, mut first_rows) = (Vec::new(), HashMap::<&str, (usize, &str)>::default());
+    let (mut occupants, mut first_rows) = (Vec::new(), HashMap::<String, (usize, &str)>::default());
     let mut unmapped: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
     let by_loose_code = by_loose_code(units);
     for row in &rows {
@@ -213,8 +213,7 @@ fn read(sheet: &[u8], units: &Units) -> Result<(Vec<Occupant>, RowIssues), Refus
             unmapped.entry(code).or_insert((row.number, 0)).1 += 1;
             continue;
         };
-        let (first, first_code) =
-            *first_rows.entry(number.trim_start_matches('0')).or_insert((row.number, code));
+        let (first, first_code) = *first_rows.entry(plain(number)).or_insert((row.number, code));
         if first == row.number {
             occupants.push(Occupant { row: row.number, number: number.to_owned(), unit: code.to_owned() });
         } else if first_code != code {
@@ -245,7 +244,7 @@ fn intact(number: Option<&str>) -> Result<Option<&str>, Message> {
 
 /// A code as a spreadsheet or a person may have changed it.
 fn loose(code: &str) -> String {
-    code.trim_start_matches('0').to_uppercase()
+    plain(code).to_uppercase()
 }
 
 /// `None` where several units have the same loose code.
