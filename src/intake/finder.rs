@@ -3,7 +3,7 @@
 use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use smol_str::SmolStr;
 
 use crate::access::{Caller, Role};
@@ -13,6 +13,7 @@ use crate::issue::{Message, catalogue};
 use crate::json::Json;
 use crate::ror::establishment::{self, has_the_form_of_a_national_id, synchronisation_id};
 use crate::search::Document;
+use crate::store::Record;
 use crate::table::{Cell, escape, unescape};
 use crate::text::fold;
 
@@ -43,6 +44,8 @@ pub struct Finder<'a> {
     establishment: Option<&'a str>,
     /// Reading every ward is slow, so it is done only for a sheet that needs it.
     index: OnceCell<Index>,
+    /// What the establishments of those wards go by.
+    establishments: OnceCell<HashSet<SmolStr>>,
     answers: RefCell<HashMap<Question, Result<Found, Message>>>,
 }
 
@@ -58,12 +61,23 @@ struct Index {
 
 impl<'a> Finder<'a> {
     pub fn new(gateway: &'a Gateway, caller: &'a Caller, establishment: Option<&'a str>) -> Finder<'a> {
-        Finder { gateway, caller, establishment, index: OnceCell::new(), answers: RefCell::default() }
+        Finder {
+            gateway,
+            caller,
+            establishment,
+            index: OnceCell::new(),
+            establishments: OnceCell::new(),
+            answers: RefCell::default(),
+        }
     }
 
-    /// `establishment` is the row's own cell, which narrows the search if it holds a national id.
+    /// `establishment` is the row's own cell, which narrows the search unless it is a name that no
+    /// establishment has.
     pub fn find(&self, text: &str, establishment: Option<&str>) -> Result<Found, Message> {
-        let establishment = establishment.filter(|id| has_the_form_of_a_national_id(id));
+        let is_known = |cell: &&str| {
+            has_the_form_of_a_national_id(cell) || self.establishments().contains(&name_key(cell))
+        };
+        let establishment = establishment.filter(is_known);
         let mut answers = self.answers.borrow_mut();
         let answer = answers.entry((text.into(), establishment.map(SmolStr::from)));
         answer.or_insert_with(|| self.search(text, establishment)).clone()
@@ -95,17 +109,56 @@ impl<'a> Finder<'a> {
         other.map(|ward| usable_identifier(self.gateway, ward))
     }
 
+    /// Whether a ward's code is this number with zeros in front, which a spreadsheet may have dropped.
+    pub fn has_code_with_zeros(&self, text: &str, establishment: Option<&str>) -> bool {
+        let bearers = |code: String| self.index().codes.get(code.as_str()).into_iter().flatten();
+        is_number(text)
+            && padded(text)
+                .flat_map(bearers)
+                .any(|ward| establishment.is_none_or(|cell| self.is_at(ward, cell)))
+    }
+
+    /// Whether a cell names the ward's establishment.
+    pub fn is_at(&self, ward: &Document, cell: &str) -> bool {
+        self.establishment_keys(ward).contains(&name_key(cell))
+    }
+
+    /// Its national id, its FINESS number with and without a first zero, and its names, each as a [`name_key`].
+    fn establishment_keys(&self, ward: &Document) -> Vec<SmolStr> {
+        let living = |key: &Key| self.gateway.current().living(key).cloned();
+        let id = establishment::of_ward(ward, living);
+        let own = id.as_deref().and_then(|id| organization_of(self.gateway, id));
+        let organizations = [own, ward.reference("organization").and_then(living)];
+        let names = organizations.iter().flatten().flat_map(|it| it.texts("name"));
+        let finess = id.as_deref().and_then(|id| id.strip_prefix('1'));
+        let ids = [id.as_deref(), finess, finess.and_then(|number| number.strip_prefix('0'))];
+        ids.into_iter().flatten().chain(names).map(name_key).collect()
+    }
+
+    fn establishments(&self) -> &HashSet<SmolStr> {
+        self.establishments
+            .get_or_init(|| self.wards().flat_map(|ward| self.establishment_keys(&ward)).collect())
+    }
+
     fn search(&self, text: &str, establishment: Option<&str>) -> Result<Found, Message> {
         let exact = by_identifier(self.gateway, text)?;
-        if let Some(found) = exact.as_ref().filter(|found| self.is_within_reach(&found.ward)) {
+        let is_here = |ward: &Document| establishment.is_none_or(|cell| self.is_at(ward, cell));
+        // An identifier with a slash says for itself whose it is.
+        if let Some(found) = &exact
+            && self.is_within_reach(&found.ward)
+            && (text.contains('/') || is_here(&found.ward))
+        {
             return Ok(found.clone());
         }
-        let candidates = self.candidates(text).filter(|(ward, _)| self.is_of(ward, establishment));
-        if is_number(text) && padded(text).any(|code| self.index().codes.contains_key(code.as_str())) {
+        let candidates = self.candidates(text).filter(|(ward, _)| is_here(ward));
+        if self.has_code_with_zeros(text, establishment) {
             return Err(catalogue::leading_zeros_lost(text));
         }
         match (self.only(text, candidates)?, exact, self.establishment) {
             (Some(found), ..) => Ok(found),
+            _ if establishment.is_some() && self.candidates(text).next().is_some() => {
+                Err(catalogue::ward_of_another_establishment(text, establishment.unwrap_or_default()))
+            }
             (_, Some(found), Some(wanted)) if !self.is_of(&found.ward, Some(wanted)) => {
                 Err(catalogue::ward_of_another_establishment(text, wanted))
             }
@@ -147,11 +200,7 @@ impl<'a> Finder<'a> {
     fn index(&self) -> &Index {
         self.index.get_or_init(|| {
             let mut index = Index::default();
-            let all = self.gateway.changes_after(Default::default()).map(|(_, document)| document);
-            let wards = all.filter(|it| {
-                it.record.key.resource_type == ResourceType::Location && it.record.body.is_some()
-            });
-            for ward in wards.filter(|ward| self.is_within_reach(ward)) {
+            for ward in self.wards() {
                 let code = synchronisation_id(&*ward).and_then(|id| id.split_once('/')).map(|(_, code)| code);
                 for code in ward.identifiers().map(|identifier| identifier.value).chain(code) {
                     index.codes.entry(code.to_lowercase().into()).or_default().push(ward.clone());
@@ -164,12 +213,20 @@ impl<'a> Finder<'a> {
         })
     }
 
+    /// Those that the caller may write.
+    fn wards(&self) -> impl Iterator<Item = Arc<Document>> {
+        let all = self.gateway.changes_after(Default::default()).map(|(_, document)| document);
+        let is_ward =
+            |record: &Record| record.key.resource_type == ResourceType::Location && record.body.is_some();
+        all.filter(move |it| is_ward(&it.record) && self.is_within_reach(it))
+    }
+
     fn is_within_reach(&self, ward: &Document) -> bool {
         (self.caller.role() == Role::Admin || self.gateway.rights_of(self.caller).owns(ward))
             && self.is_of(ward, self.establishment)
     }
 
-    fn is_of(&self, ward: &Document, wanted: Option<&str>) -> bool {
+    pub fn is_of(&self, ward: &Document, wanted: Option<&str>) -> bool {
         let living = |key: &Key| self.gateway.current().living(key).cloned();
         wanted.is_none_or(|wanted| establishment::of_ward(ward, living).as_deref() == Some(wanted))
     }
@@ -209,6 +266,12 @@ fn by_identifier(gateway: &Gateway, text: &str) -> Result<Option<Found>, Message
         _ => return Err(catalogue::identifier_of_several_wards(text)),
     };
     Ok(Some(Found { ward: ward.clone(), identifier, by: FoundBy::Identifier }))
+}
+
+pub fn organization_of(gateway: &Gateway, national_id: &str) -> Option<Arc<Document>> {
+    let current = gateway.current();
+    let mut bearers = current.identified(ResourceType::Organization, national_id);
+    bearers.find(|bearer| establishment::national_id(&***bearer).as_deref() == Some(national_id)).cloned()
 }
 
 /// An identifier that will find this ward again: best the establishment's own, and one that a

@@ -37,6 +37,9 @@ pub enum Fit {
 pub struct Table {
     /// The tab of a workbook that was read.
     pub tab: Option<String>,
+    /// The row just above the header, unless it is a title of one cell at the left. It may head
+    /// groups of columns.
+    pub above: Option<Row>,
     pub header: Row,
     /// Those below the header that are not empty.
     pub rows: Vec<Row>,
@@ -104,7 +107,7 @@ fn choose(tabs: Vec<Tab>, fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Re
 impl Table {
     /// A table that does not come from a file.
     pub fn new(header: Row, rows: Vec<Row>, issues: RowIssues) -> Table {
-        Table { tab: None, header, rows, issues, merged: Vec::new() }
+        Table { tab: None, above: None, header, rows, issues, merged: Vec::new() }
     }
 
     fn of(mut tab: Tab, fit: &dyn Fn(&Row) -> Fit) -> Result<Table, Refusal> {
@@ -114,11 +117,21 @@ impl Table {
         if tab.rows.len() > limits::SHEET_ROWS {
             return Err(catalogue::too_many_rows(limits::SHEET_ROWS).into());
         }
+        let start_of = |row: &Row| row.cells.first().map(|(position, _)| *position);
+        let above = titles.pop_if(|row| {
+            row.number + 1 == header.number && (row.cells.len() > 1 || start_of(row) > start_of(&header))
+        });
         if let Some(title) = titles.iter().find(|title| fit(title) != Fit::No) {
             let message = catalogue::row_taken_for_title(header.number);
             tab.issues.warn_at(title.number, None, message);
         }
-        Ok(Table { tab: tab.name, header, rows: tab.rows, issues: tab.issues, merged: tab.merged })
+        Ok(Table { tab: tab.name, above, header, rows: tab.rows, issues: tab.issues, merged: tab.merged })
+    }
+
+    /// The last position of the merged cell that starts here, if one does.
+    pub fn end_of_merged(&self, row: usize, position: usize) -> Option<usize> {
+        let starts_here = |area: &&Area| area.rows.contains(&row) && *area.positions.start() == position;
+        self.merged.iter().find(starts_here).map(|area| *area.positions.end())
     }
 
     /// Refuses with the faults that were found in the header, and says on which tab it stands.

@@ -78,9 +78,8 @@ impl<'a> Tabs<'a> {
             return Err(catalogue::cells_out_of_order().into());
         }
         if last.is_none_or(|(last, _)| last < number) {
-            if tab.rows.len() == TITLE_ROWS
-                && tab.header(self.fit).is_none_or(|(_, fit)| fit == Fit::NearMiss)
-            {
+            // A near miss is read to its end, since it may be one row of a header that takes two.
+            if tab.rows.len() == TITLE_ROWS && tab.header(self.fit).is_none() {
                 tab.is_passed_over = true;
                 return Ok(());
             }

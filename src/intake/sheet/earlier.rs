@@ -10,20 +10,20 @@ use crate::fhir::Version;
 use crate::gateway::{Gateway, resource_of};
 use crate::issue::Refusal;
 use crate::json::Json;
-use crate::ror::capacity::{Count, Indicator, IndicatorKey};
+use crate::ror::capacity::{Count, Date, Indicator, IndicatorKey};
 use crate::store::Record;
 
 /// The wards of one file share this many looks into the past.
 const VERSIONS: usize = 10_000;
 const VERSIONS_OF_A_WARD: usize = 200;
 
-/// For each ward, the keys whose count it had earlier, under the date that it still has.
+/// For each ward, the keys whose count it had earlier, under the date that an export still shows.
 pub async fn outdated(
     gateway: &Arc<Gateway>,
     wards: Vec<(&Record, &[Count])>,
 ) -> Result<Vec<HashSet<IndicatorKey>>, Refusal> {
     let mut outdated = vec![HashSet::default(); wards.len()];
-    let mut doubtful = Vec::new();
+    let (mut doubtful, zone) = (Vec::new(), &gateway.zone);
     for (index, (record, counts)) in
         wards.into_iter().enumerate().filter(|(_, it)| it.0.version != Version::FIRST)
     {
@@ -31,7 +31,14 @@ pub async fn outdated(
         let stored = indicators(&ward);
         let differing = counts.iter().filter_map(|count| {
             let stored = stored.get(&count.key).filter(|stored| stored.count() != Some(count.number))?;
-            Some((count, stored.updated()?.to_owned()))
+            // A wide export shows only the date of the ward's latest count, which hides this one's.
+            let hidden_by = match count.updated {
+                Date::Stated(date) => {
+                    Some(date.start(zone)).filter(|shown| stored.instant(zone) < Some(*shown))
+                }
+                Date::Now => None,
+            };
+            Some((count, stored.updated()?.to_owned(), hidden_by))
         });
         let differing: Vec<_> = differing.collect();
         doubtful.extend((!differing.is_empty()).then_some((index, record, differing)));
@@ -44,8 +51,10 @@ pub async fn outdated(
         for version in versions.iter().skip(1) {
             let ward = resource_of(version)?.unwrap_or_default();
             let earlier = indicators(&ward);
-            differing.retain(|(count, date)| {
-                match earlier.get(&count.key).filter(|it| it.updated() == Some(date)) {
+            let latest = earlier.values().filter_map(|it| it.instant(zone)).max();
+            differing.retain(|(count, date, hidden_by)| {
+                let was_hidden = hidden_by.is_some() && *hidden_by <= latest;
+                match earlier.get(&count.key).filter(|it| was_hidden || it.updated() == Some(date)) {
                     Some(earlier) if earlier.count() == Some(count.number) => {
                         !outdated[index].insert(count.key.clone())
                     }

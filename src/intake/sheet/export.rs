@@ -69,7 +69,8 @@ pub fn export_wide(gateway: &Gateway, wards: &[Arc<Document>], format: Format) -
         let is_part = |other: &IndicatorKey| {
             other != key && key.parts().all(|(part, code)| other.get(part) == Some(code))
         };
-        Heading::new(heading::Heading::for_key(profiles, key, keys.keys().any(is_part)), 17, Content::Any)
+        let is_broken_down = keys.keys().any(is_part) || heading::is_split_by_covid(key, keys.keys());
+        Heading::new(heading::Heading::for_key(profiles, key, is_broken_down), 17, Content::Any)
     });
     let [ward, name, updated] =
         [Column::Ward, Column::Name, Column::Updated].map(|it| heading_of(gateway, it));

@@ -54,7 +54,6 @@ impl Heading {
     }
 
     fn in_words(text: &str) -> Option<Heading> {
-        const OF_A_WARD: [Term; 5] = [Term::Identifier, Term::Code, Term::Unit, Term::Service, Term::Name];
         let words = Words::of(text, None)?;
         if words.has_only(&[Term::Count, Term::Total, Term::Unspecified]) {
             let sum = match (words.has(Term::Total), words.has(Term::Unspecified)) {
@@ -77,13 +76,24 @@ impl Heading {
             _ if words.has_only(&[Term::Date]) => Some(Heading::Updated),
             _ if words.has(Term::Establishment) => Some(Heading::Establishment),
             _ if words.has(Term::Comment) => Some(Heading::Comment),
-            _ if !words.has_only(&OF_A_WARD) => None,
-            _ if words.has(Term::Name) => Some(Heading::Name),
-            _ => OF_A_WARD
-                .iter()
-                .position(|term| words.has(*term))
-                .map(|rank| Heading::Ward { rank: rank as u8 + 1 }),
+            _ => Heading::of_a_ward(&words),
         }
+    }
+
+    /// The smaller unit comes first, and its code before its name.
+    fn of_a_ward(words: &Words) -> Option<Heading> {
+        use Term::{Code, FunctionalUnit, Identifier, Name, Number, Service, Unit};
+        if !words.has_only(&[Identifier, FunctionalUnit, Code, Number, Unit, Service, Name]) {
+            return None;
+        } else if words.has(Name) {
+            return Some(Heading::Name);
+        }
+        let names_its_unit = words.has(Unit) || words.has(Service);
+        let level = [Identifier, FunctionalUnit, Code, Unit, Service, Number]
+            .into_iter()
+            .position(|term| words.has(term) && !(term == Code && names_its_unit))?;
+        let is_coded = words.has(Code) || words.has(Number);
+        Some(Heading::Ward { rank: 2 * level as u8 + if is_coded { 1 } else { 2 } })
     }
 
     /// `nombre [statut=02 genre=03]`, for a key that no words say.
@@ -136,6 +146,17 @@ pub fn completed(partial: &IndicatorKey) -> IndicatorKey {
     }
     partial.parts().for_each(|(part, code)| key.set(part, Some(code)));
     key
+}
+
+/// Whether `keys` has this key both for Covid+ and for Covid-, so that a heading which names neither
+/// reads as their total.
+pub fn is_split_by_covid<'a>(
+    key: &IndicatorKey,
+    keys: impl Iterator<Item = &'a IndicatorKey> + Clone,
+) -> bool {
+    let is_there = |part: IndicatorKey| keys.clone().any(|other| *other == part);
+    key.has(code::UNASSIGNED)
+        && [code::COVID_POSITIVE, code::COVID_NEGATIVE].into_iter().all(|it| is_there(key.clone().with(it)))
 }
 
 pub fn has_status(partial: &IndicatorKey) -> bool {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 
 use super::column::Column;
@@ -13,7 +13,7 @@ use super::tidy::tidy;
 use crate::fhir::Key;
 use crate::gateway::{Action, Gateway, Write, Written};
 use crate::intake::Import;
-use crate::intake::finder::{Finder, Found};
+use crate::intake::finder::{Finder, Found, FoundBy, usable_identifier};
 use crate::intake::report::{NamedWard, Report};
 use crate::issue::{Issue, Language, Message, Refusal, catalogue};
 use crate::json::{Json, Object};
@@ -124,6 +124,7 @@ fn group(gateway: &Gateway, layout: &Layout, finder: &Finder, table: &mut Table)
     let mut reader = RowReader::new(layout, &gateway.profiles, &gateway.zone);
     let mut wards: Vec<Ward> = Vec::new();
     let mut indexes: HashMap<Key, usize> = HashMap::default();
+    let mut unknown_establishments = HashSet::default();
     let (column, issues) =
         (layout.ward.as_ref().map_or(Column::Ward.name(), |it| &it.name), &mut table.issues);
     for row in std::mem::take(&mut table.rows) {
@@ -135,6 +136,19 @@ fn group(gateway: &Gateway, layout: &Layout, finder: &Finder, table: &mut Table)
             && let Some(other) = finder.other_ward_named(name, &found)
         {
             issues.warn_at(row.number, Some(&field.name), catalogue::name_of_another_ward(name, other, text));
+        }
+        if let Some(field) = &layout.establishment
+            && let Some(cell) = row.text(field.position)
+            && !(found.by == FoundBy::Identifier && text.contains('/'))
+            && !finder.is_at(&found.ward, cell)
+            && unknown_establishments.insert(cell.to_owned())
+        {
+            let ward = usable_identifier(gateway, &found.ward);
+            issues.warn_at(
+                row.number,
+                Some(&field.name),
+                catalogue::establishment_not_recognised(cell, ward),
+            );
         }
         let index = *indexes.entry(found.ward.record.key.clone()).or_insert_with(|| {
             let named = NamedWard { row: row.number, column: column.into(), text: text.into() };

@@ -6,7 +6,7 @@ use super::column::Column;
 use super::date;
 use super::heading::completed;
 use super::layout::{CountColumn, Layout};
-use super::words::{Term, Words};
+use super::words::{Term, Words, says_unreported};
 use crate::issue::{Message, catalogue};
 use crate::profile::Profiles;
 use crate::ror::capacity::{Coded, Count, Date, IndicatorKey, KeyPart, Source, code};
@@ -20,11 +20,12 @@ pub struct RowReader<'a> {
     pub profiles: &'a Profiles,
     pub zone: &'a TimeZone,
     has_warned_of_digit: bool,
+    has_warned_of_unreported: bool,
 }
 
 impl<'a> RowReader<'a> {
     pub fn new(layout: &'a Layout, profiles: &'a Profiles, zone: &'a TimeZone) -> RowReader<'a> {
-        RowReader { layout, profiles, zone, has_warned_of_digit: false }
+        RowReader { layout, profiles, zone, has_warned_of_digit: false, has_warned_of_unreported: false }
     }
 
     /// Each count with the name of the column that tells it from others. Every faulty cell is noted.
@@ -34,10 +35,19 @@ impl<'a> RowReader<'a> {
         let (key, source) = self.codes(row, issues);
         let mut counts = Vec::new();
         let mut numbers = Vec::new();
+        let needs_count = layout.counts.len() == 1 && layout.has_status_column();
         for column in &layout.counts {
             let number = row.read(column.field.position).and_then(|text| match text {
-                None if layout.counts.len() == 1 && layout.has_status_column() => {
-                    Err(catalogue::count_missing())
+                None if needs_count => Err(catalogue::count_missing()),
+                Some(text) if !needs_count && says_unreported(text) => {
+                    if !std::mem::replace(&mut self.has_warned_of_unreported, true) {
+                        issues.warn_at(
+                            row.number,
+                            Some(&column.field.name),
+                            catalogue::count_not_reported(text),
+                        );
+                    }
+                    Ok(None)
                 }
                 text => text.map(count_of).transpose(),
             });

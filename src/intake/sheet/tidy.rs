@@ -79,8 +79,17 @@ impl Sorter<'_> {
         let last_with_number = rows.iter().rposition(|row| self.numbers(row).any(|number| number.is_some()));
         // Of each column of counts: over the whole table, and since the last total.
         let mut sums = [(); 2].map(|()| vec![0.0; self.layout.counts.len()]);
+        // A total that is named once may take several rows, as a ward does.
+        let mut next_of_total = None;
         let kind_of = |(index, row): (usize, &Row)| {
-            let kind = if self.says_total(row) || sums.iter().any(|sums| self.is_bare_total(row, sums)) {
+            let ward = row.text(self.layout.ward.as_ref().map(|field| field.position));
+            let is_of_total = ward.map_or(next_of_total == Some(row.number), |_| self.says_total(row));
+            let takes_more_rows = is_of_total && self.layout.has_key_column() && ward.is_none_or(says_total);
+            next_of_total = takes_more_rows.then_some(row.number + 1);
+            let kind = if is_of_total
+                || (ward.is_none() && self.says_total(row))
+                || sums.iter().any(|sums| self.is_bare_total(row, sums))
+            {
                 Kind::Total
             } else if self.is_text(row, Some(index) > last_with_number) {
                 Kind::Text
@@ -111,6 +120,8 @@ impl Sorter<'_> {
         let is_own_name =
             |text| found.as_ref().is_some_and(|it| it.names().any(|name| name == name_key(text)));
         match found {
+            // Several wards go by it, and the row will be refused for that or be told by its establishment.
+            None if text_in(ward).is_some_and(|text| says_total(text) && self.finder.knows(text)) => false,
             None => row.texts().any(|(position, text)| self.may_label(row, position) && says_total(text)),
             Some(_) => {
                 coded.iter().filter_map(|(field, _)| row.text(field.position)).any(says_total)
@@ -119,11 +130,13 @@ impl Sorter<'_> {
         }
     }
 
-    /// A comment may speak of a total, so it labels the row only if nothing else does.
+    /// A comment may speak of a total, so it labels the row only if nothing else does, or if it stands
+    /// before an empty cell for the ward, as a `Pôle` would.
     fn may_label(&self, row: &Row, position: usize) -> bool {
         let Layout { ward, name, coded, .. } = self.layout;
         let mut labels = ward.iter().chain(name).chain(coded.iter().map(|(field, _)| field));
         labels.clone().any(|field| field.position == position)
+            || ward.as_ref().is_some_and(|it| position < it.position && row.text(it.position).is_none())
             || labels.all(|field| row.text(field.position).is_none())
     }
 

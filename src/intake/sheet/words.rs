@@ -10,11 +10,14 @@ use crate::text::fold;
 /// In tokens, the longest phrase of the vocabulary.
 const LONGEST_PHRASE: usize = 5;
 
-/// A word's meaning, where that is not a code. The first five name a ward, the surest first.
+/// A word's meaning, where that is not a code. The first seven name a ward.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Term {
     Identifier,
+    FunctionalUnit,
     Code,
+    /// `N°`, which alone may only number the rows.
+    Number,
     Unit,
     Service,
     Name,
@@ -25,6 +28,8 @@ pub enum Term {
     Rate,
     /// The count has no further part, and is no total of those that have.
     Unspecified,
+    /// In place of a count.
+    Unreported,
     Comment,
     Filler,
     /// It needs a word that says for when.
@@ -115,10 +120,19 @@ pub fn starts_with(text: &str, term: Term) -> bool {
     phrase_at(&tokens(text)).is_some_and(|(meanings, _)| meanings.iter().any(|it| it.is(term)))
 }
 
-/// `Total`, `Sous-total médecine`, or `MED Résultat` as LibreOffice writes it.
+/// `Total`, `Sous-total médecine`, or `MED Somme` as LibreOffice writes it, but not `Baie de Somme`.
 pub fn says_total(text: &str) -> bool {
+    let mut last_words = text.rsplit(' ');
     starts_with(text, Term::Total)
-        || text.rsplit(' ').next().is_some_and(|last| starts_with(last, Term::Total))
+        || (last_words.next().is_some_and(|word| starts_with(word, Term::Total))
+            && !last_words.next().is_some_and(|word| ["de", "la"].contains(&fold(word).as_str())))
+}
+
+/// `NC`, `n/a`, or a dash.
+pub fn says_unreported(text: &str) -> bool {
+    matches!(text, "-" | "–" | "—" | "/")
+        || (text.starts_with(char::is_alphabetic)
+            && Words::of(text, None).is_some_and(|it| it.terms == [Term::Unreported] && !it.names_codes()))
 }
 
 fn phrase_at(tokens: &[String]) -> Option<(&'static [Meaning], usize)> {
@@ -134,9 +148,13 @@ fn tokens(text: &str) -> Vec<String> {
     let runs: Vec<String> = characters.chunk_by(is_one_token).map(String::from_iter).collect();
     let is_word = |index: usize| runs.get(index).is_some_and(|run| run.starts_with(char::is_alphanumeric));
     let token = |(index, run): (usize, &String)| match run.as_str() {
-        "+" | "%" | "<" | ">" | "=" => Some(run.clone()),
+        "+" | "%" | "<" | ">" | "=" | "♀" | "♂" => Some(run.clone()),
         // The minus of `Covid-`, unlike a hyphen or a dash.
-        "-" => (index > 0 && runs[index - 1] == "covid" && !is_word(index + 1)).then(|| run.clone()),
+        "-" => match &runs[..index] {
+            [.., word] if word == "covid" => (!is_word(index + 1)).then(|| run.clone()),
+            [.., word, _] if word == "covid" => (index + 1 == runs.len()).then(|| run.clone()),
+            _ => None,
+        },
         _ => is_word(index)
             .then(|| run.strip_suffix('s').filter(|stem| stem.len() > 2).unwrap_or(run).to_owned()),
     };
@@ -150,7 +168,9 @@ impl Meaning {
         }
         Some(Meaning::Term(match name {
             "identifier" => Term::Identifier,
+            "functional unit" => Term::FunctionalUnit,
             "code" => Term::Code,
+            "number" => Term::Number,
             "unit" => Term::Unit,
             "service" => Term::Service,
             "name" => Term::Name,
@@ -160,6 +180,7 @@ impl Meaning {
             "total" => Term::Total,
             "rate" => Term::Rate,
             "unspecified" => Term::Unspecified,
+            "unreported" => Term::Unreported,
             "comment" => Term::Comment,
             "filler" => Term::Filler,
             "forecast" => Term::Forecast,
@@ -200,6 +221,7 @@ mod tests {
             ("FEMMES - dispo.", "/02///01///"),
             ("Nb de places occupées", "02/03//////"),
             ("Lit(s) installé(s)", "01/01//////"),
+            ("Dispo COVID -", "/02//03////"),
             ("Dispo 24h", "/02/03/////"),
             ("Dispo H à 24 h", "/02/03//02///"),
             ("Libres Covid- (mixte)", "/02//03/04///"),

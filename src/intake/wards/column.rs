@@ -46,12 +46,41 @@ impl Column {
     /// The documented name, and all that are read, without accents.
     fn names(self) -> (&'static str, &'static [&'static str]) {
         match self {
-            Column::Identifier => {
-                ("identifiant", &["identifiant", "identifier", "id", "lieu", "code", "uf", "code uf"])
-            }
-            Column::Name => {
-                ("nom", &["nom", "name", "libelle", "unite", "service", "nom l'unite", "nom service"])
-            }
+            Column::Identifier => (
+                "identifiant",
+                &[
+                    "identifiant",
+                    "identifier",
+                    "id",
+                    "lieu",
+                    "code",
+                    "uf",
+                    "code uf",
+                    "n uf",
+                    "numero uf",
+                    "code unite",
+                    "code l'unite",
+                    "code service",
+                ],
+            ),
+            Column::Name => (
+                "nom",
+                &[
+                    "nom",
+                    "name",
+                    "libelle",
+                    "unite",
+                    "service",
+                    "nom unite",
+                    "nom l'unite",
+                    "nom service",
+                    "nom uf",
+                    "libelle uf",
+                    "libelle unite",
+                    "libelle service",
+                    "intitule",
+                ],
+            ),
             Column::Address => ("adresse", &["adresse", "address", "rue", "adresse postale"]),
             Column::Postcode => ("code postal", &["code postal", "cp", "postcode", "postal code"]),
             Column::Town => ("ville", &["ville", "commune", "town", "city", "localite"]),

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use super::column::Column;
 use super::details::field;
-use super::import::organization_of;
 use crate::access::Caller;
 use crate::fhir::ResourceType;
 use crate::gateway::{Gateway, resource_of};
-use crate::intake::finder::usable_identifier;
+use crate::intake::finder::{organization_of, usable_identifier};
 use crate::issue::Refusal;
 use crate::ror::establishment;
 use crate::search::Document;

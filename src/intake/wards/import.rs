@@ -10,14 +10,13 @@ use super::column::{self, Column, Layout};
 use super::commune::Communes;
 use super::details::{self, Details, FIELDS, field};
 use crate::fhir::{Id, Key, ResourceType};
-use crate::gateway::{Action, Effect, Gateway, Precondition, Target, Write, Written, resource_of};
+use crate::gateway::{Action, Effect, Precondition, Target, Write, Written, resource_of};
 use crate::intake::Import;
-use crate::intake::finder::{Finder, Found};
+use crate::intake::finder::{Finder, Found, organization_of};
 use crate::intake::report::{NamedWard, Report};
 use crate::issue::{Message, Refusal, catalogue};
 use crate::json::Json;
-use crate::ror::establishment::{self, has_the_form_of_a_national_id};
-use crate::search::Document;
+use crate::ror::establishment::has_the_form_of_a_national_id;
 use crate::table::{self, Row, RowIssues, Table, decimal_number, unescape};
 
 /// A spreadsheet keeps 15 digits of a coordinate, and may show fewer. This is a tenth of a millimetre.
@@ -93,12 +92,6 @@ pub async fn import(import: &Import<'_>, bytes: &[u8]) -> Result<Report, Refusal
     Ok(import.report([("wards", wards), ("establishments", created)], tab, &layout.readings, issues, etag))
 }
 
-pub fn organization_of(gateway: &Gateway, national_id: &str) -> Option<Arc<Document>> {
-    let current = gateway.current();
-    let mut bearers = current.identified(ResourceType::Organization, national_id);
-    bearers.find(|bearer| establishment::national_id(&***bearer).as_deref() == Some(national_id)).cloned()
-}
-
 /// Its id follows from the national one, so that two imports cannot both create it. Whoever may
 /// create an establishment's first ward may so create this.
 fn creation_of(national_id: &str, name: Option<&str>) -> (Key, Write) {
@@ -153,7 +146,9 @@ impl RowReader<'_> {
         };
         let (stated, name) = (cell.filter(is_id), cell.filter(|text| !is_id(text)));
         let (establishment, identifier) = match text.split_once('/') {
-            Some((prefix, _)) => (Some(prefix), unescape(text)),
+            Some((prefix, code)) => {
+                (Some(prefix.trim()), unescape(&format!("{}/{}", prefix.trim(), code.trim())))
+            }
             None => {
                 let establishment = stated.or(self.establishment);
                 (
@@ -163,7 +158,10 @@ impl RowReader<'_> {
             }
         };
         for known in [&identifier, text] {
-            if let Some(found) = self.finder.identified(known)? {
+            // Another establishment's ward may have this code as its whole identifier.
+            let is_meant =
+                |found: &Found| known.contains('/') || self.finder.is_of(&found.ward, establishment);
+            if let Some(found) = self.finder.identified(known)?.filter(is_meant) {
                 return Ok((known.to_owned(), Subject::Stored(found)));
             }
         }
@@ -173,6 +171,10 @@ impl RowReader<'_> {
         }
         if let Some(other) = stated.filter(|stated| *stated != establishment) {
             return Err(catalogue::ward_of_another_establishment(text, other));
+        }
+        let code = identifier.split_once('/').map_or("", |(_, code)| code);
+        if self.finder.has_code_with_zeros(code, Some(establishment)) {
+            return Err(catalogue::leading_zeros_lost(text));
         }
         let (establishment, establishment_name) = (establishment.into(), name.map(unescape));
         Ok((identifier.clone(), Subject::New { identifier, establishment, establishment_name }))

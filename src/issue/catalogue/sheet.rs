@@ -45,6 +45,9 @@ entries! {
     column_without_status(heading: quoted): invalid(IssueType::Required),
         "the heading {heading} does not say whether these beds are installed, free, occupied, reserved, closed or additional; say so in it, or add a column statut",
         "l’en-tête {heading} ne dit pas si ces lits sont installés, disponibles, occupés, réservés, fermés ou supplémentaires ; précisez-le, ou ajoutez une colonne statut";
+    column_group_unclear(heading: quoted, group: quoted): invalid(IssueType::Structure),
+        "{group}, in the row above, may or may not hold for the column {heading}; write all its words into each column's own heading, and delete that row",
+        "{group}, à la ligne du dessus, peut valoir ou non pour la colonne {heading} ; écrivez l’en-tête complet dans chaque colonne, et supprimez cette ligne";
     column_left_out(heading: quoted): warning(IssueType::BusinessRule),
         "the column {heading} was left out",
         "la colonne {heading} a été ignorée";
@@ -65,6 +68,9 @@ entries! {
     row_without_count(): warning(IssueType::BusinessRule),
         "the row has no count, so the ward keeps its own",
         "la ligne n’a aucun nombre, l’unité garde donc les siens";
+    count_not_reported(text: quoted): warning(IssueType::BusinessRule),
+        "{text} is read as an empty cell, here and below; write 0 where there is no bed",
+        "{text} est lu comme une cellule vide, ici et plus bas ; écrivez 0 s’il n’y a aucun lit";
     total_differs(stated, sum): warning(IssueType::BusinessRule),
         "this total is {stated}, but its parts add up to {sum}; only the parts were read",
         "ce total vaut {stated}, mais son détail fait {sum} ; seul le détail a été lu";
@@ -127,6 +133,9 @@ entries! {
     ward_of_another_establishment(text: quoted, establishment: quoted): invalid(IssueType::Value),
         "the ward {text} is not of the establishment {establishment}",
         "l’unité {text} n’est pas de l’établissement {establishment}";
+    establishment_not_recognised(establishment: quoted, ward: quoted): warning(IssueType::BusinessRule),
+        "{establishment} is not the name or id of a known establishment, so {ward} was taken without that check; write its FINESS number to be sure",
+        "{establishment} n’est ni le nom ni l’identifiant d’un établissement connu, {ward} a donc été retenue sans cette vérification ; écrivez son numéro FINESS pour en être sûr";
     leading_zeros_lost(text: quoted): invalid(IssueType::Value),
         "{text} may have lost its leading zeros, since a ward has it with them; format the column as text, or use the ward's other identifier",
         "{text} a peut-être perdu ses zéros initiaux, car une unité le porte avec eux ; mettez la colonne au format texte, ou utilisez l’autre identifiant de l’unité";

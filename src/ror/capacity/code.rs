@@ -23,6 +23,8 @@ pub const ADDITIONAL: Code = Code { part: KeyPart::Status, code: "06" };
 
 pub const CURRENT: Code = Code { part: KeyPart::Temporality, code: "01" };
 pub const UNASSIGNED: Code = Code { part: KeyPart::Assignment, code: "01" };
+pub const COVID_POSITIVE: Code = Code { part: KeyPart::Assignment, code: "02" };
+pub const COVID_NEGATIVE: Code = Code { part: KeyPart::Assignment, code: "03" };
 
 pub const WOMEN: Code = Code { part: KeyPart::Gender, code: "01" };
 pub const MEN: Code = Code { part: KeyPart::Gender, code: "02" };

@@ -20,7 +20,7 @@ pub struct SetCounts {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Mode {
-    /// A stored count that is not named is removed.
+    /// A stored count that is not named is removed, unless it is newer than the wide export that omits it.
     ReplaceAll,
     /// A stored count that is not named stays, unless its key is among these.
     Update { removed: Vec<IndicatorKey> },
@@ -89,7 +89,8 @@ impl SetCounts {
             let key = stored.key();
             match unplaced.remove(&key) {
                 Some(count) => extensions.push(stamper.changed(profiles, stored, count)),
-                None if self.mode == Mode::ReplaceAll || named.contains(&key) => {}
+                None if self.mode == Mode::ReplaceAll && !self.is_newer_than_export(stored, zone) => {}
+                None if named.contains(&key) => {}
                 None => extensions.push(extension.clone()),
             }
             end_of_indicators = Some(extensions.len());
@@ -102,6 +103,16 @@ impl SetCounts {
             members.insert("extension", extensions.into_iter().collect());
         }
         ward
+    }
+
+    /// Whether an indicator is later than the one date of an export, whose author so never saw it.
+    fn is_newer_than_export(&self, stored: Indicator, zone: &TimeZone) -> bool {
+        let is_older = |count: &Count| {
+            matches!(count.updated, Date::Stated(date) if Some(date.start(zone)) < stored.instant(zone))
+                && !count.updated.shows(stored, zone)
+        };
+        matches!(self.dates, Dates::Exported { one_date: true, .. })
+            && self.counts.first().is_some_and(is_older)
     }
 
     /// The notes on applying this to `ward`, each with the index of its count.

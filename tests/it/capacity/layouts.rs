@@ -55,6 +55,23 @@ fn every_usual_layout_gives_the_same_counts() {
             "Unité;Installés;Disponibles;\n;;H;F\nMED;20;4;2\nMED Résultat;20;4;2\n".into(),
             "total-row-left-out",
         ),
+        (";;Disponibles;\nUnité;Installés;H;F;Occupés\nMED;20;4;2\n".into(), ""),
+        ("Unité;Installés;Dispo H;Dispo F;Disponibilité\nMED;20;4;2;30 %\n".into(), ""),
+        (format!("lieu;statut;genre;nombre\n{long}Total;Installé;;20\n;Disponible;;6\n"), "total-row-left-out total-row-left-out"),
+        ("Unité;;Disponibles;\nCode;Installés;♂;♀\nMED;20;4;2\n".into(), ""),
+        ("Unité;Situation;;\n;Installés;Dispo H;Dispo F\nMED;20;4;2\n".into(), "row-taken-for-title"),
+        (";;Hommes;;Femmes;\nUF;Installés;Occupés;Libres;Occupés;Libres\nMED;20;;4;;2\n".into(), ""),
+        (";Lits;;;Places;\nUF;Installés;Dispo H;Dispo F;Installées;Dispo H\nMED;20;4;2;NC;-\n".into(), "count-not-reported"),
+        ("N°;Service;Capacité installée;Dispo H aujourd'hui;Dispo F\n1;Médecine;20;4;2\n".into(), ""),
+        (
+            "Code service;Libellé service;Code UF;Libellé UF;Installés;Dispo H;Dispo F\nS1;Adultes;MED;Médecine;20;4;2\n".into(),
+            "column-left-out column-left-out",
+        ),
+        (
+            "Pôle;Unité;Statut;Nombre\nA;MED;Installés;20\n;;Libres H;4\n;;Libres F;2\nTotal A;;Libres;6\n".into(),
+            "column-left-out total-row-left-out",
+        ),
+        (format!("lieu;statut;genre;nombre;nom\n{}", long.replace(";20", ";20;CH Baie de Somme")), ""),
         (
             "Nom;État;Installés;Dispo H;Dispo F;Total lits\nMédecine;Ouverte;20;4;2;20\n".into(),
             "column-left-out",
@@ -109,6 +126,61 @@ fn what_could_give_a_wrong_count_is_never_guessed() {
     ];
     assert_snapshot!("guesses", sheets.map(|sheet| import(&server, sheet).outcome()).join("\n"));
     assert_eq!(counts_of(&server, "a"), UNTOUCHED);
+}
+
+#[test]
+fn a_heading_above_the_header_holds_for_its_columns() {
+    let server = named_wards();
+    let sheet = ";;Demain;\nUnité;Installés;Dispo;Occupés\nMED;20;4;16";
+    assert!(import(&server, sheet).expect(422).text().contains("column-group-unclear"));
+    let sheet = ";Hier;Aujourd’hui\nUnité;Occupés;Dispo\nMED;16;4";
+    assert!(import(&server, sheet).expect(422).text().contains("column-not-understood"));
+
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    let tab = workbook.add_worksheet();
+    tab.merge_range(0, 1, 0, 2, "Femmes", &Default::default()).unwrap();
+    tab.write_row(1, 0, ["Unité", "Dispo", "Occupés", "Fermés"]).unwrap();
+    tab.write_row(2, 0, ["MED", "4", "9", "1"]).unwrap();
+    import(&server, workbook.save_to_buffer().unwrap()).expect(200);
+    assert_eq!(sorted_counts(&server, "a"), "02/01=4 03/01=9 05=1");
+}
+
+#[test]
+fn a_count_beside_its_two_covid_parts_is_their_total_but_survives_an_export() {
+    let server = named_wards();
+    import(&server, "Unité;Dispo Covid+;Dispo Covid-;Dispo\nMED;2;3;5").expect(200);
+    assert_eq!(parts_of(&server, "a", "nbCapacity").len(), 2);
+    import(&server, "Unité;Dispo Covid+;Dispo Covid-;Dispo (sans précision)\nMED;2;3;5").expect(200);
+    import(&server, server.get("/capacity?layout=wide&_id=a").body).expect(200);
+    assert_eq!(parts_of(&server, "a", "nbCapacity").len(), 3);
+}
+
+#[test]
+fn a_long_sheet_under_a_header_of_two_rows_is_read_to_its_end() {
+    let server = named_wards();
+    let sheet = format!("Unité;Lits;\n;Installés;Dispo\nMED;20;4\n{}4012;8;0\n", "Une note\n".repeat(120));
+    import(&server, sheet).expect(200);
+    assert_eq!(sorted_counts(&server, "b"), "01=8 02=0");
+}
+
+#[test]
+fn the_establishment_of_a_row_may_be_its_name_or_its_finess_number() {
+    let server = Server::start();
+    let wards = "identifiant;nom;code postal;ville;établissement\n1010000001/MED;Médecine;21000;Dijon;CH Nord\n\
+        1210000002/MED;Médecine;21000;Dijon;CH Sud\n1210000002/REA;Réanimation;21000;Dijon;CH Sud";
+    server.send("POST", "/wards", wards).expect(200);
+    let post = |row: &str| import(&server, format!("Établissement;Service;Dispo\n{row};3"));
+    for (row, name, warnings) in [
+        ("ch nord;Médecine", "1010000001/MED", ""),
+        ("10000001;MED", "1010000001/MED", ""),
+        ("210000002;Médecine", "1210000002/MED", ""),
+        ("Le Sud;Réanimation", "1210000002/REA", "establishment-not-recognised"),
+    ] {
+        let report = post(row).expect(200).json();
+        let ward = server.read(&format!("Location/{}", report["wards"][0]["id"].as_str().unwrap()));
+        assert_eq!((&ward["identifier"][0]["value"], codes(&report).as_str()), (&json!(name), warnings));
+    }
+    assert!(post("CH Nord;Réanimation").expect(422).text().contains("ward-of-another-establishment"));
 }
 
 #[test]
@@ -191,4 +263,25 @@ fn an_edit_of_a_wide_export_dates_only_what_was_edited_and_draws_no_warning() {
     );
     // The row of `b` was not touched, so the count that it brings back does not look new.
     assert_eq!((dates_of(&server, "b"), codes(&report).as_str()), (before, "indicator-older-than-stored"));
+}
+
+#[test]
+fn a_wide_export_keeps_an_indicator_that_was_added_since() {
+    let server = two_wards();
+    let sheet = server.get("/capacity?layout=wide").text().replacen(";18;3;1;", ";18;3;;", 1);
+    server.send("POST", "/capacity?mode=update", "Unité;Fermés\n27/a;2").expect(200);
+    import(&server, sheet).expect(200);
+    assert_eq!(counts_of(&server, "a"), "01=18 02/01=3 05=2");
+}
+
+#[test]
+fn a_wide_export_does_not_pass_off_an_old_count_as_new_when_a_backdated_one_followed() {
+    let server = two_wards();
+    let update = |sheet: &str| server.send("POST", "/capacity?mode=update", sheet).expect(200);
+    update("Unité;Installés;Date\n27/a;19;02/03/2026 10:00");
+    let sheet = server.get("/capacity?layout=wide").text();
+    update("Unité;Dispo F;Date\n27/a;0;02/03/2026 09:55");
+    let dates = dates_of(&server, "a");
+    let report = import(&server, sheet).expect(200).json();
+    assert_eq!((dates_of(&server, "a"), codes(&report).as_str()), (dates, "earlier-count-brought-back"));
 }

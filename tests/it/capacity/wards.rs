@@ -4,7 +4,7 @@ use insta::assert_snapshot;
 use serde_json::{Value, json};
 
 use super::{UNTOUCHED, counts_of, import, two_wards};
-use crate::support::{Client, ESTABLISHMENT, Reply, Server, run};
+use crate::support::{Client, ESTABLISHMENT, Reply, Server, run, ward};
 
 const HEADER: &str = "Identifiant;Nom;Adresse;Code postal;Ville;Téléphone;Latitude;Longitude;Établissement\n";
 
@@ -64,6 +64,20 @@ fn an_update_touches_only_the_fields_that_differ() {
     commune.unwrap()["valueCodeableConcept"]["coding"][0]["code"] = "21054".into();
     expected["meta"] = moved["meta"].clone();
     assert_eq!((moved, counts_of(&server, "a")), (expected, UNTOUCHED.to_owned()));
+}
+
+#[test]
+fn a_bare_code_is_never_taken_for_another_ward() {
+    let server = Server::start();
+    let mut other = ward("other");
+    other["identifier"][1]["value"] = "MED".into();
+    server.store(&other);
+    let query = "establishment=1210000001";
+    let report = post(&server, query, "MED;Médecine;;21000;Dijon\n0412;Réa;;21000;Dijon").expect(200).json();
+    assert_eq!(effects(&report), ["created"; 2]);
+    let spaced = post(&server, "", "1210000001 / MED;Médecine;;21000;Dijon").expect(200).json();
+    assert_eq!(effects(&spaced), ["unchanged"]);
+    assert!(post(&server, query, "412;Réa;;21000;Dijon").expect(422).text().contains("leading-zeros-lost"));
 }
 
 #[test]

@@ -1,10 +1,12 @@
 //! How each column of a sheet is read, decided from its heading and from what stands under it.
 
+mod groups;
+
 use jiff::tz::TimeZone;
 
 use super::column::Column;
 use super::date;
-use super::heading::{Heading, Sum, completed, has_status};
+use super::heading::{Heading, Sum, completed, has_status, is_split_by_covid};
 use super::words::Words;
 use crate::intake::report::Reading;
 use crate::issue::{Message, Refusal, catalogue};
@@ -51,14 +53,13 @@ pub struct CountColumn {
 impl Layout {
     /// Refuses a header that leaves a doubt about any count.
     pub fn of(table: &mut Table, profiles: &Profiles) -> Result<Layout, Refusal> {
-        join_subheadings(table);
+        refuse_too_many_columns(table)?;
+        groups::join(table);
+        refuse_too_many_columns(table)?;
         let header = table.header.clone();
-        if header.cells.len() > MOST_COLUMNS {
-            return Err(catalogue::too_many_columns(MOST_COLUMNS).into());
-        }
         let mut headings: Vec<_> = (header.cells.iter())
             .map(|(position, cell)| (*position, cell.text().unwrap_or_default()))
-            .map(|(position, text)| (position, text, Heading::of(text)))
+            .map(|(position, text)| (position, text, heading_over(table, position, text)))
             .collect();
         settle(&mut headings);
         let mut layout = Layout::default();
@@ -149,8 +150,10 @@ impl Layout {
             // `Total` alone adds up every status, and beside `Covid+` every assignment.
             column.is_grand_total =
                 *sum == Sum::Says && !has_status_column && key.get(KeyPart::Status).is_none();
+            let spans_assignments =
+                *sum == Sum::Says || is_split_by_covid(key, columns.iter().map(|it| &it.1));
             let may_differ =
-                |part| *sum == Sum::Says && part == KeyPart::Assignment && column.key.get(part).is_none();
+                |part| spans_assignments && part == KeyPart::Assignment && column.key.get(part).is_none();
             let is_part = |other: &IndicatorKey| {
                 key.parts().all(|(part, code)| other.get(part) == Some(code) || may_differ(part))
                     && key.get(KeyPart::CrisisType) == other.get(KeyPart::CrisisType)
@@ -203,12 +206,34 @@ impl Layout {
     }
 }
 
+/// `Occupation` is a count, unless percentages stand under it.
+fn heading_over(table: &Table, position: usize, text: &str) -> Heading {
+    let mut cells = table.rows.iter().filter_map(|row| row.text(position)).peekable();
+    match Heading::of(text) {
+        Heading::Count { key, .. }
+            if has_status(&key) && cells.peek().is_some() && cells.all(|cell| cell.ends_with('%')) =>
+        {
+            Heading::Rate { key }
+        }
+        heading => heading,
+    }
+}
+
+fn refuse_too_many_columns(table: &Table) -> Result<(), Message> {
+    if table.header.cells.len() > MOST_COLUMNS {
+        Err(catalogue::too_many_columns(MOST_COLUMNS))
+    } else {
+        Ok(())
+    }
+}
+
 /// Decides what depends on the other headings: which of several names the ward, and whether `État`
 /// is the status of a count or a word on the ward.
 fn settle(headings: &mut [(usize, &str, Heading)]) {
     let rank_of = |heading: &Heading| if let Heading::Ward { rank } = heading { Some(*rank) } else { None };
     let best = headings.iter().filter_map(|(.., heading)| rank_of(heading)).min();
     let mut has_name = headings.iter().any(|(.., heading)| *heading == Heading::Name);
+    let mut is_name_taken = false;
     let any_count = |test: fn(&IndicatorKey, Sum) -> bool| {
         headings.iter().any(|(.., heading)| matches!(heading, Heading::Count { key, sum } if test(key, *sum)))
     };
@@ -217,6 +242,7 @@ fn settle(headings: &mut [(usize, &str, Heading)]) {
     for (.., heading) in headings {
         *heading = match &heading {
             Heading::Name if best.is_none() => Heading::Ward { rank: 0 },
+            Heading::Name if std::mem::replace(&mut is_name_taken, true) => Heading::Comment,
             Heading::Ward { rank } if Some(*rank) != best && std::mem::replace(&mut has_name, true) => {
                 Heading::Comment
             }
@@ -250,22 +276,4 @@ pub fn could_be_data(text: &str) -> bool {
     decimal_number(text.trim_end_matches('%')).is_some()
         || date::read(text, &TimeZone::UTC).is_ok()
         || Words::of(text, None).is_some_and(|words| words.terms.is_empty())
-}
-
-/// Makes one header of two rows, such as `Disponibles` above `H` and `F`.
-fn join_subheadings(table: &mut Table) {
-    let Some(below) = table.rows.first().filter(|row| row.number == table.header.number + 1) else { return };
-    let above = |position: usize| table.header.texts().take_while(|(start, _)| *start <= position).last();
-    let joined = below.cells.iter().map(|(position, cell)| {
-        let (_, heading) = above(*position)?;
-        let is_count = |text: &str| matches!(Heading::of(text), Heading::Count { .. });
-        let text = format!("{heading} {}", cell.text()?);
-        (is_count(heading) && is_count(&text) && Column::named(heading).is_none())
-            .then_some((*position, text))
-    });
-    let Some(joined) = joined.collect::<Option<Vec<_>>>() else { return };
-    for (position, text) in joined {
-        table.header.set(position, Cell::of(&text));
-    }
-    table.rows.remove(0);
 }
