@@ -1,5 +1,7 @@
 //! A stay's list of movements, and what each event does to it. The order of arrival should not matter.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::Seconds;
@@ -18,6 +20,8 @@ pub struct Stay {
     pub movements: Vec<Movement>,
     /// Each cancelled movement with the time of its cancellation, so that it is not revived.
     cancelled: Vec<(Pseudonym, Seconds)>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    last_mistake: Option<Mistake>,
     fingerprints: Vec<Pseudonym>,
     pub has_billing_number: bool,
     /// Its number with the authority that it first came with.
@@ -28,6 +32,14 @@ pub struct Stay {
     pub successor: Option<Pseudonym>,
     /// When it was last written.
     pub touched: Seconds,
+}
+
+/// A cancelled movement. A census that was taken before its cancellation repeats it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Mistake {
+    during: Range<Seconds>,
+    /// `None` for a discharge.
+    unit: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -109,6 +121,10 @@ impl Stay {
 
     /// Makes the list agree with a census, which has the stay in this unit or in no bed.
     pub fn reconcile(&mut self, at: Seconds, unit: Option<&str>, units: &Units) {
+        if self.last_mistake.as_ref().is_some_and(|it| it.during.contains(&at) && it.unit.as_deref() == unit)
+        {
+            return;
+        }
         // A census replaces those of the same instant or a later one.
         self.movements.retain(|movement| movement.kind != Kind::Census || movement.time < Some(at));
         let listed = self.standing(units, at);
@@ -151,18 +167,23 @@ impl Stay {
             }
             _ => Outcome::Applied,
         };
-        if let Some(census) = census.filter(|census| merged.kind.is_real() && merged.time <= Some(census.at))
-        {
-            if merged.issued < census.loaded {
+        let (kind, time, issued) = (merged.kind, merged.time, merged.issued);
+        let mut is_backdated = false;
+        if let Some(census) = census.filter(|census| kind.is_real() && time <= Some(census.at)) {
+            if issued < census.loaded {
                 self.hold_to(census, units);
-            } else if index.is_none() && !event.is_historic {
-                self.put_census_before(&merged);
+            } else {
+                let was_before =
+                    known.is_some_and(|known| known.kind.is_real() && known.time <= Some(census.at));
+                is_backdated = !was_before && !event.is_historic;
             }
         }
-        let (kind, issued) = (merged.kind, merged.issued);
         match index {
             Some(index) => self.movements[index] = merged,
             None => self.movements.push(merged),
+        }
+        if is_backdated {
+            self.put_census_before(time);
         }
         if kind.is_real() && outcome == Outcome::Applied {
             self.drop_reinstatement(if kind == Kind::Discharge { Seconds::MAX } else { issued });
@@ -178,12 +199,12 @@ impl Stay {
     }
 
     /// For a movement that was entered after the census and backdated: the census could not know of it.
-    fn put_census_before(&mut self, late: &Movement) {
+    fn put_census_before(&mut self, time: Option<Seconds>) {
         let is_later =
-            |known: &Movement| known.kind.is_real() && known.kind != Kind::Census && known.time > late.time;
+            |known: &Movement| known.kind.is_real() && known.kind != Kind::Census && known.time > time;
         if !self.movements.iter().any(is_later) {
             for entry in self.movements.iter_mut().filter(|known| known.kind == Kind::Census) {
-                entry.time = entry.time.min(late.time.map(|time| time - 1));
+                entry.time = entry.time.min(time.map(|time| time - 1));
             }
         }
     }
@@ -202,7 +223,17 @@ impl Stay {
         }
         let before = self.movements.clone();
         let earlier_census = census.filter(|census| named.issued <= census.at);
-        if let Some(census) = earlier_census.filter(|_| !targets.is_empty()) {
+        // Of a stay that began before the feed, the list may have only this transfer. The census knows more.
+        let would_lose_the_bed = |census: &Census| {
+            named.kind == Kind::Transfer
+                && in_order(&before)
+                    .first()
+                    .is_some_and(|first| targets.iter().any(|&it| before[it] == **first))
+                && self.standing(units, census.at).bed.is_some()
+        };
+        if let Some(census) = earlier_census.or(census.filter(would_lose_the_bed))
+            && !targets.is_empty()
+        {
             self.hold_to(census, units);
         }
         let removed: Vec<Movement> =
@@ -226,7 +257,24 @@ impl Stay {
             }
             _ => {}
         }
+        self.note_mistake(named, removed);
         if self.movements == before { Outcome::Unknown } else { Outcome::Applied }
+    }
+
+    fn note_mistake(&mut self, cancellation: &Movement, removed: Option<&Movement>) {
+        let Movement { time, place, .. } = removed.unwrap_or(cancellation);
+        let unit = match cancellation.kind {
+            Kind::Discharge => None,
+            Kind::Admission if place.unit.is_some() => place.unit.clone(),
+            // Without another movement, only a census can tell that the patient is in a bed at all.
+            Kind::Transfer
+                if removed.is_some() && place.unit.is_some() && !in_order(&self.movements).is_empty() =>
+            {
+                place.unit.clone()
+            }
+            _ => return,
+        };
+        self.last_mistake = Some(Mistake { during: time.unwrap_or_default()..cancellation.issued, unit });
     }
 
     /// The indexes of the movements that a cancellation names, in ascending order.

@@ -30,6 +30,9 @@ fn a_census_outweighs_only_what_it_could_know() {
         ("A03 M2 1100 1150", ""),
         ("A02 M2 1200 1150; A12 M2 1100 1150", "1100"),
         ("A02 M2 1200 0900 ZBE-5=Y", "1100"),
+        ("A03 M2 1100 1300; Z99 M2 1100 1150", ""),
+        ("A02 M2 1200 1300; Z99 M2 1200 1150", "1200"),
+        ("Z99 M2 1100 1150; A03 M2 1100 1300", ""),
         // Cancellations of movements from before the feed.
         ("A11 M1 1100 0800", ""),
         ("A12 M2 1200 0900 PV1-6=1100", "1200"),
@@ -44,5 +47,40 @@ fn a_census_outweighs_only_what_it_could_know() {
         hospital.census("1200", &[("S1", "1100")]);
         hospital.wait_until("2330");
         assert_eq!(hospital.send(messages), beds, "{messages}");
+    }
+}
+
+#[test]
+fn a_cancellation_after_the_instant_counts_whether_it_comes_before_or_after_the_sheet() {
+    for (earlier, listed, cancellation, beds) in [
+        ("A01 M1 1100 0800", Some("1100"), "A11 M1 1100 0800", ""),
+        ("A01 M1 1100 0800; A02 M2 1200 0900", Some("1200"), "A12 M2 1100 0900", "1100"),
+        ("A01 M1 1100 0800; A03 M2 1100 0900", None, "A13 M2 1100 0900", "1100"),
+        ("A03 M2 1100 0900", None, "A13 M2 1100 0900", "1100"),
+        // The sheet does not repeat the mistake, so it tells of a lost discharge.
+        ("A01 M1 1100 0800; A02 M2 1200 0900", None, "A12 M2 1100 0900", ""),
+    ] {
+        for is_sheet_first in [true, false] {
+            let (mut hospital, rows) = (Hospital::new(), Vec::from_iter(listed.map(|unit| ("S1", unit))));
+            hospital.send(earlier);
+            if is_sheet_first {
+                hospital.census("1200", &rows);
+            }
+            hospital.send(cancellation);
+            hospital.census("1200", &rows);
+            assert_eq!(hospital.beds(), beds, "{earlier}; {cancellation}, {is_sheet_first}");
+        }
+    }
+}
+
+#[test]
+fn a_listed_patient_keeps_a_bed_when_the_only_known_transfer_is_cancelled() {
+    for (cancellation, beds) in
+        [("A12 M2 1100 0900", "1100"), ("A12 M2 1200 0900 PV1-6=1100", "1100"), ("A12 M2 - 0900", "1200")]
+    {
+        let mut hospital = Hospital::new();
+        hospital.send("A02 M2 1200 0900");
+        hospital.census("1200", &[("S1", "1200")]);
+        assert_eq!(hospital.send(cancellation), beds, "{cancellation}");
     }
 }
