@@ -3,6 +3,7 @@
 //! `cargo bench --bench scale -- NAME…` runs some of the parts; `tenfold` runs only when named.
 
 mod adt;
+mod history;
 mod load;
 mod postgres;
 #[expect(dead_code, unused_imports, reason = "the tests use the rest")]
@@ -27,9 +28,10 @@ const TURNS: usize = 5;
 
 fn main() {
     let named: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 6] = [
+    let parts: [(&str, fn()); 7] = [
         ("adt", adt::compare),
         ("demo", demo),
+        ("history", history::month),
         ("postgres", postgres::compare),
         ("relay", relay),
         ("usual", usual),
@@ -131,6 +133,8 @@ fn searches(server: &Client) {
     let last = std::iter::successors(Some(format!("{first}&_count=200")), next).last().unwrap();
     report("the last page", median(server, &last));
     report("the console's overview", median(server, "/console/wards"));
+    report("totals by region", median(server, "/capacity/totals?by=region"));
+    report("the console's nearest beds", median(server, "/console/beds?near=Lyon&sex=woman"));
 }
 
 fn during_searches(server: &Client, work: impl FnOnce() -> Load) -> Load {
