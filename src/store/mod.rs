@@ -64,11 +64,11 @@ pub trait Store: Send + Sync {
     fn notes_from(&self, prefix: &str, start: &str) -> Result<Vec<Note>, StoreError>;
 
     /// Sets notes, or removes those given as `None`, all or none. A name has at most 255 bytes.
-    fn write_notes(&self, notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError>;
+    fn write_notes(&self, notes: &[NoteEdit]) -> Result<(), StoreError>;
 
     /// As [`Store::write_notes`], together with `swap`, and only if that note still has its expected
     /// value. False if it has another. `notes` must not name it.
-    fn write_notes_if(&self, swap: Swap, notes: &[(String, Option<Vec<u8>>)]) -> Result<bool, StoreError>;
+    fn write_notes_if(&self, swap: Swap, notes: &[NoteEdit]) -> Result<bool, StoreError>;
 
     /// Takes or renews the sole right to a task for `term`; false while another holder has it.
     fn lease(&self, task: &str, holder: &str, term: Duration) -> Result<bool, StoreError>;
@@ -76,6 +76,9 @@ pub trait Store: Send + Sync {
 
 /// A name and a value.
 pub type Note = (String, Vec<u8>);
+
+/// A note's name and its new value. `None` removes it.
+pub type NoteEdit = (String, Option<Vec<u8>>);
 
 /// The notes under this prefix cannot be worked out again, so backups hold them: the stays of admissions feeds.
 pub const BACKED_UP_NOTES: &str = "adt/";
@@ -90,7 +93,7 @@ pub struct Swap<'a> {
 }
 
 /// Both stores use a note's name as a key, which must be short and free of NUL.
-fn check_note_names(notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError> {
+fn check_note_names(notes: &[NoteEdit]) -> Result<(), StoreError> {
     match notes.iter().find(|(name, _)| name.len() > 255 || name.contains('\0')) {
         Some((name, _)) => Err(StoreError::Unavailable(format!("{} cannot name a note", quoted(name)))),
         None => Ok(()),

@@ -7,9 +7,8 @@ use std::ops::Range;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::Note;
 use super::select::Since;
-use crate::store::{Sequence, Store, StoreError};
+use crate::store::{NoteEdit, Sequence, Store, StoreError};
 
 const PREFIX: &str = "export/mark/";
 const KEPT: SignedDuration = SignedDuration::from_hours(7 * 24);
@@ -20,7 +19,7 @@ pub const PER_HOUR: usize = 360;
 const MARGIN: SignedDuration = SignedDuration::from_mins(10);
 
 /// None once the hour has [`PER_HOUR`] marks.
-pub fn note(store: &dyn Store, time: Timestamp, position: Sequence) -> Result<Option<Note>, StoreError> {
+pub fn note(store: &dyn Store, time: Timestamp, position: Sequence) -> Result<Option<NoteEdit>, StoreError> {
     let hour = hour_of(time);
     let name = format!("{hour}{}/{}", time.as_millisecond(), position.0);
     Ok((store.notes(&hour)?.len() < PER_HOUR).then_some((name, Some(Vec::new()))))
@@ -36,7 +35,7 @@ pub fn since(store: &dyn Store, written: Range<Timestamp>) -> Result<Since, Stor
     Ok(Since { instant: earlier.unwrap_or(written.start), position })
 }
 
-pub fn removals(store: &dyn Store, now: Timestamp) -> Result<impl Iterator<Item = Note>, StoreError> {
+pub fn removals(store: &dyn Store, now: Timestamp) -> Result<impl Iterator<Item = NoteEdit>, StoreError> {
     // `since` detects a full hour by counting its marks, so they stay until the whole hour is past `KEPT`.
     let is_old =
         move |name: &str| parse(name).is_none_or(|(time, _)| now.duration_since(time) > KEPT + HOUR + MARGIN);

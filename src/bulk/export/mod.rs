@@ -25,7 +25,7 @@ use crate::gateway::Gateway;
 use crate::issue::{Language, Refusal, catalogue};
 use crate::json::json;
 use crate::search::Scope;
-use crate::store::{Store, StoreError};
+use crate::store::{NoteEdit, Store, StoreError};
 
 const JOBS: &str = "export/job/";
 const LISTS: &str = "export/list/";
@@ -36,8 +36,6 @@ const RESOURCES_PER_FILE: usize = 10_000;
 /// The type of the files that list deletions.
 pub const DELETIONS: &str = "Bundle";
 pub const IGNORED_FILE: &str = "OperationOutcome-1.ndjson";
-
-type Note = (String, Option<Vec<u8>>);
 
 #[derive(Serialize, Deserialize)]
 pub struct Job {
@@ -182,7 +180,7 @@ impl Job {
         &mut self,
         resource_type: &str,
         versions: &[(Key, Version)],
-        notes: &mut Vec<Note>,
+        notes: &mut Vec<NoteEdit>,
     ) -> Result<(), Refusal> {
         for (number, versions) in (1..).zip(versions.chunks(RESOURCES_PER_FILE)) {
             let name = format!("{resource_type}-{number}.ndjson");

@@ -20,7 +20,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use super::register::{Draft, Head, Register};
 use super::settings::Settings;
 use super::{Seconds, now};
-use crate::store::{BACKED_UP_NOTES, Store, StoreError, Swap};
+use crate::store::{BACKED_UP_NOTES, NoteEdit, Store, StoreError, Swap};
 
 const FORMAT: u64 = 1;
 const HEAD: &str = "head";
@@ -80,11 +80,7 @@ impl StoredRegister {
         Err(StoreError::Unavailable("other nodes kept writing this feed first".into()))
     }
 
-    fn notes_of(
-        &self,
-        draft: &Draft,
-        register: &Register,
-    ) -> Result<Vec<(String, Option<Vec<u8>>)>, StoreError> {
+    fn notes_of(&self, draft: &Draft, register: &Register) -> Result<Vec<NoteEdit>, StoreError> {
         let mut notes = Vec::new();
         for (key, stay) in &draft.stays {
             notes.extend(register.stays.get(key).map(|earlier| (self.name(&numbered(earlier.number)), None)));

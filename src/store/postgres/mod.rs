@@ -21,7 +21,9 @@ use tokio_postgres::types::ToSql;
 use tokio_postgres::{Row, Statement};
 
 use self::pool::{Pool, Session, in_time};
-use super::{Body, Change, Method, Note, Record, Sequence, Store, StoreError, Swap, check_note_names};
+use super::{
+    Body, Change, Method, Note, NoteEdit, Record, Sequence, Store, StoreError, Swap, check_note_names,
+};
 use crate::fhir::{Key, Version};
 
 /// Turns `synchronous_commit = off` into `on`, for this transaction alone. A setting for the whole session
@@ -225,13 +227,13 @@ impl Store for PostgresStore {
         })
     }
 
-    fn write_notes(&self, notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError> {
+    fn write_notes(&self, notes: &[NoteEdit]) -> Result<(), StoreError> {
         check_note_names(notes)?;
         let (names, values) = note_columns(notes);
         self.pool.run(async |session| write_durably(session, WRITE_NOTES, &[&names, &values]).await.map(drop))
     }
 
-    fn write_notes_if(&self, swap: Swap, notes: &[(String, Option<Vec<u8>>)]) -> Result<bool, StoreError> {
+    fn write_notes_if(&self, swap: Swap, notes: &[NoteEdit]) -> Result<bool, StoreError> {
         check_note_names(notes)?;
         let ((names, values), name) = (note_columns(notes), swap.name.as_bytes());
         let parameters: [&(dyn ToSql + Sync); 5] = [&names, &values, &name, &swap.expected, &swap.value];
@@ -246,7 +248,7 @@ impl Store for PostgresStore {
 }
 
 /// Each name once, with its last value.
-fn note_columns(notes: &[(String, Option<Vec<u8>>)]) -> (Vec<&[u8]>, Vec<Option<&[u8]>>) {
+fn note_columns(notes: &[NoteEdit]) -> (Vec<&[u8]>, Vec<Option<&[u8]>>) {
     let last: BTreeMap<_, _> =
         notes.iter().map(|(name, value)| (name.as_bytes(), value.as_deref())).collect();
     last.into_iter().unzip()

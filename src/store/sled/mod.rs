@@ -37,7 +37,7 @@ use self::disk::Disk;
 use self::folder::Folder;
 use self::log::{BLOCKS_PER_TURN, Log};
 use self::start::{Reading, Started};
-use super::{Change, Note, Record, Sequence, Store, StoreError, Swap, check_note_names};
+use super::{Change, Note, NoteEdit, Record, Sequence, Store, StoreError, Swap, check_note_names};
 use crate::fhir::{Key, Version};
 
 const NOTE: &[u8] = b"n";
@@ -175,12 +175,12 @@ impl Store for SledStore {
         Ok(notes.into_iter().map(|(key, value)| (name(&key), value.into())).collect())
     }
 
-    fn write_notes(&self, notes: &[(String, Option<Vec<u8>>)]) -> Result<(), StoreError> {
+    fn write_notes(&self, notes: &[NoteEdit]) -> Result<(), StoreError> {
         check_note_names(notes)?;
         self.disk.write(note_writes(notes).collect(), None)
     }
 
-    fn write_notes_if(&self, swap: Swap, notes: &[(String, Option<Vec<u8>>)]) -> Result<bool, StoreError> {
+    fn write_notes_if(&self, swap: Swap, notes: &[NoteEdit]) -> Result<bool, StoreError> {
         check_note_names(notes)?;
         let (key, _alone) = (note_key(swap.name), self.swapping.lock());
         if self.disk.watch(self.disk.values().get(&key))?.as_deref() != swap.expected {
@@ -205,6 +205,6 @@ fn note_key(name: &str) -> Vec<u8> {
     [NOTE, name.as_bytes()].concat()
 }
 
-fn note_writes(notes: &[(String, Option<Vec<u8>>)]) -> impl Iterator<Item = values::Write> {
+fn note_writes(notes: &[NoteEdit]) -> impl Iterator<Item = values::Write> {
     notes.iter().map(|(name, value)| (note_key(name), value.as_deref().map(Bytes::copy_from_slice)))
 }

@@ -11,10 +11,11 @@ use super::account::Job;
 use super::answer::Answer;
 use super::client::Client;
 use super::ledger::Ledger;
-use super::notes::{self, Edit};
+use super::notes;
 use super::throttle::Throttle;
 use crate::gateway::Gateway;
 use crate::gateway::follow::{Task, TaskContext, Tenure};
+use crate::store::NoteEdit;
 use crate::upstream::endpoint::CONNECTIONS;
 
 const SHORTEST_REST: Duration = Duration::from_millis(50);
@@ -49,7 +50,7 @@ struct Leader<'a> {
     jobs: Sender<Job>,
     answers: Receiver<(Job, Vec<Answer>)>,
     next_exchange: Instant,
-    stored_summary: Option<Edit>,
+    stored_summary: Option<NoteEdit>,
 }
 
 impl<'a> Leader<'a> {

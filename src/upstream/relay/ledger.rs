@@ -11,14 +11,14 @@ use super::account::{Account, Digest, Job, Upstream, WardName};
 use super::answer::{Answer, RefusalCause, Refused};
 use super::backlog::{Backlog, Urgency};
 use super::client::Client;
-use super::notes::{self, Edit, Retry, Summary};
+use super::notes::{self, Retry, Summary};
 use super::throttle::Throttle;
 use super::wards::Wards;
 use crate::gateway::{Gateway, resource_of};
 use crate::ror::capacity::Indicator;
 use crate::ror::establishment::is_bare;
 use crate::search::Document;
-use crate::store::{Sequence, StoreError};
+use crate::store::{NoteEdit, Sequence, StoreError};
 use crate::upstream::pulled::is_as_pulled;
 
 /// Bounds a round in which many wards turn out to have nothing to send.
@@ -151,7 +151,7 @@ impl Ledger {
     }
 
     /// What saves the accounts that have changed since the last call.
-    pub fn take_edits(&mut self) -> Vec<Edit> {
+    pub fn take_edits(&mut self) -> Vec<NoteEdit> {
         let unsaved = std::mem::take(&mut self.unsaved);
         unsaved.iter().flat_map(|name| notes::save_account(name, self.accounts.get(name))).collect()
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::account::{Account, WardName};
 use super::throttle::Outage;
-use crate::store::{Store, StoreError};
+use crate::store::{NoteEdit, Store, StoreError};
 
 /// Each account is a note. Those with refusals have their own prefix, so that any node can list them.
 const ACCOUNTS: &str = "relay/account/";
@@ -14,9 +14,6 @@ const CLEAR: &str = "relay/account/clear/";
 const SET_ASIDE: &str = "relay/account/aside/";
 const SUMMARY: &str = "relay/summary";
 const RETRIES: &str = "relay/retry/";
-
-/// A note's name and its new value. `None` removes it.
-pub type Edit = (String, Option<Vec<u8>>);
 
 /// How things stand, as the leader tells the other nodes. Times are in milliseconds since 1970.
 #[derive(Default, Serialize, Deserialize)]
@@ -54,7 +51,7 @@ pub fn account_set_aside(
     Ok(read(store, &format!("{SET_ASIDE}{}", hash(name)))?.pop())
 }
 
-pub fn save_account(name: &WardName, account: Option<&Account>) -> [Edit; 2] {
+pub fn save_account(name: &WardName, account: Option<&Account>) -> [NoteEdit; 2] {
     let value = account.and_then(|account| serde_json::to_vec(&(name, account)).ok());
     let is_set_aside = account.is_some_and(Account::is_set_aside);
     let (here, not_there) = if is_set_aside { (SET_ASIDE, CLEAR) } else { (CLEAR, SET_ASIDE) };
@@ -66,18 +63,18 @@ pub fn summary(store: &dyn Store) -> Result<Summary, StoreError> {
     Ok(read(store, SUMMARY)?.pop().unwrap_or_default())
 }
 
-pub fn save_summary(summary: &Summary) -> Edit {
+pub fn save_summary(summary: &Summary) -> NoteEdit {
     (SUMMARY.into(), serde_json::to_vec(summary).ok())
 }
 
 /// The requests that wait, and the edits that remove them. One that cannot be read is only removed.
-pub fn retries(store: &dyn Store) -> Result<(Vec<Retry>, Vec<Edit>), StoreError> {
+pub fn retries(store: &dyn Store) -> Result<(Vec<Retry>, Vec<NoteEdit>), StoreError> {
     let notes = store.notes(RETRIES)?;
     let retries = notes.iter().flat_map(parse).collect();
     Ok((retries, notes.into_iter().map(|(name, _)| (name, None)).collect()))
 }
 
-pub fn save_retry(retry: &Retry) -> Edit {
+pub fn save_retry(retry: &Retry) -> NoteEdit {
     (format!("{RETRIES}{}", uuid::Uuid::new_v4()), serde_json::to_vec(retry).ok())
 }
 
