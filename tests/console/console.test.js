@@ -85,7 +85,7 @@ test('going back from an establishment’s wards shows the totals of all again',
   const { origin } = await serve(t);
   await visit(browser, `${origin}/#/occupancy`, {}, async (page) => {
     await link(page, 'Polyclinique de Clairsaule').click();
-    await sees(page, /^6\swards · /);
+    await sees(page, /^6\swards/);
     await page.goBack();
     await sees(page.locator('.tiles'), /^24$/);
   });

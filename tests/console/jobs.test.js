@@ -180,7 +180,10 @@ job(
     await user.upload(
       csv(['Unité;Lits installés;Disponibles;Occupés', ...codes.map((code) => `Unité ${code};20;5;15`)].join('\n')),
     );
-    const [summary, confirm] = [page.getByText(/60\sunités\s· 120\snombres modifiés/), button(page, 'Confirmer')];
+    const [summary, confirm] = [
+      page.locator('p', { hasText: /60\sunités\s· 120\snombres modifiés/ }),
+      button(page, 'Confirmer'),
+    ];
     await summary.waitFor();
     assert.ok((await isInView(summary)) && (await isInView(confirm)));
     await sees(page, /60\sunités reconnues par le nom/);

@@ -125,7 +125,10 @@ function wardRow({ identifier, id, units, occupiedBeds, occupiedPlaces, issues }
  * @param {Node[]} rows
  */
 function listCard(title, headings, rows) {
-  return card(title, rows.length > 0 ? table('refusals', headings, [h('tbody', {}, rows)]) : hint(t('None.', 'Néant.')));
+  return card(
+    title,
+    rows.length > 0 ? table('refusals', headings, [h('tbody', {}, rows)]) : hint(t('None.', 'Néant.')),
+  );
 }
 
 /**

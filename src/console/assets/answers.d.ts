@@ -11,10 +11,7 @@ export interface Session {
   name: string | null;
   role: string;
   establishments: string[];
-  may: Record<
-    'count' | 'addWards' | 'findBeds' | 'seeAdmissions' | 'loadCensus' | 'seeRelay' | 'retryRelay',
-    boolean
-  >;
+  may: Record<'count' | 'addWards' | 'findBeds' | 'seeAdmissions' | 'loadCensus' | 'seeRelay' | 'retryRelay', boolean>;
   parts: KeyPart[];
   /** The usual counts of a new ward, for each kind of ward. */
   starters: { name: string; indicators: Named[] }[];

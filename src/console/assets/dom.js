@@ -47,6 +47,15 @@ export function show(container, ...children) {
   }
 }
 
+/**
+ * The focus alone would leave a notice where it is if a part of it shows, even with its buttons under the tabs.
+ * @param {HTMLElement} element
+ */
+export function reveal(element) {
+  element.focus({ preventScroll: true });
+  element.scrollIntoView({ block: 'nearest' });
+}
+
 /** A button that is drawn anew under a finger loses its tap, so a refresh waits for this. */
 export async function pointerIsUp() {
   while (performance.now() < tapEnds) await new Promise((resolve) => setTimeout(resolve, CLICK_MILLISECONDS / 2));

@@ -2,7 +2,7 @@
 
 import { failure, session } from './api.js';
 import { age, figure, sumLine } from './counts.js';
-import { button, check, field, find, form, h, hint, notice, segments, select, show, table } from './dom.js';
+import { button, check, field, find, form, h, hint, notice, reveal, segments, select, show, table } from './dom.js';
 import { Draft, question } from './draft.js';
 import { TYPING_MILLISECONDS } from './filter.js';
 import { t } from './words.js';
@@ -249,7 +249,7 @@ export class Grid {
           ? question(outcome.ward, correct, () => this.#save(true))
           : outcome.said;
     show(this.#message, said);
-    said.focus();
+    reveal(said);
     this.#refresh();
   }
 }

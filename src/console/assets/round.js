@@ -2,7 +2,7 @@
 
 import { judging, now, watch } from './api.js';
 import { FREE, age, alerts, figure, isUneven, joined, sumLine, wardLink } from './counts.js';
-import { button, check, h, heading, hint, pointerIsUp, show } from './dom.js';
+import { button, check, h, heading, hint, pointerIsUp, reveal, show } from './dom.js';
 import { Draft, question } from './draft.js';
 import { addressOf, adoptFilter, filterForm, remember, selection } from './filter.js';
 import { countedWards, hourAndMinute, number, t } from './words.js';
@@ -282,6 +282,6 @@ class Stop {
           )
         : outcome.said;
     show(this.#message, said);
-    said.focus();
+    reveal(said);
   }
 }

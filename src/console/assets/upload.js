@@ -1,7 +1,7 @@
 // A spreadsheet is dropped, tried, shown and only then stored. Counts and wards both come this way.
 
 import { Refusal, failedWrite, failure, issueList, request } from './api.js';
-import { button, h, hint, notice, row, show, table } from './dom.js';
+import { button, h, hint, notice, reveal, row, show, table } from './dom.js';
 import { counted, countedWards, t } from './words.js';
 
 /** @import {Report} from './answers.js' */
@@ -48,7 +48,7 @@ export function upload(signal, kind) {
     return (/** @type {HTMLElement} */ headline, /** @type {(Node | false)[]} */ ...rest) => {
       if (thisStep !== latestStep) return;
       show(result, h('div', { class: 'report' }, h('h3', {}, name), headline, rest));
-      if (!(document.activeElement instanceof HTMLInputElement) || document.activeElement === picker) headline.focus();
+      if (!(document.activeElement instanceof HTMLInputElement) || document.activeElement === picker) reveal(headline);
     };
   }
 
