@@ -1,6 +1,7 @@
 //! What a newcomer tries first.
 
-use std::io::BufRead;
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
 
 use serde_json::Value;
 
@@ -79,4 +80,18 @@ fn the_demo_prints_a_request_that_works_and_fills_a_store_once() {
     assert_eq!([patched.header("ror-warnings"), other.header("ror-warnings")], ["0", "0"]);
     server.restart();
     assert_eq!(server.read("Location/ward-1"), patched.json());
+}
+
+#[test]
+fn the_demo_stops_without_an_error_and_leaves_no_folder() {
+    let (settings, temporary) = (crate::adt::Settings::new("", ""), tempfile::TempDir::new().unwrap());
+    let mut command = program();
+    command.args(["serve", "--demo", "--listen", "127.0.0.1:0", "--log", "error", "--adt", &settings.path]);
+    command.env("TMPDIR", temporary.path()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut server = command.spawn().unwrap();
+    let first = BufReader::new(server.stdout.as_mut().unwrap()).lines().next();
+    assert!(first.unwrap().unwrap().starts_with("Listening on"));
+    terminate(&server);
+    assert_eq!(String::from_utf8(server.wait_with_output().unwrap().stderr).unwrap(), "");
+    assert_eq!(temporary.path().read_dir().unwrap().count(), 0);
 }

@@ -69,6 +69,16 @@ pub struct Arguments {
 }
 
 pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
+    if !arguments.demo || arguments.storage.data.is_some() || arguments.storage.database.is_some() {
+        return run_on_store(arguments);
+    }
+    // It must outlive the background tasks, which keep the store open.
+    let throw_away = tempfile::Builder::new().prefix("ror-gateway-demo-").tempdir()?;
+    arguments.storage.data = Some(throw_away.path().to_owned());
+    run_on_store(arguments)
+}
+
+fn run_on_store(mut arguments: Arguments) -> Result<(), Failure> {
     logging::start(arguments.log);
     let guard = arguments.security.guard(arguments.listen, arguments.base_url.as_deref())?;
     let tls = arguments.security.tls()?;
@@ -77,12 +87,6 @@ pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
     let communes = arguments.communes.as_deref().map(Communes::load).transpose()?.unwrap_or_default();
     let admissions = arguments.admissions.bind()?;
 
-    let throw_away =
-        arguments.demo && arguments.storage.data.is_none() && arguments.storage.database.is_none();
-    let folder =
-        throw_away.then(|| tempfile::Builder::new().prefix("ror-gateway-demo-").tempdir()).transpose()?;
-    arguments.storage.data =
-        folder.as_ref().map(|folder| folder.path().to_owned()).or(arguments.storage.data);
     let gateway = Gateway::open(arguments.storage.open()?, profiles, arguments.time_zone.clone(), communes)?;
     bases::declare(&gateway, arguments.listen, arguments.base_url.iter().chain(&arguments.former_base_url));
     gateway.refresh_index();

@@ -7,4 +7,4 @@ mod server;
 
 pub use client::{Client, Reply};
 pub use data::*;
-pub use server::{Server, program, run};
+pub use server::{Server, program, run, terminate};

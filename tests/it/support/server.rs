@@ -69,8 +69,7 @@ impl Server {
 
     /// Sends SIGTERM, and waits for the end.
     pub fn stop(&mut self) -> ExitStatus {
-        let signal = format!("kill -TERM {}", self.process.id());
-        assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+        terminate(&self.process);
         let deadline = Instant::now() + Duration::from_secs(60);
         loop {
             if let Some(status) = self.process.try_wait().unwrap() {
@@ -86,6 +85,11 @@ impl Server {
         self.kill();
         (self.client, self.process, self.output) = launch(&self.folder, &self.options);
     }
+}
+
+pub fn terminate(process: &Child) {
+    let signal = format!("kill -TERM {}", process.id());
+    assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
 }
 
 fn launch(folder: &TempDir, options: &[String]) -> (Client, Child, BufReader<ChildStdout>) {
