@@ -1,4 +1,4 @@
-//! What an operator watches: `/health` and `/metrics`.
+//! What the gateway says of itself: `/health`, `/metrics` and `/openapi.json`.
 
 use jiff::SignedDuration;
 use prometheus_client::metrics::family::Family;
@@ -21,7 +21,12 @@ const AGES: [(&str, i64); 4] = [("1h", 1), ("6h", 6), ("24h", 24), ("7d", 7 * 24
 pub const ROUTES: &[Route] = &[
     route!("GET" "/health", "health", Access::Open, health),
     route!("GET" "/metrics", "metrics", Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]), metrics),
+    route!("GET" "/openapi.json", "openapi", Access::Open, openapi),
 ];
+
+async fn openapi(_: &Call) -> Answer {
+    Ok(Reply::new(200, "application/json", include_str!("../../docs/openapi.json")))
+}
 
 async fn health(call: &Call) -> Answer {
     super::queues::check_moving()?;

@@ -3,7 +3,8 @@
 use super::*;
 
 /// A route is opened by a decision, which is written down here.
-const OPEN: [&str; 4] = ["GET /health", "GET /fhir/metadata", "GET /", "GET /console/assets/{name}"];
+const OPEN: [&str; 5] =
+    ["GET /health", "GET /fhir/metadata", "GET /openapi.json", "GET /", "GET /console/assets/{name}"];
 
 fn path_for(pattern: &str) -> String {
     let segments = pattern.split('/').map(|segment| match segment {
@@ -62,6 +63,26 @@ fn every_route_wants_a_token_and_a_role() {
             "{method} {pattern}"
         );
     }
+}
+
+#[test]
+fn the_openapi_description_has_every_route_outside_fhir_with_its_roles() {
+    let description = Server::start().read("/openapi.json");
+    let mut described = serde_json::Map::new();
+    for (path, operations) in description["paths"].as_object().unwrap() {
+        for (method, operation) in operations.as_object().unwrap() {
+            described.insert(format!("{} {path}", method.to_uppercase()), operation["x-roles"].clone());
+        }
+    }
+    let routes = ror_gateway::http::Routes::with(&[]);
+    let served = routes.table().filter(|(_, pattern, _)| !pattern.starts_with("/fhir")).map(
+        |(method, pattern, roles)| {
+            let roles = roles.map(|roles| Vec::from_iter(roles.iter().map(|role| role.name())));
+            (format!("{method} {pattern}"), roles.into())
+        },
+    );
+    assert_eq!(described, served.collect());
+    assert_eq!(description["info"]["version"], env!("CARGO_PKG_VERSION"));
 }
 
 #[test]
