@@ -77,25 +77,6 @@ fn a_package_replaces_value_sets() {
 }
 
 #[test]
-fn each_list_that_a_package_replaces_is_logged_with_both_versions() {
-    let log = tempfile::NamedTempFile::new().unwrap();
-    let subscriber = tracing_subscriber::fmt().json().with_writer(log.reopen().unwrap()).finish();
-    let mut newer = genders(json!({"concept": [{"code": "01"}]}));
-    newer.as_object_mut().unwrap().insert("version", "20990101".into());
-    tracing::subscriber::with_default(subscriber, || {
-        // Another test may have reached the log statement first, with no subscriber.
-        tracing::callsite::rebuild_interest_cache();
-        load_folder(&[newer.to_string()]).unwrap()
-    });
-    let line = Json::parse(&fs::read_to_string(log.path()).unwrap()).unwrap();
-    let ours = embedded!("profiles/ror/value-sets.json").unwrap();
-    let built_in = ours.iter().find(|source| source.url() == nos(GENDERS)).unwrap();
-    assert_eq!(line["fields"]["url"].as_str(), Some(built_in.url()));
-    assert_eq!(line["fields"]["built_in_version"], built_in.resource["version"]);
-    assert_eq!(line["fields"]["package_version"].as_str(), Some("20990101"));
-}
-
-#[test]
 fn a_package_may_be_an_archive() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let mut archive = tar::Builder::new(flate2::write::GzEncoder::new(file.as_file(), Default::default()));

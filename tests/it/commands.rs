@@ -67,3 +67,18 @@ fn a_second_server_on_one_folder_is_told_why_not() {
     assert!(status == 1 && message.contains("another ror-gateway process"), "{message}");
     server.get("/health").expect(200);
 }
+
+#[test]
+fn each_list_that_a_package_replaces_is_logged_with_both_versions() {
+    let url = "https://mos.esante.gouv.fr/NOS/JDV_J190-GenreCapacite-ROR/FHIR/JDV-J190-GenreCapacite-ROR";
+    let system = "https://mos.esante.gouv.fr/NOS/TRE_R332-GenreCapacite/FHIR/TRE-R332-GenreCapacite";
+    let compose = serde_json::json!({"include": [{"system": system, "concept": [{"code": "01"}]}]});
+    let newer = serde_json::json!({"resourceType": "ValueSet", "url": url, "version": "20990101", "compose": compose});
+    let package = tempfile::TempDir::new().unwrap();
+    std::fs::write(package.path().join("genders.json"), newer.to_string()).unwrap();
+
+    let log = Server::with(&["--package", package.path().to_str().unwrap()]).log();
+    let line = log.lines().find(|line| line.contains(url)).unwrap();
+    let line: serde_json::Value = serde_json::from_str(line).unwrap();
+    assert_eq!([&line["built_in_version"], &line["package_version"]], ["20250828120000", "20990101"]);
+}

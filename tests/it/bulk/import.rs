@@ -264,12 +264,14 @@ fn an_old_record_does_not_undo_a_patch_or_a_deletion_unnoticed() {
         record["meta"]["lastUpdated"] = "2020-01-01T00:00:00Z".into();
     }
     server.patch("Location/dated", &set_count("01", 5)).expect(200);
-    server.patch("Location/undated", &set_count("01", 5)).expect(200);
+    let patched = server.patch("Location/undated", &set_count("01", 5)).expect(200).json();
     assert!(server.delete("Location/deleted").status < 300);
     server.kill();
     desk.write("in", ndjson(&records));
     let store = format!("--data {}", server.data().display());
-    insta::assert_snapshot!(desk.run(&format!("import {store} @in")));
+    let parts = patched["extension"].as_array().unwrap().iter().filter_map(|it| it["extension"].as_array());
+    let now = parts.flatten().filter_map(|part| part["valueDateTime"].as_str()).max().unwrap();
+    insta::assert_snapshot!(desk.run(&format!("import {store} @in")).replace(now, "NOW"));
     let wards = desk.exported(&format!("{store} --type Location"));
     assert_eq!(wards.iter().map(counts).collect::<Vec<_>>(), ["01=5 02/01=3 02/02=1", &counts(&ward("a"))]);
 }
