@@ -45,7 +45,7 @@ impl<'a> Describer<'a> {
         rights.redact(ResourceType::Location, &mut ward);
         let tally = Tally::of(&ward);
         let Standing { reading, freshness, .. } =
-            Standing::at(now, Reading::of(&ward, &tally, &gateway.zone), stale_after);
+            Standing::at(now, Reading::of(&ward, &tally, &gateway.zone).into(), stale_after);
         let national_id = establishment::of_ward(document, |key| gateway.living(key));
         let name = national_id.as_ref().map(|id| establishment_name(gateway, &self.call.caller, id));
         let texts = |issues: &[Issue]| {

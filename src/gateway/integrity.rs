@@ -24,7 +24,7 @@ pub(super) fn check(
     let finding = match (&written.document, &written.after) {
         _ if subject.is_skipped => None,
         _ if written.effect == Effect::Deleted => check_deletion(gateway, &subject.key, context),
-        (Some(document), Some((resource, _))) => {
+        (Some(document), Some(resource)) => {
             let criteria = subject.criteria.as_deref().filter(|_| written.effect == Effect::Created);
             let unmet = criteria
                 .filter(|criteria| meets(gateway, criteria, document, resource, context) == Some(false));

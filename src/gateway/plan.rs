@@ -113,7 +113,7 @@ impl<'a> Plan<'a> {
                 has_context_changed |= step.prepare(self.gateway, self.sender, &context);
             }
             if let Some(Ok(written)) = &step.outcome {
-                bytes += written.after.as_ref().map_or(0, |(_, json)| json.len());
+                bytes += written.size;
             }
             if let (2.., Some(Ok(written))) = (self.steps.len(), &self.steps[index].outcome) {
                 context.note_outcome(written);

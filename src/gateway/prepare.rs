@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use foldhash::HashSet;
 use jiff::{SignedDuration, Timestamp};
 
@@ -36,8 +37,9 @@ impl Gateway {
         let rights = self.rights_of(sender.caller_for(write));
         rights.may_touch(latest.as_deref(), before.as_ref(), matches!(write.action, Action::Delete))?;
         let unchanged = |before: Option<Json>, warnings| {
-            let after = before.as_ref().map(|resource| (resource.clone(), resource.to_bytes().into()));
-            Written { effect: Effect::Unchanged, document: latest.clone(), before, after, warnings }
+            let (size, text) = text_for(write, before.as_ref().map(|it| it.to_bytes().into()));
+            let (document, after) = (latest.clone(), before.clone());
+            Written { effect: Effect::Unchanged, document, before, after, size, text, warnings }
         };
         if subject.is_skipped && write.unless.is_some() {
             return Ok(unchanged(before, vec![catalogue::write_skipped_for_match(key).into()]));
@@ -74,6 +76,8 @@ impl Gateway {
                     document,
                     before: None,
                     after: None,
+                    size: 0,
+                    text: None,
                     warnings: repairs,
                 });
             }
@@ -121,8 +125,9 @@ impl Gateway {
             }
             _ => (Effect::Created, Document::new(record, Some(after), &self.zone)),
         };
-        let after = Some((after.clone(), resource.bytes().clone()));
-        Ok(Written { effect, document: Some(Arc::new(document)), before, after, warnings })
+        let (size, text) = text_for(write, Some(resource.bytes().clone()));
+        let (document, after) = (Some(Arc::new(document)), Some(after.clone()));
+        Ok(Written { effect, document, before, after, size, text, warnings })
     }
 
     /// `patched` is the resource before, where the write is a patch.
@@ -168,6 +173,11 @@ fn refuse_unresolved<'a>(references: impl Iterator<Item = &'a str>, issues: &mut
         }
     }
     issues.retain(|issue| !superseded.contains(&issue.message));
+}
+
+/// [`Written::size`] and [`Written::text`].
+fn text_for(write: &Write, text: Option<Bytes>) -> (usize, Option<Bytes>) {
+    (text.as_ref().map_or(0, Bytes::len), text.filter(|_| !matches!(write.action, Action::Edit(_))))
 }
 
 fn next_record(write: &Write, subject: &Subject, sender: &Sender, now: Timestamp) -> Record {

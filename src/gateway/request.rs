@@ -90,9 +90,13 @@ pub struct Written {
     pub effect: Effect,
     /// The version that now stands; none where a resource that never was is deleted.
     pub document: Option<Arc<Document>>,
-    /// The resource before and after, and the bytes of the latter. A deletion has neither.
+    /// The resource before and after. A deletion has neither.
     pub before: Option<Json>,
-    pub after: Option<(Json, Bytes)>,
+    pub after: Option<Json>,
+    /// The length of `after` as text.
+    pub size: usize,
+    /// That text, for the answer. An [`Edit`] keeps none, since a sheet would hold thousands and use none.
+    pub text: Option<Bytes>,
     pub warnings: Vec<Issue>,
 }
 
@@ -172,7 +176,7 @@ impl Written {
 
     pub(super) fn changes_identifiers(&self) -> bool {
         let before = self.before.as_ref().and_then(|before| before.get("identifier"));
-        self.after.as_ref().is_some_and(|(after, _)| after.get("identifier") != before)
+        self.after.as_ref().is_some_and(|after| after.get("identifier") != before)
     }
 }
 

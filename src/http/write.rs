@@ -141,8 +141,8 @@ fn patch_of(call: &Call) -> Result<Patch, Refusal> {
     Patch::read(&call.gateway().profiles, call.resource_type()?, &document, call.national)
 }
 
-pub fn reply_to(call: &Call, Written { effect, document, after, warnings, .. }: Written) -> Reply {
-    let (Some(document), Some((_, resource))) = (&document, after) else {
+pub fn reply_to(call: &Call, Written { effect, document, after, text, warnings, .. }: Written) -> Reply {
+    let (Some(document), Some(resource)) = (&document, after) else {
         let reply = match call.preferences.returns {
             Returns::OperationOutcome => Reply::outcome(200, &warnings, call.preferences.language),
             _ => Reply { about: document.map(|document| document.record.clone()), ..Reply::empty(204) },
@@ -151,7 +151,7 @@ pub fn reply_to(call: &Call, Written { effect, document, after, warnings, .. }: 
     };
     let body = match call.preferences.returns {
         Returns::Minimal => bytes::Bytes::new(),
-        Returns::Representation => resource,
+        Returns::Representation => text.unwrap_or_else(|| resource.to_bytes().into()),
         Returns::OperationOutcome => {
             operation_outcome(&warnings, call.preferences.language).to_bytes().into()
         }

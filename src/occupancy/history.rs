@@ -84,10 +84,11 @@ impl History {
             let mut sums = totals.iter_mut();
             let mut read_pair = |newest| gateway.store().history(&ward.record.key, newest, 2);
             versions_at(&instants, &ward.record, &mut read_pair, &mut |run, record| {
-                let reading = record.map(|record| read(gateway, record, caller)).transpose()?.flatten();
+                let reading =
+                    record.map(|record| read(gateway, record, caller)).transpose()?.flatten().map(Arc::new);
                 for (&instant, sum) in run.iter().zip(&mut sums) {
-                    if let Some(reading) = reading {
-                        sum.add(&Standing::at(instant, reading, stale_after));
+                    if let Some(reading) = &reading {
+                        sum.add(&Standing::at(instant, reading.clone(), stale_after));
                     }
                 }
                 Ok(())

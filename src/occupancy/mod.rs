@@ -8,6 +8,8 @@ mod totals;
 pub use history::{History, Period};
 pub use totals::{Grouping, State, Totals, establishment_name};
 
+use std::sync::Arc;
+
 use foldhash::{HashMap, HashSet};
 use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
@@ -21,7 +23,7 @@ use crate::search::Document;
 /// What the latest version of each ward says, so that a total reads only the wards that have changed
 /// since the last. It never affects a result.
 #[derive(Default)]
-pub struct Cache(Mutex<HashMap<Id, (Version, Reading)>>);
+pub struct Cache(Mutex<HashMap<Id, (Version, Arc<Reading>)>>);
 
 /// Judges wards as of one instant.
 pub struct Census<'a> {
@@ -34,7 +36,7 @@ pub struct Census<'a> {
 
 /// A ward's figures, and how far they can be trusted.
 pub struct Standing {
-    pub reading: Reading,
+    pub reading: Arc<Reading>,
     /// `None` for a silent ward.
     pub freshness: Option<Freshness>,
     pub is_doubted: bool,
@@ -54,21 +56,21 @@ impl<'a> Census<'a> {
         Ok(Standing { is_doubted, ..Standing::at(self.now, self.reading(ward)?, self.stale_after) })
     }
 
-    fn reading(&self, ward: &Document) -> Result<Reading, Refusal> {
+    fn reading(&self, ward: &Document) -> Result<Arc<Reading>, Refusal> {
         let (id, version) = (&ward.record.key.id, ward.record.version);
-        if let Some(&(_, reading)) = self.cache.0.lock().get(id).filter(|(cached, _)| *cached == version) {
-            return Ok(reading);
+        if let Some((_, reading)) = self.cache.0.lock().get(id).filter(|(cached, _)| *cached == version) {
+            return Ok(reading.clone());
         }
         let resource = resource_of(&ward.record)?.unwrap_or_default();
-        let reading = Reading::of(&resource, &Tally::of(&resource), &self.gateway.zone);
-        self.cache.0.lock().insert(id.clone(), (version, reading));
+        let reading = Arc::new(Reading::of(&resource, &Tally::of(&resource), &self.gateway.zone));
+        self.cache.0.lock().insert(id.clone(), (version, reading.clone()));
         Ok(reading)
     }
 }
 
 impl Standing {
     /// Without its doubts.
-    pub fn at(instant: Timestamp, reading: Reading, stale_after: SignedDuration) -> Standing {
+    pub fn at(instant: Timestamp, reading: Arc<Reading>, stale_after: SignedDuration) -> Standing {
         let freshness = (!reading.is_silent()).then(|| Freshness::of(reading.updated, instant, stale_after));
         Standing { reading, freshness, is_doubted: false }
     }

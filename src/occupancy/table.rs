@@ -48,6 +48,6 @@ impl History {
 }
 
 fn values(figures: Figures) -> impl Iterator<Item = Value<'static>> {
-    let numbers = figures.numbers.map(|number| number.map_or(Value::Empty, Value::Count));
+    let numbers = figures.numbers().map(|number| number.map_or(Value::Empty, Value::Count));
     numbers.into_iter().chain([figures.occupancy().map_or(Value::Empty, Value::Decimal)])
 }

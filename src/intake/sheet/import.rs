@@ -82,9 +82,10 @@ pub async fn import(
     let written = import.commit(&writes, wards.iter().map(|ward| &ward.named), &issues).await?;
     drop(writes);
 
+    let mut described_keys = HashMap::default();
     let describe = |((ward, edit), written): ((&Ward, Arc<SetCounts>), Written)| {
         let before = written.before.unwrap_or_default();
-        let after = written.after.map(|(after, _)| after).unwrap_or_default();
+        let after = written.after.unwrap_or_default();
         if edit.counts.is_empty() && Indicator::all_of(&before).next().is_some() {
             issues.warn(ward.named.about(catalogue::row_without_count().into(), &issues));
         }
@@ -111,7 +112,7 @@ pub async fn import(
             ("identifier", ward.found.identifier.as_deref().unwrap_or(&ward.named.text).into()),
             ("foundBy", ward.found.by.name().into()),
             ("version", standing["meta"]["versionId"].clone()),
-            ("changes", changes(&gateway.profiles, &before, &after, import.language)),
+            ("changes", changes(&gateway.profiles, &before, &after, import.language, &mut described_keys)),
         ])
     };
     let wards = wards.iter().zip(edits).zip(written).map(describe).collect();
@@ -199,21 +200,27 @@ fn wording(note: DateNote) -> Message {
 }
 
 /// One for each indicator that is added, removed or different in any way.
-fn changes(profiles: &Profiles, before: &Json, after: &Json, language: Language) -> Json {
-    let describe = |capacity::Difference { key, before, after }| {
+/// Thousands of changes have the same few keys, so they share one description of each: its parts and its name.
+fn changes(
+    profiles: &Profiles,
+    before: &Json,
+    after: &Json,
+    language: Language,
+    described_keys: &mut HashMap<IndicatorKey, [Json; 2]>,
+) -> Json {
+    let describe_key = |key: &IndicatorKey| {
         let parts = key.parts().map(|(part, code)| {
             let label = Coded::Key(part).label(profiles, code, Language::French);
             (Column::key(part).name(), Json::from([("code", code.into()), ("label", label.into())]))
         });
+        [parts.collect::<Object>().into(), key.name_in(profiles, language).into()]
+    };
+    let describe = |capacity::Difference { key, before, after }| {
+        let [parts, name] = described_keys.entry(key).or_insert_with_key(describe_key).clone();
         let count = |indicator: Option<Indicator>| {
             indicator.and_then(Indicator::count).map_or(Json::Null, Json::from)
         };
-        Json::from([
-            ("indicator", parts.collect::<Object>().into()),
-            ("name", key.name_in(profiles, language).into()),
-            ("before", count(before)),
-            ("after", count(after)),
-        ])
+        Json::from([("indicator", parts), ("name", name), ("before", count(before)), ("after", count(after))])
     };
     capacity::differences(before, after).into_iter().map(describe).collect()
 }

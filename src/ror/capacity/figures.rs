@@ -32,8 +32,9 @@ pub struct Reading {
 /// The beds or the places of one ward or of many. A number that no ward gave is not zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Figures {
-    /// Installed, free, occupied, reserved, closed and additional.
-    pub numbers: [Option<i64>; 6],
+    /// Kept apart, since six options would take almost twice the memory.
+    sums: [i64; 6],
+    is_given: [bool; 6],
     /// The terms of the occupancy rate, from the wards for which both are known.
     taken: i64,
     open: i64,
@@ -68,11 +69,21 @@ impl Figures {
         let open = open.or_else(|| Some(occupied?.saturating_add(not_taken?))).filter(|&open| open > 0);
         let taken = occupied.or_else(|| Some(open?.saturating_sub(not_taken?).max(0)));
         let (taken, open) = taken.zip(open).unwrap_or_default();
-        Figures { numbers, taken, open }
+        Figures {
+            sums: numbers.map(Option::unwrap_or_default),
+            is_given: numbers.map(|it| it.is_some()),
+            taken,
+            open,
+        }
+    }
+
+    /// Installed, free, occupied, reserved, closed and additional.
+    pub fn numbers(&self) -> [Option<i64>; 6] {
+        std::array::from_fn(|index| self.is_given[index].then_some(self.sums[index]))
     }
 
     pub fn free(&self) -> Option<i64> {
-        let [_, free, ..] = self.numbers;
+        let [_, free, ..] = self.numbers();
         free
     }
 
@@ -82,15 +93,14 @@ impl Figures {
     }
 
     pub fn add(&mut self, other: &Figures) {
-        for (sum, term) in self.numbers.iter_mut().zip(other.numbers) {
-            *sum = [*sum, term].into_iter().flatten().reduce(i64::saturating_add);
-        }
+        self.sums = std::array::from_fn(|index| self.sums[index].saturating_add(other.sums[index]));
+        self.is_given = std::array::from_fn(|index| self.is_given[index] || other.is_given[index]);
         self.taken = self.taken.saturating_add(other.taken);
         self.open = self.open.saturating_add(other.open);
     }
 
     pub fn to_json(self) -> Json {
-        let numbers = STATUSES.iter().zip(self.numbers);
+        let numbers = STATUSES.iter().zip(self.numbers());
         let numbers = numbers.map(|(&(name, _), number)| (name, number.map_or(Json::Null, Json::from)));
         let rate = self.occupancy().map_or(Json::Null, |rate| Json::Number(rate.to_string().into()));
         Json::Object(numbers.chain([("occupancy", rate)]).collect())
@@ -142,6 +152,6 @@ mod tests {
             sum.add(&beds(counts));
         }
         assert_eq!(sum.occupancy(), Some(0.75));
-        assert_eq!(sum.numbers, [Some(540), Some(8), Some(21), None, None, None]);
+        assert_eq!(sum.numbers(), [Some(540), Some(8), Some(21), None, None, None]);
     }
 }
