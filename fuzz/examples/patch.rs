@@ -3,11 +3,11 @@
 #![no_main]
 
 use ror_gateway::fhir::read_stored;
+use ror_gateway::fhir::served_type;
 use ror_gateway::fhirpath::Budget;
 use ror_gateway::gateway::review::{self, Candidate};
-use ror_gateway::fhir::served_type;
+use ror_gateway::issue::Refusal;
 use ror_gateway::json::Json;
-use ror_gateway::issue::{Refusal};
 use ror_gateway::ror::dialect::Patch;
 use ror_gateway_fuzz::{EXAMPLES, PROFILES, document_of};
 

@@ -6,9 +6,9 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use ror_gateway::fhir::{Id, Key, ResourceType, Version, served_type};
 use ror_gateway::gateway::review;
+use ror_gateway::issue::{Cause, Language};
 use ror_gateway::json::Json;
 use ror_gateway::profile::{Profiles, Validated};
-use ror_gateway::issue::{Cause, Language};
 use ror_gateway::search::{Communes, Document, Everything, Handling, Index, Options, read_query};
 use ror_gateway::store::{Body, Method, Record};
 
@@ -49,8 +49,9 @@ pub fn document_of(resource: &Validated) -> Document {
 /// Reads and runs a query. Its answer must be JSON, and the answer's `self` link a query again.
 pub fn search(resource_type: ResourceType, pairs: &[(String, String)], handling: Handling) {
     let options = Options { zone: &TimeZone::UTC, base_url: BASE_URL, handling, criteria_only: false };
-    let answer = read_query(&PROFILES, resource_type, pairs, &options)
-        .and_then(|(query, _)| INDEX.search(&query, &Everything)?.to_bundle(BASE_URL, &query, &Everything, Language::English));
+    let answer = read_query(&PROFILES, resource_type, pairs, &options).and_then(|(query, _)| {
+        INDEX.search(&query, &Everything)?.to_bundle(BASE_URL, &query, &Everything, Language::English)
+    });
     let bundle = match answer {
         Ok(bundle) => Json::decode(&bundle, None).unwrap(),
         Err(refusal) => return assert_ne!(refusal.cause, Cause::Internal, "{refusal}"),
