@@ -26,6 +26,8 @@ pub enum Term {
     Date,
     Total,
     Rate,
+    /// A second meaning of a status that can also stand over a rate.
+    CountOrRate,
     /// The count has no further part, and is no total of those that have.
     Unspecified,
     /// In place of a count.
@@ -120,6 +122,13 @@ pub fn starts_with(text: &str, term: Term) -> bool {
     phrase_at(&tokens(text)).is_some_and(|(meanings, _)| meanings.iter().any(|it| it.is(term)))
 }
 
+/// Whether any word can have this meaning.
+pub fn mentions(text: &str, term: Term) -> bool {
+    let tokens = tokens(text);
+    let mut phrases = (0..tokens.len()).filter_map(|start| phrase_at(&tokens[start..]));
+    phrases.any(|(meanings, _)| meanings.iter().any(|it| it.is(term)))
+}
+
 /// `Total`, `Sous-total médecine`, or `MED Somme` as LibreOffice writes it, but not `Baie de Somme`.
 pub fn says_total(text: &str) -> bool {
     let mut last_words = text.rsplit(' ');
@@ -179,6 +188,7 @@ impl Meaning {
             "date" => Term::Date,
             "total" => Term::Total,
             "rate" => Term::Rate,
+            "count or rate" => Term::CountOrRate,
             "unspecified" => Term::Unspecified,
             "unreported" => Term::Unreported,
             "comment" => Term::Comment,

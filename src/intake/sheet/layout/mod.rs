@@ -7,7 +7,7 @@ use jiff::tz::TimeZone;
 use super::column::Column;
 use super::date;
 use super::heading::{Heading, Sum, completed, has_status, is_split_by_covid};
-use super::words::Words;
+use super::words::{Term, Words, mentions};
 use crate::intake::report::Reading;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::profile::Profiles;
@@ -116,6 +116,9 @@ impl Layout {
                 self.coded.push((field, *part));
                 return Ok(());
             }
+            Heading::Count { .. } if may_be_a_rate(&field, table) => {
+                return Err(catalogue::column_count_or_rate(&field.name));
+            }
             Heading::Count { key, sum } => {
                 let is_same = |other: &CountColumn| {
                     completed(&other.key) == completed(key) && (other.sum == Sum::Says) == (*sum == Sum::Says)
@@ -206,7 +209,7 @@ impl Layout {
     }
 }
 
-/// `Occupation` is a count, unless percentages stand under it.
+/// A status over percentages is a rate.
 fn heading_over(table: &Table, position: usize, text: &str) -> Heading {
     let mut cells = table.rows.iter().filter_map(|row| row.text(position)).peekable();
     match Heading::of(text) {
@@ -217,6 +220,13 @@ fn heading_over(table: &Table, position: usize, text: &str) -> Heading {
         }
         heading => heading,
     }
+}
+
+/// `85` under `Occupation` could be beds or a percentage.
+fn may_be_a_rate(field: &Field, table: &Table) -> bool {
+    mentions(&field.name, Term::CountOrRate)
+        && !mentions(&field.name, Term::Count)
+        && table.rows.iter().any(|row| row.text(field.position).is_some())
 }
 
 fn refuse_too_many_columns(table: &Table) -> Result<(), Message> {
