@@ -9,6 +9,7 @@ mod failure;
 mod fhirpath;
 mod files;
 mod generate;
+mod help;
 mod import;
 mod options;
 mod patch;
@@ -23,7 +24,7 @@ mod wards;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use failure::Failure;
 
@@ -69,6 +70,10 @@ enum Command {
     Wards(wards::Arguments),
     /// Copy an establishment's organizations, offers and wards from the upstream into a running server
     Pull(Box<pull::Arguments>),
+    /// Print a script that makes a shell complete these commands
+    Completions(help::Completions),
+    /// Write a manual page for each command into a folder
+    ManPages(help::ManPages),
 }
 
 pub fn run() -> ExitCode {
@@ -87,6 +92,8 @@ pub fn run() -> ExitCode {
         Command::Capacity(arguments) => capacity::run(arguments),
         Command::Wards(arguments) => wards::run(arguments),
         Command::Pull(arguments) => pull::run(*arguments),
+        Command::Completions(arguments) => help::completions(arguments, Arguments::command()),
+        Command::ManPages(arguments) => help::man_pages(arguments, Arguments::command()),
     };
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }

@@ -16,6 +16,22 @@ fn fhirpath_tells_a_mistake_from_what_it_does_not_do() {
 }
 
 #[test]
+fn shells_and_man_get_the_help_of_every_command() {
+    let (status, script, _) = run(&["completions", "Bash"]);
+    assert!(status == 0 && script.contains("--keep-history"));
+    let (status, _, message) = run(&["completions", "csh"]);
+    assert!(status == 2 && message.contains("zsh"), "{message}");
+
+    let folder = tempfile::tempdir().unwrap();
+    let pages = folder.path().join("man1");
+    assert_eq!(run(&["man-pages", pages.to_str().unwrap()]).0, 0);
+    let page = std::fs::read_to_string(pages.join("ror-gateway-client-add.1")).unwrap();
+    assert!(page.contains("ROR_GATEWAY_CLIENTS"), "{page}");
+    let (status, _, message) = run(&["man-pages", "Cargo.toml"]);
+    assert!(status == 1 && message.contains("cannot write to Cargo.toml"), "{message}");
+}
+
+#[test]
 fn validate_judges_each_file() {
     let folder = tempfile::tempdir().unwrap();
     let bad = folder.path().join("bad.json").display().to_string();
