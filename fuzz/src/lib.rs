@@ -43,7 +43,7 @@ pub fn document_of(resource: &Validated) -> Document {
         author: None,
         body: Some(Body::of(resource).unwrap()),
     };
-    Document::new(record, Some(json), &TimeZone::UTC)
+    Document::new(record, Some(json), &std::sync::Arc::new(TimeZone::UTC.into()))
 }
 
 /// Reads and runs a query. Its answer must be JSON, and the answer's `self` link a query again.

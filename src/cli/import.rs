@@ -45,7 +45,7 @@ pub fn run(Arguments { paths, storage, rules, indicators }: Arguments) -> Result
     }
     let profiles = rules.profiles()?;
     let gateway =
-        Gateway::open(storage.open_or(WHILE_SERVED)?, profiles, TimeZone::UTC, Communes::default())?;
+        Gateway::open(storage.open_or(WHILE_SERVED)?, profiles, TimeZone::UTC.into(), Communes::default())?;
     indicators.load_into(&gateway)?;
 
     let progress = progress_bar(files.iter().map(|(_, size)| *size).sum());

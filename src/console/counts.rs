@@ -28,10 +28,10 @@ pub async fn set(call: &Call) -> Answer {
     let mut write = Write::new(key.resource_type, Target::Id(key.id), Action::Edit(Arc::new(counts)));
     write.precondition = call.header("if-match")?.map(Precondition::if_match);
     let written = gateway.write(&write, &Sender { dry_run: call.is_dry_run()?, ..call.sender() }).await?;
-    let Some((document, ward)) = written.document.zip(written.after) else {
+    let Some(document) = &written.document else {
         return Err(catalogue::internal_error("a write of counts left no ward").into());
     };
-    Ok(data(describer.ward(&document, ward)))
+    Ok(data(describer.ward(document, written.after())))
 }
 
 /// From `{"counts": [{"key", "number"}], "removed": [key]}`. Each count is dated now, as a manual entry.

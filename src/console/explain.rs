@@ -27,8 +27,8 @@ pub async fn explain(call: &Call) -> Answer {
     gateway.catch_up().await?;
     let write = Write::new(ResourceType::Location, target(call)?, Action::Patch(patch));
     let written = gateway.write(&write, &Sender { dry_run: true, ..call.sender() }).await?;
-    let before = without_stamp(written.before.unwrap_or_default());
-    let after = without_stamp(written.after.unwrap_or_default());
+    let before = without_stamp(written.before());
+    let after = without_stamp(written.after());
     let found = differences(&before, &after, criterion);
     let describe = |Difference { path, before, after, .. }: &Difference| {
         Json::from([("path", path.as_str().into()), ("before", before.clone()), ("after", after.clone())])

@@ -12,15 +12,13 @@ use crate::json::Json;
 use crate::profile::Definition;
 use crate::ror::capacity::code_of;
 use crate::ror::url;
-use crate::search::Document;
 
 pub async fn current(call: &Call) -> Answer {
     call.allow_only(&[STALE_AFTER])?;
     let (gateway, key) = (call.gateway(), key(call)?);
     let record = gateway.read(&key, &call.caller).await?;
     let ward = resource_of(&record)?.unwrap_or_default();
-    let (document, equipment) =
-        (Document::new(record, Some(&ward), &gateway.zone), equipment(gateway, &ward));
+    let (document, equipment) = (gateway.document(record, Some(&ward)), equipment(gateway, &ward));
     let mut members = Describer::new(call, vec![key.id]).await?.ward(&document, ward);
     members.insert("equipment", equipment);
     Ok(data(members))

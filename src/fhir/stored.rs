@@ -3,16 +3,38 @@
 //! Most of a resource is the same few dozen coded values. They are interned, so that each is parsed
 //! and validated once on a thread, and not once for each read.
 
-use memchr::memchr;
+use memchr::{memchr, memmem};
 
 use crate::issue::Refusal;
-use crate::json::Json;
+use crate::json::{Json, decode_text};
 
 const LONGEST_CODED_VALUE: usize = 512;
 
 /// Gives what [`Json::decode`] would, for text that the gateway wrote itself.
 pub fn read_stored(bytes: &[u8]) -> Result<Json, Refusal> {
     Json::read_interning(bytes, coded_value_length)
+}
+
+/// The value of every member with this name, at any depth. It is much quicker than [`read_stored`],
+/// since it searches the text for the name. A name that only ends like this one may be found too.
+pub fn scan_stored(bytes: &[u8], name: &str) -> Result<Vec<Json>, Refusal> {
+    let (text, key) = (decode_text(bytes, None)?, format!(r#"{name}""#));
+    let after_names = memmem::find_iter(text.as_bytes(), &key).map(|start| &text[start + key.len()..]);
+    let values = after_names.filter_map(|rest| match rest.strip_prefix(':') {
+        Some(value) => Some(Json::read_first(value, coded_value_length)),
+        None => rest.starts_with(char::is_whitespace).then_some(None),
+    });
+    // A restored backup may hold text that the gateway did not write, with spaces or escaped names.
+    match values.collect::<Option<_>>().filter(|_| memmem::find(bytes, br"\u").is_none()) {
+        Some(values) => Ok(values),
+        None => Ok(members_named(&read_stored(bytes)?, name)),
+    }
+}
+
+fn members_named(json: &Json, name: &str) -> Vec<Json> {
+    let members = json.as_object().into_iter().flat_map(|object| object.iter().map(|(_, member)| member));
+    let nested = members.chain(json.items()).flat_map(|child| members_named(child, name));
+    json.get(name).cloned().into_iter().chain(nested).collect()
 }
 
 /// Guesses whether the text starts with a CodeableConcept, or with an extension that has one.
@@ -61,6 +83,19 @@ mod tests {
         *changed.get_mut("valueCodeableConcept").unwrap().get_mut("coding").unwrap() = Json::Null;
         assert_eq!(changed.to_bytes(), br#"{"url":"a","valueCodeableConcept":{"coding":null}}"#);
         check(text);
+    }
+
+    #[test]
+    fn a_scan_finds_a_member_at_any_depth_however_the_text_is_written() {
+        for text in [
+            r#"{"a":"id","id":[{"b":"}"}],"c":[{"id":"é"}]}"#,
+            r#"{"a":"id", "id" : [{"b":"}"}], "c":[{"id":"é"}]}"#,
+            r#"{"a":"id","id": [{"b":"}"}],"c":[{"id":"é"}]}"#,
+            r#"{"a":"id","\u0069d":[{"b":"}"}],"c":[{"id":"é"}]}"#,
+        ] {
+            let found = Json::from_iter(scan_stored(text.as_bytes(), "id").unwrap());
+            assert_eq!(found.to_string(), r#"[[{"b":"}"}],"é"]"#, "{text}");
+        }
     }
 
     #[test]

@@ -150,7 +150,9 @@ fn children<'a>(
     budget: &mut Budget,
 ) -> Result<(Vec<&'a str>, Vec<Item<'a>>), Error> {
     let mut children = Vec::new();
-    budget.spend(4 * node.children(None, |child| children.push((child.key, Item::Node(child.node)))))?;
+    budget.spend(
+        4 * node.children(None, |_, _| true, |child| children.push((child.key, Item::Node(child.node)))),
+    )?;
     children.sort_by_key(|(key, _)| *key);
     Ok(children.into_iter().filter(|(key, _)| counts(key)).unzip())
 }

@@ -8,6 +8,7 @@ use super::ast::{Ast, Function, Operator, Step, TypeTest, Variable};
 use super::node::Child;
 use super::pattern::Pattern;
 use super::{Budget, ElementPath, Error, Item, Node, Segment, Value};
+use crate::fhir::Type;
 use crate::issue::catalogue;
 use crate::json::Json;
 
@@ -146,7 +147,7 @@ impl<'a, 'b> Evaluator<'a, 'b> {
         &mut self,
         start: usize,
         name: Option<&str>,
-        wanted: impl Fn(&Node) -> bool + Copy,
+        wanted: impl Fn(Type, &Json) -> bool + Copy,
     ) -> Result<(), Error> {
         let end = self.stack.len();
         for position in start..end {
@@ -173,16 +174,14 @@ impl<'a, 'b> Evaluator<'a, 'b> {
         &mut self,
         parent: Node<'a>,
         name: Option<&str>,
-        wanted: impl Fn(&Node) -> bool,
+        wanted: impl Fn(Type, &Json) -> bool,
     ) -> Result<(), Error> {
-        let steps = parent.children(name, |Child { mut node, key, index }| {
-            if wanted(&node) {
-                if let Some(trail) = &mut self.trail {
-                    node.link = trail.len().try_into().ok();
-                    trail.push(Link { parent: parent.link, key, index });
-                }
-                self.stack.push(Item::Node(node));
+        let steps = parent.children(name, wanted, |Child { mut node, key, index }| {
+            if let Some(trail) = &mut self.trail {
+                node.link = trail.len().try_into().ok();
+                trail.push(Link { parent: parent.link, key, index });
             }
+            self.stack.push(Item::Node(node));
         });
         self.account(steps)
     }
@@ -315,14 +314,14 @@ impl<'a, 'b> Evaluator<'a, 'b> {
 }
 
 /// Where the next step is `where(url = 'x' and …)`, an extension with another URL need not be pushed.
-fn may_pass(next: &[Step]) -> impl Fn(&Node) -> bool + Copy {
+fn may_pass(next: &[Step]) -> impl Fn(Type, &Json) -> bool + Copy {
     let wanted = match next {
         [Step::Call(Function::Where, arguments, _), ..] => leading_url(argument(arguments, 0)),
         _ => None,
     };
-    move |node| {
+    move |of, json| {
         wanted.is_none_or(|wanted| {
-            node.of.name() != "Extension" || node.json["url"].as_str().is_none_or(|url| url == wanted)
+            of.name() != "Extension" || json["url"].as_str().is_none_or(|url| url == wanted)
         })
     }
 }

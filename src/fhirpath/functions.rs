@@ -80,7 +80,7 @@ impl<'a> Evaluator<'a, '_> {
                 }
             }
             Function::Iif => self.iif(arguments, start, scope)?,
-            Function::Children => self.navigate(start, None, |_| true)?,
+            Function::Children => self.navigate(start, None, |_, _| true)?,
             Function::Descendants => self.descendants(start)?,
             Function::HasValue => self.answer(start, self.has_value(start)),
             Function::GetValue if !self.has_value(start) => self.stack.truncate(start),
@@ -161,7 +161,7 @@ impl<'a> Evaluator<'a, '_> {
             computed = self.string(url, scope, "extension")?;
             computed.as_deref()
         };
-        self.navigate(start, Some("extension"), |node| url.is_some() && node.json["url"].as_str() == url)
+        self.navigate(start, Some("extension"), |_, json| url.is_some() && json["url"].as_str() == url)
     }
 
     fn has_value(&self, start: usize) -> bool {
@@ -240,7 +240,7 @@ impl<'a> Evaluator<'a, '_> {
 
     fn descendants(&mut self, start: usize) -> Result<(), Error> {
         self.expand(start, |evaluator, position| match evaluator.stack[position] {
-            Item::Node(node) => evaluator.push_children(node, None, |_| true),
+            Item::Node(node) => evaluator.push_children(node, None, |_, _| true),
             _ => Ok(()),
         })
     }

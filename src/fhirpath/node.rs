@@ -64,10 +64,15 @@ impl<'a> Node<'a> {
         if self.of.kind() == Kind::Primitive { self.twin?.as_object() } else { self.json.as_object() }
     }
 
-    /// Visits the children of this name, or all. A choice answers to `value` and to `valueInteger`.
+    /// Visits the wanted children of this name, or of any. A choice answers to `value` and to `valueInteger`.
     /// Returns the steps that it took.
     #[inline]
-    pub(super) fn children(&self, name: Option<&str>, mut visit: impl FnMut(Child<'a>)) -> usize {
+    pub(super) fn children(
+        &self,
+        name: Option<&str>,
+        wanted: impl Fn(Type, &Json) -> bool,
+        mut visit: impl FnMut(Child<'a>),
+    ) -> usize {
         let Some(members) = self.members() else { return 1 };
         let mut steps = 1 + members.len() / 4;
         for (written, member) in members.iter() {
@@ -87,17 +92,21 @@ impl<'a> Node<'a> {
                 continue;
             };
             let mut offer = |node: Node<'a>, index| {
-                steps += 1;
                 if node.exists() {
                     visit(Child { node, key, index });
                 }
             };
             if matches!((json, twin), (Json::Array(_), _) | (Json::Null, Json::Array(_))) {
-                for index in 0..json.items().len().max(twin.items().len()) {
+                let length = json.items().len().max(twin.items().len());
+                steps += length;
+                for index in (0..length).filter(|&index| wanted(of, &json[index])) {
                     offer(Node::new(of, &json[index], Some(&twin[index])), Some(index));
                 }
             } else {
-                offer(Node::new(of, json, Some(twin)), None);
+                steps += 1;
+                if wanted(of, json) {
+                    offer(Node::new(of, json, Some(twin)), None);
+                }
             }
         }
         steps

@@ -4,19 +4,19 @@
 
 use std::sync::Arc;
 
-use jiff::tz::TimeZone;
 use parking_lot::RwLock;
 
 use super::Current;
-use super::load::documents_of;
+use super::load::{documents_of, read_terms};
 use super::worker::GroupWork;
+use crate::search::Indexing;
 use crate::store::{Change, Store, StoreError};
 
 #[derive(Clone)]
 pub struct CatchUp {
     pub store: Arc<dyn Store>,
     pub current: Arc<RwLock<Current>>,
-    pub zone: TimeZone,
+    pub indexing: Arc<Indexing>,
 }
 
 impl CatchUp {
@@ -32,8 +32,9 @@ impl CatchUp {
         let position = self.current.read().position();
         missed.retain(|change| change.sequence > position);
         if !missed.is_empty() {
-            let documents = documents_of(missed, &self.zone)?;
-            self.current.write().follow(documents);
+            let (sequences, documents) = documents_of(missed, &self.indexing);
+            read_terms(&documents)?;
+            self.current.write().follow(sequences.into_iter().zip(documents));
         }
         Ok(())
     }

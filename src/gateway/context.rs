@@ -45,9 +45,9 @@ impl TransactionContext {
     pub fn note_outcome(&mut self, written: &Written) {
         let Some(document) = &written.document else { return };
         if written.is_change() {
-            self.written.insert(document.record.key.clone(), written.after.is_some());
+            self.written.insert(document.record.key.clone(), written.leaves_resource());
         }
-        let is_new = written.changes_identifiers();
+        let is_new = written.changes_identifiers;
         for identifier in document.identifiers() {
             let bearer = Bearer { document: document.clone(), is_new };
             self.bearers.entry(identifier.value.into()).or_default().push(bearer);

@@ -1,44 +1,52 @@
 //! The current version of every resource, in memory. It holds only what is durable.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use smol_str::SmolStr;
 
 use super::follow::Waiters;
-use crate::fhir::{Key, OwnBases, ResourceType};
+use super::lookups::{Lookups, followed_targets};
+use crate::fhir::{Key, ResourceType};
 use crate::ror::establishment;
 use crate::search::Document;
-use crate::store::Sequence;
+use crate::store::{Sequence, StoreError};
 
-/// The references that rights and doubts follow from their target: source, search parameter, target.
-const FOLLOWED_BACK: [(ResourceType, &str, ResourceType); 2] = [
-    (ResourceType::HealthcareService, "location", ResourceType::Location),
-    (ResourceType::PractitionerRole, "practitioner", ResourceType::Practitioner),
-];
-
-#[derive(Default)]
 pub struct Current {
     by_key: HashMap<Key, (Sequence, Arc<Document>)>,
     /// The store's change log, from which the search index, exports and the relay are fed.
     log: BTreeMap<Sequence, Arc<Document>>,
-    /// Apart from the search index, so that a bed update never waits for a search.
-    /// Each has a key; `None` is for looking up the first.
-    by_identifier: BTreeSet<(SmolStr, Option<Key>)>,
-    /// The target and the source of each reference of [`FOLLOWED_BACK`]; `None` is for looking up the first.
-    back_links: BTreeSet<(Key, Option<Key>)>,
+    lookups: Lookups,
     /// How many resources of each type there are, deleted ones apart.
     sizes: [usize; ResourceType::ALL.len()],
     position: Sequence,
-    own_bases: OwnBases,
     /// How many resources of each type have appeared that this node did not just write.
     foreign_creations: [u64; ResourceType::ALL.len()],
     pub(super) waiters: Waiters,
 }
 
 impl Current {
+    /// Takes the whole change log, in order. It leaves the documents' terms unread.
+    pub(super) fn of(sequences: Vec<Sequence>, documents: Vec<Arc<Document>>) -> Result<Current, StoreError> {
+        let lookups = Lookups::of_stored(&documents)?;
+        let mut sizes = [0; ResourceType::ALL.len()];
+        let by_key = sequences.iter().zip(&documents).map(|(&sequence, document)| {
+            let key = document.record.key.clone();
+            sizes[key.resource_type as usize] += usize::from(document.record.body.is_some());
+            (key, (sequence, document.clone()))
+        });
+        Ok(Current {
+            by_key: by_key.collect(),
+            position: sequences.last().copied().unwrap_or_default(),
+            log: sequences.into_iter().zip(documents).collect(),
+            lookups,
+            sizes,
+            foreign_creations: Default::default(),
+            waiters: Waiters::default(),
+        })
+    }
+
     pub fn position(&self) -> Sequence {
         self.position
     }
@@ -59,9 +67,9 @@ impl Current {
         resource_type: ResourceType,
         value: &str,
     ) -> impl Iterator<Item = &Arc<Document>> {
-        let keys = self.by_identifier.range((value.into(), None)..);
-        let keys = keys.map_while(move |(found, key)| key.as_ref().filter(|_| found == value));
-        keys.filter(move |key| key.resource_type == resource_type).filter_map(|key| self.latest(key))
+        let keys = self.lookups.candidates(value).filter(move |key| key.resource_type == resource_type);
+        keys.filter_map(|key| self.latest(key))
+            .filter(move |bearer| bearer.identifiers().any(|identifier| identifier.value == value))
     }
 
     /// The offers that list a ward, whether it exists or not; none for another type of resource.
@@ -70,12 +78,11 @@ impl Current {
         self.referrers(ward).filter(move |_| is_ward)
     }
 
-    /// The resources that refer to this one by a reference of [`FOLLOWED_BACK`].
+    /// The offers of a ward, or the roles of a practitioner.
     pub fn referrers(&self, target: &Key) -> impl Iterator<Item = &Arc<Document>> + use<'_> {
+        let sources = self.lookups.candidates(target.id.as_str()).filter_map(|source| self.latest(source));
         let target = target.clone();
-        let links = self.back_links.range((target.clone(), None)..);
-        let sources = links.map_while(move |(found, source)| source.as_ref().filter(|_| *found == target));
-        sources.filter_map(|source| self.latest(source))
+        sources.filter(move |source| followed_targets(source).any(|found| *found == target))
     }
 
     pub fn size(&self, resource_type: ResourceType) -> usize {
@@ -111,10 +118,9 @@ impl Current {
     }
 
     /// Takes in changes that were read from the store.
-    pub(super) fn follow(&mut self, changes: Vec<(Sequence, Arc<Document>)>) {
-        self.by_key.reserve(changes.len().saturating_sub(self.by_key.len()));
+    pub(super) fn follow(&mut self, changes: impl Iterator<Item = (Sequence, Arc<Document>)>) {
         let known = self.position;
-        for (sequence, document) in changes.into_iter().filter(|(sequence, _)| *sequence > known) {
+        for (sequence, document) in changes.filter(|(sequence, _)| *sequence > known) {
             let key = &document.record.key;
             if self.living(key).is_none() {
                 self.foreign_creations[key.resource_type as usize] += 1;
@@ -129,64 +135,21 @@ impl Current {
         if sequence <= self.position {
             return;
         }
-        self.insert(sequence, document.with_own_bases(&self.own_bases).map_or(document, Arc::new));
+        self.insert(sequence, document);
         self.position = sequence;
         self.waiters.wake_all();
     }
 
-    /// A reference under these bases counts as a relative one, in what is held and in what comes.
-    pub(super) fn set_own_bases(&mut self, bases: OwnBases) {
-        let resolved = self
-            .log
-            .iter()
-            .filter_map(|(sequence, document)| Some((*sequence, document.with_own_bases(&bases)?)));
-        for (sequence, document) in resolved.collect::<Vec<_>>() {
-            self.insert(sequence, Arc::new(document));
-        }
-        self.own_bases = bases;
-    }
-
-    /// A document that is not published, with its references as they would count if it were.
-    pub(super) fn resolved(&self, document: Document) -> Document {
-        document.with_own_bases(&self.own_bases).unwrap_or(document)
-    }
-
     fn insert(&mut self, sequence: Sequence, document: Arc<Document>) {
         let key = &document.record.key;
+        let size = &mut self.sizes[key.resource_type as usize];
         let replaced = self.by_key.insert(key.clone(), (sequence, document.clone()));
-        if let Some((earlier, _)) = &replaced {
-            self.log.remove(earlier);
+        if let Some((earlier_sequence, earlier)) = &replaced {
+            self.log.remove(earlier_sequence);
+            *size -= usize::from(earlier.record.body.is_some());
         }
-        if let Some((_, earlier)) = replaced.as_ref().filter(|(_, earlier)| earlier.record.body.is_some()) {
-            self.sizes[key.resource_type as usize] -= 1;
-            for link in back_links(earlier) {
-                self.back_links.remove(&link);
-            }
-        }
-        self.sizes[key.resource_type as usize] += usize::from(document.record.body.is_some());
-        self.back_links.extend(back_links(&document));
-        let before = || replaced.iter().flat_map(|(_, earlier)| identifier_values(earlier));
-        if !before().eq(identifier_values(&document)) {
-            for value in before() {
-                self.by_identifier.remove(&(value.into(), Some(key.clone())));
-            }
-            for value in identifier_values(&document) {
-                self.by_identifier.insert((value.into(), Some(key.clone())));
-            }
-        }
+        *size += usize::from(document.record.body.is_some());
+        self.lookups.replace(replaced.as_ref().map(|(_, earlier)| &**earlier), &document);
         self.log.insert(sequence, document);
     }
-}
-
-fn back_links(document: &Document) -> impl Iterator<Item = (Key, Option<Key>)> {
-    let source = &document.record.key;
-    let followed = FOLLOWED_BACK.into_iter().filter(move |(from, ..)| *from == source.resource_type);
-    followed.flat_map(move |(_, code, to)| {
-        let targets = document.references(code).filter(move |target| target.resource_type == to);
-        targets.map(move |target| (target.clone(), Some(source.clone())))
-    })
-}
-
-fn identifier_values(document: &Document) -> impl Iterator<Item = &str> {
-    document.identifiers().map(|identifier| identifier.value)
 }

@@ -21,14 +21,15 @@ pub(super) fn check(
     context: &TransactionContext,
     strict: bool,
 ) -> Result<Written, Refusal> {
-    let finding = match (&written.document, &written.after) {
+    let finding = match &written.document {
         _ if subject.is_skipped => None,
         _ if written.effect == Effect::Deleted => check_deletion(gateway, &subject.key, context),
-        (Some(document), Some(resource)) => {
+        Some(document) if written.leaves_resource() => {
             let criteria = subject.criteria.as_deref().filter(|_| written.effect == Effect::Created);
-            let unmet = criteria
-                .filter(|criteria| meets(gateway, criteria, document, resource, context) == Some(false));
-            let namesake = namesake_of(gateway, document, written.changes_identifiers(), context);
+            let unmet = criteria.filter(|criteria| {
+                meets(gateway, criteria, document, &written.after(), context) == Some(false)
+            });
+            let namesake = namesake_of(gateway, document, written.changes_identifiers, context);
             duplicate_finding(&subject.key, unmet, namesake)
         }
         _ => None,

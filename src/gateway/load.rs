@@ -2,49 +2,48 @@
 
 use std::sync::Arc;
 
-use jiff::tz::TimeZone;
-
-use crate::fhir::read_stored;
-use crate::json::Json;
-use crate::search::Document;
-use crate::store::{Change, Record, Sequence, StoreError};
+use crate::search::{Document, Indexing};
+use crate::store::{Change, Sequence, StoreError};
 
 /// Below this, starting threads costs more than it saves.
 const PARALLEL_FROM: usize = 512;
+const ITEMS_PER_TURN: usize = 64;
 
-/// Parses and extracts on every core, since a start does this for the whole directory.
-pub fn documents_of(
-    mut changes: Vec<Change>,
-    zone: &TimeZone,
-) -> Result<Vec<(Sequence, Arc<Document>)>, StoreError> {
-    changes.sort_unstable_by_key(|change| change.sequence);
-    let convert = |Change { sequence, record }: &Change| {
-        let resource = resource_of(record)?;
-        Ok((*sequence, Arc::new(Document::new(record.clone(), resource.as_ref(), zone))))
-    };
-    if changes.len() < PARALLEL_FROM {
-        return changes.iter().map(convert).collect();
-    }
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let changes = &changes;
-    std::thread::scope(|scope| {
-        // Interleaved, because neighbours are of one type, and types differ in cost.
-        let share =
-            |core| scope.spawn(move || changes.iter().skip(core).step_by(cores).map(convert).collect());
-        let mut documents = Vec::with_capacity(changes.len());
-        for thread in (0..cores).map(share).collect::<Vec<_>>() {
-            let lost = |_| StoreError::Damaged("a resource could not be indexed".into());
-            let share: Result<Vec<_>, StoreError> = thread.join().map_err(lost)?;
-            documents.extend(share?);
-        }
-        documents.sort_by_key(|(sequence, _)| *sequence);
-        Ok(documents)
-    })
+/// In the order of the change log. Their terms are not read yet.
+pub fn documents_of(changes: Vec<Change>, indexing: &Arc<Indexing>) -> (Vec<Sequence>, Vec<Arc<Document>>) {
+    let document = |Change { sequence, record }| (sequence, Arc::new(Document::stored(record, indexing)));
+    let mut documents: Vec<_> = changes.into_iter().map(document).collect();
+    documents.sort_unstable_by_key(|(sequence, _)| *sequence);
+    documents.into_iter().unzip()
 }
 
-/// The resource that a version holds; none for a deletion.
-pub fn resource_of(record: &Record) -> Result<Option<Json>, StoreError> {
-    let Some(body) = &record.body else { return Ok(None) };
-    let damaged = |error| StoreError::Damaged(format!("{} version {}: {error}", record.key, record.version));
-    read_stored(&body.decompress()?).map(Some).map_err(damaged)
+/// Reads the terms that are still unread, on every core.
+pub fn read_terms(documents: &[Arc<Document>]) -> Result<(), StoreError> {
+    let unread: Vec<_> = documents.iter().filter(|document| !document.has_terms()).collect();
+    in_parallel(&unread, |document, _: &mut Vec<()>| document.read_terms()).map(drop)
+}
+
+/// Calls `work` for each item, and returns what it adds to its list, in any order.
+pub fn in_parallel<I: Sync, T: Send>(
+    items: &[I],
+    work: impl Fn(&I, &mut Vec<T>) -> Result<(), StoreError> + Sync,
+) -> Result<Vec<T>, StoreError> {
+    let cores = match items.len() {
+        ..PARALLEL_FROM => 1,
+        _ => std::thread::available_parallelism().map_or(1, usize::from),
+    };
+    // Interleaved, because neighbours are of one type, and types differ in cost.
+    let share = |core| {
+        let mut found = Vec::new();
+        let mut own = items.chunks(ITEMS_PER_TURN).skip(core).step_by(cores).flatten();
+        own.try_for_each(|item| work(item, &mut found)).map(|()| found)
+    };
+    std::thread::scope(|scope| {
+        let others: Vec<_> = (1..cores).map(|core| scope.spawn(move || share(core))).collect();
+        let mut found = share(0)?;
+        for thread in others {
+            found.extend(thread.join().map_err(|_| StoreError::Damaged("a resource is unreadable".into()))??);
+        }
+        Ok(found)
+    })
 }

@@ -12,6 +12,7 @@ mod integrity;
 mod links;
 mod load;
 mod locks;
+mod lookups;
 mod plan;
 mod prepare;
 mod queue;
@@ -25,9 +26,9 @@ mod watch;
 mod worker;
 mod write;
 
+pub use crate::search::resource_of;
 pub use criteria::Criteria;
 pub use current::Current;
-pub use load::resource_of;
 pub use queue::Queue;
 pub use request::{Action, Edit, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};
@@ -40,10 +41,11 @@ use parking_lot::{RwLock, RwLockReadGuard};
 use crate::access::{Caller, Rights};
 use crate::fhir::Key;
 use crate::issue::{Refusal, catalogue};
+use crate::json::Json;
 use crate::profile::Profiles;
 use crate::ror::capacity::IndicatorList;
-use crate::search::Communes;
-use crate::store::{Sequence, Store, StoreError};
+use crate::search::{Communes, Document, Indexing};
+use crate::store::{Record, Sequence, Store, StoreError};
 use catch_up::CatchUp;
 use committer::Committer;
 use worker::Worker;
@@ -52,6 +54,7 @@ pub struct Gateway {
     pub profiles: Profiles,
     /// The zone of a date that names none.
     pub zone: TimeZone,
+    indexing: Arc<Indexing>,
     committer: Worker<Committer>,
     /// Only where other nodes write to the store too.
     catch_up: Option<Worker<CatchUp>>,
@@ -66,33 +69,34 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    /// Reads the current version of every resource.
+    /// Reads the current version of every resource. The first search, or [`Gateway::refresh_index`], builds the index.
     pub fn open(
         store: Arc<dyn Store>,
         profiles: Profiles,
-        zone: TimeZone,
+        indexing: Indexing,
         communes: Communes,
     ) -> Result<Arc<Gateway>, StoreError> {
         check_whole(&*store)?;
         let mut changes = Vec::new();
         store.changes(Sequence::default(), &mut |change| changes.push(change))?;
-        let mut current = Current::default();
-        current.follow(load::documents_of(changes, &zone)?);
-        let current = Arc::new(RwLock::new(current));
-        let catch_up = CatchUp { store: store.clone(), current: current.clone(), zone: zone.clone() };
+        let indexing = Arc::new(indexing);
+        let (sequences, documents) = load::documents_of(changes, &indexing);
+        let current = Arc::new(RwLock::new(Current::of(sequences, documents)?));
+        let catch_up = CatchUp { store: store.clone(), current: current.clone(), indexing: indexing.clone() };
         let committer =
             Worker::start("committer", catalogue::queue_of_writes(), Committer(catch_up.clone()))?;
         let catch_up =
             store.is_shared().then(|| Worker::start("catch-up", catalogue::queue_of_reads(), catch_up));
         Ok(Arc::new(Gateway {
             profiles,
-            zone,
+            zone: indexing.zone.clone(),
             committer,
             catch_up: catch_up.transpose()?,
             last_probe: Default::default(),
             store,
             current,
-            searches: searching::Searches::new(communes),
+            searches: searching::Searches::new(communes, indexing.own_bases.clone()),
+            indexing,
             watch: Default::default(),
             locks: locks::Locks::default(),
             indicator_list: OnceLock::new(),
@@ -127,25 +131,26 @@ impl Gateway {
         &self.store
     }
 
+    /// A version with its search terms. `resource` is its JSON, or `None` for a deletion.
+    pub fn document(&self, record: Record, resource: Option<&Json>) -> Document {
+        Document::new(record, resource, &self.indexing)
+    }
+
     pub fn rights_of<'a>(&'a self, caller: &'a Caller) -> Rights<'a> {
         Rights::new(caller, self)
     }
 }
 
 impl crate::access::Directory for Gateway {
-    fn living(&self, key: &Key) -> Option<Arc<crate::search::Document>> {
+    fn living(&self, key: &Key) -> Option<Arc<Document>> {
         self.current().living(key).cloned()
     }
 
-    fn identified(
-        &self,
-        resource_type: crate::fhir::ResourceType,
-        value: &str,
-    ) -> Vec<Arc<crate::search::Document>> {
+    fn identified(&self, resource_type: crate::fhir::ResourceType, value: &str) -> Vec<Arc<Document>> {
         self.current().identified(resource_type, value).cloned().collect()
     }
 
-    fn referrers(&self, key: &Key) -> Vec<Arc<crate::search::Document>> {
+    fn referrers(&self, key: &Key) -> Vec<Arc<Document>> {
         self.current().referrers(key).cloned().collect()
     }
 }

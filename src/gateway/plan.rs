@@ -104,7 +104,7 @@ impl<'a> Plan<'a> {
         let mut has_context_changed = false;
         let mut bytes = 0;
         for index in 0..self.steps.len() {
-            // Small patches can name large resources, and a commit holds them all in memory.
+            // Small patches can name large resources, so this bounds the work and the memory of a commit.
             if bytes > limits::COMMIT_BYTES {
                 return self.end_before(index);
             }
@@ -112,10 +112,9 @@ impl<'a> Plan<'a> {
             if step.outcome.is_none() || step.is_outdated || has_context_changed {
                 has_context_changed |= step.prepare(self.gateway, self.sender, &context);
             }
-            if let Some(Ok(written)) = &step.outcome {
-                bytes += written.size;
-            }
-            if let (2.., Some(Ok(written))) = (self.steps.len(), &self.steps[index].outcome) {
+            if let (2.., Some(Ok(written))) = (self.steps.len(), &mut self.steps[index].outcome) {
+                bytes += written.size();
+                written.text = None;
                 context.note_outcome(written);
             }
         }
@@ -186,7 +185,7 @@ impl Step<'_> {
             integrity::check(gateway, subject, written, context, sender.strict)
         });
         let leaves_resource =
-            |outcome: &Result<Written, _>| outcome.as_ref().ok().map(|written| written.after.is_some());
+            |outcome: &Result<Written, _>| outcome.as_ref().ok().map(Written::leaves_resource);
         let differs = self
             .outcome
             .as_ref()

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use foldhash::HashSet;
 use jiff::{SignedDuration, Timestamp};
 
@@ -17,7 +16,6 @@ use crate::json::Json;
 use crate::limits::{STEPS_PER_PATCH, STEPS_PER_PATH};
 use crate::profile::Validated;
 use crate::ror::business_id;
-use crate::search::Document;
 use crate::store::{Body, Method, Record};
 
 impl Gateway {
@@ -36,13 +34,16 @@ impl Gateway {
         // Before anything that could tell the caller what a ward of others holds.
         let rights = self.rights_of(sender.caller_for(write));
         rights.may_touch(latest.as_deref(), before.as_ref(), matches!(write.action, Action::Delete))?;
-        let unchanged = |before: Option<Json>, warnings| {
-            let (size, text) = text_for(write, before.as_ref().map(|it| it.to_bytes().into()));
-            let (document, after) = (latest.clone(), before.clone());
-            Written { effect: Effect::Unchanged, document, before, after, size, text, warnings }
+        let unchanged = |warnings| Written {
+            effect: Effect::Unchanged,
+            document: latest.clone(),
+            warnings,
+            previous: latest.clone(),
+            changes_identifiers: false,
+            text: None,
         };
         if subject.is_skipped && write.unless.is_some() {
-            return Ok(unchanged(before, vec![catalogue::write_skipped_for_match(key).into()]));
+            return Ok(unchanged(vec![catalogue::write_skipped_for_match(key).into()]));
         }
         if let Some(precondition) = &write.precondition {
             precondition.check(key, latest.as_ref().map(|latest| &latest.record))?;
@@ -55,7 +56,7 @@ impl Gateway {
             (Action::Create(resource) | Action::Update(resource), _) => {
                 check_identity(write, resource, key)?;
                 if subject.is_skipped {
-                    return Ok(unchanged(before, repairs));
+                    return Ok(unchanged(repairs));
                 }
                 if before.as_ref().is_some_and(|before| !is_partial(before)) && is_partial(resource) {
                     return Err(catalogue::body_is_partial_copy(key).into());
@@ -68,18 +69,10 @@ impl Gateway {
                 patch.apply(&self.profiles, before, now, &mut budget, &mut repairs)?
             }
             (Action::Edit(edit), Some(before)) => edit.edit(self, before, now),
-            (_, None) => return Ok(unchanged(None, repairs)),
+            (_, None) => return Ok(unchanged(repairs)),
             (Action::Delete, Some(_)) => {
-                let document = Some(Arc::new(Document::new(record, None, &self.zone)));
-                return Ok(Written {
-                    effect: Effect::Deleted,
-                    document,
-                    before: None,
-                    after: None,
-                    size: 0,
-                    text: None,
-                    warnings: repairs,
-                });
+                let document = Some(Arc::new(self.document(record, None)));
+                return Ok(Written { effect: Effect::Deleted, document, ..unchanged(repairs) });
             }
         };
         let links =
@@ -93,10 +86,7 @@ impl Gateway {
         }
 
         let mut candidate = Candidate::new(&self.profiles, resource, &key.id, before.as_ref(), repairs, now);
-        let indexed = || {
-            let document = Document::new(record.clone(), Some(candidate.resource()), &self.zone);
-            self.current().resolved(document)
-        };
+        let indexed = || self.document(record.clone(), Some(candidate.resource()));
         rights.may_change(before.as_ref(), candidate.resource(), indexed)?;
         let is_change = candidate.is_change();
         if is_change {
@@ -114,20 +104,23 @@ impl Gateway {
         }
         let warnings = without_errors(warnings)?;
         if !is_change {
-            return Ok(unchanged(before, warnings));
+            return Ok(unchanged(warnings));
         }
 
         record.body = Some(Body::of(&resource)?);
         let after = resource.json();
         let (effect, document) = match (latest, &before) {
-            (Some(latest), Some(before)) => {
-                (Effect::Updated, latest.updated(record, before, after, &self.zone))
-            }
-            _ => (Effect::Created, Document::new(record, Some(after), &self.zone)),
+            (Some(latest), Some(before)) => (Effect::Updated, latest.updated(record, before, after)),
+            _ => (Effect::Created, self.document(record, Some(after))),
         };
-        let (size, text) = text_for(write, Some(resource.bytes().clone()));
-        let (document, after) = (Some(Arc::new(document)), Some(after.clone()));
-        Ok(Written { effect, document, before, after, size, text, warnings })
+        let identifiers = before.as_ref().and_then(|before| before.get("identifier"));
+        Ok(Written {
+            effect,
+            document: Some(Arc::new(document)),
+            changes_identifiers: after.get("identifier") != identifiers,
+            text: Some(resource.bytes().clone()),
+            ..unchanged(warnings)
+        })
     }
 
     /// `patched` is the resource before, where the write is a patch.
@@ -173,11 +166,6 @@ fn refuse_unresolved<'a>(references: impl Iterator<Item = &'a str>, issues: &mut
         }
     }
     issues.retain(|issue| !superseded.contains(&issue.message));
-}
-
-/// [`Written::size`] and [`Written::text`].
-fn text_for(write: &Write, text: Option<Bytes>) -> (usize, Option<Bytes>) {
-    (text.as_ref().map_or(0, Bytes::len), text.filter(|_| !matches!(write.action, Action::Edit(_))))
 }
 
 fn next_record(write: &Write, subject: &Subject, sender: &Sender, now: Timestamp) -> Record {

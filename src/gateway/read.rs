@@ -54,7 +54,7 @@ impl Gateway {
             // A ward may have been another's, and an offer may have been sensitive.
             let mut visible = Vec::new();
             for record in records {
-                let document = Document::new(record.clone(), resource_of(&record)?.as_ref(), &gateway.zone);
+                let document = gateway.document(record.clone(), resource_of(&record)?.as_ref());
                 visible.extend(rights.sees(&document).then_some(record));
             }
             Ok((visible, next))

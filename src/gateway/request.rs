@@ -15,8 +15,8 @@ use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::json::Json;
 use crate::ror::capacity::SetCounts;
 use crate::ror::dialect::Patch;
-use crate::search::Document;
-use crate::store::Record;
+use crate::search::{Document, resource_of};
+use crate::store::{Body, Record};
 
 pub struct Write {
     pub resource_type: ResourceType,
@@ -86,18 +86,17 @@ pub struct Sender {
     pub budget: Arc<parking_lot::Mutex<crate::fhirpath::Budget>>,
 }
 
+/// It holds versions in their compressed form, since a transaction keeps thousands of these.
 pub struct Written {
     pub effect: Effect,
     /// The version that now stands; none where a resource that never was is deleted.
     pub document: Option<Arc<Document>>,
-    /// The resource before and after. A deletion has neither.
-    pub before: Option<Json>,
-    pub after: Option<Json>,
-    /// The length of `after` as text.
-    pub size: usize,
-    /// That text, for the answer. An [`Edit`] keeps none, since a sheet would hold thousands and use none.
-    pub text: Option<Bytes>,
     pub warnings: Vec<Issue>,
+    /// The version that the write started from.
+    pub(super) previous: Option<Arc<Document>>,
+    pub(super) changes_identifiers: bool,
+    /// Spares [`Written::text`] its work, where the write is alone in its commit.
+    pub(super) text: Option<Bytes>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -174,10 +173,38 @@ impl Written {
         self.effect != Effect::Unchanged
     }
 
-    pub(super) fn changes_identifiers(&self) -> bool {
-        let before = self.before.as_ref().and_then(|before| before.get("identifier"));
-        self.after.as_ref().is_some_and(|after| after.get("identifier") != before)
+    /// The resource before the write; `Null` if there was none.
+    pub fn before(&self) -> Json {
+        resource_in(self.previous.as_deref())
     }
+
+    /// The resource after the write; `Null` if there is none.
+    pub fn after(&self) -> Json {
+        resource_in(self.document.as_deref())
+    }
+
+    /// The same as text.
+    pub fn text(&self) -> Option<Bytes> {
+        self.text.clone().or_else(|| Some(self.body()?.decompress().ok()?.into()))
+    }
+
+    pub fn leaves_resource(&self) -> bool {
+        self.body().is_some()
+    }
+
+    /// The length of [`Written::text`].
+    pub(super) fn size(&self) -> usize {
+        self.body().and_then(Body::json_bytes).unwrap_or_default()
+    }
+
+    fn body(&self) -> Option<&Body> {
+        self.document.as_ref()?.record.body.as_ref()
+    }
+}
+
+/// The write has just read or made this version, so reading it cannot fail.
+fn resource_in(document: Option<&Document>) -> Json {
+    document.and_then(|document| resource_of(&document.record).ok()?).unwrap_or_default()
 }
 
 impl Precondition {

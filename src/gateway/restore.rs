@@ -126,8 +126,12 @@ mod tests {
         let failure = Err(StoreError::Unavailable("cut".into()));
         restore(&*store, "one", versions(1100).chain([failure]), &[]).unwrap_err();
         let profiles = crate::profile::Profiles::load(None).unwrap();
-        let opened =
-            super::super::Gateway::open(store.clone(), profiles, jiff::tz::TimeZone::UTC, Default::default());
+        let opened = super::super::Gateway::open(
+            store.clone(),
+            profiles,
+            jiff::tz::TimeZone::UTC.into(),
+            Default::default(),
+        );
         assert!(opened.err().unwrap().to_string().contains("was not finished"));
         assert!(
             restore(&*store, "two", versions(1200), &[]).unwrap_err().to_string().contains("another backup")

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 
+use super::load::read_terms;
 use super::{Gateway, Queue};
 use crate::access::Caller;
 use crate::fhir::{Key, OwnBases, split_absolute};
@@ -25,8 +26,10 @@ struct Follower {
 }
 
 impl Searches {
-    pub fn new(communes: Communes) -> Searches {
-        let follower = Follower { index: Index::new(communes), position: Sequence::default() };
+    pub fn new(communes: Communes, own_bases: OwnBases) -> Searches {
+        let mut index = Index::new(communes);
+        index.own_bases = own_bases;
+        let follower = Follower { index, position: Sequence::default() };
         Searches {
             queue: Queue::new(catalogue::queue_of_searches(), Queue::spare_cores(), WAITING),
             follower: RwLock::new(follower),
@@ -35,20 +38,15 @@ impl Searches {
 }
 
 impl Gateway {
-    /// Says which absolute references are to this server. Call it before the first search.
-    ///
-    /// Returns the other bases under which references name resources that exist here, each with the
-    /// number of such references. They may be addresses that this server once had.
-    pub fn set_own_bases(&self, bases: OwnBases) -> BTreeMap<String, usize> {
-        self.searches.follower.write().index.own_bases = bases.clone();
-        let mut current = self.current.write();
-        current.set_own_bases(bases);
+    /// The bases, other than this server's, under which references name resources that exist here,
+    /// each with the number of such references. They may be addresses that this server once had. It blocks.
+    pub fn other_bases(&self) -> BTreeMap<String, usize> {
         let mut others = BTreeMap::new();
-        let references =
-            current.changes(Sequence::default()).flat_map(|(_, document)| document.absolute_references());
-        for (base, relative) in references.filter_map(split_absolute) {
-            if Key::parse(relative).is_some_and(|key| current.living(&key).is_some()) {
-                *others.entry(base.to_owned()).or_default() += 1;
+        for (_, document) in self.changes_after(Sequence::default()) {
+            for (base, relative) in document.absolute_references().filter_map(split_absolute) {
+                if Key::parse(relative).is_some_and(|key| self.current().living(&key).is_some()) {
+                    *others.entry(base.to_owned()).or_default() += 1;
+                }
             }
         }
         others
@@ -112,12 +110,14 @@ impl Gateway {
         drop(follower);
         let mut follower = self.searches.follower.write();
         // All of them at once, so that no search sees half a transaction.
-        let changes: Vec<_> =
-            self.current().changes(follower.position).map(|(at, document)| (at, document.clone())).collect();
-        for (position, document) in changes {
-            follower.index.apply(document);
-            follower.position = position;
-        }
+        let (position, documents): (_, Vec<_>) = {
+            let current = self.current();
+            (current.position(), current.changes(follower.position).map(|(_, it)| it.clone()).collect())
+        };
+        // A document that fails here is read again below, and logged then.
+        let _ = read_terms(&documents);
+        documents.into_iter().for_each(|document| follower.index.apply(document));
+        follower.position = position;
         RwLockWriteGuard::downgrade(follower)
     }
 }

@@ -141,8 +141,10 @@ fn patch_of(call: &Call) -> Result<Patch, Refusal> {
     Patch::read(&call.gateway().profiles, call.resource_type()?, &document, call.national)
 }
 
-pub fn reply_to(call: &Call, Written { effect, document, after, text, warnings, .. }: Written) -> Reply {
-    let (Some(document), Some(resource)) = (&document, after) else {
+pub fn reply_to(call: &Call, written: Written) -> Reply {
+    let text = (call.preferences.returns == Returns::Representation).then(|| written.text()).flatten();
+    let Written { effect, document, warnings, .. } = written;
+    let Some(document) = document.as_ref().filter(|document| document.record.body.is_some()) else {
         let reply = match call.preferences.returns {
             Returns::OperationOutcome => Reply::outcome(200, &warnings, call.preferences.language),
             _ => Reply { about: document.map(|document| document.record.clone()), ..Reply::empty(204) },
@@ -150,8 +152,7 @@ pub fn reply_to(call: &Call, Written { effect, document, after, text, warnings, 
         return with_warnings(reply, warnings);
     };
     let body = match call.preferences.returns {
-        Returns::Minimal => bytes::Bytes::new(),
-        Returns::Representation => text.unwrap_or_else(|| resource.to_bytes().into()),
+        Returns::Minimal | Returns::Representation => text.unwrap_or_default(),
         Returns::OperationOutcome => {
             operation_outcome(&warnings, call.preferences.language).to_bytes().into()
         }

@@ -52,20 +52,28 @@ impl Json {
         bytes: &[u8],
         recurring_length: impl Fn(&[u8]) -> Option<usize>,
     ) -> Result<Json, Refusal> {
-        thread_local!(static BUFFERS: RefCell<Buffers> = RefCell::default());
         let text = super::decode_text(bytes, None)?;
-        let read = BUFFERS.with_borrow_mut(|buffers| {
-            let read = CompactReader { buffers, recurring_length }.value(&text, limits::JSON_DEPTH);
-            buffers.items.clear();
-            buffers.items.shrink_to(256);
-            buffers.members.clear();
-            read
-        });
-        match read {
+        match read_compact(&text, recurring_length) {
             Some((json, "")) => Ok(json),
             _ => Json::parse(&text),
         }
     }
+
+    /// The same for the value at the start of a longer text. `None` unless it is compact.
+    pub fn read_first(text: &str, recurring_length: impl Fn(&[u8]) -> Option<usize>) -> Option<Json> {
+        read_compact(text, recurring_length).map(|(json, _)| json)
+    }
+}
+
+fn read_compact(text: &str, recurring_length: impl Fn(&[u8]) -> Option<usize>) -> Option<(Json, &str)> {
+    thread_local!(static BUFFERS: RefCell<Buffers> = RefCell::default());
+    BUFFERS.with_borrow_mut(|buffers| {
+        let read = CompactReader { buffers, recurring_length }.value(text, limits::JSON_DEPTH);
+        buffers.items.clear();
+        buffers.items.shrink_to(256);
+        buffers.members.clear();
+        read
+    })
 }
 
 /// What a thread keeps from one read to the next.

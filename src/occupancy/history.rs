@@ -114,7 +114,7 @@ impl History {
 fn read(gateway: &Gateway, record: &Record, caller: &Caller) -> Result<Option<Reading>, StoreError> {
     let (rights, zone) = (gateway.rights_of(caller), &gateway.zone);
     let is_seen = |ward: &Json| {
-        !rights.hides(ResourceType::Location) || rights.sees(&Document::new(record.clone(), Some(ward), zone))
+        !rights.hides(ResourceType::Location) || rights.sees(&gateway.document(record.clone(), Some(ward)))
     };
     Ok(resource_of(record)?.filter(is_seen).map(|ward| Reading::of(&ward, &Tally::of(&ward), zone)))
 }

@@ -1,6 +1,6 @@
 //! A current version with its terms.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -9,50 +9,64 @@ use super::extract::Extractor;
 use super::near::Point;
 use super::term::{Term, Value};
 use crate::fhir::search::{Group, Identifier, Indexed, Parameter};
-use crate::fhir::{Key, OwnBases};
+use crate::fhir::{Key, OwnBases, read_stored};
 use crate::json::Json;
-use crate::store::Record;
+use crate::store::{Record, StoreError};
+
+/// What terms depend on, besides their resource.
+#[derive(Debug)]
+pub struct Indexing {
+    /// The zone of a date that names none.
+    pub zone: TimeZone,
+    /// A reference under one of these is indexed as a relative one.
+    pub own_bases: OwnBases,
+}
 
 #[derive(Debug)]
 pub struct Document {
     pub record: Record,
-    /// The terms of all parts, in order. A part is an element that parameters read, or one extension: see [`Extractor`].
-    terms: Box<[Arc<Term>]>,
+    indexing: Arc<Indexing>,
+    /// After a start they are read on first use, so that the first write need not wait for them all.
+    terms: OnceLock<Terms>,
+}
+
+#[derive(Debug, Default)]
+struct Terms {
+    /// Those of all parts, in order. A part is an element that parameters read, or one extension: see [`Extractor`].
+    all: Box<[Arc<Term>]>,
     /// Where the terms of each part end.
     ends: Box<[u32]>,
 }
 
 impl Document {
     /// `resource` is the stored JSON of the record, or `None` for a deletion.
-    pub fn new(record: Record, resource: Option<&Json>, zone: &TimeZone) -> Document {
-        match resource {
-            Some(resource) => Document::extract(record, resource, zone, std::iter::empty()),
-            None => Document { record, terms: Box::default(), ends: Box::default() },
-        }
+    pub fn new(record: Record, resource: Option<&Json>, indexing: &Arc<Indexing>) -> Document {
+        let document = Document::stored(record, indexing);
+        document.terms.get_or_init(|| document.extract(resource, std::iter::empty()));
+        document
+    }
+
+    /// Its terms are read from the record when they are first needed.
+    pub fn stored(record: Record, indexing: &Arc<Indexing>) -> Document {
+        Document { record, indexing: indexing.clone(), terms: OnceLock::new() }
     }
 
     /// The next version. `before` is this one's JSON; parts that are the same in `after` are not read again.
-    pub fn updated(&self, record: Record, before: &Json, after: &Json, zone: &TimeZone) -> Document {
+    pub fn updated(&self, record: Record, before: &Json, after: &Json) -> Document {
         let parts = Extractor::of(record.key.resource_type).parts(before);
-        Document::extract(record, after, zone, parts.zip(self.parts()))
+        let terms = self.extract(Some(after), parts.zip(self.parts()));
+        Document { record, indexing: self.indexing.clone(), terms: terms.into() }
     }
 
-    /// The same document, with its absolute references to this server indexed as relative ones.
-    /// `None` if it has none.
-    pub fn with_own_bases(&self, bases: &OwnBases) -> Option<Document> {
-        self.absolute_references().find_map(|reference| bases.relative(reference))?;
-        let mut terms = Vec::with_capacity(self.terms.len());
-        let ends = self.parts().map(|part| {
-            for term in part {
-                match term.absolute_reference().and_then(|reference| bases.relative(reference)) {
-                    Some(relative) => terms.extend(term.with_reference(relative)),
-                    None => terms.push(term.clone()),
-                }
-            }
-            terms.len() as u32
-        });
-        let ends = ends.collect();
-        Some(Document { record: self.record.clone(), terms: terms.into(), ends })
+    pub fn has_terms(&self) -> bool {
+        self.terms.get().is_some()
+    }
+
+    /// Reads the terms now, and not on first use.
+    pub fn read_terms(&self) -> Result<(), StoreError> {
+        let terms = self.extract_stored()?;
+        self.terms.get_or_init(|| terms);
+        Ok(())
     }
 
     /// The literal references that searches do not follow.
@@ -127,7 +141,7 @@ impl Document {
     }
 
     pub(super) fn values(&self, parameter: &Parameter) -> impl Iterator<Item = &Value> + use<'_> {
-        values(&self.terms, parameter)
+        values(&self.terms().all, parameter)
     }
 
     /// The terms that belong to no group.
@@ -140,34 +154,53 @@ impl Document {
         self.parts().filter(|part| group_of(part).is_some())
     }
 
+    fn terms(&self) -> &Terms {
+        self.terms.get_or_init(|| {
+            let unreadable = |error: &StoreError| tracing::error!(%error, "searches cannot find a resource");
+            self.extract_stored().inspect_err(unreadable).unwrap_or_default()
+        })
+    }
+
+    fn extract_stored(&self) -> Result<Terms, StoreError> {
+        Ok(self.extract(resource_of(&self.record)?.as_ref(), std::iter::empty()))
+    }
+
+    /// `known` has each part of the version before, with its terms.
     fn extract<'a>(
-        record: Record,
-        resource: &Json,
-        zone: &TimeZone,
+        &self,
+        resource: Option<&Json>,
         mut known: impl Iterator<Item = (&'a Json, &'a [Arc<Term>])>,
-    ) -> Document {
-        let extractor = Extractor::of(record.key.resource_type);
+    ) -> Terms {
+        let Some(resource) = resource else { return Terms::default() };
+        let extractor = Extractor::of(self.record.key.resource_type);
         let mut terms = Vec::with_capacity(128);
         let ends = extractor.parts(resource).enumerate().map(|(place, part)| {
             match known.next() {
                 Some((before, known_terms)) if before == part => terms.extend_from_slice(known_terms),
-                _ => extractor.read(resource, place, part, zone, &mut terms),
+                _ => extractor.read(resource, place, part, &self.indexing, &mut terms),
             }
             terms.len() as u32
         });
         let ends = ends.collect();
         // Moved out, since shrinking in place would leave the spare room allocated.
-        Document { record, terms: terms.drain(..).collect(), ends }
+        Terms { all: terms.drain(..).collect(), ends }
     }
 
     fn parts(&self) -> impl Iterator<Item = &[Arc<Term>]> {
-        let starts = std::iter::once(&0).chain(&self.ends);
-        starts.zip(&self.ends).map(|(&start, &end)| &self.terms[start as usize..end as usize])
+        let Terms { all, ends } = self.terms();
+        let starts = std::iter::once(&0).chain(ends);
+        starts.zip(ends).map(|(&start, &end)| &all[start as usize..end as usize])
     }
 
     fn values_named(&self, code: &str) -> impl Iterator<Item = &Value> + use<'_> {
         let parameter = Parameter::find(self.record.key.resource_type, code);
         parameter.into_iter().flat_map(|parameter| self.values(parameter))
+    }
+}
+
+impl From<TimeZone> for Indexing {
+    fn from(zone: TimeZone) -> Indexing {
+        Indexing { zone, own_bases: OwnBases::default() }
     }
 }
 
@@ -179,6 +212,12 @@ impl Indexed for Document {
     fn reference(&self, code: &str) -> Option<&Key> {
         Document::reference(self, code)
     }
+}
+
+/// The resource that a version holds; none for a deletion.
+pub fn resource_of(record: &Record) -> Result<Option<Json>, StoreError> {
+    let Some(body) = &record.body else { return Ok(None) };
+    body.with_json(read_stored)?.map(Some).map_err(|error| record.damaged(error))
 }
 
 pub fn values<'a>(

@@ -25,7 +25,7 @@ use crate::ror::commune;
 /// A search may take this many steps for each row of the index, and [`LEAST_STEPS`] besides.
 const STEPS_PER_ROW: u64 = 10;
 const LEAST_STEPS: u64 = 1_000_000;
-/// ValueSyntax one document costs about as much as passing this many postings.
+/// Reading one document costs about as much as passing this many postings.
 const DOCUMENT_STEPS: u64 = 8;
 
 /// The matches themselves, or what they refer to by the parameter with this number.

@@ -5,16 +5,19 @@
 //! them untouched. Expressions that start with the same `extension(url)` steps share them, so an
 //! extension is walked once for all its parameters. The evaluator runs the rest of each expression.
 
+use std::cell::RefCell;
+use std::ptr::from_ref;
 use std::sync::{Arc, LazyLock};
 
-use jiff::tz::TimeZone;
+use foldhash::HashMap;
 use smol_str::SmolStr;
 
+use super::document::Indexing;
 use super::term::Term;
-use crate::fhir::search::Parameter;
+use crate::fhir::search::{Kind, Parameter};
 use crate::fhir::{ResourceType, Type};
 use crate::fhirpath::{Ast, Budget, Expression, Function, Node, Operator, Step, Value};
-use crate::json::Json;
+use crate::json::{InternedValue, Json};
 
 pub struct Extractor {
     resource: Type,
@@ -51,10 +54,10 @@ impl Extractor {
         resource: &Json,
         place: usize,
         part: &Json,
-        zone: &TimeZone,
+        indexing: &Indexing,
         terms: &mut Vec<Arc<Term>>,
     ) {
-        let mut collector = TermCollector { extension: self.extension, resource, zone, terms };
+        let mut collector = TermCollector { extension: self.extension, resource, indexing, terms };
         match self.elements.get(place) {
             Some(_) if part.is_null() => {}
             Some((_, branch)) => collector.evaluate(branch, Node::new(self.resource, resource, None)),
@@ -100,6 +103,13 @@ impl Extractor {
     }
 }
 
+impl ExtractionNode {
+    /// Other terms depend on more than their element: see [`Indexing`].
+    fn reads_only_tokens(&self) -> bool {
+        self.expressions.iter().all(|(parameter, _)| parameter.kind == Kind::Token)
+    }
+}
+
 fn extension_url(step: &Step) -> Option<&SmolStr> {
     let Step::Call(Function::Extension, arguments, _) = step else { return None };
     let [Ast::Literal(Value::String(url), _)] = &arguments[..] else { return None };
@@ -117,7 +127,7 @@ fn child_for<'a>(children: &'a mut Vec<(SmolStr, ExtractionNode)>, name: &SmolSt
 struct TermCollector<'a> {
     extension: Type,
     resource: &'a Json,
-    zone: &'a TimeZone,
+    indexing: &'a Indexing,
     terms: &'a mut Vec<Arc<Term>>,
 }
 
@@ -125,10 +135,33 @@ impl<'a> TermCollector<'a> {
     fn extension(&mut self, parent: &ExtractionNode, extension: &'a Json) {
         let url = extension["url"].as_str().unwrap_or_default();
         let Some((_, branch)) = parent.children.iter().find(|(known, _)| known == url) else { return };
-        self.evaluate(branch, Node::new(self.extension, extension, None));
+        match extension.interned().filter(|_| branch.reads_only_tokens()) {
+            Some(interned) => self.coded_extension(branch, extension, interned),
+            None => self.evaluate(branch, Node::new(self.extension, extension, None)),
+        }
         if !branch.children.is_empty() {
             extension["extension"].items().iter().for_each(|child| self.extension(branch, child));
         }
+    }
+
+    /// The same few coded extensions make up most of every resource, so each thread keeps their terms.
+    fn coded_extension(&mut self, branch: &ExtractionNode, extension: &'a Json, interned: &InternedValue) {
+        const MOST_KEPT: usize = 1024;
+        type Addresses = (*const ExtractionNode, *const InternedValue);
+        // Each entry holds its extension, so that no other value can come to have that address.
+        type Entry = (Json, Vec<Arc<Term>>);
+        thread_local!(static KEPT: RefCell<HashMap<Addresses, Entry>> = RefCell::default());
+        KEPT.with_borrow_mut(|kept| {
+            if let Some((_, terms)) = kept.get(&(from_ref(branch), from_ref(interned))) {
+                return self.terms.extend_from_slice(terms);
+            }
+            let start = self.terms.len();
+            self.evaluate(branch, Node::new(self.extension, extension, None));
+            if kept.len() == MOST_KEPT {
+                kept.clear();
+            }
+            kept.insert((branch, interned), (extension.clone(), self.terms[start..].to_vec()));
+        });
     }
 
     fn evaluate(&mut self, branch: &ExtractionNode, node: Node<'a>) {
@@ -137,7 +170,7 @@ impl<'a> TermCollector<'a> {
             match expression.evaluate_at(node, self.resource, &mut Budget::new(u64::MAX)) {
                 Ok(items) => {
                     let nodes = items.iter().filter_map(|item| item.as_node());
-                    nodes.for_each(|found| Term::read(parameter, found.json, self.zone, self.terms));
+                    nodes.for_each(|found| Term::read(parameter, found.json, self.indexing, self.terms));
                 }
                 Err(error) => tracing::error!(%parameter, %error, "a search parameter could not be indexed"),
             }

@@ -30,7 +30,7 @@ mod unit;
 
 pub use crate::fhir::search::Parameter;
 pub use crate::ror::commune::Communes;
-pub use document::Document;
+pub use document::{Document, Indexing, resource_of};
 pub use index::Index;
 pub use near::Point;
 pub use page::Page;

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use jiff::tz::TimeZone;
 use smol_str::{SmolStr, StrExt};
 
+use super::document::Indexing;
 use super::near::Point;
 use super::text;
 use super::unit::Unit;
@@ -82,7 +83,7 @@ pub struct OrderedFloat(pub f64);
 
 impl Term {
     /// Adds the terms of one node that the parameter's expression gave.
-    pub fn read(parameter: &Parameter, node: &Json, zone: &TimeZone, terms: &mut Vec<Arc<Term>>) {
+    pub fn read(parameter: &Parameter, node: &Json, indexing: &Indexing, terms: &mut Vec<Arc<Term>>) {
         let mut add = |value: Option<Value>| {
             let term = value.map(|value| Term { parameter: parameter.number, value });
             terms.extend(term.map(|term| TERMS.with_borrow_mut(|recent| recent.share(term))));
@@ -116,12 +117,15 @@ impl Term {
                     add(Some(Value::Text { folded: form.into(), written: written.take() }));
                 }
             }
-            Kind::Date => add(period(node, zone).map(Value::Date)),
+            Kind::Date => add(period(node, &indexing.zone).map(Value::Date)),
             Kind::Number => add(node.as_f64().map(|value| Value::Number { value: value.into(), unit: None })),
             Kind::Quantity => add(quantity(parameter, node)),
             Kind::Special => add(position(node)),
             Kind::Reference => match node["reference"].as_str() {
-                Some(literal) => literal_reference(literal).into_iter().for_each(add),
+                Some(literal) => {
+                    let literal = indexing.own_bases.relative(literal).unwrap_or(literal);
+                    literal_reference(literal).into_iter().for_each(add)
+                }
                 None if parameter.follows_identifiers => add(logical_reference(node)),
                 None => {}
             },
@@ -134,14 +138,6 @@ impl Term {
             Value::Token { code, .. } if self.parameter().kind == Kind::Reference => Some(code),
             _ => None,
         }
-    }
-
-    /// The terms that this one's parameter would have for another reference.
-    pub fn with_reference(&self, text: &str) -> impl Iterator<Item = Arc<Term>> {
-        literal_reference(text)
-            .into_iter()
-            .flatten()
-            .map(|value| Arc::new(Term { parameter: self.parameter, value }))
     }
 
     pub fn parameter(&self) -> &'static Parameter {

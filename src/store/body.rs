@@ -1,7 +1,8 @@
 //! A resource's JSON, compressed.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
+use std::io::Cursor;
 use std::sync::{Arc, LazyLock};
 
 use zstd::dict::{DecoderDictionary, EncoderDictionary};
@@ -46,11 +47,19 @@ impl Body {
             let limit = limits::size_in_words(limits::RESOURCE_BYTES);
             return Err(StoreError::Damaged(format!("a resource is larger than {limit}")));
         }
-        let mut frame = Vec::with_capacity(zstd_safe::compress_bound(json.len()));
-        COMPRESSOR
-            .with_borrow_mut(|context| context.compress_using_cdict(&mut frame, json, ENCODER.as_cdict()))
-            .map_err(|code| StoreError::Unavailable(zstd_safe::get_error_name(code).into()))?;
-        Ok(Body(std::iter::once(ENCODING).chain(frame).collect()))
+        with_scratch(|stored| {
+            stored.push(ENCODING);
+            stored.reserve(zstd_safe::compress_bound(json.len()));
+            COMPRESSOR
+                .with_borrow_mut(|it| it.compress_using_cdict(&mut at_end(stored), json, ENCODER.as_cdict()))
+                .map_err(|code| StoreError::Unavailable(zstd_safe::get_error_name(code).into()))?;
+            Ok(Body::from_stored(stored))
+        })
+    }
+
+    /// Lends the JSON to `read`.
+    pub fn with_json<T>(&self, read: impl FnOnce(&[u8]) -> T) -> Result<T, StoreError> {
+        with_scratch(|json| self.decompress_into(json).map(|()| read(json)))
     }
 
     pub fn decompress(&self) -> Result<Vec<u8>, StoreError> {
@@ -70,11 +79,10 @@ impl Body {
         let damaged = |reason: &str| StoreError::Damaged(format!("a resource is unreadable ({reason})"));
         let frame = self.0.strip_prefix(&[ENCODING]).ok_or_else(|| damaged("unknown encoding"))?;
         output.reserve(self.json_bytes().ok_or_else(|| damaged("wrong size"))?);
-        let end = output.len() as u64;
-        let mut cursor = std::io::Cursor::new(output);
-        cursor.set_position(end);
         DECOMPRESSOR
-            .with_borrow_mut(|context| context.decompress_using_ddict(&mut cursor, frame, DECODER.as_ddict()))
+            .with_borrow_mut(|context| {
+                context.decompress_using_ddict(&mut at_end(output), frame, DECODER.as_ddict())
+            })
             .map(drop)
             .map_err(|code| damaged(zstd_safe::get_error_name(code)))
     }
@@ -86,6 +94,22 @@ impl Body {
     pub(super) fn as_stored(&self) -> &[u8] {
         &self.0
     }
+}
+
+/// Lends an empty buffer. It is the same one each time, so it stays in the processor's cache.
+fn with_scratch<T>(work: impl FnOnce(&mut Vec<u8>) -> T) -> T {
+    thread_local!(static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
+    let mut buffer = SCRATCH.take();
+    buffer.clear();
+    let result = work(&mut buffer);
+    SCRATCH.set(buffer);
+    result
+}
+
+fn at_end(buffer: &mut Vec<u8>) -> Cursor<&mut Vec<u8>> {
+    let mut cursor = Cursor::new(buffer);
+    cursor.set_position(cursor.get_ref().len() as u64);
+    cursor
 }
 
 impl fmt::Debug for Body {

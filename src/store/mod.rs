@@ -124,6 +124,12 @@ pub struct Record {
     pub body: Option<Body>,
 }
 
+impl Record {
+    pub fn damaged(&self, cause: impl std::fmt::Display) -> StoreError {
+        StoreError::Damaged(format!("{} version {}: {cause}", self.key, self.version))
+    }
+}
+
 /// The interaction that made a version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {

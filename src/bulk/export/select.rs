@@ -111,7 +111,7 @@ pub fn visible_deletions(
             else {
                 continue;
             };
-            if !rights.sees(&Document::new(before.clone(), resource_of(&before)?.as_ref(), &gateway.zone)) {
+            if !rights.sees(&gateway.document(before.clone(), resource_of(&before)?.as_ref())) {
                 continue;
             }
         }

@@ -10,7 +10,8 @@ use crate::search::{Communes, Handling, Options};
 use crate::store::{Body, Method, Record, Sequence, SledStore};
 
 fn open(store: &Arc<SledStore>) -> Arc<Gateway> {
-    Gateway::open(store.clone(), Profiles::load(None).unwrap(), TimeZone::UTC, Communes::default()).unwrap()
+    Gateway::open(store.clone(), Profiles::load(None).unwrap(), TimeZone::UTC.into(), Communes::default())
+        .unwrap()
 }
 
 fn ward(id: &str, updated: Timestamp) -> Record {

@@ -15,7 +15,7 @@ use crate::fhir::{Key, ResourceType, Version};
 use crate::gateway::Gateway;
 use crate::issue::Refusal;
 use crate::json::Json;
-use crate::search::{Document, Index, Query};
+use crate::search::{Index, Query};
 use crate::store::{Body, Method, Record};
 
 pub struct Waiting {
@@ -108,7 +108,7 @@ impl Waiting {
                 let updated = Timestamp::now();
                 let record =
                     Record { key, version: Version::FIRST, updated, method: Method::Put, author: None, body };
-                self.index.apply(Arc::new(Document::new(record, Some(&resource), &self.gateway.zone)));
+                self.index.apply(Arc::new(self.gateway.document(record, Some(&resource))));
             }
         }
         let found = self.index.matches(query, &self.gateway.rights_of(&Caller::Operator));

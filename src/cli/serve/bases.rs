@@ -9,10 +9,13 @@ use crate::http::route::BASES;
 const BASES_LOGGED: usize = 10;
 
 /// `given` are the origins in the options.
-pub fn declare<'a>(gateway: &Gateway, listen: SocketAddr, given: impl Iterator<Item = &'a String>) {
+pub fn own<'a>(listen: SocketAddr, given: impl Iterator<Item = &'a String>) -> OwnBases {
     let origins: Vec<String> = given.cloned().chain(origins_of(listen)).collect();
-    for (base, references) in gateway.set_own_bases(OwnBases::new(&origins, &BASES)).iter().take(BASES_LOGGED)
-    {
+    OwnBases::new(&origins, &BASES)
+}
+
+pub fn warn_of_others(gateway: &Gateway) {
+    for (base, references) in gateway.other_bases().iter().take(BASES_LOGGED) {
         tracing::warn!(
             base,
             references,

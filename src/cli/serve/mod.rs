@@ -25,7 +25,7 @@ use crate::gateway::Gateway;
 use crate::http::{App, Server};
 use crate::intake::adt::Listener;
 use crate::intake::feed::Feeds;
-use crate::search::Communes;
+use crate::search::{Communes, Indexing};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: ror-gateway serve --demo")]
@@ -87,9 +87,9 @@ fn run_on_store(mut arguments: Arguments) -> Result<(), Failure> {
     let communes = arguments.communes.as_deref().map(Communes::load).transpose()?.unwrap_or_default();
     let admissions = arguments.admissions.bind()?;
 
-    let gateway = Gateway::open(arguments.storage.open()?, profiles, arguments.time_zone.clone(), communes)?;
-    bases::declare(&gateway, arguments.listen, arguments.base_url.iter().chain(&arguments.former_base_url));
-    gateway.refresh_index();
+    let own_bases = bases::own(arguments.listen, arguments.base_url.iter().chain(&arguments.former_base_url));
+    let indexing = Indexing { zone: arguments.time_zone.clone(), own_bases };
+    let gateway = Gateway::open(arguments.storage.open()?, profiles, indexing, communes)?;
 
     let server = Server::bind(arguments.listen, tls).map_err(|error| {
         Failure::new(format_args!(
@@ -127,17 +127,23 @@ async fn serve(server: Server, app: App, listeners: Vec<Listener>, demo: bool) -
     Ok(())
 }
 
+/// Builds the index, and then keeps it so close to the present that a search finds little to do.
 async fn keep_index_fresh(gateway: Arc<Gateway>) {
-    loop {
-        tokio::time::sleep(Duration::from_secs(1)).await;
+    let refresh = async |and_then: fn(&Gateway)| {
         let gateway = gateway.clone();
         // A fault of the store is logged where it happens.
         let _ = gateway.catch_up().await;
-        let refresh = move || {
+        let work = move || {
             gateway.refresh_index();
+            and_then(&gateway);
             Ok(())
         };
-        let _ = blocking(refresh).await;
+        let _ = blocking(work).await;
+    };
+    refresh(bases::warn_of_others).await;
+    loop {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        refresh(|_| {}).await;
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::LazyLock;
 
+use foldhash::HashMap;
 use serde_json::Value;
 
 use crate::fhir::ResourceType;
@@ -55,7 +56,11 @@ impl Parameter {
     }
 
     pub fn find(resource_type: ResourceType, code: &str) -> Option<&'static Parameter> {
-        Parameter::all_of(resource_type).find(|parameter| parameter.code == code)
+        static BY_CODE: LazyLock<[HashMap<&str, &Parameter>; ResourceType::ALL.len()]> =
+            LazyLock::new(|| {
+                ResourceType::ALL.map(|of| Parameter::all_of(of).map(|it| (it.code, it)).collect())
+            });
+        BY_CODE[resource_type as usize].get(code).copied()
     }
 
     /// What `_include` can follow from this type.

@@ -33,7 +33,7 @@ fn gateway_with(changes: usize) -> (TempDir, Arc<Gateway>) {
     };
     store.append(Sequence(0), &mut |_| (0..changes).map(deletion).collect()).unwrap();
     let profiles = Profiles::load(None).unwrap();
-    (folder, Gateway::open(Arc::new(store), profiles, TimeZone::UTC, Default::default()).unwrap())
+    (folder, Gateway::open(Arc::new(store), profiles, TimeZone::UTC.into(), Default::default()).unwrap())
 }
 
 #[test]

@@ -84,8 +84,7 @@ pub async fn import(
 
     let mut described_keys = HashMap::default();
     let describe = |((ward, edit), written): ((&Ward, Arc<SetCounts>), Written)| {
-        let before = written.before.unwrap_or_default();
-        let after = written.after.unwrap_or_default();
+        let (before, after) = (written.before(), written.after());
         if edit.counts.is_empty() && Indicator::all_of(&before).next().is_some() {
             issues.warn(ward.named.about(catalogue::row_without_count().into(), &issues));
         }

@@ -274,9 +274,8 @@ fn changed_value(column: Column, text: String, stored: Option<String>) -> Result
 }
 
 fn describe(import: &Import, ward: &NamedWard, written: Written, issues: &mut RowIssues) -> Json {
+    let (before, after) = (written.before(), written.after());
     written.warnings.into_iter().for_each(|warning| issues.warn(ward.about(warning, issues)));
-    let before = written.before.unwrap_or_default();
-    let after = written.after.unwrap_or_default();
     let changes = FIELDS.into_iter().filter_map(|column| {
         let [before, after] =
             [&before, &after].map(|ward| field(ward, column).map_or(Json::Null, Json::from));

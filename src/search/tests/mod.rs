@@ -22,6 +22,10 @@ use crate::store::{Body, Method, Record};
 
 const BASE: &str = "https://ror.example/fhir";
 
+fn indexing() -> Arc<Indexing> {
+    Arc::new(paris().into())
+}
+
 #[derive(Default)]
 struct World {
     index: Index,
@@ -41,8 +45,8 @@ impl World {
         record.version =
             self.current.get(&key).map_or(Version::FIRST, |(_, earlier)| earlier.record.version.next());
         let document = Arc::new(match self.current.get(&key) {
-            Some((before, document)) => document.updated(record, before, &resource, &paris()),
-            None => Document::new(record, Some(&resource), &paris()),
+            Some((before, document)) => document.updated(record, before, &resource),
+            None => Document::new(record, Some(&resource), &indexing()),
         });
         self.index.apply(document.clone());
         self.current.insert(key, (resource, document));
@@ -50,7 +54,7 @@ impl World {
 
     fn delete(&mut self, key: &str) {
         let key = Key::parse(key).unwrap();
-        self.index.apply(Arc::new(Document::new(record(&key, None), None, &paris())));
+        self.index.apply(Arc::new(Document::new(record(&key, None), None, &indexing())));
         self.current.remove(&key);
     }
 

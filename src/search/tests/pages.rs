@@ -69,10 +69,9 @@ fn a_page_holds_fewer_matches_rather_than_too_many_includes() {
     let mut add_tasks = |focus: &str, numbers: std::ops::Range<usize>| {
         let task = json!({"focus": reference(focus)});
         let key = |number| Key::parse(&format!("Task/{number}")).unwrap();
-        let first = Document::new(record(&key(0), None), Some(&task), &paris());
+        let first = Document::new(record(&key(0), None), Some(&task), &indexing());
         for number in numbers {
-            let document =
-                first.updated(record(&key(number), Some(body.clone())), &task, &task, &TimeZone::UTC);
+            let document = first.updated(record(&key(number), Some(body.clone())), &task, &task);
             world.index.apply(Arc::new(document));
         }
         let query = parse("Location?_revinclude=Task:focus", Handling::Default, false).unwrap();
@@ -93,7 +92,7 @@ fn a_page_holds_fewer_matches_rather_than_too_many_bytes() {
     for number in 10..40 {
         let key = format!("Location/{number}");
         let record = record(&Key::parse(&key).unwrap(), Some(three_mebibytes.clone()));
-        world.index.apply(Arc::new(Document::new(record, Some(&ward), &paris())));
+        world.index.apply(Arc::new(Document::new(record, Some(&ward), &indexing())));
         world.put(json!({"resourceType": "HealthcareService", "id": number.to_string(), "location": [reference(&key)]}));
     }
     let page = |url: &str| {

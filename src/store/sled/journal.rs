@@ -16,7 +16,7 @@ use crate::store::{Sequence, StoreError};
 pub const FILES: [&str; 2] = ["journal-0", "journal-1"];
 pub const MARK: &str = "mark";
 /// How much one file takes before the other gets its turn. It bounds memory, and the work of a start.
-const FILE_BYTES: u64 = if cfg!(test) { 16 << 10 } else { 32 << 20 };
+const FILE_BYTES: u64 = if cfg!(test) { 16 << 10 } else { 16 << 20 };
 /// The fault tests set a smaller size, so that their crashes also fall into flushes.
 const FILE_BYTES_VARIABLE: &str = "ROR_GATEWAY_TEST_JOURNAL_BYTES";
 /// A file grows by this many zeros at a time.

@@ -160,7 +160,9 @@ pub fn flushed_for_sure(tree: &mut Tree, survey: &Survey, complete_after: u64) -
 
 /// The payload of a journal frame.
 pub fn encode(writes: &[Write]) -> Vec<u8> {
-    let mut payload = Vec::new();
+    // Each write also has two lengths and a flag.
+    let most_bytes = |(key, value): &Write| key.len() + value.as_ref().map_or(0, Bytes::len) + 16;
+    let mut payload = Vec::with_capacity(writes.iter().map(most_bytes).sum());
     for (key, value) in writes {
         put_bytes(&mut payload, key);
         put_optional(&mut payload, value.as_deref());
