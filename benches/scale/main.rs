@@ -28,12 +28,13 @@ const TURNS: usize = 5;
 
 fn main() {
     let named: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 7] = [
+    let parts: [(&str, fn()); 8] = [
         ("adt", adt::compare),
         ("demo", demo),
         ("history", history::month),
         ("postgres", postgres::compare),
         ("relay", relay),
+        ("start", start),
         ("usual", usual),
         ("tenfold", tenfold),
     ];
@@ -51,6 +52,10 @@ fn demo() {
     server.read("Location");
     std::thread::sleep(Duration::from_secs(2));
     report("resident memory, idle", memory(&server, "VmRSS"));
+}
+
+fn start() {
+    restarted(USUAL);
 }
 
 fn usual() {
@@ -84,7 +89,8 @@ fn usual() {
     );
     report_peak(&server);
     server.kill();
-    report("restart after that and a kill", format_args!("{:.2?}", timed(|| server.restart()).1));
+    let [write, search] = restart(&mut server);
+    report("after that and a kill", format_args!("first write {write:.2?}, first search {search:.2?}"));
 }
 
 fn tenfold() {
@@ -101,9 +107,25 @@ fn tenfold() {
 
 fn restarted(wards: usize) -> (Server, TempDir) {
     let (mut server, data) = imported(wards, &[]);
-    server.stop();
-    report("restart", format_args!("{:.2?}", timed(|| server.restart()).1));
+    let stop_and_start = |_| {
+        server.stop();
+        restart(&mut server)
+    };
+    let times: Vec<_> = (0..TURNS).map(stop_and_start).collect();
+    let [write, search] = [0, 1].map(|index| quantile(times.iter().map(|it| it[index]).collect(), 0.5));
+    report("restart, median of five", format_args!("first write {write:.2?}, first search {search:.2?}"));
     (server, data)
+}
+
+/// The times from a start to the first acknowledged write, by identifier, and to the first search.
+fn restart(server: &mut Server) -> [Duration; 2] {
+    let started = Instant::now();
+    server.restart();
+    let patch = load::patch(Spelling::National, fastrand::i64(1_000_000..2_000_000));
+    server.patch(&load::target(Spelling::National, 1), &patch).expect(200);
+    let write = started.elapsed();
+    server.get("Location?status=active&_count=1").expect(200);
+    [write, started.elapsed()]
 }
 
 fn searches(server: &Client) {
@@ -132,6 +154,8 @@ fn searches(server: &Client) {
     };
     let last = std::iter::successors(Some(format!("{first}&_count=200")), next).last().unwrap();
     report("the last page", median(server, &last));
+    report("metrics, the first time", format_args!("{:.1?}", timed(|| server.get("/metrics").expect(200)).1));
+    report("metrics", median(server, "/metrics"));
     report("the console's overview", median(server, "/console/wards"));
     report("totals by region", median(server, "/capacity/totals?by=region"));
     report("the console's nearest beds", median(server, "/console/beds?near=Lyon&sex=woman"));

@@ -9,9 +9,10 @@ use tempfile::TempDir;
 
 use super::Client;
 
-/// The program, with nothing of this shell's settings.
+/// The program, with nothing of this shell's settings. A benchmark can name another build to compare with.
 pub fn program() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_ror-gateway"));
+    let other = std::env::var_os("ROR_GATEWAY_TEST_PROGRAM");
+    let mut command = Command::new(other.unwrap_or(env!("CARGO_BIN_EXE_ror-gateway").into()));
     for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("ROR_GATEWAY_")) {
         command.env_remove(name);
     }
