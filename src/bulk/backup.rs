@@ -246,7 +246,7 @@ impl<'a> BackupReader<'a> {
         let line = self.line()?;
         self.tally.hash.update(&line);
         let json = line.strip_suffix(b"\n").ok_or_else(|| self.damaged("it is cut short"))?;
-        // A gateway could not start on a store with a resource that it cannot parse.
+        // A gateway takes it for granted that it can parse whatever is stored.
         let resource = str::from_utf8(json).ok().and_then(|text| Json::parse(text).ok()).unwrap_or_default();
         if [&resource["resourceType"], &resource["id"]].map(Json::as_str)
             != [key.resource_type.name(), key.id.as_str()].map(Some)

@@ -9,7 +9,7 @@ use parking_lot::RwLock;
 use super::Current;
 use super::load::{documents_of, read_terms};
 use super::worker::GroupWork;
-use crate::search::Indexing;
+use crate::search::{Document, Indexing};
 use crate::store::{Change, Store, StoreError};
 
 #[derive(Clone)]
@@ -33,6 +33,9 @@ impl CatchUp {
         missed.retain(|change| change.sequence > position);
         if !missed.is_empty() {
             let (sequences, documents) = documents_of(missed, &self.indexing);
+            // Publishing compares the terms of both versions, under a lock that every request needs.
+            let latest = |new: &Arc<Document>| self.current.read().latest(&new.record.key).cloned();
+            read_terms(&documents.iter().filter_map(latest).collect::<Vec<_>>())?;
             read_terms(&documents)?;
             self.current.write().follow(sequences.into_iter().zip(documents));
         }

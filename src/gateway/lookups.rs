@@ -2,7 +2,7 @@
 //! So a bed update never waits for a search, nor for the index after a start.
 //!
 //! It is a hash index: it gives candidates, which the caller must check. That lets a start fill it
-//! from a quick scan of the stored text, which may find too much but never too little.
+//! from a quick scan of the stored text, which may find too much, but misses nothing in a valid resource.
 
 use std::collections::BTreeSet;
 use std::hash::BuildHasher;

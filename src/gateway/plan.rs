@@ -114,7 +114,7 @@ impl<'a> Plan<'a> {
             }
             if let (2.., Some(Ok(written))) = (self.steps.len(), &mut self.steps[index].outcome) {
                 bytes += written.size();
-                written.text = None;
+                written.uncompressed = None;
                 context.note_outcome(written);
             }
         }

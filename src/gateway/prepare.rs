@@ -40,7 +40,7 @@ impl Gateway {
             warnings,
             previous: latest.clone(),
             changes_identifiers: false,
-            text: None,
+            uncompressed: None,
         };
         if subject.is_skipped && write.unless.is_some() {
             return Ok(unchanged(vec![catalogue::write_skipped_for_match(key).into()]));
@@ -118,8 +118,9 @@ impl Gateway {
             effect,
             document: Some(Arc::new(document)),
             changes_identifiers: after.get("identifier") != identifiers,
-            text: Some(resource.bytes().clone()),
-            ..unchanged(warnings)
+            uncompressed: Some(resource.bytes().clone()),
+            previous: latest.clone(),
+            warnings,
         })
     }
 

@@ -95,8 +95,8 @@ pub struct Written {
     /// The version that the write started from.
     pub(super) previous: Option<Arc<Document>>,
     pub(super) changes_identifiers: bool,
-    /// Spares [`Written::text`] its work, where the write is alone in its commit.
-    pub(super) text: Option<Bytes>,
+    /// The new version's JSON before it was compressed. It is kept only if the commit has no other write.
+    pub(super) uncompressed: Option<Bytes>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -185,7 +185,7 @@ impl Written {
 
     /// The same as text.
     pub fn text(&self) -> Option<Bytes> {
-        self.text.clone().or_else(|| Some(self.body()?.decompress().ok()?.into()))
+        self.uncompressed.clone().or_else(|| Some(self.body()?.decompress().ok()?.into()))
     }
 
     pub fn leaves_resource(&self) -> bool {

@@ -129,21 +129,21 @@ async fn serve(server: Server, app: App, listeners: Vec<Listener>, demo: bool) -
 
 /// Builds the index, and then keeps it so close to the present that a search finds little to do.
 async fn keep_index_fresh(gateway: Arc<Gateway>) {
-    let refresh = async |and_then: fn(&Gateway)| {
+    let mut is_first = true;
+    loop {
         let gateway = gateway.clone();
         // A fault of the store is logged where it happens.
         let _ = gateway.catch_up().await;
-        let work = move || {
+        let refresh = move || {
             gateway.refresh_index();
-            and_then(&gateway);
+            if is_first {
+                bases::warn_of_others(&gateway);
+            }
             Ok(())
         };
-        let _ = blocking(work).await;
-    };
-    refresh(bases::warn_of_others).await;
-    loop {
+        let _ = blocking(refresh).await;
+        is_first = false;
         tokio::time::sleep(Duration::from_secs(1)).await;
-        refresh(|_| {}).await;
     }
 }
 

@@ -43,8 +43,8 @@ entries! {
         "the heading {heading} is not understood, and its column may hold counts or say what they mean. Rename it, as in Lits disponibles H, or delete the column",
         "l’en-tête {heading} n’est pas compris, or sa colonne peut contenir des nombres de lits ou en préciser le sens. Renommez-la, par exemple Lits disponibles H, ou supprimez-la";
     column_count_or_rate(heading: quoted): invalid(IssueType::Structure),
-        "the column {heading} could hold numbers of beds or percentages. Rename it to Lits occupés or to Taux d’occupation",
-        "la colonne {heading} peut contenir des nombres de lits ou des pourcentages. Renommez-la Lits occupés ou Taux d’occupation";
+        "the column {heading} could hold numbers of beds or percentages. In its heading, write occupés for beds, or taux d’occupation for a rate",
+        "la colonne {heading} peut contenir des nombres de lits ou des pourcentages. Dans son en-tête, écrivez occupés pour des lits, ou taux d’occupation pour un taux";
     column_without_status(heading: quoted): invalid(IssueType::Required),
         "the heading {heading} does not say whether these beds are installed, free, occupied, reserved, closed or additional; say so in it, or add a column statut",
         "l’en-tête {heading} ne dit pas si ces lits sont installés, disponibles, occupés, réservés, fermés ou supplémentaires ; précisez-le, ou ajoutez une colonne statut";

@@ -116,6 +116,7 @@ fn what_could_give_a_wrong_count_is_never_guessed() {
         "Unité;Lits installés;Lits ouverts\nMED;18;3",
         "Unité;Lits ouverts\nMED;18",
         "Unité;Disponibles;Occupation\nMED;3;85",
+        "Unité;Disponibles;Occupation (valeur)\nMED;3;85",
         "Unité;Lits;Disponibles\nMED;18;3",
         "Unité;Disponibles;Public\nMED;3;H",
         "Unité;Disponibles;Comptés le\nMED;3;02/03/2026",

@@ -224,9 +224,8 @@ fn heading_over(table: &Table, position: usize, text: &str) -> Heading {
 
 /// `85` under `Occupation` could be beds or a percentage.
 fn may_be_a_rate(field: &Field, table: &Table) -> bool {
-    mentions(&field.name, Term::CountOrRate)
-        && !mentions(&field.name, Term::Count)
-        && table.rows.iter().any(|row| row.text(field.position).is_some())
+    let mut cells = table.rows.iter().filter_map(|row| row.text(field.position));
+    mentions(&field.name, Term::CountOrRate) && cells.any(|cell| decimal_number(cell).is_some())
 }
 
 fn refuse_too_many_columns(table: &Table) -> Result<(), Message> {
