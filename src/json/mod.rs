@@ -16,6 +16,7 @@ pub use decode::decode_text;
 pub use interned::InternedValue;
 pub use object::Object;
 pub use syntax::SyntaxError;
+pub use write::write_string;
 
 use smol_str::{SmolStr, ToSmolStr};
 

@@ -55,7 +55,8 @@ impl Json {
     }
 }
 
-fn write_string(text: &str, output: &mut Vec<u8>) {
+/// Appends the text as a JSON string.
+pub fn write_string(text: &str, output: &mut Vec<u8>) {
     // No early exit, so that the compiler checks many bytes at a time.
     let needs_escapes = text.bytes().fold(false, |found, b| found | (b < 0x20) | (b == b'"') | (b == b'\\'));
     if needs_escapes {
