@@ -2,13 +2,14 @@
 
 use roaring::RoaringBitmap;
 
-const FEW: usize = 6;
+/// As many as fit beside a pointer, since there is a `Rows` for every term.
+const FEW: usize = 3;
 
 /// The rows that have one term. Most terms have few, and those cost no allocation.
 #[derive(Debug)]
 pub enum Rows {
     Few { length: u8, rows: [u32; FEW] },
-    Many(RoaringBitmap),
+    Many(Box<RoaringBitmap>),
 }
 
 impl Default for Rows {
@@ -24,7 +25,7 @@ impl Rows {
             Rows::Few { length, rows } if rows[..*length as usize].contains(&row) => {}
             Rows::Few { length, rows } => match rows.get_mut(*length as usize) {
                 Some(free) => (*free, *length) = (row, *length + 1),
-                None => *self = Rows::Many(rows.iter().copied().chain([row]).collect()),
+                None => *self = Rows::Many(Box::new(rows.iter().copied().chain([row]).collect())),
             },
         }
     }
@@ -51,7 +52,7 @@ impl Rows {
     /// Those that are also in `others`.
     pub fn among(&self, others: &RoaringBitmap) -> Vec<u32> {
         match self {
-            Rows::Many(rows) => (rows & others).into_iter().collect(),
+            Rows::Many(rows) => (&**rows & others).into_iter().collect(),
             Rows::Few { .. } => self.iter().filter(|&row| others.contains(row)).collect(),
         }
     }
@@ -59,7 +60,7 @@ impl Rows {
     pub fn iter(&self) -> impl Iterator<Item = u32> {
         let (few, many) = match self {
             Rows::Few { length, rows } => (&rows[..*length as usize], None),
-            Rows::Many(rows) => (&[][..], Some(rows)),
+            Rows::Many(rows) => (&[][..], Some(&**rows)),
         };
         few.iter().copied().chain(many.into_iter().flatten())
     }
@@ -87,7 +88,7 @@ impl RowCollector {
         const LARGE: u64 = 16_384;
         match rows {
             Rows::Few { length, rows } => rows[..*length as usize].iter().for_each(|&row| self.insert(row)),
-            Rows::Many(rows) if rows.len() >= LARGE => self.large |= rows,
+            Rows::Many(rows) if rows.len() >= LARGE => self.large |= &**rows,
             Rows::Many(rows) => rows.iter().for_each(|row| self.insert(row)),
         }
         match rows {
