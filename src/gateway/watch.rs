@@ -2,6 +2,7 @@
 //! what has changed since the last time.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
@@ -12,6 +13,7 @@ use super::doubts::may_be_closed;
 use super::{Gateway, resource_of};
 use crate::fhir::{Id, ResourceType};
 use crate::ror::capacity::Tally;
+use crate::ror::closure::Closure;
 use crate::search::Document;
 use crate::store::{Sequence, StoreError};
 
@@ -21,27 +23,27 @@ pub(super) struct Watch {
     wards: HashMap<Id, Ward>,
     /// How many wards have their oldest count in each minute since 1970.
     by_minute: BTreeMap<i64, usize>,
-    /// Those with a doubt of their own.
     doubted: HashSet<Id>,
-    /// A closure can begin or end with no write, so these are judged each time.
     offers_perhaps_closed: HashMap<Id, Arc<Document>>,
+    /// A closure can begin or end with no write. None does within this time, unless an offer changes.
+    closures_judged_for: Range<Timestamp>,
 }
 
 struct Ward {
     oldest_minute: Option<i64>,
     has_free: bool,
+    has_own_doubt: bool,
 }
 
 impl Gateway {
     /// The wards for which [`Gateway::doubts_of`] gives any. It blocks.
     pub fn doubted_wards(&self) -> Result<HashSet<Id>, StoreError> {
-        let (watch, now) = (self.watch()?, Timestamp::now());
-        let listed = watch.offers_perhaps_closed.values().flat_map(|offer| offer.references("location"));
-        let with_free = listed.filter(|key| watch.wards.get(&key.id).is_some_and(|ward| ward.has_free));
-        let wards = with_free.filter_map(|key| self.current().living(key).cloned());
-        let closed =
-            wards.filter(|ward| self.are_offers_closed(ward, now)).map(|ward| ward.record.key.id.clone());
-        Ok(closed.chain(watch.doubted.iter().cloned()).collect())
+        Ok(self.watch()?.doubted.clone())
+    }
+
+    /// How many those are. It blocks.
+    pub fn count_doubted_wards(&self) -> Result<usize, StoreError> {
+        Ok(self.watch()?.doubted.len())
     }
 
     /// To the minute: the age of the oldest count, and how many wards have one older than each of
@@ -59,24 +61,29 @@ impl Gateway {
 
     fn watch(&self) -> Result<MutexGuard<'_, Watch>, StoreError> {
         let mut watch = self.watch.lock();
+        let now = Timestamp::now();
         for (position, document) in self.changes_after(watch.position) {
-            let id = &document.record.key.id;
             match document.record.key.resource_type {
-                ResourceType::Location => watch.note_ward(self, &document)?,
-                ResourceType::HealthcareService if may_be_closed(&document) => {
-                    watch.offers_perhaps_closed.insert(id.clone(), document.clone());
-                }
-                ResourceType::HealthcareService => drop(watch.offers_perhaps_closed.remove(id)),
+                ResourceType::Location => watch.note_ward(self, &document, now)?,
+                ResourceType::HealthcareService => watch.note_offer(document),
                 _ => {}
             }
             watch.position = position;
+        }
+        if !watch.closures_judged_for.contains(&now) {
+            watch.judge_closures(self, now)?;
         }
         Ok(watch)
     }
 }
 
 impl Watch {
-    fn note_ward(&mut self, gateway: &Gateway, document: &Document) -> Result<(), StoreError> {
+    fn note_ward(
+        &mut self,
+        gateway: &Gateway,
+        document: &Document,
+        now: Timestamp,
+    ) -> Result<(), StoreError> {
         let (id, resource) = (&document.record.key.id, resource_of(&document.record)?);
         self.doubted.remove(id);
         if let Some(minute) = self.wards.remove(id).and_then(|earlier| earlier.oldest_minute)
@@ -90,10 +97,37 @@ impl Watch {
         if let Some(minute) = oldest_minute {
             *self.by_minute.entry(minute).or_default() += 1;
         }
-        if !tally.doubts(&gateway.profiles, &resource).is_empty() {
+        let has_free = tally.has_free();
+        let has_own_doubt = !tally.doubts(&gateway.profiles, &resource).is_empty();
+        if has_own_doubt || has_free && gateway.are_offers_closed(document, now) {
             self.doubted.insert(id.clone());
         }
-        self.wards.insert(id.clone(), Ward { oldest_minute, has_free: tally.has_free() });
+        self.wards.insert(id.clone(), Ward { oldest_minute, has_free, has_own_doubt });
+        Ok(())
+    }
+
+    /// Even an open offer matters, since it may have left a ward with only closed ones.
+    fn note_offer(&mut self, offer: Arc<Document>) {
+        self.closures_judged_for = Range::default();
+        self.offers_perhaps_closed.remove(&offer.record.key.id);
+        if may_be_closed(&offer) {
+            self.offers_perhaps_closed.insert(offer.record.key.id.clone(), offer);
+        }
+    }
+
+    fn judge_closures(&mut self, gateway: &Gateway, now: Timestamp) -> Result<(), StoreError> {
+        self.doubted.retain(|id| self.wards.get(id).is_some_and(|ward| ward.has_own_doubt));
+        let mut until = Timestamp::MAX;
+        for offer in self.offers_perhaps_closed.values() {
+            let closure = Closure::of_offer(&resource_of(&offer.record)?.unwrap_or_default(), &gateway.zone);
+            until = until.min(closure.and_then(|it| it.next_change_after(now)).unwrap_or(until));
+            let listed = offer.references("location");
+            let with_free = listed.filter(|key| self.wards.get(&key.id).is_some_and(|ward| ward.has_free));
+            let wards = with_free.filter_map(|key| gateway.current().living(key).cloned());
+            let closed = wards.filter(|ward| gateway.are_offers_closed(ward, now));
+            self.doubted.extend(closed.map(|ward| ward.record.key.id.clone()));
+        }
+        self.closures_judged_for = now..until;
         Ok(())
     }
 }

@@ -66,7 +66,7 @@ fn measure_directory(gateway: &Gateway, registry: &mut Registry) -> Result<(), R
     for ((label, _), wards) in AGES.into_iter().zip(older) {
         stale.get_or_create(&[("older_than", label)]).set(wards as i64);
     }
-    let doubted = ConstGauge::new(gateway.doubted_wards()?.len() as i64);
+    let doubted = ConstGauge::new(gateway.count_doubted_wards()? as i64);
     registry.register("doubted_wards", "Wards whose counts cannot all be true", doubted);
     registry.register("resources", "Resources in the directory", resources);
     registry.register(

@@ -45,6 +45,11 @@ impl Closure {
     pub fn holds_at(&self, instant: Timestamp) -> bool {
         self.0.contains(&instant)
     }
+
+    /// When it next begins or ends.
+    pub fn next_change_after(&self, instant: Timestamp) -> Option<Timestamp> {
+        [self.0.start, self.0.end].into_iter().filter(|&edge| edge > instant).min()
+    }
 }
 
 pub fn is_ward_closed(ward: &Json) -> bool {

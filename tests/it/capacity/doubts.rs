@@ -78,6 +78,28 @@ fn free_beds_are_doubted_only_while_every_offer_is_closed() {
 }
 
 #[test]
+fn the_doubt_of_closed_offers_follows_the_ward_its_other_offers_and_the_clock() {
+    let server = two_wards();
+    server.store(&example("organization"));
+    server.store(&offer("open", None));
+    server.store(&offer("closed", Some("DEF")));
+    assert_eq!(doubted(&server, ""), [""; 0]);
+    server.delete("HealthcareService/open").expect(204);
+    assert_eq!(doubted(&server, ""), ["a free-under-closed-offers"]);
+    server.patch("Location/a", &set_count("02/01", 1)).expect(200);
+    assert_eq!(doubted(&server, ""), ["a free-under-closed-offers"]);
+
+    let soon = jiff::Timestamp::now() + jiff::SignedDuration::from_secs(1);
+    let mut planned = offer("closed", Some("PRE"));
+    planned["notAvailable"] = json!([{"description": "Travaux", "during": {"start": format!("{soon:.3}")}}]);
+    server.store(&planned);
+    let is_counted = || server.get("/metrics").text().contains("ror_gateway_doubted_wards 1\n");
+    assert!(!is_counted() || jiff::Timestamp::now() >= soon - jiff::SignedDuration::from_millis(1));
+    std::thread::sleep(soon.duration_since(jiff::Timestamp::now()).try_into().unwrap_or_default());
+    assert!(is_counted());
+}
+
+#[test]
 fn a_vendor_sees_only_the_doubts_of_its_own_wards() {
     let folder = tempfile::TempDir::new().unwrap();
     let clients = folder.path().join("clients").display().to_string();
