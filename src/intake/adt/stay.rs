@@ -222,7 +222,9 @@ impl Stay {
             return Outcome::Duplicate;
         }
         let before = self.movements.clone();
-        let earlier_census = census.filter(|census| named.issued <= census.at);
+        // As for a movement, the second in which a census was loaded counts as after it.
+        let earlier_census =
+            census.filter(|census| named.issued <= census.at && named.issued < census.loaded);
         // Of a stay that began before the feed, the list may have only this transfer. The census knows more.
         let would_lose_the_bed = |census: &Census| {
             named.kind == Kind::Transfer

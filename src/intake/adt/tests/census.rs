@@ -51,6 +51,14 @@ fn a_census_outweighs_only_what_it_could_know() {
 }
 
 #[test]
+fn what_is_issued_in_the_second_of_the_loading_comes_after_the_census() {
+    let mut hospital = Hospital::new();
+    hospital.census("2330", &[]);
+    assert_eq!(hospital.send("A01 M1 1100 2330 MSH-7=2330"), "1100");
+    assert_eq!(hospital.send("A11 M1 1100 2330 MSH-7=2330"), "");
+}
+
+#[test]
 fn a_cancellation_after_the_instant_counts_whether_it_comes_before_or_after_the_sheet() {
     for (earlier, listed, cancellation, beds) in [
         ("A01 M1 1100 0800", Some("1100"), "A11 M1 1100 0800", ""),
