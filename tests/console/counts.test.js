@@ -47,8 +47,7 @@ test('the sum is shown, and counts that do not add up are saved only when the us
 
 test('the grid changes, adds, removes and confirms counts by keyboard, whatever the device’s clock', async (t) => {
   const { origin, counts, indicators } = await withWard(t);
-  await visit(browser, origin + WARD, {}, async (page) => {
-    await page.clock.setFixedTime('2019-01-01');
+  await visit(browser, origin + WARD, { deviceTime: '2019-01-01' }, async (page) => {
     await button(page, 'Remove Free · Men').press('Enter');
     await page.getByText('Add an indicator').press('Enter');
     await page.keyboard.press('Tab');

@@ -88,7 +88,7 @@ export async function withWard(test, members = {}, options = []) {
 }
 
 /** Runs `steps` on a new page. `failures` are those of requests that they provoke, which Chromium logs as errors. */
-export async function visit(browser, url, { failures = [], ...options }, steps) {
+export async function visit(browser, url, { failures = [], deviceTime, ...options }, steps) {
   const context = await browser.newContext({ locale: 'en-GB', ...options });
   const page = await context.newPage();
   const errors = [];
@@ -103,6 +103,8 @@ export async function visit(browser, url, { failures = [], ...options }, steps) 
   await page.addInitScript(() =>
     addEventListener('securitypolicyviolation', (event) => console.error(event.violatedDirective)),
   );
+  // Before the page loads, since a clock that jumps between two answers misleads it until the next one.
+  if (deviceTime) await page.clock.setFixedTime(deviceTime);
   try {
     await page.goto(url);
     await steps(page);
