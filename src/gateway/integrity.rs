@@ -9,7 +9,6 @@ use super::{Criteria, Current, Effect, Gateway, Written};
 use crate::fhir::search::Identifier;
 use crate::fhir::{Key, ResourceType, references};
 use crate::issue::{Issue, Message, Refusal, catalogue};
-use crate::json::Json;
 use crate::ror::establishment::{self, SYNCHRONISATION_ID};
 use crate::search::{Document, Everything, Index, Lookup};
 
@@ -26,9 +25,8 @@ pub(super) fn check(
         _ if written.effect == Effect::Deleted => check_deletion(gateway, &subject.key, context),
         Some(document) if written.leaves_resource() => {
             let criteria = subject.criteria.as_deref().filter(|_| written.effect == Effect::Created);
-            let unmet = criteria.filter(|criteria| {
-                meets(gateway, criteria, document, &written.after(), context) == Some(false)
-            });
+            let unmet = criteria
+                .filter(|criteria| meets(gateway, criteria, document, &written, context) == Some(false));
             let namesake = namesake_of(gateway, document, written.changes_identifiers, context);
             duplicate_finding(&subject.key, unmet, namesake)
         }
@@ -150,7 +148,7 @@ fn meets(
     gateway: &Gateway,
     criteria: &Criteria,
     document: &Arc<Document>,
-    resource: &Json,
+    written: &Written,
     context: &TransactionContext,
 ) -> Option<bool> {
     let own = &document.record.key;
@@ -172,7 +170,7 @@ fn meets(
     match criteria.hops()? {
         0 => {}
         1 => {
-            for key in references::all(resource).into_iter().filter_map(Key::parse) {
+            for key in references::all(&written.after()).into_iter().filter_map(Key::parse) {
                 if context.exists(&key).is_some() {
                     return None;
                 }

@@ -12,9 +12,10 @@ use foldhash::fast::RandomState;
 
 use super::load::in_parallel;
 use crate::fhir::{Key, ResourceType, references, scan_stored};
+use crate::issue::Refusal;
 use crate::json::Json;
 use crate::search::Document;
-use crate::store::{Record, StoreError};
+use crate::store::StoreError;
 
 /// The hash of each identifier's value and each followed target's id, with the resource that holds it.
 /// `None` only starts a range.
@@ -26,7 +27,10 @@ impl Lookups {
     pub fn of_stored(documents: &[Arc<Document>]) -> Result<Lookups, StoreError> {
         let entries = in_parallel(documents, |document, entries| {
             let record = &document.record;
-            scan(record, |text| entries.push((hash(text), Some(record.key.clone()))))
+            let Some(body) = &record.body else { return Ok(()) };
+            let visit = |text: &str| entries.push((hash(text), Some(record.key.clone())));
+            body.with_json(|json| scan(record.key.resource_type, json, visit))?
+                .map_err(|error| record.damaged(error))
         })?;
         Ok(Lookups(entries.into_iter().collect()))
     }
@@ -75,14 +79,11 @@ fn indexed_texts(document: &Document) -> impl Iterator<Item = &str> {
 }
 
 /// Shows `visit` at least the [`indexed_texts`] of a stored version.
-fn scan(record: &Record, mut visit: impl FnMut(&str)) -> Result<(), StoreError> {
-    let Some(body) = &record.body else { return Ok(()) };
-    let text = body.decompress()?;
-    let members = |name| scan_stored(&text, name).map_err(|error| record.damaged(error));
-    let identifiers = members("identifier")?;
+fn scan(resource_type: ResourceType, json: &[u8], mut visit: impl FnMut(&str)) -> Result<(), Refusal> {
+    let identifiers = scan_stored(json, "identifier")?;
     identifiers.iter().flat_map(Json::items).filter_map(|it| it["value"].as_str()).for_each(&mut visit);
-    if let Some((name, _)) = followed_reference(record.key.resource_type) {
-        for member in members(name)? {
+    if let Some((name, _)) = followed_reference(resource_type) {
+        for member in scan_stored(json, name)? {
             // Each is without its version, and may start with a base.
             references::all(&member).into_iter().filter_map(|it| it.rsplit('/').next()).for_each(&mut visit);
         }
@@ -106,7 +107,7 @@ mod tests {
     use crate::generate::Directory;
     use crate::json::json;
     use crate::search::Indexing;
-    use crate::store::{Body, Method, Sequence};
+    use crate::store::{Body, Method, Record, Sequence};
 
     fn stored(resource: &Json, text: &str) -> Arc<Document> {
         let [resource_type, id] = ["resourceType", "id"].map(|name| resource[name].as_str().unwrap());
