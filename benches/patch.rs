@@ -18,7 +18,7 @@ fn patch(criterion: &mut Criterion) {
     let profiles = Profiles::load(None).unwrap();
     let ward =
         Directory::new(1, 1).resources().find(|resource| resource["id"].as_str() == Some("ward-1")).unwrap();
-    let stored = as_created(&profiles, ward, true).unwrap().resource.bytes().clone();
+    let stored = as_created(&profiles, ward, true, jiff::Timestamp::now()).unwrap().resource.bytes().clone();
     let id = Id::parse("ward-1").unwrap();
     let patches: [(&str, &[u8]); 2] = [
         ("standard", include_bytes!("../examples/patches/set-count.json")),

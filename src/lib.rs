@@ -3,10 +3,9 @@
 #![doc(hidden)]
 
 pub mod access;
-mod blocking;
 mod bulk;
 pub mod cli;
-pub mod console;
+pub mod directory;
 pub mod fhir;
 pub mod fhirpath;
 pub mod gateway;
@@ -22,6 +21,7 @@ pub mod outbound;
 pub mod patch;
 pub mod profile;
 pub mod ror;
+pub mod runtime;
 pub mod search;
 pub mod store;
 mod table;

@@ -25,7 +25,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert!(stored == read_stored(after.resource.bytes()).unwrap(), "{stored}");
         assert!(stored["id"] == before.json()["id"], "{stored}");
         document_of(&after.resource);
-        if let Err(refusal) = review::as_created(&PROFILES, stored, false) {
+        if let Err(refusal) = review::as_created(&PROFILES, stored, false, jiff::Timestamp::now()) {
             panic!("{refusal}");
         }
     }

@@ -10,8 +10,8 @@ use serde_json::Value;
 use ureq::http::Uri;
 
 use super::Rate;
-use crate::blocking::blocking;
 use crate::outbound::{self, is_loopback};
+use crate::runtime::blocking;
 
 /// A withdrawn key is trusted for at most this long, while the source answers.
 const REFRESH_PERIOD: Duration = Duration::from_secs(60);

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::input::{Input, unzipped};
 use super::{Chunks, chunks};
+use crate::directory::View;
 use crate::fhir::date::format_instant;
 use crate::fhir::{Key, Version};
 use crate::gateway::Gateway;
@@ -54,9 +55,8 @@ pub struct Summary {
 }
 
 /// The present state with its history, not yet gzipped. Later writes do not show in it.
-pub fn write(gateway: &Gateway) -> Chunks {
-    let state: Vec<_> =
-        gateway.current().changes(Sequence::default()).map(|(_, latest)| latest.clone()).collect();
+pub fn write(gateway: &Gateway, view: &View) -> Chunks {
+    let (_, state) = view.snapshot_after(Sequence::default());
     write_records(gateway.store().clone(), state.into_iter().map(|latest| latest.record.clone()))
 }
 

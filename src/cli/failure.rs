@@ -7,6 +7,7 @@ use std::process::ExitCode;
 use crate::issue::{Cause, Issue, Refusal};
 use crate::store::StoreError;
 
+#[derive(Debug)]
 pub struct Failure {
     status: u8,
     issues: Vec<String>,

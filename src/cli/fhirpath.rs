@@ -8,6 +8,7 @@ use crate::fhirpath::{Budget, Expression, Facts};
 use crate::issue::{Issue, Refusal};
 use crate::json::Json;
 use crate::profile::Profiles;
+use crate::runtime::Clock;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: ror-gateway fhirpath 'Location.address.city' examples/ward.json")]
@@ -32,7 +33,9 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
         return Err(Refusal::unprocessable(findings).into());
     }
     findings.iter().map(line_of).for_each(say);
-    let items = expression.evaluate(&resource, &mut Budget::default()).map_err(Refusal::from)?;
+    let items = expression
+        .evaluate(&resource, &mut Budget::default().at(Clock::system().now()))
+        .map_err(Refusal::from)?;
     Ok(print(format_args!("{:#}", items.iter().map(|item| item.to_json()).collect::<Json>()))?)
 }
 
@@ -46,7 +49,10 @@ fn findings(arguments: &Arguments, expression: &Expression, resource: &Json) -> 
     let facts = profiles.as_ref().map(|profiles| profiles as &dyn Facts);
     let mut issues = Vec::new();
     for finding in expression.check(&arguments.expression, of, facts) {
-        if finding.holds_for(resource, &mut Budget::default()).map_err(Refusal::from)? {
+        if finding
+            .holds_for(resource, &mut Budget::default().at(Clock::system().now()))
+            .map_err(Refusal::from)?
+        {
             issues.push(Issue::from(finding.message).in_mode(arguments.strict));
         }
     }

@@ -12,6 +12,7 @@ use super::options::{Indicators, Rules, Storage, progress_bar};
 use crate::bulk::import::{Import, Report};
 use crate::bulk::input::check_gzip;
 use crate::gateway::Gateway;
+use crate::runtime::Clock;
 use crate::search::Communes;
 
 const WHILE_SERVED: &str =
@@ -44,8 +45,13 @@ pub fn run(Arguments { paths, storage, rules, indicators }: Arguments) -> Result
         return Err(Failure::new("there are no files to import"));
     }
     let profiles = rules.profiles()?;
-    let gateway =
-        Gateway::open(storage.open_or(WHILE_SERVED)?, profiles, TimeZone::UTC.into(), Communes::default())?;
+    let gateway = Gateway::open(
+        storage.open_or(WHILE_SERVED)?,
+        profiles,
+        TimeZone::UTC.into(),
+        Communes::default(),
+        Clock::system(),
+    )?;
     indicators.load_into(&gateway)?;
 
     let progress = progress_bar(files.iter().map(|(_, size)| *size).sum());

@@ -27,6 +27,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use failure::Failure;
+pub use serve::Embedded;
 
 /// A FHIR R4 gateway for hospital bed counts, following the profiles of France's ROR directory.
 #[derive(Parser)]

@@ -9,6 +9,7 @@ use crate::gateway::review;
 use crate::json::Json;
 use crate::patch::{apply_fhirpath_patch, apply_json_patch};
 use crate::ror::dialect::Patch;
+use crate::runtime::Clock;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: ror-gateway patch examples/ward.json examples/patches/set-count.json")]
@@ -43,20 +44,12 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
     } else {
         Patch::read(&profiles, resource_type, &document, false)?
     };
+    let now = Clock::system().now();
     let (patched, warnings) = if arguments.no_validate {
         let mut repairs = Vec::new();
-        (
-            patch.apply(
-                &profiles,
-                &resource,
-                jiff::Timestamp::now(),
-                &mut Default::default(),
-                &mut repairs,
-            )?,
-            repairs,
-        )
+        (patch.apply(&profiles, &resource, now, &mut Default::default(), &mut repairs)?, repairs)
     } else {
-        let reviewed = review::as_patched(&profiles, resource, &patch, arguments.rules.strict)?;
+        let reviewed = review::as_patched(&profiles, resource, &patch, arguments.rules.strict, now)?;
         (reviewed.resource.json().clone(), reviewed.warnings)
     };
     warnings.iter().map(line_of).for_each(say);

@@ -7,6 +7,7 @@ use super::options::Rules;
 use crate::gateway::review;
 use crate::issue::{Issue, Refusal};
 use crate::profile::Profiles;
+use crate::runtime::Clock;
 
 #[derive(clap::Args)]
 #[command(after_help = "References are not followed, since there is no store to look in.
@@ -41,5 +42,5 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
 }
 
 fn warnings_on(file: &Path, profiles: &Profiles, strict: bool) -> Result<Vec<Issue>, Refusal> {
-    Ok(review::as_created(profiles, read_json(file)?, strict)?.warnings)
+    Ok(review::as_created(profiles, read_json(file)?, strict, Clock::system().now())?.warnings)
 }

@@ -1,7 +1,56 @@
 //! The OperationOutcome that carries issues.
 
+use schemars::JsonSchema;
+use serde::Serialize;
+
 use crate::issue::{CODE_SYSTEM, Issue, Language, catalogue};
-use crate::json::{Json, Object};
+use crate::json::Json;
+
+/// An issue as an OperationOutcome has it. The answers outside FHIR give their issues in this form too.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct OutcomeIssue {
+    /// `error`, `warning` or `information`.
+    pub severity: &'static str,
+    /// FHIR's type of issue.
+    pub code: &'static str,
+    pub details: IssueDetails,
+    /// The message in English.
+    pub diagnostics: String,
+    /// Where it is: a FHIRPath expression, or a row and a column.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub expression: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct IssueDetails {
+    pub coding: Vec<IssueCoding>,
+    /// The message in the language that the request asked for.
+    pub text: String,
+}
+
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+pub struct IssueCoding {
+    pub system: &'static str,
+    /// The gateway's own code, which does not change.
+    pub code: String,
+}
+
+impl OutcomeIssue {
+    pub fn of(issue: &Issue, language: Language) -> OutcomeIssue {
+        let coding = vec![IssueCoding { system: CODE_SYSTEM, code: issue.message.code() }];
+        OutcomeIssue {
+            severity: issue.severity.as_str(),
+            code: issue.issue_type.as_str(),
+            details: IssueDetails { coding, text: issue.message.text(language) },
+            diagnostics: issue.message.to_string(),
+            expression: issue.expression.iter().cloned().collect(),
+        }
+    }
+
+    pub fn all(issues: &[Issue], language: Language) -> Vec<OutcomeIssue> {
+        issues.iter().map(|issue| OutcomeIssue::of(issue, language)).collect()
+    }
+}
 
 /// An OperationOutcome must hold an issue, so none at all is reported as such.
 pub fn operation_outcome(issues: &[Issue], language: Language) -> Json {
@@ -13,22 +62,7 @@ pub fn operation_outcome(issues: &[Issue], language: Language) -> Json {
     Json::from([("resourceType", "OperationOutcome".into()), ("issue", issues)])
 }
 
-/// An array like `OperationOutcome.issue`. The answers outside FHIR give their issues in this form too.
+/// An array like `OperationOutcome.issue`.
 pub fn outcome_issues(issues: &[Issue], language: Language) -> Json {
-    issues.iter().map(|issue| outcome_issue(issue, language)).collect()
-}
-
-fn outcome_issue(issue: &Issue, language: Language) -> Json {
-    let coding = Json::from([("system", CODE_SYSTEM.into()), ("code", issue.message.code().into())]);
-    let text = issue.message.text(language).into();
-    let mut members = Object::from_iter([
-        ("severity", issue.severity.as_str().into()),
-        ("code", issue.issue_type.as_str().into()),
-        ("details", Json::from([("coding", Json::from_iter([coding])), ("text", text)])),
-        ("diagnostics", issue.message.to_string().into()),
-    ]);
-    if let Some(expression) = &issue.expression {
-        members.insert("expression", Json::from_iter([expression.as_str().into()]));
-    }
-    members.into()
+    serde_json::json!(OutcomeIssue::all(issues, language)).into()
 }

@@ -1,5 +1,7 @@
 //! A bound on the work that expressions may cause.
 
+use jiff::Timestamp;
+
 use super::Error;
 use crate::issue::catalogue;
 use crate::limits;
@@ -10,6 +12,8 @@ use crate::limits;
 pub struct Budget {
     limit: u64,
     spent: u64,
+    /// The instant of the request, for `now()` and its kin. Without one they give nothing.
+    pub now: Option<Timestamp>,
 }
 
 impl Default for Budget {
@@ -20,7 +24,11 @@ impl Default for Budget {
 
 impl Budget {
     pub fn new(steps: u64) -> Budget {
-        Budget { limit: steps, spent: 0 }
+        Budget { limit: steps, spent: 0, now: None }
+    }
+
+    pub fn at(self, now: Timestamp) -> Budget {
+        Budget { now: Some(now), ..self }
     }
 
     /// Gives back steps that were spent.

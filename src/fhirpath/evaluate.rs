@@ -1,7 +1,6 @@
 //! The walk of the tree. Every collection lives on one stack: an expression pushes its result,
 //! and a step replaces the items from `start` on with its own.
 
-use jiff::Timestamp;
 use smol_str::SmolStr;
 
 use super::ast::{Ast, Function, Operator, Step, TypeTest, Variable};
@@ -18,8 +17,6 @@ const MAX_ITEMS: usize = 1_000_000;
 pub struct Evaluator<'a, 'b> {
     pub stack: Vec<Item<'a>>,
     pub budget: &'b mut Budget,
-    /// Read once, so that the clock stands still within an expression.
-    pub now: Option<Timestamp>,
     /// The regular expression that was used last.
     pub pattern: Option<Box<Pattern>>,
     context: Option<Node<'a>>,
@@ -45,7 +42,7 @@ pub struct Scope<'a, 's> {
 impl<'a, 'b> Evaluator<'a, 'b> {
     pub fn new(context: Option<Node<'a>>, resource: &'a Json, budget: &'b mut Budget) -> Self {
         let stack = Vec::with_capacity(16);
-        Evaluator { stack, budget, now: None, pattern: None, context, resource, trail: None }
+        Evaluator { stack, budget, pattern: None, context, resource, trail: None }
     }
 
     pub fn items(mut self, ast: &Ast) -> Result<Vec<Item<'a>>, Error> {

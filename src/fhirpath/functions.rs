@@ -1,7 +1,5 @@
 //! The functions. The input of each is the stack from `start` on.
 
-use jiff::Timestamp;
-
 use super::ast::{Ast, Function};
 use super::compare::ItemSet;
 use super::evaluate::{Evaluator, Scope, argument};
@@ -98,10 +96,11 @@ impl<'a> Evaluator<'a, '_> {
             // A sender's path must not write to the log.
             Function::Trace => {}
             Function::Clock(kind) => {
-                let now = *self.now.get_or_insert_with(Timestamp::now);
                 self.stack.truncate(start);
                 self.budget.spend(16)?;
-                self.push_some(Moment::of_clock(kind, now).map(Value::Moment));
+                self.push_some(
+                    self.budget.now.and_then(|now| Moment::of_clock(kind, now)).map(Value::Moment),
+                );
             }
             Function::To(target) | Function::ConvertsTo(target) => {
                 self.convert(function, target, first, start, scope)?

@@ -29,7 +29,8 @@ fn ward() -> Json {
 }
 
 fn run(expression: &str, resource: &Json, steps: u64) -> Result<Json, Error> {
-    let items = Expression::parse(expression)?.evaluate(resource, &mut Budget::new(steps))?;
+    let items = Expression::parse(expression)?
+        .evaluate(resource, &mut Budget::new(steps).at(jiff::Timestamp::UNIX_EPOCH))?;
     Ok(items.iter().map(Item::to_json).collect())
 }
 

@@ -7,7 +7,9 @@ use smol_str::SmolStr;
 
 use super::resolve::Subject;
 use super::{Action, Criteria, Write, Written};
+use crate::directory::View;
 use crate::fhir::Key;
+use crate::ror::establishment::{self, WardName};
 use crate::search::{Document, Lookup};
 
 /// The resource that each entry's `fullUrl` stands for, and each reference that is a search.
@@ -20,19 +22,29 @@ pub(super) struct TransactionContext {
     pub aliases: Arc<Aliases>,
     /// The resources that the commit writes (true) or deletes (false).
     written: HashMap<Key, bool>,
-    /// The versions prepared so far, by the values of their identifiers.
+    /// The versions prepared so far, by the values that they go by.
     bearers: HashMap<SmolStr, Vec<Bearer>>,
+    /// The first of them with each ward's name.
+    names: HashMap<WardName, Bearer>,
 }
 
+#[derive(Clone)]
 pub(super) struct Bearer {
     pub document: Arc<Document>,
     /// Its identifiers are not those of the version before.
     pub is_new: bool,
+    /// See [`Write::creates`].
+    pub is_create: bool,
 }
 
 impl TransactionContext {
     pub fn new(aliases: Arc<Aliases>) -> TransactionContext {
-        TransactionContext { aliases, written: HashMap::default(), bearers: HashMap::default() }
+        TransactionContext {
+            aliases,
+            written: HashMap::default(),
+            bearers: HashMap::default(),
+            names: HashMap::default(),
+        }
     }
 
     /// For a transaction, whose entries may refer to later ones.
@@ -42,16 +54,28 @@ impl TransactionContext {
         }
     }
 
-    pub fn note_outcome(&mut self, written: &Written) {
+    pub fn note_outcome(&mut self, view: &View, write: &Write, written: &Written) {
         let Some(document) = &written.document else { return };
         if written.is_change() {
             self.written.insert(document.record.key.clone(), written.leaves_resource());
         }
-        let is_new = written.changes_identifiers;
-        for identifier in document.identifiers() {
-            let bearer = Bearer { document: document.clone(), is_new };
-            self.bearers.entry(identifier.value.into()).or_default().push(bearer);
+        let (is_new, is_create) = (written.changes_identifiers, write.creates(written));
+        let bearer = Bearer { document: document.clone(), is_new, is_create };
+        let name = view.name_of(document);
+        let values = document.identifiers().map(|identifier| identifier.value);
+        for value in values.chain(name.as_ref().map(WardName::as_str)) {
+            let bearers = self.bearers.entry(value.into()).or_default();
+            if bearers.last().is_none_or(|last| !Arc::ptr_eq(&last.document, document)) {
+                bearers.push(bearer.clone());
+            }
         }
+        if let Some(name) = name {
+            self.names.entry(name).or_insert(bearer);
+        }
+    }
+
+    pub fn ward_named(&self, name: &WardName) -> Option<&Bearer> {
+        self.names.get(name)
     }
 
     /// Whether the resource exists after the commit; `None` if the commit leaves it alone.
@@ -68,14 +92,14 @@ impl TransactionContext {
     }
 
     /// Whether a resource other than `own` has an identifier that the criteria look for.
-    pub fn another_matches(&self, criteria: &Criteria, own: &Key) -> bool {
+    pub fn another_matches(&self, view: &View, criteria: &Criteria, own: &Key) -> bool {
         let Some(Lookup::Identifiers(tokens)) = criteria.query.lookup() else { return false };
         tokens.iter().any(|token| {
             self.bearers(token.value()).any(|Bearer { document, .. }| {
                 let key = &document.record.key;
                 key != own
                     && key.resource_type == own.resource_type
-                    && document.identifiers().any(|identifier| token.accepts(&identifier))
+                    && establishment::goes_by(document, |key| view.living(key), |it| token.accepts(it))
             })
         })
     }

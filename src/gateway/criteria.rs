@@ -5,14 +5,13 @@ use std::sync::Arc;
 
 use percent_encoding::percent_decode_str;
 
+use super::Gateway;
 use super::context::Aliases;
-use super::{Current, Gateway};
 use crate::access::Caller;
 use crate::fhir::ResourceType;
 use crate::fhir::search::{Identifier, split, unescape};
 use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::Json;
-use crate::ror::establishment::SYNCHRONISATION_ID;
 use crate::search::{Document, Handling, Lookup, Options, Query, read_query};
 
 /// They shape the answer, and are no criteria. HAPI's client puts them in `If-None-Exist` too.
@@ -91,12 +90,13 @@ impl Gateway {
         if let Some((_, value)) = pairs.iter().find(|(name, value)| {
             name == "identifier"
                 && value.contains([',', '|', '\\'])
-                && self.current().identified(resource_type, value).next().is_some()
+                && !self.current().named(resource_type, value).is_empty()
         }) {
             return Err(catalogue::criteria_identifier_unescaped(value, resource_type).into());
         }
         let handling = if strict { Handling::Strict } else { Handling::Default };
-        let options = Options { zone: &self.zone, base_url, handling, criteria_only: true };
+        let options =
+            Options { zone: &self.zone, now: self.clock.now(), base_url, handling, criteria_only: true };
         let (query, warnings) = read_query(&self.profiles, resource_type, pairs, &options)?;
         Ok(Criteria {
             query: Arc::new(query),
@@ -146,39 +146,22 @@ impl Gateway {
         let Some(lookup) = query.lookup() else { return self.matches(query.clone(), caller).await };
         let current = self.current();
         let mut found: Vec<Arc<Document>> = match lookup {
-            Lookup::Ids(keys) => keys.iter().filter_map(|key| current.living(key)).cloned().collect(),
+            Lookup::Ids(keys) => keys.iter().filter_map(|key| current.living(key)).collect(),
             Lookup::Identifiers(tokens) => (tokens.iter())
                 .flat_map(|token| {
-                    identified(&current, query.resource_type(), token.value(), |it| token.accepts(it))
+                    current.named_where(
+                        query.resource_type(),
+                        token.value(),
+                        |it| token.accepts(it),
+                        usize::MAX,
+                    )
                 })
-                .cloned()
                 .collect(),
         };
         found.sort_unstable_by_key(Arc::as_ptr);
         found.dedup_by_key(|document| Arc::as_ptr(document));
         Ok(found)
     }
-}
-
-/// A ward whose type-26 identifier is a bare code is also found as `<national id>/<code>`, unless
-/// another has just that identifier.
-fn identified<'a>(
-    current: &'a Current,
-    resource_type: ResourceType,
-    value: &str,
-    accepts: impl Fn(&Identifier) -> bool,
-) -> Vec<&'a Arc<Document>> {
-    let has_it = |found: &&Arc<Document>| found.identifiers().any(|identifier| accepts(&identifier));
-    let exact: Vec<_> = current.identified(resource_type, value).filter(has_it).collect();
-    if !exact.is_empty() || resource_type != ResourceType::Location {
-        return exact;
-    }
-    let has_its_system = |ward: &&Arc<Document>| {
-        let mut codes =
-            ward.identifiers().filter(|identifier| identifier.type_code == Some(SYNCHRONISATION_ID));
-        codes.any(|code| accepts(&Identifier { value, ..code }))
-    };
-    current.wards_with_bare_code(value).filter(has_its_system).collect()
 }
 
 impl Criteria {

@@ -6,7 +6,6 @@ use parking_lot::Mutex;
 
 use super::Gateway;
 use super::committer::Commit;
-use super::worker::Worker;
 use crate::issue::{Refusal, catalogue};
 
 /// Anyone may ask for the health, so asking must not keep the log's lock busy.
@@ -18,12 +17,12 @@ pub(super) struct LastProbe(Mutex<Option<Instant>>);
 impl Gateway {
     pub async fn health(&self) -> Result<(), Refusal> {
         self.committer.check_moving()?;
-        self.catch_up.as_ref().map_or(Ok(()), Worker::check_moving)?;
+        self.directory.check_moving()?;
         self.searches.queue.check_moving()?;
         if let Some(fault) = self.store.fault() {
             return Err(catalogue::store_needs_attention(fault).into());
         }
-        self.catch_up().await?;
+        self.view().await?;
         // A database can answer reads and refuse writes, as a standby does.
         if self.store.is_shared() && self.last_probe.renew() {
             self.committer.submit(Commit { is_probe: true, ..Commit::default() }).await?;

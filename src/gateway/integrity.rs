@@ -5,29 +5,34 @@ use std::sync::Arc;
 use super::context::{BEARERS_COMPARED, TransactionContext};
 use super::resolve::Subject;
 use super::review::without_errors;
-use super::{Criteria, Current, Effect, Gateway, Written};
+use super::{Criteria, Effect, Gateway, Write, Written};
+use crate::directory::View;
 use crate::fhir::search::Identifier;
 use crate::fhir::{Key, ResourceType, references};
 use crate::issue::{Issue, Message, Refusal, catalogue};
-use crate::ror::establishment::{self, SYNCHRONISATION_ID};
+use crate::ror::establishment::{self, is_bare_code};
 use crate::search::{Document, Everything, Index, Lookup};
 
 /// Adds its findings to the warnings, or refuses the write.
 pub(super) fn check(
     gateway: &Gateway,
+    write: &Write,
     subject: &Subject,
     mut written: Written,
     context: &TransactionContext,
     strict: bool,
 ) -> Result<Written, Refusal> {
+    let view = gateway.current();
     let finding = match &written.document {
         _ if subject.is_skipped => None,
-        _ if written.effect == Effect::Deleted => check_deletion(gateway, &subject.key, context),
+        _ if written.effect == Effect::Deleted => check_deletion(view, &subject.key, context),
         Some(document) if written.leaves_resource() => {
-            let criteria = subject.criteria.as_deref().filter(|_| written.effect == Effect::Created);
-            let unmet = criteria
-                .filter(|criteria| meets(gateway, criteria, document, &written, context) == Some(false));
-            let namesake = namesake_of(gateway, document, written.changes_identifiers, context);
+            let twin = twin_of(view, document, write, &written, context)?;
+            let unmet = match subject.criteria.as_deref().filter(|_| written.effect == Effect::Created) {
+                Some(criteria) if meets(view, criteria, document, context)? == Some(false) => Some(criteria),
+                _ => None,
+            };
+            let namesake = twin.or_else(|| namesake_of(view, document, written.changes_identifiers, context));
             duplicate_finding(&subject.key, unmet, namesake)
         }
         _ => None,
@@ -39,10 +44,10 @@ pub(super) fn check(
     Ok(written)
 }
 
-fn check_deletion(gateway: &Gateway, key: &Key, context: &TransactionContext) -> Option<Message> {
-    let current = gateway.current();
+fn check_deletion(view: &View, key: &Key, context: &TransactionContext) -> Option<Message> {
     // An offer that the same commit writes has its own references checked.
-    let mut offers = current.offers_of(key).filter(|offer| context.exists(&offer.record.key).is_none());
+    let mut offers =
+        view.offers_of(key).into_iter().filter(|offer| context.exists(&offer.record.key).is_none());
     offers.next().map(|offer| catalogue::deleted_ward_in_use(key, &offer.record.key))
 }
 
@@ -66,10 +71,35 @@ fn duplicate_finding(
     }
 }
 
-/// Another resource with one of this one's identifiers, and its value. A duplicate that was there
-/// before this commit is not reported again, since it must not block a bed count.
+/// Another ward of the same name, and that name. A create that would make a twin is refused.
+fn twin_of(
+    view: &View,
+    ward: &Document,
+    write: &Write,
+    written: &Written,
+    context: &TransactionContext,
+) -> Result<Option<(Key, String)>, Refusal> {
+    let is_new = written.changes_identifiers;
+    let Some(name) = (is_new || context.has_bearers()).then(|| view.name_of(ward)).flatten() else {
+        return Ok(None);
+    };
+    let beside = context.ward_named(&name).filter(|other| other.document.record.key != ward.record.key);
+    let beside = beside.filter(|other| is_new || other.is_new);
+    let stored = || is_new.then(|| view.twin_of(ward, |other| context.exists(other).is_none()))?;
+    let Some(twin) = beside.map(|other| other.document.clone()).or_else(stored) else { return Ok(None) };
+    // In a transaction the create may come before the ward that already has the name.
+    if write.creates(written) || !is_new && beside.is_some_and(|other| other.is_create) {
+        return Err(catalogue::ward_exists_already(&twin.record.key, name.as_str())
+            .at("Location.identifier")
+            .into());
+    }
+    Ok(Some((twin.record.key.clone(), name.as_str().to_owned())))
+}
+
+/// Another resource that goes by one of this one's identifiers, and its value. A duplicate that was
+/// there before this commit is not reported again, since it must not block a bed count.
 fn namesake_of(
-    gateway: &Gateway,
+    view: &View,
     document: &Document,
     is_new: bool,
     context: &TransactionContext,
@@ -78,107 +108,70 @@ fn namesake_of(
         return None;
     }
     let own = &document.record.key;
-    let current = gateway.current();
-    document.identifiers().take(BEARERS_COMPARED).find_map(|identifier| {
-        let ours = Name::of(identifier, document, &current);
-        let shares_it = |other: &&Arc<Document>| {
+    let is_managed = |ward: &Document| ward.reference("organization").is_some();
+    document.identifiers().take(BEARERS_COMPARED).find_map(|ours| {
+        let shares_it = |other: &Arc<Document>| {
+            // A bare code names a ward only within its establishment, and a missing system may be any.
+            let is_same = |theirs: &Identifier| {
+                theirs.value == ours.value
+                    && ours.system.zip(theirs.system).is_none_or(|(ours, theirs)| ours == theirs)
+                    && !(is_bare_code(&ours)
+                        && is_bare_code(theirs)
+                        && is_managed(document)
+                        && is_managed(other))
+            };
             let key = &other.record.key;
-            let mut identifiers = other.identifiers().take(BEARERS_COMPARED);
             key != own
                 && key.resource_type == own.resource_type
-                && identifiers.any(|theirs| ours.is_same_as(&Name::of(theirs, other, &current)))
+                && establishment::goes_by(other, |key| view.living(key), is_same)
         };
-        ours.spellings().find_map(|value| {
-            let written = context
-                .bearers(value)
-                .filter(|bearer| is_new || bearer.is_new)
-                .map(|bearer| &bearer.document);
-            let stored =
-                current.identified(own.resource_type, value).take(if is_new { BEARERS_COMPARED } else { 0 });
-            let stored = stored.filter(|other| context.exists(&other.record.key).is_none());
-            let other = written.chain(stored).find(&shares_it)?;
-            Some((other.record.key.clone(), value.to_owned()))
-        })
+        let written = context.bearers(ours.value).filter(|bearer| is_new || bearer.is_new);
+        let stored = view.named_where(
+            own.resource_type,
+            ours.value,
+            |_| true,
+            if is_new { BEARERS_COMPARED } else { 0 },
+        );
+        let stored = stored.iter().filter(|other| context.exists(&other.record.key).is_none());
+        let other = written.map(|bearer| &bearer.document).chain(stored).find(|other| shares_it(other))?;
+        Some((other.record.key.clone(), ours.value.to_owned()))
     })
-}
-
-/// An identifier as senders use it. A bare type-26 code names a ward only within its establishment.
-struct Name<'a> {
-    written: Identifier<'a>,
-    /// `<establishment>/<code>` for such a code, if the ward has a managing organization.
-    full: Option<String>,
-}
-
-impl<'a> Name<'a> {
-    fn of(written: Identifier<'a>, bearer: &Document, current: &Current) -> Name<'a> {
-        let is_bare = written.type_code == Some(SYNCHRONISATION_ID) && establishment::is_bare(written.value);
-        let manager = is_bare.then(|| bearer.reference("organization")).flatten();
-        let full =
-            manager.map(|manager| match current.living(manager).and_then(establishment::national_id) {
-                Some(national_id) => format!("{national_id}/{}", written.value),
-                // It may come in the same transaction, or later in an import.
-                None => format!("{manager}/{}", written.value),
-            });
-        Name { written, full }
-    }
-
-    /// The values under which another resource may have the same name.
-    fn spellings(&self) -> impl Iterator<Item = &str> {
-        let Identifier { value, type_code, .. } = self.written;
-        let code = value.split_once('/').filter(|_| type_code == Some(SYNCHRONISATION_ID));
-        [Some(value), self.full.as_deref(), code.map(|(_, code)| code)].into_iter().flatten()
-    }
-
-    /// An identifier without a system may belong to any.
-    fn is_same_as(&self, other: &Name) -> bool {
-        let (ours, theirs) = (&self.written, &other.written);
-        let has_same_value = match (&self.full, &other.full) {
-            (Some(first), Some(second)) => first == second,
-            (Some(full), None) => [full.as_str(), ours.value].contains(&theirs.value),
-            (None, Some(full)) => [full.as_str(), theirs.value].contains(&ours.value),
-            (None, None) => ours.value == theirs.value,
-        };
-        has_same_value && ours.system.zip(theirs.system).is_none_or(|(first, second)| first == second)
-    }
 }
 
 /// Whether the criteria will find this resource once it is stored. `None` where that depends on
 /// more than the resource and the stored ones that it refers to.
 fn meets(
-    gateway: &Gateway,
+    view: &View,
     criteria: &Criteria,
     document: &Arc<Document>,
-    written: &Written,
     context: &TransactionContext,
-) -> Option<bool> {
+) -> Result<Option<bool>, Refusal> {
     let own = &document.record.key;
     match criteria.query.lookup() {
-        Some(Lookup::Ids(keys)) => return Some(keys.contains(&own)),
+        Some(Lookup::Ids(keys)) => return Ok(Some(keys.contains(&own))),
         Some(Lookup::Identifiers(tokens)) => {
-            let is_sought = |found: Identifier| tokens.iter().any(|token| token.accepts(&found));
-            let current = gateway.current();
-            let mut names = document.identifiers().map(|found| Name::of(found, document, &current));
-            return Some(names.any(|Name { written, full }| {
-                full.is_some_and(|full| is_sought(Identifier { value: &full, ..written }))
-                    || is_sought(written)
-            }));
+            let is_sought = |found: &Identifier| tokens.iter().any(|token| token.accepts(found));
+            return Ok(Some(establishment::goes_by(document, |key| view.living(key), is_sought)));
         }
         None => {}
     }
-    let mut index = Index::new(Default::default());
-    index.apply(document.clone());
-    match criteria.hops()? {
-        0 => {}
-        1 => {
-            for key in references::all(&written.after()).into_iter().filter_map(Key::parse) {
-                if context.exists(&key).is_some() {
-                    return None;
-                }
-                gateway.current().living(&key).cloned().into_iter().for_each(|target| index.apply(target));
-            }
-        }
-        _ => return None,
+    let targets = match criteria.hops() {
+        // It qualifies a bare code.
+        Some(0) => Vec::from_iter(
+            document.reference("organization").filter(|key| context.exists(key).is_none()).cloned(),
+        ),
+        Some(1) => references::all(&document.resource()?).into_iter().filter_map(Key::parse).collect(),
+        _ => return Ok(None),
+    };
+    if targets.iter().any(|key| context.exists(key).is_some()) {
+        return Ok(None);
     }
-    let found = index.matches(&criteria.query, &Everything).ok()?;
-    Some(found.iter().any(|found| found.record.key == *own))
+    let mut index = Index::new(Default::default());
+    targets
+        .iter()
+        .filter_map(|key| view.living(key))
+        .chain([document.clone()])
+        .for_each(|it| index.apply(it));
+    let found = index.matches(&criteria.query, &Everything).ok();
+    Ok(found.map(|found| found.iter().any(|found| found.record.key == *own)))
 }

@@ -1,68 +1,55 @@
 //! The way of every read and write, and the only caller of a store's write. It knows no HTTP.
 
-mod catch_up;
 mod committer;
 mod context;
 mod criteria;
-mod current;
 mod doubts;
-pub mod follow;
 mod health;
 mod integrity;
 mod links;
-mod load;
 mod locks;
-mod lookups;
 mod plan;
 mod prepare;
-mod queue;
 mod read;
 mod request;
 mod resolve;
 mod restore;
 pub mod review;
 mod searching;
-mod watch;
-mod worker;
 mod write;
 
 pub use crate::search::resource_of;
 pub use criteria::Criteria;
-pub use current::Current;
-pub use queue::Queue;
 pub use request::{Action, Edit, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};
 
 use std::sync::{Arc, OnceLock};
 
 use jiff::tz::TimeZone;
-use parking_lot::{RwLock, RwLockReadGuard};
 
 use crate::access::{Caller, Rights};
+use crate::directory::{Directory, View};
 use crate::fhir::Key;
 use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::profile::Profiles;
 use crate::ror::capacity::IndicatorList;
+use crate::runtime::{Clock, Worker};
 use crate::search::{Communes, Document, Indexing};
-use crate::store::{Record, Sequence, Store, StoreError};
-use catch_up::CatchUp;
+use crate::store::{Record, Store, StoreError};
 use committer::Committer;
-use worker::Worker;
 
 pub struct Gateway {
     pub profiles: Profiles,
     /// The zone of a date that names none.
     pub zone: TimeZone,
+    pub clock: Clock,
+    pub directory: Directory,
     indexing: Arc<Indexing>,
     committer: Worker<Committer>,
-    /// Only where other nodes write to the store too.
-    catch_up: Option<Worker<CatchUp>>,
     last_probe: health::LastProbe,
     store: Arc<dyn Store>,
-    current: Arc<RwLock<Current>>,
     searches: searching::Searches,
-    watch: parking_lot::Mutex<watch::Watch>,
     locks: locks::Locks,
     indicator_list: OnceLock<IndicatorList>,
     conditional_creates: Arc<tokio::sync::Mutex<()>>,
@@ -75,29 +62,22 @@ impl Gateway {
         profiles: Profiles,
         indexing: Indexing,
         communes: Communes,
+        clock: Clock,
     ) -> Result<Arc<Gateway>, StoreError> {
         check_whole(&*store)?;
-        let mut changes = Vec::new();
-        store.changes(Sequence::default(), &mut |change| changes.push(change))?;
         let indexing = Arc::new(indexing);
-        let (sequences, documents) = load::documents_of(changes, &indexing);
-        let current = Arc::new(RwLock::new(Current::of(sequences, documents)?));
-        let catch_up = CatchUp { store: store.clone(), current: current.clone(), indexing: indexing.clone() };
-        let committer =
-            Worker::start("committer", catalogue::queue_of_writes(), Committer(catch_up.clone()))?;
-        let catch_up =
-            store.is_shared().then(|| Worker::start("catch-up", catalogue::queue_of_reads(), catch_up));
+        let (directory, replica) = Directory::open(store.clone(), indexing.clone())?;
+        let committer = Worker::start("committer", catalogue::queue_of_writes(), Committer(replica))?;
         Ok(Arc::new(Gateway {
             profiles,
             zone: indexing.zone.clone(),
             committer,
-            catch_up: catch_up.transpose()?,
+            clock,
+            directory,
             last_probe: Default::default(),
             store,
-            current,
             searches: searching::Searches::new(communes, indexing.own_bases.clone()),
             indexing,
-            watch: Default::default(),
             locks: locks::Locks::default(),
             indicator_list: OnceLock::new(),
             conditional_creates: Arc::default(),
@@ -113,17 +93,14 @@ impl Gateway {
         self.indicator_list.get()
     }
 
-    /// Makes every write that another node has acknowledged visible here.
-    pub async fn catch_up(&self) -> Result<(), Refusal> {
-        match &self.catch_up {
-            Some(worker) => worker.submit(()).await,
-            None => Ok(()),
-        }
+    /// See [`Directory::view`].
+    pub async fn view(&self) -> Result<View, Refusal> {
+        self.directory.view().await
     }
 
-    /// Commits wait while this is held, so copy out what is needed, and never take it twice.
-    pub fn current(&self) -> RwLockReadGuard<'_, Current> {
-        self.current.read()
+    /// For the steps of a read or a write, each of which catches up when it begins.
+    fn current(&self) -> &View {
+        self.directory.last_known()
     }
 
     /// For history, notes and leases. Resources are written through [`Gateway::write`] alone.
@@ -137,21 +114,21 @@ impl Gateway {
     }
 
     pub fn rights_of<'a>(&'a self, caller: &'a Caller) -> Rights<'a> {
-        Rights::new(caller, self)
+        Rights::new(caller, self.current())
     }
 }
 
-impl crate::access::Directory for Gateway {
+impl crate::access::Directory for View {
     fn living(&self, key: &Key) -> Option<Arc<Document>> {
-        self.current().living(key).cloned()
+        View::living(self, key)
     }
 
     fn identified(&self, resource_type: crate::fhir::ResourceType, value: &str) -> Vec<Arc<Document>> {
-        self.current().identified(resource_type, value).cloned().collect()
+        self.named(resource_type, value)
     }
 
     fn referrers(&self, key: &Key) -> Vec<Arc<Document>> {
-        self.current().referrers(key).cloned().collect()
+        View::referrers(self, key)
     }
 }
 
@@ -159,14 +136,4 @@ impl crate::access::Directory for Gateway {
 fn absent(key: &Key, deleted: bool) -> Refusal {
     let message = if deleted { catalogue::resource_deleted(key) } else { catalogue::resource_not_found(key) };
     message.at(key.resource_type.name()).into()
-}
-
-impl From<StoreError> for Refusal {
-    fn from(error: StoreError) -> Refusal {
-        Refusal::from(match error {
-            StoreError::Unavailable(reason) => catalogue::store_unavailable(reason),
-            StoreError::Unconfirmed(reason) => catalogue::store_commit_unconfirmed(reason),
-            StoreError::Open(_) | StoreError::Damaged(_) => catalogue::internal_error(error),
-        })
-    }
 }

@@ -6,12 +6,15 @@ use tokio::sync::OwnedMutexGuard;
 
 use super::committer::Commit;
 use super::context::TransactionContext;
+use super::doubts::StateAfter;
 use super::locks::Claim;
 use super::resolve::{Resolver, Subject};
 use super::{Effect, Gateway, Sender, Write, Written, integrity};
+use crate::directory::View;
 use crate::fhir::ResourceType;
-use crate::issue::{Refusal, catalogue};
+use crate::issue::{Issue, Refusal, catalogue};
 use crate::limits;
+use crate::search::Document;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Mode {
@@ -38,6 +41,8 @@ struct Step<'a> {
     subject: Result<Subject<'a>, Refusal>,
     /// `None` until it is prepared.
     outcome: Option<Result<Written, Refusal>>,
+    /// Those that depend on the outcomes of all the steps.
+    doubts: Vec<Issue>,
     /// The resource has changed since the outcome was prepared.
     is_outdated: bool,
 }
@@ -65,7 +70,8 @@ impl<'a> Plan<'a> {
         let written = subjects.iter().flatten().filter(|subject| !subject.is_skipped);
         let keys = written.map(|subject| subject.key.clone()).collect();
         let locks = Arc::new((gateway.locks.acquire(keys).await, turn));
-        let step = |(write, subject)| Step { write, subject, outcome: None, is_outdated: false };
+        let step =
+            |(write, subject)| Step { write, subject, outcome: None, doubts: Vec::new(), is_outdated: false };
         let steps = writes.iter().zip(subjects).map(step).collect();
         Plan { gateway, sender, mode, resolver, steps, locks, foreign_creations, was_overtaken: false }
     }
@@ -77,11 +83,15 @@ impl<'a> Plan<'a> {
     /// Reads again the resources that have changed. False if criteria now lead elsewhere.
     pub async fn refresh(&mut self) -> bool {
         if self.was_overtaken {
-            self.foreign_creations = self.gateway.current().foreign_creations();
+            let view = self.gateway.current();
+            self.foreign_creations = view.foreign_creations();
+            for step in &mut self.steps {
+                step.is_outdated |= step.created().is_some_and(|ward| view.twin_of(ward, |_| true).is_some());
+            }
         }
         for Step { write, subject, is_outdated, .. } in &mut self.steps {
             let Some(subject) = subject.as_mut().ok().filter(|subject| !subject.is_skipped) else { continue };
-            let latest = self.gateway.current().latest(&subject.key).cloned();
+            let latest = self.gateway.current().latest(&subject.key);
             let has_changed = latest.as_ref().map(|latest| latest.record.version) != subject.version();
             let found_nothing = subject.found_nothing(write);
             if (has_changed || (self.was_overtaken && found_nothing))
@@ -99,28 +109,39 @@ impl<'a> Plan<'a> {
 
     /// Prepares the writes that are new or outdated, and keeps the other outcomes. Were all
     /// prepared again, a long transaction would never get ahead of another node's short writes.
-    pub fn prepare(&mut self) {
+    pub fn prepare(&mut self) -> Result<(), Refusal> {
+        let view = self.gateway.current();
         let mut context = self.initial_context();
         let mut has_context_changed = false;
         let mut bytes = 0;
         for index in 0..self.steps.len() {
             // Small patches can name large resources, so this bounds the work and the memory of a commit.
             if bytes > limits::COMMIT_BYTES {
-                return self.end_before(index);
+                self.end_before(index);
+                break;
             }
             let step = &mut self.steps[index];
+            let write = step.write;
             if step.outcome.is_none() || step.is_outdated || has_context_changed {
                 has_context_changed |= step.prepare(self.gateway, self.sender, &context);
             }
             if let (2.., Some(Ok(written))) = (self.steps.len(), &mut self.steps[index].outcome) {
                 bytes += written.size();
                 written.uncompressed = None;
-                context.note_outcome(written);
+                context.note_outcome(view, write, written);
             }
         }
         if self.mode == Mode::Atomic {
-            self.steps.iter_mut().for_each(|step| step.refuse_if_created_twice(&context));
+            self.steps.iter_mut().for_each(|step| step.refuse_if_created_twice(view, &context));
         }
+        let documents = self.steps.iter().filter_map(Step::document);
+        let doubts = StateAfter::of(view, documents, self.gateway.clock.now()).map(|state| {
+            let of_step = |step: &Step| step.document().map_or(Ok(Vec::new()), |it| state.warnings_for(it));
+            self.steps.iter().map(of_step).collect::<Result<Vec<_>, _>>()
+        });
+        let mut doubts = doubts.transpose()?.into_iter().flatten();
+        self.steps.iter_mut().for_each(|step| step.doubts = doubts.next().unwrap_or_default());
+        Ok(())
     }
 
     /// Whether there is nothing to store, because of refusals.
@@ -138,7 +159,8 @@ impl<'a> Plan<'a> {
     /// `None` where nothing changes, and no transaction depends on that.
     pub fn to_commit(&self) -> Option<Commit> {
         let mut commit = Commit::default();
-        for Step { write, subject, outcome, .. } in &self.steps {
+        for step @ Step { write, subject, outcome, .. } in &self.steps {
+            commit.only_of_their_name.extend(step.created().cloned());
             let (Ok(subject), Some(Ok(written))) = (subject, outcome) else { continue };
             if written.is_change() {
                 commit.documents.extend(written.document.clone());
@@ -156,7 +178,13 @@ impl<'a> Plan<'a> {
     }
 
     pub fn into_outcomes(self) -> Vec<Result<Written, Refusal>> {
-        self.steps.into_iter().flat_map(|step| step.outcome).collect()
+        let outcome = |Step { outcome, doubts, .. }| {
+            Some(outcome?.map(|mut written: Written| {
+                written.warnings.extend(doubts);
+                written
+            }))
+        };
+        self.steps.into_iter().filter_map(outcome).collect()
     }
 
     fn initial_context(&self) -> TransactionContext {
@@ -177,12 +205,22 @@ impl<'a> Plan<'a> {
 }
 
 impl Step<'_> {
+    /// The version that stands after it.
+    fn document(&self) -> Option<&Arc<Document>> {
+        self.outcome.as_ref()?.as_ref().ok()?.document.as_ref()
+    }
+
+    /// The same, if it is a create.
+    fn created(&self) -> Option<&Arc<Document>> {
+        self.document().filter(|_| self.outcome.iter().flatten().any(|written| self.write.creates(written)))
+    }
+
     /// True if later writes must be prepared again, since a resource that they may refer to has
     /// come or gone.
     fn prepare(&mut self, gateway: &Gateway, sender: &Sender, context: &TransactionContext) -> bool {
         let outcome = self.subject.as_ref().map_err(Refusal::clone).and_then(|subject| {
             let written = gateway.prepare(self.write, subject, sender, context)?;
-            integrity::check(gateway, subject, written, context, sender.strict)
+            integrity::check(gateway, self.write, subject, written, context, sender.strict)
         });
         let leaves_resource =
             |outcome: &Result<Written, _>| outcome.as_ref().ok().map(Written::leaves_resource);
@@ -195,10 +233,10 @@ impl Step<'_> {
     }
 
     /// Criteria see only what is committed, so an entry could create what another entry writes too.
-    fn refuse_if_created_twice(&mut self, context: &TransactionContext) {
+    fn refuse_if_created_twice(&mut self, view: &View, context: &TransactionContext) {
         if let Ok(Subject { key, criteria: Some(criteria), .. }) = &self.subject
             && matches!(self.outcome, Some(Ok(Written { effect: Effect::Created, .. })))
-            && context.another_matches(criteria, key)
+            && context.another_matches(view, criteria, key)
         {
             self.outcome = Some(Err(catalogue::transaction_creates_duplicate(&criteria.text).into()));
         }

@@ -49,7 +49,7 @@ impl Gateway {
             precondition.check(key, latest.as_ref().map(|latest| &latest.record))?;
         }
 
-        let now = Timestamp::now();
+        let now = self.clock.now();
         let mut record = next_record(write, subject, sender, now);
         let mut repairs = write.criteria().map(|criteria| criteria.warnings.clone()).unwrap_or_default();
         let resource = match (&write.action, &before) {
@@ -68,7 +68,7 @@ impl Gateway {
                 budget.refill(STEPS_PER_PATCH + STEPS_PER_PATH * patch.paths() as u64);
                 patch.apply(&self.profiles, before, now, &mut budget, &mut repairs)?
             }
-            (Action::Edit(edit), Some(before)) => edit.edit(self, before, now),
+            (Action::Edit(edit), Some(before)) => edit.edit(self, before, now, &mut repairs)?,
             (_, None) => return Ok(unchanged(repairs)),
             (Action::Delete, Some(_)) => {
                 let document = Some(Arc::new(self.document(record, None)));

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::{Gateway, absent, resource_of};
 use crate::access::Caller;
-use crate::blocking::blocking;
 use crate::fhir::{Key, Version};
 use crate::issue::{Refusal, catalogue};
+use crate::runtime::blocking;
 use crate::search::{Document, Scope};
 use crate::store::Record;
 
@@ -77,8 +77,7 @@ impl Gateway {
 
     async fn latest(&self, key: &Key, caller: &Caller) -> Result<Arc<Document>, Refusal> {
         caller.may_read(key.resource_type)?;
-        self.catch_up().await?;
-        let latest = self.current().latest(key).cloned().ok_or_else(|| absent(key, false))?;
+        let latest = self.view().await?.latest(key).ok_or_else(|| absent(key, false))?;
         if !self.rights_of(caller).sees(&latest) {
             return Err(caller.refusal_to_show(key).unwrap_or_else(|| absent(key, false)));
         }

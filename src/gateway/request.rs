@@ -16,7 +16,7 @@ use crate::json::Json;
 use crate::ror::capacity::SetCounts;
 use crate::ror::dialect::Patch;
 use crate::search::{Document, resource_of};
-use crate::store::{Body, Record};
+use crate::store::{Body, Record, StoreError};
 
 pub struct Write {
     pub resource_type: ResourceType,
@@ -50,12 +50,25 @@ pub enum Action {
 /// A change that is worked out from the version that the gateway has locked, so that it never undoes
 /// another write. It counts as a patch. It may be asked again, if another node wrote first.
 pub trait Edit: Send + Sync {
-    fn edit(&self, gateway: &Gateway, resource: &Json, now: Timestamp) -> Json;
+    /// What it adds to `warnings` comes back with the write.
+    fn edit(
+        &self,
+        gateway: &Gateway,
+        resource: &Json,
+        now: Timestamp,
+        warnings: &mut Vec<Issue>,
+    ) -> Result<Json, Refusal>;
 }
 
 impl Edit for SetCounts {
-    fn edit(&self, gateway: &Gateway, ward: &Json, now: Timestamp) -> Json {
-        self.apply(&gateway.profiles, ward, &gateway.zone, now)
+    fn edit(
+        &self,
+        gateway: &Gateway,
+        ward: &Json,
+        now: Timestamp,
+        _: &mut Vec<Issue>,
+    ) -> Result<Json, Refusal> {
+        Ok(self.apply(&gateway.profiles, ward, &gateway.zone, now))
     }
 }
 
@@ -159,6 +172,11 @@ impl Write {
         }
     }
 
+    /// Whether it is a create. A resource that is put under its sender's own id is stored as it came.
+    pub(super) fn creates(&self, written: &Written) -> bool {
+        written.effect == Effect::Created && !matches!(self.target, Target::Id(_))
+    }
+
     pub(super) fn may_create_conditionally(&self) -> bool {
         self.unless.is_some() || self.criteria().is_some() && self.resource().is_some()
     }
@@ -174,18 +192,21 @@ impl Written {
     }
 
     /// The resource before the write; `Null` if there was none.
-    pub fn before(&self) -> Json {
+    pub fn before(&self) -> Result<Json, StoreError> {
         resource_in(self.previous.as_deref())
     }
 
     /// The resource after the write; `Null` if there is none.
-    pub fn after(&self) -> Json {
+    pub fn after(&self) -> Result<Json, StoreError> {
         resource_in(self.document.as_deref())
     }
 
     /// The same as text.
-    pub fn text(&self) -> Option<Bytes> {
-        self.uncompressed.clone().or_else(|| Some(self.body()?.decompress().ok()?.into()))
+    pub fn text(&self) -> Result<Option<Bytes>, StoreError> {
+        match &self.uncompressed {
+            Some(text) => Ok(Some(text.clone())),
+            None => self.body().map(|body| Ok(body.decompress()?.into())).transpose(),
+        }
     }
 
     pub fn leaves_resource(&self) -> bool {
@@ -202,9 +223,8 @@ impl Written {
     }
 }
 
-/// The write has just read or made this version, so reading it cannot fail.
-fn resource_in(document: Option<&Document>) -> Json {
-    document.and_then(|document| resource_of(&document.record).ok()?).unwrap_or_default()
+fn resource_in(document: Option<&Document>) -> Result<Json, StoreError> {
+    Ok(document.map(|document| resource_of(&document.record)).transpose()?.flatten().unwrap_or_default())
 }
 
 impl Precondition {

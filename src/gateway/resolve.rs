@@ -128,7 +128,7 @@ impl<'a> Resolver<'a> {
         self.sender.caller_for(write).may_write(resource_type)?;
         let named = |id: Id, criteria| {
             let key = Key { resource_type, id };
-            Subject { latest: self.gateway.current().latest(&key).cloned(), key, criteria, is_skipped: false }
+            Subject { latest: self.gateway.current().latest(&key), key, criteria, is_skipped: false }
         };
         let matched = |found: Arc<Document>, criteria, is_skipped| Subject {
             key: found.record.key.clone(),

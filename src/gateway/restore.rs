@@ -2,8 +2,8 @@
 
 use super::Gateway;
 use super::committer::Commit;
-use crate::blocking::blocking;
 use crate::issue::Refusal;
+use crate::runtime::blocking;
 use crate::store::{BACKED_UP_NOTES, Note, Record, Sequence, Store, StoreError};
 
 /// While this note exists, the store holds part of the backup whose checksum it has.
@@ -131,6 +131,7 @@ mod tests {
             profiles,
             jiff::tz::TimeZone::UTC.into(),
             Default::default(),
+            crate::runtime::Clock::system(),
         );
         assert!(opened.err().unwrap().to_string().contains("was not finished"));
         assert!(

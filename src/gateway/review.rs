@@ -18,6 +18,7 @@ pub struct Candidate<'a> {
     resource: Json,
     previous: Option<&'a Json>,
     repairs: Vec<Issue>,
+    now: Timestamp,
 }
 
 pub struct Reviewed {
@@ -26,9 +27,14 @@ pub struct Reviewed {
 }
 
 /// What a create would make of a resource.
-pub fn as_created(profiles: &Profiles, resource: Json, strict: bool) -> Result<Reviewed, Refusal> {
+pub fn as_created(
+    profiles: &Profiles,
+    resource: Json,
+    strict: bool,
+    now: Timestamp,
+) -> Result<Reviewed, Refusal> {
     served_type(&resource)?;
-    first_version(profiles, resource).validate(strict)
+    first_version(profiles, resource, now).validate(strict)
 }
 
 /// What a patch would make of a resource, had that been created first.
@@ -37,14 +43,15 @@ pub fn as_patched(
     resource: Json,
     patch: &Patch,
     strict: bool,
+    now: Timestamp,
 ) -> Result<Reviewed, Refusal> {
     let version =
         Version(resource["meta"]["versionId"].as_str().and_then(|number| number.parse().ok()).unwrap_or(1));
-    let first = first_version(profiles, resource);
+    let first = first_version(profiles, resource, now);
     let (id, before) = (id_of(first.resource()), first.resource().clone());
     // Old errors are excused in a stored version, and an invalid file could never have been one.
     let stored = first.validate(false).is_ok().then_some(&before);
-    let (now, mut repairs) = (Timestamp::now(), Vec::new());
+    let mut repairs = Vec::new();
     let after = patch.apply(profiles, &before, now, &mut Budget::default(), &mut repairs)?;
     let mut candidate = Candidate::new(profiles, after, &id, stored, repairs, now);
     candidate.drop_stale_narrative();
@@ -52,8 +59,8 @@ pub fn as_patched(
     candidate.validate(strict)
 }
 
-fn first_version(profiles: &Profiles, resource: Json) -> Candidate<'_> {
-    let (id, now) = (id_of(&resource), Timestamp::now());
+fn first_version(profiles: &Profiles, resource: Json, now: Timestamp) -> Candidate<'_> {
+    let id = id_of(&resource);
     let mut candidate = Candidate::new(profiles, resource, &id, None, Vec::new(), now);
     candidate.stamp(Version::FIRST, now);
     candidate
@@ -86,7 +93,7 @@ impl<'a> Candidate<'a> {
             stamp(&mut resource, meta["versionId"].clone(), meta["lastUpdated"].clone());
         }
         supply_creation_date(&mut resource, previous, now);
-        Candidate { profiles, resource, previous, repairs }
+        Candidate { profiles, resource, previous, repairs, now }
     }
 
     pub fn resource(&self) -> &Json {
@@ -114,9 +121,9 @@ impl<'a> Candidate<'a> {
     }
 
     pub fn validate(self, strict: bool) -> Result<Reviewed, Refusal> {
-        let Candidate { profiles, resource, previous, repairs } = self;
+        let Candidate { profiles, resource, previous, repairs, now } = self;
         let mut issues: Vec<Issue> = repairs.into_iter().map(|repair| repair.in_mode(strict)).collect();
-        match rules::validate(profiles, resource, previous, strict) {
+        match rules::validate(profiles, resource, previous, strict, now) {
             Ok((resource, warnings)) => {
                 issues.extend(warnings);
                 Ok(Reviewed { resource, warnings: without_errors(issues)? })

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::load::read_terms;
-use super::{Gateway, Queue};
+use super::Gateway;
 use crate::access::Caller;
+use crate::directory::read_terms;
 use crate::fhir::{Key, OwnBases, split_absolute};
 use crate::issue::{Issue, Language, Refusal, catalogue};
+use crate::runtime::Queue;
 use crate::search::{Communes, Document, Index, Query};
 use crate::store::Sequence;
 
@@ -42,7 +43,7 @@ impl Gateway {
     /// each with the number of such references. They may be addresses that this server once had. It blocks.
     pub fn other_bases(&self) -> BTreeMap<String, usize> {
         let mut others = BTreeMap::new();
-        for (_, document) in self.changes_after(Sequence::default()) {
+        for (_, document) in self.current().changes_after(Sequence::default()) {
             for (base, relative) in document.absolute_references().filter_map(split_absolute) {
                 if Key::parse(relative).is_some_and(|key| self.current().living(&key).is_some()) {
                     *others.entry(base.to_owned()).or_default() += 1;
@@ -61,7 +62,7 @@ impl Gateway {
         language: Language,
     ) -> Result<(Vec<u8>, Vec<Issue>), Refusal> {
         caller.may_read(query.resource_type())?;
-        self.catch_up().await?;
+        self.view().await?;
         let (gateway, caller) = (self.clone(), caller.clone());
         let work = move || {
             let rights = gateway.rights_of(&caller);
@@ -76,7 +77,7 @@ impl Gateway {
         self: &Arc<Self>,
         work: impl FnOnce(&Gateway, &Index, Sequence) -> Result<T, Refusal> + Send + 'static,
     ) -> Result<T, Refusal> {
-        self.catch_up().await?;
+        self.view().await?;
         let gateway = self.clone();
         let work = move || {
             let follower = gateway.caught_up();
@@ -110,10 +111,7 @@ impl Gateway {
         drop(follower);
         let mut follower = self.searches.follower.write();
         // All of them at once, so that no search sees half a transaction.
-        let (position, documents): (_, Vec<_>) = {
-            let current = self.current();
-            (current.position(), current.changes(follower.position).map(|(_, it)| it.clone()).collect())
-        };
+        let (position, documents) = self.current().snapshot_after(follower.position);
         // A document that fails here is read again below, and logged then.
         let _ = read_terms(&documents);
         documents.into_iter().for_each(|document| follower.index.apply(document));

@@ -18,6 +18,15 @@ type Outcomes = Vec<Result<Written, Refusal>>;
 /// Sees what a transaction is about to commit, and may refuse it.
 type Approval<'a> = &'a (dyn Fn(&[&Written]) -> Result<(), Refusal> + Sync);
 
+/// What became of one try at a plan.
+enum Attempt {
+    Refused,
+    DryRun,
+    Unchanged,
+    Committed,
+    Overtaken,
+}
+
 impl Gateway {
     pub async fn write(self: &Arc<Self>, write: &Write, sender: &Sender) -> Result<Written, Refusal> {
         let outcome = self.commit(std::slice::from_ref(write), sender, Mode::Independent, None).await?.pop();
@@ -73,18 +82,18 @@ impl Gateway {
         mode: Mode,
         approve: Option<Approval<'_>>,
     ) -> Result<Outcomes, Refusal> {
-        self.catch_up().await?;
+        self.view().await?;
         let deadline = Instant::now() + RETRY_TIMEOUT;
         let mut plan = Plan::lock(self, writes, sender, mode).await;
         loop {
             if plan.refresh().await {
-                plan.prepare();
-                if self.carry_out(&plan, sender, approve).await? == Verdict::Committed {
-                    let mut outcomes = plan.into_outcomes();
-                    self.doubt_closed_offers(&mut outcomes);
-                    return Ok(outcomes);
+                plan.prepare()?;
+                match self.carry_out(&plan, sender, approve).await? {
+                    Attempt::Overtaken => plan.note_overtaken(),
+                    Attempt::Refused | Attempt::DryRun | Attempt::Unchanged | Attempt::Committed => {
+                        return Ok(plan.into_outcomes());
+                    }
                 }
-                plan.note_overtaken();
             } else {
                 // Criteria now lead to other resources, whose locks we do not hold.
                 drop(plan);
@@ -96,26 +105,28 @@ impl Gateway {
         }
     }
 
-    /// A plan that needs no commit counts as committed.
     async fn carry_out(
         &self,
         plan: &Plan<'_>,
         sender: &Sender,
         approve: Option<Approval<'_>>,
-    ) -> Result<Verdict, Refusal> {
+    ) -> Result<Attempt, Refusal> {
         if plan.has_failed() {
-            return Ok(Verdict::Committed);
+            return Ok(Attempt::Refused);
         }
         if let Some(approve) = approve {
             approve(&plan.successes().collect::<Vec<_>>())?;
         }
         if sender.dry_run {
-            return Ok(Verdict::Committed);
+            return Ok(Attempt::DryRun);
         }
         match plan.to_commit() {
-            Some(commit) => self.committer.submit(commit).await,
+            Some(commit) => Ok(match self.committer.submit(commit).await? {
+                Verdict::Committed => Attempt::Committed,
+                Verdict::Overtaken => Attempt::Overtaken,
+            }),
             // A failed commit may still have been stored, so we cannot yet call this write a no-op.
-            None => Ok(self.committer.check_store().map(|()| Verdict::Committed)?),
+            None => Ok(self.committer.check_store().map(|()| Attempt::Unchanged)?),
         }
     }
 }

@@ -158,7 +158,8 @@ mod tests {
             let tally = Tally::of(&resource);
             assert!(tally.doubts(profiles, &resource).is_empty(), "{resource}");
             assert!(tally.balances().iter().all(|balance| balance.excess() == Some(0)), "{resource}");
-            let (_, warnings) = rules::validate(profiles, resource.clone(), None, true).unwrap();
+            let (_, warnings) =
+                rules::validate(profiles, resource.clone(), None, true, jiff::Timestamp::now()).unwrap();
             assert!(warnings.is_empty(), "{warnings:?}");
         }
     }

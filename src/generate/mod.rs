@@ -183,7 +183,8 @@ mod tests {
         let across_towns =
             (1..=facts::TOWNS.len()).map(|town| resources::ward(&directory, town * USUAL_WARDS));
         for resource in directory.resources().chain(across_towns) {
-            let (_, warnings) = rules::validate(Profiles::embedded(), resource, None, true).unwrap();
+            let (_, warnings) =
+                rules::validate(Profiles::embedded(), resource, None, true, jiff::Timestamp::now()).unwrap();
             assert!(warnings.is_empty(), "{warnings:?}");
         }
     }

@@ -22,7 +22,7 @@ pub struct App {
     pub guard: Guard,
     pub feeds: Feeds,
     pub adt: Vec<Arc<AdtFeed>>,
-    pub occupancy: occupancy::Cache,
+    pub occupancy: Arc<occupancy::Follower>,
     pub relay: Option<Relay>,
     /// How long a replaced version is kept; `None` is for ever.
     pub keep_history: Option<Duration>,

@@ -14,9 +14,9 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::negotiate::list;
 use crate::access::Caller;
-use crate::blocking::blocking;
 use crate::issue::{Refusal, catalogue};
 use crate::limits;
+use crate::runtime::blocking;
 
 /// Any bed update is smaller. A body of up to this size is never refused for lack of memory, and
 /// a larger one is handled in the queue of large requests.

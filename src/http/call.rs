@@ -114,6 +114,7 @@ impl Call {
     pub fn search_options(&self) -> Options<'_> {
         Options {
             zone: &self.gateway().zone,
+            now: self.gateway().clock.now(),
             base_url: &self.base_url,
             handling: self.handling(),
             criteria_only: false,

@@ -15,9 +15,9 @@ use super::reply::Reply;
 use super::route::{self, Access, Answer, NATIONAL_WRITES, Route};
 use super::{App, body, queues};
 use crate::access::{Caller, without_tokens};
-use crate::blocking::blocking;
 use crate::issue::{Cause, Language, Refusal};
 use crate::metrics::METRICS;
+use crate::runtime::blocking;
 
 /// One sender's many warnings must not flood the log.
 const LOGGED_WARNINGS: usize = 20;

@@ -7,8 +7,8 @@ use super::body::SMALL;
 use super::call::Call;
 use super::route::Answer;
 use crate::bulk::Chunks;
-use crate::gateway::Queue;
 use crate::issue::{Refusal, catalogue};
+use crate::runtime::Queue;
 
 /// How many may wait, each with its body.
 const LARGE_REQUESTS_WAITING: usize = 32;

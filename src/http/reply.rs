@@ -60,6 +60,12 @@ impl Reply {
         Reply { chunks: Some(chunks), ..Reply::new(200, content_type, Bytes::new()) }
     }
 
+    /// An answer outside FHIR.
+    pub fn json(status: u16, answer: &impl serde::Serialize) -> Result<Reply, Refusal> {
+        let body = serde_json::to_vec(answer).map_err(crate::issue::catalogue::internal_error)?;
+        Ok(Reply::new(status, "application/json", body))
+    }
+
     pub fn fhir(status: u16, body: impl Into<Bytes>) -> Reply {
         Reply::new(status, FHIR_JSON, body)
     }

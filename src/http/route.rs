@@ -80,12 +80,14 @@ pub fn normalise(path: &str) -> (&'static str, String) {
 /// Every route that is served. The first that matches is taken.
 pub struct Routes(Vec<&'static Route>);
 
-impl Routes {
-    /// The interface's own routes, and those of the console, which is built on it.
-    pub fn with(console: &'static [Route]) -> Routes {
-        Routes(super::ROUTES.iter().copied().flatten().chain(console).collect())
+impl Default for Routes {
+    fn default() -> Routes {
+        let areas = super::fhir::ROUTES.iter().chain(super::api::ROUTES).chain([&super::console::ROUTES]);
+        Routes(areas.copied().flatten().collect())
     }
+}
 
+impl Routes {
     pub fn all(&self) -> impl Iterator<Item = &'static Route> {
         self.0.iter().copied()
     }

@@ -7,11 +7,12 @@ use foldhash::{HashMap, HashSet};
 use smol_str::SmolStr;
 
 use crate::access::{Caller, Role};
+use crate::directory::View;
 use crate::fhir::{Key, ResourceType};
 use crate::gateway::Gateway;
 use crate::issue::{Message, catalogue};
 use crate::json::Json;
-use crate::ror::establishment::{self, has_the_form_of_a_national_id, synchronisation_id};
+use crate::ror::establishment::{has_the_form_of_a_national_id, synchronisation_id};
 use crate::search::Document;
 use crate::store::Record;
 use crate::table::{Cell, escape, unescape};
@@ -40,6 +41,7 @@ pub enum FoundBy {
 /// For one import. Codes and names are looked for among the wards that the caller may write.
 pub struct Finder<'a> {
     gateway: &'a Gateway,
+    pub view: &'a View,
     caller: &'a Caller,
     establishment: Option<&'a str>,
     /// Reading every ward is slow, so it is done only for a sheet that needs it.
@@ -60,9 +62,15 @@ struct Index {
 }
 
 impl<'a> Finder<'a> {
-    pub fn new(gateway: &'a Gateway, caller: &'a Caller, establishment: Option<&'a str>) -> Finder<'a> {
+    pub fn new(
+        gateway: &'a Gateway,
+        view: &'a View,
+        caller: &'a Caller,
+        establishment: Option<&'a str>,
+    ) -> Finder<'a> {
         Finder {
             gateway,
+            view,
             caller,
             establishment,
             index: OnceCell::new(),
@@ -85,12 +93,12 @@ impl<'a> Finder<'a> {
 
     /// Whether any ward goes by this text, even if several do.
     pub fn knows(&self, text: &str) -> bool {
-        !matches!(by_identifier(self.gateway, text), Ok(None)) || self.candidates(text).next().is_some()
+        !matches!(by_identifier(self.view, text), Ok(None)) || self.candidates(text).next().is_some()
     }
 
     /// The ward with this identifier, in any letter case.
     pub fn identified(&self, text: &str) -> Result<Option<Found>, Message> {
-        if let Some(found) = by_identifier(self.gateway, text)? {
+        if let Some(found) = by_identifier(self.view, text)? {
             return Ok(Some(found));
         }
         let is_whole = |ward: &&Arc<Document>| {
@@ -106,7 +114,7 @@ impl<'a> Finder<'a> {
         let name = name_key(name);
         let other =
             if found.names().any(|own| own == name) { None } else { self.index().names.get(&name)?.first() };
-        other.map(|ward| usable_identifier(self.gateway, ward))
+        other.map(|ward| usable_identifier(self.view, ward))
     }
 
     /// Whether a ward's code is this number with zeros in front, which a spreadsheet may have dropped.
@@ -125,10 +133,9 @@ impl<'a> Finder<'a> {
 
     /// Its national id, its FINESS number with and without a first zero, and its names, each as a [`name_key`].
     fn establishment_keys(&self, ward: &Document) -> Vec<SmolStr> {
-        let living = |key: &Key| self.gateway.current().living(key).cloned();
-        let id = establishment::of_ward(ward, living);
-        let own = id.as_deref().and_then(|id| organization_of(self.gateway, id));
-        let organizations = [own, ward.reference("organization").and_then(living)];
+        let id = self.view.establishment_of(ward);
+        let own = id.as_deref().and_then(|id| self.view.establishments(id).pop());
+        let organizations = [own, ward.reference("organization").and_then(|key| self.view.living(key))];
         let names = organizations.iter().flatten().flat_map(|it| it.texts("name"));
         let finess = id.as_deref().and_then(|id| id.strip_prefix('1'));
         let ids = [id.as_deref(), finess, finess.and_then(|number| number.strip_prefix('0'))];
@@ -141,7 +148,7 @@ impl<'a> Finder<'a> {
     }
 
     fn search(&self, text: &str, establishment: Option<&str>) -> Result<Found, Message> {
-        let exact = by_identifier(self.gateway, text)?;
+        let exact = by_identifier(self.view, text)?;
         let is_here = |ward: &Document| establishment.is_none_or(|cell| self.is_at(ward, cell));
         // An identifier with a slash says for itself whose it is.
         if let Some(found) = &exact
@@ -192,7 +199,7 @@ impl<'a> Finder<'a> {
             return Ok(distinct.pop().map(|(ward, by)| Found { ward: ward.clone(), identifier: None, by }));
         }
         let named =
-            distinct.iter().take(CANDIDATES_NAMED).map(|(ward, _)| usable_identifier(self.gateway, ward));
+            distinct.iter().take(CANDIDATES_NAMED).map(|(ward, _)| usable_identifier(self.view, ward));
         let more = (distinct.len() > CANDIDATES_NAMED).then(|| catalogue::verbatim("…"));
         Err(catalogue::several_wards_fit(text, named.map(catalogue::in_quotes).chain(more)))
     }
@@ -215,7 +222,7 @@ impl<'a> Finder<'a> {
 
     /// Those that the caller may write.
     fn wards(&self) -> impl Iterator<Item = Arc<Document>> {
-        let all = self.gateway.changes_after(Default::default()).map(|(_, document)| document);
+        let all = self.view.changes_after(Default::default()).map(|(_, document)| document);
         let is_ward =
             |record: &Record| record.key.resource_type == ResourceType::Location && record.body.is_some();
         all.filter(move |it| is_ward(&it.record) && self.is_within_reach(it))
@@ -227,8 +234,7 @@ impl<'a> Finder<'a> {
     }
 
     pub fn is_of(&self, ward: &Document, wanted: Option<&str>) -> bool {
-        let living = |key: &Key| self.gateway.current().living(key).cloned();
-        wanted.is_none_or(|wanted| establishment::of_ward(ward, living).as_deref() == Some(wanted))
+        wanted.is_none_or(|wanted| self.view.establishment_of(ward).as_deref() == Some(wanted))
     }
 }
 
@@ -250,35 +256,28 @@ impl FoundBy {
 }
 
 /// The ward that has this identifier to the letter, or that is written as `Location/ID`.
-fn by_identifier(gateway: &Gateway, text: &str) -> Result<Option<Found>, Message> {
-    let current = gateway.current();
-    let bearers = |value: &str| current.wards_named(value).take(2).collect::<Vec<_>>();
+fn by_identifier(view: &View, text: &str) -> Result<Option<Found>, Message> {
+    let bearers = |value: &str| view.named_where(ResourceType::Location, value, |_| true, 2);
     // The apostrophe that keeps an exported text from being a formula.
     let value = text.strip_prefix('\'').filter(|_| bearers(text).is_empty()).unwrap_or(text);
     if is_number(value) && padded(value).any(|padded| !bearers(&padded).is_empty()) {
         return Err(catalogue::leading_zeros_lost(text));
     }
     let by_id = Key::parse(value).filter(|key| key.resource_type == ResourceType::Location);
-    let (ward, identifier) = match (by_id.and_then(|key| current.living(&key)), &bearers(value)[..]) {
+    let (ward, identifier) = match (by_id.and_then(|key| view.living(&key)), &bearers(value)[..]) {
         (Some(ward), []) => (ward, None),
-        (None, [ward]) => (*ward, Some(value.to_owned())),
+        (None, [ward]) => (ward.clone(), Some(value.to_owned())),
         (None, []) => return Ok(None),
         _ => return Err(catalogue::identifier_of_several_wards(text)),
     };
-    Ok(Some(Found { ward: ward.clone(), identifier, by: FoundBy::Identifier }))
-}
-
-pub fn organization_of(gateway: &Gateway, national_id: &str) -> Option<Arc<Document>> {
-    let current = gateway.current();
-    let mut bearers = current.identified(ResourceType::Organization, national_id);
-    bearers.find(|bearer| establishment::national_id(&***bearer).as_deref() == Some(national_id)).cloned()
+    Ok(Some(Found { ward, identifier, by: FoundBy::Identifier }))
 }
 
 /// An identifier that will find this ward again: best the establishment's own, and one that a
 /// spreadsheet leaves alone.
-pub fn usable_identifier(gateway: &Gateway, ward: &Document) -> String {
+pub fn usable_identifier(view: &View, ward: &Document) -> String {
     let finds_it = |text: &str| {
-        let found = Cell::of(text).text().and_then(|text| by_identifier(gateway, text).ok()?);
+        let found = Cell::of(text).text().and_then(|text| by_identifier(view, text).ok()?);
         found.is_some_and(|found| found.ward.record.key == ward.record.key)
     };
     let identifiers =

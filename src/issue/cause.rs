@@ -18,6 +18,8 @@ pub enum Cause {
     MethodNotAllowed,
     NotAcceptable,
     TimedOut,
+    /// A create would make a twin.
+    Conflict,
     Gone,
     /// `If-Match` names another version than the current one.
     Stale,
@@ -61,6 +63,7 @@ impl Cause {
             Cause::MethodNotAllowed => (405, Type::NotSupported, "method_not_allowed"),
             Cause::NotAcceptable => (406, Type::NotSupported, "not_acceptable"),
             Cause::TimedOut => (408, Type::Timeout, "timed_out"),
+            Cause::Conflict => (409, Type::Duplicate, "conflict"),
             Cause::Gone => (410, Type::Deleted, "gone"),
             Cause::Stale => (412, Type::Conflict, "stale"),
             Cause::MultipleMatches => (412, Type::MultipleMatches, "multiple_matches"),

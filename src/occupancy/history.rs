@@ -88,7 +88,7 @@ impl History {
                     record.map(|record| read(gateway, record, caller)).transpose()?.flatten().map(Arc::new);
                 for (&instant, sum) in run.iter().zip(&mut sums) {
                     if let Some(reading) = &reading {
-                        sum.add(&Standing::at(instant, reading.clone(), stale_after));
+                        sum.add(&Standing::at(instant, reading.clone(), false, stale_after));
                     }
                 }
                 Ok(())

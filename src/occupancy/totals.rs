@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use smol_str::SmolStr;
 
-use super::{Census, Standing};
-use crate::access::{Caller, Directory};
-use crate::fhir::ResourceType;
+use super::{Standing, Survey};
+use crate::access::Caller;
+use crate::directory::View;
 use crate::fhir::date::format_instant;
 use crate::gateway::Gateway;
 use crate::issue::Refusal;
 use crate::json::{Json, Object};
 use crate::ror::capacity::{Figures, KINDS};
-use crate::ror::{area, commune, establishment};
+use crate::ror::{area, commune};
 use crate::search::{Document, Scope};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,18 +40,18 @@ pub struct Totals {
     pub(super) figures: [Figures; 2],
 }
 
-impl Census<'_> {
+impl Survey<'_> {
     /// The body of `GET /capacity/totals`.
     pub fn totals(&self, wards: &[Arc<Document>], by: Grouping, caller: &Caller) -> Result<Json, Refusal> {
         let (mut total, mut groups) = (Totals::default(), BTreeMap::new());
         for ward in wards {
-            let (standing, (id, name)) = (self.standing(ward)?, by.group_of(self.gateway, ward));
+            let (standing, (id, name)) = (self.standing(ward)?, by.group_of(&self.view, ward));
             total.add(&standing);
             groups.entry((id.is_none(), id, name)).or_insert_with(Totals::default).add(&standing);
         }
         let group = |((_, id, name), totals): ((bool, Option<SmolStr>, Option<&str>), Totals)| {
             let name = match (name, &id) {
-                (None, Some(id)) => establishment_name(self.gateway, caller, id),
+                (None, Some(id)) => establishment_name(self.gateway(), &self.view, caller, id),
                 _ => name.map_or(Json::Null, Json::from),
             };
             totals.to_group(id.as_deref(), name)
@@ -77,11 +77,11 @@ impl Grouping {
     }
 
     /// The group's id, and its name if it is an area.
-    fn group_of(self, gateway: &Gateway, ward: &Document) -> (Option<SmolStr>, Option<&'static str>) {
+    fn group_of(self, view: &View, ward: &Document) -> (Option<SmolStr>, Option<&'static str>) {
         let areas = || area::of_commune(ward.tokens(commune::PARAMETER).next()?.value);
         let area = match self {
             Grouping::Establishment => {
-                return (establishment::of_ward(ward, |key| gateway.living(key)), None);
+                return (view.establishment_of(ward), None);
             }
             Grouping::Departement => areas().map(|[departement, _]| departement),
             Grouping::Region => areas().map(|[_, region]| region),
@@ -138,11 +138,8 @@ impl Totals {
 }
 
 /// `Null` unless its organization is stored, and the caller may read it.
-pub fn establishment_name(gateway: &Gateway, caller: &Caller, national_id: &str) -> Json {
-    let bearers: Vec<_> =
-        gateway.current().identified(ResourceType::Organization, national_id).cloned().collect();
-    let mut bearers = bearers.iter().filter(|bearer| gateway.rights_of(caller).sees(bearer));
-    let organization =
-        bearers.find(|bearer| establishment::national_id(*bearer).as_deref() == Some(national_id));
+pub fn establishment_name(gateway: &Gateway, view: &View, caller: &Caller, national_id: &str) -> Json {
+    let bearers = view.establishments(national_id);
+    let organization = bearers.iter().find(|bearer| gateway.rights_of(caller).sees(bearer));
     organization.and_then(|found| found.texts("name").next()).map_or(Json::Null, Json::from)
 }

@@ -1,9 +1,12 @@
 //! Whether a ward or an offer is closed.
 
+use std::ops::Range;
+
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::url;
+use crate::fhir::ResourceType;
 use crate::fhir::date::DateTime;
 use crate::json::Json;
 
@@ -11,13 +14,23 @@ use crate::json::Json;
 const WARD_CLOSED: [&str; 2] = ["1", "2"];
 /// The code system of an offer's closing type, whose `PRE` is a closure that is only planned.
 const CLOSING_TYPES: &str = "TRE_R286";
-pub const CLOSING_CODES: [&str; 3] = ["DEF", "PRO", "PRE"];
 
-/// When an offer takes no patient.
+/// When a ward or an offer takes no patient.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Closure(std::ops::Range<Timestamp>);
+pub struct Closure(Range<Timestamp>);
 
 impl Closure {
+    /// A ward's closure has no dates.
+    pub fn of(resource_type: ResourceType, resource: &Json, zone: &TimeZone) -> Option<Closure> {
+        match resource_type {
+            ResourceType::Location => {
+                is_ward_closed(resource).then_some(Closure(Timestamp::MIN..Timestamp::MAX))
+            }
+            ResourceType::HealthcareService => Closure::of_offer(resource, zone),
+            _ => None,
+        }
+    }
+
     /// An offer with a closing type is closed from its closing date on. The date of reopening is a
     /// forecast, so the offer stays closed until its closing type is cleared (RG_EXP_046). A planned
     /// closure holds between its two dates.
@@ -45,11 +58,24 @@ impl Closure {
     pub fn holds_at(&self, instant: Timestamp) -> bool {
         self.0.contains(&instant)
     }
+}
 
-    /// When it next begins or ends.
-    pub fn next_change_after(&self, instant: Timestamp) -> Option<Timestamp> {
-        [self.0.start, self.0.end].into_iter().filter(|&edge| edge > instant).min()
-    }
+/// Of a ward's offers, each with its closure if it has one. False where there is no offer.
+pub fn are_all_closed<'a>(offers: impl Iterator<Item = Option<&'a Closure>>, now: Timestamp) -> bool {
+    let mut offers = offers.peekable();
+    offers.peek().is_some() && offers.all(|closure| closure.is_some_and(|closure| closure.holds_at(now)))
+}
+
+/// The time around `now` in which none of these begins or ends.
+pub fn time_without_change<'a>(
+    closures: impl Iterator<Item = &'a Closure>,
+    now: Timestamp,
+) -> Range<Timestamp> {
+    let edges = closures.flat_map(|closure| [closure.0.start, closure.0.end]);
+    edges.fold(Timestamp::MIN..Timestamp::MAX, |time, edge| match edge <= now {
+        true => time.start.max(edge)..time.end,
+        false => time.start..time.end.min(edge),
+    })
 }
 
 pub fn is_ward_closed(ward: &Json) -> bool {

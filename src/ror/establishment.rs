@@ -1,4 +1,4 @@
-//! Whose a ward is: the establishment whose national id stands before the slash of its type-26
+//! What a ward goes by, and whose it is: the establishment whose national id stands before the slash of its type-26
 //! identifier, or else its managing organization.
 
 use std::borrow::Cow;
@@ -15,6 +15,61 @@ pub const SYNCHRONISATION_ID: &str = "26";
 pub const NATIONAL_ID: &str = "40";
 pub const NATIONAL_ID_SYSTEM: &str = "urn:oid:1.2.250.1.71.4.2.2";
 
+/// What a ward's counts are sent to. Two wards with the same name are twins: their beds count twice.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum WardName {
+    /// `<national id>/<code>`, in whichever system, since the national service knows none.
+    National(String),
+    /// A bare code whose establishment has no known national id.
+    Local { manager: Option<Key>, system: Option<SmolStr>, code: SmolStr },
+}
+
+impl WardName {
+    /// `None` without a type-26 identifier. `living` finds an organization.
+    pub fn of<O: Indexed>(ward: &impl Indexed, living: impl Fn(&Key) -> Option<O>) -> Option<WardName> {
+        let Identifier { system, value, .. } = ward.identifiers().find(is_synchronisation_id)?;
+        let manager = || ward.reference("organization");
+        Some(match qualified(value, || national_id(&living(manager()?)?)) {
+            code if is_bare(&code) => WardName::Local {
+                manager: manager().cloned(),
+                system: system.map(SmolStr::from),
+                code: code.into(),
+            },
+            full => WardName::National(full.into_owned()),
+        })
+    }
+
+    pub fn as_str(&self) -> &str {
+        match self {
+            WardName::National(full) => full,
+            WardName::Local { code, .. } => code,
+        }
+    }
+}
+
+/// The one rule for what an identifier names: a resource goes by each of its identifiers, and a ward
+/// with a bare code by `<national id>/<code>` too. This says whether `accepts` holds of any of them.
+pub fn goes_by<O: Indexed>(
+    resource: &impl Indexed,
+    living: impl Fn(&Key) -> Option<O>,
+    accepts: impl Fn(&Identifier) -> bool,
+) -> bool {
+    let by_full_name = |code: Identifier| match WardName::of(resource, &living) {
+        Some(WardName::National(full)) => accepts(&Identifier { value: &full, ..code }),
+        _ => false,
+    };
+    resource.identifiers().any(|identifier| accepts(&identifier))
+        || resource.identifiers().find(is_synchronisation_id).filter(is_bare_code).is_some_and(by_full_name)
+}
+
+fn is_synchronisation_id(identifier: &Identifier) -> bool {
+    identifier.type_code == Some(SYNCHRONISATION_ID)
+}
+
+pub fn is_bare_code(identifier: &Identifier) -> bool {
+    is_synchronisation_id(identifier) && is_bare(identifier.value)
+}
+
 /// The national id of a stored ward's establishment. `living` finds an organization.
 pub fn of_ward<O: Indexed>(ward: &impl Indexed, living: impl Fn(&Key) -> Option<O>) -> Option<SmolStr> {
     let named = synchronisation_id(ward).and_then(before_the_slash);
@@ -22,17 +77,7 @@ pub fn of_ward<O: Indexed>(ward: &impl Indexed, living: impl Fn(&Key) -> Option<
 }
 
 pub fn synchronisation_id(ward: &impl Indexed) -> Option<&str> {
-    let mut identifiers = ward.identifiers();
-    identifiers.find(|identifier| identifier.type_code == Some(SYNCHRONISATION_ID)).map(|found| found.value)
-}
-
-/// A stored ward's type-26 identifier as the national service knows it: `<national id>/<code>`.
-pub fn full_identifier<O: Indexed>(
-    ward: &impl Indexed,
-    living: impl Fn(&Key) -> Option<O>,
-) -> Option<String> {
-    let manager = || national_id(&living(ward.reference("organization")?)?);
-    Some(qualified(synchronisation_id(ward)?, manager).into_owned())
+    ward.identifiers().find(is_synchronisation_id).map(|found| found.value)
 }
 
 /// Puts the establishment before a bare code. Without one, the code stays bare.

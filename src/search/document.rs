@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, OnceLock};
 
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::extract::Extractor;
@@ -11,6 +10,7 @@ use super::term::{Term, Value};
 use crate::fhir::search::{Group, Identifier, Indexed, Parameter};
 use crate::fhir::{Key, OwnBases, read_stored};
 use crate::json::Json;
+use crate::ror::closure::Closure;
 use crate::store::{Record, StoreError};
 
 /// What terms depend on, besides their resource.
@@ -36,6 +36,7 @@ struct Terms {
     all: Box<[Arc<Term>]>,
     /// Where the terms of each part end.
     ends: Box<[u32]>,
+    closure: Option<Box<Closure>>,
 }
 
 impl Document {
@@ -56,6 +57,16 @@ impl Document {
         let parts = Extractor::of(record.key.resource_type).parts(before);
         let terms = self.extract(Some(after), parts.zip(self.parts()));
         Document { record, indexing: self.indexing.clone(), terms: terms.into() }
+    }
+
+    /// Parses it. A deletion is an error, like damage, so that neither passes for an empty resource.
+    pub fn resource(&self) -> Result<Json, StoreError> {
+        resource_of(&self.record)?.ok_or_else(|| self.record.damaged("it is a deletion"))
+    }
+
+    /// When this ward or offer takes no patient.
+    pub fn closure(&self) -> Option<&Closure> {
+        self.terms().closure.as_deref()
     }
 
     pub fn has_terms(&self) -> bool {
@@ -107,15 +118,6 @@ impl Document {
 
     pub fn reference(&self, code: &str) -> Option<&Key> {
         self.references(code).next()
-    }
-
-    /// When the earliest value of the date parameter `code` begins.
-    pub fn earliest_date(&self, code: &str) -> Option<Timestamp> {
-        let starts = self.values_named(code).filter_map(|value| match value {
-            Value::Date(period) => Timestamp::from_microsecond(period.start).ok(),
-            _ => None,
-        });
-        starts.min()
     }
 
     /// The values of the string parameter `code`, as they are written.
@@ -183,11 +185,13 @@ impl Document {
         });
         let ends = ends.collect();
         // Moved out, since shrinking in place would leave the spare room allocated.
-        Terms { all: terms.drain(..).collect(), ends }
+        let all = terms.drain(..).collect();
+        let closure = Closure::of(self.record.key.resource_type, resource, &self.indexing.zone);
+        Terms { all, ends, closure: closure.map(Box::new) }
     }
 
     fn parts(&self) -> impl Iterator<Item = &[Arc<Term>]> {
-        let Terms { all, ends } = self.terms();
+        let Terms { all, ends, .. } = self.terms();
         let starts = std::iter::once(&0).chain(ends);
         starts.zip(ends).map(|(&start, &end)| &all[start as usize..end as usize])
     }

@@ -20,7 +20,7 @@ use super::term::{Term, Value};
 use crate::fhir::search::{Group, Kind, Parameter};
 use crate::fhir::{Key, ResourceType};
 use crate::issue::{Refusal, catalogue};
-use crate::ror::commune;
+use crate::ror::{commune, establishment};
 
 /// A search may take this many steps for each row of the index, and [`LEAST_STEPS`] besides.
 const STEPS_PER_ROW: u64 = 10;
@@ -214,8 +214,39 @@ impl<'a> Evaluation<'a> {
                 }
                 _ => self.scan(parameter, predicate, &mut found)?,
             }
+            if let Predicate::Token(token) = predicate
+                && parameter.is_identifier()
+                && parameter.resource_type == ResourceType::Location
+            {
+                self.wards_with_bare_code(parameter, token)?.iter().for_each(|slot| found.insert(slot));
+            }
         }
         Ok(found.finish() & within)
+    }
+
+    /// The wards that go by `<national id>/<code>`, but hold the code alone.
+    fn wards_with_bare_code(
+        &mut self,
+        identifier: &Parameter,
+        token: &Token,
+    ) -> Result<RoaringBitmap, Refusal> {
+        let Some((national_id, code)) = token.split_at_slash() else { return Ok(RoaringBitmap::new()) };
+        let [mut bearers, mut managers] = <[RowCollector; 2]>::default();
+        self.scan(identifier, &Predicate::Token(code), &mut bearers)?;
+        let bearers = bearers.finish();
+        if bearers.is_empty() {
+            return Ok(bearers);
+        }
+        let of_organizations = Parameter::named(ResourceType::Organization, "identifier")?;
+        self.scan(of_organizations, &Predicate::Token(Token::code(national_id)), &mut managers)?;
+        let managed =
+            self.linked(Parameter::named(ResourceType::Location, "organization")?, true, &managers.finish())?;
+        let living = |key: &Key| self.index.document(self.index.slot(key)?);
+        let goes_by_it = |ward| establishment::goes_by(ward, living, |it| token.accepts(it));
+        Ok((bearers & managed)
+            .iter()
+            .filter(|&slot| self.index.document(slot).is_some_and(goes_by_it))
+            .collect())
     }
 
     fn read_documents(

@@ -123,7 +123,10 @@ impl Predicate {
                 let (prefix, rest) = prefixed();
                 let date = DateTime::parse(rest).ok_or_else(|| catalogue::search_invalid_date(text))?;
                 let period = Period::of(&date, options.zone);
-                Predicate::Date(prefix, if prefix == Prefix::Ap { widened(period) } else { period })
+                Predicate::Date(
+                    prefix,
+                    if prefix == Prefix::Ap { widened(period, options.now) } else { period },
+                )
             }
             Kind::Number => {
                 let (prefix, rest) = prefixed();
@@ -248,6 +251,13 @@ impl Token {
         Token { code: code.into(), ..Token::default() }
     }
 
+    /// For `<national id>/<code>`: the national id, and this token with the code alone.
+    pub(super) fn split_at_slash(&self) -> Option<(&str, Token)> {
+        let (national_id, code) =
+            self.code.split_once('/').filter(|(id, code)| !id.is_empty() && !code.is_empty())?;
+        Some((national_id, Token { code: code.into(), ..self.clone() }))
+    }
+
     /// What an identifier with a space at one end may have been meant as, the likeliest first: a
     /// `+` that was not percent-encoded, or a stray space. They count only if it is not stored.
     pub(super) fn respellings(&self) -> Vec<Token> {
@@ -319,8 +329,8 @@ impl Prefix {
 }
 
 /// R4 suggests a tenth of the gap between the date and now.
-fn widened(period: Period) -> Period {
-    let margin = (Timestamp::now().as_microsecond() - period.start).abs() / 10;
+fn widened(period: Period, now: Timestamp) -> Period {
+    let margin = (now.as_microsecond() - period.start).abs() / 10;
     Period { start: period.start - margin, end: period.end + margin }
 }
 

@@ -1,5 +1,6 @@
 //! Reads a query: its criteria and its result parameters.
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::bind::bind;
@@ -48,6 +49,7 @@ pub fn read_query(
 pub struct Options<'a> {
     /// Of a date that names none.
     pub zone: &'a TimeZone,
+    pub now: Timestamp,
     /// A reference that starts with it names a resource of this server.
     pub base_url: &'a str,
     pub handling: Handling,

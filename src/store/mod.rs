@@ -3,11 +3,13 @@
 mod body;
 #[cfg(test)]
 mod conformance;
+mod lease;
 mod postgres;
 mod sled;
 
 pub use self::sled::{Loss, SledStore, check_folder, salvage_folder};
 pub use body::Body;
+pub use lease::{Tenure, spawn_with_lease};
 pub use postgres::PostgresStore;
 
 use std::time::Duration;
@@ -16,6 +18,8 @@ use jiff::Timestamp;
 use smol_str::SmolStr;
 
 use crate::fhir::{Key, Version};
+use crate::issue::{Refusal, catalogue};
+use crate::runtime::Fault;
 use crate::text::quoted;
 
 /// Everything that a method returns or has written is durable. The methods block, so do not call them
@@ -190,6 +194,29 @@ impl StoreError {
     fn unconfirmed(self) -> StoreError {
         match self {
             StoreError::Unavailable(cause) | StoreError::Damaged(cause) => StoreError::Unconfirmed(cause),
+            other => other,
+        }
+    }
+}
+
+impl From<StoreError> for Refusal {
+    fn from(error: StoreError) -> Refusal {
+        Refusal::from(match error {
+            StoreError::Unavailable(reason) => catalogue::store_unavailable(reason),
+            StoreError::Unconfirmed(reason) => catalogue::store_commit_unconfirmed(reason),
+            StoreError::Open(_) | StoreError::Damaged(_) => catalogue::internal_error(error),
+        })
+    }
+}
+
+impl Fault for StoreError {
+    fn worker_stopped() -> StoreError {
+        StoreError::Unconfirmed("its thread stopped".into())
+    }
+
+    fn for_unsent_job(self) -> StoreError {
+        match self {
+            StoreError::Unconfirmed(reason) => StoreError::Unavailable(reason),
             other => other,
         }
     }

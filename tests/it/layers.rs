@@ -9,13 +9,14 @@ use regex::Regex;
 /// From the bottom up. A module may use those of its own layer and of the layers before it.
 const LAYERS: &[&[&str]] = &[
     &["issue", "limits", "text"],
-    &["blocking", "metrics", "outbound", "tls"],
+    &["metrics", "outbound", "runtime", "tls"],
     &["fhir", "fhirpath", "json", "patch", "profile", "table"],
     &["ror"],
     &["access", "generate", "search", "store"],
+    &["directory"],
     &["gateway"],
     &["bulk", "intake", "occupancy", "upstream"],
-    &["cli", "console", "http"],
+    &["cli", "http"],
 ];
 
 /// For each module, the modules that it uses, each with one file where it does.

@@ -9,6 +9,7 @@ mod commands;
 mod console;
 mod examples;
 mod faults;
+mod identity;
 mod layers;
 mod postgres;
 mod protocol;

@@ -19,11 +19,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{Chunks, chunks};
 use crate::access::Caller;
-use crate::blocking::blocking;
 use crate::fhir::{Key, Version, operation_outcome};
 use crate::gateway::Gateway;
 use crate::issue::{Language, Refusal, catalogue};
 use crate::json::json;
+use crate::runtime::blocking;
 use crate::search::Scope;
 use crate::store::{NoteEdit, Store, StoreError};
 
@@ -211,7 +211,7 @@ fn write_version(
     version: Version,
     output: &mut Vec<u8>,
 ) -> Result<(), Refusal> {
-    let latest = gateway.current().latest(key).cloned();
+    let latest = gateway.directory.last_known().latest(key);
     // An offer may have become sensitive since the kick-off, or a ward another's.
     if latest
         .as_ref()

@@ -47,8 +47,13 @@ pub fn select(
     caller: &Caller,
 ) -> Result<Selection, Refusal> {
     let rights = gateway.rights_of(caller);
-    let options =
-        Options { zone: &gateway.zone, base_url: "", handling: Handling::Default, criteria_only: false };
+    let options = Options {
+        zone: &gateway.zone,
+        now: gateway.clock.now(),
+        base_url: "",
+        handling: Handling::Default,
+        criteria_only: false,
+    };
     let mut resources = Vec::new();
     for &resource_type in &request.types {
         let everything = Query::parse(resource_type, Vec::new(), &options)?;
@@ -79,7 +84,7 @@ pub fn select(
                 || request.is_complete_extract && resource_type != ResourceType::Task
         };
         let mut committed_later = HashSet::default();
-        for (sequence, latest) in gateway.changes_after(Sequence::default()) {
+        for (sequence, latest) in gateway.directory.last_known().changes_after(Sequence::default()) {
             let (record, is_later) = (&latest.record, since.position.is_some_and(|seen| sequence > seen));
             committed_later.extend(is_later.then(|| record.key.clone()));
             let is_news = (is_later || record.updated > since.instant) && sequence <= position;

@@ -10,8 +10,14 @@ use crate::search::{Communes, Handling, Options};
 use crate::store::{Body, Method, Record, Sequence, SledStore};
 
 fn open(store: &Arc<SledStore>) -> Arc<Gateway> {
-    Gateway::open(store.clone(), Profiles::load(None).unwrap(), TimeZone::UTC.into(), Communes::default())
-        .unwrap()
+    Gateway::open(
+        store.clone(),
+        Profiles::load(None).unwrap(),
+        TimeZone::UTC.into(),
+        Communes::default(),
+        crate::runtime::Clock::system(),
+    )
+    .unwrap()
 }
 
 fn ward(id: &str, updated: Timestamp) -> Record {
@@ -27,8 +33,13 @@ fn ward(id: &str, updated: Timestamp) -> Record {
 }
 
 async fn begin(gateway: &Arc<Gateway>, since: Option<String>) -> Job {
-    let options =
-        Options { zone: &gateway.zone, base_url: "", handling: Handling::Default, criteria_only: true };
+    let options = Options {
+        zone: &gateway.zone,
+        now: jiff::Timestamp::now(),
+        base_url: "",
+        handling: Handling::Default,
+        criteria_only: true,
+    };
     let pairs: Vec<_> = since.map(|since| ("_since".to_owned(), since)).into_iter().collect();
     let caller = &Caller::Operator;
     let request =

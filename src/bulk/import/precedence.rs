@@ -59,7 +59,8 @@ impl Overwrites {
             item.resource["meta"]["lastUpdated"].as_str().and_then(|text| text.parse::<Timestamp>().ok());
         let stored = self
             .gateway
-            .current()
+            .directory
+            .last_known()
             .latest(&item.key)
             .map(|latest| (latest.record.method, latest.record.updated));
         // A PUT may be an earlier import's, whose instant says nothing of how recent its content is.

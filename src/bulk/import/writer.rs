@@ -13,8 +13,9 @@ use super::Item;
 use super::report::{FileLine, Outcome, Report};
 use crate::access::Caller;
 use crate::fhir::{Key, ResourceType};
-use crate::gateway::{Action, Criteria, Effect, Gateway, Queue, Sender, Target, Write, Written};
+use crate::gateway::{Action, Criteria, Effect, Gateway, Sender, Target, Write, Written};
 use crate::issue::{Issue, Refusal};
+use crate::runtime::Queue;
 use crate::search::Lookup;
 
 /// Enough to share a sync among many, and few enough that their trees stay in the processor's cache.
@@ -65,7 +66,7 @@ impl<'a, 'r> BatchWriter<'a, 'r> {
 
     /// Whether the resource is stored, or on its way.
     pub fn has(&self, key: &Key) -> bool {
-        self.is_on_its_way(key) || self.gateway.current().living(key).is_some()
+        self.is_on_its_way(key) || self.gateway.directory.last_known().living(key).is_some()
     }
 
     pub fn criteria(&self, resource_type: ResourceType, query: &str) -> Result<Criteria, Refusal> {

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::security::server_config;
 use crate::cli::Failure;
 use crate::gateway::Gateway;
-use crate::gateway::follow::Task;
 use crate::intake::adt::{AdtFeed, Listener, Settings};
+use crate::runtime::Task;
 use crate::text::quoted;
 
 #[derive(clap::Args)]

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use crate::fhir::OwnBases;
 use crate::gateway::Gateway;
-use crate::http::route::BASES;
+use crate::http::BASES;
 
 const BASES_LOGGED: usize = 10;
 

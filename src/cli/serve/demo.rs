@@ -1,7 +1,5 @@
 //! `serve --demo`: invented data, and requests to try on it.
 
-use jiff::Timestamp;
-
 use crate::fhir::{Key, Version, served_type};
 use crate::gateway::{Gateway, parse_id};
 use crate::generate::demo;
@@ -11,9 +9,9 @@ use crate::store::{Body, Method, Record};
 
 /// Fills the store if it is empty, and gives the lines that tell what to try.
 pub async fn fill(gateway: &Gateway, origin: &str) -> Result<String, Refusal> {
-    if gateway.current().position() == Default::default() {
+    if gateway.view().await?.position() == Default::default() {
         // A write is dated now, so a past can be stored only as a backup is restored.
-        gateway.restore("demo", demo::versions(Timestamp::now()).map(record)).await?;
+        gateway.restore("demo", demo::versions(gateway.clock.now()).map(record)).await?;
     }
     Ok(hints(origin))
 }

@@ -3,10 +3,13 @@
 mod adt;
 mod bases;
 mod demo;
+mod embedded;
 mod logging;
 mod retention;
 mod security;
 mod upstream;
+
+pub use embedded::Embedded;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -20,11 +23,12 @@ use validator::ValidateUrl;
 use super::Failure;
 use super::files::print;
 use super::options::{Rules, Storage};
-use crate::blocking::blocking;
 use crate::gateway::Gateway;
 use crate::http::{App, Server};
 use crate::intake::adt::Listener;
 use crate::intake::feed::Feeds;
+use crate::occupancy::Follower;
+use crate::runtime::{Clock, blocking};
 use crate::search::{Communes, Indexing};
 
 #[derive(clap::Args)]
@@ -68,18 +72,25 @@ pub struct Arguments {
     upstream: upstream::Upstream,
 }
 
-pub fn run(mut arguments: Arguments) -> Result<(), Failure> {
-    if !arguments.demo || arguments.storage.data.is_some() || arguments.storage.database.is_some() {
-        return run_on_store(arguments);
-    }
-    // It must outlive the background tasks, which keep the store open.
-    let throw_away = tempfile::Builder::new().prefix("ror-gateway-demo-").tempdir()?;
-    arguments.storage.data = Some(throw_away.path().to_owned());
-    run_on_store(arguments)
+pub fn run(arguments: Arguments) -> Result<(), Failure> {
+    logging::start(arguments.log);
+    let announce = |origin: &str, hints: &str| drop(print(format_args!("Listening on {origin}{hints}")));
+    serve_until(arguments, Clock::system(), announce, stop_signal)
 }
 
-fn run_on_store(mut arguments: Arguments) -> Result<(), Failure> {
-    logging::start(arguments.log);
+/// `announce` gets the address and the demo's hints. `stop` is called before it, inside the runtime.
+fn serve_until<Stop: Future<Output = ()> + Send + 'static>(
+    mut arguments: Arguments,
+    clock: Clock,
+    announce: impl FnOnce(&str, &str),
+    stop: impl FnOnce() -> std::io::Result<Stop>,
+) -> Result<(), Failure> {
+    // It must outlive the background tasks, which keep the store open.
+    let throw_away;
+    if arguments.demo && arguments.storage.data.is_none() && arguments.storage.database.is_none() {
+        throw_away = tempfile::Builder::new().prefix("ror-gateway-demo-").tempdir()?;
+        arguments.storage.data = Some(throw_away.path().to_owned());
+    }
     let guard = arguments.security.guard(arguments.listen, arguments.base_url.as_deref())?;
     let tls = arguments.security.tls()?;
     let profiles = arguments.rules.profiles()?;
@@ -89,7 +100,8 @@ fn run_on_store(mut arguments: Arguments) -> Result<(), Failure> {
 
     let own_bases = bases::own(arguments.listen, arguments.base_url.iter().chain(&arguments.former_base_url));
     let indexing = Indexing { zone: arguments.time_zone.clone(), own_bases };
-    let gateway = Gateway::open(arguments.storage.open()?, profiles, indexing, communes)?;
+    let gateway = Gateway::open(arguments.storage.open()?, profiles, indexing, communes, clock)?;
+    let occupancy = Follower::new(gateway.clone());
 
     let server = Server::bind(arguments.listen, tls).map_err(|error| {
         Failure::new(format_args!(
@@ -99,7 +111,7 @@ fn run_on_store(mut arguments: Arguments) -> Result<(), Failure> {
     })?;
     let (adt, listeners) = arguments.admissions.start(admissions, &gateway)?;
     let app = App {
-        routes: crate::http::Routes::with(crate::console::ROUTES),
+        routes: Default::default(),
         relay: arguments.upstream.start(&gateway, arguments.demo)?,
         gateway,
         strict: arguments.rules.strict,
@@ -107,19 +119,26 @@ fn run_on_store(mut arguments: Arguments) -> Result<(), Failure> {
         guard,
         feeds,
         adt,
-        occupancy: Default::default(),
+        occupancy,
         keep_history: arguments.retention.keep_history,
     };
-    actix_web::rt::System::new().block_on(serve(server, app, listeners, arguments.demo))
+    actix_web::rt::System::new()
+        .block_on(async { serve(server, app, listeners, arguments.demo, announce, stop()?).await })
 }
 
 /// `listeners` has one for each admissions feed of `app`.
-async fn serve(server: Server, app: App, listeners: Vec<Listener>, demo: bool) -> Result<(), Failure> {
-    let stop = stop_signal()?;
+async fn serve(
+    server: Server,
+    app: App,
+    listeners: Vec<Listener>,
+    demo: bool,
+    announce: impl FnOnce(&str, &str),
+    stop: impl Future<Output = ()> + Send + 'static,
+) -> Result<(), Failure> {
     let origin = server.origin()?;
     let hints = if demo { demo::fill(&app.gateway, &origin).await? } else { String::new() };
     listeners.into_iter().zip(&app.adt).try_for_each(|(listener, feed)| listener.serve(feed.clone()))?;
-    let _ = print(format_args!("Listening on {origin}{hints}"));
+    announce(&origin, &hints);
     tokio::spawn(keep_index_fresh(app.gateway.clone()));
     tokio::spawn(retention::prune(app.gateway.clone(), app.keep_history));
     server.run(app, stop).await?;
@@ -133,7 +152,7 @@ async fn keep_index_fresh(gateway: Arc<Gateway>) {
     loop {
         let gateway = gateway.clone();
         // A fault of the store is logged where it happens.
-        let _ = gateway.catch_up().await;
+        let _ = gateway.view().await;
         let refresh = move || {
             gateway.refresh_index();
             if is_first {

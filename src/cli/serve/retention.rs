@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use jiff::{Span, Timestamp};
 
-use crate::blocking::blocking;
 use crate::bulk::export;
 use crate::gateway::Gateway;
+use crate::runtime::blocking;
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3600);

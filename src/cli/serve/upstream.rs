@@ -6,7 +6,7 @@ use crate::cli::Failure;
 use crate::cli::options::Indicators;
 use crate::cli::sign_in::SignIn;
 use crate::gateway::Gateway;
-use crate::gateway::follow::Task;
+use crate::runtime::Task;
 use crate::upstream::relay::{Relay, UpstreamKind};
 
 #[derive(clap::Args)]

@@ -38,7 +38,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use crate::gateway::Gateway;
-use crate::gateway::follow::Task;
+use crate::runtime::Task;
 use crate::store::{Store, StoreError};
 use hl7::Hl7Message;
 use notes::StoredRegister;

@@ -16,10 +16,10 @@ use parking_lot::Mutex;
 use super::{AdtFeed, instant, now};
 use crate::access::{Caller, Client, Role};
 use crate::fhir::{Key, ResourceType, Version};
-use crate::gateway::follow::{Task, TaskContext, Waker};
-use crate::gateway::{Action, Precondition, Sender, Target, Write, resource_of};
+use crate::gateway::{Action, Precondition, Sender, Target, Write};
 use crate::issue::{Cause, Issue, Refusal};
 use crate::ror::capacity::{Occupancy, RENEW_DATES_AFTER};
+use crate::runtime::{Task, TaskContext, Waker};
 
 /// Before each round, so that a burst of messages makes one version of a ward and one sync.
 const GATHER: Duration = Duration::from_millis(50);
@@ -68,7 +68,7 @@ pub fn start(feed: Arc<AdtFeed>) -> std::io::Result<Task> {
         compared_all: Instant::now(),
         forgot: None,
     };
-    let task = Task::spawn("adt-counts", move |context| publisher.run(context))?;
+    let task = Task::spawn("adt-counts", feed.gateway.clock.clone(), move |context| publisher.run(context))?;
     feed.publication.waker.get_or_init(|| task.waker());
     Ok(task)
 }
@@ -89,14 +89,14 @@ impl Publisher {
     fn turn(&mut self, context: &TaskContext) -> Result<(), Refusal> {
         let feed = self.feed.clone();
         feed.publication.has_news.store(false, Ordering::SeqCst);
-        let position = feed.gateway.current().position();
+        let position = feed.gateway.directory.last_known().position();
         self.publish(context)?;
         if self.forgot.is_none_or(|forgot| forgot.elapsed() >= FORGET_EVERY) {
             feed.register.change(|register, now| (register.forget(now), ()))?;
             self.forgot = Some(Instant::now());
         }
         let timeout = if feed.publication.has_news.load(Ordering::SeqCst) { Duration::ZERO } else { TICK };
-        feed.gateway.wait_for_change(position, timeout, context)
+        feed.gateway.directory.wait_for_change(position, timeout, context).map(drop)
     }
 
     fn publish(&mut self, context: &TaskContext) -> Result<(), Refusal> {
@@ -147,7 +147,7 @@ impl Publisher {
             }) {
                 continue;
             }
-            let resource = resource_of(record)?.unwrap_or_default();
+            let resource = document.resource()?;
             let derived = admissions.derive(&resource, &feed.gateway.zone);
             let was_just_written = is_ours && instant(now).duration_since(record.updated) < RENEW_DATES_AFTER;
             match derived.set {

@@ -13,7 +13,6 @@ use super::stay::Outcome;
 use super::wards::MappedWard;
 use super::{AdtFeed, DAY, Seconds, instant, now};
 use crate::fhir::outcome_issues;
-use crate::gateway::resource_of;
 use crate::issue::{Issue, Language, Message, Refusal};
 use crate::ror::capacity::{Admissions, code};
 
@@ -84,8 +83,7 @@ impl AdtFeed {
         let (Ok(document), Ok(admissions)) = (&ward.found, &admissions) else {
             return Ok(admissions.err().map(Issue::from).into_iter().collect());
         };
-        let derived =
-            admissions.derive(&resource_of(&document.record)?.unwrap_or_default(), &self.gateway.zone);
+        let derived = admissions.derive(&document.resource()?, &self.gateway.zone);
         let refused = self.publication.refusals.lock().get(&document.record.key).cloned().unwrap_or_default();
         Ok(derived.obstacles.into_iter().map(Issue::from).chain(refused).collect())
     }

@@ -7,6 +7,7 @@ use super::register::Register;
 use super::settings::Unit;
 use super::{AdtFeed, Seconds, instant};
 use crate::access::{Caller, Role};
+use crate::fhir::ResourceType;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::ror::capacity::{Admissions, Occupancy, code};
 use crate::ror::establishment;
@@ -25,13 +26,13 @@ pub struct MappedWard<'a> {
 impl AdtFeed {
     /// Looked up each time, since a ward may be created or change its identifier while the feed runs.
     pub(super) fn wards(&self) -> Vec<MappedWard<'_>> {
-        let current = self.gateway.current();
+        let view = self.gateway.directory.last_known();
         let mut wards = BTreeMap::new();
         for (code, unit) in &self.settings.units {
             let Some(identifier) = unit.ward.as_deref() else { continue };
-            let mut named = current.wards_named(identifier);
+            let mut named = view.named(ResourceType::Location, identifier).into_iter();
             let found = match (named.next(), named.next()) {
-                (Some(only), None) => Ok(only.clone()),
+                (Some(only), None) => Ok(only),
                 (Some(_), Some(_)) => Err(catalogue::adt_ward_ambiguous(identifier)),
                 (None, _) => Err(catalogue::adt_ward_not_found(identifier)),
             };
@@ -80,7 +81,11 @@ impl AdtFeed {
             occupancies: ward.occupancies(register),
             as_of: instant(last_accepted.max(census.at)),
             silent_since: (now - heard > SILENCE).then(|| instant(heard)),
-            are_offers_closed: self.gateway.are_offers_closed(document, instant(now)),
+            are_offers_closed: self
+                .gateway
+                .directory
+                .last_known()
+                .are_offers_closed(&document.record.key, instant(now)),
         })
     }
 }

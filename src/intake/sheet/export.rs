@@ -7,8 +7,9 @@ use jiff::tz::TimeZone;
 
 use super::column::Column;
 use super::heading;
+use crate::directory::View;
 use crate::fhir::date::{DateTime, Precision};
-use crate::gateway::{Gateway, resource_of};
+use crate::gateway::Gateway;
 use crate::intake::finder::{name_for_sheet, usable_identifier};
 use crate::issue::{Language, Refusal};
 use crate::ror::capacity::{Coded, Indicator, IndicatorKey, KeyPart, code};
@@ -18,12 +19,17 @@ use crate::table::{Content, Format, Heading, Saved, Value, Writer};
 const TAB: &str = "Capacités";
 
 /// One row for each count, so none for a ward without any. It blocks.
-pub fn export(gateway: &Gateway, wards: &[Arc<Document>], format: Format) -> Result<Saved, Refusal> {
+pub fn export(
+    gateway: &Gateway,
+    view: &View,
+    wards: &[Arc<Document>],
+    format: Format,
+) -> Result<Saved, Refusal> {
     let Gateway { profiles, zone, .. } = gateway;
     let mut writer = Writer::new(format, TAB, &Column::ALL.map(|column| heading_of(gateway, column)))?;
     for ward in wards {
-        let resource = resource_of(&ward.record)?.unwrap_or_default();
-        let (identifier, name) = (usable_identifier(gateway, ward), name_for_sheet(&resource));
+        let resource = ward.resource()?;
+        let (identifier, name) = (usable_identifier(view, ward), name_for_sheet(&resource));
         for indicator in Indicator::all_of(&resource) {
             let key = indicator.key();
             let value = |column: Column| match column {
@@ -44,13 +50,18 @@ pub fn export(gateway: &Gateway, wards: &[Arc<Document>], format: Format) -> Res
 
 /// One row for each ward. It has a column for each key that any of the wards has, and for the usual
 /// counts that none has. It blocks.
-pub fn export_wide(gateway: &Gateway, wards: &[Arc<Document>], format: Format) -> Result<Saved, Refusal> {
+pub fn export_wide(
+    gateway: &Gateway,
+    view: &View,
+    wards: &[Arc<Document>],
+    format: Format,
+) -> Result<Saved, Refusal> {
     let Gateway { profiles, zone, .. } = gateway;
     // Each key gets a number when it is first met, so that a ward's counts take little room.
     let mut keys: BTreeMap<IndicatorKey, usize> = BTreeMap::new();
     let mut rows = Vec::with_capacity(wards.len());
     for ward in wards {
-        let resource = resource_of(&ward.record)?.unwrap_or_default();
+        let resource = ward.resource()?;
         let counts = Indicator::all_of(&resource).filter_map(|indicator| {
             let (count, next) = (indicator.count()?, keys.len());
             Some((*keys.entry(indicator.key()).or_insert(next), count))
@@ -58,7 +69,7 @@ pub fn export_wide(gateway: &Gateway, wards: &[Arc<Document>], format: Format) -
         let counts: Vec<_> = counts.collect();
         let latest =
             Indicator::all_of(&resource).filter_map(Indicator::date).max_by_key(|date| date.start(zone));
-        rows.push((usable_identifier(gateway, ward), name_for_sheet(&resource), counts, latest));
+        rows.push((usable_identifier(view, ward), name_for_sheet(&resource), counts, latest));
     }
     for status in [code::INSTALLED, code::FREE, code::OCCUPIED, code::CLOSED] {
         if !keys.keys().any(|key| [code::BED, code::CURRENT, status].iter().all(|&code| key.has(code))) {

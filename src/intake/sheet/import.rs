@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
-use jiff::Timestamp;
 
 use super::column::Column;
 use super::earlier;
@@ -47,11 +46,11 @@ pub async fn import(
     mode: Mode,
 ) -> Result<Report, Refusal> {
     let gateway = import.gateway;
-    gateway.catch_up().await?;
+    let view = gateway.view().await?;
     let layout = Layout::of(&mut table, &gateway.profiles)?;
     table.spread_merged(&layout.positions())?;
     let mut wards = {
-        let finder = Finder::new(gateway, &import.sender.caller, import.establishment);
+        let finder = Finder::new(gateway, &view, &import.sender.caller, import.establishment);
         if origin == Origin::Sheet {
             tidy(&mut table, &layout, &finder, &gateway.profiles);
         }
@@ -78,13 +77,13 @@ pub async fn import(
     let write_of =
         |(ward, edit): (&Ward, &Arc<SetCounts>)| import.write_to(&ward.found, Action::Edit(edit.clone()));
     let writes = wards.iter().zip(&edits).map(write_of).collect::<Result<Vec<Write>, _>>()?;
-    let now = Timestamp::now();
+    let now = gateway.clock.now();
     let written = import.commit(&writes, wards.iter().map(|ward| &ward.named), &issues).await?;
     drop(writes);
 
     let mut described_keys = HashMap::default();
     let describe = |((ward, edit), written): ((&Ward, Arc<SetCounts>), Written)| {
-        let (before, after) = (written.before(), written.after());
+        let (before, after) = (written.before()?, written.after()?);
         if edit.counts.is_empty() && Indicator::all_of(&before).next().is_some() {
             issues.warn(ward.named.about(catalogue::row_without_count().into(), &issues));
         }
@@ -105,16 +104,16 @@ pub async fn import(
             issues.warn(ward.about(warning, key.as_ref(), &gateway.profiles, &issues));
         }
         let standing = if import.sender.dry_run { &before } else { &after };
-        Json::from([
+        Ok(Json::from([
             ("id", standing["id"].clone()),
             ("name", standing["name"].clone()),
             ("identifier", ward.found.identifier.as_deref().unwrap_or(&ward.named.text).into()),
             ("foundBy", ward.found.by.name().into()),
             ("version", standing["meta"]["versionId"].clone()),
             ("changes", changes(&gateway.profiles, &before, &after, import.language, &mut described_keys)),
-        ])
+        ]))
     };
-    let wards = wards.iter().zip(edits).zip(written).map(describe).collect();
+    let wards = wards.iter().zip(edits).zip(written).map(describe).collect::<Result<_, Refusal>>()?;
     let mode = if mode == Mode::ReplaceAll { "replace" } else { "update" };
     Ok(import.report([("mode", mode.into()), ("wards", wards)], tab, &layout.readings, issues, etag))
 }
@@ -143,7 +142,7 @@ fn group(gateway: &Gateway, layout: &Layout, finder: &Finder, table: &mut Table)
             && !finder.is_at(&found.ward, cell)
             && unknown_establishments.insert(cell.to_owned())
         {
-            let ward = usable_identifier(gateway, &found.ward);
+            let ward = usable_identifier(finder.view, &found.ward);
             issues.warn_at(
                 row.number,
                 Some(&field.name),

@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use super::column::Column;
 use crate::fhir::{Key, extensions};
 use crate::gateway::{Edit, Gateway};
+use crate::issue::{Issue, Refusal};
 use crate::json::{Json, Object, json};
 use crate::ror::capacity::code_of;
 use crate::ror::establishment::{NATIONAL_ID, NATIONAL_ID_SYSTEM, SYNCHRONISATION_ID};
@@ -53,8 +54,8 @@ impl Details {
 }
 
 impl Edit for Details {
-    fn edit(&self, _: &Gateway, ward: &Json, _: Timestamp) -> Json {
-        self.applied_to(ward)
+    fn edit(&self, _: &Gateway, ward: &Json, _: Timestamp, _: &mut Vec<Issue>) -> Result<Json, Refusal> {
+        Ok(self.applied_to(ward))
     }
 }
 

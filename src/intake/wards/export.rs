@@ -5,17 +5,16 @@ use std::sync::Arc;
 use super::column::Column;
 use super::details::field;
 use crate::access::Caller;
+use crate::directory::View;
 use crate::fhir::ResourceType;
-use crate::gateway::{Gateway, resource_of};
-use crate::intake::finder::{organization_of, usable_identifier};
+use crate::intake::finder::usable_identifier;
 use crate::issue::Refusal;
-use crate::ror::establishment;
 use crate::search::Document;
 use crate::table::{Content, Format, Heading, Saved, Value, Writer, decimal_number};
 
 /// It blocks.
 pub fn export(
-    gateway: &Gateway,
+    view: &View,
     caller: &Caller,
     wards: &[Arc<Document>],
     format: Format,
@@ -27,12 +26,14 @@ pub fn export(
     };
     let mut writer = Writer::new(format, "Unités", &Column::ALL.map(heading))?;
     for ward in wards {
-        let resource = resource_of(&ward.record)?.unwrap_or_default();
+        let resource = ward.resource()?;
         let texts = Column::ALL.map(|column| match column {
-            Column::Identifier => Some(usable_identifier(gateway, ward)),
+            Column::Identifier => Some(usable_identifier(view, ward)),
             Column::Establishment => {
-                let id = establishment::of_ward(&**ward, |key| gateway.current().living(key).cloned())?;
-                let name = organization_of(gateway, &id)
+                let id = view.establishment_of(ward)?;
+                let name = view
+                    .establishments(&id)
+                    .pop()
                     .filter(|_| caller.may_read(ResourceType::Organization).is_ok());
                 let name = name.and_then(|it| it.texts("name").next().map(str::to_owned));
                 name.or(Some(id.into()))

@@ -9,10 +9,11 @@ use smol_str::SmolStr;
 use super::column::{self, Column, Layout};
 use super::commune::Communes;
 use super::details::{self, Details, FIELDS, field};
+use crate::directory::View;
 use crate::fhir::{Id, Key, ResourceType};
 use crate::gateway::{Action, Effect, Precondition, Target, Write, Written, resource_of};
 use crate::intake::Import;
-use crate::intake::finder::{Finder, Found, organization_of};
+use crate::intake::finder::{Finder, Found};
 use crate::intake::report::{NamedWard, Report};
 use crate::issue::{Message, Refusal, catalogue};
 use crate::json::Json;
@@ -44,11 +45,10 @@ struct RowReader<'a> {
 
 /// Creates the wards that are new and sets the fields that differ, all or none.
 pub async fn import(import: &Import<'_>, bytes: &[u8]) -> Result<Report, Refusal> {
-    let gateway = import.gateway;
     let mut table = table::read(bytes, &column::fit)?.ok_or_else(catalogue::wards_header_missing)?;
     let layout = Layout::of(&mut table)?;
-    gateway.catch_up().await?;
-    let wards = read_wards(import, &layout, &mut table)?;
+    let view = import.gateway.view().await?;
+    let wards = read_wards(import, &view, &layout, &mut table)?;
     let Table { tab, mut issues, .. } = table;
     issues.refuse_if_faulty()?;
     if wards.is_empty() {
@@ -67,11 +67,13 @@ pub async fn import(import: &Import<'_>, bytes: &[u8]) -> Result<Report, Refusal
             Subject::Stored(found) => import.write_to(&found, Action::Edit(Arc::new(details)))?,
             Subject::New { identifier, establishment, establishment_name } => {
                 let organization = organizations.entry(establishment).or_insert_with_key(|id| {
-                    organization_of(gateway, id).map(|found| found.record.key.clone()).unwrap_or_else(|| {
-                        let (key, write) = creation_of(id, establishment_name.as_deref());
-                        establishments.push((id.clone(), write, named.len()));
-                        key
-                    })
+                    view.establishments(id).first().map(|found| found.record.key.clone()).unwrap_or_else(
+                        || {
+                            let (key, write) = creation_of(id, establishment_name.as_deref());
+                            establishments.push((id.clone(), write, named.len()));
+                            key
+                        },
+                    )
                 });
                 let action = Action::Create(details.new_ward(&identifier, organization));
                 Write::new(ResourceType::Location, import.identified(&identifier)?, action)
@@ -88,7 +90,7 @@ pub async fn import(import: &Import<'_>, bytes: &[u8]) -> Result<Report, Refusal
         .iter()
         .zip(written)
         .map(|(ward, written)| describe(import, ward, written, &mut issues))
-        .collect();
+        .collect::<Result<_, _>>()?;
     Ok(import.report([("wards", wards), ("establishments", created)], tab, &layout.readings, issues, etag))
 }
 
@@ -102,12 +104,17 @@ fn creation_of(national_id: &str, name: Option<&str>) -> (Key, Write) {
     (key, Write { precondition: Some(Precondition::Absent), is_implied: true, ..write })
 }
 
-fn read_wards(import: &Import, layout: &Layout, table: &mut Table) -> Result<Vec<Ward>, Refusal> {
+fn read_wards(
+    import: &Import,
+    view: &View,
+    layout: &Layout,
+    table: &mut Table,
+) -> Result<Vec<Ward>, Refusal> {
     let caller = &import.sender.caller;
     let only_own = if let [only] = caller.establishments() { Some(only.as_str()) } else { None };
     let reader = RowReader {
         layout,
-        finder: Finder::new(import.gateway, caller, None),
+        finder: Finder::new(import.gateway, view, caller, None),
         establishment: import.establishment.or(only_own),
         communes: LazyCell::new(Communes::load),
     };
@@ -273,8 +280,13 @@ fn changed_value(column: Column, text: String, stored: Option<String>) -> Result
     Ok(Some(value).filter(|value| stored.as_ref() != Some(value)))
 }
 
-fn describe(import: &Import, ward: &NamedWard, written: Written, issues: &mut RowIssues) -> Json {
-    let (before, after) = (written.before(), written.after());
+fn describe(
+    import: &Import,
+    ward: &NamedWard,
+    written: Written,
+    issues: &mut RowIssues,
+) -> Result<Json, Refusal> {
+    let (before, after) = (written.before()?, written.after()?);
     written.warnings.into_iter().for_each(|warning| issues.warn(ward.about(warning, issues)));
     let changes = FIELDS.into_iter().filter_map(|column| {
         let [before, after] =
@@ -289,11 +301,11 @@ fn describe(import: &Import, ward: &NamedWard, written: Written, issues: &mut Ro
     };
     // A ward that a dry run would create has no id yet.
     let standing = if import.sender.dry_run { &before } else { &after };
-    Json::from([
+    Ok(Json::from([
         ("id", standing["id"].clone()),
         ("identifier", ward.text.as_str().into()),
         ("name", after["name"].clone()),
         ("effect", effect.into()),
         ("changes", changes.collect()),
-    ])
+    ]))
 }

@@ -24,6 +24,9 @@ entries! {
     free_in_closed_ward(): warning(IssueType::BusinessRule),
         "The ward is closed, but has free beds; set them to 0, or reopen the ward",
         "L’unité est fermée, mais a des lits disponibles ; mettez-les à 0, ou rouvrez l’unité";
+    ward_has_twin(name: quoted): warning(IssueType::Duplicate),
+        "Another ward has the identifier {name} too, so the same beds may be counted twice; delete one, or change its identifier",
+        "Une autre unité a aussi l’identifiant {name} : les mêmes lits sont peut-être comptés deux fois ; supprimez l’une des deux, ou changez son identifiant";
     closed_offer_has_free_beds(ward): warning(IssueType::BusinessRule),
         "Every offer of {ward} is now closed, but it has free beds; set them to 0",
         "Toutes les offres de {ward} sont désormais fermées, mais cette unité a des lits disponibles ; mettez-les à 0";

@@ -69,6 +69,9 @@ entries! {
     conditional_create_would_duplicate(criteria: quoted, other, value: quoted): invalid(IssueType::Duplicate),
         "The body does not meet its own criteria {criteria}, and would duplicate {other}, which has the identifier {value} too",
         "Le corps ne répond pas à ses propres critères {criteria}, et ferait doublon avec {other}, qui a aussi l’identifiant {value}";
+    ward_exists_already(other, name: quoted): refuses(Cause::Conflict),
+        "{other} has the identifier {name} already, and a second ward would double its beds. Update that ward instead",
+        "{other} a déjà l’identifiant {name}, et une seconde unité doublerait ses lits. Modifiez plutôt cette unité";
     ward_identifier_in_use(other, value: quoted): lenient(IssueType::Duplicate),
         "{other} has the identifier {value} too, so a count sent to that identifier reaches neither ward",
         "{other} a aussi l’identifiant {value} : un nombre envoyé à cet identifiant n’atteindra aucune des deux unités";

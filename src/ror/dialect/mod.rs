@@ -108,6 +108,7 @@ impl Patch {
     ) -> Result<Json, Refusal> {
         let named = resource["resourceType"].as_str().and_then(ResourceType::parse);
         let resource_type = named.ok_or_else(catalogue::dialect_type_not_served)?;
+        budget.now = Some(now);
         let mut patcher =
             Patcher { profiles, resource_type, resource: resource.clone(), now, budget, repairs };
         match &self.0 {

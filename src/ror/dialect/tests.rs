@@ -79,7 +79,7 @@ fn limit(kilograms: i64) -> Value {
 fn patched(ward: Value, operations: &[Value], national: bool, strict: bool) -> Result<Reviewed, Refusal> {
     let parameters = json!({"resourceType": "Parameters", "parameter": operations}).into();
     let patch = Patch::read(Profiles::embedded(), ResourceType::Location, &parameters, national)?;
-    as_patched(Profiles::embedded(), ward.into(), &patch, strict)
+    as_patched(Profiles::embedded(), ward.into(), &patch, strict, jiff::Timestamp::now())
 }
 
 /// The indicators and equipment after the patch, or the refusal.
@@ -192,8 +192,14 @@ fn a_strict_json_patch_is_not_blamed_for_what_it_leaves_alone() {
         json!({"op": "replace", "path": "/extension/3/extension/5/valueInteger", "value": 2}),
         json!({"op": "remove", "path": "/extension/2"}),
     ] {
-        as_patched(Profiles::embedded(), ward.clone().into(), &Patch::json(json!([operation]).into()), true)
-            .unwrap();
+        as_patched(
+            Profiles::embedded(),
+            ward.clone().into(),
+            &Patch::json(json!([operation]).into()),
+            true,
+            jiff::Timestamp::now(),
+        )
+        .unwrap();
     }
 }
 
@@ -325,7 +331,10 @@ fn a_count_that_is_patched_without_its_date_is_dated_now() {
     for (op, index, keeps) in [("test", 3, false), ("replace", 3, true), ("replace", 4, false)] {
         let date = json!({"op": op, "path": format!("/extension/{index}/extension/7"), "value": stored});
         let patch = Patch::json(json!([count, date]).into());
-        assert_eq!(keeps_date(as_patched(Profiles::embedded(), ward().into(), &patch, true)), keeps);
+        assert_eq!(
+            keeps_date(as_patched(Profiles::embedded(), ward().into(), &patch, true, jiff::Timestamp::now())),
+            keeps
+        );
     }
 }
 
@@ -402,7 +411,8 @@ fn whatever_is_accepted_validates_and_nothing_panics() {
             assert!(
                 Indicator::all_of(&stored).all(|indicator| indicator.count().is_some_and(|count| count >= 0))
             );
-            crate::ror::rules::validate(Profiles::embedded(), stored, None, false).unwrap();
+            crate::ror::rules::validate(Profiles::embedded(), stored, None, false, jiff::Timestamp::now())
+                .unwrap();
             accepted += 1;
         }
     }

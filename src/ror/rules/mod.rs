@@ -12,6 +12,8 @@ mod ward;
 
 pub use self::misspelt::misspelt_part;
 
+use jiff::Timestamp;
+
 use self::excuses::Excuses;
 use crate::fhir::{ResourceType, served_type};
 use crate::issue::{Issue, Level, Message, Refusal, Severity, catalogue};
@@ -25,14 +27,15 @@ pub fn validate(
     resource: Json,
     previous: Option<&Json>,
     strict: bool,
+    now: Timestamp,
 ) -> Result<(Validated, Vec<Issue>), Refusal> {
     let resource_type = served_type(&resource)?;
     let blocks = |level| level == Level::Error || strict && level == Level::Lenient;
     profiles.validate(resource, profile_level(resource_type), |resource, mut findings| {
-        check_business_rules(profiles, resource_type, resource, previous, &mut findings);
+        check_business_rules(profiles, resource_type, resource, previous, now, &mut findings);
         let mut excuses =
             previous.filter(|_| findings.list().iter().any(|finding| blocks(finding.level))).map(|stored| {
-                Excuses::new(stored, &findings_of_stored(profiles, resource_type, stored), resource)
+                Excuses::new(stored, &findings_of_stored(profiles, resource_type, stored, now), resource)
             });
         let judge = |finding: &Finding| {
             let issue = |message: Message, severity| Issue {
@@ -69,15 +72,21 @@ fn check_business_rules(
     resource_type: ResourceType,
     resource: &Json,
     previous: Option<&Json>,
+    now: Timestamp,
     findings: &mut Findings,
 ) {
     if resource_type == ResourceType::Location {
-        ward::check(profiles, resource, previous, findings);
+        ward::check(profiles, resource, previous, now, findings);
     }
 }
 
-fn findings_of_stored(profiles: &Profiles, resource_type: ResourceType, stored: &Json) -> Findings {
+fn findings_of_stored(
+    profiles: &Profiles,
+    resource_type: ResourceType,
+    stored: &Json,
+    now: Timestamp,
+) -> Findings {
     let mut findings = profiles.findings(resource_type, stored, profile_level(resource_type));
-    check_business_rules(profiles, resource_type, stored, None, &mut findings);
+    check_business_rules(profiles, resource_type, stored, None, now, &mut findings);
     findings
 }

@@ -7,7 +7,8 @@ use crate::profile::Profiles;
 
 /// Each issue as `severity code`.
 fn outcome(resource: &Json, strict: bool) -> String {
-    let issues = match validate(Profiles::embedded(), resource.clone(), None, strict) {
+    let issues = match validate(Profiles::embedded(), resource.clone(), None, strict, jiff::Timestamp::now())
+    {
         Ok((_, warnings)) => warnings,
         Err(refusal) => refusal.issues,
     };
@@ -57,7 +58,8 @@ fn a_reference_that_can_lead_nowhere() {
     }
     for reference in ["a", "location/a", "Locations/a", " /Location/a/"] {
         let resource = with(ward([]), json!({"partOf": {"reference": reference}}));
-        let (_, warnings) = validate(Profiles::embedded(), resource, None, false).unwrap();
+        let (_, warnings) =
+            validate(Profiles::embedded(), resource, None, false, jiff::Timestamp::now()).unwrap();
         assert!(warnings[0].message.to_string().ends_with("did you mean Location/a?"), "{warnings:?}");
     }
 }

@@ -20,7 +20,13 @@ const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_hours(24);
 /// Looking for the name that was meant is slow, so only this many unknown names get it.
 const GUESSES: usize = 2_000;
 
-pub fn check(profiles: &Profiles, ward: &Json, previous: Option<&Json>, findings: &mut Findings) {
+pub fn check(
+    profiles: &Profiles,
+    ward: &Json,
+    previous: Option<&Json>,
+    now: Timestamp,
+    findings: &mut Findings,
+) {
     let Some(capacity) = profiles.extension(url::CAPACITY) else { return };
     let root = ElementPath::root("Location");
     let list = ward["extension"].items();
@@ -38,7 +44,7 @@ pub fn check(profiles: &Profiles, ward: &Json, previous: Option<&Json>, findings
     for pair in tally.entries().windows(2).filter(|pair| pair[0].key == pair[1].key) {
         findings.add(&path_of(pair[1].index), || catalogue::indicator_key_repeated(&pair[1].key));
     }
-    implausible_dates(tally.entries(), previous, &path_of, findings);
+    implausible_dates(tally.entries(), previous, now, &path_of, findings);
     for Doubt { index, message } in tally.doubts(profiles, ward) {
         findings.add(&path_of(index), || message);
     }
@@ -115,6 +121,7 @@ fn stray_count(url: &str, extension: &Json, path: &ElementPath, findings: &mut F
 fn implausible_dates<'a>(
     indicators: &[Entry],
     previous: Option<&Json>,
+    now: Timestamp,
     path_of: &impl Fn(usize) -> ElementPath<'a>,
     findings: &mut Findings,
 ) {
@@ -132,7 +139,7 @@ fn implausible_dates<'a>(
         }
         let Some(sent) = period(date) else { continue };
         let path = path_of(*index);
-        if sent.start.duration_since(Timestamp::now()) > CLOCK_TOLERANCE {
+        if sent.start.duration_since(now) > CLOCK_TOLERANCE {
             findings.add(&path.extensions(UPDATED), || catalogue::indicator_dated_in_future(date));
         }
         let replaced = if in_place.key() == *key {

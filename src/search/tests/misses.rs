@@ -9,7 +9,8 @@ fn check_as_sent(world: &World, handling: Handling, criteria_only: bool, table: 
     let find = |url: &str| -> Result<String, Refusal> {
         let (name, query) = url.split_once('?').unwrap();
         let pairs: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-        let options = Options { zone: &paris(), base_url: BASE, handling, criteria_only };
+        let options =
+            Options { zone: &paris(), now: jiff::Timestamp::now(), base_url: BASE, handling, criteria_only };
         let (query, _) =
             read_query(Profiles::embedded(), ResourceType::parse(name).unwrap(), &pairs, &options)?;
         let found = world.index.matches(&query, &Everything)?;

@@ -99,7 +99,8 @@ impl World {
 fn parse(url: &str, handling: Handling, criteria_only: bool) -> Result<Query, Refusal> {
     let (name, query) = url.split_once('?').unwrap_or((url, ""));
     let pairs = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-    let options = Options { zone: &paris(), base_url: BASE, handling, criteria_only };
+    let options =
+        Options { zone: &paris(), now: jiff::Timestamp::now(), base_url: BASE, handling, criteria_only };
     Query::parse(ResourceType::parse(name).unwrap(), pairs, &options)
 }
 

@@ -15,7 +15,13 @@ enum Origin {
 fn read(url: &str, handling: Handling) -> Result<(String, usize), Refusal> {
     let (name, query) = url.split_once('?').unwrap();
     let pairs: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-    let options = Options { zone: &TimeZone::UTC, base_url: "", handling, criteria_only: false };
+    let options = Options {
+        zone: &TimeZone::UTC,
+        now: jiff::Timestamp::now(),
+        base_url: "",
+        handling,
+        criteria_only: false,
+    };
     let searched = ResourceType::parse(name).unwrap();
     let (query, warnings) = read_query(Profiles::embedded(), searched, &pairs, &options)?;
     let bundle = Index::default().search(&query, &Everything)?.to_bundle(

@@ -14,8 +14,8 @@ use super::ledger::Ledger;
 use super::notes;
 use super::throttle::Throttle;
 use crate::gateway::Gateway;
-use crate::gateway::follow::{Task, TaskContext, Tenure};
-use crate::store::NoteEdit;
+use crate::runtime::{Task, TaskContext};
+use crate::store::{NoteEdit, Tenure, spawn_with_lease};
 use crate::upstream::endpoint::CONNECTIONS;
 
 const SHORTEST_REST: Duration = Duration::from_millis(50);
@@ -39,9 +39,12 @@ pub struct Shared {
 }
 
 pub fn start(shared: Arc<Shared>) -> std::io::Result<Task> {
-    Task::spawn_with_lease(shared.gateway.store().clone(), "relay", move |context, tenure| {
-        Leader::new(&shared, context)?.lead(context, tenure)
-    })
+    spawn_with_lease(
+        shared.gateway.store().clone(),
+        "relay",
+        shared.gateway.clock.clone(),
+        move |context, tenure| Leader::new(&shared, context)?.lead(context, tenure),
+    )
 }
 
 struct Leader<'a> {
@@ -55,7 +58,7 @@ struct Leader<'a> {
 
 impl<'a> Leader<'a> {
     fn new(shared: &'a Shared, context: &TaskContext) -> Result<Leader<'a>, Box<dyn Error>> {
-        context.block_on(shared.gateway.catch_up())?;
+        context.block_on(shared.gateway.view())?;
         let throttle = Arc::new(Throttle::new());
         let ledger = Ledger::load(shared.gateway.clone(), shared.client.clone(), throttle.clone())?;
         let ((jobs, queue), (answered, answers)) = (mpsc::channel(), mpsc::channel());
@@ -87,9 +90,9 @@ impl<'a> Leader<'a> {
             let gateway = &self.shared.gateway;
             let idle_at = self.shared.ledger.lock().as_ref().and_then(Ledger::idle_at);
             match idle_at {
-                Some(position) => gateway.wait_for_change(position, LONGEST_IDLE, context)?,
-                None => context.block_on(gateway.catch_up())?,
-            }
+                Some(position) => gateway.directory.wait_for_change(position, LONGEST_IDLE, context)?,
+                None => context.block_on(gateway.view())?,
+            };
         }
         self.hand_over()
     }

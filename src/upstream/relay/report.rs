@@ -18,8 +18,8 @@ use super::throttle::Outage;
 use super::wards::{is_ward, name_of};
 use crate::fhir::{Id, Key, ResourceType};
 use crate::gateway::Gateway;
-use crate::gateway::follow::{Task, Waker};
 use crate::issue::{Issue, Language};
+use crate::runtime::{Task, Waker};
 use crate::store::{Sequence, Store, StoreError};
 use crate::upstream::endpoint::Endpoint;
 use crate::upstream::token::Credentials;
@@ -98,9 +98,9 @@ impl Relay {
     /// set aside is left out.
     pub fn issues_of(&self, wards: &[Id]) -> Result<HashMap<Id, Vec<Issue>>, StoreError> {
         let name = |id: &Id| {
-            let current = self.shared.gateway.current();
+            let current = self.shared.gateway.directory.last_known();
             let ward = current.living(&Key { resource_type: ResourceType::Location, id: id.clone() })?;
-            Some((id.clone(), name_of(ward, &current)))
+            Some((id.clone(), name_of(&ward, current)))
         };
         let names: Vec<_> = wards.iter().filter_map(name).collect();
         if let Some(issues) = self.with_ledger(|ledger| issues_by_ward(&names, |name| ledger.account(name))) {
@@ -146,7 +146,7 @@ impl Relay {
     /// What the leader last stored, plus the changes that it had not seen: it may have died since.
     fn leaders_summary(&self) -> Result<Summary, StoreError> {
         let mut summary = notes::summary(self.store())?;
-        let changes = self.shared.gateway.changes_after(Sequence(summary.position));
+        let changes = self.shared.gateway.directory.last_known().changes_after(Sequence(summary.position));
         for (_, ward) in changes.filter(|(_, document)| is_ward(document)) {
             summary.backlog += 1;
             summary.oldest = summary.oldest.or(Some(ward.record.updated.as_millisecond()));

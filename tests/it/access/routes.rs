@@ -24,7 +24,7 @@ fn every_route_wants_a_token_and_a_role() {
     guarded.role("admin").store(&theirs);
     theirs["name"] = "Taken".into();
 
-    for (method, pattern, roles) in ror_gateway::http::Routes::with(ror_gateway::console::ROUTES).table() {
+    for (method, pattern, roles) in ror_gateway::http::Routes::default().table() {
         let (route, path) = (format!("{method} {pattern}"), path_for(pattern));
         let body = if method == "PATCH" { set_count("01", 9) } else { theirs.clone() }.to_string();
         let tells_the_count = |reply: &Reply| {
@@ -57,7 +57,7 @@ fn every_route_wants_a_token_and_a_role() {
     let admin = guarded.role("admin");
     assert_eq!(found(&admin, "Location"), "1: theirs");
     assert_eq!(admin.read("Location/theirs")["meta"]["versionId"], "1");
-    for (method, pattern, _) in ror_gateway::http::Routes::with(ror_gateway::console::ROUTES).table() {
+    for (method, pattern, _) in ror_gateway::http::Routes::default().table() {
         assert!(
             ![401, 403].contains(&admin.send(method, &path_for(pattern), "{}").status),
             "{method} {pattern}"
@@ -74,14 +74,17 @@ fn the_openapi_description_has_every_route_outside_fhir_with_its_roles() {
             described.insert(format!("{} {path}", method.to_uppercase()), operation["x-roles"].clone());
         }
     }
-    let routes = ror_gateway::http::Routes::with(&[]);
-    let served = routes.table().filter(|(_, pattern, _)| !pattern.starts_with("/fhir")).map(
-        |(method, pattern, roles)| {
+    let routes = ror_gateway::http::Routes::default();
+    let served = routes
+        .table()
+        .filter(|(_, pattern, _)| {
+            *pattern != "/" && !pattern.starts_with("/fhir") && !pattern.starts_with("/console")
+        })
+        .map(|(method, pattern, roles)| {
             let roles = roles.map(|roles| Vec::from_iter(roles.iter().map(|role| role.name())));
             (format!("{method} {pattern}"), roles.into())
-        },
-    );
-    assert_eq!(described, served.collect());
+        });
+    assert_eq!(described, served.collect::<serde_json::Map<_, _>>());
     assert_eq!(description["info"]["version"], env!("CARGO_PKG_VERSION"));
 }
 

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::layouts::codes;
 use super::{import, two_wards};
 use crate::support::{
-    Client, ESTABLISHMENT, NATIONAL, Server, example, indicator, national, run, set_count, ward,
+    Client, ESTABLISHMENT, NATIONAL, Server, TimedServer, example, indicator, national, run, set_count, ward,
 };
 
 fn doubted(client: &Client, query: &str) -> Vec<String> {
@@ -79,7 +79,8 @@ fn free_beds_are_doubted_only_while_every_offer_is_closed() {
 
 #[test]
 fn the_doubt_of_closed_offers_follows_the_ward_its_other_offers_and_the_clock() {
-    let server = two_wards();
+    let server = TimedServer::at("2026-11-03T08:00Z", &[]);
+    server.store(&ward("a"));
     server.store(&example("organization"));
     server.store(&offer("open", None));
     server.store(&offer("closed", Some("DEF")));
@@ -89,14 +90,17 @@ fn the_doubt_of_closed_offers_follows_the_ward_its_other_offers_and_the_clock() 
     server.patch("Location/a", &set_count("02/01", 1)).expect(200);
     assert_eq!(doubted(&server, ""), ["a free-under-closed-offers"]);
 
-    let soon = jiff::Timestamp::now() + jiff::SignedDuration::from_secs(1);
     let mut planned = offer("closed", Some("PRE"));
-    planned["notAvailable"] = json!([{"description": "Travaux", "during": {"start": format!("{soon:.3}")}}]);
+    let during = json!({"start": "2026-11-04T08:00:00Z", "end": "2026-11-05T08:00:00Z"});
+    planned["notAvailable"] = json!([{"description": "Travaux", "during": during}]);
     server.store(&planned);
-    let is_counted = || server.get("/metrics").text().contains("ror_gateway_doubted_wards 1\n");
-    assert!(!is_counted() || jiff::Timestamp::now() >= soon - jiff::SignedDuration::from_millis(1));
-    std::thread::sleep(soon.duration_since(jiff::Timestamp::now()).try_into().unwrap_or_default());
-    assert!(is_counted());
+    for (now, wards) in [("04T07:59", 0), ("04T08:00", 1), ("05T08:00", 0), ("05T07:59", 1)] {
+        server.clock.set(format!("2026-11-{now}Z").parse().unwrap());
+        assert!(
+            server.get("/metrics").text().contains(&format!("ror_gateway_doubted_wards {wards}\n")),
+            "{now}"
+        );
+    }
 }
 
 #[test]

@@ -4,7 +4,9 @@ mod client;
 mod data;
 pub mod mllp;
 mod server;
+mod timed;
 
 pub use client::{Client, Reply};
 pub use data::*;
 pub use server::{Server, program, run, terminate};
+pub use timed::TimedServer;

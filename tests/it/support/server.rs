@@ -44,13 +44,7 @@ impl Server {
     /// `--data` and `--listen` are supplied unless the options have `--data`, `--database` or `--listen`.
     pub fn with(options: &[&str]) -> Server {
         let folder = TempDir::new().unwrap();
-        let mut options: Vec<String> = options.iter().map(|option| option.to_string()).collect();
-        if !options.iter().any(|option| option.starts_with("--data")) {
-            options.extend(["--data".into(), folder.path().join("data").display().to_string()]);
-        }
-        if !options.iter().any(|option| option == "--listen") {
-            options.extend(["--listen".into(), "127.0.0.1:0".into()]);
-        }
+        let options = with_defaults(options, &folder);
         let (client, process, output) = launch(&folder, &options);
         Server { client, process, output, folder, options }
     }
@@ -86,6 +80,17 @@ impl Server {
         self.kill();
         (self.client, self.process, self.output) = launch(&self.folder, &self.options);
     }
+}
+
+pub(super) fn with_defaults(options: &[&str], folder: &TempDir) -> Vec<String> {
+    let mut options: Vec<String> = options.iter().map(|option| option.to_string()).collect();
+    if !options.iter().any(|option| option.starts_with("--data")) {
+        options.extend(["--data".into(), folder.path().join("data").display().to_string()]);
+    }
+    if !options.iter().any(|option| option == "--listen") {
+        options.extend(["--listen".into(), "127.0.0.1:0".into()]);
+    }
+    options
 }
 
 pub fn terminate(process: &Child) {

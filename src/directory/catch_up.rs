@@ -1,0 +1,76 @@
+//! Keeps the current versions in step with the store's change log.
+//!
+//! Catching up has a thread apart from the committer's, so that a read never waits behind a blocked commit.
+
+use std::sync::Arc;
+
+use super::View;
+use super::current::Current;
+use super::load::{documents_of, read_terms};
+use crate::runtime::GroupWork;
+use crate::search::{Document, Indexing};
+use crate::store::{Change, Sequence, Store, StoreError};
+
+/// The means to change what a [`View`] shows.
+#[derive(Clone)]
+pub struct Replica {
+    pub store: Arc<dyn Store>,
+    pub view: View,
+    indexing: Arc<Indexing>,
+}
+
+impl Replica {
+    pub(super) fn load(store: Arc<dyn Store>, indexing: Arc<Indexing>) -> Result<Replica, StoreError> {
+        let mut changes = Vec::new();
+        store.changes(Sequence::default(), &mut |change| changes.push(change))?;
+        let (sequences, documents) = documents_of(changes, &indexing);
+        Ok(Replica { store, view: View::of(Current::of(sequences, documents)?), indexing })
+    }
+
+    /// Takes in what other nodes wrote.
+    pub fn catch_up(&self) -> Result<(), StoreError> {
+        let mut missed = Vec::new();
+        self.store.changes(self.view.position(), &mut |change| missed.push(change))?;
+        self.take_in(missed)
+    }
+
+    pub fn take_in(&self, mut missed: Vec<Change>) -> Result<(), StoreError> {
+        // The other thread may have published some of them meanwhile, and parsing is costly.
+        let position = self.view.position();
+        missed.retain(|change| change.sequence > position);
+        if !missed.is_empty() {
+            let (sequences, documents) = documents_of(missed, &self.indexing);
+            // Publishing compares the terms of both versions, under a lock that every request needs.
+            let latest = |new: &Arc<Document>| self.view.latest(&new.record.key);
+            read_terms(&documents.iter().filter_map(latest).collect::<Vec<_>>())?;
+            read_terms(&documents)?;
+            self.view.0.current.write().follow(sequences.into_iter().zip(documents));
+        }
+        Ok(())
+    }
+
+    /// Shows this node's own durable versions, all at once. They are numbered from `first`.
+    pub fn publish(&self, first: Sequence, documents: impl Iterator<Item = Arc<Document>>) {
+        let mut current = self.view.0.current.write();
+        (first.0..).zip(documents).for_each(|(number, document)| current.publish(Sequence(number), document));
+    }
+}
+
+/// One query serves all who asked before it began.
+impl GroupWork for Replica {
+    type Job = ();
+    type Outcome = ();
+    type Error = StoreError;
+
+    fn weight((): &()) -> usize {
+        1
+    }
+
+    fn serve(&self, jobs: &[()]) -> Result<Vec<()>, StoreError> {
+        self.catch_up().map(|()| jobs.to_vec())
+    }
+
+    fn probe(&self) -> Result<(), StoreError> {
+        self.catch_up()
+    }
+}

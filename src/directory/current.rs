@@ -1,0 +1,135 @@
+//! The current version of every resource, in memory. It holds only what is durable.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::lookups::{Lookups, followed_targets, hash};
+use crate::fhir::{Key, ResourceType};
+use crate::runtime::Waiters;
+use crate::search::Document;
+use crate::store::{Sequence, StoreError};
+
+pub struct Current {
+    by_key: HashMap<Key, (Sequence, Arc<Document>)>,
+    /// The store's change log, from which the search index, exports and the relay are fed.
+    log: BTreeMap<Sequence, Arc<Document>>,
+    lookups: Lookups,
+    /// How many resources of each type there are, deleted ones apart.
+    sizes: [usize; ResourceType::ALL.len()],
+    position: Sequence,
+    /// How many resources of each type have appeared that this node did not just write.
+    foreign_creations: [u64; ResourceType::ALL.len()],
+    pub(super) waiters: Waiters,
+}
+
+impl Current {
+    /// Takes the whole change log, in order. It leaves the documents' terms unread.
+    pub(super) fn of(sequences: Vec<Sequence>, documents: Vec<Arc<Document>>) -> Result<Current, StoreError> {
+        let lookups = Lookups::of_stored(&documents)?;
+        let mut sizes = [0; ResourceType::ALL.len()];
+        let by_key = sequences.iter().zip(&documents).map(|(&sequence, document)| {
+            let key = document.record.key.clone();
+            sizes[key.resource_type as usize] += usize::from(document.record.body.is_some());
+            (key, (sequence, document.clone()))
+        });
+        Ok(Current {
+            by_key: by_key.collect(),
+            position: sequences.last().copied().unwrap_or_default(),
+            log: sequences.into_iter().zip(documents).collect(),
+            lookups,
+            sizes,
+            foreign_creations: Default::default(),
+            waiters: Waiters::default(),
+        })
+    }
+
+    pub fn position(&self) -> Sequence {
+        self.position
+    }
+
+    /// The latest version, which may be a deletion.
+    pub fn latest(&self, key: &Key) -> Option<&Arc<Document>> {
+        self.by_key.get(key).map(|(_, document)| document)
+    }
+
+    /// The resource, unless it is deleted.
+    pub fn living(&self, key: &Key) -> Option<&Arc<Document>> {
+        self.latest(key).filter(|document| document.record.body.is_some())
+    }
+
+    /// The resources of a type that have an identifier with this value.
+    pub fn bearers<'a>(
+        &'a self,
+        resource_type: ResourceType,
+        value: &'a str,
+    ) -> impl Iterator<Item = &'a Arc<Document>> {
+        let keys = self.lookups.candidates(hash(value)).filter(move |key| key.resource_type == resource_type);
+        keys.filter_map(|key| self.latest(key))
+            .filter(move |bearer| bearer.identifiers().any(|identifier| identifier.value == value))
+    }
+
+    /// The wards that this organization manages under this bare code, and perhaps others.
+    pub fn coded(&self, manager: &Key, code: &str) -> impl Iterator<Item = &Arc<Document>> + use<'_> {
+        self.lookups.candidates(hash((manager.id.as_str(), code))).filter_map(|key| self.living(key))
+    }
+
+    pub fn referrers(&self, target: &Key) -> impl Iterator<Item = &Arc<Document>> + use<'_> {
+        let sources =
+            self.lookups.candidates(hash(target.id.as_str())).filter_map(|source| self.latest(source));
+        let target = target.clone();
+        sources.filter(move |source| followed_targets(source).any(|found| *found == target))
+    }
+
+    pub fn size(&self, resource_type: ResourceType) -> usize {
+        self.sizes[resource_type as usize]
+    }
+
+    /// The latest version of each resource that changed after `after`, oldest change first.
+    pub fn changes(&self, after: Sequence) -> impl Iterator<Item = (Sequence, &Arc<Document>)> {
+        let changes = self.log.range((Bound::Excluded(after), Bound::Unbounded));
+        changes.map(|(sequence, document)| (*sequence, document))
+    }
+
+    pub(super) fn foreign_creations(&self) -> [u64; ResourceType::ALL.len()] {
+        self.foreign_creations
+    }
+
+    /// Takes in changes that were read from the store.
+    pub(super) fn follow(&mut self, changes: impl Iterator<Item = (Sequence, Arc<Document>)>) {
+        let known = self.position;
+        for (sequence, document) in changes.filter(|(sequence, _)| *sequence > known) {
+            let key = &document.record.key;
+            if self.living(key).is_none() {
+                self.foreign_creations[key.resource_type as usize] += 1;
+            }
+            self.publish(sequence, document);
+        }
+    }
+
+    /// Changes must come in order. One that is here already is passed over, since the committer
+    /// and the catch-up thread can both bring it.
+    pub(super) fn publish(&mut self, sequence: Sequence, document: Arc<Document>) {
+        if sequence <= self.position {
+            return;
+        }
+        self.insert(sequence, document);
+        self.position = sequence;
+        self.waiters.wake_all();
+    }
+
+    fn insert(&mut self, sequence: Sequence, document: Arc<Document>) {
+        let key = &document.record.key;
+        let size = &mut self.sizes[key.resource_type as usize];
+        let replaced = self.by_key.insert(key.clone(), (sequence, document.clone()));
+        if let Some((earlier_sequence, earlier)) = &replaced {
+            self.log.remove(earlier_sequence);
+            *size -= usize::from(earlier.record.body.is_some());
+        }
+        *size += usize::from(document.record.body.is_some());
+        self.lookups.replace(replaced.as_ref().map(|(_, earlier)| &**earlier), &document);
+        self.log.insert(sequence, document);
+    }
+}

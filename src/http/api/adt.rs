@@ -1,0 +1,88 @@
+//! `/adt`: the state of the admissions feeds, and their census.
+
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::sheet::import_of;
+use crate::access::Role;
+use crate::http::call::{Call, DRY_RUN};
+use crate::http::fhir::write::with_warnings;
+use crate::http::reply::Reply;
+use crate::http::route::{Access, Answer, Route, route};
+use crate::intake::adt::{self, AdtFeed, CensusRequest};
+use crate::issue::{Refusal, catalogue};
+use crate::limits::BUNDLE_BYTES;
+use crate::runtime::blocking;
+
+const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]);
+const OWNERS: Access = Access::Roles(&[Role::Establishment, Role::Admin]);
+
+pub const ROUTES: &[Route] = &[
+    route!("GET" "/adt", "adt", READERS, list),
+    route!("GET" "/adt/{name}", "adt", READERS, status),
+    route!("POST" "/adt/{name}/census", "adt-census", OWNERS, census, BUNDLE_BYTES).queued(),
+    route!("DELETE" "/adt/{name}", "adt-erase", Access::Roles(&[Role::Admin]), erase),
+];
+
+async fn list(call: &Call) -> Answer {
+    call.allow_only(&[])?;
+    call.gateway().view().await?;
+    let feeds: Vec<_> =
+        call.app.adt.iter().filter(|feed| feed.admit(&call.caller).is_ok()).cloned().collect();
+    let language = call.preferences.language;
+    blocking(move || {
+        let feeds = feeds.iter().map(|feed| feed.status(language)).collect::<Result<Vec<_>, _>>()?;
+        Ok(reply(&json!({"feeds": feeds})))
+    })
+    .await
+}
+
+async fn status(call: &Call) -> Answer {
+    call.allow_only(&[])?;
+    let (feed, language) = (feed_of(call).await?, call.preferences.language);
+    blocking(move || Ok(reply(&feed.status(language)?))).await
+}
+
+async fn census(call: &Call) -> Answer {
+    call.allow_only(&["at", DRY_RUN])?;
+    call.refuse_conditions_but(&[])?;
+    let dry_run = import_of(call, &["at"])?.sender.dry_run;
+    let (feed, language) = (feed_of(call).await?, call.preferences.language);
+    let (sheet, at) = (call.body.clone(), call.parameter("at").map(str::to_owned));
+    blocking(move || {
+        let (report, warnings) =
+            feed.load_census(&CensusRequest { sheet: &sheet, at: at.as_deref(), dry_run, language })?;
+        Ok(with_warnings(reply(&report), warnings))
+    })
+    .await
+}
+
+async fn erase(call: &Call) -> Answer {
+    call.allow_only(&[])?;
+    let name = call.segment("name").unwrap_or_default().to_owned();
+    if call.app.adt.iter().any(|feed| feed.settings.name == name) {
+        return Err(catalogue::adt_feed_still_runs(name).into());
+    }
+    let store = call.gateway().store().clone();
+    blocking(move || match adt::erase(&*store, &name)? {
+        true => Ok(Reply::empty(204)),
+        false => Err(catalogue::adt_feed_unknown(name, None).into()),
+    })
+    .await
+}
+
+async fn feed_of(call: &Call) -> Result<Arc<AdtFeed>, Refusal> {
+    let (name, feeds) = (call.segment("name").unwrap_or_default(), &call.app.adt);
+    let Some(feed) = feeds.iter().find(|feed| feed.settings.name == name) else {
+        let names = feeds.iter().map(|feed| feed.settings.name.as_str());
+        return Err(catalogue::adt_feed_unknown(name, catalogue::suggestion(name, names)).into());
+    };
+    call.gateway().view().await?;
+    feed.admit(&call.caller)?;
+    Ok(feed.clone())
+}
+
+fn reply(body: &Value) -> Reply {
+    Reply::new(200, "application/json", body.to_string())
+}

@@ -1,0 +1,82 @@
+//! What the gateway says of itself: `/health`, `/metrics` and `/openapi.json`.
+
+use jiff::SignedDuration;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::registry::Registry;
+
+use crate::access::Role;
+use crate::fhir::ResourceType;
+use crate::http::App;
+use crate::http::call::Call;
+use crate::http::reply::Reply;
+use crate::http::route::{Access, Answer, Route, route};
+use crate::issue::{Cause, Refusal, catalogue};
+use crate::metrics::METRICS;
+use crate::runtime::blocking;
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+const AGES: [(&str, i64); 4] = [("1h", 1), ("6h", 6), ("24h", 24), ("7d", 7 * 24)];
+
+pub const ROUTES: &[Route] = &[
+    route!("GET" "/health", "health", Access::Open, health),
+    route!("GET" "/metrics", "metrics", Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]), metrics),
+    route!("GET" "/openapi.json", "openapi", Access::Open, openapi),
+];
+
+async fn openapi(_: &Call) -> Answer {
+    Ok(Reply::new(200, "application/json", include_str!("../../../docs/openapi.json")))
+}
+
+async fn health(call: &Call) -> Answer {
+    crate::http::queues::check_moving()?;
+    // A load balancer looks for 503, whatever the fault.
+    call.gateway().health().await.map_err(|refusal| match refusal.cause {
+        Cause::Internal => Refusal { cause: Cause::Unavailable, ..refusal },
+        _ => refusal,
+    })?;
+    Ok(Reply::new(200, "application/json", r#"{"status":"ok"}"#))
+}
+
+/// It answers while the store is away, since that is when it is needed.
+async fn metrics(call: &Call) -> Answer {
+    let app = call.app.clone();
+    blocking(move || {
+        let mut registry = METRICS.registry();
+        measure_directory(&app, &mut registry)?;
+        crate::intake::adt::measure(&app.adt, &mut registry);
+        if let Some(relay) = &app.relay {
+            relay.measure(&mut registry);
+        }
+        let mut text = String::new();
+        prometheus_client::encoding::text::encode(&mut text, &registry).map_err(catalogue::internal_error)?;
+        Ok(Reply::new(200, OPEN_METRICS, text))
+    })
+    .await
+}
+
+fn measure_directory(app: &App, registry: &mut Registry) -> Result<(), Refusal> {
+    let view = app.gateway.directory.last_known();
+    let resources = Family::<[(&str, &str); 1], Gauge>::default();
+    for resource_type in ResourceType::ALL {
+        let size = view.size(resource_type);
+        resources.get_or_create(&[("type", resource_type.name())]).set(size as i64);
+    }
+    let alerts = app.occupancy.alerts(view, AGES.map(|(_, hours)| SignedDuration::from_hours(hours)))?;
+    let stale = Family::<[(&str, &str); 1], Gauge>::default();
+    for ((label, _), wards) in AGES.into_iter().zip(alerts.stale) {
+        stale.get_or_create(&[("older_than", label)]).set(wards as i64);
+    }
+    let doubted = ConstGauge::new(alerts.doubted as i64);
+    registry.register("doubted_wards", "Wards whose counts cannot all be true", doubted);
+    registry.register("resources", "Resources in the directory", resources);
+    registry.register(
+        "oldest_count_age_seconds",
+        "Age of the oldest count of free beds in an open ward",
+        ConstGauge::new(alerts.oldest.as_secs()),
+    );
+    registry.register("stale_wards", "Open wards whose count of free beds is older than this", stale);
+    let silent = ConstGauge::new(alerts.silent as i64);
+    registry.register("silent_wards", "Open wards without a count of free beds", silent);
+    Ok(())
+}

@@ -1,0 +1,242 @@
+//! Each ward's figures and doubts. They follow the change log, so asking for them costs only what
+//! has changed since the last time.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+use jiff::{SignedDuration, Timestamp};
+use parking_lot::{Mutex, MutexGuard};
+
+use super::Standing;
+use crate::directory::{ClosedByOffers, View};
+use crate::fhir::{Id, Key, ResourceType, Version};
+use crate::gateway::Gateway;
+use crate::issue::{Issue, catalogue};
+use crate::json::Json;
+use crate::ror::capacity::{Freshness, Reading, Tally, doubt_of_closed_offers};
+use crate::runtime::in_parallel;
+use crate::search::Document;
+use crate::store::{Sequence, StoreError};
+
+/// Wards are read this many at a time, which bounds the memory of the first reading.
+const BATCH: usize = 4096;
+
+pub struct Follower {
+    pub(super) gateway: Arc<Gateway>,
+    state: Mutex<State>,
+    /// By the name of who raised them.
+    raised: Mutex<BTreeMap<String, HashMap<Id, Vec<Issue>>>>,
+}
+
+/// How many wards are in each state, in the whole directory.
+pub struct Alerts<const N: usize> {
+    /// For each of the ages that were asked for, to the minute.
+    pub stale: [usize; N],
+    pub silent: usize,
+    pub doubted: usize,
+    /// Of the oldest count of free beds in an open ward.
+    pub oldest: SignedDuration,
+}
+
+#[derive(Default)]
+struct State {
+    position: Sequence,
+    wards: HashMap<Id, Ward>,
+    closed_by_offers: Arc<ClosedByOffers>,
+    twins: HashSet<Key>,
+    /// Those that doubt themselves, or have free beds under closed offers.
+    doubted: HashSet<Id>,
+    /// How many open wards last reported in each minute since 1970; `None` for those without a date.
+    reported: BTreeMap<Option<i64>, usize>,
+    silent: usize,
+}
+
+/// What one version of a ward says.
+#[derive(Clone)]
+struct Ward {
+    version: Version,
+    reading: Arc<Reading>,
+    has_free: bool,
+    doubts_itself: bool,
+}
+
+impl Follower {
+    pub fn new(gateway: Arc<Gateway>) -> Arc<Follower> {
+        Arc::new(Follower { gateway, state: Mutex::default(), raised: Mutex::default() })
+    }
+
+    /// Sets the doubts that `source` has about wards, for reasons that the wards do not show.
+    /// They replace its earlier ones.
+    pub fn raise(&self, source: &str, doubts: HashMap<Id, Vec<Issue>>) {
+        self.raised.lock().insert(source.to_owned(), doubts);
+    }
+
+    /// Takes in what has changed. It blocks.
+    pub(super) fn follow(&self, view: &View, now: Timestamp) -> Result<(), StoreError> {
+        self.followed(view, now).map(drop)
+    }
+
+    /// As of the last [`Follower::follow`]. A version other than the one that was read then is read now.
+    pub(super) fn standing(
+        &self,
+        document: &Document,
+        now: Timestamp,
+        stale_after: SignedDuration,
+    ) -> Result<Standing, StoreError> {
+        let key = &document.record.key;
+        let (known, are_offers_closed, is_twin) = {
+            let state = self.state.lock();
+            let known = state.wards.get(&key.id).filter(|known| known.version == document.record.version);
+            (known.cloned(), state.closed_by_offers.wards.contains(key), state.twins.contains(key))
+        };
+        let ward = known.map_or_else(|| self.read(document), Ok)?;
+        let is_raised = self.raised.lock().values().any(|doubts| doubts.contains_key(&key.id));
+        let is_doubted = ward.is_doubted(are_offers_closed) || is_twin || is_raised;
+        Ok(Standing { is_doubted, ..Standing::at(now, ward.reading, are_offers_closed, stale_after) })
+    }
+
+    /// Why a ward is doubted. `ward` is the resource of `document`, which need not be stored.
+    pub fn doubts_of(&self, view: &View, document: &Document, ward: &Json) -> Vec<Issue> {
+        let (key, now) = (&document.record.key, self.gateway.clock.now());
+        let of_offers = view.are_offers_closed(key, now).then(|| doubt_of_closed_offers(ward)).flatten();
+        let of_counts = Tally::of(ward).doubts(&self.gateway.profiles, ward).into_iter().chain(of_offers);
+        let mut doubts: Vec<_> = of_counts.map(Issue::from).collect();
+        if let Some(name) = view.twin_of(document, |_| true).and_then(|twin| view.name_of(&twin)) {
+            doubts.push(catalogue::ward_has_twin(name.as_str()).at("Location.identifier"));
+        }
+        doubts
+            .extend(self.raised.lock().values().filter_map(|raised| raised.get(&key.id)).flatten().cloned());
+        doubts
+    }
+
+    /// It blocks.
+    pub fn alerts<const N: usize>(
+        &self,
+        view: &View,
+        ages: [SignedDuration; N],
+    ) -> Result<Alerts<N>, StoreError> {
+        let now = self.gateway.clock.now();
+        let state = self.followed(view, now)?;
+        let start = |minute: i64| Timestamp::from_second(minute * 60).ok();
+        let reports = || state.reported.iter().map(|(minute, wards)| (minute.and_then(start), wards));
+        let stale = ages.map(|age| {
+            let stale = reports().filter(|(date, _)| Freshness::of(*date, now, age) != Freshness::Fresh);
+            stale.map(|(_, wards)| wards).sum()
+        });
+        let oldest = reports().find_map(|(date, _)| date).map(|date| now.duration_since(date));
+        let raised = self.raised.lock();
+        let others = state.twins.iter().map(|twin| &twin.id).chain(raised.values().flat_map(HashMap::keys));
+        let others: HashSet<_> =
+            others.filter(|id| state.wards.contains_key(*id) && !state.doubted.contains(*id)).collect();
+        Ok(Alerts {
+            stale,
+            silent: state.silent,
+            doubted: state.doubted.len() + others.len(),
+            oldest: oldest.unwrap_or_default().max(SignedDuration::ZERO),
+        })
+    }
+
+    fn followed(&self, view: &View, now: Timestamp) -> Result<MutexGuard<'_, State>, StoreError> {
+        let mut state = self.state.lock();
+        let (position, mut changes) = view.snapshot_after(state.position);
+        changes.retain(|it| {
+            matches!(it.record.key.resource_type, ResourceType::Location | ResourceType::Organization)
+        });
+        for batch in changes.chunks(BATCH) {
+            let wards = in_parallel(batch, |document, wards| {
+                let record = &document.record;
+                if record.key.resource_type == ResourceType::Location {
+                    wards.push((
+                        record.key.clone(),
+                        record.body.as_ref().map(|_| self.read(document)).transpose()?,
+                    ));
+                }
+                Ok::<_, StoreError>(())
+            })?;
+            wards.into_iter().for_each(|(key, ward)| state.set(&key, ward));
+        }
+        state.find_twins(view, &changes);
+        state.set_closed(view.closed_by_offers(now));
+        state.position = position;
+        Ok(state)
+    }
+
+    fn read(&self, document: &Document) -> Result<Ward, StoreError> {
+        let resource = document.resource()?;
+        let tally = Tally::of(&resource);
+        Ok(Ward {
+            version: document.record.version,
+            reading: Reading::of(&resource, &tally, &self.gateway.zone).into(),
+            has_free: tally.has_free(),
+            doubts_itself: !tally.doubts(&self.gateway.profiles, &resource).is_empty(),
+        })
+    }
+}
+
+impl State {
+    /// `None` removes it.
+    fn set(&mut self, key: &Key, ward: Option<Ward>) {
+        self.count(key, -1);
+        match ward {
+            Some(ward) => self.wards.insert(key.id.clone(), ward),
+            None => self.wards.remove(&key.id),
+        };
+        self.count(key, 1);
+    }
+
+    fn set_closed(&mut self, closed: Arc<ClosedByOffers>) {
+        if !Arc::ptr_eq(&closed, &self.closed_by_offers) {
+            let changed: Vec<_> =
+                closed.wards.symmetric_difference(&self.closed_by_offers.wards).cloned().collect();
+            changed.iter().for_each(|key| self.count(key, -1));
+            self.closed_by_offers = closed;
+            changed.iter().for_each(|key| self.count(key, 1));
+        }
+    }
+
+    /// Adds a ward to the running counts, or takes it out.
+    fn count(&mut self, key: &Key, change: isize) {
+        let Some(ward) = self.wards.get(&key.id) else { return };
+        let are_offers_closed = self.closed_by_offers.wards.contains(key);
+        if change < 0 {
+            self.doubted.remove(&key.id);
+        } else if ward.is_doubted(are_offers_closed) {
+            self.doubted.insert(key.id.clone());
+        }
+        if ward.reading.is_closed || are_offers_closed {
+            return;
+        }
+        if ward.reading.is_silent() {
+            return self.silent = self.silent.saturating_add_signed(change);
+        }
+        let minute = ward.reading.updated.map(|date| date.as_second().div_euclid(60));
+        let wards = self.reported.remove(&minute).unwrap_or_default().saturating_add_signed(change);
+        self.reported.extend((wards > 0).then_some((minute, wards)));
+    }
+
+    /// A ward gains a twin when either is written, or the organization that qualifies a bare code.
+    /// The log does not tell what a ward was called before, so all known twins are judged again.
+    fn find_twins(&mut self, view: &View, changes: &[Arc<Document>]) {
+        if changes.is_empty() {
+            return;
+        }
+        let of_change = |changed: &Arc<Document>| match changed.record.key.resource_type {
+            ResourceType::Organization => view.referrers(&changed.record.key),
+            _ => vec![changed.clone()],
+        };
+        let known = std::mem::take(&mut self.twins);
+        for ward in known.iter().filter_map(|key| view.living(key)).chain(changes.iter().flat_map(of_change))
+        {
+            if let Some(twin) = view.twin_of(&ward, |_| true) {
+                self.twins.extend([ward.record.key.clone(), twin.record.key.clone()]);
+            }
+        }
+    }
+}
+
+impl Ward {
+    fn is_doubted(&self, are_offers_closed: bool) -> bool {
+        self.doubts_itself || self.has_free && are_offers_closed
+    }
+}

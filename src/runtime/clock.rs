@@ -1,0 +1,82 @@
+//! The one source of the time.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use parking_lot::Mutex;
+
+use super::Waiters;
+
+/// Its clones tell the same time.
+#[derive(Clone)]
+pub struct Clock(Option<Arc<Settable>>);
+
+struct Settable {
+    /// The time of day, and how far [`Clock::advance`] has moved it in all.
+    state: Mutex<(Timestamp, Duration)>,
+    sleepers: Waiters,
+}
+
+impl Clock {
+    pub fn system() -> Clock {
+        Clock(None)
+    }
+
+    /// Its time of day stands still until it is set or advanced.
+    pub fn stopped_at(now: Timestamp) -> Clock {
+        Clock(Some(Arc::new(Settable { state: (now, Duration::ZERO).into(), sleepers: Waiters::default() })))
+    }
+
+    /// The time of day, which can jump either way.
+    pub fn now(&self) -> Timestamp {
+        self.0.as_ref().map_or_else(Timestamp::now, |settable| settable.state.lock().0)
+    }
+
+    /// For back-offs and other waits. It never goes back, and runs on while the time of day is stopped.
+    pub fn instant(&self) -> Instant {
+        Instant::now() + self.0.as_ref().map_or(Duration::ZERO, |settable| settable.state.lock().1)
+    }
+
+    /// Makes the time of day jump, as when a wrong clock is corrected. The system's clock is never set.
+    pub fn set(&self, now: Timestamp) {
+        self.change(|state| state.0 = now);
+    }
+
+    /// Lets time pass at once, for waits too.
+    pub fn advance(&self, time: Duration) {
+        self.change(|state| *state = (state.0.checked_add(time).unwrap_or(Timestamp::MAX), state.1 + time));
+    }
+
+    /// Parks this thread for `time` at most. It is also woken when the clock is set or advanced.
+    pub fn park(&self, time: Duration) {
+        if let Some(settable) = &self.0 {
+            settable.sleepers.add_this_thread();
+        }
+        std::thread::park_timeout(time);
+    }
+
+    fn change(&self, change: impl FnOnce(&mut (Timestamp, Duration))) {
+        if let Some(settable) = &self.0 {
+            change(&mut settable.state.lock());
+            settable.sleepers.wake_all();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn advancing_moves_waits_too_and_setting_does_not() {
+        const DAY: Duration = Duration::from_secs(86_400);
+        let clock = Clock::stopped_at(Timestamp::UNIX_EPOCH);
+        let started = clock.instant();
+        clock.set(Timestamp::UNIX_EPOCH + 9 * DAY);
+        assert!(clock.instant() < started + DAY);
+        clock.clone().advance(DAY);
+        assert!(clock.instant() >= started + DAY);
+        assert_eq!(clock.now(), Timestamp::UNIX_EPOCH + 10 * DAY);
+    }
+}
