@@ -70,7 +70,9 @@ impl Import {
         if changes.len() > 1 {
             print_table(changes)?;
         }
-        report["warnings"].items().iter().for_each(|warning| say(format_args!("warning: {}", text(warning))));
+        for issue in report["issues"].items() {
+            say(format_args!("warning: {}", text(&issue["diagnostics"])));
+        }
         Ok(())
     }
 }

@@ -4,6 +4,8 @@ use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use schemars::JsonSchema;
+use serde::Serialize;
 use smol_str::SmolStr;
 
 use crate::access::{Caller, Role};
@@ -31,7 +33,9 @@ pub struct Found {
     pub by: FoundBy,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+/// What of the ward a cell holds.
+#[derive(Clone, Copy, PartialEq, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
 pub enum FoundBy {
     Identifier,
     Code,
@@ -242,16 +246,6 @@ impl Found {
     /// Its name and aliases, each as a [`name_key`].
     pub fn names(&self) -> impl Iterator<Item = SmolStr> {
         self.ward.texts("name").map(name_key)
-    }
-}
-
-impl FoundBy {
-    pub fn name(self) -> &'static str {
-        match self {
-            FoundBy::Identifier => "identifier",
-            FoundBy::Code => "code",
-            FoundBy::Name => "name",
-        }
     }
 }
 

@@ -3,8 +3,10 @@
 pub mod adt;
 pub mod feed;
 mod finder;
+mod import;
 mod report;
 pub mod sheet;
 pub mod wards;
 
-pub use report::{Import, Report};
+pub use import::Import;
+pub use report::Imported;

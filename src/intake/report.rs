@@ -1,151 +1,50 @@
-//! What every import of a table shares: the dry run's guard, the one transaction, and the answer.
+//! What the import of a table answers.
 
-use std::sync::Arc;
+use schemars::JsonSchema;
+use serde::Serialize;
 
-use base64::Engine;
-use smol_str::SmolStr;
+use crate::fhir::OutcomeIssue;
+use crate::issue::{Issue, Message};
 
-use super::finder::Found;
-use crate::fhir::etag::EntityTags;
-use crate::fhir::search::escape;
-use crate::fhir::{ResourceType, outcome_issues};
-use crate::gateway::{Action, Gateway, Precondition, Sender, Target, Write, Written};
-use crate::issue::{Cause, Issue, Language, Message, Refusal, catalogue};
-use crate::json::{Json, Object};
-use crate::limits;
-use crate::store::Record;
-use crate::table::{RowIssues, column_letters};
-
-/// Who imports, and on what terms.
-pub struct Import<'a> {
-    pub gateway: &'a Arc<Gateway>,
-    pub sender: Sender,
-    /// The [`Report::etag`] of a dry run.
-    pub if_match: Option<&'a str>,
-    /// The national id of the establishment that the table is about.
-    pub establishment: Option<&'a str>,
-    pub language: Language,
-}
-
-pub struct Report {
-    pub json: Json,
+/// The outcome of an import, with a report of its kind.
+pub struct Imported<Report> {
+    pub report: Report,
     /// Stands for the versions of the wards that were compared.
     pub etag: String,
     pub warnings: Vec<Issue>,
 }
 
+/// What the report of every table has.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct TableReport {
+    /// Whether nothing was stored.
+    pub dry_run: bool,
+    /// The workbook's tab that was read, if the file has tabs.
+    pub tab: Option<String>,
+    /// How each column was read.
+    pub columns: Vec<ReportedColumn>,
+    /// The warnings. Each names its row.
+    pub issues: Vec<OutcomeIssue>,
+}
+
 /// How one column was read.
-pub struct Reading {
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ReportedColumn {
+    /// Its letters, as a spreadsheet shows them.
+    pub column: String,
+    pub heading: String,
+    /// `ward`, `name`, `establishment`, `date`, `version`, `code`, `count`, `total`, `rate`, `field` or `ignored`.
+    pub read_as: &'static str,
+    /// The same in words.
+    pub text: String,
+}
+
+/// A [`ReportedColumn`] that is not yet in any language.
+pub struct ReadColumn {
     pub position: usize,
     pub heading: String,
-    /// For programs.
     pub read_as: &'static str,
     pub message: Message,
-}
-
-/// A ward as the table first names it.
-pub struct NamedWard {
-    pub row: usize,
-    pub column: SmolStr,
-    pub text: SmolStr,
-}
-
-impl Import<'_> {
-    /// The ETag of these versions. Refuses if the sender has seen others.
-    pub(super) fn guard<'r>(&self, wards: impl Iterator<Item = &'r Record>) -> Result<String, Refusal> {
-        let mut digest = ring::digest::Context::new(&ring::digest::SHA256);
-        wards.for_each(|record| digest.update(format!("{} {}\n", record.key, record.version).as_bytes()));
-        let tag = base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(digest.finish());
-        if self.if_match.is_some_and(|tags| !EntityTags::parse(tags).matches(&tag)) {
-            return Err(catalogue::changed_since_dry_run().into());
-        }
-        Ok(format!("\"{tag}\""))
-    }
-
-    /// Unless the sender asked for it, no version is demanded: among many wards one is always being
-    /// updated. The write path then looks the identifier up again, under the ward's lock.
-    pub(super) fn write_to(&self, found: &Found, action: Action) -> Result<Write, Refusal> {
-        let record = &found.ward.record;
-        let is_guarded = self.if_match.is_some_and(|tags| tags.trim() != "*");
-        let target = match &found.identifier {
-            Some(identifier) if !is_guarded => self.identified(identifier)?,
-            _ => Target::Id(record.key.id.clone()),
-        };
-        let precondition = is_guarded.then(|| Precondition::OneOf(vec![record.version]));
-        Ok(Write { precondition, ..Write::new(ResourceType::Location, target, action) })
-    }
-
-    pub(super) fn identified(&self, identifier: &str) -> Result<Target, Refusal> {
-        let pairs = [("identifier".to_owned(), escape(identifier))];
-        Ok(Target::Matching(self.gateway.criteria(ResourceType::Location, &pairs, "", false)?))
-    }
-
-    /// Every outcome, or one refusal for all the wards that were refused. Missing rights come first.
-    /// `wards` has the ward of each write.
-    pub(super) async fn commit(
-        &self,
-        writes: &[Write],
-        wards: impl Iterator<Item = &NamedWard>,
-        issues: &RowIssues,
-    ) -> Result<Vec<Written>, Refusal> {
-        let outcomes = self.gateway.write_atomically(writes, &self.sender).await?;
-        let causes = outcomes.iter().filter_map(|outcome| Some(outcome.as_ref().err()?.cause));
-        let Some(cause) = causes.min_by_key(|&cause| cause != Cause::Forbidden) else {
-            return Ok(outcomes.into_iter().flatten().collect());
-        };
-        let refusals = wards.zip(outcomes).filter_map(|(ward, outcome)| Some((ward, outcome.err()?)));
-        let errors = refusals.filter(|(_, refusal)| refusal.cause == cause).flat_map(|(ward, refusal)| {
-            refusal.issues.into_iter().filter(Issue::is_error).map(move |issue| ward.about(issue, issues))
-        });
-        let is_lost = matches!(cause, Cause::NotFound | Cause::Gone | Cause::MultipleMatches);
-        Err(Refusal {
-            cause: if is_lost { Cause::Unprocessable } else { cause },
-            issues: errors.take(limits::ISSUES).collect(),
-        })
-    }
-
-    pub(super) fn report<const N: usize>(
-        &self,
-        members: [(&str, Json); N],
-        tab: Option<String>,
-        readings: &[Reading],
-        issues: RowIssues,
-        etag: String,
-    ) -> Report {
-        let column = |reading: &Reading| {
-            Json::from([
-                ("column", column_letters(reading.position).into()),
-                ("heading", reading.heading.as_str().into()),
-                ("readAs", reading.read_as.into()),
-                ("text", reading.message.text(self.language).into()),
-            ])
-        };
-        let warnings = issues.into_warnings();
-        let head = [
-            ("dryRun", self.sender.dry_run.into()),
-            ("tab", tab.map_or(Json::Null, Json::from)),
-            ("columns", readings.iter().map(column).collect()),
-        ];
-        let tail = [
-            ("warnings", warnings.iter().map(|warning| warning.message.to_string().into()).collect()),
-            ("issues", outcome_issues(&warnings, self.language)),
-        ];
-        Report {
-            json: head.into_iter().chain(members).chain(tail).collect::<Object>().into(),
-            etag,
-            warnings,
-        }
-    }
-}
-
-impl NamedWard {
-    /// Places an issue at the ward's first row.
-    pub fn about(&self, issue: Issue, issues: &RowIssues) -> Issue {
-        self.about_row(self.row, None, issue, issues)
-    }
-
-    pub fn about_row(&self, row: usize, detail: Option<Message>, issue: Issue, issues: &RowIssues) -> Issue {
-        let place = issues.row(row).and(catalogue::of_ward(&self.text)).and(detail);
-        issue.within(place).at(format!("row[{row}].{}", self.column))
-    }
 }

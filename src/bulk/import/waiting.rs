@@ -6,7 +6,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
-use jiff::Timestamp;
 
 use super::Item;
 use super::report::FileLine;
@@ -105,7 +104,7 @@ impl Waiting {
                 let Item { key, resource, .. } = self.take(number)?;
                 // Matching reads only the terms, so the body can stay on disk.
                 let body = Some(Body::restored(b"{}").map_err(io::Error::other)?);
-                let updated = Timestamp::now();
+                let updated = self.gateway.clock.now();
                 let record =
                     Record { key, version: Version::FIRST, updated, method: Method::Put, author: None, body };
                 self.index.apply(Arc::new(self.gateway.document(record, Some(&resource))));

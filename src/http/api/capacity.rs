@@ -17,7 +17,7 @@ pub const ROUTES: &[Route] = &[
 async fn import_sheet(call: &Call) -> Answer {
     let import = import_of(call, &["mode"])?;
     let mode = choice(call, "mode", &Mode::NAMED)?.unwrap_or(Mode::ReplaceAll);
-    Ok(reply_to(&import, sheet::import(&import, sheet::read(&call.body)?, Origin::Sheet, mode).await?))
+    reply_to(&import, sheet::import(&import, sheet::read(&call.body)?, Origin::Sheet, mode).await?)
 }
 
 async fn import_feed(call: &Call) -> Answer {
@@ -26,7 +26,7 @@ async fn import_feed(call: &Call) -> Answer {
     let (table, mapped) =
         call.app.feeds.read(call.segment("name").unwrap_or_default(), &call.body, charset)?;
     let mode = choice(call, "mode", &Mode::NAMED)?.unwrap_or(mapped);
-    Ok(reply_to(&import, sheet::import(&import, table, Origin::Feed, mode).await?))
+    reply_to(&import, sheet::import(&import, table, Origin::Feed, mode).await?)
 }
 
 async fn export(call: &Call) -> Answer {

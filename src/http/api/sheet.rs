@@ -8,7 +8,7 @@ use crate::http::call::{Call, DRY_RUN};
 use crate::http::fhir::write::with_warnings;
 use crate::http::negotiate::list;
 use crate::http::reply::Reply;
-use crate::intake::{Import, Report};
+use crate::intake::{Import, Imported};
 use crate::issue::{Issue, Refusal, catalogue};
 use crate::ror::establishment::has_the_form_of_a_national_id;
 use crate::search::{Document, read_query};
@@ -39,9 +39,9 @@ pub fn import_of<'a>(call: &'a Call, more: &[&str]) -> Result<Import<'a>, Refusa
     })
 }
 
-pub fn reply_to(import: &Import, report: Report) -> Reply {
-    let reply = with_warnings(Reply::new(200, "application/json", report.json.to_bytes()), report.warnings);
-    if import.sender.dry_run { reply.with("etag", report.etag) } else { reply }
+pub fn reply_to(import: &Import, imported: Imported<impl serde::Serialize>) -> Result<Reply, Refusal> {
+    let reply = with_warnings(Reply::json(200, &imported.report)?, imported.warnings);
+    Ok(if import.sender.dry_run { reply.with("etag", imported.etag) } else { reply })
 }
 
 /// A parameter that comes at most once, as one of a few words.

@@ -18,7 +18,7 @@ pub const ROUTES: &[Route] = &[
 
 async fn import(call: &Call) -> Answer {
     let import = import_of(call, &[])?;
-    Ok(reply_to(&import, wards::import(&import, &call.body).await?))
+    reply_to(&import, wards::import(&import, &call.body).await?)
 }
 
 async fn export(call: &Call) -> Answer {

@@ -13,8 +13,8 @@ use crate::json::{Json, Object};
 use crate::occupancy::{Standing, establishment_name};
 use crate::profile::Profiles;
 use crate::ror::capacity::{
-    Balance, Coded, Difference, Entry, Freshness, Indicator, IndicatorKey, KINDS, KeyPart, Reading, Source,
-    Tally, differences,
+    Balance, ChangeDescriber, Coded, Entry, Freshness, Indicator, IndicatorKey, KINDS, KeyPart, Reading,
+    Source, Tally,
 };
 use crate::ror::establishment;
 use crate::runtime::blocking;
@@ -153,12 +153,8 @@ fn id_of(key: &IndicatorKey) -> String {
 
 /// Each indicator that a write adds, removes or changes in any way.
 pub fn changes(call: &Call, before: &Json, after: &Json) -> Json {
-    let change = |Difference { key, before, after }: Difference| {
-        let name = key.name_in(&call.gateway().profiles, call.preferences.language);
-        let [before, after] = [before, after].map(|indicator| or_null(indicator.and_then(Indicator::count)));
-        Json::from([("name", name.into()), ("before", before), ("after", after)])
-    };
-    differences(before, after).into_iter().map(change).collect()
+    let mut describer = ChangeDescriber::new(&call.gateway().profiles, call.preferences.language);
+    serde_json::json!(describer.changes(before, after)).into()
 }
 
 /// The first phone number among some contact points.

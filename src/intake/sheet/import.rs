@@ -7,17 +7,19 @@ use foldhash::{HashMap, HashSet};
 use super::column::Column;
 use super::earlier;
 use super::layout::Layout;
+use super::report::{AppliedMode, CountedWard, CountsReport};
 use super::row::RowReader;
 use super::tidy::tidy;
 use crate::fhir::Key;
 use crate::gateway::{Action, Gateway, Write, Written};
-use crate::intake::Import;
 use crate::intake::finder::{Finder, Found, FoundBy, usable_identifier};
-use crate::intake::report::{NamedWard, Report};
-use crate::issue::{Issue, Language, Message, Refusal, catalogue};
-use crate::json::{Json, Object};
+use crate::intake::import::NamedWard;
+use crate::intake::{Import, Imported};
+use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::profile::Profiles;
-use crate::ror::capacity::{self, Coded, Count, DateNote, Dates, Indicator, IndicatorKey, Mode, SetCounts};
+use crate::ror::capacity::{
+    ChangeDescriber, Count, DateNote, Dates, Indicator, IndicatorKey, Mode, SetCounts,
+};
 use crate::table::{Row, RowIssues, Table};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,7 +46,7 @@ pub async fn import(
     mut table: Table,
     origin: Origin,
     mode: Mode,
-) -> Result<Report, Refusal> {
+) -> Result<Imported<CountsReport>, Refusal> {
     let gateway = import.gateway;
     let view = gateway.view().await?;
     let layout = Layout::of(&mut table, &gateway.profiles)?;
@@ -81,7 +83,7 @@ pub async fn import(
     let written = import.commit(&writes, wards.iter().map(|ward| &ward.named), &issues).await?;
     drop(writes);
 
-    let mut described_keys = HashMap::default();
+    let mut describer = ChangeDescriber::new(&gateway.profiles, import.language);
     let describe = |((ward, edit), written): ((&Ward, Arc<SetCounts>), Written)| {
         let (before, after) = (written.before()?, written.after()?);
         if edit.counts.is_empty() && Indicator::all_of(&before).next().is_some() {
@@ -104,18 +106,19 @@ pub async fn import(
             issues.warn(ward.about(warning, key.as_ref(), &gateway.profiles, &issues));
         }
         let standing = if import.sender.dry_run { &before } else { &after };
-        Ok(Json::from([
-            ("id", standing["id"].clone()),
-            ("name", standing["name"].clone()),
-            ("identifier", ward.found.identifier.as_deref().unwrap_or(&ward.named.text).into()),
-            ("foundBy", ward.found.by.name().into()),
-            ("version", standing["meta"]["versionId"].clone()),
-            ("changes", changes(&gateway.profiles, &before, &after, import.language, &mut described_keys)),
-        ]))
+        let text = |json: &crate::json::Json| json.as_str().map(str::to_owned);
+        Ok(CountedWard {
+            id: text(&standing["id"]).unwrap_or_default(),
+            name: text(&standing["name"]),
+            identifier: ward.found.identifier.as_deref().unwrap_or(&ward.named.text).into(),
+            found_by: ward.found.by,
+            version: text(&standing["meta"]["versionId"]).unwrap_or_default(),
+            changes: describer.changes(&before, &after),
+        })
     };
     let wards = wards.iter().zip(edits).zip(written).map(describe).collect::<Result<_, Refusal>>()?;
-    let mode = if mode == Mode::ReplaceAll { "replace" } else { "update" };
-    Ok(import.report([("mode", mode.into()), ("wards", wards)], tab, &layout.readings, issues, etag))
+    let mode = if mode == Mode::ReplaceAll { AppliedMode::Replace } else { AppliedMode::Update };
+    Ok(import.outcome(tab, &layout.readings, issues, etag, |table| CountsReport { table, mode, wards }))
 }
 
 /// The wards in the order of the file. One may go by several names.
@@ -195,30 +198,4 @@ fn wording(note: DateNote) -> Message {
         DateNote::SameDate => catalogue::count_changed_but_not_its_date(),
         DateNote::ConfirmedSince => catalogue::count_confirmed_since(),
     }
-}
-
-/// One for each indicator that is added, removed or different in any way.
-/// Thousands of changes have the same few keys, so they share one description of each: its parts and its name.
-fn changes(
-    profiles: &Profiles,
-    before: &Json,
-    after: &Json,
-    language: Language,
-    described_keys: &mut HashMap<IndicatorKey, [Json; 2]>,
-) -> Json {
-    let describe_key = |key: &IndicatorKey| {
-        let parts = key.parts().map(|(part, code)| {
-            let label = Coded::Key(part).label(profiles, code, Language::French);
-            (Column::key(part).name(), Json::from([("code", code.into()), ("label", label.into())]))
-        });
-        [parts.collect::<Object>().into(), key.name_in(profiles, language).into()]
-    };
-    let describe = |capacity::Difference { key, before, after }| {
-        let [parts, name] = described_keys.entry(key).or_insert_with_key(describe_key).clone();
-        let count = |indicator: Option<Indicator>| {
-            indicator.and_then(Indicator::count).map_or(Json::Null, Json::from)
-        };
-        Json::from([("indicator", parts), ("name", name), ("before", count(before)), ("after", count(after))])
-    };
-    capacity::differences(before, after).into_iter().map(describe).collect()
 }

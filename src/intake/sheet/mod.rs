@@ -11,6 +11,7 @@ mod heading;
 mod import;
 mod keys;
 mod layout;
+mod report;
 mod row;
 mod tidy;
 mod words;
@@ -19,6 +20,7 @@ pub use date::read as read_date;
 pub use export::{export, export_wide};
 pub use import::{Origin, import};
 pub use keys::read_keys;
+pub use report::CountsReport;
 pub use row::check;
 
 use crate::issue::{Refusal, catalogue};

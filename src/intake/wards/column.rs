@@ -1,6 +1,6 @@
 //! The columns of a sheet of wards.
 
-use crate::intake::report::Reading;
+use crate::intake::report::ReadColumn;
 use crate::issue::{Refusal, catalogue};
 use crate::table::{Cell, Fit, Row, Table, is_named};
 use crate::text::fold;
@@ -22,7 +22,7 @@ pub enum Column {
 /// The position of each [`Column`] that a table has.
 pub struct Layout {
     positions: [Option<usize>; Column::ALL.len()],
-    pub readings: Vec<Reading>,
+    pub readings: Vec<ReadColumn>,
 }
 
 impl Column {
@@ -129,7 +129,7 @@ impl Layout {
                 Some(column) => ("field", catalogue::read_as_column(column.name())),
                 None => ("ignored", catalogue::read_as_nothing()),
             };
-            layout.readings.push(Reading { position, heading: heading.to_owned(), read_as, message });
+            layout.readings.push(ReadColumn { position, heading: heading.to_owned(), read_as, message });
         }
         if layout.position(Column::Identifier).is_none() {
             table.issues.fault(number, None, catalogue::column_missing(Column::Identifier.name()));

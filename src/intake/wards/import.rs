@@ -9,12 +9,13 @@ use smol_str::SmolStr;
 use super::column::{self, Column, Layout};
 use super::commune::Communes;
 use super::details::{self, Details, FIELDS, field};
+use super::report::{FieldChange, ImportedWard, WardEffect, WardsReport};
 use crate::directory::View;
 use crate::fhir::{Id, Key, ResourceType};
 use crate::gateway::{Action, Effect, Precondition, Target, Write, Written, resource_of};
-use crate::intake::Import;
 use crate::intake::finder::{Finder, Found};
-use crate::intake::report::{NamedWard, Report};
+use crate::intake::import::NamedWard;
+use crate::intake::{Import, Imported};
 use crate::issue::{Message, Refusal, catalogue};
 use crate::json::Json;
 use crate::ror::establishment::has_the_form_of_a_national_id;
@@ -44,7 +45,7 @@ struct RowReader<'a> {
 }
 
 /// Creates the wards that are new and sets the fields that differ, all or none.
-pub async fn import(import: &Import<'_>, bytes: &[u8]) -> Result<Report, Refusal> {
+pub async fn import(import: &Import<'_>, bytes: &[u8]) -> Result<Imported<WardsReport>, Refusal> {
     let mut table = table::read(bytes, &column::fit)?.ok_or_else(catalogue::wards_header_missing)?;
     let layout = Layout::of(&mut table)?;
     let view = import.gateway.view().await?;
@@ -81,7 +82,7 @@ pub async fn import(import: &Import<'_>, bytes: &[u8]) -> Result<Report, Refusal
         });
         named.push(ward);
     }
-    let created: Json = establishments.iter().map(|(id, ..)| id.as_str().into()).collect();
+    let created = establishments.iter().map(|(id, ..)| id.as_str().into()).collect();
     let first_wards: Vec<_> = establishments.iter().map(|(.., index)| &named[*index]).collect();
     writes.extend(establishments.into_iter().map(|(_, write, _)| write));
     let written = import.commit(&writes, named.iter().chain(first_wards), &issues).await?;
@@ -91,7 +92,8 @@ pub async fn import(import: &Import<'_>, bytes: &[u8]) -> Result<Report, Refusal
         .zip(written)
         .map(|(ward, written)| describe(import, ward, written, &mut issues))
         .collect::<Result<_, _>>()?;
-    Ok(import.report([("wards", wards), ("establishments", created)], tab, &layout.readings, issues, etag))
+    let report = |table| WardsReport { table, wards, establishments: created };
+    Ok(import.outcome(tab, &layout.readings, issues, etag, report))
 }
 
 /// Its id follows from the national one, so that two imports cannot both create it. Whoever may
@@ -285,27 +287,25 @@ fn describe(
     ward: &NamedWard,
     written: Written,
     issues: &mut RowIssues,
-) -> Result<Json, Refusal> {
+) -> Result<ImportedWard, Refusal> {
     let (before, after) = (written.before()?, written.after()?);
     written.warnings.into_iter().for_each(|warning| issues.warn(ward.about(warning, issues)));
     let changes = FIELDS.into_iter().filter_map(|column| {
-        let [before, after] =
-            [&before, &after].map(|ward| field(ward, column).map_or(Json::Null, Json::from));
-        (before != after)
-            .then(|| Json::from([("column", column.name().into()), ("before", before), ("after", after)]))
+        let [before, after] = [&before, &after].map(|ward| field(ward, column));
+        (before != after).then(|| FieldChange { column: column.name(), before, after })
     });
     let effect = match written.effect {
-        Effect::Created => "created",
-        Effect::Updated => "updated",
-        Effect::Unchanged | Effect::Deleted => "unchanged",
+        Effect::Created => WardEffect::Created,
+        Effect::Updated => WardEffect::Updated,
+        Effect::Unchanged | Effect::Deleted => WardEffect::Unchanged,
     };
     // A ward that a dry run would create has no id yet.
     let standing = if import.sender.dry_run { &before } else { &after };
-    Ok(Json::from([
-        ("id", standing["id"].clone()),
-        ("identifier", ward.text.as_str().into()),
-        ("name", after["name"].clone()),
-        ("effect", effect.into()),
-        ("changes", changes.collect()),
-    ]))
+    Ok(ImportedWard {
+        id: standing["id"].as_str().map(str::to_owned),
+        identifier: ward.text.to_string(),
+        name: after["name"].as_str().map(str::to_owned),
+        effect,
+        changes: changes.collect(),
+    })
 }

@@ -5,6 +5,8 @@ mod commune;
 mod details;
 mod export;
 mod import;
+mod report;
 
 pub use export::export;
 pub use import::import;
+pub use report::WardsReport;

@@ -4,6 +4,7 @@
 
 mod admissions;
 mod balance;
+mod change;
 pub mod code;
 mod count;
 mod dating;
@@ -24,6 +25,7 @@ mod usual;
 
 pub use admissions::{Admissions, Derived, Occupancy, RENEW_DATES_AFTER};
 pub use balance::Balance;
+pub use change::{ChangeDescriber, CountChange, DescribedKey};
 pub use code::{Code, Source};
 pub use count::{Count, Date};
 pub use dating::date_changed_counts;

@@ -34,7 +34,10 @@ fn a_doubt_warns_on_every_way_in_and_stays_listed_until_it_is_mended() {
     assert_eq!(patched.expect(200).header("ror-warnings"), "1");
     let report = import(&strict, "lieu;statut;genre;nombre\n27/b;02;H;3\n27/b;02;;3\n").expect(200).json();
     assert!(
-        report["warnings"][0].as_str().unwrap().starts_with("Row 3, ward \"27/b\", Free: The total"),
+        report["issues"][0]["diagnostics"]
+            .as_str()
+            .unwrap()
+            .starts_with("Row 3, ward \"27/b\", Free: The total"),
         "{report}"
     );
 

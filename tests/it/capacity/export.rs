@@ -66,7 +66,7 @@ fn an_edited_count_is_dated_now_and_keeps_what_the_sheet_cannot_hold() {
         server.get("/capacity").text().replace(";2;26/10", ";4;26/10").replace(";18;02/03", ";19;02/03");
     let started = jiff::Timestamp::now().as_second();
     let report = import(&server, &edited).expect(200).json();
-    assert_eq!(report["warnings"], json!([]));
+    assert_eq!(report["issues"], json!([]));
     assert_eq!([counts_of(&server, "detail"), counts_of(&server, "formula")], ["01=18 02/01=4", "01=19"]);
     assert_eq!(parts_of(&server, "detail", "https://example.org/note").len(), 1);
     let dates = dates_of(&server, "detail");
@@ -83,7 +83,7 @@ fn the_date_of_a_file_that_is_no_export_is_taken_at_its_word() {
     let server = two_wards();
     let report =
         import(&server, "lieu;statut;nombre;date_maj\n27/a;01;17;02/03/2026 08:15").expect(200).json();
-    assert_snapshot!(report["warnings"], @r#"["Row 2, ward \"27/a\", Installed: the count changes but date_maj does not; leave date_maj empty to date it now"]"#);
+    assert_snapshot!(report["issues"][0]["diagnostics"], @r#""Row 2, ward \"27/a\", Installed: the count changes but date_maj does not; leave date_maj empty to date it now""#);
     assert_eq!(dates_of(&server, "a"), [EXPORTED]);
 }
 
@@ -118,7 +118,12 @@ fn a_count_that_an_old_export_brings_back_is_not_dated_now() {
         server.patch("Location/a", &national("replace", "02/01", count)).expect(200);
     }
     let report = import(&server, sheet).expect(200).json();
-    assert!(report["warnings"][0].as_str().unwrap().contains("Women: this brings back an earlier count"));
+    assert!(
+        report["issues"][0]["diagnostics"]
+            .as_str()
+            .unwrap()
+            .contains("Women: this brings back an earlier count")
+    );
     assert_eq!(counts_of(&server, "a"), "01=19 02/01=3 02/02=1");
     let dates = dates_of(&server, "a");
     assert!(dates[0] != EXPORTED && dates[1] == EXPORTED, "{dates:?}");

@@ -23,7 +23,7 @@ fn the_worked_example_replaces_the_capacity_of_its_ward() {
     let (server, message) = (example_server(), example("feeds/bedboard"));
     assert_eq!(server.post("/feeds/bedboard?dry-run=true", &message).expect(200).json()["dryRun"], true);
     assert_eq!(counts_of(&server, "cardiology"), UNTOUCHED);
-    assert_eq!(server.post("/feeds/bedboard", &message).expect(200).json()["warnings"], json!([]));
+    assert_eq!(server.post("/feeds/bedboard", &message).expect(200).json()["issues"], json!([]));
     assert_eq!(counts_of(&server, "cardiology"), "01=18 02/01=4 02/02=1 03=13");
     assert_eq!(dates_of(&server, "cardiology"), ["2026-03-02T11:40:00+01:00"; 4]);
 }
@@ -115,7 +115,7 @@ fn a_ward_that_gives_no_row_is_named() {
             "Ward \"{ward}\" ($['units'][{index}]): no count was read, since $.units[*].beds[*] matches nothing there"
         )
     };
-    assert_eq!(report["warnings"], json!([warning("27/b", 0), warning("27/c", 2), warning("27/d", 3)]));
+    assert_eq!(super::warnings_of(&report), [warning("27/b", 0), warning("27/c", 2), warning("27/d", 3)]);
 }
 
 #[test]
@@ -127,7 +127,7 @@ fn an_object_may_have_a_member_for_each_of_many_wards_but_none_twice() {
     let others: String = (0..5000).map(|number| format!("\"27/{number}\": {{}},")).collect();
     let post = |last: &str| server.send("POST", "/feeds/vendor", format!("{{{others} {last}}}"));
     let report = post(r#""27/a": {"free": 2}"#).expect(200).json();
-    assert!(report["warnings"][0].as_str().unwrap().starts_with("Ward \"27/0\""));
+    assert!(report["issues"][0]["diagnostics"].as_str().unwrap().starts_with("Ward \"27/0\""));
     assert!(post(r#""27/a": {"free": 3}, "27/a": {"free": 4}"#).expect(400).text().contains("appears twice"));
     assert!(post(&format!("\"x\": {}", "[".repeat(70))).expect(400).text().contains("64 levels"));
     post(&format!("\"{}\": [{}0]", "x".repeat(100_000), "0,".repeat(3000))).expect(413);

@@ -28,6 +28,10 @@ fn import(client: &Client, file: impl AsRef<[u8]>) -> Reply {
     client.send("POST", "/capacity", file)
 }
 
+fn warnings_of(report: &Value) -> Vec<&str> {
+    report["issues"].as_array().unwrap().iter().map(|issue| issue["diagnostics"].as_str().unwrap()).collect()
+}
+
 fn counts_of(client: &Client, id: &str) -> String {
     counts(&client.read(&format!("Location/{id}")))
 }

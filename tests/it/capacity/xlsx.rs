@@ -53,7 +53,7 @@ fn numbers_dates_formulas_and_merged_cells_are_read_as_shown() {
         sheet.merge_range(4, 0, 4, 1, "Total", &Format::new()).unwrap().write(4, 2, 32).unwrap();
     });
     let report = import(&server, &file).expect(200).json();
-    assert_eq!(report["warnings"][1], "Row 5: this total was left out");
+    assert_eq!(report["issues"][1]["diagnostics"], "Row 5: this total was left out");
     assert_eq!(counts_of(&server, "a"), "01=20 03=12");
     assert_eq!(dates_of(&server, "a")[0], "2022-01-17T14:30:00+01:00");
 
@@ -122,7 +122,10 @@ fn a_helper_sheet_is_left_out_and_named() {
     lists.write_row(0, 0, ["statut", "nature", "lieu"]).unwrap().write(1, 0, "Fermé").unwrap();
     let file = workbook.save_to_buffer().unwrap();
     let report = import(&server, &file).expect(200).json();
-    assert_eq!(report["warnings"][1], "The tab \"Listes\" was left out; only \"Sheet2\" was read");
+    assert_eq!(
+        report["issues"][1]["diagnostics"],
+        "The tab \"Listes\" was left out; only \"Sheet2\" was read"
+    );
     assert_eq!(counts_of(&server, "a"), "01=20");
     assert!(import(&server, rewritten(&file, "nombre", "nombr")).expect(422).text().contains("did you mean"));
 }

@@ -8,7 +8,7 @@ use super::column::Column;
 use super::date;
 use super::heading::{Heading, Sum, completed, has_status, is_split_by_covid};
 use super::words::{Term, Words, mentions};
-use crate::intake::report::Reading;
+use crate::intake::report::ReadColumn;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::profile::Profiles;
 use crate::ror::capacity::{Coded, IndicatorKey, KeyPart};
@@ -27,7 +27,7 @@ pub struct Layout {
     pub counts: Vec<CountColumn>,
     /// With the parts of a key that each heading names.
     pub rates: Vec<(Field, IndicatorKey)>,
-    pub readings: Vec<Reading>,
+    pub readings: Vec<ReadColumn>,
     /// It has the columns of an export, so its dates are the gateway's.
     pub is_export: bool,
 }
@@ -81,7 +81,7 @@ impl Layout {
         layout.is_export = [Column::Ward, Column::Name, dated].into_iter().all(has);
         let reading = |(position, text, heading): &(usize, &str, Heading)| {
             let (read_as, message) = layout.describe(*position, heading, profiles);
-            Reading { position: *position, heading: (*text).to_owned(), read_as, message }
+            ReadColumn { position: *position, heading: (*text).to_owned(), read_as, message }
         };
         layout.readings = headings.iter().map(reading).collect();
         Ok(layout)
