@@ -91,6 +91,8 @@ pub struct Sender {
     pub strict: bool,
     /// Everything but the commit.
     pub dry_run: bool,
+    /// For a dry run that judges a resource by itself, so that a copy of a stored ward is not its duplicate.
+    pub judges_content_only: bool,
     /// A `urn:uuid:` reference means another entry, and must find it.
     pub in_bundle: bool,
     /// This server's FHIR bases, as the sender reaches them. A reference under one is made relative.
@@ -127,7 +129,15 @@ impl Sender {
     }
 
     pub fn new(caller: Caller, strict: bool) -> Sender {
-        Sender { caller, strict, dry_run: false, in_bundle: false, bases: Vec::new(), budget: Arc::default() }
+        Sender {
+            caller,
+            strict,
+            dry_run: false,
+            judges_content_only: false,
+            in_bundle: false,
+            bases: Vec::new(),
+            budget: Arc::default(),
+        }
     }
 }
 

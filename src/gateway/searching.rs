@@ -7,7 +7,7 @@ use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::Gateway;
 use crate::access::Caller;
-use crate::directory::read_terms;
+use crate::directory::{ClosedByOffers, read_terms};
 use crate::fhir::{Key, OwnBases, split_absolute};
 use crate::issue::{Issue, Language, Refusal, catalogue};
 use crate::runtime::Queue;
@@ -24,13 +24,14 @@ pub(super) struct Searches {
 struct Follower {
     index: Index,
     position: Sequence,
+    closed: Arc<ClosedByOffers>,
 }
 
 impl Searches {
     pub fn new(communes: Communes, own_bases: OwnBases) -> Searches {
         let mut index = Index::new(communes);
         index.own_bases = own_bases;
-        let follower = Follower { index, position: Sequence::default() };
+        let follower = Follower { index, position: Sequence::default(), closed: Arc::default() };
         Searches {
             queue: Queue::new(catalogue::queue_of_searches(), Queue::spare_cores(), WAITING),
             follower: RwLock::new(follower),
@@ -103,9 +104,9 @@ impl Gateway {
     }
 
     fn caught_up(&self) -> RwLockReadGuard<'_, Follower> {
-        let wanted = self.current().position();
+        let (wanted, now) = (self.current().position(), self.clock.now());
         let follower = self.searches.follower.read();
-        if follower.position >= wanted {
+        if follower.position >= wanted && follower.closed.holds_during.contains(&now) {
             return follower;
         }
         drop(follower);
@@ -114,6 +115,11 @@ impl Gateway {
         let (position, documents) = self.current().snapshot_after(follower.position);
         // A document that fails here is read again below, and logged then.
         let _ = read_terms(&documents);
+        let closed = self.current().closed_by_offers(now);
+        if !Arc::ptr_eq(&closed, &follower.closed) {
+            follower.index.set_closed_by_offers(&closed.wards);
+            follower.closed = closed;
+        }
         documents.into_iter().for_each(|document| follower.index.apply(document));
         follower.position = position;
         RwLockWriteGuard::downgrade(follower)

@@ -15,6 +15,10 @@ const WARD_CLOSED: [&str; 2] = ["1", "2"];
 /// The code system of an offer's closing type, whose `PRE` is a closure that is only planned.
 const CLOSING_TYPES: &str = "TRE_R286";
 
+/// Searches read a closed ward's free beds as 0. These are the parameters of a count's status and number.
+pub const STATUS_PARAMETER: &str = "capacity-status";
+pub const NUMBER_PARAMETER: &str = "nb-capacity";
+
 /// When a ward or an offer takes no patient.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Closure(Range<Timestamp>);

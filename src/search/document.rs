@@ -10,7 +10,8 @@ use super::term::{Term, Value};
 use crate::fhir::search::{Group, Identifier, Indexed, Parameter};
 use crate::fhir::{Key, OwnBases, read_stored};
 use crate::json::Json;
-use crate::ror::closure::Closure;
+use crate::ror::capacity::code::FREE;
+use crate::ror::closure::{self, Closure};
 use crate::store::{Record, StoreError};
 
 /// What terms depend on, besides their resource.
@@ -140,6 +141,30 @@ impl Document {
     pub fn has_token(&self, code: &str, token: &str) -> bool {
         self.values_named(code)
             .any(|value| matches!(value, Value::Token { code, .. } if code.eq_ignore_ascii_case(token)))
+    }
+
+    /// The same ward for searches, with 0 for each count of free beds or places.
+    pub(super) fn without_free_beds(&self) -> Document {
+        let [status, number] = [closure::STATUS_PARAMETER, closure::NUMBER_PARAMETER].map(|code| {
+            Parameter::find(self.record.key.resource_type, code).map(|parameter| parameter.number)
+        });
+        let says_free = |term: &Arc<Term>| {
+            Some(term.parameter) == status
+                && matches!(&term.value, Value::Token { code, .. } if code == FREE.code)
+        };
+        let all = self.parts().flat_map(|part| {
+            let is_free = part.iter().any(says_free);
+            part.iter().map(move |term| match is_free && Some(term.parameter) == number {
+                true => {
+                    Term { parameter: term.parameter, value: Value::Number { value: 0.0.into(), unit: None } }
+                        .into()
+                }
+                false => term.clone(),
+            })
+        });
+        let Terms { ends, closure, .. } = self.terms();
+        let terms = Terms { all: all.collect(), ends: ends.clone(), closure: closure.clone() };
+        Document { record: self.record.clone(), indexing: self.indexing.clone(), terms: terms.into() }
     }
 
     pub(super) fn values(&self, parameter: &Parameter) -> impl Iterator<Item = &Value> + use<'_> {

@@ -8,7 +8,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use roaring::RoaringBitmap;
 
 use super::document::Document;
@@ -29,6 +29,10 @@ pub struct Index {
     /// The slot that each entry belongs to.
     pub(super) owners: Vec<u32>,
     unused_entries: Vec<u32>,
+    /// The wards whose offers are all closed.
+    closed_by_offers: HashSet<Key>,
+    /// Each closed ward as it is stored. Its slot holds a copy without free beds.
+    closed: HashMap<u32, Arc<Document>>,
 }
 
 #[derive(Default)]
@@ -73,12 +77,22 @@ impl Index {
             columns: Parameter::all().iter().map(|_| Column::default()).collect(),
             owners: Vec::new(),
             unused_entries: Vec::new(),
+            closed_by_offers: HashSet::default(),
+            closed: HashMap::default(),
         }
     }
 
     /// Takes the current version of a resource, or its deletion. Only postings that differ are touched.
-    pub fn apply(&mut self, document: Arc<Document>) {
-        let slot = self.slot_for(&document.record.key);
+    pub fn apply(&mut self, mut document: Arc<Document>) {
+        let key = &document.record.key;
+        let slot = self.slot_for(key);
+        let is_closed = document.closure().is_some() || self.closed_by_offers.contains(key);
+        if key.resource_type == ResourceType::Location && document.record.body.is_some() && is_closed {
+            let searched = Arc::new(document.without_free_beds());
+            self.closed.insert(slot, std::mem::replace(&mut document, searched));
+        } else {
+            self.closed.remove(&slot);
+        }
         let Slot { document: old, entries: mut rows } = std::mem::take(&mut self.slots[slot as usize]);
         self.replace(slot, old.iter().flat_map(|old| old.own_terms()), document.own_terms());
 
@@ -106,6 +120,19 @@ impl Index {
         } else {
             live.remove(slot);
         }
+    }
+
+    /// Takes the wards whose offers are now all closed.
+    pub fn set_closed_by_offers(&mut self, wards: &HashSet<Key>) {
+        let changed = self.closed_by_offers.symmetric_difference(wards);
+        let changed: Vec<_> = changed.filter_map(|key| self.stored(self.slot(key)?).cloned()).collect();
+        self.closed_by_offers.clone_from(wards);
+        changed.into_iter().for_each(|ward| self.apply(ward));
+    }
+
+    /// The document as it was applied, for callers.
+    pub(super) fn stored(&self, slot: u32) -> Option<&Arc<Document>> {
+        self.closed.get(&slot).or(self.document(slot))
     }
 
     pub(super) fn table(&self, resource_type: ResourceType) -> &Table {

@@ -103,6 +103,6 @@ impl Index {
     }
 
     fn documents(&self, slots: Vec<u32>) -> Vec<Arc<Document>> {
-        slots.into_iter().filter_map(|slot| self.document(slot).cloned()).collect()
+        slots.into_iter().filter_map(|slot| self.stored(slot).cloned()).collect()
     }
 }

@@ -185,7 +185,7 @@ fn a_transaction_does_not_create_one_ward_twice() {
     ];
     server
         .post("/fhir", &json!({"resourceType": "Bundle", "type": "transaction", "entry": entries}))
-        .expect(400);
+        .expect(409);
     assert_eq!(server.read("Location")["total"], 0);
 }
 

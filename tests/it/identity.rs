@@ -13,6 +13,7 @@ const MED: &str = "1219999990/MED";
 fn coded(id: &str, code: &str) -> Value {
     let mut ward = ward(id);
     ward["identifier"][1]["value"] = code.into();
+    ward["managingOrganization"] = json!({"reference": "Organization/mesanges"});
     ward
 }
 

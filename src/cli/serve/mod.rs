@@ -85,11 +85,11 @@ fn serve_until<Stop: Future<Output = ()> + Send + 'static>(
     announce: impl FnOnce(&str, &str),
     stop: impl FnOnce() -> std::io::Result<Stop>,
 ) -> Result<(), Failure> {
-    // It must outlive the background tasks, which keep the store open.
-    let throw_away;
     if arguments.demo && arguments.storage.data.is_none() && arguments.storage.database.is_none() {
-        throw_away = tempfile::Builder::new().prefix("ror-gateway-demo-").tempdir()?;
+        // It must outlive the background tasks, which `arguments` holds and which keep the store open.
+        let throw_away = tempfile::Builder::new().prefix("ror-gateway-demo-").tempdir()?;
         arguments.storage.data = Some(throw_away.path().to_owned());
+        return serve_until(arguments, clock, announce, stop);
     }
     let guard = arguments.security.guard(arguments.listen, arguments.base_url.as_deref())?;
     let tls = arguments.security.tls()?;

@@ -6,7 +6,7 @@ use crate::gateway::{Action, Sender, Target, Write, Written, parse_id, resource_
 use crate::http::call::Call;
 use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, route};
-use crate::issue::{Cause, Issue, IssueType, Refusal, catalogue};
+use crate::issue::{Cause, Refusal, catalogue};
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
 
@@ -46,21 +46,14 @@ async fn validate(call: &Call) -> Answer {
         None | Some("profile") => (Target::New, Action::Create(sent()?), Caller::Operator),
         Some(other) => return Err(catalogue::validate_mode_unknown(other).into()),
     };
-    let sender = Sender { caller, dry_run: true, ..call.sender() };
-    let mut issues = match call.gateway().write(&Write::new(resource_type, target, action), &sender).await {
-        Ok(Written { warnings: issues, .. }) | Err(Refusal { cause: Cause::Unprocessable, issues }) => issues,
+    let judges_content_only = matches!(mode.as_deref(), None | Some("profile"));
+    let sender = Sender { caller, dry_run: true, judges_content_only, ..call.sender() };
+    let issues = match call.gateway().write(&Write::new(resource_type, target, action), &sender).await {
+        Ok(Written { warnings: issues, .. })
+        | Err(Refusal { cause: Cause::Unprocessable | Cause::Conflict, issues }) => issues,
         Err(refusal) => return Err(refusal),
     };
-    // Without a mode only the content is judged, so a copy of a stored ward is not its duplicate.
-    if matches!(mode.as_deref(), None | Some("profile")) {
-        issues.retain(|issue| !is_about_a_namesake(issue));
-    }
     Ok(Reply::outcome(200, &issues, call.preferences.language))
-}
-
-/// A duplicate within the resource has a place in it.
-fn is_about_a_namesake(issue: &Issue) -> bool {
-    issue.issue_type == IssueType::Duplicate && issue.expression.is_none()
 }
 
 fn id_of(call: &Call, resource: &Json) -> Result<Id, Refusal> {

@@ -163,8 +163,11 @@ fn a_conditional_create_that_misses_its_own_criteria_is_not_repeated() {
         [("identifier=27/z", "a"), ("name=Urgences", "b"), ("organization.name=Nowhere", "c")]
     {
         assert_eq!(create(criteria, id), "201 body-misses-own-criteria", "{criteria}");
-        assert_eq!(create(criteria, id), "422 conditional-create-would-duplicate", "{criteria}");
+        assert_eq!(create(criteria, id), "409 ward-exists-already", "{criteria}");
     }
+    let organization = without("id", example("organization"));
+    let again = told(&server).header("if-none-exist", "name=Nowhere").post("Organization", &organization);
+    assert_eq!(codes(again), "422 conditional-create-would-duplicate");
     for (criteria, id) in [
         ("identifier=27/d&name=Cardio", "d"),
         ("identifier=27/e&organization=Organization/mesanges", "e"),
@@ -265,7 +268,7 @@ fn validate_takes_an_instance_a_mode_and_a_profile() {
         "400 validate-profile-unknown"
     );
     assert_eq!(validate("Location/$validate", &parameters("profil", &own)), "400 request-parameter-unknown");
-    assert_eq!(validate("Location/$validate", &parameters("mode", "create")), "200 ward-identifier-in-use");
+    assert_eq!(validate("Location/$validate", &parameters("mode", "create")), "200 ward-exists-already");
     assert_eq!(validate("Location/$validate?mode=update", &ward("a")), "200 no-issues");
     assert_eq!(validate("Location/b/$validate?mode=update", &ward("a")), "400 body-with-another-id");
     assert_eq!(validate("Location/$validate?mode=patch", &ward("a")), "400 validate-mode-unknown");

@@ -1,0 +1,100 @@
+//! A ward that is closed, or whose offers all are, offers no free bed.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+const HAS_FREE_BED: &str = "capacity-status=02&nb-capacity=gt0";
+
+fn ids(client: &Client, query: &str) -> String {
+    let found = client.read(query);
+    let entries = found["entry"].as_array().into_iter().flatten();
+    entries.map(|entry| entry["resource"]["id"].as_str().unwrap()).collect::<Vec<_>>().join(" ")
+}
+
+/// The wards with a free bed, on which searches, totals and Find a bed must agree.
+fn offering(client: &Client) -> String {
+    let found = ids(client, &format!("Location?{HAS_FREE_BED}"));
+    let wards = found.split_whitespace().count();
+    assert_eq!(
+        client.read("/capacity/totals")["total"]["beds"]["free"].as_u64().unwrap_or(0),
+        4 * wards as u64
+    );
+    assert_eq!(client.read("/console/beds")["beds"].as_array().unwrap().len(), wards);
+    found
+}
+
+fn offer_of(ward: &str) -> Value {
+    let mut offer = example("offer");
+    offer["location"] = json!([{"reference": format!("Location/{ward}")}]);
+    offer
+}
+
+fn gauge(client: &Client, name: &str) -> String {
+    let metrics = client.get("/metrics").text();
+    metrics.lines().find_map(|line| line.strip_prefix(&format!("ror_gateway_{name} "))).unwrap().to_owned()
+}
+
+#[test]
+fn a_closed_ward_has_no_free_bed_until_it_reopens() {
+    let server = Server::start();
+    let mut closed = ward("a");
+    closed["status"] = "inactive".into();
+    for resource in [closed, ward("b"), example("organization"), offer_of("a")] {
+        server.store(&resource);
+    }
+    assert_eq!(offering(&server), "b");
+    assert_eq!(ids(&server, "HealthcareService?location.capacity-status=02&location.nb-capacity=gt0"), "");
+    assert_eq!(ids(&server, "Location?capacity-status=02&nb-capacity=0"), "a");
+    assert_eq!(ids(&server, "Location?capacity-status=01&nb-capacity=18"), "a b");
+    assert_eq!(ids(&server, "Location?capacity-status=02&_sort=-nb-capacity"), "b a");
+
+    let reopen = operation("replace", "status", json!([{"name": "value", "valueCode": "active"}]));
+    server.patch("Location?status=inactive", &reopen).expect(200);
+    assert_eq!(offering(&server), "a b");
+}
+
+#[test]
+fn a_planned_closure_of_its_only_offer_closes_a_ward_by_the_clock() {
+    let mut server = TimedServer::at("2026-11-03T08:00Z", &[]);
+    let mut planned = offer_of("a");
+    let system = "https://mos.esante.gouv.fr/NOS/TRE_R286-TypeFermeture/FHIR/TRE-R286-TypeFermeture";
+    planned["characteristic"] = json!([{"coding": [{"system": system, "code": "PRE"}]}]);
+    let during = json!({"start": "2026-11-04T08:00:00Z", "end": "2026-11-05T08:00:00Z"});
+    planned["notAvailable"] = json!([{"description": "Travaux", "during": during}]);
+    for resource in [ward("a"), ward("b"), example("organization"), planned] {
+        server.store(&resource);
+    }
+    for (now, open) in [("04T07:59", "a b"), ("04T08:00", "b"), ("05T08:00", "a b"), ("05T07:59", "b")] {
+        server.clock.set(format!("2026-11-{now}Z").parse().unwrap());
+        assert_eq!(offering(&server), open, "{now}");
+    }
+    server.patch("Location/a", &rename("Médecine")).expect(200);
+    server.restart();
+    assert_eq!(offering(&server), "b");
+    let mut second = offer_of("a");
+    second["id"] = "second".into();
+    server.store(&second);
+    assert_eq!(offering(&server), "a b");
+}
+
+#[test]
+fn stale_and_silent_mean_the_same_in_totals_and_metrics() {
+    let server = TimedServer::at("2026-11-03T08:00Z", &[]);
+    let [mut silent, mut closed] = [ward("silent"), ward("closed")];
+    silent["extension"].as_array_mut().unwrap().retain(|extension| extension["url"] != CAPACITY);
+    closed["status"] = "suspended".into();
+    for ward in [ward("fresh"), ward("stale"), silent, closed] {
+        server.store(&ward);
+    }
+    for key in ["02/01", "02/02"] {
+        server.patch("Location/fresh", &set_count(key, 2)).expect(200);
+    }
+    for (now, stale) in [("03T09:00", 1), ("04T08:00", 2), ("03T07:00", 2)] {
+        server.clock.set(format!("2026-11-{now}Z").parse().unwrap());
+        let states = &server.read("/capacity/totals")["total"]["wards"];
+        assert_eq!((&states["stale"], &states["silent"]), (&json!(stale), &json!(1)), "{now}");
+        let gauges = [r#"stale_wards{older_than="24h"}"#, "silent_wards"].map(|name| gauge(&server, name));
+        assert_eq!(gauges, [stale.to_string(), "1".into()], "{now}");
+    }
+}
