@@ -129,7 +129,7 @@ impl FileStamp {
 /// The file in UTF-8, whatever an editor has saved it in. Plain text above the first entry is a title,
 /// and becomes a comment. A file with nothing but text stays faulty: it may be another file.
 fn normalised(path: &Path, bytes: &[u8]) -> Result<Vec<u8>, String> {
-    let text = crate::table::decode(bytes).map_err(|error| format!("{}: {error}", path.display()))?;
+    let text = crate::text::decode(bytes, None).map_err(|error| format!("{}: {error}", path.display()))?;
     let first_entry = text.lines().position(|line| line.contains(['{', '}', '"'])).unwrap_or(0);
     let lines = text.split_inclusive('\n').enumerate().flat_map(|(index, line)| {
         let is_title = index < first_entry && !line.trim().is_empty() && !line.trim().starts_with('#');

@@ -6,7 +6,7 @@
 use memchr::{memchr, memmem};
 
 use crate::issue::Refusal;
-use crate::json::{Json, decode_text};
+use crate::json::Json;
 
 const LONGEST_CODED_VALUE: usize = 512;
 
@@ -18,7 +18,7 @@ pub fn read_stored(bytes: &[u8]) -> Result<Json, Refusal> {
 /// The value of every member with this name, at any depth. It is much quicker than [`read_stored`],
 /// since it searches the text for the name. A name that only ends like this one may be found too.
 pub fn scan_stored(bytes: &[u8], name: &str) -> Result<Vec<Json>, Refusal> {
-    let (text, key) = (decode_text(bytes, None)?, format!(r#"{name}""#));
+    let (text, key) = (crate::text::decode(bytes, Some("utf-8"))?, format!(r#"{name}""#));
     let after_names = memmem::find_iter(text.as_bytes(), &key).map(|start| &text[start + key.len()..]);
     let values = after_names.filter_map(|rest| match rest.strip_prefix(':') {
         Some(value) => Some(Json::read_first(value, coded_value_length)),

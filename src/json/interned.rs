@@ -52,7 +52,7 @@ impl Json {
         bytes: &[u8],
         recurring_length: impl Fn(&[u8]) -> Option<usize>,
     ) -> Result<Json, Refusal> {
-        let text = super::decode_text(bytes, None)?;
+        let text = crate::text::decode(bytes, Some("utf-8"))?;
         match read_compact(&text, recurring_length) {
             Some((json, "")) => Ok(json),
             _ => Json::parse(&text),

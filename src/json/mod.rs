@@ -4,7 +4,6 @@
 //! resource before and after, so this tree clones in constant time and copies only the path
 //! that is changed. It keeps the order of members and the digits of numbers.
 
-mod decode;
 mod interned;
 mod object;
 mod parse;
@@ -12,7 +11,6 @@ mod syntax;
 mod words;
 mod write;
 
-pub use decode::decode_text;
 pub use interned::InternedValue;
 pub use object::Object;
 pub use syntax::SyntaxError;

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use smol_str::{SmolStr, ToSmolStr};
 
-use super::{Json, Object, SyntaxError, decode_text};
+use super::{Json, Object, SyntaxError};
 use crate::issue::{Message, Refusal, catalogue};
 use crate::limits;
 
@@ -18,9 +18,9 @@ const BYTES_PER_VALUE: usize = 8;
 const VALUES_IN_A_RESOURCE: usize = limits::RESOURCE_BYTES / 2;
 
 impl Json {
-    /// Reads JSON as people send and save it: see [`decode_text`].
+    /// Reads JSON as people send and save it: see [`crate::text::decode`].
     pub fn decode(bytes: &[u8], charset: Option<&str>) -> Result<Json, Refusal> {
-        Json::parse(&decode_text(bytes, charset)?)
+        Json::parse(&crate::text::decode(bytes, charset)?)
     }
 
     /// Refuses duplicate keys and whatever passes the limits on nesting, members and values.

@@ -6,7 +6,7 @@ use crate::issue::{Message, Refusal, catalogue};
 pub struct SyntaxError {
     /// The whole message but for the position.
     pub cause: Message,
-    /// The line and the column, both from 1. A text that is empty or XML has none.
+    /// The line and the column, both from 1. What is empty, XML or no text has none.
     pub position: Option<(usize, usize)>,
 }
 
@@ -16,6 +16,7 @@ impl SyntaxError {
         let (cause, position) = match text.trim_start().chars().next() {
             None => (catalogue::json_empty(), None),
             Some('<') => (catalogue::json_looks_like_xml(), None),
+            Some(_) if text.bytes().take(2).any(|byte| byte == 0) => (catalogue::text_has_zero_bytes(), None),
             Some(_) => {
                 let reason = reason.unwrap_or_else(|| translated(error));
                 (catalogue::json_not_valid(reason), Some((error.line(), error.column())))

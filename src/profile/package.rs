@@ -8,7 +8,7 @@ use foldhash::HashSet;
 use serde::Deserialize;
 
 use super::{LoadError, Source};
-use crate::json::{Json, decode_text};
+use crate::json::Json;
 use crate::limits::size_in_words;
 
 /// A terminology package holds a few very large code systems.
@@ -67,7 +67,7 @@ fn read_wanted(path: &Path, resource_type: &str, urls: &HashSet<&str>) -> Result
                 format!("is larger than the limit of {}", size_in_words(FILE_BYTES)),
             ));
         }
-        let text = decode_text(&bytes, None).map_err(|error| LoadError::new(file, error))?;
+        let text = crate::text::decode(&bytes, None).map_err(|error| LoadError::new(file, error))?;
         if !text.trim_start().starts_with('[')
             && is_wanted(&text, resource_type, urls).map_err(|error| LoadError::new(file, error))?
         {

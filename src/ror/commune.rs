@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use smol_str::{SmolStr, format_smolstr};
 
 use crate::table::{self, Fit, Line, Row, decimal_number};
-use crate::text::{fold, quoted};
+use crate::text::{decode, fold, quoted};
 
 /// The search parameter that gives a ward's commune.
 pub const PARAMETER: &str = "commune-cog";
@@ -33,7 +33,7 @@ impl Communes {
     pub fn load(path: &Path) -> io::Result<Communes> {
         let in_file = |reason: String| io::Error::other(format!("{}: {reason}", path.display()));
         let bytes = std::fs::read(path).map_err(|error| in_file(error.to_string()))?;
-        let text = table::decode(&bytes).map_err(|error| in_file(error.to_string()))?;
+        let text = decode(&bytes, None).map_err(|error| in_file(error.to_string()))?;
         Communes::parse(&text).map_err(in_file)
     }
 
@@ -127,7 +127,7 @@ mod tests {
     use super::*;
 
     fn check(text: &str) -> Result<Option<Centre>, String> {
-        let communes = Communes::parse(&table::decode(text.as_bytes()).unwrap());
+        let communes = Communes::parse(&decode(text.as_bytes(), None).unwrap());
         communes.map(|communes| communes.centre("01053"))
     }
 

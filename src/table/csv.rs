@@ -1,25 +1,22 @@
 //! CSV, as Excel and LibreOffice save it.
 
-use std::borrow::Cow;
-
 use csv::{ReaderBuilder, StringRecord};
-use encoding_rs::{Encoding, WINDOWS_1252};
 
 use super::tab::{COLUMNS, TITLE_ROWS, Tabs};
 use super::{Cell, Fit, Row};
 use crate::issue::{Refusal, catalogue};
-use crate::json::decode_text;
 
 const SEPARATORS: &[u8] = b";,\t|";
 /// Room for all the 16,384 columns of Excel.
 const LINE_BYTES: usize = 64 * 1024;
 
-pub fn read(bytes: &[u8], tabs: &mut Tabs) -> Result<(), Refusal> {
-    let text = decode(bytes)?;
+pub fn read(text: &str, tabs: &mut Tabs) -> Result<(), Refusal> {
     if text.split(['\n', '\r']).any(|line| line.len() > LINE_BYTES) {
         return Err(catalogue::line_too_long(LINE_BYTES).into());
     }
-    let Some((header, separator, lines)) = find_header(&text, tabs.fit) else { return Ok(()) };
+    let Some((header, separator, lines)) = find_header(text, tabs.fit) else {
+        return if text.contains('\0') { Err(catalogue::text_has_zero_bytes().into()) } else { Ok(()) };
+    };
     for Line { row, width, runs_on } in lines {
         let is_below_header = row.number > header.row.number;
         if is_below_header && runs_on {
@@ -50,16 +47,6 @@ pub fn find_header<'a>(
         first_lines.map(|(separator, line)| (fit(&line.row), separator, line)).filter(|it| it.0 != Fit::No);
     let (_, separator, header) = fitting.min_by_key(|(fit, ..)| std::cmp::Reverse(*fit))?;
     Some((header, separator, lines(text, separator)))
-}
-
-/// What is not Unicode is Windows-1252. Where that is wrong, a label or an identifier is not
-/// found, so nothing is misread.
-pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Refusal> {
-    match decode_text(bytes, None) {
-        Ok(text) => Ok(text),
-        Err(_) if Encoding::for_bom(bytes).is_none() => Ok(WINDOWS_1252.decode_without_bom_handling(bytes).0),
-        Err(_) => Err(catalogue::encoding_not_as_marked().into()),
-    }
 }
 
 /// A spreadsheet does not show this line, so it is not counted as a row.

@@ -13,13 +13,21 @@ mod xls;
 mod xlsx;
 
 pub use cell::{Cell, LONGEST_CELL, decimal_number, escape, unescape, whole_number};
-pub use csv::{Line, decode, find_header};
+pub use csv::{Line, find_header};
 pub use issues::RowIssues;
 pub use write::{Content, Format, Heading, Saved, Value, Writer};
 
 use crate::issue::{Message, Refusal, catalogue};
 use crate::limits;
 use tab::{Area, Tab, Tabs};
+
+/// A file as it was received.
+#[derive(Clone, Copy)]
+pub struct File<'a> {
+    pub bytes: &'a [u8],
+    /// The one that its sender declared. Only CSV needs it.
+    pub charset: Option<&'a str>,
+}
 
 /// How well a row does as the header. The best one counts, and among equals the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -56,7 +64,7 @@ pub struct Row {
 }
 
 /// Reads the one table of a file, whose kind is recognised by its bytes. `None` if no row fits.
-pub fn read(bytes: &[u8], fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Refusal> {
+pub fn read(File { bytes, charset }: File, fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Refusal> {
     let mut tabs = Tabs::new(fit);
     match bytes {
         [b'P', b'K', 3, 4, ..] => match archive::check(bytes)? {
@@ -64,7 +72,7 @@ pub fn read(bytes: &[u8], fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Re
             archive::Kind::Ods => ods::read(bytes, &mut tabs)?,
         },
         [0xD0, 0xCF, 0x11, 0xE0, ..] => without_panic(|| xls::read(bytes, &mut tabs))?,
-        _ => csv::read(bytes, &mut tabs)?,
+        _ => csv::read(&crate::text::decode(bytes, charset)?, &mut tabs)?,
     }
     choose(tabs.finish(), fit)
 }

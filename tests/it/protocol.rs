@@ -52,12 +52,13 @@ fn a_body_is_decoded_as_it_was_saved() {
     let server = Server::start();
     let path = server.store(&ward("a"));
     let text = rename("Gériatrie").to_string();
-    let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<u8> = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let latin1: Vec<u8> = text.chars().map(|character| character as u8).collect();
     for (client, body) in [
         (server.header("content-type", "application/json"), format!("\u{feff}{text}").into_bytes()),
         (server.header("content-type", "Application/JSON+FHIR"), utf16),
-        (server.header("content-type", "application/fhir+json; Charset=\"iso-8859-1\""), latin1),
+        (server.header("content-type", "application/fhir+json; Charset=\"iso-8859-1\""), latin1.clone()),
+        (server.header("content-type", "application/fhir+json"), latin1),
         (server.header("content-encoding", "gzip"), gzip(text.as_bytes())),
     ] {
         assert_eq!(client.send("PATCH", &path, body).expect(200).json()["name"], "Gériatrie");

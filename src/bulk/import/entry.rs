@@ -7,15 +7,16 @@ use crate::fhir::{Id, Key, ResourceType, Version, check_members, served_type};
 use crate::gateway::parse_id;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::json::{Json, SyntaxError};
+use crate::text::{DecodeError, decode};
 
 /// A failure says how many lines into the text it lies.
 pub fn parse(text: &[u8]) -> Result<Json, (u64, Message)> {
-    let text = str::from_utf8(text).map_err(|error| {
-        let lines = text.iter().take(error.valid_up_to()).filter(|&&byte| byte == b'\n').count();
-        (lines as u64, catalogue::import_record_not_unicode())
+    let text = decode(text, None).map_err(|mut error| {
+        let line = if let DecodeError::Malformed { line, .. } = &mut error { line.take() } else { None };
+        (line.map_or(0, |line| line as u64 - 1), Message::from(&error))
     })?;
     // The parser counts lines from the start of the record, and the reader wants the file's.
-    Json::parse_located(text).map_err(|SyntaxError { cause, position }| match position {
+    Json::parse_located(&text).map_err(|SyntaxError { cause, position }| match position {
         Some((line, column)) => {
             ((line as u64).saturating_sub(1), cause.and(catalogue::import_at_column(column)))
         }

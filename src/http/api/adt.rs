@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::sheet::import_of;
+use super::sheet::{file_of, import_of};
 use crate::access::Role;
 use crate::http::call::{Call, DRY_RUN};
 use crate::http::fhir::write::with_warnings;
@@ -49,10 +49,12 @@ async fn census(call: &Call) -> Answer {
     call.refuse_conditions_but(&[])?;
     let dry_run = import_of(call, &["at"])?.sender.dry_run;
     let (feed, language) = (feed_of(call).await?, call.preferences.language);
-    let (sheet, at) = (call.body.clone(), call.parameter("at").map(str::to_owned));
+    let charset = file_of(call)?.charset.map(str::to_owned);
+    let (body, at) = (call.body.clone(), call.parameter("at").map(str::to_owned));
     blocking(move || {
+        let sheet = crate::table::File { bytes: &body, charset: charset.as_deref() };
         let (report, warnings) =
-            feed.load_census(&CensusRequest { sheet: &sheet, at: at.as_deref(), dry_run, language })?;
+            feed.load_census(&CensusRequest { sheet, at: at.as_deref(), dry_run, language })?;
         Ok(with_warnings(reply(&report), warnings))
     })
     .await

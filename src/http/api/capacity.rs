@@ -1,6 +1,6 @@
 //! Counts as a spreadsheet, both ways, and vendors' feeds.
 
-use super::sheet::{choice, download, format_of, import_of, reply_to, wards_of};
+use super::sheet::{choice, download, file_of, format_of, import_of, reply_to, wards_of};
 use crate::http::call::Call;
 use crate::http::fhir::write::with_warnings;
 use crate::http::route::{Access, Answer, Route, route};
@@ -17,14 +17,12 @@ pub const ROUTES: &[Route] = &[
 async fn import_sheet(call: &Call) -> Answer {
     let import = import_of(call, &["mode"])?;
     let mode = choice(call, "mode", &Mode::NAMED)?.unwrap_or(Mode::ReplaceAll);
-    reply_to(&import, sheet::import(&import, sheet::read(&call.body)?, Origin::Sheet, mode).await?)
+    reply_to(&import, sheet::import(&import, sheet::read(file_of(call)?)?, Origin::Sheet, mode).await?)
 }
 
 async fn import_feed(call: &Call) -> Answer {
     let import = import_of(call, &["mode"])?;
-    let charset = call.content_type()?.and_then(|(_, charset)| charset);
-    let (table, mapped) =
-        call.app.feeds.read(call.segment("name").unwrap_or_default(), &call.body, charset)?;
+    let (table, mapped) = call.app.feeds.read(call.segment("name").unwrap_or_default(), file_of(call)?)?;
     let mode = choice(call, "mode", &Mode::NAMED)?.unwrap_or(mapped);
     reply_to(&import, sheet::import(&import, table, Origin::Feed, mode).await?)
 }

@@ -12,7 +12,7 @@ use crate::intake::{Import, Imported};
 use crate::issue::{Issue, Refusal, catalogue};
 use crate::ror::establishment::has_the_form_of_a_national_id;
 use crate::search::{Document, read_query};
-use crate::table::{Format, Saved};
+use crate::table::{File, Format, Saved};
 
 /// `more` names the parameters that the route reads itself.
 pub fn import_of<'a>(call: &'a Call, more: &[&str]) -> Result<Import<'a>, Refusal> {
@@ -37,6 +37,10 @@ pub fn import_of<'a>(call: &'a Call, more: &[&str]) -> Result<Import<'a>, Refusa
         establishment,
         language: call.preferences.language,
     })
+}
+
+pub fn file_of(call: &Call) -> Result<File<'_>, Refusal> {
+    Ok(File { bytes: &call.body, charset: call.content_type()?.and_then(|(_, charset)| charset) })
 }
 
 pub fn reply_to(import: &Import, imported: Imported<impl serde::Serialize>) -> Result<Reply, Refusal> {

@@ -1,6 +1,6 @@
 //! Wards as a spreadsheet, both ways.
 
-use super::sheet::{download, format_of, import_of, reply_to, wards_of};
+use super::sheet::{download, file_of, format_of, import_of, reply_to, wards_of};
 use crate::access::Role;
 use crate::http::call::Call;
 use crate::http::fhir::write::with_warnings;
@@ -18,7 +18,7 @@ pub const ROUTES: &[Route] = &[
 
 async fn import(call: &Call) -> Answer {
     let import = import_of(call, &[])?;
-    reply_to(&import, wards::import(&import, &call.body).await?)
+    reply_to(&import, wards::import(&import, file_of(call)?).await?)
 }
 
 async fn export(call: &Call) -> Answer {

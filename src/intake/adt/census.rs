@@ -39,7 +39,7 @@ const UNIT: &[&str] =
 const CLOCK_SKEW: Seconds = 300;
 
 pub struct CensusRequest<'a> {
-    pub sheet: &'a [u8],
+    pub sheet: table::File<'a>,
     /// As it was written; now if there is none.
     pub at: Option<&'a str>,
     pub dry_run: bool,
@@ -183,7 +183,7 @@ fn instant_of(text: &str, zone: &TimeZone) -> Result<Seconds, Message> {
 }
 
 /// Any other column, such as of names, is never looked at.
-fn read(sheet: &[u8], units: &Units) -> Result<(Vec<Occupant>, RowIssues), Refusal> {
+fn read(sheet: table::File, units: &Units) -> Result<(Vec<Occupant>, RowIssues), Refusal> {
     let mut table = table::read(sheet, &fit)?.ok_or_else(catalogue::adt_census_header_missing)?;
     let [venue, unit] = [VENUE, UNIT].map(|names| match columns(&table.header, names)[..] {
         [only] => Ok(only),

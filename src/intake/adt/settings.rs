@@ -9,7 +9,6 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use crate::json::decode_text;
 use crate::ror::capacity::{Code, code};
 use crate::text::quoted;
 
@@ -77,7 +76,7 @@ impl Settings {
     pub fn load(path: &Path) -> Result<Settings, String> {
         let failed = |error: &dyn fmt::Display| format!("{}: {error}", path.display());
         let bytes = std::fs::read(path).map_err(|error| failed(&error))?;
-        let text = decode_text(&bytes, None).map_err(|error| failed(&error))?;
+        let text = crate::text::decode(&bytes, None).map_err(|error| failed(&error))?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         let mut settings = Settings::parse(&name, &text).map_err(|error| failed(&error))?;
         if let (Some(tls), Some(folder)) = (&mut settings.tls, path.parent()) {

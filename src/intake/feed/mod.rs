@@ -14,11 +14,11 @@ use serde_json::Value;
 
 use crate::intake::sheet::column::Column;
 use crate::issue::{Refusal, catalogue};
-use crate::json::decode_text;
 use crate::limits;
 use crate::profile::Profiles;
 use crate::ror::capacity::Mode;
-use crate::table::{Cell, Row, RowIssues, Table};
+use crate::table::{Cell, File, Row, RowIssues, Table};
+use crate::text::decode;
 use mapping::{Anchor, Lookup, Mapping, Source};
 
 pub struct Feeds(BTreeMap<String, Mapping>);
@@ -39,7 +39,7 @@ impl Feeds {
                 return Err(failed(&path, &"the name of a feed must start with a letter or a digit"));
             }
             let bytes = fs::read(&path).map_err(|error| failed(&path, &error))?;
-            let text = decode_text(&bytes, None).map_err(|error| failed(&path, &error))?;
+            let text = decode(&bytes, None).map_err(|error| failed(&path, &error))?;
             let mapping = Mapping::parse(&text, profiles)
                 .map_err(|(line, problem)| format!("{}:{line}: {problem}", path.display()))?;
             feeds.insert(name.to_owned(), mapping);
@@ -51,11 +51,11 @@ impl Feeds {
     }
 
     /// The rows of a message, and whether its mapping replaces all counts or updates those named.
-    pub fn read(&self, name: &str, body: &[u8], charset: Option<&str>) -> Result<(Table, Mode), Refusal> {
+    pub fn read(&self, name: &str, File { bytes, charset }: File) -> Result<(Table, Mode), Refusal> {
         let unknown =
             || catalogue::feed_unknown(name, catalogue::suggestion(name, self.0.keys().map(String::as_str)));
         let mapping = self.0.get(name).ok_or_else(unknown)?;
-        Ok((table_of(mapping, &document::parse(&decode_text(body, charset)?)?)?, mapping.mode.clone()))
+        Ok((table_of(mapping, &document::parse(&decode(bytes, charset)?)?)?, mapping.mode.clone()))
     }
 }
 

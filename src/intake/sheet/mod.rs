@@ -27,6 +27,6 @@ use crate::issue::{Refusal, catalogue};
 use crate::table::{self, Table};
 
 /// The table of counts in a file.
-pub fn read(bytes: &[u8]) -> Result<Table, Refusal> {
-    Ok(table::read(bytes, &heading::fit)?.ok_or_else(catalogue::capacity_header_missing)?)
+pub fn read(file: table::File) -> Result<Table, Refusal> {
+    Ok(table::read(file, &heading::fit)?.ok_or_else(catalogue::capacity_header_missing)?)
 }

@@ -64,9 +64,6 @@ entries! {
     import_of_backup(): refuses(Cause::Malformed),
         "This is a backup, and is skipped; `restore` reads it",
         "Ce fichier est une sauvegarde, et il est ignoré ; `restore` sait le lire";
-    import_record_not_unicode(): refuses(Cause::Malformed),
-        "The text is not valid UTF-8 or UTF-16; save the file as UTF-8",
-        "Le texte n’est pas de l’UTF-8 ni de l’UTF-16 valide ; enregistrez le fichier en UTF-8";
     import_record_too_large(limit: size): refuses(Cause::Malformed),
         "The record is larger than the limit of {limit}",
         "L’enregistrement dépasse la limite de {limit}";

@@ -1,7 +1,32 @@
 //! Text that cannot be decoded or parsed, and the words for JSON values.
 
-use crate::issue::Message;
 use crate::issue::template::entries;
+use crate::issue::{Message, Refusal};
+use crate::text::DecodeError;
+
+impl From<&DecodeError> for Message {
+    fn from(error: &DecodeError) -> Message {
+        match error {
+            DecodeError::UnknownCharset(label) => charset_unknown(label),
+            DecodeError::Malformed { encoding, line } => {
+                text_not_in_encoding(encoding, line.map(text_at_line))
+            }
+            DecodeError::Mislabelled { encoding } => text_mislabelled(encoding),
+        }
+    }
+}
+
+impl From<DecodeError> for Refusal {
+    fn from(error: DecodeError) -> Refusal {
+        Message::from(&error).into()
+    }
+}
+
+impl std::fmt::Display for DecodeError {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        Message::from(self).fmt(formatter)
+    }
+}
 
 /// `a or b or c`, for names that are the same in every language.
 pub fn alternatives(names: impl IntoIterator<Item = impl std::fmt::Display>) -> Option<Message> {
@@ -12,8 +37,14 @@ pub fn alternatives(names: impl IntoIterator<Item = impl std::fmt::Display>) -> 
 
 entries! {
     text_not_in_encoding(encoding, line: message): refuses(Cause::Malformed),
-        "The text is not valid {encoding}{line}. Save it as UTF-8, or over HTTP name its charset in Content-Type",
-        "Le texte n’est pas de l’{encoding} valide{line}. Enregistrez-le en UTF-8 ou, par HTTP, indiquez son charset dans Content-Type";
+        "The text is not valid {encoding}{line}. Save all of it as UTF-8, or over HTTP name its true charset in Content-Type",
+        "Le texte n’est pas de l’{encoding} valide{line}. Enregistrez-le tout entier en UTF-8 ou, par HTTP, indiquez son vrai charset dans Content-Type";
+    text_mislabelled(encoding): refuses(Cause::Malformed),
+        "The text is in UTF-8, but its declared charset means {encoding}; declare charset=utf-8",
+        "Le texte est en UTF-8, mais le charset annoncé désigne {encoding} ; indiquez charset=utf-8";
+    text_has_zero_bytes(): refuses(Cause::Malformed),
+        "This is no text, or it is UTF-16 without a byte order mark; save it as UTF-8",
+        "Ce n’est pas du texte, ou c’est de l’UTF-16 sans indicateur d’ordre des octets ; enregistrez-le en UTF-8";
     charset_unknown(charset: quoted): refuses(Cause::UnsupportedMediaType),
         "The charset {charset} is not known; send UTF-8",
         "Le jeu de caractères {charset} est inconnu ; envoyez de l’UTF-8";

@@ -19,9 +19,6 @@ entries! {
     workbook_of_another_kind(): invalid(IssueType::Processing),
         "This is neither XLSX nor ODS; it may be .xlsb or .numbers. Save it as XLSX, ODS or CSV",
         "Ce fichier n’est ni un XLSX ni un ODS ; c’est peut-être un .xlsb ou un .numbers. Enregistrez-le en XLSX, ODS ou CSV";
-    encoding_not_as_marked(): invalid(IssueType::Processing),
-        "The text is not in the encoding that it is marked with; save it again as UTF-8",
-        "Le texte n’est pas dans l’encodage qu’il annonce ; enregistrez-le de nouveau en UTF-8";
     workbook_too_large(limit: size): refuses(Cause::TooLarge),
         "The unpacked workbook is larger than the limit of {limit}",
         "Une fois décompressé, le classeur dépasse la limite de {limit}";

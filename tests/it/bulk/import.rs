@@ -36,7 +36,7 @@ fn bad_records_are_named_and_the_rest_go_in() {
         format!("{cut}\r\n{a}\r\n\r\n{negative}\r\nwards\r\n{{\"resourceType\":\"Patient\"}}\r\n{b}"),
     );
     desk.write("in/2.json", "{\n  \"resourceType\": \"Location\",\n  \"name\": \"x\",\n}");
-    desk.write("in/3.json", b"{\n\"name\": \"M\xe9decine\"}");
+    desk.write("in/3.json", b"{\"alias\": [\"M\xc3\xa9d\"],\n\"name\": \"M\xe9decine\"}");
     desk.write("in/4.gz", [0x1f, 0x8b, 8]);
     desk.write("in/.hidden", "not read");
     insta::assert_snapshot!(desk.run("import --data @data @in"));
@@ -54,8 +54,13 @@ fn encodings_and_layouts_are_recognised_by_content() {
     desk.write("in/b", format!("\u{feff}{:#}", json!([ward("b"), example("organization")])));
     let bundle = json!({"entry": [{"resource": ward("c")}], "resourceType": "Bundle", "type": "searchset"});
     desk.write("in/c.gz", format!("{bundle:#}"));
-    assert_eq!(desk.run("import --data @data @in"), "0 4 created, 0 updated, 0 unchanged, 0 refused");
-    assert_eq!(desk.exported("--data @data --type Location")[0]["name"], ward("a")["name"]);
+    let [utf8, windows] = ["d", "e"].map(|id| ward(id).to_string().replace("Cardiologie", "Gériatrie"));
+    desk.write("in/d", [utf8.as_bytes(), b"\n", &encoding_rs::WINDOWS_1252.encode(&windows).0].concat());
+    assert_eq!(desk.run("import --data @data @in"), "0 6 created, 0 updated, 0 unchanged, 0 refused");
+    for stored in desk.exported("--data @data --type Location") {
+        let is_renamed = stored["id"] == "d" || stored["id"] == "e";
+        assert_eq!(stored["name"], if is_renamed { "Gériatrie, aile est" } else { "Cardiologie, aile est" });
+    }
 }
 
 #[test]

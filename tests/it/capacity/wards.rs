@@ -124,3 +124,15 @@ fn the_commands_of_the_docs_start_a_hospital() {
     }
     assert_eq!(server.read("Location?capacity-status=02&nb-capacity=gt0")["total"], 2);
 }
+
+#[test]
+fn a_name_is_read_in_its_declared_charset_and_is_never_garbled() {
+    let server = Server::start();
+    let sheet = "identifiant;nom;code postal;ville\n1210000001/A;Chirurgie du cœur;21000;Dijon\n";
+    let mixed = [sheet.as_bytes(), b"1210000001/B;G\xE9riatrie;21000;Dijon\n"].concat();
+    assert!(server.send("POST", "/wards", mixed).expect(400).text().contains("UTF-8 at line 3"));
+    let client = server.header("content-type", "text/csv; charset=ISO-8859-15");
+    client.send("POST", "/wards", encoding_rs::ISO_8859_15.encode(sheet).0).expect(200);
+    let found = server.read("Location?identifier=1210000001/A");
+    assert_eq!(found["entry"][0]["resource"]["name"], "Chirurgie du cœur");
+}

@@ -1,5 +1,9 @@
 //! Helpers for text that people wrote.
 
+mod decode;
+
+pub use decode::{DecodeError, decode};
+
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
