@@ -18,11 +18,14 @@ use crate::fhir::{Key, Version};
 use crate::gateway::Gateway;
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
-use crate::store::{BACKED_UP_NOTES, Body, Method, Note, Record, Sequence, Store, StoreError};
+use crate::store::{Body, Method, Note, Record, Sequence, Store, StoreError};
 
 pub(super) const NAME: &str = "ror-gateway-backup";
-/// Format 2 adds notes. A backup without any is written as format 1, which earlier releases read.
-const NEWEST_FORMAT: i64 = 2;
+/// Format 2 added the notes of admissions feeds. Format 3 has those of [`SAVED_NOTES`] in their place.
+const NEWEST_FORMAT: i64 = 3;
+/// The notes under these prefixes cannot be worked out again. Stays are not among them: they are
+/// personal data, and out of date by the time of a restore.
+const SAVED_NOTES: [&str; 1] = ["sensitive/"];
 /// Versions read from the store at a time.
 const PAGE: usize = if cfg!(test) { 3 } else { 128 };
 
@@ -57,20 +60,24 @@ pub struct Summary {
 /// The present state with its history, not yet gzipped. Later writes do not show in it.
 pub fn write(gateway: &Gateway, view: &View) -> Chunks {
     let (_, state) = view.snapshot_after(Sequence::default());
-    write_records(gateway.store().clone(), state.into_iter().map(|latest| latest.record.clone()))
+    // A resource that went with lost commits is a deletion to followers only.
+    let stored = state.iter().filter(|it| it.record.body.is_some() || view.latest(&it.record.key).is_some());
+    let records: Vec<_> = stored.map(|latest| latest.record.clone()).collect();
+    write_records(gateway.store().clone(), records, gateway.clock.now())
 }
 
-fn write_records(store: Arc<dyn Store>, mut state: impl Iterator<Item = Record> + Send + 'static) -> Chunks {
-    let (software, created) = (env!("CARGO_PKG_VERSION"), format_instant(Timestamp::now()));
+fn write_records(store: Arc<dyn Store>, state: Vec<Record>, now: Timestamp) -> Chunks {
+    let mut state = state.into_iter();
+    let (software, created) = (env!("CARGO_PKG_VERSION"), format_instant(now));
     let mut created = Some(created);
     let mut notes = Vec::new().into_iter();
     let (mut tally, mut history) = (Tally::new(), History::default());
     chunks(move |output| {
         let start = output.len();
         if let Some(created) = created.take() {
-            notes = store.notes(BACKED_UP_NOTES)?.into_iter();
-            let format = if notes.as_slice().is_empty() { 1 } else { NEWEST_FORMAT };
-            let header = serde_json::json!({"format": NAME, "version": format, "software": software, "created": created});
+            let saved = SAVED_NOTES.iter().map(|prefix| store.notes(prefix));
+            notes = saved.collect::<Result<Vec<_>, _>>()?.concat().into_iter();
+            let header = serde_json::json!({"format": NAME, "version": NEWEST_FORMAT, "software": software, "created": created});
             output.extend(format!("{header}\n").as_bytes());
         } else if let Some(Record { key, version, updated, method, author, body }) = history.next(&*store)? {
             let (key, updated, method) = (key.to_string(), format_instant(updated), method.name().into());
@@ -203,7 +210,7 @@ impl<'a> BackupReader<'a> {
         let (line, parsed) = loop {
             let line = self.line()?;
             match serde_json::from_slice(&line) {
-                Ok(Line::Note { name, value }) if name.starts_with(BACKED_UP_NOTES) => {
+                Ok(Line::Note { name, value }) => {
                     self.tally.hash.update(&line);
                     let value = STANDARD.decode(value).map_err(|_| self.damaged("a note is unreadable"))?;
                     self.notes.push((name, value));
@@ -293,9 +300,11 @@ mod tests {
         let store = Arc::new(SledStore::open(folder.path()).unwrap());
         let later = record("b", 2, Method::Put);
         store.append(Sequence(0), &mut |_| records.iter().chain([&later]).cloned().collect()).unwrap();
-        store.write_notes(&["adt/a", "relay/a"].map(|name| (name.to_owned(), Some(vec![0xff])))).unwrap();
+        store
+            .write_notes(&["adt/a", "relay/a", "sensitive/a"].map(|name| (name.to_owned(), Some(vec![0xff]))))
+            .unwrap();
         let state = vec![records[8].clone(), records[9].clone()];
-        let bytes = write_records(store, state.into_iter()).flat_map(Result::unwrap).collect();
+        let bytes = write_records(store, state, Timestamp::UNIX_EPOCH).flat_map(Result::unwrap).collect();
         (records, String::from_utf8(bytes).unwrap())
     }
 
@@ -304,7 +313,7 @@ mod tests {
         let (records, backup) = sample();
         let mut reader = BackupReader::new(backup.as_bytes()).unwrap();
         assert_eq!(std::iter::from_fn(|| reader.version().unwrap()).collect::<Vec<_>>(), records);
-        assert_eq!(reader.notes, [("adt/a".to_owned(), vec![0xff])]);
+        assert_eq!(reader.notes, [("sensitive/a".to_owned(), vec![0xff])]);
     }
 
     #[test]
@@ -317,7 +326,7 @@ mod tests {
             assert!(verify(&changed[..]).is_err(), "changed at {place}");
         }
         assert!(verify(backup.repeat(2).as_bytes()).is_err());
-        let newer = verify(backup.replacen(r#""version":2"#, r#""version":3"#, 1).as_bytes()).unwrap_err();
-        assert!(newer.to_string().contains("backup format 3"), "{newer}");
+        let newer = verify(backup.replacen(r#""version":3"#, r#""version":4"#, 1).as_bytes()).unwrap_err();
+        assert!(newer.to_string().contains("backup format 4"), "{newer}");
     }
 }

@@ -29,7 +29,7 @@ pub fn write_to(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()
     } else if is_special(path) {
         File::options().write(true).open(path).and_then(|mut pipe| fill(&mut pipe))
     } else {
-        Draft::of(path, false).and_then(|mut draft| fill(draft.file()).and_then(|()| draft.publish()))
+        Draft::of(path).and_then(|mut draft| fill(draft.file()).and_then(|()| draft.publish()))
     };
     outcome.map_err(|error| io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display())))
 }
@@ -41,20 +41,15 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// Only its owner may read a `private` file. One that replaces another takes its permissions.
-    pub fn of(path: &Path, private: bool) -> io::Result<Draft> {
+    /// Only its owner may read a new file. One that replaces another takes its permissions.
+    pub fn of(path: &Path) -> io::Result<Draft> {
         if is_special(path) {
             return Err(io::Error::other("it is not an ordinary file"));
         }
         // Through a link, so that the link stays one.
         let destination = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let folder = destination.parent().unwrap_or(&destination);
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".ror-gateway-").suffix(".part");
-        let file = match private {
-            true => builder.tempfile_in(folder)?,
-            false => builder.make_in(folder, |path| File::create_new(path))?,
-        };
+        let file = tempfile::Builder::new().prefix(".ror-gateway-").suffix(".part").tempfile_in(folder)?;
         if let Ok(replaced) = destination.metadata() {
             file.as_file().set_permissions(replaced.permissions())?;
         }

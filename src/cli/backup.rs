@@ -22,7 +22,7 @@ pub fn run(Arguments { file, remote }: Arguments) -> Result<(), Failure> {
         return Err(Failure::usage("a backup is verified before it appears, so it needs the name of a file"));
     }
     let unwritable = |error| Failure::new(format_args!("cannot write {}: {error}", file.display()));
-    let mut draft = Draft::of(&file, true).map_err(unwritable)?;
+    let mut draft = Draft::of(&file).map_err(unwritable)?;
     let body = remote.send("GET", "/backup", None)?.into_body().into_reader();
     let (Summary { resources, versions, .. }, _) =
         io::copy(&mut progress_bar(None).wrap_read(body), draft.file())

@@ -1,15 +1,10 @@
 use std::path::{Path, PathBuf};
 
-use jiff::Timestamp;
-
 use super::Failure;
 use super::files::print;
 use super::options::DEFAULT_FOLDER;
-use crate::fhir::date::format_instant;
-use crate::fhir::{Key, Version};
-use crate::gateway::resource_of;
-use crate::json::Json;
-use crate::store::{Body, Loss, Method, Record, StoreError, check_folder, salvage_folder};
+use crate::runtime::Clock;
+use crate::store::{Loss, check_folder, salvage_folder};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -46,35 +41,20 @@ fn check(folder: &Path) -> Result<(), Failure> {
 }
 
 fn salvage(from: &Path, to: &Path) -> Result<(), Failure> {
-    let now = Timestamp::from_millisecond(Timestamp::now().as_millisecond()).map_err(Failure::new)?;
-    let salvaged = salvage_folder(from, to, |key, kept, version| renumber(key, kept, version, now))?;
+    let salvaged = salvage_folder(from, to, Clock::system().now())?;
     salvaged.losses.iter().try_for_each(|loss| print(describe(loss)))?;
     let (extent, resources, versions) = (salvaged.extent, salvaged.resources, salvaged.versions);
     print(format_args!("{extent}. Saved {resources} resources in {versions} versions to {}", to.display()))?;
-    if salvaged.losses.iter().any(|loss| loss.renumbered.is_some()) {
-        print("Resources that were stored again may hold older counts: have their senders send them anew")?;
+    if salvaged.losses.iter().any(Loss::may_be_outdated) {
+        print(
+            "Resources that lost their latest versions hold older counts: have their senders send them anew",
+        )?;
     }
     Ok(())
 }
 
-/// The same content under a new number. A resource of which nothing was kept is marked as deleted.
-fn renumber(
-    key: &Key,
-    kept: Option<&Record>,
-    version: Version,
-    updated: Timestamp,
-) -> Result<Record, StoreError> {
-    let mut resource = kept.map(resource_of).transpose()?.flatten();
-    if let Some(meta) = resource.as_mut().and_then(|resource| resource.get_mut("meta")?.as_object_mut()) {
-        meta.insert("versionId", Json::from(version.to_string()));
-        meta.insert("lastUpdated", Json::from(format_instant(updated)));
-    }
-    let body = resource.map(|resource| Body::restored(&resource.to_bytes())).transpose()?;
-    let method = if body.is_some() { Method::Put } else { Method::Delete };
-    Ok(Record { key: key.clone(), version, updated, method, author: None, body })
-}
-
-fn describe(Loss { key, lost, may_have_lost_more, kept, renumbered }: &Loss) -> String {
+fn describe(loss: &Loss) -> String {
+    let Loss { key, lost, may_have_lost_more, kept } = loss;
     let ranges = lost.iter().map(|range| match (range.start(), range.end()) {
         (first, last) if first == last => format!("version {first}"),
         (first, last) => format!("versions {first} to {last}"),
@@ -85,9 +65,9 @@ fn describe(Loss { key, lost, may_have_lost_more, kept, renumbered }: &Loss) -> 
         (false, true) => format!("lost {lost}, and perhaps later ones"),
         (false, false) => format!("lost {lost}"),
     };
-    match (renumbered, kept) {
-        (None, _) => format!("{key} {what}; its current version is intact"),
-        (Some(new), Some(kept)) => format!("{key} {what}; version {kept} is stored again as version {new}"),
-        (Some(new), None) => format!("{key} {what}; nothing is left of it, so version {new} is a deletion"),
+    match kept {
+        Some(kept) if loss.may_be_outdated() => format!("{key} {what}; it is back at version {kept}"),
+        Some(_) => format!("{key} {what}; its current version is intact"),
+        None => format!("{key} {what}; nothing is left of it"),
     }
 }

@@ -8,7 +8,7 @@ use super::options::Storage;
 use crate::bulk::output::write_to;
 use crate::fhir::ResourceType;
 use crate::gateway::check_whole;
-use crate::store::Sequence;
+use crate::store::Contents;
 
 const WHILE_SERVED: &str = "A running server gives the same at /fhir/$export";
 
@@ -37,14 +37,13 @@ pub fn run(Arguments { output, types, storage }: Arguments) -> Result<(), Failur
     }
     let store = storage.open_or(WHILE_SERVED)?;
     check_whole(&*store)?;
-    let mut resources = Vec::new();
-    let position = store.changes(Sequence::default(), &mut |change| {
-        let is_wanted = types.is_empty() || types.contains(&change.record.key.resource_type);
-        resources.extend(change.record.body.filter(|_| is_wanted).map(|body| (change.record.key, body)));
-    })?;
-    if storage.database.is_some() && position == Sequence::default() {
+    let Contents { changes, .. } = store.contents()?;
+    if storage.database.is_some() && changes.is_empty() {
         return Err(Failure::new("there is no store in this database, or nothing was ever written to it"));
     }
+    let records = changes.into_iter().map(|change| change.record);
+    let wanted = records.filter(|record| types.is_empty() || types.contains(&record.key.resource_type));
+    let mut resources: Vec<_> = wanted.filter_map(|record| Some((record.key, record.body?))).collect();
     resources.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
     Ok(write_to(&output, |output| {
         resources.iter().try_for_each(|(_, body)| {

@@ -22,6 +22,12 @@ impl Failure {
         Failure { status: 2, ..Failure::new(message) }
     }
 
+    /// A service manager may try again, which it should not after any other failure.
+    pub fn temporary(message: impl Display) -> Failure {
+        const EX_TEMPFAIL: u8 = 75;
+        Failure { status: EX_TEMPFAIL, ..Failure::new(message) }
+    }
+
     pub fn report(self) -> ExitCode {
         self.issues.iter().for_each(say);
         ExitCode::from(self.status)

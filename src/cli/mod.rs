@@ -4,6 +4,7 @@ mod backup;
 mod capacity;
 mod check;
 mod client;
+mod compact;
 mod export;
 mod failure;
 mod fhirpath;
@@ -63,6 +64,8 @@ enum Command {
     Restore(restore::Arguments),
     /// Verify a stopped store, or save what is left of a damaged one
     Check(check::Arguments),
+    /// Copy a stopped store to a new folder, without the room that pruning has freed
+    Compact(compact::Arguments),
     /// Add, list and remove the clients that may call a server
     Client(client::Arguments),
     /// Set bed counts from a spreadsheet, or get the current ones
@@ -89,6 +92,7 @@ pub fn run() -> ExitCode {
         Command::Backup(arguments) => backup::run(arguments),
         Command::Restore(arguments) => restore::run(arguments),
         Command::Check(arguments) => check::run(arguments),
+        Command::Compact(arguments) => compact::run(arguments),
         Command::Client(arguments) => client::run(arguments),
         Command::Capacity(arguments) => capacity::run(arguments),
         Command::Wards(arguments) => wards::run(arguments),

@@ -71,19 +71,25 @@ pub struct Storage {
 
 impl Storage {
     /// Creates the store if it is not there.
-    pub fn open(&self) -> Result<Arc<dyn Store>, StoreError> {
+    fn open(&self) -> Result<Arc<dyn Store>, StoreError> {
         Ok(match &self.database {
             Some(url) => Arc::new(PostgresStore::connect(url)?),
             None => Arc::new(SledStore::open(&self.folder())?),
         })
     }
 
+    /// The same, for `serve`.
+    pub fn open_to_serve(&self) -> Result<Arc<dyn Store>, Failure> {
+        self.open().map_err(|error| match error {
+            StoreError::Unavailable(_) => Failure::temporary(error),
+            other => other.into(),
+        })
+    }
+
     /// The same, with `advice` for when a running server holds the folder.
     pub fn open_or(&self, advice: &str) -> Result<Arc<dyn Store>, Failure> {
         self.open().map_err(|error| match error {
-            StoreError::Open(cause) if cause.contains("another ror-gateway process") => {
-                Failure::new(format_args!("{cause}. {advice}"))
-            }
+            StoreError::InUse(_) => Failure::new(format_args!("{error}. {advice}")),
             other => other.into(),
         })
     }

@@ -1,17 +1,18 @@
 use std::fs::File;
 use std::io::{self, Seek};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::Failure;
 use super::files::print;
 use super::options::{Storage, progress_bar};
 use crate::bulk::backup::{self, BackupReader};
 use crate::gateway::restore;
+use crate::runtime::Clock;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example: ror-gateway restore monday.ndjson.gz --data restored")]
 pub struct Arguments {
-    /// A file that `backup` wrote
+    /// A file that `backup` wrote; - is standard input
     file: PathBuf,
     #[command(flatten)]
     storage: Storage,
@@ -19,12 +20,9 @@ pub struct Arguments {
 
 pub fn run(Arguments { file: path, storage }: Arguments) -> Result<(), Failure> {
     let unusable = |error| Failure::new(format_args!("cannot restore {}: {error}", path.display()));
-    let file = File::open(&path).map_err(unusable)?;
+    let file = open(&path).map_err(unusable)?;
     let progress = progress_bar(file.metadata().ok().map(|found| found.len().saturating_mul(2)));
-    let from_the_start = || {
-        let once_only = |_| io::Error::other("it is read twice, so it must be a file and not a pipe");
-        (&file).rewind().map(|()| progress.wrap_read(&file)).map_err(once_only)
-    };
+    let from_the_start = || (&file).rewind().map(|()| progress.wrap_read(&file));
     // All of it first, so that a bad backup leaves no trace.
     let (summary, notes) = from_the_start().and_then(backup::verify).map_err(unusable)?;
 
@@ -36,7 +34,28 @@ pub fn run(Arguments { file: path, storage }: Arguments) -> Result<(), Failure> 
         }
         read => read.map_err(unusable).transpose(),
     };
-    restore(&*store, &summary.sha256, std::iter::from_fn(next), &notes)?;
+    restore(&*store, &summary.sha256, std::iter::from_fn(next), &notes, &Clock::system())?;
     progress.finish_and_clear();
     Ok(print(format_args!("Restored {} resources in {} versions", summary.resources, summary.versions))?)
+}
+
+/// A backup is read twice, so one that comes through a pipe is first copied to a file without a name.
+fn open(path: &Path) -> io::Result<File> {
+    let mut source: Box<dyn io::Read> = if path == Path::new("-") {
+        Box::new(io::stdin())
+    } else {
+        let file = File::open(path).map_err(|error| match error.kind() {
+            io::ErrorKind::PermissionDenied => io::Error::other(format!(
+                "{error}. Let a shell that may read it pass it on: `restore - < {}`",
+                path.display()
+            )),
+            _ => error,
+        })?;
+        if file.metadata()?.is_file() {
+            return Ok(file);
+        }
+        Box::new(file)
+    };
+    let mut copy = tempfile::tempfile()?;
+    io::copy(&mut source, &mut copy).map(|_| copy)
 }

@@ -128,7 +128,7 @@ impl Export {
 
 /// Whole or not at all, since half a sheet would import as if it were whole.
 fn save(path: &Path, sheet: &[u8]) -> io::Result<()> {
-    let mut draft = Draft::of(path, false)?;
+    let mut draft = Draft::of(path)?;
     draft.file().write_all(sheet)?;
     draft.publish()
 }

@@ -9,28 +9,36 @@ use super::current::Current;
 use super::load::{documents_of, read_terms};
 use crate::runtime::GroupWork;
 use crate::search::{Document, Indexing};
-use crate::store::{Change, Sequence, Store, StoreError};
+use crate::store::{Change, Contents, Sequence, Store, StoreError};
 
 /// The means to change what a [`View`] shows.
 #[derive(Clone)]
 pub struct Replica {
     pub store: Arc<dyn Store>,
     pub view: View,
-    indexing: Arc<Indexing>,
+    pub(super) indexing: Arc<Indexing>,
 }
 
 impl Replica {
     pub(super) fn load(store: Arc<dyn Store>, indexing: Arc<Indexing>) -> Result<Replica, StoreError> {
-        let mut changes = Vec::new();
-        store.changes(Sequence::default(), &mut |change| changes.push(change))?;
+        let Contents { epoch, changes, .. } = store.contents()?;
         let (sequences, documents) = documents_of(changes, &indexing);
-        Ok(Replica { store, view: View::of(Current::of(sequences, documents)?), indexing })
+        Ok(Replica { store, view: View::of(Current::of(epoch, sequences, documents)?), indexing })
     }
 
     /// Takes in what other nodes wrote.
     pub fn catch_up(&self) -> Result<(), StoreError> {
         let mut missed = Vec::new();
-        self.store.changes(self.view.position(), &mut |change| missed.push(change))?;
+        match self.store.changes(self.view.position(), &mut |change| missed.push(change)) {
+            Err(StoreError::NewEpoch(epoch)) => {
+                // The other thread may have reloaded meanwhile.
+                if self.view.epoch() < epoch {
+                    self.reload()?;
+                }
+                self.store.changes(self.view.position(), &mut |change| missed.push(change))?
+            }
+            position => position?,
+        };
         self.take_in(missed)
     }
 

@@ -10,7 +10,7 @@ use super::lookups::{Lookups, followed_targets, hash};
 use crate::fhir::{Key, ResourceType};
 use crate::runtime::Waiters;
 use crate::search::Document;
-use crate::store::{Sequence, StoreError};
+use crate::store::{Epoch, Sequence, StoreError};
 
 pub struct Current {
     by_key: HashMap<Key, (Sequence, Arc<Document>)>,
@@ -19,7 +19,10 @@ pub struct Current {
     lookups: Lookups,
     /// How many resources of each type there are, deleted ones apart.
     sizes: [usize; ResourceType::ALL.len()],
+    epoch: Epoch,
     position: Sequence,
+    /// The resources that went with lost commits. Only `log` has them, as deletions at these places.
+    vanished: HashMap<Key, Sequence>,
     /// How many resources of each type have appeared that this node did not just write.
     foreign_creations: [u64; ResourceType::ALL.len()],
     pub(super) waiters: Waiters,
@@ -27,7 +30,11 @@ pub struct Current {
 
 impl Current {
     /// Takes the whole change log, in order. It leaves the documents' terms unread.
-    pub(super) fn of(sequences: Vec<Sequence>, documents: Vec<Arc<Document>>) -> Result<Current, StoreError> {
+    pub(super) fn of(
+        epoch: Epoch,
+        sequences: Vec<Sequence>,
+        documents: Vec<Arc<Document>>,
+    ) -> Result<Current, StoreError> {
         let lookups = Lookups::of_stored(&documents)?;
         let mut sizes = [0; ResourceType::ALL.len()];
         let by_key = sequences.iter().zip(&documents).map(|(&sequence, document)| {
@@ -37,13 +44,23 @@ impl Current {
         });
         Ok(Current {
             by_key: by_key.collect(),
-            position: sequences.last().copied().unwrap_or_default(),
+            epoch,
+            position: sequences.last().copied().unwrap_or(epoch.start()),
+            vanished: HashMap::default(),
             log: sequences.into_iter().zip(documents).collect(),
             lookups,
             sizes,
             foreign_creations: Default::default(),
             waiters: Waiters::default(),
         })
+    }
+
+    pub fn epoch(&self) -> Epoch {
+        self.epoch
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Arc<Document>> {
+        self.by_key.values().map(|(_, document)| document)
     }
 
     pub fn position(&self) -> Sequence {
@@ -97,6 +114,18 @@ impl Current {
         self.foreign_creations
     }
 
+    /// The whole change log of the new epoch must follow. The store leaves room before it for the deletions.
+    pub(super) fn begin_epoch(&mut self, epoch: Epoch, deletions: Vec<Arc<Document>>) {
+        for (sequence, deletion) in (self.position.0 + 1..).map(Sequence).zip(deletions) {
+            let key = deletion.record.key.clone();
+            self.insert(sequence, deletion);
+            self.by_key.remove(&key);
+            self.vanished.insert(key, sequence);
+        }
+        (self.epoch, self.position) = (epoch, epoch.start());
+        self.waiters.wake_all();
+    }
+
     /// Takes in changes that were read from the store.
     pub(super) fn follow(&mut self, changes: impl Iterator<Item = (Sequence, Arc<Document>)>) {
         let known = self.position;
@@ -127,6 +156,8 @@ impl Current {
         if let Some((earlier_sequence, earlier)) = &replaced {
             self.log.remove(earlier_sequence);
             *size -= usize::from(earlier.record.body.is_some());
+        } else if let Some(deletion) = self.vanished.remove(key) {
+            self.log.remove(&deletion);
         }
         *size += usize::from(document.record.body.is_some());
         self.lookups.replace(replaced.as_ref().map(|(_, earlier)| &**earlier), &document);

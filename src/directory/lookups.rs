@@ -165,7 +165,9 @@ mod tests {
             "identifier": [{"value": "own \"é\""}],
             "location": references.map(|reference| serde_json::json!({"reference": reference})),
         });
-        let current = Current::of(vec![Sequence(1)], vec![stored(&offer, &offer.to_string())]).unwrap();
+        let current =
+            Current::of(Default::default(), vec![Sequence(1)], vec![stored(&offer, &offer.to_string())])
+                .unwrap();
         let bearers = |value| current.bearers(ResourceType::HealthcareService, value).count();
         assert_eq!(["own \"é\"", "inner", "a"].map(bearers), [1, 0, 0]);
         let offers = |id| current.referrers(&Key::parse(&format!("Location/{id}")).unwrap()).count();

@@ -7,6 +7,7 @@ mod feed;
 mod load;
 mod lookups;
 mod names;
+mod reload;
 #[cfg(test)]
 mod tests;
 mod view;

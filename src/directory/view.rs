@@ -6,9 +6,9 @@ use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
 use super::closures::Closures;
 use super::current::Current;
-use crate::fhir::{Key, ResourceType};
+use crate::fhir::{Key, ResourceType, Version};
 use crate::search::Document;
-use crate::store::Sequence;
+use crate::store::{Epoch, Sequence};
 
 /// It holds no lock between calls, so it may be kept, and a later call sees later commits.
 #[derive(Clone)]
@@ -27,6 +27,17 @@ impl View {
     /// Of the last change.
     pub fn position(&self) -> Sequence {
         self.current().position()
+    }
+
+    /// It grows whenever the store is restored or has lost commits.
+    pub fn epoch(&self) -> Epoch {
+        self.current().epoch()
+    }
+
+    /// The number that a resource's next version must have.
+    pub fn next_version(&self, key: &Key) -> Version {
+        let current = self.current();
+        current.epoch().next_version(current.latest(key).map(|latest| latest.record.version))
     }
 
     /// The latest version, which may be a deletion.

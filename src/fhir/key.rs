@@ -77,7 +77,7 @@ impl Key {
     }
 }
 
-/// The versions of a resource count up from 1, without gaps.
+/// The versions of a resource count up from 1, and skip ahead after a store has lost commits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Version(pub u64);
 

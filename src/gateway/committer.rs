@@ -13,11 +13,13 @@ use crate::fhir::{Key, ResourceType, Version};
 use crate::metrics::METRICS;
 use crate::runtime::GroupWork;
 use crate::search::Document;
-use crate::store::{Record, Sequence, StoreError};
+use crate::store::{Epoch, Record, Sequence, StoreError};
 
 /// New versions that stand or fall together, and what must still be true for them to stand.
 #[derive(Default)]
 pub struct Commit {
+    /// The one in which it was prepared. In another, a version number may stand for other content.
+    pub epoch: Epoch,
     pub documents: Vec<Arc<Document>>,
     /// What a transaction found already as it wants it, and the version that must still stand.
     pub unchanged: Vec<(Key, Option<Version>)>,
@@ -78,11 +80,15 @@ impl Committer {
         let Replica { store, view, .. } = &self.0;
         let mut verdicts = Ok(vec![Verdict::Overtaken; commits.len()]);
         let position = view.position();
-        let last = store.append(position, &mut |missed| {
+        let appended = store.append(position, &mut |missed| {
             verdicts = self.0.take_in(missed).map(|()| judge(view, commits));
             let verdicts = verdicts.as_deref().unwrap_or_default();
             accepted(commits, verdicts).map(|document| document.record.clone()).collect()
-        })?;
+        });
+        let last = match appended {
+            Err(StoreError::NewEpoch(_)) => return self.0.catch_up().and(verdicts),
+            last => last?,
+        };
         let verdicts = verdicts?;
         let first = last.0 + 1 - accepted(commits, &verdicts).count() as u64;
         self.0.publish(Sequence(first), accepted(commits, &verdicts).cloned());
@@ -98,13 +104,13 @@ fn accepted<'a>(commits: &'a [Commit], verdicts: &'a [Verdict]) -> impl Iterator
 /// Accepts each commit whose versions all follow the current ones directly, and whose premises hold.
 fn judge(view: &View, commits: &[Commit]) -> Vec<Verdict> {
     let mut verdicts = Vec::with_capacity(commits.len());
+    let epoch = view.epoch();
     let mut written = HashSet::default();
     let mut names_taken = HashSet::default();
     for commit in commits {
         let follows = |document: &Arc<Document>| {
             let Record { key, version, .. } = &document.record;
-            let expected = view.latest(key).map_or(Version::FIRST, |latest| latest.record.version.next());
-            *version == expected && !written.contains(key)
+            *version == view.next_version(key) && !written.contains(key)
         };
         let stands = |(key, version): &(Key, Option<Version>)| {
             view.latest(key).map(|latest| latest.record.version) == *version
@@ -118,7 +124,8 @@ fn judge(view: &View, commits: &[Commit]) -> Vec<Verdict> {
         });
         let names = || commit.only_of_their_name.iter().filter_map(|ward| view.name_of(ward));
         let has_twin = |ward: &Arc<Document>| view.twin_of(ward, |other| !own.contains(other)).is_some();
-        if commit.documents.iter().all(follows)
+        if commit.epoch == epoch
+            && commit.documents.iter().all(follows)
             && !commit.only_of_their_name.iter().any(has_twin)
             && !names().any(|name| names_taken.contains(&name))
             && commit.unchanged.iter().all(stands)

@@ -24,7 +24,7 @@ impl Gateway {
         }
         self.view().await?;
         // A database can answer reads and refuse writes, as a standby does.
-        if self.store.is_shared() && self.last_probe.renew() {
+        if self.store.is_shared() && self.last_probe.renew(self.clock.instant()) {
             self.committer.submit(Commit { is_probe: true, ..Commit::default() }).await?;
         }
         Ok(self.committer.check_store()?)
@@ -33,11 +33,11 @@ impl Gateway {
 
 impl LastProbe {
     /// True if a probe is due, which then counts as sent.
-    fn renew(&self) -> bool {
+    fn renew(&self, now: Instant) -> bool {
         let mut last = self.0.lock();
-        let is_due = last.is_none_or(|last| last.elapsed() >= PROBE_AT_MOST_EVERY);
+        let is_due = last.is_none_or(|last| now.duration_since(last) >= PROBE_AT_MOST_EVERY);
         if is_due {
-            *last = Some(Instant::now());
+            *last = Some(now);
         }
         is_due
     }

@@ -15,6 +15,7 @@ use crate::fhir::ResourceType;
 use crate::issue::{Issue, Refusal, catalogue};
 use crate::limits;
 use crate::search::Document;
+use crate::store::Epoch;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Mode {
@@ -34,6 +35,7 @@ pub(super) struct Plan<'a> {
     /// What other nodes had created when the criteria were last searched.
     foreign_creations: [u64; ResourceType::ALL.len()],
     was_overtaken: bool,
+    epoch: Epoch,
 }
 
 struct Step<'a> {
@@ -62,6 +64,7 @@ impl<'a> Plan<'a> {
             false => None,
         };
         let foreign_creations = gateway.current().foreign_creations();
+        let epoch = gateway.current().epoch();
         let mut resolver = Resolver::new(gateway, sender);
         let subjects = match mode {
             Mode::Independent => resolver.in_order(writes).await,
@@ -73,17 +76,20 @@ impl<'a> Plan<'a> {
         let step =
             |(write, subject)| Step { write, subject, outcome: None, doubts: Vec::new(), is_outdated: false };
         let steps = writes.iter().zip(subjects).map(step).collect();
-        Plan { gateway, sender, mode, resolver, steps, locks, foreign_creations, was_overtaken: false }
+        Plan { gateway, sender, mode, resolver, steps, locks, foreign_creations, was_overtaken: false, epoch }
     }
 
     pub fn note_overtaken(&mut self) {
         self.was_overtaken = true;
     }
 
-    /// Reads again the resources that have changed. False if criteria now lead elsewhere.
+    /// Reads again the resources that have changed. False if criteria now lead elsewhere, or commits were lost.
     pub async fn refresh(&mut self) -> bool {
         if self.was_overtaken {
             let view = self.gateway.current();
+            if view.epoch() != self.epoch {
+                return false;
+            }
             self.foreign_creations = view.foreign_creations();
             for step in &mut self.steps {
                 step.is_outdated |= step.created().is_some_and(|ward| view.twin_of(ward, |_| true).is_some());
@@ -158,7 +164,7 @@ impl<'a> Plan<'a> {
 
     /// `None` where nothing changes, and no transaction depends on that.
     pub fn to_commit(&self) -> Option<Commit> {
-        let mut commit = Commit::default();
+        let mut commit = Commit { epoch: self.epoch, ..Commit::default() };
         for step @ Step { write, subject, outcome, .. } in &self.steps {
             commit.only_of_their_name.extend(step.created().cloned());
             let (Ok(subject), Some(Ok(written))) = (subject, outcome) else { continue };

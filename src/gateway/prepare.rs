@@ -3,20 +3,20 @@
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use super::context::TransactionContext;
 use super::links::Links;
 use super::resolve::Subject;
 use super::review::{Candidate, Reviewed, without_errors};
 use super::{Action, Effect, Gateway, Sender, Target, Write, Written, resource_of};
-use crate::fhir::{Key, Version, references, served_type};
+use crate::fhir::{Key, references, served_type};
 use crate::issue::{Issue, Refusal, Severity, catalogue};
 use crate::json::Json;
 use crate::limits::{STEPS_PER_PATCH, STEPS_PER_PATH};
 use crate::profile::Validated;
 use crate::ror::business_id;
-use crate::store::{Body, Method, Record};
+use crate::store::{Body, Epoch, Method, Record};
 
 impl Gateway {
     pub(super) fn prepare(
@@ -50,7 +50,7 @@ impl Gateway {
         }
 
         let now = self.clock.now();
-        let mut record = next_record(write, subject, sender, now);
+        let mut record = next_record(write, subject, sender, self.current().epoch(), now);
         let mut repairs = write.criteria().map(|criteria| criteria.warnings.clone()).unwrap_or_default();
         let resource = match (&write.action, &before) {
             (Action::Create(resource) | Action::Update(resource), _) => {
@@ -169,15 +169,12 @@ fn refuse_unresolved<'a>(references: impl Iterator<Item = &'a str>, issues: &mut
     issues.retain(|issue| !superseded.contains(&issue.message));
 }
 
-fn next_record(write: &Write, subject: &Subject, sender: &Sender, now: Timestamp) -> Record {
-    let now = Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now);
+fn next_record(write: &Write, subject: &Subject, sender: &Sender, epoch: Epoch, now: Timestamp) -> Record {
     let latest = subject.latest.as_ref().map(|latest| &latest.record);
-    // Later than the version before, even where the clock was set back.
-    let earliest = latest.and_then(|latest| latest.updated.checked_add(SignedDuration::from_millis(1)).ok());
     Record {
         key: subject.key.clone(),
-        version: latest.map_or(Version::FIRST, |latest| latest.version.next()),
-        updated: earliest.map_or(now, |earliest| earliest.max(now)),
+        version: epoch.next_version(latest.map(|latest| latest.version)),
+        updated: Record::next_date(latest.map(|latest| latest.updated), now),
         method: match write.action {
             Action::Create(_) => Method::Post,
             Action::Update(_) => Method::Put,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Span, Timestamp, ToSpan};
 
-use super::sample::versions_at;
+use super::sample::{VERSIONS_PER_READ, versions_at};
 use super::{Standing, State, Totals};
 use crate::access::Caller;
 use crate::fhir::ResourceType;
@@ -82,8 +82,8 @@ impl History {
         let mut totals = vec![Totals::default(); instants.len()];
         for ward in wards {
             let mut sums = totals.iter_mut();
-            let mut read_pair = |newest| gateway.store().history(&ward.record.key, newest, 2);
-            versions_at(&instants, &ward.record, &mut read_pair, &mut |run, record| {
+            let mut history = |newest| gateway.store().history(&ward.record.key, newest, VERSIONS_PER_READ);
+            versions_at(&instants, &ward.record, gateway.clock.now(), &mut history, &mut |run, record| {
                 let reading =
                     record.map(|record| read(gateway, record, caller)).transpose()?.flatten().map(Arc::new);
                 for (&instant, sum) in run.iter().zip(&mut sums) {

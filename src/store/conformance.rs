@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::{Body, Change, Method, Record, Sequence, Store, StoreError, Swap};
+use super::{Body, Change, Epoch, Method, Record, Sequence, Store, StoreError, Swap};
 use crate::fhir::{Key, Version};
 use crate::limits;
 
@@ -23,6 +23,7 @@ macro_rules! conformance_suite {
             append_shows_what_was_missed
             a_commit_that_repeats_a_version_writes_nothing
             a_position_past_the_log_is_an_error
+            in_a_new_epoch_every_resource_has_changed
             history_starts_at_any_version
             pruning_keeps_what_was_current_at_the_time
             notes_are_listed_by_prefix_and_outlive_the_store
@@ -99,6 +100,25 @@ pub fn a_position_past_the_log_is_an_error(location: &impl StoreLocation) {
     }
 }
 
+pub fn in_a_new_epoch_every_resource_has_changed(location: &impl StoreLocation) {
+    let store = location.open();
+    append(&store, vec![record("a", 1), record("b", 1), record("a", 2)]);
+    store.begin_epoch(Epoch(1000)).unwrap();
+    let write = store.append(Sequence(3), &mut |_| panic!("nothing can be decided"));
+    for result in [write, store.changes(Sequence(3), &mut |_| panic!("nothing can be shown"))] {
+        assert!(matches!(result, Err(StoreError::NewEpoch(Epoch(1000)))), "{result:?}");
+    }
+    assert_eq!(store.append(Sequence(1003), &mut |_| vec![record("a", 1001)]).unwrap(), Sequence(1004));
+    drop(store);
+    let store = location.open();
+    assert_eq!(store.contents().unwrap().epoch, Epoch(1000));
+    assert_eq!(summary(&changes(&store, 1000).0), ["1002 b v1", "1004 a v1001"]);
+    assert_eq!(store.history(&key("a"), Version(1000), 1).unwrap(), [record("a", 2)]);
+    assert_eq!(store.prune(instant(2000)).unwrap(), 2);
+    assert_eq!(versions(&store, "a"), [1001]);
+    assert!(store.bytes().unwrap() > 0);
+}
+
 pub fn history_starts_at_any_version(location: &impl StoreLocation) {
     let store = location.open();
     append(&store, (37..=140).flat_map(|version| [record("a", version), record("a.", version)]).collect());
@@ -115,15 +135,15 @@ pub fn pruning_keeps_what_was_current_at_the_time(location: &impl StoreLocation)
     let store = location.open();
     append(&store, (1..=9).map(|version| record("a", version)).collect());
     append(&store, vec![record("b", 1), Record { body: None, ..record("b", 2) }, record("c", 1)]);
-    // A clock that was set back leaves no hole in a history.
+    // A version that is dated too early does not take recent ones with it.
     append(&store, vec![record("d", 1), Record { updated: instant(99), ..record("d", 2) }, record("d", 3)]);
     let before = changes(&store, 0);
-    assert_eq!(store.prune(instant(6)).unwrap(), 7);
+    assert_eq!(store.prune(instant(6)).unwrap(), 5);
     assert_eq!(store.prune(instant(6)).unwrap(), 0);
     drop(store);
     let store = location.open();
     let kept = ["a", "b", "c", "d"].map(|id| versions(&store, id));
-    assert_eq!(kept, [vec![9, 8, 7, 6, 5], vec![2], vec![1], vec![3]]);
+    assert_eq!(kept, [vec![9, 8, 7, 6, 5], vec![2], vec![1], vec![3, 2, 1]]);
     assert_eq!(store.history(&key("a"), Version(4), 1).unwrap(), []);
     assert_eq!(changes(&store, 0), before);
 }

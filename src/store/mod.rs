@@ -3,18 +3,20 @@
 mod body;
 #[cfg(test)]
 mod conformance;
+mod epoch;
 mod lease;
 mod postgres;
 mod sled;
 
-pub use self::sled::{Loss, SledStore, check_folder, salvage_folder};
+pub use self::sled::{Loss, SledStore, check_folder, compact_folder, salvage_folder};
 pub use body::Body;
+pub use epoch::Epoch;
 pub use lease::{Tenure, spawn_with_lease};
 pub use postgres::PostgresStore;
 
 use std::time::Duration;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use smol_str::SmolStr;
 
 use crate::fhir::{Key, Version};
@@ -39,8 +41,26 @@ pub trait Store: Send + Sync {
     }
 
     /// Shows `visit` every change after `after`, in any order, from one consistent state, and returns
-    /// the position of that state. After an error, `visit` may have seen only some of them.
+    /// the position of that state. A position of an earlier epoch gives [`StoreError::NewEpoch`], here
+    /// and in [`Store::append`].
     fn changes(&self, after: Sequence, visit: &mut dyn FnMut(Change)) -> Result<Sequence, StoreError>;
+
+    /// The whole change log.
+    fn contents(&self) -> Result<Contents, StoreError> {
+        let (mut epoch, mut changes) = (Epoch::default(), Vec::new());
+        loop {
+            match self.changes(epoch.start(), &mut |change| changes.push(change)) {
+                Err(StoreError::NewEpoch(newer)) => epoch = newer,
+                position => return Ok(Contents { epoch, position: position?, changes }),
+            }
+        }
+    }
+
+    /// Records that commits may have been lost. `epoch` is above the position.
+    fn begin_epoch(&self, epoch: Epoch) -> Result<(), StoreError>;
+
+    /// The room that it takes on disk. It gives up after a second.
+    fn bytes(&self) -> Result<u64, StoreError>;
 
     /// Takes the log's lock, shows `decide` the changes after `after` (in any order), and commits
     /// the records that it returns, all or none. They are numbered in order, and the last number
@@ -54,7 +74,8 @@ pub trait Store: Send + Sync {
     /// At most `limit` versions of a resource, from `newest` downwards, as far as they are kept.
     fn history(&self, key: &Key, newest: Version, limit: usize) -> Result<Vec<Record>, StoreError>;
 
-    /// Removes each version that has a later one updated before `before`, and says how many.
+    /// Removes the oldest versions of each resource, as long as they were both written and replaced
+    /// before `before`, and says how many. So a clock that was wrong for a while removes nothing recent.
     fn prune(&self, before: Timestamp) -> Result<u64, StoreError>;
 
     /// The notes whose names start with `prefix`, by name. Notes hold the state of work that must
@@ -84,8 +105,12 @@ pub type Note = (String, Vec<u8>);
 /// A note's name and its new value. `None` removes it.
 pub type NoteEdit = (String, Option<Vec<u8>>);
 
-/// The notes under this prefix cannot be worked out again, so backups hold them: the stays of admissions feeds.
-pub const BACKED_UP_NOTES: &str = "adt/";
+pub struct Contents {
+    pub epoch: Epoch,
+    pub position: Sequence,
+    /// In any order.
+    pub changes: Vec<Change>,
+}
 
 /// A compare-and-swap of one note.
 #[derive(Clone, Copy)]
@@ -104,7 +129,7 @@ fn check_note_names(notes: &[NoteEdit]) -> Result<(), StoreError> {
     }
 }
 
-/// A place in the change log. Commits are numbered from 1, in the order in which they took effect.
+/// A place in the change log. Commits are numbered from the [`Epoch`] up, in the order in which they took effect.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Sequence(pub u64);
 
@@ -129,6 +154,23 @@ pub struct Record {
 }
 
 impl Record {
+    /// The date of the version after one that is dated `previous`, to the millisecond.
+    ///
+    /// It is later than `previous`, also where the clock was set back. But if that is far ahead of a
+    /// clock that was set, it came from a fast clock, and must not hold up all later versions.
+    pub fn next_date(previous: Option<Timestamp>, now: Timestamp) -> Timestamp {
+        /// More than a mistaken time zone makes in France.
+        const FAR_AHEAD: SignedDuration = SignedDuration::from_hours(3);
+        /// The start of 2026. A clock that shows less has lost its battery.
+        const EARLIEST_SET_CLOCK: Timestamp = Timestamp::constant(1_767_225_600, 0);
+        let now = Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now);
+        let previous =
+            previous.filter(|previous| previous.duration_since(now) <= FAR_AHEAD || now < EARLIEST_SET_CLOCK);
+        let earliest =
+            previous.and_then(|previous| previous.checked_add(SignedDuration::from_millis(1)).ok());
+        earliest.map_or(now, |earliest| earliest.max(now))
+    }
+
     pub fn damaged(&self, cause: impl std::fmt::Display) -> StoreError {
         StoreError::Damaged(format!("{} version {}: {cause}", self.key, self.version))
     }
@@ -161,9 +203,17 @@ impl Method {
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
-    /// It cannot be used as it is set up: in use, of a newer format, a bad address.
+    /// It cannot be used as it is set up: of a newer format, a bad address.
     #[error("{0}")]
     Open(String),
+    #[error(
+        "cannot open the store in {}: another ror-gateway process is using it; stop that one, or name another folder",
+        .0.display()
+    )]
+    InUse(std::path::PathBuf),
+    /// Nothing was read or written. The caller must read the whole change log again.
+    #[error("the store was restored or has lost commits, and must be read again")]
+    NewEpoch(Epoch),
     /// Nothing was written, and a later call may work.
     #[error("the store is unavailable: {0}")]
     Unavailable(String),
@@ -182,12 +232,18 @@ impl StoreError {
         ))
     }
 
-    fn log_is_behind(position: Sequence, after: Sequence) -> StoreError {
-        StoreError::Damaged(format!(
-            "its change log ends at {}, but this gateway has seen {}; if it was restored or has failed over, \
-             restart the gateway",
-            position.0, after.0
-        ))
+    /// Fails unless `after` is a place in the log that runs from `epoch` to `position`.
+    fn check_position(after: Sequence, epoch: Epoch, position: Sequence) -> Result<(), StoreError> {
+        if after < epoch.start() {
+            return Err(StoreError::NewEpoch(epoch));
+        }
+        if after > position {
+            let (end, seen) = (position.0, after.0);
+            return Err(StoreError::Damaged(format!(
+                "its change log ends at {end}, but this gateway has seen {seen}"
+            )));
+        }
+        Ok(())
     }
 
     /// Marks a failure that may have happened after the commit took effect.
@@ -204,7 +260,10 @@ impl From<StoreError> for Refusal {
         Refusal::from(match error {
             StoreError::Unavailable(reason) => catalogue::store_unavailable(reason),
             StoreError::Unconfirmed(reason) => catalogue::store_commit_unconfirmed(reason),
-            StoreError::Open(_) | StoreError::Damaged(_) => catalogue::internal_error(error),
+            StoreError::NewEpoch(_) => catalogue::store_unavailable(error),
+            StoreError::Open(_) | StoreError::InUse(_) | StoreError::Damaged(_) => {
+                catalogue::internal_error(error)
+            }
         })
     }
 }

@@ -34,21 +34,23 @@ fn lines_of(backup: &[u8]) -> Vec<String> {
     lines
 }
 
-fn serves_everything_and_goes_on(data: &str) {
+/// Gives the number of the next version of a ward that has 13.
+fn serves_everything_and_goes_on(data: &str) -> u64 {
     let mut server = Server::with(&["--data", data]);
     assert_eq!(versions_in(&server), versions());
     server.get("Location/c").expect(410);
-    assert_eq!(server.patch("Location/a", &set_count("02/01", 2)).expect(200).header("etag"), "W/\"14\"");
+    let patched = server.patch("Location/a", &set_count("02/01", 2)).expect(200).json();
     let before = versions_in(&server);
     server.restart();
     assert_eq!(versions_in(&server), before);
+    patched["meta"]["versionId"].as_str().unwrap().parse().unwrap()
 }
 
 #[test]
 fn a_store_of_format_1_opens_whole() {
     let folder = TempDir::new().unwrap();
     unpack_store(folder.path());
-    serves_everything_and_goes_on(folder.path().join("data").to_str().unwrap());
+    assert_eq!(serves_everything_and_goes_on(folder.path().join("data").to_str().unwrap()), 14);
 }
 
 #[test]
@@ -56,5 +58,5 @@ fn a_backup_of_format_1_restores_whole() {
     let folder = TempDir::new().unwrap();
     let data = folder.path().to_str().unwrap();
     assert_eq!(run(&["restore", BACKUP, "--data", data]).1, "Restored 24 resources in 39 versions\n");
-    serves_everything_and_goes_on(data);
+    assert!(serves_everything_and_goes_on(data) > 1_000_000);
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use jiff::{SignedDuration, Timestamp};
 
 use super::select::Since;
-use crate::store::{NoteEdit, Sequence, Store, StoreError};
+use crate::store::{Epoch, NoteEdit, Sequence, Store, StoreError};
 
 const PREFIX: &str = "export/mark/";
 const KEPT: SignedDuration = SignedDuration::from_hours(7 * 24);
@@ -26,11 +26,18 @@ pub fn note(store: &dyn Store, time: Timestamp, position: Sequence) -> Result<Op
 }
 
 /// A consumer may have dropped the fraction of the second, so `written` is a range.
-pub fn since(store: &dyn Store, written: Range<Timestamp>) -> Result<Since, StoreError> {
+pub fn since(
+    store: &dyn Store,
+    written: Range<Timestamp>,
+    epoch: Epoch,
+    now: Timestamp,
+) -> Result<Since, StoreError> {
     let notes = store.notes(&hour_of(written.start))?;
     let marks = notes.iter().filter_map(|(name, _)| parse(name));
     let position = marks.filter(|(time, _)| written.contains(time)).map(|(_, position)| position).min();
-    let is_forgotten = position.is_none() && Timestamp::now().duration_since(written.start) >= KEPT;
+    // Lost commits take resources back to versions with old dates, and take marks with them.
+    let position = position.or(epoch.began_after(written.start).then(Sequence::default));
+    let is_forgotten = position.is_none() && now.duration_since(written.start) >= KEPT;
     let earlier = written.start.checked_sub(MARGIN).ok().filter(|_| is_forgotten || notes.len() >= PER_HOUR);
     Ok(Since { instant: earlier.unwrap_or(written.start), position })
 }

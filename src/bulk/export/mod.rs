@@ -75,12 +75,13 @@ impl Job {
         let ignored =
             (!request.ignored.is_empty()).then(|| operation_outcome(&request.ignored, language).to_string());
         let (store, written, client) = (gateway.store().clone(), request.since.clone(), caller.clone());
-        let since =
-            blocking(move || Ok(written.map(|written| marks::since(&*store, written)).transpose()?)).await?;
+        let (epoch, now) = (gateway.view().await?.epoch(), gateway.clock.now());
+        let since = move |written| marks::since(&*store, written, epoch, now);
+        let since = blocking(move || Ok(written.map(since).transpose()?)).await?;
         let (time, position, selection) = gateway
             .with_index(move |gateway, index, position| {
                 Ok((
-                    Timestamp::now(),
+                    gateway.clock.now(),
                     position,
                     select::select(gateway, (index, position), &request, since, &client)?,
                 ))
@@ -126,12 +127,13 @@ impl Job {
     }
 
     /// Another client's job looks like one that does not exist. This and the other methods block.
-    pub fn find(store: &dyn Store, id: &str, caller: &Caller) -> Result<Job, Refusal> {
+    pub fn find(gateway: &Gateway, id: &str, caller: &Caller) -> Result<Job, Refusal> {
+        let store = &**gateway.store();
         let candidates = if uuid::Uuid::try_parse(id).is_ok() { jobs(store, id)? } else { Vec::new() };
         let is_the_callers_live_job = |job: &Job| {
             job.id == id
                 && job.client.as_deref() == caller.name().map(|name| name.as_str())
-                && job.expires > Timestamp::now()
+                && job.expires > gateway.clock.now()
         };
         let job = candidates.into_iter().find(is_the_callers_live_job);
         let job = job.ok_or_else(|| catalogue::export_not_found(id, JOBS_PER_CLIENT))?;

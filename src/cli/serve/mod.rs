@@ -100,7 +100,7 @@ fn serve_until<Stop: Future<Output = ()> + Send + 'static>(
 
     let own_bases = bases::own(arguments.listen, arguments.base_url.iter().chain(&arguments.former_base_url));
     let indexing = Indexing { zone: arguments.time_zone.clone(), own_bases };
-    let gateway = Gateway::open(arguments.storage.open()?, profiles, indexing, communes, clock)?;
+    let gateway = Gateway::open(arguments.storage.open_to_serve()?, profiles, indexing, communes, clock)?;
     let occupancy = Follower::new(gateway.clone());
 
     let server = Server::bind(arguments.listen, tls).map_err(|error| {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::{Span, Timestamp};
+use jiff::Span;
 
 use crate::bulk::export;
 use crate::gateway::Gateway;
@@ -23,9 +23,8 @@ pub struct Retention {
 pub async fn prune(gateway: Arc<Gateway>, keep_history: Option<Duration>) {
     let pause = keep_history.map_or(LONGEST_PAUSE, |kept| (kept / 4).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
     loop {
-        let store = gateway.store().clone();
+        let (store, now) = (gateway.store().clone(), gateway.clock.now());
         let work = move || {
-            let now = Timestamp::now();
             let before = keep_history.and_then(|kept| now.checked_sub(kept).ok());
             let removed = before.map_or(Ok(0), |before| store.prune(before))?;
             export::clean_up(&*store, now)?;
@@ -41,6 +40,13 @@ pub async fn prune(gateway: Arc<Gateway>, keep_history: Option<Duration>) {
 }
 
 fn duration(written: &str) -> Result<Duration, &'static str> {
+    // The ISO form starts with P, and tells the two apart.
+    let mut units = written.split(|letter: char| !letter.is_alphabetic());
+    if !written.trim().starts_with(['P', 'p']) && units.any(|unit| unit.eq_ignore_ascii_case("m")) {
+        return Err(
+            "m could mean minutes or months, and pruning cannot be undone; write min or mo, as in 6mo",
+        );
+    }
     // Counted from the start of a leap year, a month or a year is as long as it can be.
     let length =
         written.trim().parse().and_then(|span: Span| span.to_duration(jiff::civil::date(2000, 1, 1)));
@@ -61,5 +67,15 @@ mod tests {
         let good = ["2s", "12h", "30d", "90 days", "2w", "PT5M", "P1Y"].map(seconds);
         assert_eq!(good, [2, DAY / 2, 30 * DAY, 90 * DAY, 14 * DAY, 300, 366 * DAY].map(Some));
         assert_eq!(["", "30", "0s", "-1d", "1d ago", "19000y", "soon"].map(seconds), [None; 7]);
+    }
+
+    #[test]
+    fn m_alone_is_refused_as_ambiguous() {
+        for written in ["6m", "6M", "6 m", " 6m ", "1y 6m", "1y6m", "1h30m"] {
+            assert!(duration(written).unwrap_err().contains("minutes or months"), "{written}");
+        }
+        let seconds =
+            ["6min", "6mo", "P6M", "PT6M", "2000ms"].map(|written| duration(written).unwrap().as_secs());
+        assert_eq!(seconds, [360, 182 * 86_400, 182 * 86_400, 360, 2]);
     }
 }

@@ -44,6 +44,9 @@ async fn metrics(call: &Call) -> Answer {
     blocking(move || {
         let mut registry = METRICS.registry();
         measure_directory(&app, &mut registry)?;
+        if let Ok(bytes) = app.gateway.store().bytes() {
+            registry.register("store_bytes", "Size of the store on disk", ConstGauge::new(bytes as i64));
+        }
         crate::intake::adt::measure(&app.adt, &mut registry);
         if let Some(relay) = &app.relay {
             relay.measure(&mut registry);

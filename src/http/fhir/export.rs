@@ -91,10 +91,7 @@ async fn file(call: &Call) -> Answer {
 async fn job(call: &Call) -> Result<Job, Refusal> {
     call.allow_only(&[])?;
     let call = call.clone();
-    blocking(move || {
-        Job::find(&**call.gateway().store(), call.segment("job").unwrap_or_default(), &call.caller)
-    })
-    .await
+    blocking(move || Job::find(call.gateway(), call.segment("job").unwrap_or_default(), &call.caller)).await
 }
 
 fn parameters(body: &Json) -> Result<Vec<(String, String)>, Refusal> {

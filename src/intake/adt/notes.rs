@@ -20,7 +20,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use super::register::{Draft, Head, Register};
 use super::settings::Settings;
 use super::{Seconds, now};
-use crate::store::{BACKED_UP_NOTES, NoteEdit, Store, StoreError, Swap};
+use crate::store::{NoteEdit, Store, StoreError, Swap};
 
 const FORMAT: u64 = 1;
 const HEAD: &str = "head";
@@ -160,7 +160,7 @@ pub fn erase(store: &dyn Store, feed: &str) -> Result<bool, StoreError> {
 }
 
 fn prefix_of(feed: &str) -> String {
-    format!("{BACKED_UP_NOTES}{feed}/")
+    format!("adt/{feed}/")
 }
 
 fn numbered(number: u64) -> String {

@@ -4,6 +4,8 @@
 //! that accepts and then hangs would keep it from the others for good. As in libpq, our deadline is
 //! for each address, and covers the login.
 
+use std::error::Error;
+use std::io;
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
@@ -11,6 +13,7 @@ use std::time::Duration;
 use tokio::task::AbortHandle;
 use tokio::time::timeout;
 use tokio_postgres::config::{Host, LoadBalanceHosts, SslMode};
+use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, Config};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
@@ -36,6 +39,12 @@ pub struct Link {
     task: AbortHandle,
 }
 
+pub struct NoConnection {
+    pub cause: String,
+    /// False where the server or its certificate refuses us, which only an operator can mend.
+    pub may_pass: bool,
+}
+
 impl Hosts {
     pub fn of(url: &str) -> Result<Hosts, StoreError> {
         let (config, tls) = address::parse(url)?;
@@ -46,21 +55,24 @@ impl Hosts {
     }
 
     /// The error gives every host's cause.
-    pub async fn connect(&self) -> Result<Link, StoreError> {
+    pub async fn connect(&self) -> Result<Link, NoConnection> {
         let first = self.preferred.load(Ordering::Relaxed);
-        let mut causes = Vec::new();
+        let (mut causes, mut may_pass) = (Vec::new(), false);
         for host in (first..self.count).chain(0..first) {
             match self.connect_to(host).await {
                 Ok(link) => {
                     self.preferred.store(host, Ordering::Relaxed);
                     return Ok(link);
                 }
-                Err(cause) if self.count == 1 => causes.push(cause),
-                // By number, since `/health` shows this to anyone.
-                Err(cause) => causes.push(format!("host {}: {cause}", host + 1)),
+                Err(failure) => {
+                    // By number, since `/health` shows this to anyone.
+                    let name = if self.count == 1 { String::new() } else { format!("host {}: ", host + 1) };
+                    causes.push(name + &failure.cause);
+                    may_pass |= failure.may_pass;
+                }
             }
         }
-        Err(StoreError::Unavailable(causes.join("; ")))
+        Err(NoConnection { cause: causes.join("; "), may_pass })
     }
 
     /// Tries this connection's host last from now on.
@@ -69,22 +81,26 @@ impl Hosts {
         let _ = self.preferred.compare_exchange(link.host, next, Ordering::Relaxed, Ordering::Relaxed);
     }
 
-    async fn connect_to(&self, host: usize) -> Result<Link, String> {
+    async fn connect_to(&self, host: usize) -> Result<Link, NoConnection> {
         // With no other host to turn to, a slow login is better than none.
         let default = if self.count == 1 { ANSWER_TIMEOUT } else { CONNECT_TIMEOUT };
         let limit = self.config.get_connect_timeout().copied().unwrap_or(default);
-        let late = |_| format!("the database did not take a connection in {} s", limit.as_secs());
-        let mut cause = "its name has no address".to_owned();
-        for address in timeout(limit, self.addresses_of(host)).await.map_err(late)?? {
+        let away = |cause| NoConnection { cause, may_pass: true };
+        let late = |_| away(format!("the database did not take a connection in {} s", limit.as_secs()));
+        let mut failure = away("its name has no address".to_owned());
+        for address in timeout(limit, self.addresses_of(host)).await.map_err(late)?.map_err(away)? {
             match timeout(limit, self.config_for(host, address).connect(self.tls.clone())).await {
                 Ok(Ok((client, connection))) => {
                     return Ok(Link { client, host, task: tokio::spawn(connection).abort_handle() });
                 }
-                Ok(Err(error)) => cause = describe(&error) + self.remedy_for_login(&error),
-                Err(elapsed) => cause = late(elapsed),
+                Ok(Err(error)) => {
+                    let cause = describe(&error) + self.remedy_for_login(&error);
+                    failure = NoConnection { cause, may_pass: may_pass(&error) };
+                }
+                Err(elapsed) => failure = late(elapsed),
             }
         }
-        Err(cause)
+        Err(failure)
     }
 
     /// Under `prefer`, libpq tries again in clear when `pg_hba.conf` refuses an encrypted login. We do not.
@@ -140,6 +156,20 @@ impl Hosts {
         all.get_keepalives_retries().map(|retries| one.keepalives_retries(retries));
         one
     }
+}
+
+/// A fault of TLS comes as invalid data.
+fn may_pass(error: &tokio_postgres::Error) -> bool {
+    let passing = [
+        SqlState::CANNOT_CONNECT_NOW,
+        SqlState::TOO_MANY_CONNECTIONS,
+        SqlState::ADMIN_SHUTDOWN,
+        SqlState::PROTOCOL_VIOLATION,
+    ];
+    let of_network = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
+    error.is_closed()
+        || error.code().is_some_and(|code| passing.contains(code))
+        || of_network.is_some_and(|cause| cause.kind() != io::ErrorKind::InvalidData)
 }
 
 impl Drop for Link {

@@ -2,27 +2,28 @@
 
 mod address;
 mod certificate;
+mod checksum;
 mod hosts;
+mod log;
 mod pool;
 mod schema;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
-use std::pin::pin;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use tokio_postgres::error::Severity;
 use tokio_postgres::types::ToSql;
 use tokio_postgres::{Row, Statement};
 
+use self::log::{BEGIN_EPOCH, CHANGES, LogReader};
 use self::pool::{Pool, Session, in_time};
 use super::{
-    Body, Change, Method, Note, NoteEdit, Record, Sequence, Store, StoreError, Swap, check_note_names,
+    Body, Change, Epoch, Method, Note, NoteEdit, Record, Sequence, Store, StoreError, Swap, check_note_names,
 };
 use crate::fhir::{Key, Version};
 
@@ -32,64 +33,65 @@ const BEGIN: &str = "BEGIN;
     SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)";
 /// Held until the commit, so commits take effect in the order of their numbers and leave no gap.
 const LOCK: &str = "SELECT FROM ror_gateway.log FOR UPDATE";
-/// One statement, so that it reads one snapshot. The row without a key gives the log's position.
-const CHANGES: &str = "
-    SELECT key, version, updated_ms, method, author, body, sequence FROM ror_gateway.current WHERE sequence > $1
-    UNION ALL SELECT NULL, NULL, NULL, NULL, NULL, NULL, position FROM ror_gateway.log";
+/// The checksum in `current` covers the sequence number too.
 const APPEND: &str = "
     WITH new AS (
-        SELECT * FROM unnest($1::text[], $2::int8[], $3::int8[], $4::text[], $5::text[], $6::bytea[])
-        WITH ORDINALITY AS new (key, version, updated_ms, method, author, body, place)
+        SELECT * FROM unnest($1::text[], $2::int8[], $3::int8[], $4::text[], $5::text[], $6::bytea[], $7::int8[])
+        WITH ORDINALITY AS new (key, version, updated_ms, method, author, body, checksum, place)
     ), advanced AS (
-        UPDATE ror_gateway.log SET position = $7::int8 + cardinality($1)
+        UPDATE ror_gateway.log SET last_sequence = $8::int8 + cardinality($1)
     ), kept AS (
-        INSERT INTO ror_gateway.versions SELECT key, version, updated_ms, method, author, body FROM new
+        INSERT INTO ror_gateway.versions SELECT key, version, updated_ms, method, author, body, checksum FROM new
     )
     INSERT INTO ror_gateway.current
-    SELECT DISTINCT ON (key) key, version, updated_ms, method, author, body, $7 + place
+    SELECT DISTINCT ON (key) key, version, updated_ms, method, author, body, $8 + place, checksum # ($8 + place)
     FROM new ORDER BY key, place DESC
-    ON CONFLICT (key) DO UPDATE SET (version, updated_ms, method, author, body, sequence) = (excluded.version,
-        excluded.updated_ms, excluded.method, excluded.author, excluded.body, excluded.sequence)";
+    ON CONFLICT (key) DO UPDATE SET (version, updated_ms, method, author, body, sequence, checksum) = (excluded.version,
+        excluded.updated_ms, excluded.method, excluded.author, excluded.body, excluded.sequence, excluded.checksum)";
 const HISTORY: &str = "
-    SELECT key, version, updated_ms, method, author, body FROM ror_gateway.versions
+    SELECT key, version, updated_ms, method, author, body, checksum FROM ror_gateway.versions
     WHERE key = $1 AND version <= $2 ORDER BY version DESC LIMIT $3";
-const VERSIONS_BELOW: &str = "
+const VERSIONS_ABOVE: &str = "
     SELECT key, version, updated_ms FROM ror_gateway.versions
-    WHERE (key, version) < ($1, $2) ORDER BY key DESC, version DESC LIMIT $3";
+    WHERE (key, version) > ($1, $2) ORDER BY key, version LIMIT $3";
 const REMOVE_VERSIONS: &str = "
     DELETE FROM ror_gateway.versions WHERE (key, version) IN (SELECT * FROM unnest($1::text[], $2::int8[]))";
+const BYTES: &str = "
+    SELECT sum(pg_total_relation_size(('ror_gateway.' || name)::regclass))::int8
+    FROM unnest(ARRAY['versions', 'current', 'notes', 'log', 'leases']) AS name";
 /// No UTF-8 text has the byte 0xff.
 const NOTES: &str = r"
-    SELECT name, value FROM ror_gateway.notes
+    SELECT name, content, checksum FROM ror_gateway.notes
     WHERE name >= $1::bytea || $2::bytea AND name < $1 || '\xff'::bytea ORDER BY name";
 const WRITE_NOTES: &str = "
-    WITH new AS (SELECT * FROM unnest($1::bytea[], $2::bytea[]) AS new (name, value)),
+    WITH new AS (SELECT * FROM unnest($1::bytea[], $2::bytea[], $3::int8[]) AS new (name, value, checksum)),
     removed AS (DELETE FROM ror_gateway.notes WHERE name IN (SELECT name FROM new WHERE value IS NULL))
     INSERT INTO ror_gateway.notes SELECT * FROM new WHERE value IS NOT NULL
-    ON CONFLICT (name) DO UPDATE SET value = excluded.value";
+    ON CONFLICT (name) DO UPDATE SET content = excluded.content, checksum = excluded.checksum";
 /// Gives one row if the swap took place. Of two at once, the second waits for the row and then finds it changed.
 const WRITE_NOTES_IF: &str = "
     WITH created AS (
-        INSERT INTO ror_gateway.notes SELECT $3::bytea, $5::bytea WHERE $4::bytea IS NULL
+        INSERT INTO ror_gateway.notes SELECT $4::bytea, $6::bytea, $7::int8 WHERE $5::bytea IS NULL
         ON CONFLICT DO NOTHING RETURNING name
     ), replaced AS (
-        UPDATE ror_gateway.notes SET value = $5 WHERE name = $3 AND value = $4 RETURNING name
+        UPDATE ror_gateway.notes SET content = $6, checksum = $7 WHERE name = $4 AND content = $5 RETURNING name
     ), swapped AS (
         SELECT name FROM created UNION ALL SELECT name FROM replaced
     ), new AS (
-        SELECT * FROM unnest($1::bytea[], $2::bytea[]) AS new (name, value) WHERE EXISTS (SELECT FROM swapped)
+        SELECT * FROM unnest($1::bytea[], $2::bytea[], $3::int8[]) AS new (name, value, checksum)
+        WHERE EXISTS (SELECT FROM swapped)
     ), removed AS (
         DELETE FROM ror_gateway.notes WHERE name = ANY (ARRAY (SELECT name FROM new WHERE value IS NULL))
     ), written AS (
         INSERT INTO ror_gateway.notes SELECT * FROM new WHERE value IS NOT NULL
-        ON CONFLICT (name) DO UPDATE SET value = excluded.value
+        ON CONFLICT (name) DO UPDATE SET content = excluded.content, checksum = excluded.checksum
     )
     SELECT FROM swapped";
 /// By the database's clock, the only one that all nodes share.
 const LEASE: &str = "
     INSERT INTO ror_gateway.leases AS lease VALUES ($1, $2, clock_timestamp() + make_interval(secs => $3))
-    ON CONFLICT (task) DO UPDATE SET holder = excluded.holder, expires = excluded.expires
-    WHERE lease.holder = excluded.holder OR lease.expires <= clock_timestamp()";
+    ON CONFLICT (task) DO UPDATE SET node = excluded.node, expires = excluded.expires
+    WHERE lease.node = excluded.node OR lease.expires <= clock_timestamp()";
 
 const VERSIONS_PER_TURN: i64 = if cfg!(test) { 7 } else { 2000 };
 
@@ -98,51 +100,46 @@ pub struct PostgresStore {
     /// How many commits went unconfirmed, and how many of those have since committed or rolled back.
     unconfirmed: AtomicU64,
     settled: AtomicU64,
-    /// Set once the log is found to have gone back. It stays set, since other nodes' writes would soon hide that.
-    behind: OnceLock<StoreError>,
+    log: LogReader,
+    /// The first damage that was met in history or notes.
+    damage: OnceLock<StoreError>,
 }
 
 impl PostgresStore {
     /// Connects, and creates or migrates the schema. Like every method, it blocks, so it must not be
-    /// called from an async task.
+    /// called from an async task. [`StoreError::Unavailable`] means that no host could be reached.
     pub fn connect(url: &str) -> Result<PostgresStore, StoreError> {
-        let pool = Pool::new(url)?;
-        pool.run(schema::migrate).map_err(|error| match error {
-            StoreError::Unavailable(cause) => StoreError::Open(format!("cannot open the database: {cause}")),
+        let (pool, log) = (Pool::new(url)?, LogReader::default());
+        pool.check_hosts()?;
+        let opened = pool.run(async |session| {
+            schema::migrate(session).await?;
+            log.start(session).await
+        });
+        opened.map_err(|error| match error {
+            StoreError::Unavailable(cause) => cannot_open(&cause),
             other => other,
         })?;
-        Ok(PostgresStore { pool, unconfirmed: 0.into(), settled: 0.into(), behind: OnceLock::new() })
+        Ok(PostgresStore { pool, unconfirmed: 0.into(), settled: 0.into(), log, damage: OnceLock::new() })
     }
 
-    async fn read_changes(
-        &self,
-        session: &Session,
-        statement: &Statement,
-        after: Sequence,
-        visit: &mut dyn FnMut(Change),
-    ) -> Result<Sequence, StoreError> {
-        if let Some(error) = self.behind.get() {
-            return Err(error.clone());
+    /// Passes on the result of a read, and remembers it if it shows damage.
+    fn watch<T>(&self, result: Result<T, StoreError>) -> Result<T, StoreError> {
+        if let Err(error @ StoreError::Damaged(cause)) = &result
+            && self.damage.set(error.clone()).is_ok()
+        {
+            tracing::error!(%cause, "the store is damaged");
         }
-        let mut rows = pin!(in_time(session.query_raw(statement, [clamped(after.0)])).await?);
-        let mut position = Sequence(0);
-        while let Some(row) = in_time(rows.try_next()).await? {
-            let sequence = Sequence(row.try_get::<_, i64>(6)?.cast_unsigned());
-            match row.try_get::<_, Option<&str>>(0)? {
-                Some(_) => visit(Change { sequence, record: record(&row)? }),
-                None => position = sequence,
-            }
-        }
-        if position < after {
-            return Err(self.behind.get_or_init(|| StoreError::log_is_behind(position, after)).clone());
-        }
-        Ok(position)
+        result
     }
 }
 
 impl Store for PostgresStore {
     fn is_shared(&self) -> bool {
         true
+    }
+
+    fn fault(&self) -> Option<StoreError> {
+        self.damage.get().cloned()
     }
 
     fn changes(&self, after: Sequence, visit: &mut dyn FnMut(Change)) -> Result<Sequence, StoreError> {
@@ -153,7 +150,25 @@ impl Store for PostgresStore {
                 in_time(session.batch_execute(LOCK)).await?;
                 self.settled.fetch_max(unconfirmed, Ordering::SeqCst);
             }
-            self.read_changes(session, &session.statement(CHANGES).await?, after, visit).await
+            let Some((head, changes)) =
+                self.log.read(session, &session.statement(CHANGES).await?, after).await?
+            else {
+                return Err(self.log.rewind(session).await?);
+            };
+            self.log.vouch(session, head).await?;
+            changes.into_iter().for_each(visit);
+            Ok(head.position)
+        })
+    }
+
+    fn begin_epoch(&self, epoch: Epoch) -> Result<(), StoreError> {
+        let epoch = clamped(epoch.0);
+        self.pool.run(async |session| write_durably(session, BEGIN_EPOCH, &[&epoch, &epoch]).await.map(drop))
+    }
+
+    fn bytes(&self) -> Result<u64, StoreError> {
+        self.pool.run_within(Duration::from_secs(1), async |session| {
+            Ok(session.query_one(BYTES, &[]).await?.try_get::<_, i64>(0)?.cast_unsigned())
         })
     }
 
@@ -166,19 +181,25 @@ impl Store for PostgresStore {
             let lock = session.statement(LOCK).await?;
             let changes = session.statement(CHANGES).await?;
             let append = session.statement(APPEND).await?;
-            let mut missed = Vec::new();
-            let mut keep = |change| missed.push(change);
             // Sent together and run in order, so the changes are read once the lock is ours.
-            let ((), _, position) = tokio::try_join!(
+            let ((), _, read) = tokio::try_join!(
                 biased;
                 in_time(session.batch_execute(BEGIN)),
                 in_time(session.execute(&lock, &[])),
-                self.read_changes(session, &changes, after, &mut keep),
+                self.log.read(session, &changes, after),
             )?;
+            let Some((mut head, missed)) = read else {
+                in_time(session.batch_execute("ROLLBACK")).await?;
+                return Err(self.log.rewind(session).await?);
+            };
             let records = decide(missed);
             // Even with no record, so that an empty append fails wherever a write would. `/health` relies on it.
-            commit(session, &append, position, &records).await?;
-            Ok(Sequence(position.0 + records.len() as u64))
+            commit(session, &append, head.versions(), &records).await?;
+            head.position.0 += records.len() as u64;
+            if let Some(last) = records.last() {
+                self.log.saw(head, last);
+            }
+            Ok(head.position)
         });
         if let Err(StoreError::Unconfirmed(_)) = result {
             self.unconfirmed.fetch_add(1, Ordering::SeqCst);
@@ -187,32 +208,33 @@ impl Store for PostgresStore {
     }
 
     fn history(&self, key: &Key, newest: Version, limit: usize) -> Result<Vec<Record>, StoreError> {
-        self.pool.run(async |session| {
+        self.watch(self.pool.run(async |session| {
             let (key, newest, limit) = (key.to_string(), clamped(newest.0), clamped(limit as u64));
-            session.rows(HISTORY, &[&key, &newest, &limit]).await?.iter().map(record).collect()
-        })
+            let rows = session.rows(HISTORY, &[&key, &newest, &limit]).await?;
+            rows.iter().map(|row| record(row, "versions")).collect()
+        }))
     }
 
     fn prune(&self, before: Timestamp) -> Result<u64, StoreError> {
         self.pool.run(async |session| {
             let remove = session.statement(REMOVE_VERSIONS).await?;
-            // Walks down from above every key, so a resource's later versions come first.
-            let (mut key, mut version, mut is_replaced) = (String::from("~"), 0_i64, false);
+            // The version last read, and whether it and all earlier ones of its resource are old.
+            let (mut key, mut version, mut are_old) = (String::new(), 0_i64, false);
             let mut removed = 0;
             loop {
-                let rows = session.rows(VERSIONS_BELOW, &[&key, &version, &VERSIONS_PER_TURN]).await?;
+                let rows = session.rows(VERSIONS_ABOVE, &[&key, &version, &VERSIONS_PER_TURN]).await?;
                 if rows.is_empty() {
                     return Ok(removed);
                 }
                 let (mut keys, mut versions) = (Vec::new(), Vec::new());
                 for row in rows {
-                    is_replaced &= key == row.try_get::<_, &str>(0)?;
-                    (key, version) = (row.try_get(0)?, row.try_get(1)?);
-                    if is_replaced {
-                        keys.push(key.clone());
+                    let is_first = key != row.try_get::<_, &str>(0)?;
+                    are_old = (is_first || are_old) && row.try_get::<_, i64>(2)? < before.as_millisecond();
+                    if are_old && !is_first {
+                        keys.push(key);
                         versions.push(version);
                     }
-                    is_replaced |= row.try_get::<_, i64>(2)? < before.as_millisecond();
+                    (key, version) = (row.try_get(0)?, row.try_get(1)?);
                 }
                 removed += in_time(session.execute(&remove, &[&keys, &versions])).await?;
             }
@@ -220,23 +242,24 @@ impl Store for PostgresStore {
     }
 
     fn notes_from(&self, prefix: &str, start: &str) -> Result<Vec<Note>, StoreError> {
-        self.pool.run(async |session| {
-            let note =
-                |row: &Row| Ok((String::from_utf8_lossy(row.try_get(0)?).into_owned(), row.try_get(1)?));
+        self.watch(self.pool.run(async |session| {
             session.rows(NOTES, &[&prefix.as_bytes(), &start.as_bytes()]).await?.iter().map(note).collect()
-        })
+        }))
     }
 
     fn write_notes(&self, notes: &[NoteEdit]) -> Result<(), StoreError> {
         check_note_names(notes)?;
-        let (names, values) = note_columns(notes);
-        self.pool.run(async |session| write_durably(session, WRITE_NOTES, &[&names, &values]).await.map(drop))
+        let (names, values, checksums) = note_columns(notes);
+        let parameters: [&(dyn ToSql + Sync); 3] = [&names, &values, &checksums];
+        self.pool.run(async |session| write_durably(session, WRITE_NOTES, &parameters).await.map(drop))
     }
 
     fn write_notes_if(&self, swap: Swap, notes: &[NoteEdit]) -> Result<bool, StoreError> {
         check_note_names(notes)?;
-        let ((names, values), name) = (note_columns(notes), swap.name.as_bytes());
-        let parameters: [&(dyn ToSql + Sync); 5] = [&names, &values, &name, &swap.expected, &swap.value];
+        let ((names, values, checksums), name) = (note_columns(notes), swap.name.as_bytes());
+        let checksum = checksum::of_note(name, swap.value);
+        let parameters: [&(dyn ToSql + Sync); 7] =
+            [&names, &values, &checksums, &name, &swap.expected, &swap.value, &checksum];
         self.pool.run(async |session| Ok(write_durably(session, WRITE_NOTES_IF, &parameters).await? == 1))
     }
 
@@ -247,31 +270,39 @@ impl Store for PostgresStore {
     }
 }
 
-/// Each name once, with its last value.
-fn note_columns(notes: &[NoteEdit]) -> (Vec<&[u8]>, Vec<Option<&[u8]>>) {
+fn cannot_open(cause: &str) -> StoreError {
+    StoreError::Open(format!("cannot open the database: {cause}"))
+}
+
+/// Each name once, with its last value and their checksum.
+fn note_columns(notes: &[NoteEdit]) -> (Vec<&[u8]>, Vec<Option<&[u8]>>, Vec<i64>) {
     let last: BTreeMap<_, _> =
         notes.iter().map(|(name, value)| (name.as_bytes(), value.as_deref())).collect();
-    last.into_iter().unzip()
+    let row = |(name, value): (_, Option<_>)| {
+        (name, value, value.map_or(0, |value| checksum::of_note(name, value)))
+    };
+    last.into_iter().map(row).collect()
 }
 
 async fn commit(
     session: &Session,
     append: &Statement,
-    position: Sequence,
+    last_sequence: u64,
     records: &[Record],
 ) -> Result<(), StoreError> {
     fn column<'a, T>(records: &'a [Record], field: impl Fn(&'a Record) -> T) -> Vec<T> {
         records.iter().map(field).collect()
     }
     // A version too large for the column turns negative, which the table refuses.
-    let parameters: [&(dyn ToSql + Sync); 7] = [
+    let parameters: [&(dyn ToSql + Sync); 8] = [
         &column(records, |record| record.key.to_string()),
         &column(records, |record| record.version.0.cast_signed()),
         &column(records, |record| record.updated.as_millisecond()),
         &column(records, |record| record.method.name()),
         &column(records, |record| record.author.as_deref()),
         &column(records, |record| record.body.as_ref().map(Body::as_stored)),
-        &clamped(position.0),
+        &column(records, checksum::of_record),
+        &clamped(last_sequence),
     ];
     execute_and_commit(session, append, &parameters).await.map(drop)
 }
@@ -309,16 +340,40 @@ async fn confirmed<T>(
     })
 }
 
-fn record(row: &Row) -> Result<Record, StoreError> {
-    let unreadable = || StoreError::Damaged("a row of versions is unreadable".into());
-    Ok(Record {
-        key: Key::parse(row.try_get(0)?).ok_or_else(unreadable)?,
-        version: Version(row.try_get::<_, i64>(1)?.cast_unsigned()),
-        updated: Timestamp::from_millisecond(row.try_get(2)?).map_err(|_| unreadable())?,
-        method: Method::parse(row.try_get(3)?).ok_or_else(unreadable)?,
-        author: row.try_get::<_, Option<&str>>(4)?.map(Into::into),
-        body: row.try_get::<_, Option<&[u8]>>(5)?.map(Body::from_stored),
+fn record(row: &Row, table: &str) -> Result<Record, StoreError> {
+    let text = |column: usize| row.try_get::<_, Option<&str>>(column).ok();
+    let number = |column: usize| row.try_get::<_, i64>(column).ok();
+    let intact = || {
+        let record = Record {
+            key: Key::parse(text(0)??)?,
+            version: Version(number(1)?.cast_unsigned()),
+            updated: Timestamp::from_millisecond(number(2)?).ok()?,
+            method: Method::parse(text(3)??)?,
+            author: text(4)?.map(Into::into),
+            body: row.try_get::<_, Option<&[u8]>>(5).ok()?.map(Body::from_stored),
+        };
+        (number(6)? == checksum::of_record(&record)).then_some(record)
+    };
+    intact().ok_or_else(|| {
+        let (key, version) = (text(0).flatten().unwrap_or_default(), number(1).unwrap_or_default());
+        damaged_row(&format!("{} version {version}", key.escape_debug()), table)
     })
+}
+
+fn note(row: &Row) -> Result<Note, StoreError> {
+    let (name, value): (&[u8], Vec<u8>) = (row.try_get(0)?, row.try_get(1)?);
+    let text = String::from_utf8_lossy(name).into_owned();
+    if row.try_get::<_, i64>(2)? != checksum::of_note(name, &value) {
+        return Err(damaged_row(&text.escape_debug().to_string(), "notes"));
+    }
+    Ok((text, value))
+}
+
+fn damaged_row(name: &str, table: &str) -> StoreError {
+    StoreError::Damaged(format!(
+        "the row of {name} in the table `{table}` does not match its checksum. Restore a backup, or mend the \
+         row as the manual's page on PostgreSQL says under \"A damaged row\""
+    ))
 }
 
 fn clamped(number: u64) -> i64 {

@@ -9,9 +9,11 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::sync::Semaphore;
+use tokio_postgres::error::SqlState;
 use tokio_postgres::types::ToSql;
-use tokio_postgres::{Client, Row, Statement};
+use tokio_postgres::{Client, Row, SimpleQueryMessage, Statement};
 
+use super::cannot_open;
 use super::certificate::remedy;
 use super::hosts::{Hosts, Link};
 use crate::store::StoreError;
@@ -31,6 +33,9 @@ const SETTINGS: &str = "
     SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;
     SET jit = off";
 
+const SESSION_MODE: &str = "A connection pooler must keep each session on one connection: in PgBouncer, set \
+    `pool_mode = session` for this database, or connect to PostgreSQL directly";
+
 pub struct Pool {
     hosts: Hosts,
     idle: Mutex<Vec<Session>>,
@@ -49,24 +54,64 @@ impl Pool {
         Ok(Pool { hosts, idle, permits, handle: runtime.handle().clone(), runtime: Some(runtime) })
     }
 
+    /// Tells a database that is away from one that refuses us, and refuses a pooler in transaction mode.
+    /// That would lose our settings and prepared statements, but only once it is busy.
+    pub fn check_hosts(&self) -> Result<(), StoreError> {
+        self.handle.block_on(async {
+            let mut links = Vec::new();
+            for _ in 0..2 {
+                links.push(self.hosts.connect().await.map_err(|failure| match failure.may_pass {
+                    true => StoreError::Unavailable(format!("cannot reach the database: {}", failure.cause)),
+                    false => cannot_open(&failure.cause),
+                })?);
+            }
+            let mut processes = Vec::new();
+            for link in links.iter().chain(&links) {
+                for message in in_time(link.client.simple_query("SELECT pg_backend_pid()")).await? {
+                    if let SimpleQueryMessage::Row(row) = message {
+                        processes.push(row.try_get(0)?.map(str::to_owned));
+                    }
+                }
+            }
+            match &processes[..] {
+                [one, other, again @ ..] if one != other && *again == processes[..2] => Ok(()),
+                _ => Err(cannot_open(&format!("its connections share sessions. {SESSION_MODE}"))),
+            }
+        })
+    }
+
     /// If `work` fails or panics, its connection is closed, which rolls back whatever it had begun.
     pub fn run<T>(&self, work: impl AsyncFnOnce(&Session) -> Result<T, StoreError>) -> Result<T, StoreError> {
-        self.handle.block_on(async {
-            let _permit = in_time(async { Ok::<_, StoreError>(self.permits.acquire().await) }).await?;
-            let session = self.session().await?;
-            let started = Instant::now();
-            let result = work(&session).await;
-            if result.is_ok() {
-                self.idle.lock().push(session);
-                return result;
-            }
-            if started.elapsed() >= ANSWER_TIMEOUT {
-                self.hosts.demote(&session.link);
-            }
-            // If the server went away unannounced, the idle connections are as dead as this one.
-            self.idle.lock().clear();
-            result
-        })
+        self.handle.block_on(self.lend(work))
+    }
+
+    /// As [`Pool::run`], with a limit that includes the wait for a connection.
+    pub fn run_within<T>(
+        &self,
+        limit: Duration,
+        work: impl AsyncFnOnce(&Session) -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
+        self.handle.block_on(within(limit, self.lend(work)))
+    }
+
+    async fn lend<T>(
+        &self,
+        work: impl AsyncFnOnce(&Session) -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
+        let _permit = in_time(async { Ok::<_, StoreError>(self.permits.acquire().await) }).await?;
+        let session = self.session().await?;
+        let started = Instant::now();
+        let result = work(&session).await;
+        if result.is_ok() {
+            self.idle.lock().push(session);
+            return result;
+        }
+        if started.elapsed() >= ANSWER_TIMEOUT {
+            self.hosts.demote(&session.link);
+        }
+        // If the server went away unannounced, the idle connections are as dead as this one.
+        self.idle.lock().clear();
+        result
     }
 
     async fn session(&self) -> Result<Session, StoreError> {
@@ -74,7 +119,8 @@ impl Pool {
         if let Some(session) = reused {
             return Ok(session);
         }
-        let session = Session { link: self.hosts.connect().await?, prepared: Mutex::default() };
+        let link = self.hosts.connect().await.map_err(|failure| StoreError::Unavailable(failure.cause))?;
+        let session = Session { link, prepared: Mutex::default() };
         in_time(session.batch_execute(SETTINGS)).await.inspect_err(|_| self.hosts.demote(&session.link))?;
         Ok(session)
     }
@@ -125,14 +171,24 @@ impl Deref for Session {
 pub async fn in_time<T, E: Into<StoreError>>(
     answer: impl Future<Output = Result<T, E>>,
 ) -> Result<T, StoreError> {
-    let silent =
-        |_| StoreError::Unavailable(format!("the database did not answer in {} s", ANSWER_TIMEOUT.as_secs()));
-    tokio::time::timeout(ANSWER_TIMEOUT, answer).await.map_err(silent)?.map_err(Into::into)
+    within(ANSWER_TIMEOUT, answer).await
+}
+
+async fn within<T, E: Into<StoreError>>(
+    limit: Duration,
+    answer: impl Future<Output = Result<T, E>>,
+) -> Result<T, StoreError> {
+    let silent = |_| StoreError::Unavailable(format!("the database did not answer in {} s", limit.as_secs()));
+    tokio::time::timeout(limit, answer).await.map_err(silent)?.map_err(Into::into)
 }
 
 /// What went wrong, without the detail of a server's error, which may quote a row.
 pub fn describe(error: &tokio_postgres::Error) -> String {
+    let of_another_session = [SqlState::INVALID_SQL_STATEMENT_NAME, SqlState::DUPLICATE_PSTATEMENT];
     match (error.as_db_error(), error.source()) {
+        (Some(refusal), _) if of_another_session.contains(refusal.code()) => {
+            format!("{}. {SESSION_MODE}", refusal.message())
+        }
         (Some(refusal), _) => refusal.message().into(),
         (None, Some(cause)) => {
             let of_tls = cause.downcast_ref::<io::Error>().and_then(|cause| cause.get_ref()?.downcast_ref());

@@ -1,10 +1,15 @@
 //! The tables, and their format version.
 
-use super::pool::{Session, in_time};
+use tokio_postgres::error::SqlState;
+
+use super::checksum::{OF_NOTE, OF_RECORD};
+use super::pool::{Session, describe, in_time};
 use crate::store::StoreError;
 
 /// The format version is the number of these that have run. None ever changes.
-pub const MIGRATIONS: [&str; 2] = [TABLES, REPLICA_IDENTITIES];
+pub fn migrations() -> [String; 3] {
+    [TABLES.into(), REPLICA_IDENTITIES.into(), checksums_and_epoch()]
+}
 
 const TABLES: &str = r#"
     CREATE TABLE ror_gateway.format (version int8 NOT NULL);
@@ -29,23 +34,45 @@ const TABLES: &str = r#"
 const REPLICA_IDENTITIES: &str = "
     ALTER TABLE ror_gateway.log REPLICA IDENTITY FULL;
     ALTER TABLE ror_gateway.format REPLICA IDENTITY FULL;";
-/// Our statements work from this format on, so a migration beyond it can be left to a later start.
-const OLDEST_USABLE: i64 = 1;
-/// While a migration waits for its lock, as behind a `pg_dump`, every other node waits behind it.
-const SHORT_WAIT: &str = "SET LOCAL lock_timeout = '1s';";
 
-/// The key of the advisory lock is "ror-gate" in ASCII.
-const BEGIN: &str = "BEGIN; SELECT pg_advisory_xact_lock(x'726f722d67617465'::int8)";
+/// The three columns are renamed so that a node of an earlier release that still runs can neither
+/// read the log, nor write anything, nor keep a lease. A change of type fills a column without
+/// leaving a dead copy of each row.
+fn checksums_and_epoch() -> String {
+    let add_checksum = |table: &str, checksum: &str| {
+        format!(
+            "ALTER TABLE ror_gateway.{table} ADD checksum int8;
+            ALTER TABLE ror_gateway.{table} ALTER checksum TYPE int8 USING {checksum}, ALTER checksum SET NOT NULL;"
+        )
+    };
+    [
+        "ALTER TABLE ror_gateway.log RENAME position TO last_sequence;
+        ALTER TABLE ror_gateway.notes RENAME value TO content;
+        ALTER TABLE ror_gateway.leases RENAME holder TO node;
+        ALTER TABLE ror_gateway.log ADD epoch int8 NOT NULL DEFAULT 0, ADD incarnation text;",
+        &add_checksum("versions", OF_RECORD),
+        &add_checksum("current", &format!("{OF_RECORD} # sequence")),
+        &add_checksum("notes", OF_NOTE),
+    ]
+    .concat()
+}
+
+/// The key of the advisory lock is "ror-gate" in ASCII. Its holder may be migrating a long history.
+const BEGIN: &str = "BEGIN; SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0;
+    SELECT pg_advisory_xact_lock(x'726f722d67617465'::int8)";
 const SURVEY: &str = "
     SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'ror_gateway'),
         EXISTS (SELECT FROM pg_tables WHERE schemaname = 'ror_gateway' AND tablename = 'format'),
         current_setting('fsync')::bool,
         current_setting('server_encoding')";
+/// While this waits, as behind a `pg_dump`, every running node waits behind it.
+const LOCK_TABLES: &str = "SAVEPOINT unlocked; SET LOCAL lock_timeout = '3s';
+    LOCK ror_gateway.log, ror_gateway.current, ror_gateway.versions, ror_gateway.notes, ror_gateway.leases,
+        ror_gateway.format";
 
 /// Nodes that start together take turns, and all but the first find nothing to do.
 pub async fn migrate(session: &Session) -> Result<(), StoreError> {
-    let execute = async |sql: &str| in_time(session.batch_execute(sql)).await;
-    execute(BEGIN).await?;
+    session.batch_execute(BEGIN).await?;
     let survey = in_time(session.query_one(SURVEY, &[])).await?;
     let (has_schema, has_tables, syncs, encoding): (bool, bool, bool, &str) =
         (survey.try_get(0)?, survey.try_get(1)?, survey.try_get(2)?, survey.try_get(3)?);
@@ -55,38 +82,54 @@ pub async fn migrate(session: &Session) -> Result<(), StoreError> {
     }
     // IF NOT EXISTS would need the right to create a schema even where an administrator has made it.
     if !has_schema {
-        execute("CREATE SCHEMA ror_gateway").await?;
+        in_time(session.batch_execute("CREATE SCHEMA ror_gateway")).await?;
     }
     let mut found = 0;
     if has_tables {
         found =
             in_time(session.query_one("SELECT version FROM ror_gateway.format", &[])).await?.try_get(0)?;
     }
-    let known = MIGRATIONS.len() as i64;
+    let migrations = migrations();
+    let known = migrations.len() as i64;
     if found > known {
         return Err(StoreError::newer_format("the database", found, known));
     }
     if found < known {
-        let pending = MIGRATIONS.into_iter().skip(usize::try_from(found).unwrap_or(0)).collect::<String>();
-        let wait = if has_tables { SHORT_WAIT } else { "" };
+        let pending: String = migrations.into_iter().skip(usize::try_from(found).unwrap_or(0)).collect();
         // The version comes last, since `format` itself may need a migration before it can be updated.
-        let sql = format!("{wait} {pending} UPDATE ror_gateway.format SET version = {known}");
-        match execute(&sql).await {
-            Ok(()) if has_tables => {
-                tracing::info!("the database was migrated from format {found} to {known}")
-            }
-            Ok(()) => {}
-            Err(StoreError::Unavailable(cause)) if found >= OLDEST_USABLE => {
-                tracing::warn!(
-                    "the database stays at format {found} for now ({cause}). Start a node as the tables' owner, while \
-                     no dump is running; until then, writes fail under a publication that includes them"
-                );
-                return execute("ROLLBACK").await;
-            }
-            Err(error) => return Err(error),
+        // Updating it changes the incarnation, though nothing was lost.
+        let sql = format!(
+            "{pending} UPDATE ror_gateway.format SET version = {known}; UPDATE ror_gateway.log SET incarnation = NULL"
+        );
+        if has_tables {
+            tracing::info!(
+                "migrating the database from format {found} to {known}, which rewrites its history"
+            );
+            let migrated = async { lock_tables(session).await.map(|()| session.batch_execute(&sql))?.await };
+            migrated.await.map_err(|error| {
+                StoreError::Open(format!(
+                    "the database cannot be migrated from format {found} to {known}, and was left as it was: {}. \
+                     Start as the owner of its tables, while no dump is running",
+                    describe(&error)
+                ))
+            })?;
+        } else {
+            in_time(session.batch_execute(&sql)).await?;
         }
     }
-    execute("COMMIT").await
+    in_time(session.batch_execute("COMMIT")).await
+}
+
+/// Running nodes lock the tables in both orders, so a deadlock can happen, and is tried again.
+async fn lock_tables(session: &Session) -> Result<(), tokio_postgres::Error> {
+    loop {
+        match session.batch_execute(LOCK_TABLES).await {
+            Err(error) if error.code() == Some(&SqlState::T_R_DEADLOCK_DETECTED) => {
+                session.batch_execute("ROLLBACK TO unlocked").await?
+            }
+            outcome => return outcome,
+        }
+    }
 }
 
 /// Resources are stored as bytes, but the names of their authors as text. SQL_ASCII keeps whatever it is given.

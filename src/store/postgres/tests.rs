@@ -41,17 +41,17 @@ impl Database {
         Database { administrator, url: format!("{url}{separator}dbname={name}"), name }
     }
 
-    /// As the first release made it, with a node of that release. Its statements were the same.
-    fn of_format_1(options: &str) -> (Database, PostgresStore) {
+    /// As an earlier release made it, with a connection such as a node of that release has.
+    fn of_format(format: usize, options: &str) -> (Database, Pool) {
         let database = Database::with(options);
         let pool = Pool::new(&database.url).unwrap();
-        let tables = schema::MIGRATIONS[0];
+        let tables = schema::migrations()[..format].concat();
         execute(
             &pool,
-            &format!("CREATE SCHEMA ror_gateway; {tables} UPDATE ror_gateway.format SET version = 1"),
+            &format!("CREATE SCHEMA ror_gateway; {tables} UPDATE ror_gateway.format SET version = {format}"),
         )
         .unwrap();
-        (database, PostgresStore { pool, unconfirmed: 0.into(), settled: 0.into(), behind: OnceLock::new() })
+        (database, pool)
     }
 
     fn connect(&self) -> PostgresStore {
@@ -105,8 +105,8 @@ fn nodes_that_start_together_share_one_schema() {
 #[ignore = "needs PostgreSQL"]
 fn a_newer_format_is_refused_by_name() {
     let database = Database::new();
-    execute(&database.connect().pool, "UPDATE ror_gateway.format SET version = 3").unwrap();
-    assert!(refusal(&database.url).starts_with("the database has store format 3, and this ror-gateway"));
+    execute(&database.connect().pool, "UPDATE ror_gateway.format SET version = 4").unwrap();
+    assert!(refusal(&database.url).starts_with("the database has store format 4, and this ror-gateway"));
 }
 
 #[test]
@@ -139,45 +139,106 @@ fn every_commit_is_synchronous_and_no_session_hides_the_administrators_setting()
 
 #[test]
 #[ignore = "needs PostgreSQL"]
-fn format_1_is_migrated_once_beside_an_old_node_that_goes_on_writing() {
-    let (database, old) = Database::of_format_1("");
-    append(&old, vec![record("before", 1)]);
-    thread::scope(|scope| {
-        let starts = ["a", "b", "c"].map(|id| scope.spawn(|| append(&database.open(), vec![record(id, 1)])));
-        for version in (1..).take_while(|_| !starts.iter().all(|start| start.is_finished())) {
-            append(&old, vec![record("during", version)]);
+fn a_migration_gives_old_rows_their_checksums_and_shuts_old_nodes_out() {
+    let records = [
+        Record { author: Some("Hôpital d’Œting".into()), ..record("a", 1) },
+        Record { author: Some("".into()), method: Method::Delete, body: None, ..record("b", 1) },
+        record("c", 1),
+    ];
+    // Each is the start of a statement of the earlier releases.
+    let of_an_old_node = [
+        "SELECT position FROM ror_gateway.log",
+        "UPDATE ror_gateway.notes SET value = 'v'",
+        "UPDATE ror_gateway.leases SET holder = 'old'",
+    ];
+    for format in [1, 2] {
+        let (database, old) = Database::of_format(format, "");
+        for (sequence, record) in (1_i64..).zip(&records) {
+            let insert =
+                "WITH kept AS (INSERT INTO ror_gateway.versions VALUES ($1, 1, $2, $3, $4, $5) RETURNING *)
+                INSERT INTO ror_gateway.current SELECT *, $6 FROM kept";
+            let (key, updated) = (record.key.to_string(), record.updated.as_millisecond());
+            let (author, body) = (record.author.as_deref(), record.body.as_ref().map(Body::as_stored));
+            let row: [&(dyn ToSql + Sync); 6] =
+                [&key, &updated, &record.method.name(), &author, &body, &sequence];
+            old.run(async |session| session.rows(insert, &row).await).unwrap();
         }
-    });
-    assert_eq!(format_of(&old), "2");
-    execute(&old.pool, "CREATE PUBLICATION everything FOR ALL TABLES").unwrap();
-    append(&old, vec![record("after", 1)]);
-    assert_eq!(changes(&database.open(), 0).0.len(), 6);
+        execute(
+            &old,
+            "UPDATE ror_gateway.log SET position = 3; INSERT INTO ror_gateway.notes VALUES ('n', 'v')",
+        )
+        .unwrap();
+        execute(&old, "CREATE PUBLICATION everything FOR ALL TABLES").unwrap();
+        let run_as_old = |sql| old.run(async |session| session.rows(sql, &[]).await);
+        assert!(of_an_old_node.iter().all(|sql| run_as_old(sql).is_ok()));
+
+        thread::scope(|scope| (0..3).for_each(|_| drop(scope.spawn(|| database.connect()))));
+        let store = database.connect();
+        assert_eq!((&*format_of(&store), store.contents().unwrap().epoch), ("3", Epoch(0)));
+        assert_eq!(changes(&store, 0).0.into_iter().map(|change| change.record).collect::<Vec<_>>(), records);
+        assert_eq!(store.history(&records[0].key, Version(1), 1).unwrap(), records[..1]);
+        assert_eq!(store.notes("").unwrap(), [("n".to_owned(), b"v".to_vec())]);
+        assert!(of_an_old_node.iter().all(|sql| run_as_old(sql).is_err()));
+        assert_eq!(append(&store, vec![record("a", 2)]), Sequence(4));
+    }
 }
 
 #[test]
 #[ignore = "needs PostgreSQL"]
-fn an_empty_append_fails_where_a_write_would_and_a_publication_stops_no_migration() {
-    let publication = "CREATE PUBLICATION everything FOR ALL TABLES";
-    let (database, old) = Database::of_format_1("");
-    execute(&old.pool, publication).unwrap();
-    let refusal = old.append(Sequence(0), &mut |_| vec![]).unwrap_err();
+fn an_empty_append_fails_where_a_write_would() {
+    let database = Database::new();
+    execute(&Pool::new(&database.url).unwrap(), "CREATE PUBLICATION everything FOR ALL TABLES").unwrap();
+    let store = database.connect();
+    assert_eq!(append(&store, vec![record("a", 1)]), Sequence(1));
+    execute(&store.pool, "ALTER TABLE ror_gateway.log REPLICA IDENTITY NOTHING").unwrap();
+    let refusal = store.append(Sequence(1), &mut |_| vec![]).unwrap_err();
     assert!(refusal.to_string().contains("replica identity"), "{refusal}");
-    assert_eq!(append(&database.open(), vec![record("a", 1)]), Sequence(1));
-
-    let empty = Database::new();
-    execute(&Pool::new(&empty.url).unwrap(), publication).unwrap();
-    assert_eq!(append(&empty.open(), vec![record("a", 1)]), Sequence(1));
 }
 
 #[test]
 #[ignore = "needs PostgreSQL"]
-fn a_dump_puts_the_migration_off_and_does_not_stop_the_start() {
-    let (database, dump) = Database::of_format_1("");
-    execute(&dump.pool, "BEGIN; LOCK ror_gateway.log IN ACCESS SHARE MODE").unwrap();
-    let node = database.connect();
-    assert_eq!((append(&node, vec![record("a", 1)]), &*format_of(&node)), (Sequence(1), "1"));
-    execute(&dump.pool, "ROLLBACK").unwrap();
-    assert_eq!(format_of(&database.connect()), "2");
+fn a_migration_that_cannot_run_refuses_the_start_and_changes_nothing() {
+    let (database, dump) = Database::of_format(2, "");
+    execute(&dump, "BEGIN; LOCK ror_gateway.versions IN ACCESS SHARE MODE").unwrap();
+    assert!(refusal(&database.url).contains("while no dump is running"));
+    execute(&dump, "ROLLBACK; SELECT position FROM ror_gateway.log").unwrap();
+    assert_eq!(format_of(&database.connect()), "3");
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_change_to_any_column_is_noticed() {
+    let database = Database::new();
+    let (store, written) = (database.connect(), Record { author: Some("a".into()), ..record("a", 1) });
+    append(&store, vec![written.clone(), record("b", 1)]);
+    store.write_notes(&[("n".into(), Some(b"v".into()))]).unwrap();
+    let is_damaged = |result| matches!(result, Err(StoreError::Damaged(_)));
+    // The manual's remedy.
+    let mend = "UPDATE ror_gateway.current AS c
+        SET (updated_ms, method, author, body, checksum) = (v.updated_ms, v.method, v.author, v.body, v.checksum # c.sequence)
+        FROM ror_gateway.versions AS v WHERE c.key = 'Location/a' AND (v.key, v.version) = (c.key, c.version)";
+    let harm = |table, change| {
+        execute(&store.pool, &format!("UPDATE ror_gateway.{table} SET {change} WHERE key = 'Location/a'"))
+            .unwrap()
+    };
+    let flip = "body = set_bit(body, 200, 1 - get_bit(body, 200))";
+    for change in [flip, "body = NULL", "author = NULL", "method = 'PUT'", "updated_ms = 1", "checksum = 1"] {
+        harm("current", change);
+        assert!(is_damaged(store.contents().map(drop)), "{change}");
+        execute(&store.pool, mend).unwrap();
+        assert_eq!(changes(&store, 0).0[0].record, written);
+    }
+    for (change, back) in [("version = 3", "version = 1"), ("sequence = 2", "sequence = 1")] {
+        harm("current", change);
+        assert!(is_damaged(store.contents().map(drop)), "{change}");
+        harm("current", back);
+    }
+    assert!(store.fault().is_none());
+    harm("versions", flip);
+    assert!(is_damaged(store.history(&written.key, Version(1), 1).map(drop)));
+    assert!(store.fault().unwrap().to_string().contains("Location/a version 1 in the table `versions`"));
+    execute(&store.pool, "UPDATE ror_gateway.notes SET content = 'w'").unwrap();
+    assert!(is_damaged(store.notes("").map(drop)));
 }
 
 #[test]
@@ -185,7 +246,7 @@ fn a_dump_puts_the_migration_off_and_does_not_stop_the_start() {
 fn a_new_store_needs_an_encoding_that_holds_any_name() {
     let options = |encoding| format!("ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0");
     assert!(refusal(&Database::with(&options("LATIN1")).url).contains("encoding LATIN1"));
-    assert_eq!(format_of(&Database::of_format_1(&options("LATIN1")).0.connect()), "2");
+    assert_eq!(format_of(&Database::of_format(1, &options("LATIN1")).0.connect()), "3");
 
     let database = Database::with(&options("SQL_ASCII"));
     let written = Record { author: Some("Hôpital d’Œting".into()), ..record("a", 1) };
@@ -229,7 +290,14 @@ fn after_an_unconfirmed_commit_the_log_is_read_only_once_that_is_over() {
         let mut reader = None;
         let mut decide = |_| {
             reader = Some(scope.spawn(|| changes(&store, 0)));
-            thread::sleep(Duration::from_millis(100));
+            let waiting = format!(
+                "SELECT FROM pg_stat_activity WHERE datname = '{}' AND wait_event_type = 'Lock'",
+                database.name
+            );
+            let is_waiting =
+                || database.administrator.run(async |session| in_time(session.query(&waiting, &[])).await);
+            // On a thread of its own, since this one is inside the pool's runtime.
+            thread::scope(|scope| drop(scope.spawn(|| while is_waiting().unwrap().is_empty() {})));
             vec![record("late", 1)]
         };
         straggler.append(Sequence(0), &mut decide).unwrap();
@@ -239,12 +307,64 @@ fn after_an_unconfirmed_commit_the_log_is_read_only_once_that_is_over() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
-fn a_log_that_went_back_stays_refused_when_it_has_grown_again() {
+fn lost_commits_are_noticed_once_however_the_log_has_grown_since() {
+    let other = |record: Record| Record { author: Some("other".into()), ..record };
+    let written_since = [
+        vec![],
+        vec![other(record("a", 2))],
+        vec![record("b", 1), record("b", 2)],
+        vec![other(record("a", 2)), record("a", 3)],
+    ];
+    for records in written_since {
+        let database = Database::new();
+        let [writer, reader, unaware] = [(); 3].map(|()| database.connect());
+        append(&writer, vec![record("a", 1)]);
+        let copy =
+            "CREATE TABLE c AS TABLE ror_gateway.current; CREATE TABLE v AS TABLE ror_gateway.versions";
+        execute(&writer.pool, copy).unwrap();
+        append(&writer, vec![record("a", 2)]);
+        changes(&reader, 0);
+        let go_back = "TRUNCATE ror_gateway.current, ror_gateway.versions; UPDATE ror_gateway.log SET last_sequence = 1;
+            INSERT INTO ror_gateway.current TABLE c; INSERT INTO ror_gateway.versions TABLE v";
+        execute(&writer.pool, go_back).unwrap();
+        let position = append(&unaware, records);
+
+        let Err(StoreError::NewEpoch(epoch)) = writer.append(Sequence(2), &mut |_| panic!("it writes"))
+        else {
+            panic!()
+        };
+        for (node, after) in [(&reader, Sequence(2)), (&unaware, position)] {
+            assert!(
+                matches!(node.changes(after, &mut drop), Err(StoreError::NewEpoch(same)) if same == epoch)
+            );
+        }
+        for node in [writer, reader, unaware, database.connect()] {
+            assert_eq!(node.contents().unwrap().position, Sequence(epoch.0 + position.0));
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn pruning_what_a_node_saw_last_is_no_loss() {
     let database = Database::new();
-    let store = database.connect();
-    assert!(store.changes(Sequence(1), &mut |_| {}).is_err());
-    append(&database.open(), vec![record("a", 1), record("b", 1)]);
-    assert!(matches!(store.changes(Sequence(1), &mut |_| {}), Err(StoreError::Damaged(_))));
+    let [busy, idle] = [(); 2].map(|()| database.connect());
+    append(&idle, vec![record("a", 1)]);
+    append(&busy, vec![record("a", 2)]);
+    assert_eq!(busy.prune(Timestamp::MAX).unwrap(), 1);
+    assert_eq!(summary(&changes(&idle, 1).0), ["2 a v2"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_copy_of_the_database_begins_one_epoch() {
+    let original = Database::new();
+    append(&original.connect(), vec![record("a", 1)]);
+    original.end_sessions();
+    let copy = Database::with(&format!("TEMPLATE {}", original.name));
+    let [first, again, unchanged] =
+        [&copy, &copy, &original].map(|it| it.connect().contents().unwrap().epoch);
+    assert!(first > Epoch(0) && again == first && unchanged == Epoch(0));
 }
 
 #[test]

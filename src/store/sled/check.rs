@@ -48,6 +48,7 @@ pub fn check_folder(path: &Path) -> Result<Checked, StoreError> {
 
 fn copy_of(folder: &Path) -> io::Result<tempfile::TempDir> {
     let copy = tempfile::tempdir()?;
+    file::forbid(copy.path(), folder::GROUP_AND_OTHERS)?;
     for name in file::names_in(folder)?.iter().filter(|name| folder.join(name).is_file()) {
         // Not `fs::copy`, which would carry over the permissions of a read-only archive.
         let (from, to) = (fs::File::open(folder.join(name)), fs::File::create(copy.path().join(name)));

@@ -113,6 +113,27 @@ pub fn names_in(folder: &Path) -> io::Result<Vec<String>> {
     fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
 }
 
+/// A file that goes meanwhile is left out.
+pub fn bytes_in(folder: &Path) -> io::Result<u64> {
+    let files = fs::read_dir(folder)?.filter_map(|entry| entry.ok()?.metadata().ok());
+    Ok(files.filter(fs::Metadata::is_file).map(|file| file.len()).sum())
+}
+
+/// Takes these permissions away from a folder.
+#[cfg(unix)]
+pub fn forbid(folder: &Path, permissions: u32) -> io::Result<()> {
+    use std::os::unix::fs::PermissionsExt;
+    match folder.metadata()?.permissions().mode() {
+        mode if mode & permissions == 0 => Ok(()),
+        mode => fs::set_permissions(folder, fs::Permissions::from_mode(mode & !permissions)),
+    }
+}
+
+#[cfg(not(unix))]
+pub fn forbid(_: &Path, _: u32) -> io::Result<()> {
+    Ok(())
+}
+
 /// Makes the creations, renamings and removals in a folder durable.
 pub fn sync_folder(folder: &Path) -> io::Result<()> {
     File::open(folder)?.sync_all()

@@ -8,16 +8,19 @@ use std::path::{Path, PathBuf};
 use super::file::{self, names_in, sync_folder};
 use super::journal::{self, MARK, Mark};
 use super::segments::DB;
+use super::start::{Reading, Started, start};
 use crate::store::StoreError;
 
-pub const FORMAT: i64 = 2;
+pub const FORMAT: i64 = 3;
 /// Apart from sled's files, so that a newer format is refused before anything touches it.
 pub const MARKER: &str = "format";
 const MARKER_TEXT: &str = "ror-gateway store format ";
 /// Exists from when damage is met while serving until a start has read everything.
 pub const DAMAGED: &str = "damaged";
-/// Exists while a salvage fills the folder.
-pub const SALVAGING: &str = "salvaging";
+/// Exists while a salvage or a compaction fills the folder.
+const SALVAGING: &str = "salvaging";
+pub const GROUP_AND_OTHERS: u32 = 0o077;
+const OTHERS: u32 = 0o007;
 
 pub struct Folder {
     path: PathBuf,
@@ -38,7 +41,7 @@ impl Folder {
         if has(SALVAGING) {
             return Err(cannot_open(
                 path,
-                "a salvage into it was not finished; remove the folder and salvage again",
+                "a salvage or a compaction into it was not finished; remove the folder and run that again",
             ));
         }
         let unknown = || match has(DB) || has(journal::FILES[0]) {
@@ -64,6 +67,10 @@ impl Folder {
         } else {
             parse_format(path, &text)?.ok_or_else(unknown)?
         };
+        // An operator may have opened an existing store to a group on purpose.
+        if let Err(error) = file::forbid(&absolute, if is_new { GROUP_AND_OTHERS } else { OTHERS }) {
+            tracing::warn!(%error, "the data folder could not be closed to other users");
+        }
         Ok(Folder { path: absolute, format, _marker: marker })
     }
 
@@ -82,6 +89,34 @@ pub fn hold(path: &Path) -> Result<Option<File>, StoreError> {
     lock(path, &marker)?;
     parse_format(path, &fs::read(path.join(MARKER)).unwrap_or_default())?;
     Ok(Some(marker))
+}
+
+/// Whether a copy of the store in `from` can be made in `to`.
+pub fn check_destination(from: &Path, to: &Path) -> Result<(), StoreError> {
+    let refuse =
+        |reason| Err(StoreError::Open(format!("cannot write a store to {}: {reason}", to.display())));
+    if names_in(to).is_ok_and(|names| names.iter().any(|name| name != "lost+found")) {
+        return refuse("it is not empty; name a new folder");
+    }
+    if std::path::absolute(to)?.starts_with(std::path::absolute(from)?) {
+        return refuse("it is inside the old store; name a folder beside it, or on another disk");
+    }
+    Ok(())
+}
+
+/// Makes a new store, which no command opens unless `write` has come to its end.
+pub fn fill<T>(
+    path: &Path,
+    write: impl FnOnce(&mut Started) -> Result<T, StoreError>,
+) -> Result<T, StoreError> {
+    let folder = Folder::claim(path)?;
+    file::write(folder.path(), SALVAGING, &[])?;
+    let mut store = start(&folder, Reading::AsNeeded)?;
+    let result = write(&mut store)?;
+    drop(store);
+    file::remove(folder.path(), SALVAGING)?;
+    sync_folder(folder.path())?;
+    Ok(result)
 }
 
 /// Changes one byte in place, so a crash leaves either format.
@@ -105,10 +140,7 @@ fn parse_format(path: &Path, text: &[u8]) -> Result<Option<i64>, StoreError> {
 
 fn lock(path: &Path, marker: &File) -> Result<(), StoreError> {
     marker.try_lock().map_err(|error| match error {
-        TryLockError::WouldBlock => cannot_open(
-            path,
-            "another ror-gateway process is using it; stop that one, or name another folder",
-        ),
+        TryLockError::WouldBlock => StoreError::InUse(path.into()),
         TryLockError::Error(error) => cannot_open(path, error),
     })
 }

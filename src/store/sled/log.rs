@@ -12,20 +12,25 @@ use super::segments::DB;
 use super::tree::PIECE_BYTES;
 use super::values::{Values, Write};
 use crate::fhir::Key;
-use crate::store::{Change, Record, Sequence, StoreError};
+use crate::store::{Change, Epoch, Record, Sequence, StoreError};
 
 pub const BLOCK: &[u8] = b"l";
 pub const CHECKPOINT: &[u8] = b"c";
 /// How many versions were ever pruned. With it, a count shows whether any other is missing.
 pub const PRUNED: &[u8] = b"p";
+/// Absent in the first epoch.
+pub const EPOCH: &[u8] = b"e";
 /// The fewest versions between checkpoints.
 const CHECKPOINT_INTERVAL: usize = if cfg!(test) { 100 } else { 20_000 };
 /// How many blocks a long job reads before it lets others use sled.
 pub const BLOCKS_PER_TURN: usize = 32;
 
 /// Holds only what is synced. The bodies are shared with whoever asks for the changes.
+///
+/// Its sequence numbers count from 1, as they are stored. Only [`Log::changes`] adds the epoch.
 #[derive(Default)]
 pub struct Log {
+    epoch: Epoch,
     current: HashMap<Key, Box<LogEntry>>,
     position: Sequence,
     checkpoint: Sequence,
@@ -36,7 +41,7 @@ impl Log {
     pub fn read_current(values: &Values) -> Result<Log, StoreError> {
         let listed = read_checkpoint(values)?;
         let checkpoint = listed.last().copied().unwrap_or_default();
-        let mut log = Log { position: checkpoint, checkpoint, ..Log::default() };
+        let mut log = Log::at(checkpoint, values)?;
         log.current.reserve(listed.len());
         let mut rest = listed.as_slice();
         while let Some(&first) = rest.first() {
@@ -79,7 +84,7 @@ impl Log {
     /// Gives the log, how many of its numbers have no entry, and how many of those can have been pruned.
     fn census(values: &Values) -> Result<(Log, u64, u64), StoreError> {
         let checkpoint = read_checkpoint(values)?.pop().unwrap_or_default();
-        let mut log = Log { position: checkpoint, checkpoint, ..Log::default() };
+        let mut log = Log::at(checkpoint, values)?;
         let (mut commit, mut found, mut prunable) = (Vec::new(), 0, 0u64);
         for block in blocks_after(values, Sequence(0)) {
             let block = block?;
@@ -104,6 +109,21 @@ impl Log {
         Ok((log, absent, prunable))
     }
 
+    fn at(checkpoint: Sequence, values: &Values) -> Result<Log, StoreError> {
+        let epoch = Epoch(values.get(EPOCH)?.map_or(0, |number| decode_count(&number)));
+        Ok(Log { epoch, position: checkpoint, checkpoint, ..Log::default() })
+    }
+
+    pub fn begin_epoch(&mut self, disk: &Disk, epoch: Epoch) -> Result<(), StoreError> {
+        disk.write(vec![(EPOCH.into(), Some(Bytes::copy_from_slice(&epoch.0.to_be_bytes())))], None)?;
+        self.epoch = epoch;
+        Ok(())
+    }
+
+    pub fn in_epoch(&self, sequence: Sequence) -> Sequence {
+        Sequence(self.epoch.0 + sequence.0)
+    }
+
     pub fn position(&self) -> Sequence {
         self.position
     }
@@ -117,15 +137,14 @@ impl Log {
     }
 
     pub fn changes(&self, after: Sequence, visit: &mut dyn FnMut(Change)) -> Result<Sequence, StoreError> {
-        if after > self.position {
-            return Err(StoreError::log_is_behind(self.position, after));
-        }
-        if after < self.position {
-            for entry in self.current.values().filter(|entry| entry.sequence > after) {
-                visit(Change { sequence: entry.sequence, record: entry.record.clone() });
+        let position = self.in_epoch(self.position);
+        StoreError::check_position(after, self.epoch, position)?;
+        if after < position {
+            for entry in self.current.values().filter(|entry| self.in_epoch(entry.sequence) > after) {
+                visit(Change { sequence: self.in_epoch(entry.sequence), record: entry.record.clone() });
             }
         }
-        Ok(self.position)
+        Ok(position)
     }
 
     /// Takes records in ascending order of their sequence numbers, which follow the position.
@@ -133,14 +152,14 @@ impl Log {
         &mut self,
         disk: &Disk,
         records: impl IntoIterator<Item = (Sequence, Record)>,
-    ) -> Result<Sequence, StoreError> {
+    ) -> Result<(), StoreError> {
         let entries = self.link(records)?;
         if let Some(last) = entries.last() {
             disk.write(block_writes(&entries), Some(last.sequence))?;
             self.position = last.sequence;
         }
         entries.into_iter().for_each(|entry| self.make_current(entry));
-        Ok(self.position)
+        Ok(())
     }
 
     /// The interval grows with the number of resources, so the cost for each version stays constant.

@@ -1,7 +1,8 @@
-//! From format 1, which had no journal, to format 2. The keys in sled stay as they are.
+//! From earlier formats. Format 2 added the journal, and format 3 the epoch, whose key is absent at
+//! first. The keys in sled stay as they are.
 //!
-//! The marker says 2 before anything else changes, so that the older program never works on files
-//! that an undo file would later overwrite. While `migrating` exists, a start begins all this again.
+//! The marker changes before anything else, so that the older program never works on files that an
+//! undo file would later overwrite. While `migrating` exists, a start begins all this again.
 
 use std::path::Path;
 
@@ -24,7 +25,7 @@ const FIRST_FRAME: u64 = 2;
 
 pub fn migrate_if_needed(folder: &Folder) -> Result<(), StoreError> {
     let path = folder.path();
-    if folder.format == FORMAT && !path.join(MIGRATING).try_exists()? {
+    if folder.format > 1 && !path.join(MIGRATING).try_exists()? {
         return Ok(());
     }
     file::write(path, MIGRATING, &[])?;
@@ -37,6 +38,14 @@ pub fn migrate_if_needed(folder: &Folder) -> Result<(), StoreError> {
     }
     file::remove(path, MIGRATING)?;
     Ok(file::sync_folder(path)?)
+}
+
+/// Once a store of format 2 has started. One that is refused is left as it was.
+pub fn finish(folder: &Folder) -> Result<(), StoreError> {
+    if folder.format == 2 {
+        set_format(folder.path(), FORMAT)?;
+    }
+    Ok(())
 }
 
 /// Reads the whole store, and starts a journal with what format 2 expects in addition.

@@ -4,6 +4,7 @@
 //! `journal`, and `values` reads them and flushes them to `tree`, which `guard` opens.
 
 mod check;
+mod compact;
 mod disk;
 mod entry;
 mod file;
@@ -23,13 +24,14 @@ mod tree;
 mod values;
 
 pub use check::check_folder;
+pub use compact::compact_folder;
 pub use salvage::{Loss, salvage_folder};
 
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 use parking_lot::Mutex;
 
@@ -37,7 +39,7 @@ use self::disk::Disk;
 use self::folder::Folder;
 use self::log::{BLOCKS_PER_TURN, Log};
 use self::start::{Reading, Started};
-use super::{Change, Note, NoteEdit, Record, Sequence, Store, StoreError, Swap, check_note_names};
+use super::{Change, Epoch, Note, NoteEdit, Record, Sequence, Store, StoreError, Swap, check_note_names};
 use crate::fhir::{Key, Version};
 
 const NOTE: &[u8] = b"n";
@@ -53,7 +55,7 @@ pub struct SledStore {
     /// Only one process has the folder, so a lease need not outlive it.
     leases: Mutex<HashMap<String, Lease>>,
     /// Last, so that the folder stays locked until sled is closed.
-    _folder: Folder,
+    folder: Folder,
 }
 
 struct Lease {
@@ -72,13 +74,13 @@ impl SledStore {
             tracing::warn!(%damage, "the store was repaired without loss");
         }
         let (pruning, swapping, leases) = Default::default();
-        Ok(SledStore { log: Mutex::new(log), disk, pruning, swapping, leases, _folder: folder })
+        Ok(SledStore { log: Mutex::new(log), disk, pruning, swapping, leases, folder })
     }
 
     fn remove_outdated(&self, before: Timestamp) -> Result<u64, StoreError> {
         let (values, position) = (self.disk.values(), self.log.lock().position());
         // A restore appends old versions late, so the log is not in the order of time.
-        let mut oldest_kept = HashMap::default();
+        let (mut oldest_kept, mut has_recent) = (HashMap::default(), HashSet::default());
         let mut end = Sequence(0);
         for block in log::blocks_after(values, Sequence(0)) {
             let block = block?;
@@ -86,7 +88,9 @@ impl SledStore {
                 break;
             }
             for entry in block.entries()? {
-                if entry.record.updated < before && entry.previous().is_some() {
+                if entry.record.updated >= before {
+                    has_recent.insert(entry.record.key);
+                } else if entry.previous().is_some() && !has_recent.contains(&entry.record.key) {
                     oldest_kept.insert(entry.record.key, entry.record.version);
                     end = entry.sequence;
                 }
@@ -133,6 +137,14 @@ impl Store for SledStore {
         self.log.lock().changes(after, visit)
     }
 
+    fn begin_epoch(&self, epoch: Epoch) -> Result<(), StoreError> {
+        self.log.lock().begin_epoch(&self.disk, epoch)
+    }
+
+    fn bytes(&self) -> Result<u64, StoreError> {
+        Ok(file::bytes_in(self.folder.path())?)
+    }
+
     fn append(
         &self,
         after: Sequence,
@@ -143,8 +155,10 @@ impl Store for SledStore {
             log.checkpoint(&self.disk)?;
         }
         let mut missed = Vec::new();
-        let position = log.changes(after, &mut |change| missed.push(change))?;
-        log.commit(&self.disk, (position.0 + 1..).map(Sequence).zip(decide(missed)))
+        log.changes(after, &mut |change| missed.push(change))?;
+        let numbers = (log.position().0 + 1..).map(Sequence);
+        log.commit(&self.disk, numbers.zip(decide(missed)))?;
+        Ok(log.in_epoch(log.position()))
     }
 
     fn history(&self, key: &Key, newest: Version, limit: usize) -> Result<Vec<Record>, StoreError> {

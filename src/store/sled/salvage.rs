@@ -5,21 +5,19 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use foldhash::HashMap;
+use jiff::Timestamp;
 use roaring::RoaringTreemap;
 
 use super::NOTE;
 use super::entry::LogEntry;
-use super::file;
-use super::folder::{self, Folder, SALVAGING};
-use super::log::{self, BLOCK, CHECKPOINT, PRUNED};
+use super::folder;
+use super::log::{self, BLOCK, CHECKPOINT, EPOCH, PRUNED};
 use super::remains::Remains;
-use super::start::{Reading, Started, start};
+use super::start::Started;
 use crate::fhir::{Key, Version};
-use crate::store::{Record, Sequence, StoreError};
+use crate::store::{Epoch, Sequence, StoreError};
 
 const VERSIONS_PER_COMMIT: usize = 256;
-/// How many version numbers are skipped when it is unknown how many commits were lost.
-const SKIPPED_WHEN_UNKNOWN: u64 = 1_000_000;
 
 pub struct Salvaged {
     /// How much is missing, as a sentence.
@@ -38,57 +36,46 @@ pub struct Loss {
     pub may_have_lost_more: bool,
     /// The last version that could be read.
     pub kept: Option<Version>,
-    /// If its current version was or may have been lost: the number under which `kept` is stored again.
-    pub renumbered: Option<Version>,
 }
 
-/// `renumber` makes a resource's new current version from the last that could be read, if any could.
-/// That version skips every number that may have been given out.
-pub fn salvage_folder(
-    from: &Path,
-    to: &Path,
-    renumber: impl Fn(&Key, Option<&Record>, Version) -> Result<Record, StoreError>,
-) -> Result<Salvaged, StoreError> {
+impl Loss {
+    /// Whether the version that was kept may not be the last that was written.
+    pub fn may_be_outdated(&self) -> bool {
+        self.may_have_lost_more || self.lost.last().map(|lost| Version(*lost.end())) > self.kept
+    }
+}
+
+/// The new store begins an epoch, so it gives out no number that a lost version had.
+pub fn salvage_folder(from: &Path, to: &Path, now: Timestamp) -> Result<Salvaged, StoreError> {
     let _held = folder::hold(from)?;
-    let refuse = |reason| Err(StoreError::Open(format!("cannot salvage into {}: {reason}", to.display())));
-    if file::names_in(to).is_ok_and(|names| names.iter().any(|name| name != "lost+found")) {
-        return refuse("it is not empty; name a new folder");
-    }
-    if std::path::absolute(to)?.starts_with(std::path::absolute(from)?) {
-        return refuse("it is inside the damaged store; name a folder beside it, or on another disk");
-    }
+    folder::check_destination(from, to)?;
     let remains = Remains::read(from)?;
     let inventory = Inventory::of(&remains)?;
-    let losses = inventory.losses();
-
-    let folder = Folder::claim(to)?;
-    file::write(folder.path(), SALVAGING, &[])?;
-    let Started { disk, mut log, .. } = start(&folder, Reading::AsNeeded)?;
-    // Sequence numbers are kept, since notes refer to them.
-    let (mut batch, mut versions) = (Vec::new(), inventory.found.len());
-    each_entry(&remains, |entry| {
-        batch.push((entry.sequence, entry.record));
-        if batch.len() == VERSIONS_PER_COMMIT {
-            log.commit(&disk, batch.drain(..))?;
-        }
-        Ok(())
-    })?;
-    log.commit(&disk, batch.drain(..))?;
-    for loss in &losses {
-        let Some(version) = loss.renumbered else { continue };
-        let record = renumber(&loss.key, log.current(&loss.key).map(|entry| &entry.record), version)?;
-        batch.push((Sequence(inventory.position + 1 + batch.len() as u64), record));
-        versions += 1;
-    }
-    log.commit(&disk, batch)?;
-    log.checkpoint(&disk)?;
-    let notes = remains.list(NOTE).map(|note| note.map(|(key, value)| (key.to_vec(), Some(value))));
-    let pruned = log::pruned_write(log.position().0 - versions);
-    disk.write(notes.chain([Ok(pruned)]).collect::<Result<_, _>>()?, None)?;
-    drop(disk);
-    file::remove(folder.path(), SALVAGING)?;
-    file::sync_folder(folder.path())?;
-    Ok(Salvaged { extent: inventory.extent(), resources: log.resources(), versions, losses })
+    folder::fill(to, |Started { disk, log, .. }| {
+        // Sequence numbers are kept, since notes refer to them.
+        let (mut batch, mut highest) = (Vec::new(), inventory.epoch.0.saturating_add(inventory.position));
+        each_entry(&remains, |entry| {
+            highest = highest.max(entry.record.version.0);
+            batch.push((entry.sequence, entry.record));
+            if batch.len() == VERSIONS_PER_COMMIT {
+                log.commit(disk, batch.drain(..))?;
+            }
+            Ok(())
+        })?;
+        log.commit(disk, batch)?;
+        log.checkpoint(disk)?;
+        log.begin_epoch(disk, Epoch::after(highest, now))?;
+        let versions = inventory.found.len();
+        let notes = remains.list(NOTE).map(|note| note.map(|(key, value)| (key.to_vec(), Some(value))));
+        let pruned = log::pruned_write(log.position().0 - versions);
+        disk.write(notes.chain([Ok(pruned)]).collect::<Result<_, _>>()?, None)?;
+        Ok(Salvaged {
+            extent: inventory.extent(),
+            resources: log.resources(),
+            versions,
+            losses: inventory.losses(),
+        })
+    })
 }
 
 /// Shows `visit` the readable entries in the order of the log.
@@ -115,6 +102,7 @@ fn each_entry(
 #[derive(Default)]
 pub struct Inventory {
     position: u64,
+    epoch: Epoch,
     pruned: u64,
     found: RoaringTreemap,
     /// Numbers whose resource is known from a later version's trail or from debris.
@@ -136,6 +124,7 @@ struct Resource {
 impl Inventory {
     pub fn of(remains: &Remains) -> Result<Inventory, StoreError> {
         let mut inventory = Inventory {
+            epoch: Epoch(remains.get(EPOCH)?.map_or(0, |number| log::decode_count(&number))),
             pruned: remains.get(PRUNED)?.map_or(0, |count| log::decode_count(&count)),
             checkpoint: log::decode_checkpoint(&remains.get(CHECKPOINT)?.unwrap_or_default())
                 .unwrap_or_default(),
@@ -162,10 +151,10 @@ impl Inventory {
     fn add_found(&mut self, entry: &LogEntry) {
         let resource = self.resources.entry(entry.record.key.clone()).or_default();
         if let Some((previous, _)) = entry.previous().filter(|_| entry.previous() != resource.newest) {
-            match resource.kept {
-                Some(kept) => resource.lost.push(kept.0 + 1..=previous.0),
-                None if self.pruned == 0 => resource.lost.push(1..=previous.0),
-                None => {}
+            if resource.kept.is_some() || self.pruned == 0 {
+                // The numbers that an epoch skipped were never given out.
+                let epoch = Some(self.epoch).filter(|epoch| previous.0 > epoch.0).unwrap_or_default();
+                resource.lost.push(epoch.next_version(resource.kept).0..=previous.0);
             }
         }
         resource.kept = Some(entry.record.version);
@@ -179,13 +168,11 @@ impl Inventory {
         let (key, version, sequence) = (&entry.record.key, entry.record.version, entry.sequence);
         let known = self.resources.get(key);
         let newest = known.and_then(|resource| resource.newest);
-        let next = newest.map_or(Version::FIRST, |(version, _)| version.next());
+        let latest = newest.map(|(version, _)| version);
+        let is_next =
+            [Epoch::default(), self.epoch].iter().any(|epoch| epoch.next_version(latest) == version);
         let is_new = !self.attributed.contains(sequence.0) && sequence.0 <= self.position + 1;
-        if is_new
-            && version == next
-            && entry.previous() == newest
-            && newest.is_none_or(|(_, at)| at < sequence)
-        {
+        if is_new && is_next && entry.previous() == newest && newest.is_none_or(|(_, at)| at < sequence) {
             let resource = self.resources.entry(key.clone()).or_default();
             match resource.lost.last_mut().filter(|range| range.end() + 1 == version.0) {
                 Some(range) => *range = *range.start()..=version.0,
@@ -228,19 +215,14 @@ impl Inventory {
             |number: &u64| !self.found.contains(*number) && !self.attributed.contains(*number);
         let last_unexplained = candidates.rev().find(is_unexplained).filter(|_| self.lost() > 0).unwrap_or(0);
         let loss = |(key, resource): (&Key, &Resource)| {
-            let (newest, at) = resource.newest?;
+            let (_, at) = resource.newest?;
             let current_until = if self.checkpoint.binary_search(&at).is_ok() { listed } else { at.0 };
-            let mut skipped =
-                if last_unexplained > current_until { self.lost().min(self.position - at.0) } else { 0 };
-            skipped += if self.is_end_lost { SKIPPED_WHEN_UNKNOWN } else { 0 };
-            let renumbered =
-                (skipped > 0 || resource.kept != Some(newest)).then_some(Version(newest.0 + skipped + 1));
-            (renumbered.is_some() || !resource.lost.is_empty()).then(|| Loss {
+            let may_have_lost_more = last_unexplained > current_until || self.is_end_lost;
+            (may_have_lost_more || !resource.lost.is_empty()).then(|| Loss {
                 key: key.clone(),
                 lost: resource.lost.clone(),
-                may_have_lost_more: skipped > 0,
+                may_have_lost_more,
                 kept: resource.kept,
-                renumbered,
             })
         };
         self.resources.iter().filter_map(loss).collect()

@@ -32,9 +32,9 @@ pub struct Started {
     pub repairs: Vec<String>,
 }
 
-pub fn start(folder: &Folder, reading: Reading) -> Result<Started, StoreError> {
-    migration::migrate_if_needed(folder)?;
-    let folder = folder.path();
+pub fn start(claimed: &Folder, reading: Reading) -> Result<Started, StoreError> {
+    migration::migrate_if_needed(claimed)?;
+    let folder = claimed.path();
     let was_damaged = folder.join(DAMAGED).try_exists()?;
     let is_small = folder.join(DB).metadata().is_ok_and(|db| db.len() < SMALL_DB_BYTES);
     let reading = if was_damaged || is_small { Reading::Everything } else { reading };
@@ -52,6 +52,7 @@ pub fn start(folder: &Folder, reading: Reading) -> Result<Started, StoreError> {
         repairs.push("damage was met while serving, but everything can be read now".into());
         file::remove(folder, DAMAGED)?;
     }
+    migration::finish(claimed)?;
     let disk = Disk::start(folder, Journal::open(folder, &journal, last, log.position())?, values)?;
     Ok(Started { disk, log, repairs })
 }

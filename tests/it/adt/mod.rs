@@ -149,7 +149,6 @@ fn stays_survive_a_kill_and_a_backup_and_name_nobody() {
         let unzipped = flate2::read::GzDecoder::new(std::fs::File::open(&file).unwrap());
         (file, std::io::read_to_string(unzipped).unwrap())
     };
-    assert!(backup(&server, "before").1.contains(r#""version":1,"#));
     load(&server, "", "nom;venue;uf\nVERDIER;STAY90417;1100").expect(200);
     let mut sender = Sender::connect(&feed_address(&server));
     assert_eq!(sender.try_send(&movement("A01", "", "M0", "1100")), "AE");
@@ -157,8 +156,8 @@ fn stays_survive_a_kill_and_a_backup_and_name_nobody() {
     server.restart();
     shows(&server, "med", "01=10 03=2 02=8");
 
-    let (file, text) = backup(&server, "after");
-    assert!(text.contains(r#""version":2,"#));
+    let (_, text) = backup(&server, "after");
+    assert!(!text.contains("adt/"));
     let journals =
         ["journal-0", "journal-1"].map(|name| std::fs::read(server.data().join(name)).unwrap_or_default());
     let kept =
@@ -167,18 +166,6 @@ fn stays_survive_a_kill_and_a_backup_and_name_nobody() {
     for secret in ["VERDIER", "19620923", "IPP60413", "STAY9041", "MOVE55102"] {
         assert!(!kept.contains(secret), "{secret}");
     }
-    assert!(server.stop().success());
-
-    let data = settings.folder.path().join("restored").display().to_string();
-    assert_eq!(run(&["restore", &file, "--data", &data]).0, 0);
-    let restored = Server::with(&["--data", &data, "--adt", &settings.path]);
-    Sender::connect(&feed_address(&restored)).send(&movement("A03", "STAY90417", "M2", "1100"));
-    shows(&restored, "med", "01=10 03=1 02=9");
-    restored.delete("/adt/gam").expect(422);
-    drop(restored);
-    let without_feed = Server::with(&["--data", &data]);
-    without_feed.delete("/adt/gam").expect(204);
-    assert!(backup(&without_feed, "erased").1.contains(r#""version":1,"#));
 }
 
 #[test]

@@ -192,9 +192,9 @@ fn a_job_is_its_clients_alone_and_holds_what_that_client_may_read() {
 
 #[test]
 fn a_client_keeps_its_latest_jobs() {
-    let server = Server::start();
+    let server = TimedServer::at("2026-11-03T08:00Z", &[]);
     let oldest = begin(&server, "");
-    std::thread::sleep(std::time::Duration::from_millis(2));
+    server.clock.advance(std::time::Duration::from_secs(1));
     let later: Vec<_> = (0..20).map(|_| begin(&server, "")).collect();
     assert_eq!([server.get(&oldest).status, server.get(&later[0]).status], [404, 200]);
 }

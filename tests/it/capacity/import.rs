@@ -197,9 +197,6 @@ fn the_commands_print_the_changes_and_save_the_sheet() {
     assert_eq!(capacity(&["export", "name=other"]).1.lines().count(), 1);
     let saved = server.folder.path().join("beds.xlsx").display().to_string();
     assert_eq!(capacity(&["export", "--output", &saved]), (0, String::new(), "5 rows\n".to_owned()));
-    let plain = server.folder.path().join("plain");
-    std::fs::write(&plain, "").unwrap();
-    assert_eq!(std::fs::metadata(&saved).unwrap().permissions(), plain.metadata().unwrap().permissions());
     assert_eq!(capacity(&["export", "--output", &saved.replace(".xlsx", ".xls")]).0, 2);
     assert!(std::fs::read(&saved).unwrap().starts_with(b"PK"));
     assert_eq!(capacity(&["import", &saved]), (0, String::new(), "0 of 1 wards changed\n".to_owned()));

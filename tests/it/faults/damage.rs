@@ -41,7 +41,7 @@ fn a_lost_count_stops_the_start_and_is_named_by_the_salvage() {
     let folder = server.folder.path().to_owned();
     assert!(run_in(&folder, "check --data @data").contains("another ror-gateway process is using it"));
     server.kill();
-    insta::assert_snapshot!(run_in(&folder, "check --data @data"), @"0 The store in @data is whole: 2 resources in 3 versions, format 2");
+    insta::assert_snapshot!(run_in(&folder, "check --data @data"), @"0 The store in @data is whole: 2 resources in 3 versions, format 3");
 
     flip(&server.data().join("journal-0"), 20);
     let refusal = run_in(&folder, "serve --listen 127.0.0.1:0 --data @data");
@@ -49,22 +49,22 @@ fn a_lost_count_stops_the_start_and_is_named_by_the_salvage() {
     let before = files(&server.data());
     assert_eq!(run_in(&folder, "check --data @data"), refusal);
     insta::assert_snapshot!(run_in(&folder, "check --data @data --salvage @new"), @r"
-    0 Location/a lost version 2; version 1 is stored again as version 3
-    1 of 3 versions cannot be read. Saved 2 resources in 3 versions to @new
-    Resources that were stored again may hold older counts: have their senders send them anew
+    0 Location/a lost version 2; it is back at version 1
+    1 of 3 versions cannot be read. Saved 2 resources in 2 versions to @new
+    Resources that lost their latest versions hold older counts: have their senders send them anew
     ");
     assert!(files(&server.data()) == before);
     assert!(run_in(&folder, "check --data @data --salvage @new").contains("it is not empty"));
-    assert!(run_in(&folder, "check --data @data --salvage @data/new").contains("inside the damaged store"));
+    assert!(run_in(&folder, "check --data @data --salvage @data/new").contains("inside the old store"));
 
     let saved = Server::with(&["--data", folder.join("new").to_str().unwrap()]);
     let ward = saved.read("Location/a");
     assert_eq!(
         (counts(&ward).as_str(), ward["meta"]["versionId"].as_str()),
-        ("01=18 02/01=3 02/02=1", Some("3"))
+        ("01=18 02/01=3 02/02=1", Some("1"))
     );
-    saved.header("if-match", "W/\"2\"").patch("Location/a", &set_count("02/01", 8)).expect(412);
-    assert_eq!(saved.patch("Location/a", &set_count("02/01", 8)).header("etag"), "W/\"4\"");
+    saved.patch("Location/a", &set_count("02/01", 8)).expect(200);
+    saved.header("if-match", "W/\"2\"").patch("Location/a", &set_count("02/01", 7)).expect(412);
 }
 
 #[test]

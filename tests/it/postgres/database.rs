@@ -46,6 +46,29 @@ impl Database {
         execute(self.tool("pg_ctl").args(["stop", "--wait", "--mode", mode]));
     }
 
+    /// Keeps a copy of its files, as a standby that has stopped following would.
+    pub fn copy(&self) {
+        let port = self.port.to_string();
+        let options = ["-D", "copy", "-h", "127.0.0.1", "-p", &port, "-U", "ror", "-c", "fast", "--no-sync"];
+        execute(self.tool("pg_basebackup").args(options).env("PGPASSWORD", PASSWORD));
+    }
+
+    pub fn go_back_to_copy(&self) {
+        self.stop("immediate");
+        let [data, copy] = ["data", "copy"].map(|name| self.folder.path().join(name));
+        fs::remove_dir_all(&data).unwrap();
+        fs::rename(copy, data).unwrap();
+        self.start();
+    }
+
+    /// Restarts it as a standby that has every commit, and promotes it.
+    pub fn promote(&self) {
+        self.stop("fast");
+        fs::write(self.folder.path().join("data/standby.signal"), "").unwrap();
+        self.start();
+        execute(self.tool("pg_ctl").args(["promote", "--wait"]));
+    }
+
     fn tool(&self, name: &str) -> Command {
         // Debian keeps these off the PATH.
         let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();

@@ -3,6 +3,7 @@
 
 mod adt;
 mod database;
+mod failover;
 mod network;
 
 use std::sync::Barrier;
@@ -195,6 +196,12 @@ fn a_failed_start_does_not_show_the_password() {
         assert!(status == 1 && errors.contains(cause), "{status}: {errors}");
         assert!(!(output + &errors).contains(PASSWORD));
     }
+    database.stop("fast");
+    let (status, _, errors) = run(&["serve", "--listen", "127.0.0.1:0", "--database", &right]);
+    assert!(
+        status == 75 && errors.contains("cannot reach") && !errors.contains(PASSWORD),
+        "{status}: {errors}"
+    );
 }
 
 #[test]

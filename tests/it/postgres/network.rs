@@ -10,6 +10,8 @@ pub enum State {
     Working,
     /// A connection that is used now carries nothing any more, and is not closed.
     Silent,
+    /// New connections are closed at once.
+    Down,
     /// The next COMMIT reaches the database, and its answer never comes back.
     CutAfterCommit,
 }
@@ -32,6 +34,9 @@ impl Network {
         std::thread::spawn(move || {
             for gateway in listener.incoming().flatten() {
                 connections.fetch_add(1, Ordering::SeqCst);
+                if *state.lock().unwrap() == State::Down {
+                    continue;
+                }
                 let Ok(database) = TcpStream::connect(("127.0.0.1", database_port)) else { continue };
                 for (from, to) in [(&gateway, &database), (&database, &gateway)] {
                     let (from, to, state) =

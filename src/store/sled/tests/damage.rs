@@ -8,7 +8,7 @@ use tempfile::TempDir;
 
 use super::super::*;
 use crate::store::Body;
-use crate::store::conformance::{append, changes, key, noise, record};
+use crate::store::conformance::{append, key, noise, record};
 
 pub type Files = BTreeMap<String, Vec<u8>>;
 
@@ -21,7 +21,7 @@ pub struct Content {
 
 pub fn content(folder: &Path) -> Result<Content, StoreError> {
     let store = SledStore::open(folder)?;
-    let keys = changes(&store, 0).0.into_iter().map(|change| change.record.key);
+    let keys = store.contents()?.changes.into_iter().map(|change| change.record.key);
     let histories = keys.map(|key| Ok((key.clone(), store.history(&key, Version(u64::MAX), usize::MAX)?)));
     Ok(Content { histories: histories.collect::<Result<_, StoreError>>()?, notes: store.notes("")? })
 }
@@ -45,9 +45,8 @@ pub fn flipped(bytes: &[u8], at: usize) -> Vec<u8> {
 
 pub fn salvaged(from: &Path) -> (Vec<Loss>, Content) {
     let to = TempDir::new().unwrap();
-    let renumber =
-        |key: &Key, _: Option<&Record>, version| Ok(Record { key: key.clone(), version, ..record("a", 0) });
-    let losses = salvage_folder(from, to.path(), renumber).unwrap().losses;
+    let losses = salvage_folder(from, to.path(), Timestamp::UNIX_EPOCH).unwrap().losses;
+    assert!(SledStore::open(to.path()).unwrap().contents().unwrap().epoch > Epoch(1_000_000));
     assert!(check_folder(to.path()).unwrap().repairs.is_empty());
     (losses, content(to.path()).unwrap())
 }
@@ -101,7 +100,7 @@ fn withstands(sound: &Files, expected: &Content, name: &str, harmed: Option<Vec<
     let (losses, saved) = salvaged(folder.path());
     for (key, history) in &expected.histories {
         let kept = &saved.histories[key];
-        assert!(kept[0] == history[0] || kept[0].version > history[0].version, "{key} repeats a number");
+        assert!(kept.iter().all(|record| history.contains(record)), "{key} has changed");
         let is_listed = losses.iter().any(|loss| loss.key == *key);
         assert!(kept == history || is_listed, "{key} lost versions in {name} unannounced");
     }
@@ -146,8 +145,11 @@ fn a_journal_that_was_cut_together_with_its_mark_is_refused() {
         let folder = folder_of(&given);
         let refusal = super::refusal(&folder);
         assert!(refusal.contains("may lack its last commits"), "{names:?} cut to {length}: {refusal}");
-        let current = salvaged(folder.path()).1.histories[&key("c")][0].version;
-        assert!(current > Version(45), "{names:?} cut to {length}: version {current} is given again");
+        let losses = salvaged(folder.path()).0;
+        assert!(
+            losses.iter().any(|loss| loss.key == key("c") && loss.may_be_outdated()),
+            "{names:?} cut to {length}"
+        );
     }
 }
 
@@ -212,8 +214,8 @@ fn a_salvage_names_the_resource_of_a_damaged_commit() {
     }
     let folder = folder_of(&killed);
     assert!(super::refusal(&folder).contains("1 of 135 versions cannot be read"));
-    let (kept, renumbered) = (Some(Version(44)), Some(Version(46)));
-    let loss = Loss { key: key("b"), lost: vec![45..=45], may_have_lost_more: false, kept, renumbered };
+    let loss =
+        Loss { key: key("b"), lost: vec![45..=45], may_have_lost_more: false, kept: Some(Version(44)) };
     assert_eq!(salvaged(folder.path()).0, [loss]);
 }
 

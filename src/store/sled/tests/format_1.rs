@@ -32,7 +32,7 @@ fn versions_and_notes_are_all_there() {
     let kinds: Vec<_> =
         found.notes.iter().map(|(name, _)| name.split('/').take(2).collect::<Vec<_>>().join("/")).collect();
     insta::assert_snapshot!(kinds.join(" "), @"export/job export/list export/mark relay/account relay/account relay/account relay/account");
-    assert_eq!(fs::read_to_string(folder.path().join("format")).unwrap(), "ror-gateway store format 2\n");
+    assert_eq!(fs::read_to_string(folder.path().join("format")).unwrap(), "ror-gateway store format 3\n");
     assert!(content(folder.path()).unwrap() == found);
 }
 
@@ -67,8 +67,10 @@ fn a_damaged_store_is_refused_and_stays_as_it_was() {
         assert!(super::refusal(&folder).contains("is damaged: `db`"));
         assert!(files(folder.path()) == given);
         for (key, history) in salvaged(folder.path()).1.histories {
-            let current = &expected.histories[&key][0];
-            assert!(history[0] == *current || history[0].version > current.version, "{key} repeats a number");
+            assert!(
+                history.iter().all(|record| expected.histories[&key].contains(record)),
+                "{key} has changed"
+            );
         }
     }
 }

@@ -49,8 +49,38 @@ fn a_foreign_folder_is_refused_and_left_alone() {
 #[test]
 fn a_newer_format_is_refused_by_name() {
     let folder = tempfile::tempdir().unwrap();
-    fs::write(folder.path().join("format"), "ror-gateway store format 3\n").unwrap();
-    insta::assert_snapshot!(refusal(&folder), @"DATA has store format 3, and this ror-gateway X reads format 2; use a newer release");
+    fs::write(folder.path().join("format"), "ror-gateway store format 4\n").unwrap();
+    insta::assert_snapshot!(refusal(&folder), @"DATA has store format 4, and this ror-gateway X reads format 3; use a newer release");
+}
+
+#[test]
+fn format_2_opens_whole_and_becomes_format_3() {
+    let folder = tempfile::tempdir().unwrap();
+    append(&folder.open(), vec![record("a", 1)]);
+    folder::set_format(folder.path(), 2).unwrap();
+    assert_eq!(summary(&changes(&folder.open(), 0).0), ["1 a v1"]);
+    assert_eq!(fs::read(folder.path().join("format")).unwrap(), b"ror-gateway store format 3\n");
+}
+
+#[test]
+fn a_compaction_keeps_everything_and_frees_what_was_pruned() {
+    let [old, new] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let store = old.open();
+    let sized =
+        |version| Record { body: Some(Body::restored(&noise(9000)).unwrap()), ..record("a", version) };
+    append(&store, (1..=400).map(sized).chain([record("b", 1)]).collect());
+    let notes: Vec<_> = (0..100).map(|number| (number.to_string(), Some(noise(number * 90)))).collect();
+    store.write_notes(&notes).unwrap();
+    assert_eq!(store.prune(record("a", 381).updated).unwrap(), 379);
+    store.begin_epoch(Epoch(1000)).unwrap();
+    assert!(matches!(compact_folder(old.path(), new.path()), Err(StoreError::InUse(_))));
+    drop(store);
+
+    let [before, after] = compact_folder(old.path(), new.path()).unwrap();
+    assert!(after < before / 2, "{after} of {before}");
+    assert_eq!(check_folder(new.path()).unwrap().versions, 22);
+    assert!(damage::content(new.path()).unwrap() == damage::content(old.path()).unwrap());
+    assert_eq!(changes(&new.open(), 1000), changes(&old.open(), 1000));
 }
 
 #[test]
