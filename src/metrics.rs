@@ -1,12 +1,13 @@
 //! What the process counts, for Prometheus.
 
-use std::sync::LazyLock;
+use std::sync::{LazyLock, OnceLock};
 use std::time::Duration;
 
-use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
+use tracing_appender::non_blocking::ErrorCounter;
 
 use crate::issue::Cause;
 
@@ -15,6 +16,7 @@ pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
     request_seconds: Family::new_with_constructor(seconds),
     refusals: Family::default(),
     commit_seconds: seconds(),
+    dropped_log_lines: OnceLock::new(),
 });
 
 type Label = [(&'static str, &'static str); 1];
@@ -24,6 +26,7 @@ pub struct Metrics {
     request_seconds: Family<Label, Histogram, fn() -> Histogram>,
     refusals: Family<Label, Counter>,
     commit_seconds: Histogram,
+    dropped_log_lines: OnceLock<ErrorCounter>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, prometheus_client::encoding::EncodeLabelSet)]
@@ -46,6 +49,10 @@ impl Metrics {
         self.commit_seconds.observe(took.as_secs_f64());
     }
 
+    pub fn count_dropped_log_lines(&self, counter: ErrorCounter) {
+        self.dropped_log_lines.get_or_init(|| counter);
+    }
+
     /// A registry for one scrape, to which the caller adds what it measures on the spot.
     pub fn registry(&self) -> Registry {
         let mut registry = Registry::with_prefix("ror_gateway");
@@ -61,6 +68,9 @@ impl Metrics {
             "Time to make one group of writes durable",
             self.commit_seconds.clone(),
         );
+        let dropped =
+            ConstCounter::new(self.dropped_log_lines.get().map_or(0, ErrorCounter::dropped_lines) as u64);
+        registry.register("log_lines_dropped", "Lines lost because the log was read too slowly", dropped);
         registry
     }
 }

@@ -9,6 +9,7 @@ use smol_str::SmolStr;
 
 use super::{Client, Clients, Provider, Rate};
 use crate::issue::{Refusal, catalogue};
+use crate::runtime::Clock;
 
 /// After a quiet time, a client may send the requests of this many seconds at once.
 const BURST_SECONDS: u32 = 2;
@@ -20,17 +21,18 @@ pub struct Gate {
     requests_a_second: u32,
     /// Each client's state for [`Rate`]. It is kept by name, so a new token gives no new burst.
     next_due: Mutex<HashMap<SmolStr, Instant>>,
+    clock: Clock,
 }
 
 impl Gate {
-    pub fn new(clients: Clients, provider: Option<Provider>, requests_a_second: u32) -> Gate {
-        Gate { clients, provider, requests_a_second, next_due: Mutex::default() }
+    pub fn new(clients: Clients, provider: Option<Provider>, requests_a_second: u32, clock: Clock) -> Gate {
+        Gate { clients, provider, requests_a_second, next_due: Mutex::default(), clock }
     }
 
     pub async fn client_of(&self, token: &str) -> Result<Arc<Client>, Refusal> {
         match &self.provider {
             Some(provider) if token.contains('.') => {
-                let id = provider.client_id(token).await?;
+                let id = provider.client_id(token, &self.clock).await?;
                 self.clients.named(&id).ok_or_else(|| catalogue::jwt_unknown_client(id).into())
             }
             _ => self.clients.with_token(token).ok_or_else(|| catalogue::token_unknown().into()),
@@ -41,7 +43,8 @@ impl Gate {
     pub fn count(&self, name: &SmolStr) -> Result<(), Refusal> {
         let limit = self.requests_a_second;
         let Some(interval) = Duration::from_secs(1).checked_div(limit) else { return Ok(()) };
-        let (rate, now) = (Rate { interval, burst: limit.saturating_mul(BURST_SECONDS) }, Instant::now());
+        let (rate, now) =
+            (Rate { interval, burst: limit.saturating_mul(BURST_SECONDS) }, self.clock.instant());
         if rate.admits(self.next_due.lock().entry(name.clone()).or_insert(now), now) {
             return Ok(());
         }

@@ -11,7 +11,7 @@ use ureq::http::Uri;
 
 use super::Rate;
 use crate::outbound::{self, is_loopback};
-use crate::runtime::blocking;
+use crate::runtime::{Clock, blocking};
 
 /// A withdrawn key is trusted for at most this long, while the source answers.
 const REFRESH_PERIOD: Duration = Duration::from_secs(60);
@@ -26,6 +26,7 @@ pub struct Keys {
     current: RwLock<Vec<Arc<PublicKey>>>,
     /// Held during a fetch. It guards the state of [`ON_DEMAND`].
     fetch_lock: Arc<tokio::sync::Mutex<Instant>>,
+    clock: Clock,
 }
 
 pub struct PublicKey {
@@ -42,8 +43,24 @@ enum Source {
 
 impl Keys {
     /// A file must be usable now. A provider may be down, since clients with other tokens still need the gateway.
-    pub fn follow(file_or_url: &str, ca: Option<&Path>) -> Result<Arc<Keys>, String> {
-        Keys::follow_every(REFRESH_PERIOD, Source::new(file_or_url, ca)?)
+    pub fn follow(file_or_url: &str, ca: Option<&Path>, clock: Clock) -> Result<Arc<Keys>, String> {
+        let source = Source::new(file_or_url, ca)?;
+        let mut current = Vec::new();
+        if let Source::File(path) = &source {
+            current = source.fetch()?;
+            if current.is_empty() {
+                return Err(format!(
+                    "{} holds no public RSA, EC or Ed25519 key for signatures",
+                    path.display()
+                ));
+            }
+        }
+        let fetch_lock = Arc::new(clock.instant().into());
+        let keys = Arc::new(Keys { source, current: current.into(), fetch_lock, clock: clock.clone() });
+        let followed = Arc::downgrade(&keys);
+        let thread =
+            std::thread::Builder::new().name("jwks".into()).spawn(move || keep_fresh(&followed, &clock));
+        thread.map(|_| keys).map_err(|error| format!("cannot start to follow the keys: {error}"))
     }
 
     /// The keys with this id, or all of them for a token that gives none.
@@ -58,7 +75,7 @@ impl Keys {
             return found;
         }
         let mut fetch_lock = self.fetch_lock.clone().lock_owned().await;
-        if find().is_empty() && ON_DEMAND.admits(&mut fetch_lock, Instant::now()) {
+        if find().is_empty() && ON_DEMAND.admits(&mut fetch_lock, self.clock.instant()) {
             let keys = self.clone();
             let refresh = move || {
                 // Held here, because the fetch goes on even if the client has left.
@@ -69,25 +86,6 @@ impl Keys {
             let _ = blocking(refresh).await;
         }
         find()
-    }
-
-    fn follow_every(period: Duration, source: Source) -> Result<Arc<Keys>, String> {
-        let mut current = Vec::new();
-        if let Source::File(path) = &source {
-            current = source.fetch()?;
-            if current.is_empty() {
-                return Err(format!(
-                    "{} holds no public RSA, EC or Ed25519 key for signatures",
-                    path.display()
-                ));
-            }
-        }
-        let keys =
-            Arc::new(Keys { source, current: current.into(), fetch_lock: Arc::new(Instant::now().into()) });
-        let followed = Arc::downgrade(&keys);
-        let thread =
-            std::thread::Builder::new().name("jwks".into()).spawn(move || keep_fresh(&followed, period));
-        thread.map(|_| keys).map_err(|error| format!("cannot start to follow the keys: {error}"))
     }
 
     fn refresh(&self) {
@@ -103,13 +101,16 @@ impl Keys {
     }
 }
 
-fn keep_fresh(keys: &Weak<Keys>, period: Duration) {
+fn keep_fresh(keys: &Weak<Keys>, clock: &Clock) {
     while let Some(keys) = keys.upgrade() {
+        let due = clock.instant() + REFRESH_PERIOD;
         let fetch_lock = keys.fetch_lock.blocking_lock();
         keys.refresh();
         drop(fetch_lock);
         drop(keys);
-        std::thread::sleep(period);
+        while let Some(left) = due.checked_duration_since(clock.instant()) {
+            clock.park(left);
+        }
     }
 }
 
@@ -219,7 +220,8 @@ mod tests {
     fn a_withdrawn_key_goes_though_no_token_asks_for_another() {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, r#"{"keys":[{"kty":"RSA","n":"AQAB","e":"AQAB"}]}"#).unwrap();
-        let keys = Keys::follow_every(Duration::from_millis(5), Source::File(file.path().into())).unwrap();
+        let clock = Clock::stopped_at(jiff::Timestamp::UNIX_EPOCH);
+        let keys = Keys::follow(file.path().to_str().unwrap(), None, clock.clone()).unwrap();
         assert_eq!(keys.current.read().len(), 1);
         let deadline = Instant::now() + Duration::from_secs(30);
         // Twice, since the thread's first reading comes at once.
@@ -228,6 +230,7 @@ mod tests {
             std::fs::write(&file, set).unwrap();
             while keys.current.read().len() != count {
                 assert!(Instant::now() < deadline);
+                clock.advance(REFRESH_PERIOD);
                 std::thread::sleep(Duration::from_millis(5));
             }
         }

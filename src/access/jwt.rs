@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use super::jwks::{Keys, PublicKey};
 use crate::issue::{Message, catalogue};
+use crate::runtime::Clock;
 
 /// The provider's clock may be this many seconds ahead, or else its newest tokens would be refused.
 const CLOCK_SKEW: f64 = 30.0;
@@ -49,7 +50,7 @@ struct Claims {
 
 impl Provider {
     /// The client that a valid token names. The reason for a refusal quotes nothing of the token.
-    pub async fn client_id(&self, token: &str) -> Result<String, Message> {
+    pub async fn client_id(&self, token: &str, clock: &Clock) -> Result<String, Message> {
         let header = header_of(token).ok_or_else(catalogue::jwt_malformed)?;
         if matches!(header.alg, Algorithm::HS256 | Algorithm::HS384 | Algorithm::HS512) {
             return Err(catalogue::jwt_shared_secret());
@@ -65,7 +66,7 @@ impl Provider {
         if [&header.typ, &claims.typ].into_iter().filter_map(Value::as_str).any(names_another_kind) {
             return Err(catalogue::jwt_not_an_access_token());
         }
-        let now = jiff::Timestamp::now().as_second() as f64;
+        let now = clock.now().as_second() as f64;
         if claims.exp.ok_or_else(|| catalogue::jwt_claim_missing("exp"))? <= now {
             return Err(catalogue::jwt_expired());
         }

@@ -16,7 +16,7 @@ pub use gate::Gate;
 pub use jwks::Keys;
 pub use jwt::Provider;
 pub use rights::{Directory, Rights};
-pub use token::{hash_of, new_token, without_tokens};
+pub use token::{hash_of, loggable, new_token, without_tokens};
 
 use std::fmt::Display;
 use std::sync::Arc;

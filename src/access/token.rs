@@ -12,6 +12,9 @@ const PREFIX: &str = "ror_";
 /// How the base64 of a JSON object, and so every JWT, begins.
 const JWT_PREFIX: &str = "eyJ";
 
+/// Lines wait in memory while nobody reads the log, so their length has a bound too.
+const LONGEST_LOGGED: usize = 1024;
+
 pub fn new_token() -> Result<String, &'static str> {
     let random = generate::<[u8; 32]>(&SystemRandom::new()).map_err(|_| "the system gives no randomness")?;
     Ok(format!("{PREFIX}{}", hex(&random.expose())))
@@ -31,6 +34,16 @@ pub fn without_tokens(text: &str) -> Cow<'_, str> {
         return text.into();
     }
     TOKEN.as_ref().map_or_else(Cow::default, |token| token.replace_all(text, "[token]"))
+}
+
+/// A client's text as the log may have it: without tokens, and cut where it is long.
+pub fn loggable(text: &str) -> Cow<'_, str> {
+    let text = without_tokens(text);
+    if text.len() <= LONGEST_LOGGED {
+        return text;
+    }
+    let end = (0..=LONGEST_LOGGED).rfind(|&end| text.is_char_boundary(end)).unwrap_or_default();
+    format!("{}…", &text[..end]).into()
 }
 
 fn hex(bytes: &[u8]) -> String {

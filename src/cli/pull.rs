@@ -13,7 +13,8 @@ use super::remote::Remote;
 use super::sign_in::SignIn;
 use crate::fhir::ResourceType;
 use crate::profile::Profiles;
-use crate::upstream::pull::{Named, Observer, Outcome, Pull, Report, Server, Side, Tally};
+use crate::runtime::Clock;
+use crate::upstream::pull::{Named, Observer, Outcome, Outcomes, Pull, Report, Server, Side};
 
 #[derive(clap::Args)]
 #[command(
@@ -62,17 +63,31 @@ struct Headers {
 }
 
 pub fn run(arguments: Arguments) -> Result<(), Failure> {
+    let clock = Clock::system();
     let retry_for = Duration::from_secs(arguments.retry_for.into());
     let (endpoint, credentials) = arguments.sign_in.connect("--from", &arguments.from)?;
-    let upstream = Server::new(Side::Upstream, endpoint, credentials, arguments.headers.pairs(), retry_for);
+    let upstream = Server::new(
+        Side::Upstream,
+        endpoint,
+        credentials,
+        arguments.headers.pairs(),
+        retry_for,
+        clock.clone(),
+    );
     let (endpoint, credentials) = arguments.remote.fhir_base()?;
-    let gateway = Server::new(Side::Local, endpoint, credentials, Vec::new(), retry_for);
+    let gateway = Server::new(Side::Local, endpoint, credentials, Vec::new(), retry_for, clock.clone());
     let profiles = Profiles::load(None).map_err(Failure::new)?;
 
     let dry_run = arguments.dry_run;
     let terminal = Terminal { progress: progress_bar(None), dry_run };
-    let pull =
-        Pull { upstream: &upstream, gateway: &gateway, profiles: &profiles, observer: &terminal, dry_run };
+    let pull = Pull {
+        upstream: &upstream,
+        gateway: &gateway,
+        profiles: &profiles,
+        observer: &terminal,
+        clock: &clock,
+        dry_run,
+    };
     let report = pull.run(&arguments.establishment);
     terminal.progress.finish_and_clear();
     let report = report.map_err(Failure::new)?;
@@ -99,12 +114,12 @@ fn print_differences(report: &Report, profiles: &Profiles) -> Result<(), Failure
 }
 
 fn summarise(report: &Report, dry_run: bool) -> Result<(), Failure> {
-    for (resource_type, Tally { created, updated, unchanged, refused }) in &report.tallies {
+    for (resource_type, Outcomes { created, updated, unchanged, refused }) in &report.outcomes {
         say(format_args!(
             "{resource_type}: {created} created, {updated} updated, {unchanged} unchanged, {refused} refused"
         ));
     }
-    if !report.tallies.contains_key(&ResourceType::Location) {
+    if !report.outcomes.contains_key(&ResourceType::Location) {
         say("warning: the upstream shows no ward of this establishment");
     } else if !report.saw_counts {
         say(
@@ -114,7 +129,7 @@ fn summarise(report: &Report, dry_run: bool) -> Result<(), Failure> {
     if dry_run {
         say("This dry run stored nothing.");
     }
-    match report.tallies.values().map(|tally| tally.refused).sum() {
+    match report.outcomes.values().map(|outcomes| outcomes.refused).sum() {
         0 => Ok(()),
         1usize => Err(Failure::new("1 resource was refused")),
         refused => Err(Failure::new(format_args!("{refused} resources were refused"))),

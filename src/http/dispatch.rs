@@ -14,7 +14,7 @@ use super::negotiate::{Preferences, accepts_gzip, language, take_format};
 use super::reply::Reply;
 use super::route::{self, Access, Answer, NATIONAL_WRITES, Route};
 use super::{App, body, queues};
-use crate::access::{Caller, without_tokens};
+use crate::access::{Caller, loggable};
 use crate::issue::{Cause, Language, Refusal};
 use crate::metrics::METRICS;
 use crate::runtime::blocking;
@@ -62,18 +62,18 @@ async fn respond(request: &HttpRequest, mut payload: Payload, app: Data<App>) ->
         }
     }
     for warning in reply.warnings.iter().take(LOGGED_WARNINGS) {
-        tracing::warn!(warning = &*without_tokens(&warning.to_string()));
+        tracing::warn!(warning = &*loggable(&warning.to_string()));
     }
     METRICS.observe_request(trace.interaction, reply.status, started.elapsed());
     // The query stays out of the log, since a client may put a token there.
     tracing::info!(
-        method = &*without_tokens(request.method().as_str()),
-        path = &*without_tokens(request.path()),
+        method = &*loggable(request.method().as_str()),
+        path = &*loggable(request.path()),
         status = reply.status,
         micros = started.elapsed().as_micros() as u64,
         client = trace.caller.name().map(|name| name.as_str()),
         resource = reply.about.as_ref().map(|record| tracing::field::display(&record.key)),
-        refusal = refusal.and_then(|(_, message)| message).as_deref().map(without_tokens).as_deref(),
+        refusal = refusal.and_then(|(_, message)| message).as_deref().map(loggable).as_deref(),
     );
 
     let gzip = (trace.interaction == "search-type" || request.method() == "GET" || reply.body.len() > SMALL)

@@ -62,6 +62,9 @@ struct Ward {
 }
 
 impl Follower {
+    /// The source of the doubts that say why counts do not reach the upstream.
+    pub const RELAY: &str = "relay";
+
     pub fn new(gateway: Arc<Gateway>) -> Arc<Follower> {
         Arc::new(Follower { gateway, state: Mutex::default(), raised: Mutex::default() })
     }
@@ -70,6 +73,16 @@ impl Follower {
     /// They replace its earlier ones.
     pub fn raise(&self, source: &str, doubts: HashMap<Id, Vec<Issue>>) {
         self.raised.lock().insert(source.to_owned(), doubts);
+    }
+
+    /// Those of a ward's doubts that the relay has raised.
+    pub fn refusals_of(&self, ward: &Id) -> Vec<Issue> {
+        self.raised
+            .lock()
+            .get(Follower::RELAY)
+            .and_then(|raised| raised.get(ward))
+            .cloned()
+            .unwrap_or_default()
     }
 
     /// Takes in what has changed. It blocks.

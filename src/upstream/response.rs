@@ -45,7 +45,7 @@ pub fn words_of(body: &Json, token: Option<&str>) -> Option<String> {
 }
 
 /// For a response that neither confirms nor refuses what was asked.
-pub fn failure(response: &Response<Json>, token: Option<&str>) -> UpstreamError {
+pub fn failure(response: &Response<Json>, token: Option<&str>, now: Timestamp) -> UpstreamError {
     let status = response.status().as_u16();
     let message = match words_of(response.body(), token) {
         None if status < 400 || status == 404 => catalogue::upstream_not_fhir(status),
@@ -61,18 +61,17 @@ pub fn failure(response: &Response<Json>, token: Option<&str>) -> UpstreamError 
         message,
         extent,
         may_take_effect,
-        retry_after: retry_after(response),
+        retry_after: retry_after(response, now),
         needs_operator: false,
     }
 }
 
 /// In seconds or as a date. A date is compared with the response's own `Date`, since clocks differ.
-pub fn retry_after(response: &Response<Json>) -> Duration {
+pub fn retry_after(response: &Response<Json>, now: Timestamp) -> Duration {
     let header = |name| response.headers().get(name)?.to_str().ok().map(str::trim);
     let date = |name| jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(header(name)?).ok();
     let in_seconds = header("retry-after").and_then(|text| text.parse().ok()).map(Duration::from_secs);
-    let as_date =
-        || date("retry-after")?.duration_since(date("date").unwrap_or_else(Timestamp::now)).try_into().ok();
+    let as_date = || date("retry-after")?.duration_since(date("date").unwrap_or(now)).try_into().ok();
     in_seconds.or_else(as_date).unwrap_or_default().min(LONGEST_RETRY_AFTER)
 }
 
@@ -107,7 +106,11 @@ pub mod tests {
             ("soon", 0),
         ] {
             let headers = [("retry-after", value), ("date", "Mon, 02 Mar 2026 08:00:00 GMT")];
-            assert_eq!(retry_after(&response(503, &headers, Json::Null)).as_secs(), seconds, "{value}");
+            assert_eq!(
+                retry_after(&response(503, &headers, Json::Null), Timestamp::UNIX_EPOCH).as_secs(),
+                seconds,
+                "{value}"
+            );
         }
     }
 }

@@ -13,6 +13,7 @@ use super::error::UpstreamError;
 use super::response::{read, retry_after};
 use crate::issue::{Message, catalogue};
 use crate::json::Json;
+use crate::runtime::Clock;
 
 /// A token is renewed when this share of its life is over.
 const USED_SHARE: f64 = 0.75;
@@ -69,6 +70,7 @@ impl Secret {
 
 pub struct Tokens {
     credentials: Credentials,
+    clock: Clock,
     held: Mutex<Option<Token>>,
 }
 
@@ -78,14 +80,14 @@ struct Token {
 }
 
 impl Tokens {
-    pub fn new(credentials: Credentials) -> Tokens {
-        Tokens { credentials, held: Mutex::default() }
+    pub fn new(credentials: Credentials, clock: Clock) -> Tokens {
+        Tokens { credentials, clock, held: Mutex::default() }
     }
 
     pub fn current(&self) -> Result<Option<String>, UpstreamError> {
         // Held while a token is fetched, so that all workers share one.
         let mut held = self.held.lock();
-        if held.as_ref().is_none_or(|token| token.renew_at.is_some_and(|time| time <= Instant::now())) {
+        if held.as_ref().is_none_or(|token| token.renew_at.is_some_and(|time| time <= self.clock.instant())) {
             *held = self.fetch()?;
         }
         Ok(held.as_ref().map(|token| token.text.clone()))
@@ -111,6 +113,7 @@ impl Tokens {
                 client_id,
                 secret.as_ref().map(read).transpose()?.as_deref(),
                 scope.as_deref(),
+                &self.clock,
             )?,
         };
         if token.text.is_empty() || !token.text.bytes().all(|byte| byte.is_ascii_graphic()) {
@@ -125,6 +128,7 @@ fn grant(
     client_id: &str,
     secret: Option<&str>,
     scope: Option<&str>,
+    clock: &Clock,
 ) -> Result<Token, UpstreamError> {
     let ask = |basic: Option<String>, more: &[(&str, Option<&str>)]| {
         let fields = [("grant_type", Some("client_credentials")), ("scope", scope)];
@@ -136,7 +140,7 @@ fn grant(
             |error: ureq::Error| UpstreamError::of_service(catalogue::upstream_token_unreachable(error));
         request.send_form(form).and_then(|response| read(response, LONGEST_ANSWER)).map_err(unanswered)
     };
-    let asked = Instant::now();
+    let asked = clock.instant();
     // RFC 6749 has every provider take the secret by Basic, but some take it only in the form.
     let response = match secret.map(|secret| ask(Some(basic(client_id, secret)), &[])).transpose()? {
         Some(response) if !matches!(response.status().as_u16(), 400 | 401) => response,
@@ -146,7 +150,7 @@ fn grant(
     let text = body["access_token"]
         .as_str()
         .filter(|_| response.status() == 200)
-        .ok_or_else(|| refusal(&response))?;
+        .ok_or_else(|| refusal(&response, clock))?;
     let life = body["expires_in"].as_f64().or_else(|| body["expires_in"].as_str()?.parse().ok());
     let used = life.and_then(|seconds| Duration::try_from_secs_f64(seconds * USED_SHARE).ok());
     Ok(Token { text: text.into(), renew_at: used.and_then(|used| asked.checked_add(used)) })
@@ -157,12 +161,16 @@ fn basic(client_id: &str, secret: &str) -> String {
     format!("Basic {}", STANDARD.encode(format!("{}:{}", encode(client_id), encode(secret))))
 }
 
-fn refusal(response: &Response<Json>) -> UpstreamError {
+fn refusal(response: &Response<Json>, clock: &Clock) -> UpstreamError {
     let status = response.status().as_u16();
     let message = match response.body()["error"].as_str().filter(|code| ERRORS.contains(code)) {
         Some(code) => catalogue::upstream_token_refused(status, code),
         None => catalogue::upstream_token_missing(status),
     };
     let needs_operator = !matches!(status, 408 | 429 | 500..);
-    UpstreamError { retry_after: retry_after(response), needs_operator, ..UpstreamError::of_service(message) }
+    UpstreamError {
+        retry_after: retry_after(response, clock.now()),
+        needs_operator,
+        ..UpstreamError::of_service(message)
+    }
 }

@@ -93,7 +93,7 @@ fn each_list_that_a_package_replaces_is_logged_with_both_versions() {
     let package = tempfile::TempDir::new().unwrap();
     std::fs::write(package.path().join("genders.json"), newer.to_string()).unwrap();
 
-    let log = Server::with(&["--package", package.path().to_str().unwrap()]).log();
+    let log = Server::with(&["--package", package.path().to_str().unwrap()]).logged(url);
     let line = log.lines().find(|line| line.contains(url)).unwrap();
     let line: serde_json::Value = serde_json::from_str(line).unwrap();
     assert_eq!([&line["built_in_version"], &line["package_version"]], ["20250828120000", "20990101"]);

@@ -109,7 +109,8 @@ fn a_request_is_logged_under_its_id_and_its_text_stays_text() {
     let server = Server::start();
     let reply = server.header("x-request-id", "trace-42").get("Location/a%0Ab?access_token=secret");
     assert_eq!(reply.header("x-request-id"), "trace-42");
-    let lines: Vec<Value> = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let lines: Vec<Value> =
+        server.logged("trace-42").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert_eq!(lines.iter().find(|line| line["request_id"] == "trace-42").unwrap()["status"], 400);
     assert!(!server.log().contains("secret"));
 }
@@ -119,7 +120,8 @@ fn a_warning_bears_the_request_s_id_however_little_is_logged() {
     let server = Server::with(&["--log", "warn"]);
     let path = server.store(&ward("a"));
     server.header("x-request-id", "trace-43").patch(&path, &set_count("02/01", 99)).expect(200);
-    let lines: Vec<Value> = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let lines: Vec<Value> =
+        server.logged("trace-43").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert!(lines.iter().any(|line| line["request_id"] == "trace-43" && line["warning"].is_string()));
 }
 

@@ -59,7 +59,7 @@ fn prefer_chooses_the_body() {
         "{}",
         told.outcome()
     );
-    assert!(server.log().contains("deprecated"));
+    server.logged("deprecated");
     server
         .header("prefer", "handling=strict, return=minimal")
         .patch(&path, &national("replace", "02/03", 2))

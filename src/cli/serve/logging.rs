@@ -1,97 +1,61 @@
 //! Logs go to standard error: for people on a terminal, else one JSON object a line.
 
-use std::fmt::{Debug, Display};
-use std::io::{IsTerminal, Write, stderr};
+use std::fmt;
+use std::io::{BufWriter, IsTerminal, stderr};
 
-use jiff::Timestamp;
-use jiff::fmt::temporal::DateTimePrinter;
-use tracing::field::{Field, Visit};
-use tracing::span::{Attributes, Id};
 use tracing::{Event, Level, Subscriber};
+use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
 use tracing_subscriber::filter::Targets;
-use tracing_subscriber::layer::Context;
+use tracing_subscriber::fmt::format::{Format, Json, JsonFields, Writer};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormattedFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
-use tracing_subscriber::{Layer, fmt};
 
-use crate::json::write_string;
+use crate::metrics::METRICS;
 
-pub fn start(level: Level) {
+/// While nobody reads the log, this many lines wait, and later ones are dropped.
+const WAITING_LINES: usize = 8192;
+
+/// No request waits for the log. Dropping the guard writes out the lines that are left.
+pub fn start(level: Level) -> WorkerGuard {
+    let (writer, guard) = NonBlockingBuilder::default()
+        .buffered_lines_limit(WAITING_LINES)
+        .thread_name("log")
+        .finish(BufWriter::new(stderr()));
+    METRICS.count_dropped_log_lines(writer.error_counter());
+    let layer = tracing_subscriber::fmt::layer().with_writer(writer).log_internal_errors(false);
+    let layer = if stderr().is_terminal() {
+        layer.with_target(false).boxed()
+    } else {
+        let json = Format::default().json().flatten_event(true).with_target(false);
+        let json = json.with_current_span(false).with_span_list(false);
+        layer.fmt_fields(JsonFields::new()).event_format(WithSpanFields(json)).boxed()
+    };
     // Other crates' details could hold a request's headers, and so a token.
     let filter = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level).with_default(Level::ERROR);
-    let format = match stderr().is_terminal() {
-        true => fmt::layer().with_writer(stderr).with_target(false).log_internal_errors(false).boxed(),
-        false => JsonLines.boxed(),
-    };
-    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(format).with(filter));
+    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(layer).with(filter));
+    guard
 }
 
-/// The fields of the request's span, such as `request_id`, stand beside the event's own. The stock
-/// format would nest them, and is slow enough to show in the rate of bed updates.
-struct JsonLines;
+/// Puts the fields of the request's span, such as `request_id`, beside the event's own. The library
+/// would nest them, and parse them again for each line.
+struct WithSpanFields(Format<Json>);
 
-/// The members of a JSON object, each after a comma.
-struct Members(Vec<u8>);
-
-impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for JsonLines {
-    fn on_new_span(&self, attributes: &Attributes, id: &Id, context: Context<S>) {
-        let mut members = Members(Vec::with_capacity(64));
-        attributes.record(&mut members);
-        if let Some(span) = context.span(id) {
-            span.extensions_mut().insert(members);
-        }
-    }
-
-    fn on_event(&self, event: &Event, context: Context<S>) {
-        const TO_THE_MICROSECOND: DateTimePrinter = DateTimePrinter::new().precision(Some(6));
-        let mut line = Members(Vec::with_capacity(512));
-        line.0.extend(br#"{"timestamp":""#);
-        let _ = TO_THE_MICROSECOND.print_timestamp(&Timestamp::now(), &mut line.0);
-        line.0.extend(br#"","level":"#);
-        write_string(event.metadata().level().as_str(), &mut line.0);
-        event.record(&mut line);
-        if let Some(span) = context.event_span(event)
-            && let Some(Members(of_span)) = span.extensions().get()
-        {
-            line.0.extend(of_span);
-        }
-        line.0.extend(b"}\n");
-        // A log that cannot be written must not stop the server.
-        let _ = stderr().write_all(&line.0);
-    }
-}
-
-impl Members {
-    fn begin(&mut self, field: &Field) -> &mut Vec<u8> {
-        self.0.push(b',');
-        write_string(field.name(), &mut self.0);
-        self.0.push(b':');
-        &mut self.0
-    }
-
-    fn unquoted(&mut self, field: &Field, value: impl Display) {
-        let _ = write!(self.begin(field), "{value}");
-    }
-}
-
-impl Visit for Members {
-    fn record_str(&mut self, field: &Field, value: &str) {
-        write_string(value, self.begin(field));
-    }
-
-    fn record_debug(&mut self, field: &Field, value: &dyn Debug) {
-        self.record_str(field, &format!("{value:?}"));
-    }
-
-    fn record_u64(&mut self, field: &Field, value: u64) {
-        self.unquoted(field, value);
-    }
-
-    fn record_i64(&mut self, field: &Field, value: i64) {
-        self.unquoted(field, value);
-    }
-
-    fn record_bool(&mut self, field: &Field, value: bool) {
-        self.unquoted(field, value);
+impl<S: Subscriber + for<'a> LookupSpan<'a>> FormatEvent<S, JsonFields> for WithSpanFields {
+    fn format_event(
+        &self,
+        context: &FmtContext<S, JsonFields>,
+        mut writer: Writer,
+        event: &Event,
+    ) -> fmt::Result {
+        let span = context.parent_span();
+        let extensions = span.as_ref().map(|span| span.extensions());
+        let fields = extensions.as_ref().and_then(|it| it.get::<FormattedFields<JsonFields>>());
+        let Some(members) = fields.and_then(|fields| fields.strip_prefix("{\"")) else {
+            return self.0.format_event(context, writer, event);
+        };
+        let mut line = String::with_capacity(256);
+        self.0.format_event(context, Writer::new(&mut line), event)?;
+        writeln!(writer, "{},\"{members}", line.strip_suffix("}\n").ok_or(fmt::Error)?)
     }
 }

@@ -73,7 +73,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<(), Failure> {
-    logging::start(arguments.log);
+    let _log = logging::start(arguments.log);
     let announce = |origin: &str, hints: &str| drop(print(format_args!("Listening on {origin}{hints}")));
     serve_until(arguments, Clock::system(), announce, stop_signal)
 }
@@ -91,7 +91,7 @@ fn serve_until<Stop: Future<Output = ()> + Send + 'static>(
         arguments.storage.data = Some(throw_away.path().to_owned());
         return serve_until(arguments, clock, announce, stop);
     }
-    let guard = arguments.security.guard(arguments.listen, arguments.base_url.as_deref())?;
+    let guard = arguments.security.guard(arguments.listen, arguments.base_url.as_deref(), &clock)?;
     let tls = arguments.security.tls()?;
     let profiles = arguments.rules.profiles()?;
     let feeds = Feeds::load(arguments.feeds.as_deref(), &profiles).map_err(Failure::new)?;
@@ -112,7 +112,7 @@ fn serve_until<Stop: Future<Output = ()> + Send + 'static>(
     let (adt, listeners) = arguments.admissions.start(admissions, &gateway)?;
     let app = App {
         routes: Default::default(),
-        relay: arguments.upstream.start(&gateway, arguments.demo)?,
+        relay: arguments.upstream.start(&gateway, &occupancy, arguments.demo)?,
         gateway,
         strict: arguments.rules.strict,
         public_origin: arguments.base_url,

@@ -12,6 +12,7 @@ use rustls::{RootCertStore, ServerConfig};
 use crate::access::{Clients, Gate, Keys, Provider};
 use crate::cli::Failure;
 use crate::http::Guard;
+use crate::runtime::Clock;
 use crate::tls;
 
 #[derive(clap::Args)]
@@ -58,7 +59,12 @@ pub struct Security {
 }
 
 impl Security {
-    pub fn guard(&self, listen: SocketAddr, public_origin: Option<&str>) -> Result<Guard, Failure> {
+    pub fn guard(
+        &self,
+        listen: SocketAddr,
+        public_origin: Option<&str>,
+        clock: &Clock,
+    ) -> Result<Guard, Failure> {
         let on_loopback = listen.ip().to_canonical().is_loopback();
         if let Some(warning) = self.exposure(on_loopback).map_err(|reason| {
             Failure::usage(format_args!("{} is not a loopback address, {reason}", listen.ip()))
@@ -68,7 +74,7 @@ impl Security {
         let guard = match &self.clients {
             Some(file) => {
                 let clients = Clients::open(file).map_err(Failure::new)?;
-                Guard::with_tokens(Gate::new(clients, self.provider()?, self.rate_limit))
+                Guard::with_tokens(Gate::new(clients, self.provider(clock)?, self.rate_limit, clock.clone()))
             }
             None => Guard::open(on_loopback, public_origin.map(str::to_owned)),
         };
@@ -96,12 +102,12 @@ impl Security {
         }
     }
 
-    fn provider(&self) -> Result<Option<Provider>, Failure> {
+    fn provider(&self, clock: &Clock) -> Result<Option<Provider>, Failure> {
         let (Some(issuer), Some(audience), Some(jwks)) = (&self.jwt_issuer, &self.jwt_audience, &self.jwks)
         else {
             return Ok(None);
         };
-        let keys = Keys::follow(jwks, self.jwks_ca.as_deref()).map_err(Failure::new)?;
+        let keys = Keys::follow(jwks, self.jwks_ca.as_deref(), clock.clone()).map_err(Failure::new)?;
         Ok(Some(Provider { issuer: issuer.clone(), audience: audience.clone(), keys }))
     }
 }

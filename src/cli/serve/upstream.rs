@@ -6,6 +6,7 @@ use crate::cli::Failure;
 use crate::cli::options::Indicators;
 use crate::cli::sign_in::SignIn;
 use crate::gateway::Gateway;
+use crate::occupancy::Follower;
 use crate::runtime::Task;
 use crate::upstream::relay::{Relay, UpstreamKind};
 
@@ -23,20 +24,26 @@ pub struct Upstream {
     sign_in: SignIn,
     /// Kept here and not by the server, whose threads may outlive `serve`: the stop must be waited for.
     #[arg(skip)]
-    relaying: Option<Task>,
+    relaying: Vec<Task>,
 }
 
 impl Upstream {
     /// The relay stops when these options are dropped.
-    pub fn start(&mut self, gateway: &Arc<Gateway>, is_demo: bool) -> Result<Option<Relay>, Failure> {
+    pub fn start(
+        &mut self,
+        gateway: &Arc<Gateway>,
+        occupancy: &Arc<Follower>,
+        is_demo: bool,
+    ) -> Result<Option<Relay>, Failure> {
         self.indicators.load_into(gateway)?;
         let Some(url) = &self.upstream else { return Ok(None) };
         let (upstream, credentials) = self.sign_in.connect("--upstream", url)?;
         if is_demo && !upstream.is_loopback {
             return Err(Failure::usage("--demo invents its counts, so --upstream must be on loopback"));
         }
-        let (relay, task) = Relay::start(gateway.clone(), upstream, credentials, self.upstream_kind)?;
-        self.relaying = Some(task);
+        let (relay, tasks) =
+            Relay::start(gateway.clone(), occupancy.clone(), upstream, credentials, self.upstream_kind)?;
+        self.relaying = tasks;
         Ok(Some(relay))
     }
 }

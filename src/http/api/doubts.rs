@@ -1,22 +1,16 @@
 //! `GET /capacity/doubts`: the wards whose counts cannot all be true, or do not reach the upstream.
 
-use std::sync::Arc;
-
-use foldhash::HashMap;
-
 use super::occupancy::survey;
 use super::sheet::wards_of;
-use crate::fhir::{Id, outcome_issues};
+use crate::fhir::outcome_issues;
 use crate::http::call::Call;
 use crate::http::fhir::write::with_warnings;
 use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, route};
-use crate::issue::{Issue, Refusal};
+use crate::issue::Refusal;
 use crate::json::Json;
 use crate::occupancy::State;
 use crate::ror::establishment::synchronisation_id;
-use crate::runtime::blocking;
-use crate::search::Document;
 
 const DEFAULT_COUNT: u64 = 200;
 const LARGEST_COUNT: u64 = 1000;
@@ -29,10 +23,9 @@ async fn doubts(call: &Call) -> Answer {
     let count = call.number("_count")?.unwrap_or(DEFAULT_COUNT).min(LARGEST_COUNT) as usize;
     let (found, warnings) = wards_of(call, &[]).await?;
     let survey = survey(call).await?;
-    let unrelayed = relay_issues(call, &found).await?;
     let mut wards = Vec::new();
     for ward in found {
-        if survey.standing(&ward)?.is(State::Doubted) || unrelayed.contains_key(&ward.record.key.id) {
+        if survey.standing(&ward)?.is(State::Doubted) {
             wards.push(ward);
         }
     }
@@ -46,8 +39,7 @@ async fn doubts(call: &Call) -> Answer {
         let ward = document.resource()?;
         let identifier =
             synchronisation_id(&**document).or_else(|| Some(document.identifiers().next()?.value));
-        let mut doubts = call.app.occupancy.doubts_of(&survey.view, document, &ward);
-        doubts.extend(unrelayed.get(&document.record.key.id).into_iter().flatten().cloned());
+        let doubts = call.app.occupancy.doubts_of(&survey.view, document, &ward);
         Ok(Json::from([
             ("id", ward["id"].clone()),
             ("identifier", identifier.map_or(Json::Null, Json::from)),
@@ -67,10 +59,4 @@ async fn doubts(call: &Call) -> Answer {
         ("next", next.map_or(Json::Null, Json::from)),
     ]);
     Ok(with_warnings(Reply::new(200, "application/json", answer.to_bytes()), warnings))
-}
-
-async fn relay_issues(call: &Call, wards: &[Arc<Document>]) -> Result<HashMap<Id, Vec<Issue>>, Refusal> {
-    let Some(relay) = call.app.relay.clone() else { return Ok(HashMap::default()) };
-    let ids: Vec<_> = wards.iter().map(|ward| ward.record.key.id.clone()).collect();
-    blocking(move || Ok(relay.issues_of(&ids)?)).await
 }

@@ -1,6 +1,7 @@
 //! `/relay`: what waits for the upstream, what it refused, and requests to try again.
 
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use crate::access::Role;
 use crate::fhir::{Key, ResourceType};
@@ -10,7 +11,7 @@ use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, route};
 use crate::issue::catalogue;
 use crate::runtime::blocking;
-use crate::upstream::relay::Retry;
+use crate::upstream::relay::{RelayReport, Retry};
 
 /// Refusals name the wards of every establishment, which a vendor may not read.
 const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]);
@@ -23,15 +24,22 @@ pub const ROUTES: &[Route] = &[
     route!("POST" "/relay/resend", "relay-resend", ADMINS, resend),
 ];
 
+/// The relay has taken the request. `GET /relay` shows the result.
+#[derive(Serialize, JsonSchema)]
+struct RetryAccepted {
+    /// Always true.
+    accepted: bool,
+}
+
 async fn report(call: &Call) -> Answer {
     call.allow_only(&["offset"])?;
     let offset = call.parameter("offset").unwrap_or("0");
     let offset = offset.parse().map_err(|_| catalogue::relay_offset_invalid(offset))?;
-    call.gateway().view().await?;
+    let view = call.gateway().view().await?;
     let (app, language) = (call.app.clone(), call.preferences.language);
     blocking(move || {
-        let report = app.relay.as_ref().map(|relay| relay.report(offset, language)).transpose()?;
-        Ok(reply(200, &report.unwrap_or_else(|| json!({"enabled": false}))))
+        let report = app.relay.as_ref().map(|relay| relay.report(&view, offset, language)).transpose()?;
+        Reply::json(200, &report.unwrap_or_else(RelayReport::default))
     })
     .await
 }
@@ -59,11 +67,7 @@ async fn ask(call: &Call, resend: bool) -> Answer {
             return Err(catalogue::relay_no_such_ward(ward).at("Location").into());
         }
         relay.retry(&Retry { ward: ward.map(|ward| ward.id.to_string()), resend })?;
-        Ok(reply(202, &json!({"accepted": true})))
+        Reply::json(202, &RetryAccepted { accepted: true })
     })
     .await
-}
-
-fn reply(status: u16, body: &Value) -> Reply {
-    Reply::new(status, "application/json", body.to_string())
 }

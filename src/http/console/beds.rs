@@ -62,8 +62,7 @@ pub async fn find(call: &Call) -> Answer {
     let has_more = found.len() > RESULTS;
     found.truncate(RESULTS);
 
-    let describer =
-        Describer::new(call, found.iter().map(|it| it.document.record.key.id.clone()).collect()).await?;
+    let describer = Describer::new(call).await?;
     let describe = |Found { document, ward, free, offers }: Found| {
         let mut ward = describer.ward(&document, ward);
         if ward.get("phone").is_none_or(Json::is_null) {

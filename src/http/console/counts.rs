@@ -24,7 +24,7 @@ pub async fn set(call: &Call) -> Answer {
     let (gateway, key) = (call.gateway(), key(call)?);
     let counts = read(&gateway.profiles, &call.json()?)?;
     // Before the write, so that a save is never answered with a failure.
-    let describer = Describer::new(call, vec![key.id.clone()]).await?;
+    let describer = Describer::new(call).await?;
     let mut write = Write::new(key.resource_type, Target::Id(key.id), Action::Edit(Arc::new(counts)));
     write.precondition = call.header("if-match")?.map(Precondition::if_match);
     let written = gateway.write(&write, &Sender { dry_run: call.is_dry_run()?, ..call.sender() }).await?;

@@ -5,7 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::or_null;
 use crate::directory::View;
-use crate::fhir::{Id, ResourceType};
+use crate::fhir::ResourceType;
 use crate::http::api::occupancy::stale_after;
 use crate::http::call::Call;
 use crate::issue::{Issue, Language, Refusal, catalogue};
@@ -17,7 +17,6 @@ use crate::ror::capacity::{
     Source, Tally,
 };
 use crate::ror::establishment;
-use crate::runtime::blocking;
 use crate::search::{Document, Scope};
 
 pub struct Describer<'a> {
@@ -25,22 +24,15 @@ pub struct Describer<'a> {
     view: View,
     now: Timestamp,
     stale_after: SignedDuration,
-    /// What the upstream has refused.
-    refusals: HashMap<Id, Vec<Issue>>,
 }
 
 impl<'a> Describer<'a> {
-    /// For these wards alone.
-    pub async fn new(call: &'a Call, wards: Vec<Id>) -> Result<Describer<'a>, Refusal> {
-        let (app, stale_after) = (call.app.clone(), stale_after(call)?);
-        let ask_relay = move || Ok(app.relay.as_ref().map(|relay| relay.issues_of(&wards)).transpose()?);
-        let refusals = blocking(ask_relay).await?.unwrap_or_default();
+    pub async fn new(call: &'a Call) -> Result<Describer<'a>, Refusal> {
         Ok(Describer {
             call,
             view: call.gateway().view().await?,
             now: call.gateway().clock.now(),
-            stale_after,
-            refusals,
+            stale_after: stale_after(call)?,
         })
     }
 
@@ -67,6 +59,9 @@ impl<'a> Describer<'a> {
         let street: Vec<_> = ward["address"]["line"].items().iter().filter_map(Json::as_str).collect();
         let figures =
             KINDS.iter().zip(reading.figures).map(|(&(name, _), figures)| (name, figures.to_json()));
+        let refusals = self.call.app.occupancy.refusals_of(&document.record.key.id);
+        let mut doubts = self.call.app.occupancy.doubts_of(&self.view, document, &ward);
+        doubts.retain(|doubt| refusals.iter().all(|refusal| refusal.message != doubt.message));
         let members = [
             ("id", ward["id"].clone()),
             ("version", document.record.version.to_string().into()),
@@ -84,8 +79,8 @@ impl<'a> Describer<'a> {
             ("freshness", or_null(freshness.map(Freshness::name))),
             ("indicators", self.indicators(&tally)),
             ("balances", tally.balances().iter().map(|balance| self.balance(balance)).collect()),
-            ("doubts", texts(&self.call.app.occupancy.doubts_of(&self.view, document, &ward))),
-            ("refusals", texts(self.refusals.get(&document.record.key.id).map_or(&[], Vec::as_slice))),
+            ("doubts", texts(&doubts)),
+            ("refusals", texts(&refusals)),
         ];
         members.into_iter().chain(figures).collect()
     }

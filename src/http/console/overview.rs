@@ -55,8 +55,7 @@ pub async fn page(call: &Call) -> Answer {
     let pages = rows.len().div_ceil(size).max(1);
     let page = call.number("page")?.unwrap_or(1).clamp(1, pages as u64) as usize;
     let shown = rows.chunks(size).nth(page - 1).unwrap_or_default();
-    let describer =
-        Describer::new(call, shown.iter().map(|row| row.document.record.key.id.clone()).collect()).await?;
+    let describer = Describer::new(call).await?;
     let describe = |Row { document, .. }: &Row| Ok(describer.ward(document, document.resource()?).into());
     let mut totals = Totals::default();
     rows.iter().for_each(|row| totals.add(&row.standing));

@@ -19,7 +19,7 @@ pub async fn current(call: &Call) -> Answer {
     let record = gateway.read(&key, &call.caller).await?;
     let ward = resource_of(&record)?.unwrap_or_default();
     let (document, equipment) = (gateway.document(record, Some(&ward)), equipment(gateway, &ward));
-    let mut members = Describer::new(call, vec![key.id]).await?.ward(&document, ward);
+    let mut members = Describer::new(call).await?.ward(&document, ward);
     members.insert("equipment", equipment);
     Ok(data(members))
 }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use super::directory::{Directory, TYPES, identifiers, key_of, national_id, ward_code};
 use super::report::{Observer, PullError};
+use super::resources::{Resources, TYPES, Unindexed, identifiers, key_of, ward_code};
 use super::server::{Searched, Server, is_match};
 use crate::fhir::search::escape;
 use crate::fhir::{Key, ResourceType, references};
 use crate::json::Json;
-use crate::ror::establishment::before_the_slash;
+use crate::ror::establishment::{before_the_slash, national_id};
 use crate::text::quoted;
 
 /// All of them are held in memory. The largest hospital groups have a few thousand.
@@ -17,8 +17,8 @@ const MOST_RESOURCES: usize = 100_000;
 const VALUES_IN_A_SEARCH: usize = 40;
 
 /// Enough of every local resource to tell which one it is.
-pub fn local_index(gateway: &Server, observer: &dyn Observer) -> Result<Directory, PullError> {
-    let mut index = Directory::default();
+pub fn local_index(gateway: &Server, observer: &dyn Observer) -> Result<Resources, PullError> {
+    let mut index = Resources::default();
     for resource_type in TYPES {
         let elements = match resource_type {
             ResourceType::Location => "identifier,name,managingOrganization",
@@ -42,12 +42,12 @@ pub struct Fetcher<'a> {
     upstream: &'a Server,
     establishment: &'a str,
     observer: &'a dyn Observer,
-    pub found: Directory,
+    pub found: Resources,
 }
 
 impl<'a> Fetcher<'a> {
     pub fn new(upstream: &'a Server, establishment: &'a str, observer: &'a dyn Observer) -> Fetcher<'a> {
-        Fetcher { upstream, establishment, observer, found: Directory::default() }
+        Fetcher { upstream, establishment, observer, found: Resources::default() }
     }
 
     /// The establishment, the organizations above and below it, and their offers and wards.
@@ -103,10 +103,12 @@ impl<'a> Fetcher<'a> {
     }
 
     /// Asks for the establishment's local wards that have not come yet. Gives all its local wards.
-    pub fn fetch_counterparts(&mut self, local: &Directory) -> Result<Vec<Key>, PullError> {
-        let prefixes: BTreeSet<_> =
-            self.own_organizations().filter_map(|(_, organization)| national_id(organization)).collect();
-        let is_own = |ward: &Json| match ward_code(ward).and_then(before_the_slash) {
+    pub fn fetch_counterparts(&mut self, local: &Resources) -> Result<Vec<Key>, PullError> {
+        let prefixes: BTreeSet<_> = self
+            .own_organizations()
+            .filter_map(|(_, organization)| national_id(&Unindexed::of(organization)))
+            .collect();
+        let is_own = |ward: &Json| match ward_code(ward).as_deref().and_then(before_the_slash) {
             Some(prefix) => prefixes.contains(prefix),
             None => self.is_within(local, &ward["managingOrganization"]),
         };
@@ -120,7 +122,7 @@ impl<'a> Fetcher<'a> {
         for chunk in Vec::from_iter(missing).chunks(VALUES_IN_A_SEARCH) {
             let values = chunk.iter().map(|value| escape(value).to_string()).collect::<Vec<_>>().join(",");
             self.supplement(ResourceType::Location, &[("identifier", &values)], |_, ward| {
-                ward_code(ward).is_some_and(|code| chunk.iter().any(|asked| asked.ends_with(code)))
+                ward_code(ward).is_some_and(|code| chunk.iter().any(|asked| asked.ends_with(&code)))
             })?;
         }
         Ok(wards)
@@ -240,7 +242,7 @@ impl<'a> Fetcher<'a> {
     }
 
     /// Whether a Reference names the establishment, or an organization below it.
-    fn is_within(&self, directory: &Directory, reference: &Json) -> bool {
-        directory.lineage(reference).any(|organization| self.is_establishment(organization))
+    fn is_within(&self, resources: &Resources, reference: &Json) -> bool {
+        resources.lineage(reference).any(|organization| self.is_establishment(organization))
     }
 }

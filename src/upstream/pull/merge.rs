@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::directory::{identifier, pulled_from, source_for, target, ward_code};
+use super::resources::{identifier, pulled_from, source_for, target, ward_code};
 use crate::fhir::Key;
 use crate::json::{Json, Object};
 use crate::ror::capacity::{Indicator, without_counts};
@@ -100,7 +100,10 @@ fn keep_identifiers(members: &mut Object, upstream: &Json, local: &Json) {
     let kind = |element: &Json| identifier(element).map(|it| it.type_code.or(it.system).map(str::to_owned));
     let is_ward_code = |element: &Json| kind(element).flatten().as_deref() == Some(SYNCHRONISATION_ID);
     let keeps_bare_code = ward_code(local).filter(|code| is_bare(code)).is_some_and(|bare| {
-        ward_code(upstream).and_then(|code| code.split_once('/')).is_some_and(|(_, code)| code == bare)
+        ward_code(upstream)
+            .as_deref()
+            .and_then(|code| code.split_once('/'))
+            .is_some_and(|(_, code)| code == bare)
     });
     let theirs =
         upstream["identifier"].items().iter().filter(|element| !(keeps_bare_code && is_ward_code(element)));

@@ -3,18 +3,17 @@
 //! Everything is read before anything is written. Each write names the version that it was made from,
 //! so a count that arrives meanwhile is never overwritten.
 
-mod directory;
 mod fetch;
 mod merge;
 mod pairing;
 mod report;
+mod resources;
 mod server;
 
-pub use report::{Named, Observer, Outcome, PullError, Report, Tally};
+pub use report::{Named, Observer, Outcome, Outcomes, PullError, Report};
 pub use server::{Server, Side};
 
 use foldhash::{HashMap, HashSet};
-use jiff::Timestamp;
 
 use super::response::words_of;
 use crate::fhir::{Key, Version, references};
@@ -23,9 +22,10 @@ use crate::json::Json;
 use crate::profile::Profiles;
 use crate::ror::capacity::{Indicator, differences, without_counts};
 use crate::ror::repair::repair;
-use directory::Directory;
+use crate::runtime::Clock;
 use fetch::Fetcher;
 use pairing::Pair;
+use resources::Resources;
 
 /// How often a write starts again because the local resource has changed meanwhile.
 const MOST_CONFLICTS: usize = 50;
@@ -35,6 +35,7 @@ pub struct Pull<'a> {
     pub gateway: &'a Server,
     pub profiles: &'a Profiles,
     pub observer: &'a dyn Observer,
+    pub clock: &'a Clock,
     /// Validates here, and writes nothing.
     pub dry_run: bool,
 }
@@ -102,7 +103,7 @@ impl Pull<'_> {
                 ),
             };
             self.observer.stored(&named, &outcome, upstream.0.len());
-            report.tallies.entry(key.resource_type).or_default().add(&outcome);
+            report.outcomes.entry(key.resource_type).or_default().add(&outcome);
         }
 
         let shown: HashSet<_> = upstream.0.keys().filter_map(|key| upstream.main_identifier(key)).collect();
@@ -150,7 +151,7 @@ impl Pull<'_> {
         let success = if previous.is_some() { Outcome::Updated } else { Outcome::Created };
         if self.dry_run {
             let mut candidate = self.candidate(resource, key, previous);
-            candidate.stamp(Version::FIRST, Timestamp::now());
+            candidate.stamp(Version::FIRST, self.clock.now());
             let verdict = candidate.validate(false);
             return Ok(Some(verdict.map_or_else(
                 |refusal| Outcome::Refused(refusal.to_string().replace('\n', "; ")),
@@ -170,15 +171,15 @@ impl Pull<'_> {
     }
 
     fn candidate<'a>(&'a self, resource: Json, key: &Key, previous: Option<&'a Json>) -> Candidate<'a> {
-        Candidate::new(self.profiles, resource, &key.id, previous, Vec::new(), Timestamp::now())
+        Candidate::new(self.profiles, resource, &key.id, previous, Vec::new(), self.clock.now())
     }
 }
 
 /// Each resource after those that it refers to. In a cycle one reference has to wait for the next pull.
-fn referred_first(directory: &Directory) -> Vec<(&Key, &Json)> {
+fn referred_first(resources: &Resources) -> Vec<(&Key, &Json)> {
     let (mut ordered, mut seen) = (Vec::new(), HashSet::default());
     // True once the resource's references are above it on the stack.
-    let mut stack: Vec<_> = directory.0.iter().rev().map(|entry| (entry, false)).collect();
+    let mut stack: Vec<_> = resources.0.iter().rev().map(|entry| (entry, false)).collect();
     while let Some((entry @ (key, resource), is_expanded)) = stack.pop() {
         if is_expanded {
             ordered.push(entry);
@@ -186,7 +187,7 @@ fn referred_first(directory: &Directory) -> Vec<(&Key, &Json)> {
             stack.push((entry, true));
             let referred = references::all(resource).into_iter().filter_map(Key::parse);
             stack.extend(
-                referred.filter_map(|key| directory.0.get_key_value(&key)).map(|entry| (entry, false)),
+                referred.filter_map(|key| resources.0.get_key_value(&key)).map(|entry| (entry, false)),
             );
         }
     }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
 
-use super::directory::{Directory, identifiers, pulled_from, ward_code};
+use super::resources::{Resources, identifiers, pulled_from, ward_code};
 use crate::fhir::{Id, Key, ResourceType};
 use crate::json::Json;
 
@@ -15,13 +15,13 @@ pub enum Pair {
     Existing(Key),
     /// Its key is free here.
     New(Key),
-    /// Several resources share its identifier, here or at the upstream.
+    /// A local resource has its identifier, but so do several here or at the upstream.
     Ambiguous,
     /// This local ward has its code, but no establishment that would tell whether the two are one.
     SameBareCode(Key),
 }
 
-pub fn pair(upstream: &Directory, local: &Directory) -> BTreeMap<Key, Pair> {
+pub fn pair(upstream: &Resources, local: &Resources) -> BTreeMap<Key, Pair> {
     let (here, there) = (by_main_identifier(local), by_main_identifier(upstream));
     let copies: HashMap<Key, &Key> =
         local.0.iter().filter_map(|(key, it)| Some((pulled_from(it)?, key))).collect();
@@ -45,9 +45,7 @@ pub fn pair(upstream: &Directory, local: &Directory) -> BTreeMap<Key, Pair> {
         if pairing.pairs.contains_key(key) {
             continue;
         }
-        let is_shared_upstream =
-            key.resource_type == ResourceType::Location && namesakes(&there, key).len() > 1;
-        if is_shared_upstream || namesakes(&here, key).iter().any(|other| !pairing.taken.contains(other)) {
+        if namesakes(&here, key).iter().any(|other| !pairing.taken.contains(other)) {
             pairing.pairs.insert(key.clone(), Pair::Ambiguous);
             continue;
         }
@@ -92,10 +90,10 @@ impl Pairing {
 
 type Index = HashMap<(ResourceType, String), Vec<Key>>;
 
-fn by_main_identifier(directory: &Directory) -> Index {
+fn by_main_identifier(resources: &Resources) -> Index {
     let mut index = Index::default();
-    for key in directory.0.keys() {
-        if let Some(identifier) = directory.main_identifier(key) {
+    for key in resources.0.keys() {
+        if let Some(identifier) = resources.main_identifier(key) {
             index.entry((key.resource_type, identifier)).or_default().push(key.clone());
         }
     }
@@ -104,8 +102,8 @@ fn by_main_identifier(directory: &Directory) -> Index {
 
 /// The wards that go by only the part of this one's code that follows the slash.
 fn with_bare_code<'a>(index: &'a Index, ward: &Json) -> impl Iterator<Item = &'a Key> + use<'a> {
-    let halves = ward_code(ward).and_then(|code| code.split_once('/'));
-    halves.and_then(|(_, code)| index.get(&(ResourceType::Location, code.to_owned()))).into_iter().flatten()
+    let code = ward_code(ward).and_then(|code| Some(code.split_once('/')?.1.to_owned()));
+    code.and_then(|code| index.get(&(ResourceType::Location, code))).into_iter().flatten()
 }
 
 fn shares_an_identifier(one: &Json, other: &Json) -> bool {
@@ -117,9 +115,9 @@ mod tests {
     use super::*;
     use crate::json::json;
 
-    fn one_ward(key: &Key, code: &str) -> Directory {
+    fn one_ward(key: &Key, code: &str) -> Resources {
         let ward = json!({"identifier": [{"type": {"coding": [{"code": "26"}]}, "value": code}]});
-        Directory(BTreeMap::from([(key.clone(), ward)]))
+        Resources(BTreeMap::from([(key.clone(), ward)]))
     }
 
     #[test]

@@ -38,7 +38,7 @@ pub enum Outcome {
 
 #[derive(Default)]
 pub struct Report {
-    pub tallies: BTreeMap<ResourceType, Tally>,
+    pub outcomes: BTreeMap<ResourceType, Outcomes>,
     /// Indicators that the upstream has and the local ward lacks, with the upstream's number.
     pub only_upstream: Vec<(Named, IndicatorKey, Option<i64>)>,
     /// The establishment's local wards that the upstream does not show.
@@ -47,15 +47,16 @@ pub struct Report {
     pub saw_counts: bool,
 }
 
+/// How many resources had each [`Outcome`].
 #[derive(Default)]
-pub struct Tally {
+pub struct Outcomes {
     pub created: usize,
     pub updated: usize,
     pub unchanged: usize,
     pub refused: usize,
 }
 
-impl Tally {
+impl Outcomes {
     pub(super) fn add(&mut self, outcome: &Outcome) {
         *match outcome {
             Outcome::Created => &mut self.created,

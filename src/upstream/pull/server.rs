@@ -1,7 +1,7 @@
 //! Requests to a FHIR server, with retries and paging.
 
 use std::io::ErrorKind;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use foldhash::HashSet;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
@@ -9,6 +9,7 @@ use ureq::http::{Request, Response, Uri};
 
 use super::report::{Observer, PullError};
 use crate::json::Json;
+use crate::runtime::Clock;
 use crate::upstream::endpoint::Endpoint;
 use crate::upstream::error::{UpstreamError, back_off};
 use crate::upstream::response::{is_a, read, retry_after, words_of};
@@ -35,6 +36,7 @@ pub struct Server {
     headers: Vec<(&'static str, String)>,
     /// For how long one request is tried again.
     retry_for: Duration,
+    clock: Clock,
 }
 
 /// How a search ended.
@@ -62,8 +64,9 @@ impl Server {
         credentials: Credentials,
         headers: Vec<(&'static str, String)>,
         retry_for: Duration,
+        clock: Clock,
     ) -> Server {
-        Server { side, endpoint, tokens: Tokens::new(credentials), headers, retry_for }
+        Server { side, endpoint, tokens: Tokens::new(credentials, clock.clone()), headers, retry_for, clock }
     }
 
     /// Hands over the entries of each page of `target`, such as `Location?name=x`, while `visit` says true.
@@ -138,7 +141,7 @@ impl Server {
         put: Option<&Put>,
         observer: &dyn Observer,
     ) -> Result<Response<Json>, PullError> {
-        let started = Instant::now();
+        let started = self.clock.instant();
         let mut failures = 0;
         loop {
             let (reason, retry_after) = match self.try_once(url, put) {
@@ -147,7 +150,7 @@ impl Server {
                 Err(Setback::Passing { reason, retry_after }) => (reason, retry_after),
             };
             failures += 1;
-            let left = self.retry_for.saturating_sub(started.elapsed());
+            let left = self.retry_for.saturating_sub(self.clock.instant() - started);
             if left <= retry_after {
                 return Err(PullError(format!("{reason}; try later, or with a longer --retry-for")));
             }
@@ -175,7 +178,7 @@ impl Server {
                 (408 | 429 | 500 | 502..=599, _) => {
                     return Err(Setback::Passing {
                         reason: self.describe(&response),
-                        retry_after: retry_after(&response),
+                        retry_after: retry_after(&response, self.clock.now()),
                     });
                 }
                 _ => return Ok(response),

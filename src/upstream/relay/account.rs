@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::answer::{Answer, RefusalCause, Refused};
 use super::kind::UpstreamKind;
+use super::receipt::{Receipt, RefusalCause, Refused};
 use crate::json::Json;
 use crate::ror::capacity::{Indicator, IndicatorKey, IndicatorList};
 use crate::upstream::pulled::is_as_pulled;
@@ -13,17 +14,17 @@ use crate::upstream::pulled::is_as_pulled;
 /// The upstream's name for a ward. Accounts are kept by this and not by our id, so that what is sent
 /// under one name stays in order even if the name passes from one ward to another.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub enum WardName {
+pub enum UpstreamName {
     Identifier(String),
     /// The id of a ward that has no type-26 identifier.
     Nameless(String),
 }
 
-impl WardName {
+impl UpstreamName {
     pub fn identifier(&self) -> Option<&str> {
         match self {
-            WardName::Identifier(identifier) => Some(identifier),
-            WardName::Nameless(_) => None,
+            UpstreamName::Identifier(identifier) => Some(identifier),
+            UpstreamName::Nameless(_) => None,
         }
     }
 }
@@ -43,7 +44,7 @@ impl Digest {
     }
 }
 
-/// What is known of the upstream when a job is planned.
+/// What is known of the upstream when a delivery is planned.
 pub struct Upstream<'a> {
     pub url: &'a str,
     /// `None` until it has been asked.
@@ -63,15 +64,13 @@ pub struct Account {
     pub refusals: Vec<Refused>,
     /// In the order of their keys.
     held: Vec<Held>,
-    /// The indicators that are not sent. They are apart from `refusals` because a node of the first
-    /// release, which may share the store during an upgrade, does not know their causes.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    /// The indicators that are not sent.
+    #[serde(default)]
     pub withheld: Vec<Refused>,
     /// The packed keys of the counts that came from the upstream by `pull`, and were never sent.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default)]
     pulled: Vec<String>,
     /// The ward's type-26 identifier as it is stored, if that is a bare code that no other ward has.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bare_code: Option<String>,
 }
 
@@ -83,13 +82,13 @@ struct Held {
     /// What the upstream has confirmed. Without it, anything may be there.
     digest: Option<Digest>,
     /// A request went unanswered. It may yet take effect, even after a later one.
-    #[serde(rename = "doubted")]
+    #[serde(alias = "doubted")]
     unanswered: bool,
 }
 
 /// What brings the upstream to one state of a ward.
-pub struct Job {
-    pub name: WardName,
+pub struct Delivery {
+    pub name: UpstreamName,
     /// None where the counts of a ward that is gone are withdrawn.
     pub ward: Option<String>,
     pub bare_code: Option<String>,
@@ -97,7 +96,7 @@ pub struct Job {
     pub failures: u32,
     pub steps: Vec<Step>,
     pub kind: Option<UpstreamKind>,
-    /// The steps depend on the kind of the upstream, so this job only finds that out.
+    /// The steps depend on the kind of the upstream, so this delivery only finds that out.
     pub asks_kind: bool,
 }
 
@@ -115,7 +114,7 @@ type Wanted<'a> = BTreeMap<IndicatorKey, Indicator<'a>>;
 
 impl Account {
     /// The account of a ward that went by the bare code `old`, to be examined under its full identifier.
-    pub fn renamed(self, old: &WardName) -> Account {
+    pub fn renamed(self, old: &UpstreamName) -> Account {
         Account { stamp: None, bare_code: old.identifier().map(str::to_owned), ..self }
     }
 
@@ -123,7 +122,7 @@ impl Account {
     /// booked as sent and unanswered, which is what a crash would leave them.
     ///
     /// `None`, with nothing booked, if they depend on the kind of the upstream and that is not known.
-    pub fn plan(&mut self, upstream: &Upstream, ward: &Json) -> Option<Vec<Step>> {
+    pub fn plan(&mut self, upstream: &Upstream, ward: &Json, now: Timestamp) -> Option<Vec<Step>> {
         let mut held = self.held_by_key();
         let mut wanted: Wanted =
             Indicator::all_of(ward).map(|indicator| (indicator.key(), indicator)).collect();
@@ -142,7 +141,7 @@ impl Account {
         let mut withheld = Vec::new();
         let mut withhold = |key: &IndicatorKey, cause| {
             let ward = ward["id"].as_str().map(str::to_owned);
-            withheld.push(Refused { ward, indicator: Some(key.to_string()), ..Refused::new(cause) });
+            withheld.push(Refused { ward, indicator: Some(key.to_string()), ..Refused::new(cause, now) });
         };
         wanted.retain(|key, _| {
             let is_taken = pulled.contains(key) || upstream.list.is_none_or(|list| list.contains(key));
@@ -178,28 +177,28 @@ impl Account {
         Some(steps)
     }
 
-    /// Books the answers to the first steps of a job; the others were not sent.
-    pub fn settle(&mut self, job: &Job, answers: &[Answer]) {
+    /// Books the answers to the first steps of a delivery; the others were not sent.
+    pub fn settle(&mut self, delivery: &Delivery, receipts: &[Receipt]) {
         let mut held = self.held_by_key();
         let mut refusals = Vec::new();
-        for (index, step) in job.steps.iter().enumerate() {
+        for (index, step) in delivery.steps.iter().enumerate() {
             let mut after = step.before.clone();
             // A `replace` may have found nothing, and its `add` have failed.
             after.digest = after.digest.filter(|digest| *digest == Digest::ABSENT);
-            match answers.get(index) {
-                Some(Answer::Delivered) => {
+            match receipts.get(index) {
+                Some(Receipt::Delivered) => {
                     after.digest = Some(step.digest);
                     for key in &step.overwrites {
                         held.entry(key.clone())
                             .and_modify(|overwritten| overwritten.digest = Some(Digest::ABSENT));
                     }
                 }
-                Some(Answer::Failed(error)) if error.may_take_effect => {
+                Some(Receipt::Failed(error)) if error.may_take_effect => {
                     (after.digest, after.unanswered) = (None, true)
                 }
-                Some(Answer::Refused(refused)) => {
+                Some(Receipt::Refused(refused)) => {
                     let indicator = (refused.cause == RefusalCause::Rejected).then(|| step.key.to_string());
-                    refusals.push(Refused { ward: job.ward.clone(), indicator, ..refused.clone() });
+                    refusals.push(Refused { ward: delivery.ward.clone(), indicator, ..refused.clone() });
                 }
                 _ => {}
             }
@@ -208,8 +207,8 @@ impl Account {
         self.keep(held);
         // If the upstream gets this ward later, it will have none of our counts.
         self.resend |= refusals.iter().any(|refused| refused.cause == RefusalCause::UnknownWard);
-        if !answers.last().is_some_and(Answer::is_unfinished) {
-            (self.stamp, self.refusals) = (Some(job.stamp), refusals);
+        if !receipts.last().is_some_and(Receipt::is_unfinished) {
+            (self.stamp, self.refusals) = (Some(delivery.stamp), refusals);
         }
     }
 

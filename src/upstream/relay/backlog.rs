@@ -7,8 +7,9 @@ use std::time::Instant;
 use foldhash::HashMap;
 use jiff::Timestamp;
 
-use super::account::WardName;
+use super::account::UpstreamName;
 use super::throttle::Outage;
+use crate::runtime::Clock;
 use crate::upstream::error::{Extent, UpstreamError, back_off};
 
 /// One turn in this many goes to a bulk ward, so that fresh changes cannot starve those.
@@ -23,13 +24,13 @@ pub enum Urgency {
     Bulk,
 }
 
-#[derive(Default)]
 pub struct Backlog {
-    entries: HashMap<WardName, Waiting>,
-    line: BTreeMap<(Urgency, u64), WardName>,
-    backing_off: BTreeSet<(Instant, WardName)>,
+    clock: Clock,
+    entries: HashMap<UpstreamName, Waiting>,
+    line: BTreeMap<(Urgency, u64), UpstreamName>,
+    backing_off: BTreeSet<(Instant, UpstreamName)>,
     /// Those whose last try failed.
-    failing: BTreeMap<WardName, Outage>,
+    failing: BTreeMap<UpstreamName, Outage>,
     tickets: u64,
     turns: u64,
 }
@@ -48,7 +49,12 @@ enum Progress {
 }
 
 impl Backlog {
-    pub fn add(&mut self, name: &WardName, since: Timestamp, urgency: Urgency) {
+    pub fn new(clock: Clock) -> Backlog {
+        let (entries, line, backing_off, failing) = Default::default();
+        Backlog { clock, entries, line, backing_off, failing, tickets: 0, turns: 0 }
+    }
+
+    pub fn add(&mut self, name: &UpstreamName, since: Timestamp, urgency: Urgency) {
         match self.entries.get_mut(name).map(|entry| &mut entry.progress) {
             None => {
                 self.entries
@@ -66,8 +72,8 @@ impl Backlog {
 
     /// The next in line, and how often it has failed. It is under way until it is `done` or `put_back`.
     /// A probe is the newest change that has not failed yet, since older ones may fail for reasons of their own.
-    pub fn take(&mut self, is_probe: bool) -> Option<(WardName, u32)> {
-        while self.backing_off.first().is_some_and(|(until, _)| *until <= Instant::now())
+    pub fn take(&mut self, is_probe: bool) -> Option<(UpstreamName, u32)> {
+        while self.backing_off.first().is_some_and(|(until, _)| *until <= self.clock.instant())
             && let Some((_, name)) = self.backing_off.pop_first()
         {
             self.line_up(name, Urgency::Fresh);
@@ -84,7 +90,7 @@ impl Backlog {
         Some((name, entry.failures))
     }
 
-    pub fn done(&mut self, name: &WardName) {
+    pub fn done(&mut self, name: &UpstreamName) {
         self.failing.remove(name);
         if let Some(Waiting { progress: Progress::UnderWay(Some(since)), .. }) = self.entries.remove(name) {
             self.add(name, since, Urgency::Fresh);
@@ -92,15 +98,15 @@ impl Backlog {
     }
 
     /// If the error may concern this ward alone, the ward backs off by itself.
-    pub fn put_back(&mut self, name: &WardName, error: Option<&UpstreamError>) {
+    pub fn put_back(&mut self, name: &UpstreamName, error: Option<&UpstreamError>) {
         if let Some(error) = error {
-            let outage = Outage::after(self.failing.remove(name), &error.message);
+            let outage = Outage::after(self.failing.remove(name), &error.message, self.clock.now());
             self.failing.insert(name.clone(), outage);
         }
         match self.entries.get_mut(name) {
             Some(entry) if error.is_some_and(|error| error.extent != Extent::Service) => {
                 (entry.failures, entry.progress) = (entry.failures.saturating_add(1), Progress::BackingOff);
-                self.backing_off.insert((Instant::now() + back_off(entry.failures), name.clone()));
+                self.backing_off.insert((self.clock.instant() + back_off(entry.failures), name.clone()));
             }
             _ => self.line_up(name.clone(), Urgency::Fresh),
         }
@@ -120,7 +126,7 @@ impl Backlog {
         self.entries.len() - self.line.len() - self.backing_off.len()
     }
 
-    pub fn failing(&self) -> impl Iterator<Item = (&WardName, &Outage)> {
+    pub fn failing(&self) -> impl Iterator<Item = (&UpstreamName, &Outage)> {
         self.failing.iter()
     }
 
@@ -128,7 +134,7 @@ impl Backlog {
         self.entries.values().map(|entry| entry.since).min()
     }
 
-    fn line_up(&mut self, name: WardName, urgency: Urgency) {
+    fn line_up(&mut self, name: UpstreamName, urgency: Urgency) {
         if let Some(entry) = self.entries.get_mut(&name) {
             self.tickets += 1;
             entry.progress = Progress::InLine((urgency, self.tickets));
@@ -143,7 +149,7 @@ mod tests {
 
     fn add(backlog: &mut Backlog, names: &str, urgency: Urgency) {
         for name in names.chars() {
-            backlog.add(&WardName::Identifier(name.into()), Timestamp::UNIX_EPOCH, urgency);
+            backlog.add(&UpstreamName::Identifier(name.into()), Timestamp::UNIX_EPOCH, urgency);
         }
     }
 
@@ -155,7 +161,7 @@ mod tests {
 
     #[test]
     fn fresh_changes_overtake_the_bulk_without_starving_it() {
-        let mut backlog = Backlog::default();
+        let mut backlog = Backlog::new(Clock::system());
         add(&mut backlog, "xyz", Urgency::Bulk);
         add(&mut backlog, "abazcd", Urgency::Fresh);
         assert_eq!(turns(&mut backlog), "abzxcdy");
@@ -163,7 +169,7 @@ mod tests {
 
     #[test]
     fn probes_go_from_the_newest_change_and_then_in_turn() {
-        let mut backlog = Backlog::default();
+        let mut backlog = Backlog::new(Clock::system());
         add(&mut backlog, "abc", Urgency::Fresh);
         let probe = |_| {
             let (name, _) = backlog.take(true).unwrap();
@@ -178,7 +184,7 @@ mod tests {
 
     #[test]
     fn a_change_waits_for_the_one_that_is_under_way() {
-        let mut backlog = Backlog::default();
+        let mut backlog = Backlog::new(Clock::system());
         add(&mut backlog, "a", Urgency::Fresh);
         let (name, _) = backlog.take(false).unwrap();
         add(&mut backlog, "aa", Urgency::Fresh);

@@ -1,4 +1,4 @@
-//! Sends the steps of a job to the upstream.
+//! Sends the steps of a delivery to the upstream.
 
 use std::time::Duration;
 
@@ -6,13 +6,14 @@ use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 
-use super::account::{Job, Step};
-use super::answer::{Answer, RefusalCause};
+use super::account::{Delivery, Step};
 use super::kind::UpstreamKind;
+use super::receipt::{Receipt, RefusalCause};
 use super::throttle::Throttle;
 use super::wire;
 use crate::issue::catalogue;
 use crate::limits;
+use crate::runtime::Clock;
 use crate::upstream::endpoint::Endpoint;
 use crate::upstream::error::{Extent, UpstreamError};
 use crate::upstream::response::{failure, read};
@@ -25,6 +26,7 @@ const LONGEST_ANSWER: usize = 2 * limits::RESOURCE_BYTES;
 pub struct Client {
     upstream: Endpoint,
     tokens: Tokens,
+    clock: Clock,
     /// As the operator stated it, or as the URL shows.
     pub stated_kind: Option<UpstreamKind>,
     found_kind: Mutex<Option<UpstreamKind>>,
@@ -32,17 +34,23 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn new(upstream: Endpoint, credentials: Credentials, kind: Option<UpstreamKind>) -> Client {
+    pub fn new(
+        upstream: Endpoint,
+        credentials: Credentials,
+        kind: Option<UpstreamKind>,
+        clock: Clock,
+    ) -> Client {
         Client {
             stated_kind: kind.or(UpstreamKind::of_url(&upstream.url)),
             found_kind: Mutex::default(),
             upstream,
-            tokens: Tokens::new(credentials),
+            tokens: Tokens::new(credentials, clock.clone()),
+            clock,
             requests: Family::default(),
         }
     }
 
-    /// `None` until a job has needed to ask.
+    /// `None` until a delivery has needed to ask.
     pub fn kind(&self) -> Option<UpstreamKind> {
         self.stated_kind.or(*self.found_kind.lock())
     }
@@ -61,84 +69,86 @@ impl Client {
     }
 
     /// Takes the steps in order, until one fails or the whole ward is refused.
-    pub fn deliver(&self, job: &Job, throttle: &Throttle) -> Vec<Answer> {
-        let mut identifier = job.name.identifier().unwrap_or_default();
-        let book = |answer: Answer| {
-            match &answer {
-                Answer::Failed(error) => {
-                    let identifier = job.name.identifier();
+    pub fn deliver(&self, delivery: &Delivery, throttle: &Throttle) -> Vec<Receipt> {
+        let mut identifier = delivery.name.identifier().unwrap_or_default();
+        let book = |receipt: Receipt| {
+            match &receipt {
+                Receipt::Failed(error) => {
+                    let identifier = delivery.name.identifier();
                     tracing::warn!(identifier, reason = %error.message, "the relay will try again");
-                    throttle.fail(error, error.extent == Extent::Service || job.failures == 0);
+                    throttle.fail(error, error.extent == Extent::Service || delivery.failures == 0);
                 }
-                Answer::NotSent => {}
+                Receipt::NotSent => {}
                 _ => throttle.succeed(),
             }
-            answer
+            receipt
         };
-        if job.asks_kind {
-            return vec![book(self.ask_kind(throttle).err().unwrap_or(Answer::Delivered))];
+        if delivery.asks_kind {
+            return vec![book(self.ask_kind(throttle).err().unwrap_or(Receipt::Delivered))];
         }
-        let mut answers = Vec::new();
-        for step in &job.steps {
-            let mut answer = self.take_step(job, step, identifier, throttle);
+        let mut receipts = Vec::new();
+        for step in &delivery.steps {
+            let mut receipt = self.take_step(delivery, step, identifier, throttle);
             // A gateway may know the ward by its bare code alone, as it is stored here.
             if let Some(code) =
-                job.bare_code.as_deref().filter(|code| answer.is_unknown_ward() && *code != identifier)
+                delivery.bare_code.as_deref().filter(|code| receipt.is_unknown_ward() && *code != identifier)
             {
                 match self.ask_kind(throttle) {
                     Ok(UpstreamKind::Gateway) => {
-                        (identifier, answer) = (code, self.take_step(job, step, code, throttle))
+                        (identifier, receipt) = (code, self.take_step(delivery, step, code, throttle))
                     }
                     Ok(UpstreamKind::National) => {}
-                    Err(failure) => answer = failure,
+                    Err(failure) => receipt = failure,
                 }
             }
-            let is_gone_already = answer.is_unknown_ward() || matches!(answer, Answer::NoSuchIndicator(_));
-            let answer =
-                book(if step.indicator.is_none() && is_gone_already { Answer::Delivered } else { answer });
-            let is_last = answer.is_unfinished()
-                || matches!(&answer, Answer::Refused(refused) if refused.cause != RefusalCause::Rejected);
-            answers.push(answer);
+            let is_gone_already = receipt.is_unknown_ward() || matches!(receipt, Receipt::NoSuchIndicator(_));
+            let receipt =
+                book(if step.indicator.is_none() && is_gone_already { Receipt::Delivered } else { receipt });
+            let is_last = receipt.is_unfinished()
+                || matches!(&receipt, Receipt::Refused(refused) if refused.cause != RefusalCause::Rejected);
+            receipts.push(receipt);
             if is_last {
                 break;
             }
         }
-        answers
+        receipts
     }
 
-    fn take_step(&self, job: &Job, step: &Step, identifier: &str, throttle: &Throttle) -> Answer {
+    fn take_step(&self, delivery: &Delivery, step: &Step, identifier: &str, throttle: &Throttle) -> Receipt {
         let address = wire::address(self.url(), identifier);
         let send = |body: Vec<u8>| self.send(&address, &body, throttle);
         let Some(indicator) = &step.indicator else {
-            return send(wire::delete(self.url(), job.kind, &step.key));
+            return send(wire::delete(self.url(), delivery.kind, &step.key));
         };
         match send(wire::replace(&step.key, indicator)) {
-            Answer::NoSuchIndicator(_) => match send(wire::add(indicator)) {
-                Answer::NoSuchIndicator(refused) => Answer::Refused(refused),
-                answer => answer,
+            Receipt::NoSuchIndicator(_) => match send(wire::add(indicator)) {
+                Receipt::NoSuchIndicator(refused) => Receipt::Refused(refused),
+                receipt => receipt,
             },
-            answer => answer,
+            receipt => receipt,
         }
     }
 
     /// Reads the upstream's CapabilityStatement, unless its kind is known already.
-    fn ask_kind(&self, throttle: &Throttle) -> Result<UpstreamKind, Answer> {
+    fn ask_kind(&self, throttle: &Throttle) -> Result<UpstreamKind, Receipt> {
         if let Some(kind) = self.kind() {
             return Ok(kind);
         }
         if !throttle.wait_for_turn() {
-            return Err(Answer::NotSent);
+            return Err(Receipt::NotSent);
         }
         let response = self.upstream.agent.get(format!("{}/metadata", self.url())).call();
         let kind = match response.and_then(|response| read(response, LONGEST_ANSWER)) {
-            Ok(response) => UpstreamKind::of_metadata(&response).ok_or_else(|| failure(&response, None)),
+            Ok(response) => {
+                UpstreamKind::of_metadata(&response).ok_or_else(|| failure(&response, None, self.clock.now()))
+            }
             Err(error) => Err(UpstreamError::of_transport(&error)),
         };
         let kind = kind.map_err(|error| {
             // Patches may get through where this does not, and must not wait for it.
             let extent = if error.extent == Extent::Service { Extent::Service } else { Extent::Request };
             let message = error.message.and(catalogue::upstream_kind_unknown());
-            Answer::Failed(UpstreamError { message, extent, may_take_effect: false, ..error })
+            Receipt::Failed(UpstreamError { message, extent, may_take_effect: false, ..error })
         })?;
         tracing::info!(?kind, "the relay found out which kind the upstream is");
         *self.found_kind.lock() = Some(kind);
@@ -146,28 +156,28 @@ impl Client {
     }
 
     /// After a 401 it renews the token, and sends the request once more.
-    fn send(&self, address: &str, body: &[u8], throttle: &Throttle) -> Answer {
+    fn send(&self, address: &str, body: &[u8], throttle: &Throttle) -> Receipt {
         let mut has_renewed = false;
         loop {
             let token = match throttle.is_open().then(|| self.tokens.current()) {
-                Some(Err(error)) => return Answer::Failed(error),
+                Some(Err(error)) => return Receipt::Failed(error),
                 // The throttle is asked again, since the wait for a token may have outlasted the lease.
                 Some(Ok(token)) if throttle.wait_for_turn() => token,
-                _ => return Answer::NotSent,
+                _ => return Receipt::NotSent,
             };
             let mut request = self.upstream.agent.patch(address).content_type("application/fhir+json");
             if let Some(token) = &token {
                 request = request.header("authorization", format!("Bearer {token}"));
             }
             let response = request.send(body).and_then(|response| read(response, LONGEST_ANSWER));
-            let answer = match &response {
-                Ok(response) => Answer::of(response, token.as_deref()),
-                Err(error) => Answer::Failed(UpstreamError::of_transport(error)),
+            let receipt = match &response {
+                Ok(response) => Receipt::of(response, token.as_deref(), self.clock.now()),
+                Err(error) => Receipt::Failed(UpstreamError::of_transport(error)),
             };
-            self.requests.get_or_create(&[("outcome", answer.name())]).inc();
+            self.requests.get_or_create(&[("outcome", receipt.name())]).inc();
             match token.filter(|_| !has_renewed && response.is_ok_and(|response| response.status() == 401)) {
                 Some(token) => self.tokens.discard(&token),
-                None => return answer,
+                None => return receipt,
             }
             has_renewed = true;
         }

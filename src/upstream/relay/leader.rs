@@ -7,13 +7,14 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::account::Job;
-use super::answer::Answer;
+use super::account::Delivery;
 use super::client::Client;
 use super::ledger::Ledger;
-use super::notes;
+use super::receipt::Receipt;
 use super::throttle::Throttle;
+use super::{doubts, notes};
 use crate::gateway::Gateway;
+use crate::occupancy::Follower;
 use crate::runtime::{Task, TaskContext};
 use crate::store::{NoteEdit, Tenure, spawn_with_lease};
 use crate::upstream::endpoint::CONNECTIONS;
@@ -28,12 +29,11 @@ const EXCHANGE_EVERY: Duration = Duration::from_millis(500);
 /// How long a stop waits for requests under way. Later ones stay unanswered, and are sent again.
 const STOP_GRACE: Duration = Duration::from_secs(1);
 
-type Outcome = Result<(), Box<dyn Error>>;
-
 /// What the relay's task shares with the handlers of requests.
 pub struct Shared {
     pub gateway: Arc<Gateway>,
     pub client: Arc<Client>,
+    pub occupancy: Arc<Follower>,
     /// Present while this node leads.
     pub ledger: Mutex<Option<Ledger>>,
 }
@@ -47,21 +47,34 @@ pub fn start(shared: Arc<Shared>) -> std::io::Result<Task> {
     )
 }
 
+/// Raises the leader's doubts on this node, while another leads.
+pub fn watch(shared: Arc<Shared>) -> std::io::Result<Task> {
+    Task::spawn("relay-doubts", shared.gateway.clock.clone(), move |context| {
+        doubts::follow_leader(&**shared.gateway.store(), context, |doubts| {
+            let ledger = shared.ledger.lock();
+            if ledger.is_none() {
+                doubts::raise(&shared.occupancy, doubts.iter());
+            }
+        })
+    })
+}
+
 struct Leader<'a> {
     shared: &'a Shared,
     throttle: Arc<Throttle>,
-    jobs: Sender<Job>,
-    answers: Receiver<(Job, Vec<Answer>)>,
+    deliveries: Sender<Delivery>,
+    receipts: Receiver<(Delivery, Vec<Receipt>)>,
     next_exchange: Instant,
     stored_summary: Option<NoteEdit>,
+    raised_revision: Option<u64>,
 }
 
 impl<'a> Leader<'a> {
     fn new(shared: &'a Shared, context: &TaskContext) -> Result<Leader<'a>, Box<dyn Error>> {
         context.block_on(shared.gateway.view())?;
-        let throttle = Arc::new(Throttle::new());
+        let throttle = Arc::new(Throttle::new(shared.gateway.clock.clone()));
         let ledger = Ledger::load(shared.gateway.clone(), shared.client.clone(), throttle.clone())?;
-        let ((jobs, queue), (answered, answers)) = (mpsc::channel(), mpsc::channel());
+        let ((deliveries, queue), (answered, receipts)) = (mpsc::channel(), mpsc::channel());
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..CONNECTIONS {
             let (client, throttle) = (shared.client.clone(), throttle.clone());
@@ -73,10 +86,18 @@ impl<'a> Leader<'a> {
         }
         *shared.ledger.lock() = Some(ledger);
         tracing::info!(upstream = shared.client.url(), "this node relays");
-        Ok(Leader { shared, throttle, jobs, answers, next_exchange: Instant::now(), stored_summary: None })
+        Ok(Leader {
+            shared,
+            throttle,
+            deliveries,
+            receipts,
+            next_exchange: Instant::now(),
+            stored_summary: None,
+            raised_revision: None,
+        })
     }
 
-    fn lead(mut self, context: &TaskContext, tenure: &Tenure) -> Outcome {
+    fn lead(mut self, context: &TaskContext, tenure: &Tenure) -> Result<(), Box<dyn Error>> {
         while !context.is_stopping() {
             let Some(until) = tenure.usable_until() else {
                 tracing::warn!("this node lost the right to relay");
@@ -97,18 +118,21 @@ impl<'a> Leader<'a> {
         self.hand_over()
     }
 
-    fn round(&mut self) -> Outcome {
+    fn round(&mut self) -> Result<(), Box<dyn Error>> {
         let store = self.shared.gateway.store();
         let exchanges = self.next_exchange <= Instant::now() || !store.is_shared();
         let (retries, mut edits) = if exchanges { notes::retries(&**store)? } else { Default::default() };
 
         let mut guard = self.shared.ledger.lock();
         let Some(ledger) = &mut *guard else { return Ok(()) };
-        self.answers.try_iter().for_each(|(job, answers)| ledger.settle(&job, answers));
+        self.receipts.try_iter().for_each(|(delivery, receipts)| ledger.settle(&delivery, receipts));
         ledger.follow();
         retries.iter().for_each(|retry| ledger.retry(retry));
-        let jobs = ledger.plan();
+        let deliveries = ledger.plan();
         edits.extend(ledger.take_edits());
+        if let Some(doubts) = ledger.doubts_since(&mut self.raised_revision) {
+            doubts::raise(&self.shared.occupancy, doubts);
+        }
         if exchanges && store.is_shared() {
             let summary = Some(notes::save_summary(&ledger.summary()));
             if summary != self.stored_summary {
@@ -123,18 +147,18 @@ impl<'a> Leader<'a> {
         if !edits.is_empty() {
             store.write_notes(&edits)?;
         }
-        jobs.into_iter().try_for_each(|job| Ok(self.jobs.send(job)?))
+        deliveries.into_iter().try_for_each(|delivery| Ok(self.deliveries.send(delivery)?))
     }
 
-    fn hand_over(self) -> Outcome {
+    fn hand_over(self) -> Result<(), Box<dyn Error>> {
         self.throttle.open_until(Instant::now());
         let deadline = Instant::now() + STOP_GRACE;
         let Some(mut ledger) = self.shared.ledger.lock().take() else { return Ok(()) };
         while ledger.is_sending()
-            && let Ok((job, answers)) =
-                self.answers.recv_timeout(deadline.saturating_duration_since(Instant::now()))
+            && let Ok((delivery, receipts)) =
+                self.receipts.recv_timeout(deadline.saturating_duration_since(Instant::now()))
         {
-            ledger.settle(&job, answers);
+            ledger.settle(&delivery, receipts);
         }
         let edits = ledger.take_edits();
         if !edits.is_empty() {
@@ -155,13 +179,13 @@ impl Drop for Leader<'_> {
 fn work(
     client: &Client,
     throttle: &Throttle,
-    queue: &Mutex<Receiver<Job>>,
-    answered: &Sender<(Job, Vec<Answer>)>,
+    queue: &Mutex<Receiver<Delivery>>,
+    answered: &Sender<(Delivery, Vec<Receipt>)>,
 ) {
     let next = || queue.lock().recv();
-    while let Ok(job) = next() {
-        let answers = client.deliver(&job, throttle);
-        if answered.send((job, answers)).is_err() {
+    while let Ok(delivery) = next() {
+        let receipts = client.deliver(&delivery, throttle);
+        if answered.send((delivery, receipts)).is_err() {
             return;
         }
     }

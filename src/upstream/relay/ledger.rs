@@ -1,20 +1,21 @@
 //! The accounts of all wards, and the backlog. It decides what to send next, and books the answers.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
-use jiff::Timestamp;
 
-use super::account::{Account, Digest, Job, Upstream, WardName};
-use super::answer::{Answer, RefusalCause, Refused};
+use super::account::{Account, Delivery, Digest, Upstream, UpstreamName};
 use super::backlog::{Backlog, Urgency};
 use super::client::Client;
+use super::doubts::{self, Doubts};
 use super::notes::{self, Retry, Summary};
+use super::receipt::{Receipt, RefusalCause, Refused};
 use super::throttle::Throttle;
 use super::wards::Wards;
-use crate::gateway::{Gateway, resource_of};
+use crate::gateway::Gateway;
+use crate::json::Json;
 use crate::ror::capacity::Indicator;
 use crate::ror::establishment::is_bare;
 use crate::search::Document;
@@ -33,14 +34,16 @@ pub struct Ledger {
     client: Arc<Client>,
     throttle: Arc<Throttle>,
     wards: Wards,
-    accounts: HashMap<WardName, Account>,
-    set_aside: BTreeSet<WardName>,
-    unsaved: HashSet<WardName>,
+    accounts: HashMap<UpstreamName, Account>,
+    set_aside: BTreeMap<UpstreamName, Doubts>,
+    /// It is another number whenever `set_aside` has changed.
+    set_aside_revision: u64,
+    unsaved: HashSet<UpstreamName>,
     backlog: Backlog,
     /// When an account's unanswered requests count as lost. Their indicators are then sent once more.
-    lost_at: HashMap<WardName, Instant>,
+    lost_at: HashMap<UpstreamName, Instant>,
     /// The same, earliest first. An entry that differs from `lost_at` is out of date.
-    lost_by_time: BTreeSet<(Instant, WardName)>,
+    lost_by_time: BTreeSet<(Instant, UpstreamName)>,
 }
 
 impl Ledger {
@@ -52,13 +55,14 @@ impl Ledger {
         let mut ledger = Ledger {
             accounts: notes::accounts(&**gateway.store())?.into_iter().collect(),
             settings: digest_of_settings(&gateway, &client),
-            wards: Wards::new(gateway.clone()),
+            wards: Wards::new(gateway.directory.last_known().clone()),
+            backlog: Backlog::new(gateway.clock.clone()),
             gateway,
             client,
             throttle,
-            set_aside: BTreeSet::new(),
+            set_aside: BTreeMap::new(),
+            set_aside_revision: fastrand::u64(..),
             unsaved: HashSet::default(),
-            backlog: Backlog::default(),
             lost_at: HashMap::default(),
             lost_by_time: BTreeSet::new(),
         };
@@ -66,7 +70,7 @@ impl Ledger {
         ledger.wards.follow(|name, updated| changed.extend([(name, updated)]));
         ledger.rename_bare_accounts();
         for name in ledger.accounts.keys().cloned().collect::<Vec<_>>() {
-            changed.entry(name.clone()).or_insert_with(Timestamp::now);
+            changed.entry(name.clone()).or_insert(ledger.gateway.clock.now());
             ledger.reindex(&name);
         }
         for (name, since) in changed {
@@ -81,11 +85,11 @@ impl Ledger {
     /// Adds to the backlog the wards that have changed, and those whose unanswered requests are now lost.
     pub fn follow(&mut self) {
         self.wards.follow(|name, updated| self.backlog.add(&name, updated, Urgency::Fresh));
-        while self.lost_by_time.first().is_some_and(|(time, _)| *time <= Instant::now())
+        while self.lost_by_time.first().is_some_and(|(time, _)| *time <= self.gateway.clock.instant())
             && let Some((time, name)) = self.lost_by_time.pop_first()
         {
             if self.lost_at.get(&name) == Some(&time) {
-                self.backlog.add(&name, Timestamp::now(), Urgency::Fresh);
+                self.backlog.add(&name, self.gateway.clock.now(), Urgency::Fresh);
             }
         }
     }
@@ -95,7 +99,7 @@ impl Ledger {
         let (names, urgency): (Vec<_>, _) = match &retry.ward {
             Some(ward) => (self.wards.name_of_id(ward).into_iter().collect(), Urgency::Fresh),
             None if retry.resend => (self.accounts.keys().cloned().collect(), Urgency::Bulk),
-            None => (self.set_aside.iter().cloned().collect(), Urgency::Bulk),
+            None => (self.set_aside.keys().cloned().collect(), Urgency::Bulk),
         };
         names.iter().for_each(|name| self.reopen(name, retry.resend, urgency));
         self.backlog.end_back_offs();
@@ -103,51 +107,51 @@ impl Ledger {
         self.client.forget_kind();
     }
 
-    /// The jobs to send next. They may leave only once [`Ledger::take_edits`] is stored.
-    pub fn plan(&mut self) -> Vec<Job> {
-        let mut jobs = Vec::new();
+    /// The deliveries to send next. They may leave only once [`Ledger::take_edits`] is stored.
+    pub fn plan(&mut self) -> Vec<Delivery> {
+        let mut deliveries = Vec::new();
         for _ in 0..WARDS_IN_A_ROUND {
             let has_room = self.throttle.has_room(self.backlog.under_way());
             let next = has_room.then(|| self.backlog.take(self.throttle.is_probing()));
             let Some((name, failures)) = next.flatten() else { break };
-            let job = self.examine(name, failures);
-            if job.steps.is_empty() && !job.asks_kind {
-                self.close(&job);
+            let delivery = self.examine(name, failures);
+            if delivery.steps.is_empty() && !delivery.asks_kind {
+                self.close(&delivery);
             } else {
                 self.throttle.admit();
-                jobs.push(job);
+                deliveries.push(delivery);
             }
         }
-        jobs
+        deliveries
     }
 
-    pub fn settle(&mut self, job: &Job, answers: Vec<Answer>) {
-        if job.asks_kind {
-            let error = if let Some(Answer::Failed(error)) = answers.last() { Some(error) } else { None };
-            return self.backlog.put_back(&job.name, error);
+    pub fn settle(&mut self, delivery: &Delivery, receipts: Vec<Receipt>) {
+        if delivery.asks_kind {
+            let error = if let Some(Receipt::Failed(error)) = receipts.last() { Some(error) } else { None };
+            return self.backlog.put_back(&delivery.name, error);
         }
-        let account = self.accounts.entry(job.name.clone()).or_default();
-        account.settle(job, &answers);
+        let account = self.accounts.entry(delivery.name.clone()).or_default();
+        account.settle(delivery, &receipts);
         // The upstream may know one ward by both its old identifier and its new one. Deleting under
         // the old has then removed what was sent under the new, so that is sent again.
-        let renamed = account.ward.clone().filter(|_| job.ward.is_none());
+        let renamed = account.ward.clone().filter(|_| delivery.ward.is_none());
         if let Some(new_name) = renamed.and_then(|ward| self.wards.name_of_id(&ward))
-            && answers.iter().any(|answer| matches!(answer, Answer::Delivered))
+            && receipts.iter().any(|receipt| matches!(receipt, Receipt::Delivered))
         {
             self.reopen(&new_name, true, Urgency::Fresh);
         }
-        match answers.last() {
-            Some(Answer::Failed(error)) => {
+        match receipts.last() {
+            Some(Receipt::Failed(error)) => {
                 if error.may_take_effect {
-                    self.lost_at.remove(&job.name);
+                    self.lost_at.remove(&delivery.name);
                 }
-                self.backlog.put_back(&job.name, Some(error));
+                self.backlog.put_back(&delivery.name, Some(error));
             }
-            Some(Answer::NotSent) => self.backlog.put_back(&job.name, None),
-            _ => return self.close(job),
+            Some(Receipt::NotSent) => self.backlog.put_back(&delivery.name, None),
+            _ => return self.close(delivery),
         }
-        self.unsaved.insert(job.name.clone());
-        self.reindex(&job.name);
+        self.unsaved.insert(delivery.name.clone());
+        self.reindex(&delivery.name);
     }
 
     /// What saves the accounts that have changed since the last call.
@@ -174,22 +178,25 @@ impl Ledger {
             outage: self.throttle.outage().filter(|_| self.backlog.len() > 0),
             failing: failing.map(|(name, outage)| (name.clone(), outage.clone())).collect(),
             set_aside: self.set_aside.len(),
+            set_aside_revision: self.set_aside_revision,
         }
     }
 
-    pub fn account(&self, name: &WardName) -> Option<&Account> {
-        self.accounts.get(name)
+    /// The doubts about the wards that are set aside, unless they are those of the revision `known`.
+    pub fn doubts_since(&self, known: &mut Option<u64>) -> Option<impl Iterator<Item = &Doubts> + use<'_>> {
+        let is_new = known.replace(self.set_aside_revision) != Some(self.set_aside_revision);
+        is_new.then(|| self.set_aside.values())
     }
 
-    pub fn set_aside(&self) -> impl Iterator<Item = (&WardName, &Account)> {
-        self.set_aside.iter().filter_map(|name| self.accounts.get_key_value(name))
+    pub fn set_aside(&self) -> impl Iterator<Item = (&UpstreamName, &Account)> {
+        self.set_aside.keys().filter_map(|name| self.accounts.get_key_value(name))
     }
 
-    /// Compares an account with its ward as that is now. A job without steps is finished already.
-    fn examine(&mut self, name: WardName, failures: u32) -> Job {
+    /// Compares an account with its ward as that is now. A delivery without steps is finished already.
+    fn examine(&mut self, name: UpstreamName, failures: u32) -> Delivery {
         let wards = self.wards.named(&name);
         let ids = || wards.iter().map(|ward| ward.record.key.id.to_string());
-        let mut job = Job {
+        let mut delivery = Delivery {
             name: name.clone(),
             ward: ids().next(),
             bare_code: None,
@@ -207,54 +214,58 @@ impl Ledger {
             }
         }
         let account = self.accounts.entry(name.clone()).or_default();
-        if self.lost_at.get(&name).is_some_and(|time| *time <= Instant::now()) {
+        if self.lost_at.get(&name).is_some_and(|time| *time <= self.gateway.clock.instant()) {
             self.lost_at.remove(&name);
             account.give_up_unanswered();
         }
-        let ward = wards.first().map_or(Ok(None), |ward| resource_of(&ward.record));
-        let obstacle = match (&name, ward.map(Option::unwrap_or_default)) {
+        let now = self.gateway.clock.now();
+        let obstacle = match (&name, wards.first().map_or(Ok(Json::Null), |ward| ward.resource())) {
             (_, Err(error)) => {
-                Some(Refused { words: error.to_string(), ..Refused::new(RefusalCause::Rejected) })
+                Some(Refused { words: error.to_string(), ..Refused::new(RefusalCause::Rejected, now) })
             }
-            _ if wards.len() > 1 => Some(Refused::new(RefusalCause::SharedIdentifier)),
-            (WardName::Nameless(_), Ok(ward)) => {
+            _ if wards.len() > 1 => Some(Refused::new(RefusalCause::SharedIdentifier, now)),
+            (UpstreamName::Nameless(_), Ok(ward)) => {
                 let has_own_counts =
                     Indicator::all_of(&ward).any(|indicator| !is_as_pulled(&ward, indicator));
-                has_own_counts.then(|| Refused::new(RefusalCause::NoIdentifier))
+                has_own_counts.then(|| Refused::new(RefusalCause::NoIdentifier, now))
             }
-            (WardName::Identifier(_), Ok(ward)) => {
-                let upstream =
-                    Upstream { url: self.client.url(), kind: job.kind, list: self.gateway.indicator_list() };
-                let Some(steps) = account.plan(&upstream, &ward) else {
-                    return Job { asks_kind: true, ..job };
+            (UpstreamName::Identifier(_), Ok(ward)) => {
+                let upstream = Upstream {
+                    url: self.client.url(),
+                    kind: delivery.kind,
+                    list: self.gateway.indicator_list(),
+                };
+                let Some(steps) = account.plan(&upstream, &ward, now) else {
+                    return Delivery { asks_kind: true, ..delivery };
                 };
                 if let Some(ward) = wards.first() {
-                    (account.ward, account.bare_code) = (job.ward.clone(), self.wards.own_bare_code(ward));
+                    (account.ward, account.bare_code) =
+                        (delivery.ward.clone(), self.wards.own_bare_code(ward));
                 }
-                (job.steps, job.bare_code) = (steps, account.bare_code.clone());
+                (delivery.steps, delivery.bare_code) = (steps, account.bare_code.clone());
                 None
             }
         };
         if obstacle.is_some() {
             account.withheld.clear();
         }
-        if let Some(turn) = (failures as usize).checked_rem(job.steps.len()) {
+        if let Some(turn) = (failures as usize).checked_rem(delivery.steps.len()) {
             // An indicator on which the upstream always fails must not always stand before the others.
-            job.steps.rotate_left(turn);
+            delivery.steps.rotate_left(turn);
         } else {
             let refusals = obstacle
                 .iter()
                 .flat_map(|refused| ids().map(|id| Refused { ward: Some(id), ..refused.clone() }));
-            (account.stamp, account.refusals) = (Some(job.stamp), refusals.collect());
+            (account.stamp, account.refusals) = (Some(delivery.stamp), refusals.collect());
         }
         self.unsaved.insert(name);
-        job
+        delivery
     }
 
-    /// The first release sent a bare code as it is. Such an account carries on under the ward's full
-    /// identifier, since withdrawing its counts would erase them for a moment.
+    /// A stored account may be under a bare code whose establishment is known by now. It carries on under
+    /// the ward's full identifier, since withdrawing its counts would erase them for a moment.
     fn rename_bare_accounts(&mut self) {
-        let renaming = |(old, account): (&WardName, &Account)| {
+        let renaming = |(old, account): (&UpstreamName, &Account)| {
             let code = old.identifier().filter(|code| is_bare(code))?;
             let new = self.wards.name_of_id(account.ward.as_ref()?)?;
             let is_same_code = new.identifier()?.split_once('/')?.1 == code;
@@ -267,16 +278,16 @@ impl Ledger {
         }
     }
 
-    fn close(&mut self, job: &Job) {
-        let name = &job.name;
-        if job.ward.is_none() && self.accounts.get(name).is_some_and(Account::is_blank) {
+    fn close(&mut self, delivery: &Delivery) {
+        let name = &delivery.name;
+        if delivery.ward.is_none() && self.accounts.get(name).is_some_and(Account::is_blank) {
             self.accounts.remove(name);
         }
         if let Some(refused) = self.accounts.get(name).and_then(|account| account.set_aside().next())
-            && !self.set_aside.contains(name)
+            && !self.set_aside.contains_key(name)
         {
-            let (ward, identifier) = (job.ward.as_deref(), name.identifier());
-            tracing::warn!(ward, identifier, reason = refused.reason(), "the relay set a ward aside");
+            let (ward, identifier) = (delivery.ward.as_deref(), name.identifier());
+            tracing::warn!(ward, identifier, reason = %refused.message(), "the relay set a ward aside");
         }
         self.backlog.done(name);
         self.unsaved.insert(name.clone());
@@ -284,27 +295,30 @@ impl Ledger {
     }
 
     /// Brings `set_aside` and `lost_at` up to date with an account that is not under way.
-    fn reindex(&mut self, name: &WardName) {
+    fn reindex(&mut self, name: &UpstreamName) {
         let account = self.accounts.get(name);
-        if account.is_some_and(Account::is_set_aside) {
-            self.set_aside.insert(name.clone());
-        } else {
-            self.set_aside.remove(name);
+        let doubts = account.filter(|account| account.is_set_aside()).map(doubts::of);
+        if self.set_aside.get(name) != doubts.as_ref() {
+            self.set_aside_revision = self.set_aside_revision.wrapping_add(1);
+            match doubts {
+                Some(doubts) => self.set_aside.insert(name.clone(), doubts),
+                None => self.set_aside.remove(name),
+            };
         }
         if account.is_some_and(Account::has_unanswered) && !self.lost_at.contains_key(name) {
-            let time = Instant::now() + self.client.time_until_lost();
+            let time = self.gateway.clock.instant() + self.client.time_until_lost();
             self.lost_at.insert(name.clone(), time);
             self.lost_by_time.insert((time, name.clone()));
         }
     }
 
-    fn reopen(&mut self, name: &WardName, resend: bool, urgency: Urgency) {
+    fn reopen(&mut self, name: &UpstreamName, resend: bool, urgency: Urgency) {
         if let Some(account) = self.accounts.get_mut(name) {
             account.stamp = None;
             account.resend |= resend;
             self.unsaved.insert(name.clone());
         }
-        self.backlog.add(name, Timestamp::now(), urgency);
+        self.backlog.add(name, self.gateway.clock.now(), urgency);
     }
 
     /// Identifies these versions. The time is in it because a restored store gives out the same

@@ -11,18 +11,20 @@
 //! | `report` | What operators see and ask for, on any node |
 //! | `leader` | The rounds of the node that holds the lease |
 //! | `ledger` | Decides what to send next, and books the answers |
+//! | `doubts` | Shows what is set aside among the wards' doubts |
 //! | `client`, `backlog`, `wards`, `notes` | Sending; whose turn it is; which ward has which name; storage |
 //! | `account`, `throttle` | What the upstream holds of one ward; when a request may leave |
-//! | `wire`, `answer`, `kind` | The form of a request; the meaning of a response; which upstream it is |
+//! | `wire`, `receipt`, `kind` | The form of a request; the meaning of a response; which upstream it is |
 
 mod account;
-mod answer;
 mod backlog;
 mod client;
+mod doubts;
 mod kind;
 mod leader;
 mod ledger;
 mod notes;
+mod receipt;
 mod report;
 mod throttle;
 mod wards;
@@ -30,4 +32,4 @@ mod wire;
 
 pub use kind::UpstreamKind;
 pub use notes::Retry;
-pub use report::Relay;
+pub use report::{Relay, RelayReport};

@@ -1,10 +1,10 @@
-//! What the relay keeps in the store's notes, as JSON. Released versions wrote the same names and
-//! members, so a member may be added with a default, but never renamed.
+//! What the relay keeps in the store's notes, as JSON. The accounts of every release must stay
+//! readable, so a new member needs a default, and a renamed one an alias.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::account::{Account, WardName};
+use super::account::{Account, UpstreamName};
 use super::throttle::Outage;
 use crate::store::{NoteEdit, Store, StoreError};
 
@@ -12,7 +12,7 @@ use crate::store::{NoteEdit, Store, StoreError};
 const ACCOUNTS: &str = "relay/account/";
 const CLEAR: &str = "relay/account/clear/";
 const SET_ASIDE: &str = "relay/account/aside/";
-const SUMMARY: &str = "relay/summary";
+const SUMMARY: &str = "relay/summary/2";
 const RETRIES: &str = "relay/retry/";
 
 /// How things stand, as the leader tells the other nodes. Times are in milliseconds since 1970.
@@ -23,8 +23,10 @@ pub struct Summary {
     pub backlog: usize,
     pub oldest: Option<i64>,
     pub outage: Option<Outage>,
-    pub failing: Vec<(WardName, Outage)>,
+    pub failing: Vec<(UpstreamName, Outage)>,
     pub set_aside: usize,
+    /// The other nodes read the accounts that are set aside again when it changes.
+    pub set_aside_revision: u64,
 }
 
 /// An operator's request. A node that does not lead leaves it in a note.
@@ -36,22 +38,15 @@ pub struct Retry {
     pub resend: bool,
 }
 
-pub fn accounts(store: &dyn Store) -> Result<Vec<(WardName, Account)>, StoreError> {
+pub fn accounts(store: &dyn Store) -> Result<Vec<(UpstreamName, Account)>, StoreError> {
     read(store, ACCOUNTS)
 }
 
-pub fn accounts_set_aside(store: &dyn Store) -> Result<Vec<(WardName, Account)>, StoreError> {
+pub fn accounts_set_aside(store: &dyn Store) -> Result<Vec<(UpstreamName, Account)>, StoreError> {
     read(store, SET_ASIDE)
 }
 
-pub fn account_set_aside(
-    store: &dyn Store,
-    name: &WardName,
-) -> Result<Option<(WardName, Account)>, StoreError> {
-    Ok(read(store, &format!("{SET_ASIDE}{}", hash(name)))?.pop())
-}
-
-pub fn save_account(name: &WardName, account: Option<&Account>) -> [NoteEdit; 2] {
+pub fn save_account(name: &UpstreamName, account: Option<&Account>) -> [NoteEdit; 2] {
     let value = account.and_then(|account| serde_json::to_vec(&(name, account)).ok());
     let is_set_aside = account.is_some_and(Account::is_set_aside);
     let (here, not_there) = if is_set_aside { (SET_ASIDE, CLEAR) } else { (CLEAR, SET_ASIDE) };
@@ -79,7 +74,7 @@ pub fn save_retry(retry: &Retry) -> NoteEdit {
 }
 
 /// An identifier may be longer than a note's name.
-fn hash(name: &WardName) -> String {
+fn hash(name: &UpstreamName) -> String {
     let hash = ring::digest::digest(&ring::digest::SHA256, &serde_json::to_vec(name).unwrap_or_default());
     hash.as_ref().iter().take(16).map(|byte| format!("{byte:02x}")).collect()
 }
@@ -95,32 +90,24 @@ fn parse<T: DeserializeOwned>((name, value): &(String, Vec<u8>)) -> Result<T, St
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::issue::Language;
 
     fn parsed<T: DeserializeOwned>(text: &str) -> T {
         parse(&(String::new(), text.into())).unwrap()
     }
 
     #[test]
-    fn an_account_of_the_first_release_is_read_and_written_as_it_was() {
+    fn an_account_of_the_first_release_is_read_and_keeps_its_name() {
         let note = concat!(
             r#"[{"Identifier":"1219999990/A"},{"ward":"a","stamp":7,"resend":false,"refusals":[{"ward":"a","#,
             r#""indicator":null,"ground":"forbidden","status":403,"reason":"Not yours","at":1}],"#,
             r#""held":[{"key":"01/02/01/01////","digest":null,"doubted":true}]}]"#,
         );
-        let (name, account): (WardName, Account) = parsed(note);
+        let (name, account): (UpstreamName, Account) = parsed(note);
         assert_eq!(account.refusals[0].message().code(), "relay-forbidden");
         assert!(account.has_unanswered());
         let [(saved_as, saved), _] = save_account(&name, Some(&account));
         assert_eq!(saved_as, "relay/account/aside/ba1d0d70ea1bc483b74ef8532f6f36eb");
-        assert_eq!(String::from_utf8(saved.unwrap()).unwrap(), note);
-    }
-
-    #[test]
-    fn a_summary_of_the_first_release_keeps_its_english() {
-        let summary: Summary = parsed(
-            r#"{"position":1,"backlog":1,"oldest":1,"outage":{"reason":"Down","since":1},"failing":[],"set_aside":0}"#,
-        );
-        assert_eq!(summary.outage.unwrap().text(Language::French), "Down");
+        let (_, account): (UpstreamName, Account) = parsed(&String::from_utf8(saved.unwrap()).unwrap());
+        assert_eq!((account.refusals[0].words.as_str(), account.has_unanswered()), ("Not yours", true));
     }
 }

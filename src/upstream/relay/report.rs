@@ -2,31 +2,104 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
 use jiff::Timestamp;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::Serialize;
 
-use super::account::{Account, WardName};
+use super::account::{Account, UpstreamName};
 use super::client::Client;
 use super::kind::UpstreamKind;
 use super::leader::{self, Shared};
 use super::ledger::Ledger;
 use super::notes::{self, Retry, Summary};
 use super::throttle::Outage;
-use super::wards::{is_ward, name_of};
-use crate::fhir::{Id, Key, ResourceType};
+use super::wards::is_ward;
+use crate::directory::View;
 use crate::gateway::Gateway;
-use crate::issue::{Issue, Language};
+use crate::issue::Language;
+use crate::occupancy::Follower;
 use crate::runtime::{Task, Waker};
 use crate::store::{Sequence, Store, StoreError};
 use crate::upstream::endpoint::Endpoint;
 use crate::upstream::token::Credentials;
 
 const WARDS_ON_A_PAGE: usize = 1000;
-/// For more wards than this, one query for all that are set aside costs less than one for each.
-const NOTES_READ_SINGLY: usize = 16;
+
+/// What waits for the upstream, and what it refused. Without an upstream, it has only `enabled`.
+#[derive(Default, Serialize, JsonSchema)]
+pub struct RelayReport {
+    /// Whether the gateway has an upstream.
+    pub enabled: bool,
+    #[serde(flatten)]
+    pub state: Option<RelayState>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RelayState {
+    /// Its base URL.
+    pub upstream: String,
+    /// Whether this node is the one that sends.
+    pub leader: bool,
+    /// The number of wards with a change that is neither delivered nor set aside.
+    pub backlog: usize,
+    /// The age of the oldest such change, or 0 if there is none.
+    pub backlog_age_seconds: f64,
+    /// Why the relay is backing off, if it is.
+    pub fault: Option<RelayFault>,
+    /// The first 100 wards of the backlog whose last try failed.
+    pub failing: Vec<FailingWard>,
+    /// The number of wards with at least one refusal.
+    pub set_aside: usize,
+    /// The refusals of 1,000 such wards, in the order of their identifiers.
+    pub refusals: Vec<RelayRefusal>,
+}
+
+/// A run of failures.
+#[derive(Serialize, JsonSchema)]
+pub struct RelayFault {
+    /// The issue code of the last failure.
+    pub code: String,
+    /// Its message, in the language that was asked for.
+    pub text: String,
+    /// The time of the first failure.
+    #[schemars(extend("format" = "date-time"))]
+    pub since: String,
+}
+
+/// A ward that the relay keeps trying.
+#[derive(Serialize, JsonSchema)]
+pub struct FailingWard {
+    /// Its type-26 identifier.
+    pub identifier: Option<String>,
+    #[serde(flatten)]
+    pub fault: RelayFault,
+}
+
+/// Why a ward, or one of its indicators, is set aside.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RelayRefusal {
+    /// The Location's id, unless no ward has the identifier any more.
+    pub ward: Option<String>,
+    /// The ward's type-26 identifier, if it has one.
+    pub identifier: Option<String>,
+    /// The key of the indicator, in words, unless the whole ward is refused.
+    pub indicator: Option<String>,
+    /// The issue code.
+    pub code: String,
+    /// Its message, in the language that was asked for.
+    pub text: String,
+    /// The upstream's HTTP status, unless nothing was sent.
+    pub status: Option<u16>,
+    /// The upstream's own message, if it gave one. It is plain text, cut at 500 characters.
+    pub upstream_words: Option<String>,
+    /// When it was refused.
+    #[schemars(extend("format" = "date-time"))]
+    pub at: String,
+}
 
 /// Every method may block on the store.
 #[derive(Clone)]
@@ -36,17 +109,20 @@ pub struct Relay {
 }
 
 impl Relay {
-    /// It relays until the task is dropped.
+    /// It relays until the tasks are dropped.
     pub fn start(
         gateway: Arc<Gateway>,
+        occupancy: Arc<Follower>,
         upstream: Endpoint,
         credentials: Credentials,
         kind: Option<UpstreamKind>,
-    ) -> std::io::Result<(Relay, Task)> {
-        let client = Arc::new(Client::new(upstream, credentials, kind));
-        let shared = Arc::new(Shared { gateway, client, ledger: Default::default() });
+    ) -> std::io::Result<(Relay, Vec<Task>)> {
+        let client = Arc::new(Client::new(upstream, credentials, kind, gateway.clock.clone()));
+        let shared = Arc::new(Shared { gateway, client, occupancy, ledger: Default::default() });
         let task = leader::start(shared.clone())?;
-        Ok((Relay { shared, leader: task.waker() }, task))
+        let watcher =
+            shared.gateway.store().is_shared().then(|| leader::watch(shared.clone())).transpose()?;
+        Ok((Relay { shared, leader: task.waker() }, [task].into_iter().chain(watcher).collect()))
     }
 
     /// Takes an operator's request, or leaves it for the node that leads.
@@ -58,62 +134,40 @@ impl Relay {
         Ok(())
     }
 
-    /// The body of `GET /relay`.
-    pub fn report(&self, offset: usize, language: Language) -> Result<Value, StoreError> {
+    /// `offset` wards that are set aside are passed over.
+    pub fn report(&self, view: &View, offset: usize, language: Language) -> Result<RelayReport, StoreError> {
         let own = self.with_ledger(|ledger| (ledger.summary(), page(ledger.set_aside(), offset, language)));
         let leader = own.is_some();
         let (summary, refusals) = match own {
             Some(own) => own,
             None => {
-                let summary = self.leaders_summary()?;
+                let summary = self.leaders_summary(view)?;
                 let mut accounts = notes::accounts_set_aside(self.store())?;
                 accounts.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
                 let refusals = page(accounts.iter().map(|(name, account)| (name, account)), offset, language);
                 (Summary { set_aside: accounts.len(), ..summary }, refusals)
             }
         };
-        let describe = |outage: &Outage| {
-            let (text, since) = (outage.text(language), instant(outage.since));
-            json!({"code": outage.code(), "text": text, "reason": outage.text(Language::English), "since": since})
+        let describe = |outage: &Outage| RelayFault {
+            code: outage.code.clone(),
+            text: outage.text(language).into(),
+            since: instant(outage.since),
         };
-        let failing = summary.failing.iter().map(|(name, outage)| {
-            let mut failing = describe(outage);
-            failing["identifier"] = name.identifier().into();
-            failing
+        let failing = summary.failing.iter().map(|(name, outage)| FailingWard {
+            identifier: name.identifier().map(str::to_owned),
+            fault: describe(outage),
         });
-        Ok(json!({
-            "enabled": true,
-            "upstream": self.shared.client.url(),
-            "leader": leader,
-            "backlog": summary.backlog,
-            "backlogAgeSeconds": backlog_age(&summary),
-            "fault": summary.outage.as_ref().map(describe),
-            "failing": failing.collect::<Vec<_>>(),
-            "setAside": summary.set_aside,
-            "refusals": refusals,
-        }))
-    }
-
-    /// Why the counts of these wards, or some of them, do not reach the upstream. A ward that is not
-    /// set aside is left out.
-    pub fn issues_of(&self, wards: &[Id]) -> Result<HashMap<Id, Vec<Issue>>, StoreError> {
-        let name = |id: &Id| {
-            let current = self.shared.gateway.directory.last_known();
-            let ward = current.living(&Key { resource_type: ResourceType::Location, id: id.clone() })?;
-            Some((id.clone(), name_of(&ward, current)))
+        let state = RelayState {
+            upstream: self.shared.client.url().into(),
+            leader,
+            backlog: summary.backlog,
+            backlog_age_seconds: self.backlog_age(&summary),
+            fault: summary.outage.as_ref().map(describe),
+            failing: failing.collect(),
+            set_aside: summary.set_aside,
+            refusals,
         };
-        let names: Vec<_> = wards.iter().filter_map(name).collect();
-        if let Some(issues) = self.with_ledger(|ledger| issues_by_ward(&names, |name| ledger.account(name))) {
-            return Ok(issues);
-        }
-        let accounts: HashMap<WardName, Account> = if names.len() > NOTES_READ_SINGLY {
-            notes::accounts_set_aside(self.store())?.into_iter().collect()
-        } else {
-            let read =
-                names.iter().filter_map(|(_, name)| notes::account_set_aside(self.store(), name).transpose());
-            read.collect::<Result<_, _>>()?
-        };
-        Ok(issues_by_ward(&names, |name| accounts.get(name)))
+        Ok(RelayReport { enabled: true, state: Some(state) })
     }
 
     /// Adds its figures to one scrape.
@@ -123,8 +177,9 @@ impl Relay {
         registry.register("requests", "Requests to the upstream", self.shared.client.requests.clone());
         registry.register("leader", "1 on the node that relays", ConstGauge::new(i64::from(own.is_some())));
         // If the store cannot be reached, no figure is better than a false one.
-        let Some(summary) = own.or_else(|| self.leaders_summary().ok()) else { return };
-        let age = ConstGauge::new(backlog_age(&summary));
+        let view = self.shared.gateway.directory.last_known();
+        let Some(summary) = own.or_else(|| self.leaders_summary(view).ok()) else { return };
+        let age = ConstGauge::new(self.backlog_age(&summary));
         registry.register("backlog_age_seconds", "Age of the oldest change that waits", age);
         for (name, help, value) in [
             ("backlog", "Wards with a change that waits", summary.backlog),
@@ -144,9 +199,9 @@ impl Relay {
     }
 
     /// What the leader last stored, plus the changes that it had not seen: it may have died since.
-    fn leaders_summary(&self) -> Result<Summary, StoreError> {
+    fn leaders_summary(&self, view: &View) -> Result<Summary, StoreError> {
         let mut summary = notes::summary(self.store())?;
-        let changes = self.shared.gateway.directory.last_known().changes_after(Sequence(summary.position));
+        let changes = view.changes_after(Sequence(summary.position));
         for (_, ward) in changes.filter(|(_, document)| is_ward(document)) {
             summary.backlog += 1;
             summary.oldest = summary.oldest.or(Some(ward.record.updated.as_millisecond()));
@@ -154,48 +209,35 @@ impl Relay {
         Ok(summary)
     }
 
+    /// In seconds.
+    fn backlog_age(&self, summary: &Summary) -> f64 {
+        let now = self.shared.gateway.clock.now().as_millisecond();
+        summary.oldest.map_or(0, |since| now.saturating_sub(since).max(0)) as f64 / 1000.0
+    }
+
     fn store(&self) -> &dyn Store {
         &**self.shared.gateway.store()
     }
 }
 
-fn issues_by_ward<'a>(
-    names: &[(Id, WardName)],
-    account: impl Fn(&WardName) -> Option<&'a Account>,
-) -> HashMap<Id, Vec<Issue>> {
-    let issues = |(id, name): &(Id, WardName)| {
-        let own = account(name)?.set_aside().filter(|refused| refused.ward.as_deref() == Some(id.as_str()));
-        let issues: Vec<_> = own.map(|refused| refused.message().at("Location")).collect();
-        (!issues.is_empty()).then(|| (id.clone(), issues))
-    };
-    names.iter().filter_map(issues).collect()
-}
-
-/// In seconds.
-fn backlog_age(summary: &Summary) -> f64 {
-    let now = Timestamp::now().as_millisecond();
-    summary.oldest.map_or(0, |since| now.saturating_sub(since).max(0)) as f64 / 1000.0
-}
-
 fn page<'a>(
-    accounts: impl Iterator<Item = (&'a WardName, &'a Account)>,
+    accounts: impl Iterator<Item = (&'a UpstreamName, &'a Account)>,
     offset: usize,
     language: Language,
-) -> Vec<Value> {
+) -> Vec<RelayRefusal> {
     let listed = accounts.skip(offset).take(WARDS_ON_A_PAGE).flat_map(|(name, account)| {
         account.set_aside().map(move |refused| {
             let message = refused.message();
-            json!({
-                "ward": refused.ward,
-                "identifier": name.identifier(),
-                "indicator": refused.indicator,
-                "cause": refused.cause,
-                "code": message.code(),
-                "text": message.text(language),
-                "status": refused.status,
-                "reason": refused.reason(),
-                "at": instant(refused.at),
-            })
+            RelayRefusal {
+                ward: refused.ward.clone(),
+                identifier: name.identifier().map(str::to_owned),
+                indicator: refused.indicator.clone(),
+                code: message.code(),
+                text: message.text(language),
+                status: refused.status,
+                upstream_words: refused.status.map(|_| refused.words.clone()).filter(|it| !it.is_empty()),
+                at: instant(refused.at),
+            }
         })
     });
     listed.collect()

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use jiff::Timestamp;
 
-use super::account::WardName;
+use super::account::UpstreamName;
 use crate::directory::View;
 use crate::fhir::{Id, Key, ResourceType};
-use crate::gateway::Gateway;
 use crate::ror::establishment::{is_bare, synchronisation_id};
 use crate::search::Document;
 use crate::store::Sequence;
@@ -21,20 +20,16 @@ pub struct Wards {
     /// How far the change log was read.
     pub position: Sequence,
     /// The last name of each living ward. The log does not tell what a ward was called before a change.
-    names: HashMap<Id, WardName>,
+    names: HashMap<Id, UpstreamName>,
 }
 
 impl Wards {
-    pub fn new(gateway: Arc<Gateway>) -> Wards {
-        Wards {
-            view: gateway.directory.last_known().clone(),
-            position: Sequence::default(),
-            names: HashMap::default(),
-        }
+    pub fn new(view: View) -> Wards {
+        Wards { view, position: Sequence::default(), names: HashMap::default() }
     }
 
     /// Reads on in the log, and reports each name under which something has changed, and when.
-    pub fn follow(&mut self, mut changed: impl FnMut(WardName, Timestamp)) {
+    pub fn follow(&mut self, mut changed: impl FnMut(UpstreamName, Timestamp)) {
         let view = self.view.clone();
         for (sequence, document) in view.changes_after(self.position) {
             self.position = sequence;
@@ -51,7 +46,7 @@ impl Wards {
     }
 
     /// Takes note of a version. Gives the name that the ward has given up, if any, and the one that it has.
-    pub fn record(&mut self, ward: &Document) -> impl Iterator<Item = WardName> + use<> {
+    pub fn record(&mut self, ward: &Document) -> impl Iterator<Item = UpstreamName> + use<> {
         let key = &ward.record.key;
         let name = ward.record.body.as_ref().map(|_| name_of(ward, &self.view));
         let before = match &name {
@@ -61,19 +56,19 @@ impl Wards {
         before.filter(|before| Some(before) != name.as_ref()).into_iter().chain(name)
     }
 
-    pub fn name_of_id(&self, ward: &str) -> Option<WardName> {
+    pub fn name_of_id(&self, ward: &str) -> Option<UpstreamName> {
         self.names.get(&Id::parse(ward)?).cloned()
     }
 
     /// The living wards that go by this name now.
-    pub fn named(&self, name: &WardName) -> Vec<Arc<Document>> {
+    pub fn named(&self, name: &UpstreamName) -> Vec<Arc<Document>> {
         let has_name = |ward: &Arc<Document>| name_of(ward, &self.view) == *name;
         match name {
-            WardName::Identifier(value) => {
+            UpstreamName::Identifier(value) => {
                 let wards = self.view.named(ResourceType::Location, value);
                 wards.into_iter().filter(has_name).take(MOST_NAMESAKES).collect()
             }
-            WardName::Nameless(id) => {
+            UpstreamName::Nameless(id) => {
                 let key = Id::parse(id).map(|id| Key { resource_type: ResourceType::Location, id });
                 key.and_then(|key| self.view.living(&key)).filter(has_name).into_iter().collect()
             }
@@ -93,10 +88,10 @@ pub fn is_ward(document: &Document) -> bool {
     document.record.key.resource_type == ResourceType::Location
 }
 
-pub fn name_of(ward: &Document, view: &View) -> WardName {
+fn name_of(ward: &Document, view: &View) -> UpstreamName {
     match view.name_of(ward) {
-        Some(name) => WardName::Identifier(name.as_str().to_owned()),
-        None => WardName::Nameless(ward.record.key.id.to_string()),
+        Some(name) => UpstreamName::Identifier(name.as_str().to_owned()),
+        None => UpstreamName::Nameless(ward.record.key.id.to_string()),
     }
 }
 

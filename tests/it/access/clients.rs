@@ -88,7 +88,8 @@ fn a_file_that_breaks_admits_only_its_sound_lines() {
     assert_eq!(statuses(), [401, 401]);
     fs::write(&guarded.file, sound).unwrap();
     assert_eq!(statuses(), [200, 200]);
-    let log = guarded.server.log();
+    guarded.server.get("/last");
+    let log = guarded.server.logged("/last");
     assert_eq!(
         ["clients.jsonl:5: unknown variant", "every client is refused"].map(|it| log.matches(it).count()),
         [1, 1]

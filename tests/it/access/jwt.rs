@@ -157,7 +157,7 @@ fn a_jwt_is_taken_only_if_everything_about_it_holds() {
     guarded.role("admin").get("Location").expect(200);
     guarded.command(&["remove", "reader"]);
     guarded.bearing(&valid).get("Location").expect(401);
-    assert!(!guarded.server.log().contains("eyJ"));
+    assert!(!guarded.server.logged("/[token]").contains("eyJ"));
 }
 
 #[test]
@@ -178,7 +178,7 @@ fn a_provider_may_be_down_at_the_start_or_later() {
     let (url, published) = provider(None, None);
     let guarded = trusting(&url, &[]);
     assert_eq!(signer.status_at(&guarded), 401);
-    assert!(guarded.server.log().contains("cannot read the JWKS"));
+    guarded.server.logged("cannot read the JWKS");
     guarded.role("reader").get("Location").expect(200);
     published.lock().unwrap().keys = Some(json!([signer.jwk()]));
     assert_eq!(signer.status_at(&guarded), 200);

@@ -4,6 +4,7 @@ mod anomalies;
 mod clients;
 pub mod connections;
 mod jwt;
+mod log;
 mod public;
 mod routes;
 mod writes;

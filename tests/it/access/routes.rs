@@ -116,7 +116,8 @@ fn tokens_reach_no_log_wherever_they_are_put() {
     admin.get(&format!("/{token}")).expect(404);
     admin.get(&format!("Location?{token}=1"));
     admin.patch(&format!("Location?identifier={token}"), &rename("x")).expect(404);
-    let log = guarded.server.log();
+    guarded.server.get("/last");
+    let log = guarded.server.logged("/last");
     assert!(log.contains(r#""client":"admin""#) && log.contains("[token]"), "{log}");
     assert!(!(log + &mistyped.text()).contains(&token[4..20]));
 }

@@ -49,8 +49,7 @@ fn no_write_is_lost_or_doubled_when_a_node_is_killed_or_the_database_restarts() 
     });
     for node in &nodes {
         load.check(node);
-        assert!(node.log().contains("the store has failed"));
-        assert!(!node.log().contains(PASSWORD));
+        assert!(!node.logged("the store has failed").contains(PASSWORD));
     }
     println!("{} writes acknowledged, {} requests failed", load.acknowledged(), load.failed());
 }

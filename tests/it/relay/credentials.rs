@@ -58,7 +58,7 @@ fn a_wrong_secret_is_a_fault_until_its_file_is_mended() {
     );
     local.store(&ward_with("a", &[("02", 1)]));
     report_when(&local, |report| {
-        report["fault"]["reason"] == "The token endpoint answered 401 (invalid_client)"
+        report["fault"]["text"] == "The token endpoint answered 401 (invalid_client)"
     });
     file(&folder, "secret", "right");
     assert_eq!((settle(&local).as_str(), mock.count()), ("", 1));
@@ -74,7 +74,7 @@ fn a_fixed_token_that_is_refused_sets_no_ward_aside() {
     let folder = TempDir::new().unwrap();
     let local = relay_to(&mock.origin, &["--upstream-token-file", &file(&folder, "token", "revoked")]);
     local.store(&ward_with("a", &[("02", 1)]));
-    report_when(&local, |report| report["fault"]["reason"] == "The upstream answered 401: Unknown: Bearer …");
+    report_when(&local, |report| report["fault"]["text"] == "The upstream answered 401: Unknown: Bearer …");
     file(&folder, "token", "current\n");
     assert_eq!(settle(&local), "");
     assert!(!local.log().contains("revoked"));

@@ -1,8 +1,7 @@
 //! Outages, lost and late answers, kills, and a change of leader.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::thread::sleep;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
 use parking_lot::Mutex;
 
@@ -18,7 +17,7 @@ fn after_an_outage_and_a_kill_only_the_latest_state_is_sent() {
     for count in 0..40 {
         local.store(&ward_with(&format!("w{}", count % 20), &[("02", count / 20)]));
     }
-    let report = report_when(&local, |report| report["fault"]["reason"] == "The upstream answered 429");
+    let report = report_when(&local, |report| report["fault"]["text"] == "The upstream answered 429");
     assert_eq!(report["backlog"], 20);
     assert!(report["backlogAgeSeconds"].as_f64().unwrap() > 0.0);
     local.kill();
@@ -32,19 +31,27 @@ fn after_an_outage_and_a_kill_only_the_latest_state_is_sent() {
 }
 
 #[test]
-fn retry_after_holds_until_an_operator_ends_it() {
-    let first = AtomicBool::new(true);
+fn retry_after_holds_until_its_end_or_until_an_operator_ends_it() {
+    const ASKED: Duration = Duration::from_secs(600);
+    let turn = AtomicUsize::new(0);
     let busy = || Some(Response { headers: "Retry-After: 600\r\n".into(), ..answer(503, "")? });
-    let mock = Mock::new(move |_| if first.swap(false, SeqCst) { busy() } else { accept() });
-    let local = relay_to(&mock.origin, &[]);
+    let mock = Mock::new(move |_| if turn.fetch_add(1, SeqCst) < 2 { busy() } else { accept() });
+    let local = timed_relay_to(&mock.origin, &[]);
+    let started = local.clock.instant();
     local.store(&ward_with("a", &[("02", 1)]));
     report_when(&local, |report| !report["fault"].is_null());
-    local.store(&ward_with("b", &[("02", 1)]));
-    sleep(Duration::from_millis(600));
-    assert_eq!(mock.count(), 1);
-    local.send("POST", "/relay/retry", "").expect(202);
-    settle(&local);
-    assert_eq!(mock.count(), 3);
+    // In steps, so that a relay which went by its own back-off would send long before the end.
+    assert!(comes(|| {
+        local.clock.advance(ASKED / 100);
+        mock.count() == 2
+    }));
+    assert!(local.clock.instant() >= started + ASKED);
+
+    // The second pause may begin only after the first request to end it.
+    assert!(comes(|| {
+        local.send("POST", "/relay/retry", "").expect(202);
+        mock.count() == 3
+    }));
 }
 
 #[test]
@@ -69,13 +76,11 @@ fn many_wards_that_fail_hold_up_no_healthy_one_and_are_listed() {
     }
     let failing = |report: &Value| report["failing"].as_array().map_or(0, Vec::len);
     report_when(&local, |report| failing(report) >= 8);
-    let started = Instant::now();
     local.store(&ward_with("good", &[("02", 2)]));
     assert!(comes(|| mock.deeds().contains(&"replace 02=2".to_owned())));
-    assert!(started.elapsed() < Duration::from_secs(8), "{:?}", started.elapsed());
     let first = &local.read("/relay")["failing"][0];
     assert!(first["identifier"].as_str().unwrap().contains("/bad-"));
-    assert_eq!(first["reason"], "The upstream answered 500");
+    assert_eq!(first["text"], "The upstream answered 500");
 }
 
 #[test]
@@ -86,7 +91,9 @@ fn what_landed_unconfirmed_before_a_kill_is_undone() {
         let mock = Mock::new(move |request| {
             let response = request.forward(&client)?;
             if response.status == 200 && request.deed().ends_with("=2") {
-                sleep(Duration::from_secs(600));
+                loop {
+                    std::thread::park();
+                }
             }
             Some(response)
         });
@@ -120,11 +127,14 @@ fn a_request_that_lands_after_a_later_one_is_corrected() {
         }
         response
     });
-    let local = relay_to(&format!("{}{NATIONAL}", mock.origin), &["--upstream-timeout", "1"]);
+    let local = timed_relay_to(&format!("{}{NATIONAL}", mock.origin), &[]);
     local.store(&ward_with("a", &[("02", 1)]));
     assert!(comes(|| mock.count() > 0));
     local.store(&ward_with("a", &[("02", 2)]));
     assert!(comes(|| landed.load(SeqCst)));
+    settle(&local);
+    assert_eq!(held(&upstream, "a"), "02=1");
+    local.clock.advance(Duration::from_secs(60));
     assert!(comes(|| held(&upstream, "a") == "02=2"));
 }
 
@@ -168,7 +178,10 @@ fn random_writes_outages_lost_answers_and_kills_end_in_the_same_counts() {
             0 | 25 => weather.lock().0 = 10,
             20 => weather.lock().0 = 100,
             _ if random.u8(..20) == 0 => local.restart(),
-            _ => sleep(Duration::from_millis(random.u64(..30))),
+            _ if random.u8(..4) == 0 => {
+                drop(report_when(&local, |it| it["backlog"] == 0 || !it["fault"].is_null()))
+            }
+            _ => {}
         }
     }
     weather.lock().0 = 0;
@@ -193,7 +206,7 @@ fn one_node_relays_and_another_takes_over() {
     second.store(&ward_with("bad", &[("02", 1)]));
     assert_eq!(settle(&second), "bad forbidden");
     assert_eq!((second.read("/relay")["leader"].as_bool(), mock.take().len()), (Some(false), 2));
-    assert!(second.get("/capacity/doubts").text().contains("relay-forbidden"));
+    assert!(comes(|| second.get("/capacity/doubts").text().contains("relay-forbidden")));
     second.send("POST", "/relay/retry", "").expect(202);
     assert!(comes(|| mock.count() == 1));
     settle(&first);

@@ -142,14 +142,20 @@ fn a_refused_indicator_holds_back_no_other() {
     assert_eq!(settle(&local), "a rejected");
     assert_eq!(mock.deeds(), ["replace 01=5", "replace 02=1"]);
     let refusal = &local.read("/relay")["refusals"][0];
-    assert_eq!(refusal["reason"], "<b>No</b>");
+    assert_eq!(refusal["upstreamWords"], "<b>No</b>");
     assert!(refusal["indicator"].as_str().unwrap().contains("capacityStatus 01"));
     let in_french = &local.header("accept-language", "fr").read("/relay")["refusals"][0];
-    assert_eq!((&in_french["code"], &in_french["reason"]), (&json!("relay-rejected"), &refusal["reason"]));
+    assert_eq!(
+        (&in_french["code"], &in_french["upstreamWords"]),
+        (&json!("relay-rejected"), &refusal["upstreamWords"])
+    );
     assert!(in_french["text"].as_str().unwrap().starts_with("Le destinataire a refusé l’indicateur"));
 
+    let doubted = || local.get("/metrics").text().contains("doubted_wards 1");
+    assert!(doubted());
+
     local.store(&ward_with("a", &[("02", 1)]));
-    assert_eq!((settle(&local).as_str(), mock.count()), ("", 0));
+    assert_eq!((settle(&local).as_str(), mock.count(), doubted()), ("", 0, false));
 }
 
 #[test]
@@ -189,6 +195,10 @@ fn relay_to(url: &str, options: &[&str]) -> Server {
     Server::with(&[&["--upstream", url], options].concat())
 }
 
+fn timed_relay_to(url: &str, options: &[&str]) -> TimedServer {
+    TimedServer::at("2026-11-03T08:00Z", &[&["--upstream", url], options].concat())
+}
+
 fn ward_with(id: &str, indicators: &[(&str, i64)]) -> Value {
     let mut ward = ward(id);
     let extensions = ward["extension"].as_array_mut().unwrap();
@@ -211,11 +221,13 @@ fn held(server: &Client, id: &str) -> String {
     counts.join(" ")
 }
 
-/// Waits until nothing is left to send, and gives the ward and the cause of each refusal.
+/// Waits until nothing is left to send, and gives the ward and the code of each refusal.
 #[track_caller]
 fn settle(local: &Client) -> String {
     let report = report_when(local, |report| report["backlog"] == 0);
-    let name = |refusal: &Value| format!("{} {}", refusal["ward"], refusal["cause"]).replace('"', "");
+    let name = |refusal: &Value| {
+        format!("{} {}", refusal["ward"], refusal["code"]).replace('"', "").replace("relay-", "")
+    };
     report["refusals"].as_array().unwrap().iter().map(name).collect::<Vec<_>>().join(", ")
 }
 

@@ -169,6 +169,19 @@ fn pulled_counts_are_not_sent_back_until_they_change() {
 }
 
 #[test]
+fn twins_come_under_their_own_ids_and_are_doubted() {
+    let (upstream, local) = (Server::start(), Server::start());
+    fill(&upstream, &["a"]);
+    upstream.store(&managed(named(ward_with("twin", &[("02", 2)]), "a"), "site"));
+    for expected in ["Location: 2 created", "Location: 0 created, 0 updated, 2 unchanged"] {
+        let (status, _, messages) = pull(&upstream.origin, &local, &[]);
+        assert!(status == 0 && messages.contains(expected), "{messages}");
+    }
+    assert_eq!([held(&local, "a"), held(&local, "twin")], ["02=1", "02=2"]);
+    assert_eq!(local.read("/capacity/doubts")["total"], 2);
+}
+
+#[test]
 fn a_count_that_arrives_during_a_pull_is_kept() {
     let (upstream, local) = (Server::start(), Server::start());
     fill(&upstream, &["a"]);

@@ -53,6 +53,20 @@ impl Server {
         self.folder.path().join("data")
     }
 
+    /// The log, once it has this text: lines are written a moment after their request is answered.
+    #[track_caller]
+    pub fn logged(&self, text: &str) -> String {
+        let deadline = Instant::now() + Duration::from_secs(60);
+        loop {
+            let log = self.log();
+            if log.contains(text) && log.ends_with('\n') {
+                return log;
+            }
+            assert!(Instant::now() < deadline, "the log lacks {text}: {log}");
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    }
+
     pub fn log(&self) -> String {
         fs::read_to_string(self.folder.path().join("log")).unwrap()
     }

@@ -10,7 +10,8 @@ use crate::ror::url;
 use crate::upstream::error::UpstreamError;
 use crate::upstream::response::{failure, is_a, issues_of, words_of};
 
-pub enum Answer {
+/// What became of one step.
+pub enum Receipt {
     Delivered,
     /// The documented 404: the ward is there, and the indicator is not.
     NoSuchIndicator(Refused),
@@ -26,12 +27,12 @@ pub struct Refused {
     pub ward: Option<String>,
     /// The key in words, where only one indicator is refused.
     pub indicator: Option<String>,
-    #[serde(rename = "ground")]
+    #[serde(alias = "ground")]
     pub cause: RefusalCause,
     /// None where nothing was sent.
     pub status: Option<u16>,
     /// The upstream's own words, if it gave any.
-    #[serde(rename = "reason")]
+    #[serde(alias = "reason")]
     pub words: String,
     /// Milliseconds since 1970.
     pub at: i64,
@@ -53,10 +54,10 @@ pub enum RefusalCause {
     Unlisted,
 }
 
-impl Answer {
+impl Receipt {
     /// Only the service itself can confirm or refuse a count. Whatever a proxy or a login page says
     /// in its place is a failure, and is tried again.
-    pub fn of(response: &Response<Json>, token: Option<&str>) -> Answer {
+    pub fn of(response: &Response<Json>, token: Option<&str>, now: Timestamp) -> Receipt {
         let (status, body) = (response.status().as_u16(), response.body());
         let (is_outcome, issues) = (is_a("OperationOutcome", body), issues_of(body));
         let has_error =
@@ -71,50 +72,50 @@ impl Answer {
         let refused = |cause| Refused {
             status: Some(status),
             words: words_of(body, token).unwrap_or_default(),
-            ..Refused::new(cause)
+            ..Refused::new(cause, now)
         };
         match status {
             // ANS documents the headers of a success, and no body.
-            200..=299 if response.headers().contains_key("etag") => Answer::Delivered,
-            200 | 201 if has_error => Answer::Refused(refused(RefusalCause::Rejected)),
-            200 | 201 if is_outcome || is_a("Location", body) => Answer::Delivered,
-            204 => Answer::Delivered,
+            200..=299 if response.headers().contains_key("etag") => Receipt::Delivered,
+            200 | 201 if has_error => Receipt::Refused(refused(RefusalCause::Rejected)),
+            200 | 201 if is_outcome || is_a("Location", body) => Receipt::Delivered,
+            204 => Receipt::Delivered,
             404 if is_about(&url::all_of(url::CAPACITY)) => {
-                Answer::NoSuchIndicator(refused(RefusalCause::Rejected))
+                Receipt::NoSuchIndicator(refused(RefusalCause::Rejected))
             }
-            404 | 410 if is_about("Location") => Answer::Refused(refused(RefusalCause::UnknownWard)),
-            403 if is_outcome => Answer::Refused(refused(RefusalCause::Forbidden)),
-            412 if is_outcome => Answer::Refused(refused(RefusalCause::SeveralWards)),
-            400 | 404 | 410 | 422 if is_outcome => Answer::Refused(refused(RefusalCause::Rejected)),
+            404 | 410 if is_about("Location") => Receipt::Refused(refused(RefusalCause::UnknownWard)),
+            403 if is_outcome => Receipt::Refused(refused(RefusalCause::Forbidden)),
+            412 if is_outcome => Receipt::Refused(refused(RefusalCause::SeveralWards)),
+            400 | 404 | 410 | 422 if is_outcome => Receipt::Refused(refused(RefusalCause::Rejected)),
             // Even if a proxy says so: the same request will never be smaller.
-            413 | 414 => Answer::Refused(refused(RefusalCause::Rejected)),
-            _ => Answer::Failed(failure(response, token)),
+            413 | 414 => Receipt::Refused(refused(RefusalCause::Rejected)),
+            _ => Receipt::Failed(failure(response, token, now)),
         }
     }
 
     /// Whether the step is still to be taken.
     pub fn is_unfinished(&self) -> bool {
-        matches!(self, Answer::Failed(_) | Answer::NotSent)
+        matches!(self, Receipt::Failed(_) | Receipt::NotSent)
     }
 
     pub fn is_unknown_ward(&self) -> bool {
-        matches!(self, Answer::Refused(Refused { cause: RefusalCause::UnknownWard, .. }))
+        matches!(self, Receipt::Refused(Refused { cause: RefusalCause::UnknownWard, .. }))
     }
 
     /// The label in metrics.
     pub fn name(&self) -> &'static str {
         match self {
-            Answer::Delivered => "delivered",
-            Answer::NoSuchIndicator(_) => "no_such_indicator",
-            Answer::Refused(_) => "refused",
-            Answer::Failed(_) | Answer::NotSent => "failed",
+            Receipt::Delivered => "delivered",
+            Receipt::NoSuchIndicator(_) => "no_such_indicator",
+            Receipt::Refused(_) => "refused",
+            Receipt::Failed(_) | Receipt::NotSent => "failed",
         }
     }
 }
 
 impl Refused {
-    pub fn new(cause: RefusalCause) -> Refused {
-        let at = Timestamp::now().as_millisecond();
+    pub fn new(cause: RefusalCause, now: Timestamp) -> Refused {
+        let at = now.as_millisecond();
         Refused { ward: None, indicator: None, cause, status: None, words: String::new(), at }
     }
 
@@ -133,15 +134,6 @@ impl Refused {
         };
         message.and((!self.words.is_empty()).then(|| catalogue::upstream_words(&self.words)))
     }
-
-    /// In English, and in the upstream's words alone where it gave any.
-    pub fn reason(&self) -> String {
-        match self.status {
-            _ if !self.words.is_empty() => self.words.clone(),
-            Some(status) => catalogue::upstream_failed(status).to_string(),
-            None => self.message().to_string(),
-        }
-    }
 }
 
 #[cfg(test)]
@@ -156,7 +148,9 @@ mod tests {
 
     #[test]
     fn the_national_services_own_ways_of_answering_are_understood() {
-        let name = |status, headers: &[_], body| Answer::of(&response(status, headers, body), None).name();
+        let name = |status, headers: &[_], body| {
+            Receipt::of(&response(status, headers, body), None, Timestamp::UNIX_EPOCH).name()
+        };
         for (status, body) in [(200, Json::from(false)), (200, "11/100".into()), (202, Json::Null)] {
             assert_eq!(name(status, &[("etag", "W/\"2\"")], body), "delivered");
         }
@@ -196,9 +190,9 @@ mod tests {
             (429, page.clone(), "failed"),
             (504, page, "in doubt"),
         ] {
-            let meant = match Answer::of(&response(status, &[], body.clone()), None) {
-                Answer::Refused(refused) => format!("{:?}", refused.cause),
-                Answer::Failed(error) if error.may_take_effect => "in doubt".into(),
+            let meant = match Receipt::of(&response(status, &[], body.clone()), None, Timestamp::UNIX_EPOCH) {
+                Receipt::Refused(refused) => format!("{:?}", refused.cause),
+                Receipt::Failed(error) if error.may_take_effect => "in doubt".into(),
                 other => other.name().into(),
             };
             assert_eq!(meant, expected, "{status} {body}");

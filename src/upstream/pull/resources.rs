@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::report::Named;
-use crate::fhir::search::Identifier;
+use crate::fhir::search::{Identifier, Indexed};
 use crate::fhir::{Id, Key, ResourceType};
 use crate::json::Json;
-use crate::ror::establishment::{self, SYNCHRONISATION_ID};
+use crate::ror::establishment::{self, SYNCHRONISATION_ID, WardName};
 
 /// In an order in which references can be met.
 pub const TYPES: [ResourceType; 3] =
@@ -15,22 +15,22 @@ pub const TYPES: [ResourceType; 3] =
 const SOURCE: &str = "urn:ror-gateway:pull:";
 
 #[derive(Default)]
-pub struct Directory(pub BTreeMap<Key, Json>);
+pub struct Resources(pub BTreeMap<Key, Json>);
 
-impl Directory {
-    /// The identifier by which both sides know a resource: a ward's of type 26, an organization's
-    /// national id, or else the first.
+impl Resources {
+    /// The identifier by which both sides know a resource: a ward's name, an organization's national
+    /// id, or else the first.
     pub fn main_identifier(&self, key: &Key) -> Option<String> {
-        let resource = self.0.get(key)?;
-        match key.resource_type {
-            ResourceType::Location => {
-                let manager = || national_id(self.0.get(&target(&resource["managingOrganization"])?)?);
-                Some(establishment::qualified(ward_code(resource)?, manager).into_owned())
-            }
-            _ => {
-                national_id(resource).or_else(|| Some(identifiers(resource).next()?.value)).map(str::to_owned)
-            }
+        let resource = self.get(key)?;
+        if key.resource_type == ResourceType::Location {
+            return Some(WardName::of(&resource, |key| self.get(key))?.as_str().into());
         }
+        let national_id = establishment::national_id(&resource).map(String::from);
+        national_id.or_else(|| Some(resource.identifiers().next()?.value.into()))
+    }
+
+    pub fn get(&self, key: &Key) -> Option<Unindexed<'_>> {
+        self.0.get(key).map(Unindexed::of)
     }
 
     pub fn named(&self, key: &Key) -> Named {
@@ -47,6 +47,28 @@ impl Directory {
         let follow = move |reference: &Json| self.0.get(&target(reference)?);
         // The limit ends a cycle.
         std::iter::successors(follow(reference), move |child| follow(&child["partOf"])).take(64)
+    }
+}
+
+/// A resource as `ror::establishment` reads one, so that both sides are named by the gateway's own rule.
+pub struct Unindexed<'a> {
+    resource: &'a Json,
+    manager: Option<Key>,
+}
+
+impl<'a> Unindexed<'a> {
+    pub fn of(resource: &'a Json) -> Unindexed<'a> {
+        Unindexed { resource, manager: target(&resource["managingOrganization"]) }
+    }
+}
+
+impl Indexed for Unindexed<'_> {
+    fn identifiers(&self) -> impl Iterator<Item = Identifier<'_>> {
+        identifiers(self.resource)
+    }
+
+    fn reference(&self, code: &str) -> Option<&Key> {
+        self.manager.as_ref().filter(|_| code == "organization")
     }
 }
 
@@ -73,14 +95,8 @@ pub fn identifier(element: &Json) -> Option<Identifier<'_>> {
 }
 
 /// The type-26 identifier as it is written.
-pub fn ward_code(ward: &Json) -> Option<&str> {
-    identifiers(ward)
-        .find(|identifier| identifier.type_code == Some(SYNCHRONISATION_ID))
-        .map(|found| found.value)
-}
-
-pub fn national_id(organization: &Json) -> Option<&str> {
-    identifiers(organization).find(establishment::is_national_id).map(|found| found.value)
+pub fn ward_code(ward: &Json) -> Option<String> {
+    establishment::synchronisation_id(&Unindexed::of(ward)).map(str::to_owned)
 }
 
 pub fn source_for(upstream_key: &Key) -> String {
