@@ -2,15 +2,14 @@
 
 use std::sync::Arc;
 
-use serde_json::{Value, json};
-
 use super::sheet::{file_of, import_of};
 use crate::access::Role;
+use crate::directory::View;
 use crate::http::call::{Call, DRY_RUN};
 use crate::http::fhir::write::with_warnings;
 use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, route};
-use crate::intake::adt::{self, AdtFeed, CensusRequest};
+use crate::intake::adt::{self, AdmissionsFeeds, AdtFeed, CensusRequest};
 use crate::issue::{Refusal, catalogue};
 use crate::limits::BUNDLE_BYTES;
 use crate::runtime::blocking;
@@ -27,35 +26,35 @@ pub const ROUTES: &[Route] = &[
 
 async fn list(call: &Call) -> Answer {
     call.allow_only(&[])?;
-    call.gateway().view().await?;
+    let view = call.gateway().view().await?;
     let feeds: Vec<_> =
         call.app.adt.iter().filter(|feed| feed.admit(&call.caller).is_ok()).cloned().collect();
     let language = call.preferences.language;
     blocking(move || {
-        let feeds = feeds.iter().map(|feed| feed.status(language)).collect::<Result<Vec<_>, _>>()?;
-        Ok(reply(&json!({"feeds": feeds})))
+        let feeds = feeds.iter().map(|feed| feed.status(&view, language)).collect::<Result<Vec<_>, _>>()?;
+        Reply::json(200, &AdmissionsFeeds { feeds })
     })
     .await
 }
 
 async fn status(call: &Call) -> Answer {
     call.allow_only(&[])?;
-    let (feed, language) = (feed_of(call).await?, call.preferences.language);
-    blocking(move || Ok(reply(&feed.status(language)?))).await
+    let ((feed, view), language) = (feed_of(call).await?, call.preferences.language);
+    blocking(move || Reply::json(200, &feed.status(&view, language)?)).await
 }
 
 async fn census(call: &Call) -> Answer {
     call.allow_only(&["at", DRY_RUN])?;
     call.refuse_conditions_but(&[])?;
     let dry_run = import_of(call, &["at"])?.sender.dry_run;
-    let (feed, language) = (feed_of(call).await?, call.preferences.language);
+    let ((feed, view), language) = (feed_of(call).await?, call.preferences.language);
     let charset = file_of(call)?.charset.map(str::to_owned);
     let (body, at) = (call.body.clone(), call.parameter("at").map(str::to_owned));
     blocking(move || {
         let sheet = crate::table::File { bytes: &body, charset: charset.as_deref() };
         let (report, warnings) =
-            feed.load_census(&CensusRequest { sheet, at: at.as_deref(), dry_run, language })?;
-        Ok(with_warnings(reply(&report), warnings))
+            feed.load_census(&view, &CensusRequest { sheet, at: at.as_deref(), dry_run, language })?;
+        Ok(with_warnings(Reply::json(200, &report)?, warnings))
     })
     .await
 }
@@ -74,17 +73,13 @@ async fn erase(call: &Call) -> Answer {
     .await
 }
 
-async fn feed_of(call: &Call) -> Result<Arc<AdtFeed>, Refusal> {
+async fn feed_of(call: &Call) -> Result<(Arc<AdtFeed>, View), Refusal> {
     let (name, feeds) = (call.segment("name").unwrap_or_default(), &call.app.adt);
     let Some(feed) = feeds.iter().find(|feed| feed.settings.name == name) else {
         let names = feeds.iter().map(|feed| feed.settings.name.as_str());
         return Err(catalogue::adt_feed_unknown(name, catalogue::suggestion(name, names)).into());
     };
-    call.gateway().view().await?;
+    let view = call.gateway().view().await?;
     feed.admit(&call.caller)?;
-    Ok(feed.clone())
-}
-
-fn reply(body: &Value) -> Reply {
-    Reply::new(200, "application/json", body.to_string())
+    Ok((feed.clone(), view))
 }

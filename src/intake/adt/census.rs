@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use jiff::tz::TimeZone;
-use serde_json::{Value, json};
 
+use super::answers::{CensusChange, CensusCorrection, CensusReport, CensusWard};
 use super::pseudonym::{Pseudonym, plain};
 use super::register::{Draft, Register};
 use super::settings::Units;
-use super::status::{issues_json, time_json};
 use super::stay::{Census, Stay};
-use super::{AdtFeed, DAY, Seconds, now};
+use super::{AdtFeed, DAY, Seconds};
+use crate::directory::View;
+use crate::fhir::OutcomeIssue;
 use crate::fhir::date::Precision;
 use crate::intake::sheet::read_date;
 use crate::issue::{Issue, Language, Message, Refusal, catalogue};
@@ -65,13 +66,18 @@ pub struct Correction {
 
 impl AdtFeed {
     /// Gives the report, and its warnings once more. It blocks.
-    pub fn load_census(&self, request: &CensusRequest) -> Result<(Value, Vec<Issue>), Refusal> {
-        let at = request.at.map_or(Ok(now()), |text| instant_of(text, &self.gateway.zone))?;
+    pub fn load_census(
+        &self,
+        view: &View,
+        request: &CensusRequest,
+    ) -> Result<(CensusReport, Vec<Issue>), Refusal> {
+        let now = self.now();
+        let at = request.at.map_or(Ok(now), |text| instant_of(text, &self.gateway.zone, now))?;
         let (occupants, mut issues) = read(request.sheet, &self.settings.units)?;
-        if now() - at > DAY {
+        if now - at > DAY {
             issues.warn(catalogue::adt_census_old());
         }
-        let wards = self.wards();
+        let wards = self.wards(view);
         self.register.catch_up()?;
         let (corrections, changes) = self.register.change(|register, now| {
             let (draft, corrections) = reconcile(register, &occupants, at, now);
@@ -90,35 +96,39 @@ impl AdtFeed {
             if sum(1) == 0 {
                 issues.warn(catalogue::adt_census_leaves_ward_empty(ward.identifier));
             }
-            json!({"identifier": ward.identifier, "occupiedBefore": sum(0), "occupied": sum(1)})
+            CensusWard { identifier: ward.identifier.to_owned(), occupied_before: sum(0), occupied: sum(1) }
         });
-        let wards: Vec<Value> = wards.collect();
-        let count = |name: &str| corrections.iter().filter(|correction| correction.name() == name).count();
-        let listed = corrections.iter().take(limits::ISSUES).map(|it| {
-            json!({"change": it.name(), "row": it.row, "from": it.from, "to": it.to, "since": time_json(it.since)})
+        let wards = wards.collect();
+        let count = |change| corrections.iter().filter(|correction| correction.change() == change).count();
+        let listed = corrections.iter().take(limits::ISSUES).map(|it| CensusCorrection {
+            change: it.change(),
+            row: it.row,
+            from: it.from.clone(),
+            to: it.to.clone(),
+            since: it.since.map(Into::into),
         });
         let warnings = issues.into_warnings();
-        let report = json!({
-            "dryRun": request.dry_run,
-            "at": time_json(Some(at)),
-            "stays": occupants.len(),
-            "added": count("added"),
-            "moved": count("moved"),
-            "removed": count("removed"),
-            "corrections": listed.collect::<Vec<_>>(),
-            "wards": wards,
-            "issues": issues_json(&warnings, request.language),
-        });
+        let report = CensusReport {
+            dry_run: request.dry_run,
+            at: at.into(),
+            stays: occupants.len(),
+            added: count(CensusChange::Added),
+            moved: count(CensusChange::Moved),
+            removed: count(CensusChange::Removed),
+            corrections: listed.collect(),
+            wards,
+            issues: OutcomeIssue::all(&warnings, request.language),
+        };
         Ok((report, warnings))
     }
 }
 
 impl Correction {
-    pub fn name(&self) -> &'static str {
+    pub fn change(&self) -> CensusChange {
         match (&self.from, &self.to) {
-            (None, _) => "added",
-            (_, None) => "removed",
-            _ => "moved",
+            (None, _) => CensusChange::Added,
+            (_, None) => CensusChange::Removed,
+            _ => CensusChange::Moved,
         }
     }
 }
@@ -173,13 +183,13 @@ fn occupied_before_and_after(register: &Register, draft: &Draft) -> BTreeMap<Str
     counts
 }
 
-fn instant_of(text: &str, zone: &TimeZone) -> Result<Seconds, Message> {
+fn instant_of(text: &str, zone: &TimeZone, now: Seconds) -> Result<Seconds, Message> {
     // A `+` that was not escaped in the URL arrives as a space.
     let with_plus = text.rsplit_once(' ').map(|(time, offset)| format!("{time}+{offset}"));
     let date = read_date(text, zone).ok().or_else(|| read_date(&with_plus?, zone).ok());
     let date = date.filter(|date| date.precision > Precision::Day);
     let at = date.ok_or_else(|| catalogue::adt_census_instant_unreadable(text))?.start(zone).as_second();
-    if at > now() + CLOCK_SKEW { Err(catalogue::adt_census_in_the_future(text)) } else { Ok(at.min(now())) }
+    if at > now + CLOCK_SKEW { Err(catalogue::adt_census_in_the_future(text)) } else { Ok(at.min(now)) }
 }
 
 /// Any other column, such as of names, is never looked at.

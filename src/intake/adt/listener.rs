@@ -12,7 +12,7 @@ use rustls::{ServerConfig, ServerConnection, StreamOwned};
 
 use super::fault::Fault;
 use super::mllp::{Deframer, Piece};
-use super::{AdtFeed, Seconds, now};
+use super::{AdtFeed, Seconds};
 use crate::issue::{Message, catalogue};
 use crate::limits::ADT_CONNECTIONS;
 
@@ -210,7 +210,7 @@ fn converse(
 
 impl AdtFeed {
     fn refuse_connection(&self, reason: Message) {
-        let (RefusedConnections { seen, logged }, now) = (&self.refused_connections, now());
+        let (RefusedConnections { seen, logged }, now) = (&self.refused_connections, self.now());
         if now - logged.load(Ordering::Relaxed) >= LOG_REFUSALS_EVERY {
             logged.store(now, Ordering::Relaxed);
             tracing::warn!(feed = self.settings.name, %reason, "a connection was refused");

@@ -6,6 +6,7 @@
 //! of that write: `publish` derives them from the `register` afterwards, and so after a restart too.
 
 mod ack;
+mod answers;
 mod census;
 mod event;
 mod fault;
@@ -24,6 +25,7 @@ mod stay;
 mod tests;
 mod wards;
 
+pub use answers::{AdmissionsFeed, AdmissionsFeeds, CensusReport};
 pub use census::CensusRequest;
 pub use listener::Listener;
 pub use mllp::{Deframer, Piece};
@@ -66,12 +68,17 @@ impl AdtFeed {
         address: SocketAddr,
     ) -> Result<(Arc<AdtFeed>, Task), StoreError> {
         let settings = Arc::new(settings);
-        let register = StoredRegister::open(gateway.store().clone(), settings.clone())?;
+        let register =
+            StoredRegister::open(gateway.store().clone(), settings.clone(), gateway.clock.clone())?;
         let (publication, refused_connections) = Default::default();
         let feed =
             Arc::new(AdtFeed { settings, address, gateway, register, publication, refused_connections });
         let task = publish::start(feed.clone())?;
         Ok((feed, task))
+    }
+
+    fn now(&self) -> Seconds {
+        self.gateway.clock.now().as_second()
     }
 
     /// Stores what the piece says, and only then gives the answer to send, which may be empty.
@@ -111,10 +118,6 @@ pub fn respond(
 /// Removes the stays of a feed that is no longer run, and says whether there were any.
 pub fn erase(store: &dyn Store, name: &str) -> Result<bool, StoreError> {
     if settings::is_name(name) { notes::erase(store, name) } else { Ok(false) }
-}
-
-fn now() -> Seconds {
-    Timestamp::now().as_second()
 }
 
 fn instant(time: Seconds) -> Timestamp {

@@ -17,9 +17,10 @@ use std::sync::Arc;
 use parking_lot::{Mutex, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use serde::de::{DeserializeOwned, IgnoredAny};
 
+use super::Seconds;
 use super::register::{Draft, Head, Register};
 use super::settings::Settings;
-use super::{Seconds, now};
+use crate::runtime::Clock;
 use crate::store::{NoteEdit, Store, StoreError, Swap};
 
 const FORMAT: u64 = 1;
@@ -30,6 +31,7 @@ const ATTEMPTS: usize = 200;
 
 pub struct StoredRegister {
     store: Arc<dyn Store>,
+    clock: Clock,
     prefix: String,
     /// The head as it is stored. It is held during each call of the store, so changes take turns.
     stored_head: Mutex<Option<Vec<u8>>>,
@@ -38,9 +40,13 @@ pub struct StoredRegister {
 }
 
 impl StoredRegister {
-    pub fn open(store: Arc<dyn Store>, settings: Arc<Settings>) -> Result<StoredRegister, StoreError> {
+    pub fn open(
+        store: Arc<dyn Store>,
+        settings: Arc<Settings>,
+        clock: Clock,
+    ) -> Result<StoredRegister, StoreError> {
         let (prefix, register) = (prefix_of(&settings.name), Register::new(settings).into());
-        let stored = StoredRegister { store, prefix, stored_head: Mutex::default(), register };
+        let stored = StoredRegister { store, clock, prefix, stored_head: Mutex::default(), register };
         stored.read_changes(&mut stored.stored_head.lock())?;
         Ok(stored)
     }
@@ -63,7 +69,7 @@ impl StoredRegister {
     ) -> Result<T, StoreError> {
         let mut stored_head = self.stored_head.lock();
         for _ in 0..ATTEMPTS {
-            let now = now();
+            let now = self.clock.now().as_second();
             let register = self.read(now);
             let (draft, result) = work(&register, now);
             let Some(draft) = draft else { return Ok(result) };
@@ -135,7 +141,8 @@ impl StoredRegister {
             )));
         }
         let (_, head): (u64, Head) = decode(name, stored)?;
-        let mut draft = Draft { head, details: None, stays: Default::default(), now: now() };
+        let mut draft =
+            Draft { head, details: None, stays: Default::default(), now: self.clock.now().as_second() };
         for (name, value) in &notes {
             let own = name.strip_prefix(&self.prefix).unwrap_or_default();
             if own == DETAILS {

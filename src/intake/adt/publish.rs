@@ -13,8 +13,9 @@ use std::time::{Duration, Instant};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use super::{AdtFeed, instant, now};
+use super::{AdtFeed, instant};
 use crate::access::{Caller, Client, Role};
+use crate::directory::View;
 use crate::fhir::{Key, ResourceType, Version};
 use crate::gateway::{Action, Precondition, Sender, Target, Write};
 use crate::issue::{Cause, Issue, Refusal};
@@ -65,7 +66,7 @@ pub fn start(feed: Arc<AdtFeed>) -> std::io::Result<Task> {
         feed: feed.clone(),
         sender: Sender::new(Caller::Client(client.into()), false),
         compared: HashMap::default(),
-        compared_all: Instant::now(),
+        compared_all: feed.gateway.clock.instant(),
         forgot: None,
     };
     let task = Task::spawn("adt-counts", feed.gateway.clock.clone(), move |context| publisher.run(context))?;
@@ -89,22 +90,23 @@ impl Publisher {
     fn turn(&mut self, context: &TaskContext) -> Result<(), Refusal> {
         let feed = self.feed.clone();
         feed.publication.has_news.store(false, Ordering::SeqCst);
-        let position = feed.gateway.directory.last_known().position();
-        self.publish(context)?;
-        if self.forgot.is_none_or(|forgot| forgot.elapsed() >= FORGET_EVERY) {
+        let view = context.block_on(feed.gateway.view())?;
+        let (position, now) = (view.position(), context.clock.instant());
+        self.publish(&view, context)?;
+        if self.forgot.is_none_or(|forgot| now - forgot >= FORGET_EVERY) {
             feed.register.change(|register, now| (register.forget(now), ()))?;
-            self.forgot = Some(Instant::now());
+            self.forgot = Some(now);
         }
         let timeout = if feed.publication.has_news.load(Ordering::SeqCst) { Duration::ZERO } else { TICK };
         feed.gateway.directory.wait_for_change(position, timeout, context).map(drop)
     }
 
-    fn publish(&mut self, context: &TaskContext) -> Result<(), Refusal> {
-        if self.compared_all.elapsed() >= COMPARE_ALL_EVERY {
+    fn publish(&mut self, view: &View, context: &TaskContext) -> Result<(), Refusal> {
+        if context.clock.instant() - self.compared_all >= COMPARE_ALL_EVERY {
             self.compared.clear();
-            self.compared_all = Instant::now();
+            self.compared_all = context.clock.instant();
         }
-        let (keys, writes): (Vec<Key>, Vec<Write>) = self.writes()?.into_iter().unzip();
+        let (keys, writes): (Vec<Key>, Vec<Write>) = self.writes(view)?.into_iter().unzip();
         let mut refusals = Vec::new();
         context.block_on(
             self.feed.gateway.write_each(&writes, &self.sender, |outcome| refusals.push(outcome.err())),
@@ -126,12 +128,12 @@ impl Publisher {
         Ok(())
     }
 
-    fn writes(&mut self) -> Result<Vec<(Key, Write)>, Refusal> {
-        let (feed, now) = (&*self.feed, now());
-        let wards = feed.wards();
+    fn writes(&mut self, view: &View) -> Result<Vec<(Key, Write)>, Refusal> {
+        let (feed, now) = (&*self.feed, self.feed.now());
+        let wards = feed.wards(view);
         feed.register.catch_up()?;
         let register = feed.register.read(now);
-        let known: Vec<_> = wards.iter().map(|ward| feed.admissions(ward, &register, now)).collect();
+        let known: Vec<_> = wards.iter().map(|ward| feed.admissions(view, ward, &register, now)).collect();
         drop(register);
 
         let mut writes = Vec::new();

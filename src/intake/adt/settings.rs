@@ -1,5 +1,6 @@
 //! A feed's settings file.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
@@ -8,6 +9,7 @@ use std::path::{Path, PathBuf};
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
+use validator::{Validate, ValidationError, ValidationErrors};
 
 use crate::ror::capacity::{Code, code};
 use crate::text::quoted;
@@ -19,10 +21,12 @@ const LONGEST_NAME: usize = 64;
 /// By the code of the housing unit.
 pub type Units = BTreeMap<String, Unit>;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, Validate)]
 #[serde(deny_unknown_fields)]
+#[validate(schema(function = "knows_its_sender"), schema(function = "maps_its_units"))]
 pub struct Settings {
     #[serde(skip)]
+    #[validate(custom(function = "names_a_feed"))]
     pub name: String,
     #[serde(deserialize_with = "address")]
     pub listen: SocketAddr,
@@ -31,9 +35,11 @@ pub struct Settings {
     pub allow: Vec<Network>,
     pub tls: Option<TlsFiles>,
     /// What MSH-3 must be.
+    #[validate(length(min = 1, message = "sender is empty; leave it out to take any MSH-3"))]
     pub sender: Option<String>,
     /// What MSH-11 must be.
     #[serde(default = "production")]
+    #[validate(length(min = 1, message = "processing_id is empty; it is P for production"))]
     pub processing_id: String,
     #[serde(default)]
     pub a08_moves: bool,
@@ -49,14 +55,16 @@ pub struct TlsFiles {
     pub client_ca: Option<PathBuf>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, Validate)]
 #[serde(default, deny_unknown_fields)]
+#[validate(schema(function = "has_a_ward_or_keeps_the_bed"))]
 pub struct Unit {
     /// An identifier. Only a unit that keeps the previous bed has none.
     pub ward: Option<String>,
     places: bool,
     newborns: bool,
     /// Those of PV1-2 that count.
+    #[validate(length(min = 1, message = "counts no class, so it would always look empty"))]
     classes: Option<Vec<char>>,
     pub keeps_bed: bool,
     /// The feed, and not staff, says how many beds are reserved.
@@ -88,30 +96,10 @@ impl Settings {
     }
 
     pub fn parse(name: &str, text: &str) -> Result<Settings, String> {
-        if !is_name(name) {
-            return Err(format!(
-                "the file's name is the feed's, so it needs up to {LONGEST_NAME} letters, digits, hyphens, dots or \
-                 underscores, without accents, and a letter or a digit first"
-            ));
-        }
-        let settings: Settings =
-            toml::from_str(text).map_err(|error| error.to_string().trim_end().to_owned())?;
-        let has_mutual_tls = settings.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some());
-        if !settings.listen.ip().to_canonical().is_loopback() && settings.allow.is_empty() && !has_mutual_tls
-        {
-            return Err(format!(
-                "{} is not a loopback address, and anyone who reaches it could change the counts. List the sender's \
-                 addresses as allow = [\"10.1.2.3\"], or ask for its certificate with [tls] and client_ca",
-                settings.listen.ip()
-            ));
-        }
-        if settings.wards().next().is_none() {
-            return Err("[units] maps no ward; add a line such as 1100 = \"1780000001/MED\"".into());
-        }
-        for (code, unit) in &settings.units {
-            unit.check(code).map_err(|problem| format!("the unit {} {problem}", quoted(code)))?;
-        }
-        Ok(Settings { name: name.to_owned(), ..settings })
+        let read: Settings = toml::from_str(text).map_err(|error| error.to_string().trim_end().to_owned())?;
+        let settings = Settings { name: name.to_owned(), ..read };
+        settings.validate().map_err(describe)?;
+        Ok(settings)
     }
 
     pub fn admits(&self, peer: IpAddr) -> bool {
@@ -145,21 +133,60 @@ impl Unit {
             && (self.newborns || !is_newborn)
             && class.is_none_or(|class| classes.iter().any(|counted| counted.eq_ignore_ascii_case(&class)))
     }
+}
 
-    fn check(&self, code: &str) -> Result<(), String> {
-        if code.is_empty() || code.trim() != code || code.chars().count() > LONGEST_UNIT {
-            return Err(format!("needs a code of 1 to {LONGEST_UNIT} characters, without spaces around it"));
-        }
-        let problem = match (self.ward.as_deref().map(str::trim), self.keeps_bed) {
-            (None, false) | (Some(""), _) => "needs a ward's identifier, or keeps_bed = true",
-            (Some(_), true) => "keeps the previous bed, so it can have no ward of its own",
-            _ if self.classes.as_ref().is_some_and(Vec::is_empty) => {
-                "counts no class, so it would always look empty"
-            }
-            _ => return Ok(()),
-        };
-        Err(problem.into())
+fn names_a_feed(name: &str) -> Result<(), ValidationError> {
+    require(
+        is_name(name),
+        format!(
+            "the file's name is the feed's, so it needs up to {LONGEST_NAME} letters, digits, hyphens, dots or \
+             underscores, without accents, and a letter or a digit first"
+        ),
+    )
+}
+
+fn knows_its_sender(Settings { listen, allow, tls, .. }: &Settings) -> Result<(), ValidationError> {
+    let has_mutual_tls = tls.as_ref().is_some_and(|tls| tls.client_ca.is_some());
+    require(
+        listen.ip().to_canonical().is_loopback() || !allow.is_empty() || has_mutual_tls,
+        format!(
+            "{} is not a loopback address, and anyone who reaches it could change the counts. List the sender's \
+             addresses as allow = [\"10.1.2.3\"], or ask for its certificate with [tls] and client_ca",
+            listen.ip()
+        ),
+    )
+}
+
+fn maps_its_units(settings: &Settings) -> Result<(), ValidationError> {
+    for (code, unit) in &settings.units {
+        let of_unit = |problem: String| format!("the unit {} {problem}", quoted(code));
+        require(
+            code.trim() == code && (1..=LONGEST_UNIT).contains(&code.chars().count()),
+            of_unit(format!("needs a code of 1 to {LONGEST_UNIT} characters, without spaces around it")),
+        )?;
+        unit.validate().or_else(|errors| require(false, of_unit(describe(errors))))?;
     }
+    require(
+        settings.wards().next().is_some(),
+        "[units] maps no ward; add a line such as 1100 = \"1780000001/MED\"",
+    )
+}
+
+fn has_a_ward_or_keeps_the_bed(unit: &Unit) -> Result<(), ValidationError> {
+    let ward = unit.ward.as_deref().map(str::trim);
+    require(
+        ward.map_or(unit.keeps_bed, |ward| !ward.is_empty()),
+        "needs a ward's identifier, or keeps_bed = true",
+    )?;
+    require(ward.is_none() || !unit.keeps_bed, "keeps the previous bed, so it can have no ward of its own")
+}
+
+fn require(holds: bool, otherwise: impl Into<Cow<'static, str>>) -> Result<(), ValidationError> {
+    if holds { Ok(()) } else { Err(ValidationError::new("settings").with_message(otherwise.into())) }
+}
+
+fn describe(errors: ValidationErrors) -> String {
+    errors.field_errors().into_values().flatten().map(ToString::to_string).min().unwrap_or_default()
 }
 
 impl TryFrom<String> for Network {
@@ -266,6 +293,7 @@ mod tests {
         for (units, cause) in [
             ("", "maps no ward"),
             ("1 = 12", "in quotes"),
+            ("1 = { ward = 'w', classes = [] }", "\"1\" counts no class"),
             ("1 = { ward = 'w', place = true }", "unknown field `place`"),
             ("1 = { ward = 'w', keeps_bed = true }", "no ward of its own"),
             ("1 = 'w'\n2 = { places = true }", "\"2\" needs a ward"),

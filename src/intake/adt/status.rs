@@ -6,72 +6,85 @@ use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
-use serde_json::{Map, Value, json};
 
+use super::answers::{
+    AdmissionsFeed, FedWard, LoadedCensus, MessageFault, MessagesByOutcome, RefusedConnection, UnmappedUnit,
+};
 use super::register::{RecentFault, Register, VERY_OLD};
 use super::stay::Outcome;
 use super::wards::MappedWard;
-use super::{AdtFeed, DAY, Seconds, instant, now};
-use crate::fhir::outcome_issues;
+use super::{AdtFeed, DAY};
+use crate::directory::View;
+use crate::fhir::OutcomeIssue;
 use crate::issue::{Issue, Language, Message, Refusal};
 use crate::ror::capacity::{Admissions, code};
 
 impl AdtFeed {
     /// It blocks.
-    pub fn status(&self, language: Language) -> Result<Value, Refusal> {
-        let (wards, now) = (self.wards(), now());
+    pub fn status(&self, view: &View, language: Language) -> Result<AdmissionsFeed, Refusal> {
+        let (wards, now) = (self.wards(view), self.now());
         self.register.catch_up()?;
         let register = self.register.read(now);
         let Register { head, details, .. } = &*register;
-        let wards = wards.iter().map(|ward| self.ward_json(ward, &register, now, language));
-        let outcomes =
-            Outcome::NAMED.map(|(name, outcome)| (name.to_owned(), json!(messages(&register, outcome))));
-        let faults = details.faults.iter().map(|RecentFault { at, fault, event, control_id }| {
-            let (at, message) = (time_json(Some(*at)), fault.message());
-            json!({"at": at, "event": event, "controlId": control_id, "code": message.code(), "text": message.text(language)})
+        let wards = wards.iter().map(|ward| self.ward_status(view, ward, &register, language));
+        let [applied, unmapped, duplicate, unknown, ignored, faulty, rejected] =
+            Outcome::NAMED.map(|(_, outcome)| messages(&register, outcome));
+        let faults = details.faults.iter().cloned().map(|RecentFault { at, fault, event, control_id }| {
+            let message = fault.message();
+            MessageFault {
+                at: at.into(),
+                event,
+                control_id,
+                code: message.code(),
+                text: message.text(language),
+            }
         });
-        let unmapped =
-            details.unmapped_units.iter().filter(|(unit, _)| !self.settings.units.contains_key(*unit));
-        let (refused, last_refused) = self.refused_connections.seen.lock().clone();
-        let last_refused = last_refused.map(|(at, reason)| {
-            json!({"at": time_json(Some(at)), "code": reason.code(), "text": reason.text(language)})
-        });
-        Ok(json!({
-            "name": self.settings.name,
-            "listen": self.address.to_string(),
-            "census": head.census.map(|it| json!({"at": time_json(Some(it.at)), "loaded": time_json(Some(it.loaded))})),
-            "lastMessage": time_json(head.last_message),
-            "lastAccepted": time_json(head.last_accepted),
-            "messages": Map::from_iter(outcomes),
-            "openStays": self.open_stays(&register),
-            "veryOldStays": register.very_old_stays(now),
-            "veryOldAfterDays": VERY_OLD / DAY,
-            "wards": wards.collect::<Result<Vec<_>, _>>()?,
-            "unmappedUnits": unmapped.map(|(unit, count)| json!({"unit": unit, "messages": count})).collect::<Vec<_>>(),
-            "faults": faults.collect::<Vec<_>>(),
-            "refusedConnections": refused,
-            "lastRefusedConnection": last_refused,
-        }))
+        let unmapped_units = (details.unmapped_units.iter())
+            .filter(|(unit, _)| !self.settings.units.contains_key(*unit))
+            .map(|(unit, &messages)| UnmappedUnit { unit: unit.clone(), messages });
+        let (refused_connections, last_refused) = self.refused_connections.seen.lock().clone();
+        Ok(AdmissionsFeed {
+            name: self.settings.name.clone(),
+            listen: self.address.to_string(),
+            census: head
+                .census
+                .map(|census| LoadedCensus { at: census.at.into(), loaded: census.loaded.into() }),
+            last_message: head.last_message.map(Into::into),
+            last_accepted: head.last_accepted.map(Into::into),
+            messages: MessagesByOutcome { applied, unmapped, duplicate, unknown, ignored, faulty, rejected },
+            open_stays: self.open_stays(&register),
+            very_old_stays: register.very_old_stays(now),
+            very_old_after_days: VERY_OLD / DAY,
+            wards: wards.collect::<Result<_, _>>()?,
+            unmapped_units: unmapped_units.collect(),
+            faults: faults.collect(),
+            refused_connections,
+            last_refused_connection: last_refused.map(|(at, reason)| RefusedConnection {
+                at: at.into(),
+                code: reason.code(),
+                text: reason.text(language),
+            }),
+        })
     }
 
-    fn ward_json(
+    fn ward_status(
         &self,
+        view: &View,
         ward: &MappedWard,
         register: &Register,
-        now: Seconds,
         language: Language,
-    ) -> Result<Value, Refusal> {
+    ) -> Result<FedWard, Refusal> {
         let occupancies = ward.occupancies(register);
         let occupied = |kind: code::Code| occupancies.iter().find(|it| it.kind == kind).map(|it| it.occupied);
-        let issues = self.obstacles(ward, self.admissions(ward, register, now))?;
-        Ok(json!({
-            "identifier": ward.identifier,
-            "id": ward.found.as_ref().ok().map(|ward| ward.record.key.id.as_str()),
-            "units": ward.units.iter().map(|(code, _)| code.as_str()).collect::<Vec<_>>(),
-            "occupiedBeds": occupied(code::BED),
-            "occupiedPlaces": occupied(code::PLACE),
-            "issues": issues_json(&issues, language),
-        }))
+        let issues = self.obstacles(ward, self.admissions(view, ward, register, self.now()))?;
+        Ok(FedWard {
+            identifier: ward.identifier.to_owned(),
+            id: ward.found.as_ref().ok().map(|ward| ward.record.key.id.as_str().to_owned()),
+            units: ward.units.iter().map(|&(code, _)| code.clone()).collect(),
+            occupied_beds: occupied(code::BED),
+            occupied_places: occupied(code::PLACE),
+            issues: OutcomeIssue::all(&issues, language),
+        })
     }
 
     /// Why some of a ward's counts are not published.
@@ -109,7 +122,8 @@ pub fn measure(feeds: &[Arc<AdtFeed>], registry: &mut Registry) {
     ]
     .map(|(name, help)| (name, help, Family::<Labels, Gauge>::default()));
     for feed in feeds {
-        let (wards, now) = (feed.wards(), now());
+        let view = feed.gateway.directory.last_known();
+        let (wards, now) = (feed.wards(view), feed.now());
         let (register, label) = (feed.register.read(now), ("feed", feed.settings.name.clone()));
         for (name, outcome) in Outcome::NAMED {
             received
@@ -118,7 +132,8 @@ pub fn measure(feeds: &[Arc<AdtFeed>], registry: &mut Registry) {
         }
         let labels = vec![label];
         refused.get_or_create(&labels).inc_by(feed.refused_connections.seen.lock().0);
-        let obstacles = wards.iter().map(|ward| feed.obstacles(ward, feed.admissions(ward, &register, now)));
+        let obstacles =
+            wards.iter().map(|ward| feed.obstacles(ward, feed.admissions(view, ward, &register, now)));
         let values = [
             register.head.last_accepted.unwrap_or_default(),
             register.head.census.map_or(0, |census| census.at),
@@ -140,12 +155,4 @@ pub fn measure(feeds: &[Arc<AdtFeed>], registry: &mut Registry) {
 
 fn messages(register: &Register, outcome: Outcome) -> u64 {
     register.head.outcomes.get(&outcome).copied().unwrap_or_default()
-}
-
-pub fn time_json(time: Option<Seconds>) -> Value {
-    json!(time.map(|time| instant(time).to_string()))
-}
-
-pub fn issues_json(issues: &[Issue], language: Language) -> Value {
-    serde_json::from_slice(&outcome_issues(issues, language).to_bytes()).unwrap_or_default()
 }

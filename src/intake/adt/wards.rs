@@ -7,6 +7,7 @@ use super::register::Register;
 use super::settings::Unit;
 use super::{AdtFeed, Seconds, instant};
 use crate::access::{Caller, Role};
+use crate::directory::View;
 use crate::fhir::ResourceType;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::ror::capacity::{Admissions, Occupancy, code};
@@ -25,8 +26,7 @@ pub struct MappedWard<'a> {
 
 impl AdtFeed {
     /// Looked up each time, since a ward may be created or change its identifier while the feed runs.
-    pub(super) fn wards(&self) -> Vec<MappedWard<'_>> {
-        let view = self.gateway.directory.last_known();
+    pub(super) fn wards(&self, view: &View) -> Vec<MappedWard<'_>> {
         let mut wards = BTreeMap::new();
         for (code, unit) in &self.settings.units {
             let Some(identifier) = unit.ward.as_deref() else { continue };
@@ -49,13 +49,13 @@ impl AdtFeed {
 
     /// An establishment may use a feed only if all its wards are its own. Other roles are judged by the route.
     pub fn admit(&self, caller: &Caller) -> Result<(), Refusal> {
-        let rights = self.gateway.rights_of(caller);
+        let (rights, view) = (self.gateway.rights_of(caller), self.gateway.directory.last_known());
         let is_own = |ward: &MappedWard| match &ward.found {
             Ok(ward) => rights.owns(ward),
             Err(_) => establishment::before_the_slash(ward.identifier)
                 .is_some_and(|id| caller.establishments().iter().any(|own| own == id)),
         };
-        if caller.role() != Role::Establishment || self.wards().iter().all(is_own) {
+        if caller.role() != Role::Establishment || self.wards(view).iter().all(is_own) {
             return Ok(());
         }
         Err(catalogue::adt_feed_of_others(&self.settings.name).into())
@@ -64,6 +64,7 @@ impl AdtFeed {
     /// What to publish for a ward, or why nothing can be.
     pub(super) fn admissions(
         &self,
+        view: &View,
         ward: &MappedWard,
         register: &Register,
         now: Seconds,
@@ -81,11 +82,7 @@ impl AdtFeed {
             occupancies: ward.occupancies(register),
             as_of: instant(last_accepted.max(census.at)),
             silent_since: (now - heard > SILENCE).then(|| instant(heard)),
-            are_offers_closed: self
-                .gateway
-                .directory
-                .last_known()
-                .are_offers_closed(&document.record.key, instant(now)),
+            are_offers_closed: view.are_offers_closed(&document.record.key, instant(now)),
         })
     }
 }

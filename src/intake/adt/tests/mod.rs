@@ -94,7 +94,7 @@ impl Hospital {
     }
 
     /// Gives the corrections.
-    fn census(&mut self, at: &str, rows: &[(&str, &str)]) -> Vec<&'static str> {
+    fn census(&mut self, at: &str, rows: &[(&str, &str)]) -> Vec<String> {
         let occupant = |(row, &(number, unit)): (usize, &(&str, &str))| Occupant {
             row,
             number: number.into(),
@@ -103,7 +103,7 @@ impl Hospital {
         let occupants: Vec<_> = rows.iter().enumerate().map(occupant).collect();
         let (draft, corrections) = reconcile(&self.register, &occupants, second(at), self.now);
         self.register.take_in(draft);
-        corrections.iter().map(|correction| correction.name()).collect()
+        corrections.iter().map(|correction| format!("{:?}", correction.change()).to_lowercase()).collect()
     }
 
     /// Gives the answer.

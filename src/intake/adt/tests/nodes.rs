@@ -1,6 +1,7 @@
 //! Several registers on one store, as the nodes of a database have.
 
 use super::*;
+use crate::runtime::Clock;
 use crate::store::SledStore;
 
 fn send(node: &StoredRegister, short: &str) {
@@ -9,14 +10,16 @@ fn send(node: &StoredRegister, short: &str) {
 }
 
 fn occupied(node: &StoredRegister) -> [i64; 2] {
-    ["1100", "1200"].map(|unit| node.read(now()).in_use(unit).occupied)
+    ["1100", "1200"].map(|unit| node.read(second("2330")).in_use(unit).occupied)
 }
 
 #[test]
 fn a_node_that_is_behind_catches_up_before_it_writes() {
     let folder = tempfile::tempdir().unwrap();
     let store: Arc<dyn Store> = Arc::new(SledStore::open(folder.path()).unwrap());
-    let open = || StoredRegister::open(store.clone(), settings("")).unwrap();
+    let open = || {
+        StoredRegister::open(store.clone(), settings(""), Clock::stopped_at(instant(second("2330")))).unwrap()
+    };
     let (first, other) = (open(), open());
     send(&first, "A01 M1 1100 0800");
     send(&other, "A02 M2 1200 0900");
