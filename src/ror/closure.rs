@@ -42,15 +42,10 @@ impl Closure {
         if offer["active"].as_bool() == Some(false) {
             return Some(Closure(Timestamp::MIN..Timestamp::MAX));
         }
-        let is_closing_type = |coding: &&Json| {
-            coding["system"]
-                .as_str()
-                .and_then(|it| it.strip_prefix(url::NOS))
-                .is_some_and(|it| it.starts_with(CLOSING_TYPES))
-        };
         let mut codings =
             offer["characteristic"].items().iter().flat_map(|concept| concept["coding"].items());
-        let is_planned = codings.find(is_closing_type)?["code"].as_str()?.eq_ignore_ascii_case("PRE");
+        let is_planned =
+            codings.find(|coding| is_closing_type(coding))?["code"].as_str()?.eq_ignore_ascii_case("PRE");
         let date = |name: &str| DateTime::parse(offer["notAvailable"][0]["during"][name].as_str()?);
         let [start, end] = ["start", "end"].map(|name| date(name).map(|date| date.start(zone)));
         Some(Closure(match is_planned {
@@ -61,6 +56,10 @@ impl Closure {
 
     pub fn holds_at(&self, instant: Timestamp) -> bool {
         self.0.contains(&instant)
+    }
+
+    pub fn is_over(&self, now: Timestamp) -> bool {
+        self.0.end <= now
     }
 }
 
@@ -80,6 +79,15 @@ pub fn time_without_change<'a>(
         true => time.start.max(edge)..time.end,
         false => time.start..time.end.min(edge),
     })
+}
+
+/// The elements that say whether a ward or an offer is closed, besides an offer's closing type.
+pub const CLOSING_ELEMENTS: [&str; 4] = ["status", "operationalStatus", "active", "notAvailable"];
+
+/// Of a coding in an offer's `characteristic`.
+pub fn is_closing_type(coding: &Json) -> bool {
+    let table = coding["system"].as_str().and_then(|system| system.strip_prefix(url::NOS));
+    table.is_some_and(|table| table.starts_with(CLOSING_TYPES))
 }
 
 pub fn is_ward_closed(ward: &Json) -> bool {

@@ -4,8 +4,6 @@
 //! It so lasts through backups, is hidden from whoever may not see the count, and stops being valid
 //! as soon as the count is changed, by any means, or copied to another ward.
 
-use std::fmt::Write;
-
 use crate::json::Json;
 use crate::ror::capacity::Indicator;
 
@@ -42,9 +40,10 @@ fn mark(ward: &str, indicator: Indicator) -> String {
     let (key, number) = (indicator.key().pack(), indicator.count().unwrap_or_default());
     let [date, source] = [indicator.updated(), indicator.source()].map(Option::unwrap_or_default);
     let content = format!("{ward} {key} {number} {date} {source}");
-    let hash = ring::digest::digest(&ring::digest::SHA256, content.as_bytes());
-    hash.as_ref().iter().take(8).fold(PREFIX.to_owned(), |mut mark, byte| {
-        let _ = write!(mark, "{byte:02x}");
-        mark
-    })
+    format!("{PREFIX}{}", short_hash(content.as_bytes()))
+}
+
+pub fn short_hash(content: &[u8]) -> String {
+    let hash = ring::digest::digest(&ring::digest::SHA256, content);
+    hash.as_ref().iter().take(8).map(|byte| format!("{byte:02x}")).collect()
 }

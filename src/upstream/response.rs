@@ -8,18 +8,33 @@ use ureq::http::Response;
 use super::error::{Extent, UpstreamError};
 use crate::issue::catalogue;
 use crate::json::Json;
+use crate::text;
 
 /// One mistaken header must not stop the counts for a day.
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(900);
 const LONGEST_WORDS: usize = 500;
 
-/// An empty body reads as null, and one that is not JSON as `false`.
+/// An empty body reads as null, and one that is not JSON as a string of its text.
 pub fn read(response: Response<ureq::Body>, limit: usize) -> Result<Response<Json>, ureq::Error> {
     let (head, mut body) = response.into_parts();
     let bytes = body.with_config().limit(limit as u64).read_to_vec()?;
-    // Lossy, because an answer in Latin-1 still means what it says.
-    let json = || Json::decode(String::from_utf8_lossy(&bytes).as_bytes(), None).unwrap_or(false.into());
-    Ok(Response::from_parts(head, if bytes.is_empty() { Json::Null } else { json() }))
+    // Servers often declare the wrong charset, and no count may wait for that to be mended.
+    let text = text::decode(&bytes, body.charset()).or_else(|_| text::decode(&bytes, None));
+    let json = match text.map_err(|error| ureq::Error::Other(error.to_string().into()))?.trim() {
+        "" => Json::Null,
+        text => Json::decode(text.as_bytes(), None).unwrap_or_else(|_| text.into()),
+    };
+    Ok(Response::from_parts(head, json))
+}
+
+/// Whether it is a web page, or a document that cannot be read and so may tell of an error.
+pub fn is_page(response: &Response<Json>) -> bool {
+    let media_type = response.headers().get("content-type").and_then(|value| value.to_str().ok());
+    media_type.is_some_and(|it| it.to_ascii_lowercase().contains("html"))
+        || response
+            .body()
+            .as_str()
+            .is_some_and(|text| text.starts_with(['<', '{']) && !text.contains("<Location"))
 }
 
 pub fn is_a(resource_type: &str, body: &Json) -> bool {

@@ -54,12 +54,13 @@ impl Secret {
     }
 
     pub fn read(&self) -> Result<String, Message> {
-        let (text, place) = match self {
-            Secret::Variable(name, text) => (Ok(text.clone()), name.to_string()),
-            Secret::File(file) => (std::fs::read_to_string(file), file.display().to_string()),
+        let (bytes, place) = match self {
+            Secret::Variable(name, text) => (Ok(text.clone().into_bytes()), name.to_string()),
+            Secret::File(file) => (std::fs::read(file), file.display().to_string()),
         };
-        let text = text.map_err(|error| catalogue::upstream_secret_unreadable(&place, error))?;
-        match text.trim_start_matches('\u{feff}').trim() {
+        let bytes = bytes.map_err(|error| catalogue::upstream_secret_unreadable(&place, error))?;
+        let text = crate::text::decode(&bytes, None);
+        match text.map_err(|error| catalogue::upstream_secret_unreadable(&place, error))?.trim() {
             secret if secret.is_empty() || secret.contains(char::is_control) => {
                 Err(catalogue::upstream_secret_malformed(place))
             }

@@ -5,6 +5,7 @@
 mod admissions;
 mod balance;
 mod change;
+mod closed;
 pub mod code;
 mod count;
 mod dating;
@@ -26,6 +27,7 @@ mod usual;
 pub use admissions::{Admissions, Derived, Occupancy, RENEW_DATES_AFTER};
 pub use balance::Balance;
 pub use change::{ChangeDescriber, CountChange, DescribedKey};
+pub use closed::clear_free_counts;
 pub use code::{Code, Source};
 pub use count::{Count, Date};
 pub use dating::date_changed_counts;

@@ -16,14 +16,14 @@ const MOST_RESOURCES: usize = 100_000;
 /// Keeps a URL short.
 const VALUES_IN_A_SEARCH: usize = 40;
 
-/// Enough of every local resource to tell which one it is.
+/// Enough of every local resource to tell which one it is, and which wards their offers close.
 pub fn local_index(gateway: &Server, observer: &dyn Observer) -> Result<Resources, PullError> {
     let mut index = Resources::default();
     for resource_type in TYPES {
         let elements = match resource_type {
             ResourceType::Location => "identifier,name,managingOrganization",
             ResourceType::Organization => "identifier,partOf",
-            _ => "identifier",
+            _ => "identifier,location,active,characteristic,notAvailable",
         };
         let keep = |entries: &[Json]| {
             let resources = entries.iter().map(|entry| &entry["resource"]);

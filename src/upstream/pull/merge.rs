@@ -128,3 +128,12 @@ fn append<'a>(members: &mut Object, name: &str, items: impl Iterator<Item = &'a 
         members.insert(name, all.into_iter().collect());
     }
 }
+
+/// Leaves no empty array either.
+pub fn set_items(object: &mut Json, name: &str, items: Vec<Json>) {
+    match object.as_object_mut() {
+        Some(members) if items.is_empty() => drop(members.remove(name)),
+        Some(members) => members.insert(name, items.into_iter().collect()),
+        None => {}
+    }
+}

@@ -3,6 +3,7 @@
 //! Everything is read before anything is written. Each write names the version that it was made from,
 //! so a count that arrives meanwhile is never overwritten.
 
+mod closures;
 mod fetch;
 mod merge;
 mod pairing;
@@ -12,6 +13,8 @@ mod server;
 
 pub use report::{Named, Observer, Outcome, Outcomes, PullError, Report};
 pub use server::{Server, Side};
+
+use std::cell::Cell;
 
 use foldhash::{HashMap, HashSet};
 
@@ -23,6 +26,7 @@ use crate::profile::Profiles;
 use crate::ror::capacity::{Indicator, differences, without_counts};
 use crate::ror::repair::repair;
 use crate::runtime::Clock;
+use closures::Closures;
 use fetch::Fetcher;
 use pairing::Pair;
 use resources::Resources;
@@ -59,6 +63,7 @@ impl Pull<'_> {
             .collect();
         let paired: HashSet<Key> = here.values().cloned().collect();
 
+        let closures = Closures::of(&local, self.clock.now());
         let mut report = Report::default();
         for (key, resource) in referred_first(&upstream) {
             let mut resource = resource.clone();
@@ -67,10 +72,13 @@ impl Pull<'_> {
             merge::follow_references(&mut resource, &|key| here.get(key).cloned());
             report.saw_counts |= Indicator::all_of(&resource).next().is_some();
             let mut named = upstream.named(key);
+            let stays_closed = Cell::new(false);
             let outcome = match pairs.get(key) {
                 Some(Pair::New(local_key)) => {
                     named.key = local_key.clone();
-                    let outcome = self.create(merge::created(resource, key, local_key), local_key)?;
+                    let mut created = merge::created(resource.clone(), key, local_key);
+                    stays_closed.set(closures.settle(&mut created, &resource, &Json::Null));
+                    let outcome = self.create(created, local_key)?;
                     if matches!(outcome, Outcome::Created) {
                         here.insert(key.clone(), local_key.clone());
                     }
@@ -79,7 +87,10 @@ impl Pull<'_> {
                 Some(Pair::Existing(local_key)) => {
                     named.key = local_key.clone();
                     let merge = |local: &Json| {
-                        merge::updated(&resource, key, local, local_key, |it| paired.contains(it))
+                        let mut merged =
+                            merge::updated(&resource, key, local, local_key, |it| paired.contains(it));
+                        stays_closed.set(closures.settle(&mut merged, &resource, local));
+                        merged
                     };
                     let (outcome, local) = self.update(local_key, merge)?;
                     for only_there in
@@ -102,6 +113,12 @@ impl Pull<'_> {
                         .into(),
                 ),
             };
+            if stays_closed.get() {
+                self.observer.warn(&format!(
+                    "{} is open at the upstream, but what was closed here stays closed",
+                    named.key
+                ));
+            }
             self.observer.stored(&named, &outcome, upstream.0.len());
             report.outcomes.entry(key.resource_type).or_default().add(&outcome);
         }

@@ -3,12 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
+use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
 use super::kind::UpstreamKind;
 use super::receipt::{Receipt, RefusalCause, Refused};
 use crate::json::Json;
-use crate::ror::capacity::{Indicator, IndicatorKey, IndicatorList};
+use crate::profile::Profiles;
+use crate::ror::capacity::{Indicator, IndicatorKey, IndicatorList, clear_free_counts};
 use crate::upstream::pulled::is_as_pulled;
 
 /// The upstream's name for a ward. Accounts are kept by this and not by our id, so that what is sent
@@ -51,6 +53,8 @@ pub struct Upstream<'a> {
     pub kind: Option<UpstreamKind>,
     /// The only indicators that it takes, if the operator has listed them.
     pub list: Option<&'a IndicatorList>,
+    pub profiles: &'a Profiles,
+    pub zone: &'a TimeZone,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -72,6 +76,8 @@ pub struct Account {
     pulled: Vec<String>,
     /// The ward's type-26 identifier as it is stored, if that is a bare code that no other ward has.
     pub bare_code: Option<String>,
+    /// When the relay found the ward closed, in milliseconds since 1970. Its zeros bear this date.
+    closed_since: Option<i64>,
 }
 
 /// One indicator that the upstream holds, or may hold.
@@ -84,6 +90,8 @@ struct Held {
     /// A request went unanswered. It may yet take effect, even after a later one.
     #[serde(alias = "doubted")]
     unanswered: bool,
+    /// The latest date that the count there may bear, in milliseconds since 1970.
+    dated: Option<i64>,
 }
 
 /// What brings the upstream to one state of a ward.
@@ -104,6 +112,9 @@ pub struct Step {
     pub key: IndicatorKey,
     /// None for a `delete`.
     pub indicator: Option<Json>,
+    /// Its date is earlier than the one that we sent before, so a gateway would keep that count.
+    pub goes_back: bool,
+    dated: Option<i64>,
     digest: Digest,
     before: Held,
     /// The keys of another type that this step overwrites at the national service.
@@ -116,6 +127,23 @@ impl Account {
     /// The account of a ward that went by the bare code `old`, to be examined under its full identifier.
     pub fn renamed(self, old: &UpstreamName) -> Account {
         Account { stamp: None, bare_code: old.identifier().map(str::to_owned), ..self }
+    }
+
+    /// The ward with the counts that the upstream is to have.
+    pub fn outgoing(&mut self, upstream: &Upstream, ward: &Json, is_closed: bool, now: Timestamp) -> Json {
+        self.closed_since = is_closed.then(|| self.closed_since.unwrap_or(now.as_millisecond()));
+        let mut outgoing = ward.clone();
+        if let Some(since) = self.closed_since {
+            clear_free_counts(
+                &mut outgoing,
+                Timestamp::from_millisecond(since).unwrap_or(now),
+                upstream.zone,
+            );
+        }
+        if let Some(list) = upstream.list {
+            list.add_genders(upstream.profiles, &mut outgoing, |indicator| !is_as_pulled(ward, indicator));
+        }
+        outgoing
     }
 
     /// The steps that make the upstream hold the indicators of `ward`, and no other of ours. They are
@@ -163,16 +191,21 @@ impl Account {
             }
         }
 
-        if std::mem::take(&mut self.resend) {
+        if self.resend {
             held.values_mut().for_each(|held| held.digest = None);
         }
-        let mut steps = steps_between(&held, &wanted, upstream.url, is_national);
+        let mut steps = steps_between(&held, &wanted, upstream, is_national, now);
         steps.retain(|step| !pulled.contains(&step.key) || !step.overwrites.is_empty());
-        for step in &steps {
-            held.insert(step.key.clone(), Held { digest: None, unanswered: true, ..step.before.clone() });
+        for step in &mut steps {
+            step.goes_back = step.goes_back && upstream.kind? == UpstreamKind::Gateway;
+            let dated = step.dated.max(step.before.dated);
+            held.insert(
+                step.key.clone(),
+                Held { digest: None, unanswered: true, dated, ..step.before.clone() },
+            );
         }
         self.keep(held);
-        (self.stamp, self.withheld) = (None, withheld);
+        (self.stamp, self.withheld, self.resend) = (None, withheld, false);
         self.pulled = pulled.iter().map(IndicatorKey::pack).collect();
         Some(steps)
     }
@@ -188,13 +221,14 @@ impl Account {
             match receipts.get(index) {
                 Some(Receipt::Delivered) => {
                     after.digest = Some(step.digest);
+                    after.dated = step.dated.max(after.dated.filter(|_| after.unanswered));
                     for key in &step.overwrites {
                         held.entry(key.clone())
                             .and_modify(|overwritten| overwritten.digest = Some(Digest::ABSENT));
                     }
                 }
                 Some(Receipt::Failed(error)) if error.may_take_effect => {
-                    (after.digest, after.unanswered) = (None, true)
+                    (after.digest, after.unanswered, after.dated) = (None, true, step.dated.max(after.dated))
                 }
                 Some(Receipt::Refused(refused)) => {
                     let indicator = (refused.cause == RefusalCause::Rejected).then(|| step.key.to_string());
@@ -223,6 +257,13 @@ impl Account {
         }
     }
 
+    /// After the store has lost commits, a count with an earlier date is no correction: the upstream's is newer.
+    pub fn forget_dates(&mut self) {
+        if self.closed_since.is_none() {
+            self.held.iter_mut().for_each(|held| held.dated = None);
+        }
+    }
+
     /// Why the ward, or some of its indicators, are not delivered.
     pub fn set_aside(&self) -> impl Iterator<Item = &Refused> {
         self.refusals.iter().chain(&self.withheld)
@@ -248,7 +289,7 @@ impl Account {
 
 impl Held {
     fn never_sent(key: &IndicatorKey) -> Held {
-        Held { key: key.pack(), digest: Some(Digest::ABSENT), unanswered: false }
+        Held { key: key.pack(), digest: Some(Digest::ABSENT), unanswered: false, dated: None }
     }
 
     fn may_be_there(&self) -> bool {
@@ -269,14 +310,21 @@ fn colliding(wanted: &Wanted, is_there: impl Fn(&IndicatorKey) -> bool) -> Vec<I
 fn steps_between(
     held: &BTreeMap<IndicatorKey, Held>,
     wanted: &Wanted,
-    url: &str,
+    upstream: &Upstream,
     is_national: bool,
+    now: Timestamp,
 ) -> Vec<Step> {
     let step = |key: &IndicatorKey| {
         let indicator = wanted.get(key).map(|indicator| indicator.0.clone());
-        let digest = indicator.as_ref().map_or(Digest::ABSENT, |found| Digest::of(url, &found.to_bytes()));
+        let digest =
+            indicator.as_ref().map_or(Digest::ABSENT, |found| Digest::of(upstream.url, &found.to_bytes()));
         let before = held.get(key).cloned().unwrap_or_else(|| Held::never_sent(key));
-        (key.clone(), Step { key: key.clone(), indicator, digest, before, overwrites: Vec::new() })
+        let dated = wanted.get(key).map(|it| it.instant(upstream.zone).unwrap_or(now).as_millisecond());
+        let goes_back = dated.is_some() && dated < before.dated;
+        (
+            key.clone(),
+            Step { key: key.clone(), indicator, goes_back, dated, digest, before, overwrites: Vec::new() },
+        )
     };
     let mut steps: BTreeMap<_, _> = wanted.keys().chain(held.keys()).map(step).collect();
     if is_national {

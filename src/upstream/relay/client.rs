@@ -116,12 +116,16 @@ impl Client {
 
     fn take_step(&self, delivery: &Delivery, step: &Step, identifier: &str, throttle: &Throttle) -> Receipt {
         let address = wire::address(self.url(), identifier);
-        let send = |body: Vec<u8>| self.send(&address, &body, throttle);
-        let Some(indicator) = &step.indicator else {
-            return send(wire::delete(self.url(), delivery.kind, &step.key));
+        let send = |operations| self.send(&address, &wire::patch(operations), throttle);
+        let delete = || wire::delete(self.url(), delivery.kind, &step.key);
+        let Some(indicator) = &step.indicator else { return send(vec![delete()]) };
+        // A gateway takes an older count only in this form.
+        let update = match step.goes_back {
+            true => vec![delete(), wire::add(indicator)],
+            false => vec![wire::replace(&step.key, indicator)],
         };
-        match send(wire::replace(&step.key, indicator)) {
-            Receipt::NoSuchIndicator(_) => match send(wire::add(indicator)) {
+        match send(update) {
+            Receipt::NoSuchIndicator(_) => match send(vec![wire::add(indicator)]) {
                 Receipt::NoSuchIndicator(refused) => Receipt::Refused(refused),
                 receipt => receipt,
             },

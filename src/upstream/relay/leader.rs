@@ -111,7 +111,9 @@ impl<'a> Leader<'a> {
             let gateway = &self.shared.gateway;
             let idle_at = self.shared.ledger.lock().as_ref().and_then(Ledger::idle_at);
             match idle_at {
-                Some(position) => gateway.directory.wait_for_change(position, LONGEST_IDLE, context)?,
+                Some((position, time)) => {
+                    gateway.directory.wait_for_change(position, time.min(LONGEST_IDLE), context)?
+                }
                 None => context.block_on(gateway.view())?,
             };
         }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashSet};
 
@@ -19,9 +19,11 @@ use crate::json::Json;
 use crate::ror::capacity::Indicator;
 use crate::ror::establishment::is_bare;
 use crate::search::Document;
-use crate::store::{NoteEdit, Sequence, StoreError};
+use crate::store::{Epoch, NoteEdit, Sequence, StoreError};
 use crate::upstream::pulled::is_as_pulled;
 
+/// Raise it when the same ward is to give other counts than before, so that every ward is examined again.
+const RULES: u32 = 2;
 /// Bounds a round in which many wards turn out to have nothing to send.
 const WARDS_IN_A_ROUND: usize = 256;
 /// Of the wards whose last try failed, at most this many are listed.
@@ -34,6 +36,9 @@ pub struct Ledger {
     client: Arc<Client>,
     throttle: Arc<Throttle>,
     wards: Wards,
+    /// The one in which the accounts were kept.
+    epoch: Epoch,
+    is_epoch_saved: bool,
     accounts: HashMap<UpstreamName, Account>,
     set_aside: BTreeMap<UpstreamName, Doubts>,
     /// It is another number whenever `set_aside` has changed.
@@ -54,6 +59,8 @@ impl Ledger {
     ) -> Result<Ledger, StoreError> {
         let mut ledger = Ledger {
             accounts: notes::accounts(&**gateway.store())?.into_iter().collect(),
+            epoch: notes::epoch(&**gateway.store())?,
+            is_epoch_saved: true,
             settings: digest_of_settings(&gateway, &client),
             wards: Wards::new(gateway.directory.last_known().clone()),
             backlog: Backlog::new(gateway.clock.clone()),
@@ -67,7 +74,7 @@ impl Ledger {
             lost_by_time: BTreeSet::new(),
         };
         let mut changed = HashMap::default();
-        ledger.wards.follow(|name, updated| changed.extend([(name, updated)]));
+        ledger.wards.follow(ledger.gateway.clock.now(), |name, updated| changed.extend([(name, updated)]));
         ledger.rename_bare_accounts();
         for name in ledger.accounts.keys().cloned().collect::<Vec<_>>() {
             changed.entry(name.clone()).or_insert(ledger.gateway.clock.now());
@@ -84,7 +91,17 @@ impl Ledger {
 
     /// Adds to the backlog the wards that have changed, and those whose unanswered requests are now lost.
     pub fn follow(&mut self) {
-        self.wards.follow(|name, updated| self.backlog.add(&name, updated, Urgency::Fresh));
+        let now = self.gateway.clock.now();
+        self.wards.follow(now, |name, updated| self.backlog.add(&name, updated, Urgency::Fresh));
+        let epoch = self.gateway.directory.last_known().epoch();
+        if epoch != self.epoch {
+            // Notes were lost with the commits, so an account may confirm what the upstream no longer has.
+            (self.epoch, self.is_epoch_saved) = (epoch, false);
+            self.accounts.values_mut().for_each(Account::forget_dates);
+            for name in self.accounts.keys().cloned().collect::<Vec<_>>() {
+                self.reopen(&name, true, Urgency::Bulk);
+            }
+        }
         while self.lost_by_time.first().is_some_and(|(time, _)| *time <= self.gateway.clock.instant())
             && let Some((time, name)) = self.lost_by_time.pop_first()
         {
@@ -157,16 +174,24 @@ impl Ledger {
     /// What saves the accounts that have changed since the last call.
     pub fn take_edits(&mut self) -> Vec<NoteEdit> {
         let unsaved = std::mem::take(&mut self.unsaved);
-        unsaved.iter().flat_map(|name| notes::save_account(name, self.accounts.get(name))).collect()
+        let epoch =
+            (!std::mem::replace(&mut self.is_epoch_saved, true)).then(|| notes::save_epoch(self.epoch));
+        unsaved
+            .iter()
+            .flat_map(|name| notes::save_account(name, self.accounts.get(name)))
+            .chain(epoch)
+            .collect()
     }
 
     pub fn is_sending(&self) -> bool {
         self.backlog.under_way() > 0
     }
 
-    /// If nothing is to be done before the next change: the position up to which changes are known.
-    pub fn idle_at(&self) -> Option<Sequence> {
-        (self.backlog.len() == 0 && self.lost_by_time.is_empty()).then_some(self.wards.position)
+    /// If nothing is to be done before the next change: the position up to which changes are known,
+    /// and how long it is until a closure begins or ends.
+    pub fn idle_at(&self) -> Option<(Sequence, Duration)> {
+        let is_idle = self.backlog.len() == 0 && self.lost_by_time.is_empty();
+        is_idle.then(|| (self.wards.position, self.wards.time_without_change(self.gateway.clock.now())))
     }
 
     pub fn summary(&self) -> Summary {
@@ -234,7 +259,12 @@ impl Ledger {
                     url: self.client.url(),
                     kind: delivery.kind,
                     list: self.gateway.indicator_list(),
+                    profiles: &self.gateway.profiles,
+                    zone: &self.gateway.zone,
                 };
+                let is_closed =
+                    wards.iter().any(|it| it.closure().is_some() || self.wards.are_offers_closed(it));
+                let ward = account.outgoing(&upstream, &ward, is_closed, now);
                 let Some(steps) = account.plan(&upstream, &ward, now) else {
                     return Delivery { asks_kind: true, ..delivery };
                 };
@@ -321,19 +351,23 @@ impl Ledger {
         self.backlog.add(name, self.gateway.clock.now(), urgency);
     }
 
-    /// Identifies these versions. The time is in it because a restored store gives out the same
-    /// version numbers again.
+    /// Identifies these versions, and whether their offers are closed.
     fn stamp(&self, wards: &[Arc<Document>]) -> Digest {
-        let versions: String = (wards.iter().map(|ward| &ward.record))
-            .map(|record| {
-                format!("{} {} {} ", record.key.id, record.version, record.updated.as_millisecond())
-            })
-            .collect();
+        let describe = |ward: &Arc<Document>| {
+            let (record, are_offers_closed) = (&ward.record, self.wards.are_offers_closed(ward));
+            format!(
+                "{} {} {} {are_offers_closed} ",
+                record.key.id,
+                record.version,
+                record.updated.as_millisecond()
+            )
+        };
+        let versions: String = wards.iter().map(describe).collect();
         Digest::of(self.client.url(), format!("{} {versions}", self.settings.0).as_bytes())
     }
 }
 
 fn digest_of_settings(gateway: &Gateway, client: &Client) -> Digest {
     let list = gateway.indicator_list().map(|list| list.keys().map(|key| key.pack()).collect::<Vec<_>>());
-    Digest::of(client.url(), format!("{:?} {list:?}", client.stated_kind).as_bytes())
+    Digest::of(client.url(), format!("{RULES} {:?} {list:?}", client.stated_kind).as_bytes())
 }

@@ -6,13 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::account::{Account, UpstreamName};
 use super::throttle::Outage;
-use crate::store::{NoteEdit, Store, StoreError};
+use crate::store::{Epoch, NoteEdit, Store, StoreError};
 
 /// Each account is a note. Those with refusals have their own prefix, so that any node can list them.
 const ACCOUNTS: &str = "relay/account/";
 const CLEAR: &str = "relay/account/clear/";
 const SET_ASIDE: &str = "relay/account/aside/";
 const SUMMARY: &str = "relay/summary/2";
+const EPOCH: &str = "relay/epoch";
 const RETRIES: &str = "relay/retry/";
 
 /// How things stand, as the leader tells the other nodes. Times are in milliseconds since 1970.
@@ -52,6 +53,14 @@ pub fn save_account(name: &UpstreamName, account: Option<&Account>) -> [NoteEdit
     let (here, not_there) = if is_set_aside { (SET_ASIDE, CLEAR) } else { (CLEAR, SET_ASIDE) };
     let hash = hash(name);
     [(format!("{here}{hash}"), value), (format!("{not_there}{hash}"), None)]
+}
+
+pub fn epoch(store: &dyn Store) -> Result<Epoch, StoreError> {
+    Ok(read(store, EPOCH)?.pop().unwrap_or_default())
+}
+
+pub fn save_epoch(epoch: Epoch) -> NoteEdit {
+    (EPOCH.into(), serde_json::to_vec(&epoch).ok())
 }
 
 pub fn summary(store: &dyn Store) -> Result<Summary, StoreError> {

@@ -8,7 +8,7 @@ use crate::issue::{Message, catalogue};
 use crate::json::Json;
 use crate::ror::url;
 use crate::upstream::error::UpstreamError;
-use crate::upstream::response::{failure, is_a, issues_of, words_of};
+use crate::upstream::response::{failure, is_a, is_page, issues_of, words_of};
 
 /// What became of one step.
 pub enum Receipt {
@@ -75,11 +75,12 @@ impl Receipt {
             ..Refused::new(cause, now)
         };
         match status {
-            // ANS documents the headers of a success, and no body.
-            200..=299 if response.headers().contains_key("etag") => Receipt::Delivered,
-            200 | 201 if has_error => Receipt::Refused(refused(RefusalCause::Rejected)),
+            200..=299 if has_error => Receipt::Refused(refused(RefusalCause::Rejected)),
             200 | 201 if is_outcome || is_a("Location", body) => Receipt::Delivered,
-            204 => Receipt::Delivered,
+            // ANS documents the headers of a success, and no body. But a static page has an ETag too.
+            200..=299 if !is_page(response) && (status == 204 || response.headers().contains_key("etag")) => {
+                Receipt::Delivered
+            }
             404 if is_about(&url::all_of(url::CAPACITY)) => {
                 Receipt::NoSuchIndicator(refused(RefusalCause::Rejected))
             }
@@ -151,8 +152,16 @@ mod tests {
         let name = |status, headers: &[_], body| {
             Receipt::of(&response(status, headers, body), None, Timestamp::UNIX_EPOCH).name()
         };
-        for (status, body) in [(200, Json::from(false)), (200, "11/100".into()), (202, Json::Null)] {
+        for (status, body) in [(200, Json::from("<Location/>")), (200, "11/100".into()), (202, Json::Null)] {
             assert_eq!(name(status, &[("etag", "W/\"2\"")], body), "delivered");
+        }
+        for status in [200, 201, 202, 204, 206] {
+            let (etag, html) = (("etag", "\"2\""), ("content-type", "Text/HTML; charset=utf-8"));
+            assert_eq!(name(status, &[etag, html], "Maintenance".into()), "failed");
+            for text in ["<!DOCTYPE html>", "<OperationOutcome>", "{\"resourceType\": \"OperationOut"] {
+                assert_eq!(name(status, &[etag], text.into()), "failed");
+            }
+            assert_eq!(name(status, &[etag], outcome("")), "refused");
         }
         assert_eq!(name(302, &[("etag", "W/\"2\"")], Json::Null), "failed");
         let all = url::all_of(url::CAPACITY);
@@ -163,7 +172,7 @@ mod tests {
 
     #[test]
     fn only_the_service_itself_confirms_or_refuses() {
-        let (page, capacity) = (Json::from(false), url::all_of(url::CAPACITY));
+        let (page, capacity) = (Json::from("<html>"), url::all_of(url::CAPACITY));
         for (status, body, expected) in [
             (200, json!({"resourceType": "Location"}), "delivered"),
             (204, Json::Null, "delivered"),

@@ -194,7 +194,11 @@ impl Relay {
     fn with_ledger<T>(&self, work: impl FnOnce(&mut Ledger) -> T) -> Option<T> {
         self.shared.ledger.lock().as_mut().map(|ledger| {
             ledger.follow();
-            work(ledger)
+            let result = work(ledger);
+            if ledger.idle_at().is_none() {
+                self.leader.wake();
+            }
+            result
         })
     }
 

@@ -1,12 +1,13 @@
-//! Which local ward goes by which name at the upstream, kept in step with the change log.
+//! Which local ward goes by which name at the upstream, and which are closed, kept in step with the change log.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use foldhash::HashMap;
 use jiff::Timestamp;
 
 use super::account::UpstreamName;
-use crate::directory::View;
+use crate::directory::{ClosedByOffers, View};
 use crate::fhir::{Id, Key, ResourceType};
 use crate::ror::establishment::{is_bare, synchronisation_id};
 use crate::search::Document;
@@ -21,15 +22,17 @@ pub struct Wards {
     pub position: Sequence,
     /// The last name of each living ward. The log does not tell what a ward was called before a change.
     names: HashMap<Id, UpstreamName>,
+    /// As of the last [`Wards::follow`], so that each later difference from what was sent is noticed.
+    closed: Arc<ClosedByOffers>,
 }
 
 impl Wards {
     pub fn new(view: View) -> Wards {
-        Wards { view, position: Sequence::default(), names: HashMap::default() }
+        Wards { view, position: Sequence::default(), names: HashMap::default(), closed: Arc::default() }
     }
 
     /// Reads on in the log, and reports each name under which something has changed, and when.
-    pub fn follow(&mut self, mut changed: impl FnMut(UpstreamName, Timestamp)) {
+    pub fn follow(&mut self, now: Timestamp, mut changed: impl FnMut(UpstreamName, Timestamp)) {
         let view = self.view.clone();
         for (sequence, document) in view.changes_after(self.position) {
             self.position = sequence;
@@ -43,6 +46,22 @@ impl Wards {
                 self.record(&ward).for_each(|name| changed(name, updated));
             }
         }
+        let closed = view.closed_by_offers(now);
+        if !Arc::ptr_eq(&closed, &self.closed) {
+            let wards = closed.wards.symmetric_difference(&self.closed.wards);
+            wards.filter_map(|ward| self.names.get(&ward.id)).for_each(|name| changed(name.clone(), now));
+            self.closed = closed;
+        }
+    }
+
+    pub fn are_offers_closed(&self, ward: &Document) -> bool {
+        self.closed.wards.contains(&ward.record.key)
+    }
+
+    /// How long it is until a closure begins or ends.
+    pub fn time_without_change(&self, now: Timestamp) -> Duration {
+        let time = &self.closed.holds_during;
+        if time.contains(&now) { time.end.duration_since(now).unsigned_abs() } else { Duration::ZERO }
     }
 
     /// Takes note of a version. Gives the name that the ward has given up, if any, and the one that it has.

@@ -17,25 +17,29 @@ pub fn address(base: &str, identifier: &str) -> String {
 }
 
 /// A gateway takes the key from the value, so ANS's path serves for both kinds of upstream.
-pub fn replace(key: &IndicatorKey, indicator: &Json) -> Vec<u8> {
-    patch("replace", path::as_ans_prints(key), Some(indicator))
+pub fn replace(key: &IndicatorKey, indicator: &Json) -> Json {
+    operation("replace", path::as_ans_prints(key), Some(indicator))
 }
 
-pub fn add(indicator: &Json) -> Vec<u8> {
-    patch("add", url::all_of(url::CAPACITY), Some(indicator))
+pub fn add(indicator: &Json) -> Json {
+    operation("add", url::all_of(url::CAPACITY), Some(indicator))
 }
 
 /// A gateway has only the path to go by, which must so name the type. Under any base but the
 /// national one it must also name the parts that the key lacks.
-pub fn delete(base: &str, kind: Option<UpstreamKind>, key: &IndicatorKey) -> Vec<u8> {
+pub fn delete(base: &str, kind: Option<UpstreamKind>, key: &IndicatorKey) -> Json {
     let path = match kind {
         Some(UpstreamKind::National) => path::as_ans_prints(key),
         _ => path::national(key, !is_national_base(base)),
     };
-    patch("delete", path, None)
+    operation("delete", path, None)
 }
 
-fn patch(kind: &str, path: String, indicator: Option<&Json>) -> Vec<u8> {
+pub fn patch(operations: Vec<Json>) -> Vec<u8> {
+    Json::from([("resourceType", "Parameters".into()), ("parameter", Json::from_iter(operations))]).to_bytes()
+}
+
+fn operation(kind: &str, path: String, indicator: Option<&Json>) -> Json {
     let text = |name: &str, value: Json| Json::from([("name", name.into()), ("valueString", value)]);
     let value = indicator.map(|indicator| {
         let mut indicator = Indicator(indicator).with_plain_key();
@@ -44,7 +48,5 @@ fn patch(kind: &str, path: String, indicator: Option<&Json>) -> Vec<u8> {
         Json::from([("name", "value".into()), ("part", Json::from_iter([content]))])
     });
     let parts = [text("type", kind.into()), text("path", path.into())].into_iter().chain(value).collect();
-    let operation = Json::from([("name", "operation".into()), ("part", parts)]);
-    Json::from([("resourceType", "Parameters".into()), ("parameter", Json::from_iter([operation]))])
-        .to_bytes()
+    Json::from([("name", "operation".into()), ("part", parts)])
 }

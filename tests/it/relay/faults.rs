@@ -55,6 +55,21 @@ fn retry_after_holds_until_its_end_or_until_an_operator_ends_it() {
 }
 
 #[test]
+fn a_page_or_an_error_is_no_delivery_whatever_its_status_and_etag() {
+    let with_etag =
+        |response: Option<Response>| Some(Response { headers: "ETag: \"1\"\r\n".into(), ..response? });
+    let mock = Mock::new(move |it| {
+        with_etag(if it.target.ends_with("/page") { answer(200, "\n<html>") } else { refuse(202, "Refusé") })
+    });
+    let local = relay_to(&mock.origin, &[]);
+    local.store(&ward_with("error", &[("02", 1)]));
+    assert_eq!(settle(&local), "error rejected");
+    local.store(&ward_with("page", &[("02", 1)]));
+    let report = report_when(&local, |report| report["fault"]["code"] == "upstream-not-fhir");
+    assert_eq!((&report["backlog"], &report["refusals"][0]["upstreamWords"]), (&json!(1), &json!("Refusé")));
+}
+
+#[test]
 fn an_indicator_that_always_fails_holds_up_nothing_else() {
     let upstream = upstream_with(&["a", "b"]);
     let client = Client::clone(&upstream);

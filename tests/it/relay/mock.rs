@@ -102,13 +102,16 @@ impl Request {
         if self.method != "PATCH" {
             return self.method.clone();
         }
-        let parts = self.parts();
-        let kind = parts[0]["valueString"].as_str().unwrap();
-        parts.get(2).map_or(kind.into(), |value| format!("{kind} {}", counts(&value["part"][0])))
+        let deed = |operation: &Value| {
+            let parts = &operation["part"];
+            let kind = parts[0]["valueString"].as_str().unwrap();
+            parts.get(2).map_or(kind.into(), |value| format!("{kind} {}", counts(&value["part"][0])))
+        };
+        self.operations().as_array().unwrap().iter().map(deed).collect::<Vec<_>>().join(", ")
     }
 
     pub fn path(&self) -> String {
-        self.parts()[1]["valueString"].as_str().unwrap().replace(CAPACITY, "capacity")
+        self.operations()[0]["part"][1]["valueString"].as_str().unwrap().replace(CAPACITY, "capacity")
     }
 
     pub fn header(&self, name: &str) -> &str {
@@ -120,8 +123,8 @@ impl Request {
         answer(reply.status, reply.text())
     }
 
-    fn parts(&self) -> Value {
-        serde_json::from_str::<Value>(&self.body).unwrap()["parameter"][0]["part"].take()
+    fn operations(&self) -> Value {
+        serde_json::from_str::<Value>(&self.body).unwrap()["parameter"].take()
     }
 }
 

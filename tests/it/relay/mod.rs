@@ -1,5 +1,6 @@
 //! The relay, with a second gateway or a mock as its upstream.
 
+mod closures;
 mod credentials;
 mod faults;
 mod mock;

@@ -223,6 +223,20 @@ fn a_key_outside_the_list_warns_is_not_sent_and_is_a_doubt() {
 }
 
 #[test]
+fn a_total_goes_out_as_gender_04_unless_the_ward_counts_by_gender() {
+    let (service, folder) = (Service::start(), TempDir::new().unwrap());
+    let list = file(&folder, "list.csv", "Statut;Genre\n02;04\n02;02\n");
+    let local = service.relay(&["--indicators", &list]);
+    local.header("prefer", "handling=strict").put("Location/a", &ward_with("a", &[("02", 5)])).expect(201);
+    assert_eq!([settle(&local), held(&local, "a")], ["", "02=5"]);
+    assert_eq!(service.mock.deeds(), ["replace 02/04=5", "add 02/04=5"]);
+    local.store(&ward_with("a", &[("02", 5), ("02/02", 2)]));
+    assert_eq!([settle(&local), service.held()], ["a unlisted", "01=2"]);
+    local.store(&ward_with("a", &[("02", 3)]));
+    assert_eq!([settle(&local), service.held()], ["", "01=3"]);
+}
+
+#[test]
 fn a_faulty_list_stops_the_start() {
     let folder = TempDir::new().unwrap();
     let data = folder.path().join("data").display().to_string();

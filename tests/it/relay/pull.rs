@@ -250,14 +250,14 @@ fn nothing_is_stored_where_the_upstream_cannot_be_read_whole() {
     assert_eq!((elsewhere.count(), &local.read("Organization")["total"]), (0, &json!(0)));
 }
 
-fn pull(upstream: &str, local: &Client, options: &[&str]) -> (i32, String, String) {
+pub fn pull(upstream: &str, local: &Client, options: &[&str]) -> (i32, String, String) {
     let from = format!("{upstream}{READS}");
     run(&[&["pull", "--from", &from, "--establishment", ESTABLISHMENT, "--url", &local.origin], options]
         .concat())
 }
 
 /// A site with a unit, an offer for each ward, and a ward of another site.
-fn fill(upstream: &Client, wards: &[&str]) {
+pub fn fill(upstream: &Client, wards: &[&str]) {
     upstream.store(&organization("site", ESTABLISHMENT));
     upstream.store(&organization("other", "1339999990"));
     let mut unit = organization("unit", "1219999991");
