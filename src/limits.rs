@@ -9,6 +9,12 @@ pub const RESOURCE_BYTES: usize = 4 * MIB;
 pub const BUNDLE_BYTES: usize = 32 * MIB;
 /// The large bodies of all requests under way, together.
 pub const BODIES_AT_ONCE_BYTES: usize = 256 * MIB;
+/// The answers that clients have yet to read: those larger than [`LARGE_ANSWER_BYTES`], and the others.
+pub const LARGE_ANSWERS_AT_ONCE_BYTES: usize = 128 * MIB;
+pub const OTHER_ANSWERS_AT_ONCE_BYTES: usize = 64 * MIB;
+pub const LARGE_ANSWER_BYTES: usize = MIB;
+/// The versions that `_history?_count=0` counts.
+pub const COUNTED_VERSIONS: usize = 10_000;
 pub const BUNDLE_ENTRIES: usize = 5_000;
 /// The resources that one transaction writes, together.
 pub const COMMIT_BYTES: usize = 128 * MIB;

@@ -8,6 +8,7 @@ use crate::json::Json;
 
 /// An issue as an OperationOutcome has it. The answers outside FHIR give their issues in this form too.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
+#[serde(rename = "Issue")]
 pub struct OutcomeIssue {
     /// `error`, `warning` or `information`.
     pub severity: &'static str,

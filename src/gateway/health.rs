@@ -19,6 +19,7 @@ impl Gateway {
         self.committer.check_moving()?;
         self.directory.check_moving()?;
         self.searches.queue.check_moving()?;
+        self.searches.queue_of_writes.check_moving()?;
         if let Some(fault) = self.store.fault() {
             return Err(catalogue::store_needs_attention(fault).into());
         }

@@ -15,9 +15,12 @@ use crate::search::{Communes, Document, Index, Query};
 use crate::store::Sequence;
 
 const WAITING: usize = 64;
+const WRITES_WAITING: usize = 1024;
 
 pub(super) struct Searches {
     pub queue: Queue,
+    /// Apart, so that a write whose criteria need the index does not wait behind searches.
+    pub queue_of_writes: Queue,
     follower: RwLock<Follower>,
 }
 
@@ -34,6 +37,11 @@ impl Searches {
         let follower = Follower { index, position: Sequence::default(), closed: Arc::default() };
         Searches {
             queue: Queue::new(catalogue::queue_of_searches(), Queue::spare_cores(), WAITING),
+            queue_of_writes: Queue::new(
+                catalogue::queue_of_writes(),
+                Queue::spare_cores() + 1,
+                WRITES_WAITING,
+            ),
             follower: RwLock::new(follower),
         }
     }
@@ -87,15 +95,21 @@ impl Gateway {
         self.searches.queue.run(work).await
     }
 
-    /// Every match that the caller may see, by id.
-    pub async fn matches(
+    /// Every match that the caller may see, by id, as of the last [`Gateway::view`]. It blocks.
+    pub fn matching(&self, query: &Query, caller: &Caller) -> Result<Vec<Arc<Document>>, Refusal> {
+        caller.may_read(query.resource_type())?;
+        self.caught_up().index.matches(query, &self.rights_of(caller))
+    }
+
+    /// As [`Gateway::matching`], for the criteria of a write.
+    pub(super) async fn matches(
         self: &Arc<Self>,
         query: Arc<Query>,
         caller: &Caller,
     ) -> Result<Vec<Arc<Document>>, Refusal> {
-        caller.may_read(query.resource_type())?;
-        let caller = caller.clone();
-        self.with_index(move |gateway, index, _| index.matches(&query, &gateway.rights_of(&caller))).await
+        self.view().await?;
+        let (gateway, caller) = (self.clone(), caller.clone());
+        self.searches.queue_of_writes.run(move || gateway.matching(&query, &caller)).await
     }
 
     /// Brings the index up to date, so that the next search finds little left to do. It blocks.

@@ -1,6 +1,5 @@
 //! Reads a request's body within its limits of size, time and memory.
 
-use std::collections::BTreeMap;
 use std::io::Read;
 use std::time::Duration;
 
@@ -8,14 +7,12 @@ use actix_web::http::header::HeaderMap;
 use actix_web::web::Payload;
 use bytes::Bytes;
 use futures_util::StreamExt;
-use parking_lot::Mutex;
-use smol_str::SmolStr;
 use tokio::time::{Instant, timeout, timeout_at};
 
+use super::budget::{BODIES, Reservation};
 use super::negotiate::list;
 use crate::access::Caller;
 use crate::issue::{Refusal, catalogue};
-use crate::limits;
 use crate::runtime::blocking;
 
 /// Any bed update is smaller. A body of up to this size is never refused for lack of memory, and
@@ -24,8 +21,6 @@ pub const SMALL: usize = 64 * 1024;
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 /// After one such pause, a body must keep up this many bytes a second on average.
 const SLOWEST_RATE: f64 = 16.0 * 1024.0;
-
-static BUDGET: BodyBudget = BodyBudget::new(limits::BODIES_AT_ONCE_BYTES);
 
 pub async fn read(
     payload: &mut Payload,
@@ -41,7 +36,7 @@ pub async fn read(
         return Err(too_large());
     }
     let started = Instant::now();
-    let mut body = ReservedBody::new(&BUDGET, caller.name().cloned());
+    let mut body = ReservedBody::new(BODIES.reserve(caller.name()));
     loop {
         let earned = Duration::from_secs_f64(body.bytes.len() as f64 / SLOWEST_RATE);
         let deadline = (started + earned).min(Instant::now()) + LONGEST_PAUSE;
@@ -77,7 +72,7 @@ fn is_gzipped(headers: &HeaderMap) -> Result<bool, Refusal> {
 
 fn gunzip(body: &ReservedBody, limit: usize) -> Result<ReservedBody, Refusal> {
     let mut decoder = flate2::read::MultiGzDecoder::new(body.as_ref());
-    let mut plain = ReservedBody::new(body.budget, body.client.clone());
+    let mut plain = ReservedBody::new(body.reservation.another());
     let mut buffer = [0; 16 * 1024];
     loop {
         match decoder.read(&mut buffer).map_err(|_| catalogue::body_not_gzip())? {
@@ -90,55 +85,21 @@ fn gunzip(body: &ReservedBody, limit: usize) -> Result<ReservedBody, Refusal> {
     }
 }
 
-/// The memory that bodies share. Only bytes that have arrived count, so announcing a body takes none.
-struct BodyBudget {
-    size: usize,
-    /// By client, of whom none may take more than half.
-    taken: Mutex<BTreeMap<Option<SmolStr>, usize>>,
-}
-
-/// A body and its share of the budget, which it gives back when it is dropped.
+/// A body and its share of the budget. Only bytes that have arrived count, so announcing a body takes none.
 struct ReservedBody {
     bytes: Vec<u8>,
-    budget: &'static BodyBudget,
-    client: Option<SmolStr>,
-}
-
-impl BodyBudget {
-    const fn new(size: usize) -> BodyBudget {
-        BodyBudget { size, taken: Mutex::new(BTreeMap::new()) }
-    }
-
-    fn take(&self, client: &Option<SmolStr>, bytes: usize) -> Result<(), Refusal> {
-        let mut taken = self.taken.lock();
-        let own = taken.get(client).unwrap_or(&0) + bytes;
-        if client.is_some() && own > self.size / 2 {
-            return Err(catalogue::bodies_of_client_too_large(self.size / 2).into());
-        }
-        if taken.values().sum::<usize>() + bytes > self.size {
-            return Err(catalogue::bodies_too_large(self.size).into());
-        }
-        taken.insert(client.clone(), own);
-        Ok(())
-    }
-
-    fn give_back(&self, client: &Option<SmolStr>, bytes: usize) {
-        let mut taken = self.taken.lock();
-        if let Some(left) = taken.remove(client).map(|own| own - bytes).filter(|&left| left > 0) {
-            taken.insert(client.clone(), left);
-        }
-    }
+    reservation: Reservation,
 }
 
 impl ReservedBody {
-    fn new(budget: &'static BodyBudget, client: Option<SmolStr>) -> ReservedBody {
-        ReservedBody { bytes: Vec::new(), budget, client }
+    fn new(reservation: Reservation) -> ReservedBody {
+        ReservedBody { bytes: Vec::new(), reservation }
     }
 
     fn push(&mut self, chunk: &[u8]) -> Result<(), Refusal> {
         let length = self.bytes.len() + chunk.len();
         if length > SMALL {
-            self.budget.take(&self.client, length - self.bytes.len().max(SMALL))?;
+            self.reservation.try_grow(length - self.bytes.len().max(SMALL))?;
         }
         self.bytes.extend_from_slice(chunk);
         Ok(())
@@ -151,30 +112,23 @@ impl AsRef<[u8]> for ReservedBody {
     }
 }
 
-impl Drop for ReservedBody {
-    fn drop(&mut self) {
-        if self.bytes.len() > SMALL {
-            self.budget.give_back(&self.client, self.bytes.len() - SMALL);
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use std::io::Write;
 
     use super::*;
+    use crate::http::budget::{Budget, bodies_too_large};
     use crate::issue::Cause;
 
-    fn hold(budget: &'static BodyBudget, client: &str, bytes: &[u8]) -> Result<ReservedBody, Cause> {
-        let mut body = ReservedBody::new(budget, Some(client.into()));
+    fn hold(budget: &'static Budget, client: &str, bytes: &[u8]) -> Result<ReservedBody, Cause> {
+        let mut body = ReservedBody::new(budget.reserve(Some(&client.into())));
         bytes.chunks(5000).try_for_each(|chunk| body.push(chunk)).map_err(|refusal| refusal.cause)?;
         Ok(body)
     }
 
     #[test]
     fn large_bodies_share_the_budget_and_small_ones_need_none() {
-        static BUDGET: BodyBudget = BodyBudget::new(2 * SMALL);
+        static BUDGET: Budget = Budget::new(2 * SMALL, bodies_too_large);
         let hold = |client, length| hold(&BUDGET, client, &vec![0; length]);
         let first = hold("a", 2 * SMALL).unwrap();
         assert_eq!(hold("a", SMALL + 1).err(), Some(Cause::Busy));
@@ -185,12 +139,12 @@ mod tests {
         assert_eq!(hold("c", 3 * SMALL).err(), Some(Cause::Busy));
         assert!(hold("c", 2 * SMALL).is_ok());
         drop(second);
-        assert!(BUDGET.taken.lock().is_empty());
+        assert!(hold("a", 2 * SMALL).and_then(|_held| hold("b", 2 * SMALL)).is_ok());
     }
 
     #[test]
     fn a_body_takes_from_the_budget_as_it_is_decompressed() {
-        static BUDGET: BodyBudget = BodyBudget::new(2 * SMALL);
+        static BUDGET: Budget = Budget::new(2 * SMALL, bodies_too_large);
         let gunzipped = |length| {
             let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
             encoder.write_all(&vec![0; length]).unwrap();

@@ -107,6 +107,11 @@ impl Call {
         }
     }
 
+    /// Where there is none, a write is answered without its resource, since it cannot be refused once stored.
+    pub fn has_room_for(&self, answer_bytes: usize) -> bool {
+        super::budget::check_room_for_answer(answer_bytes, &self.caller).is_ok()
+    }
+
     pub fn handling(&self) -> Handling {
         if self.app.strict { Handling::Strict } else { self.preferences.handling }
     }

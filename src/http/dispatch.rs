@@ -11,11 +11,13 @@ use tracing::Instrument;
 use super::body::SMALL;
 use super::call::{Call, pairs};
 use super::negotiate::{Preferences, accepts_gzip, language, take_format};
+use super::queues::{DOWNLOADS, Lane, Queueing};
 use super::reply::Reply;
 use super::route::{self, Access, Answer, NATIONAL_WRITES, Route};
-use super::{App, body, queues};
+use super::{App, body, budget, queues};
 use crate::access::{Caller, loggable};
 use crate::issue::{Cause, Language, Refusal};
+use crate::limits::LARGE_ANSWER_BYTES;
 use crate::metrics::METRICS;
 use crate::runtime::blocking;
 
@@ -24,8 +26,9 @@ const LOGGED_WARNINGS: usize = 20;
 
 /// What the log says of a request, gathered along its way.
 struct Trace {
-    interaction: &'static str,
+    route: Option<&'static Route>,
     caller: Caller,
+    language: Language,
     pretty: bool,
 }
 
@@ -41,7 +44,7 @@ async fn respond(request: &HttpRequest, mut payload: Payload, app: Data<App>) ->
     let started = Instant::now();
     let language = language(request.headers());
     let (base, path) = route::normalise(request.path());
-    let mut trace = Trace { interaction: "unknown", caller: Caller::Anonymous, pretty: false };
+    let mut trace = Trace { route: None, caller: Caller::Anonymous, language, pretty: false };
     let answer = answer(request, &mut payload, app.clone().into_inner(), base, &path, &mut trace).await;
 
     let refusal =
@@ -64,7 +67,11 @@ async fn respond(request: &HttpRequest, mut payload: Payload, app: Data<App>) ->
     for warning in reply.warnings.iter().take(LOGGED_WARNINGS) {
         tracing::warn!(warning = &*loggable(&warning.to_string()));
     }
-    METRICS.observe_request(trace.interaction, reply.status, started.elapsed());
+    METRICS.observe_request(
+        trace.route.map_or("unknown", |route| route.label),
+        reply.status,
+        started.elapsed(),
+    );
     // The query stays out of the log, since a client may put a token there.
     tracing::info!(
         method = &*loggable(request.method().as_str()),
@@ -76,9 +83,9 @@ async fn respond(request: &HttpRequest, mut payload: Payload, app: Data<App>) ->
         refusal = refusal.and_then(|(_, message)| message).as_deref().map(loggable).as_deref(),
     );
 
-    let gzip = (trace.interaction == "search-type" || request.method() == "GET" || reply.body.len() > SMALL)
-        && accepts_gzip(request.headers());
-    encode(app.guard.cors.add_headers(request, reply), trace.pretty, gzip, language).await
+    let is_read = trace.route.is_some_and(|route| !route.has_effect);
+    let gzip = (is_read || reply.body.len() > SMALL) && accepts_gzip(request.headers());
+    encode(reply, &trace, gzip).await
 }
 
 async fn answer(
@@ -90,15 +97,10 @@ async fn answer(
     trace: &mut Trace,
 ) -> Answer {
     let headers = request.headers();
-    if let Some(preflight) = app.guard.cors.preflight(request) {
-        trace.interaction = "preflight";
-        return Ok(preflight);
-    }
     let route = app.routes.find(request.method().as_str(), path);
-    trace.interaction = route.as_ref().map_or(trace.interaction, |route| route.name);
+    trace.route = route.as_ref().ok().copied();
     // Before anything else is answered, even that there is no such route.
-    let is_open = route.as_ref().is_ok_and(|route| route.access == Access::Open);
-    trace.caller = app.guard.identify(request, !is_open).await?;
+    trace.caller = app.guard.identify(request, trace.route).await?;
     app.guard.count(&trace.caller)?;
     let route = route?;
     admit(route, &trace.caller)?;
@@ -123,12 +125,17 @@ async fn answer(
         base_url: [&origin, base].concat(),
         origin,
         national: base == NATIONAL_WRITES,
-        preferences: Preferences::of(headers),
+        preferences: Preferences::of(headers, trace.language),
         body,
         parsed: None,
         app,
     };
-    queues::handle(call).await
+    let reply = queues::handle(call).await?;
+    // What may have been stored is always answered. So is a dispatcher, whose answer is never large.
+    if !route.has_effect && !matches!(route.queueing, Queueing::In(Lane::FindingBeds)) {
+        budget::check_room_for_answer(reply.body.len(), &trace.caller)?;
+    }
+    Ok(Reply { body: budget::held(reply.body, &trace.caller), ..reply })
 }
 
 pub fn admit(route: &Route, caller: &Caller) -> Result<(), Refusal> {
@@ -138,12 +145,22 @@ pub fn admit(route: &Route, caller: &Caller) -> Result<(), Refusal> {
     }
 }
 
-async fn encode(reply: Reply, pretty: bool, gzip: bool, language: Language) -> Reply {
-    if reply.body.len() <= SMALL || !(pretty || gzip) {
+async fn encode(reply: Reply, trace: &Trace, gzip: bool) -> Reply {
+    let (length, pretty) = (reply.body.len(), trace.pretty);
+    if length <= SMALL || !(pretty || gzip) {
         return reply.encoded(pretty, gzip);
     }
-    let encoded = blocking(move || Ok(reply.encoded(pretty, gzip))).await;
-    encoded.unwrap_or_else(|refusal| Reply::refusal(&refusal, false, language))
+    let (plain, caller) =
+        (Reply::new(reply.status, reply.content_type, reply.body.clone()), trace.caller.clone());
+    let work = move || {
+        let encoded = plain.encoded(pretty, gzip);
+        Ok((budget::held(encoded.body, &caller), encoded.headers))
+    };
+    match if length > LARGE_ANSWER_BYTES { DOWNLOADS.run(work).await } else { blocking(work).await } {
+        Ok((body, headers)) => Reply { body, headers: [reply.headers, headers].concat(), ..reply },
+        // The request has been carried out, so its answer goes as it is.
+        Err(_) => reply,
+    }
 }
 
 /// The client's own id where it is plain enough for a log, else a new one.

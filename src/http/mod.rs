@@ -3,12 +3,16 @@
 mod api;
 mod app;
 mod body;
+mod budget;
 mod call;
 mod console;
 mod dispatch;
 mod fhir;
 mod guard;
+mod handler;
 mod negotiate;
+mod openapi;
+mod query;
 mod queues;
 mod reply;
 mod route;

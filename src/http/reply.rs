@@ -13,7 +13,7 @@ use flate2::write::GzEncoder;
 use futures_util::{Stream, TryStreamExt, stream};
 use tracing::Instrument;
 
-use super::queues::next_chunk;
+use super::queues::DOWNLOADS;
 use crate::bulk::Chunks;
 use crate::bulk::output::gzipped;
 use crate::fhir::operation_outcome;
@@ -101,6 +101,11 @@ impl Reply {
         self
     }
 
+    pub fn with_warnings(self, warnings: Vec<Issue>) -> Reply {
+        let reply = self.with("ror-warnings", warnings.len().to_string());
+        Reply { warnings, ..reply }
+    }
+
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.iter().find(|(candidate, _)| *candidate == name).map(|(_, value)| value.as_str())
     }
@@ -164,6 +169,11 @@ impl Reply {
             None => response.set_body(self.body).map_into_boxed_body(),
         }
     }
+}
+
+/// The next chunk of a download, and the rest.
+async fn next_chunk(mut chunks: Chunks) -> Result<Option<(Bytes, Chunks)>, Refusal> {
+    DOWNLOADS.run(move || Ok(chunks.next().transpose()?.map(|chunk| (chunk.into(), chunks)))).await
 }
 
 /// The chunks are made after the request's handler has ended, so they take its span along.

@@ -3,6 +3,8 @@
 use futures_util::future::LocalBoxFuture;
 
 use super::call::Call;
+use super::openapi::Operation;
+use super::queues::{Lane, Queueing};
 use super::reply::Reply;
 use crate::access::Role;
 use crate::fhir::ResourceType;
@@ -16,20 +18,60 @@ const NATIONAL_ANOMALIES: &str = "/anomalies";
 /// Every name of the FHIR base.
 pub const BASES: [&str; 4] = [FHIR, NATIONAL_WRITES, NATIONAL_READS, NATIONAL_ANOMALIES];
 
-pub type Answer = Result<Reply, Refusal>;
+pub type Answer<T = Reply> = Result<T, Refusal>;
 
 pub struct Route {
     pub method: &'static str,
     /// `{type}` stands for a served type, and any other `{name}` for one segment.
     pub pattern: &'static str,
-    /// The label in logs and metrics.
-    pub name: &'static str,
+    /// For the metrics. Nothing is decided by it.
+    pub label: &'static str,
+    pub interaction: Option<Interaction>,
     pub access: Access,
     /// The most bytes that its body may have; 0 where it takes none.
     pub body_limit: usize,
-    /// See [`Route::queued`].
-    pub is_queued: bool,
-    pub handle: for<'a> fn(&'a Call) -> LocalBoxFuture<'a, Answer>,
+    pub queueing: Queueing,
+    /// Whether it may store or start something.
+    pub has_effect: bool,
+    /// Its id and its summary in the OpenAPI description.
+    pub published: Option<(&'static str, &'static str)>,
+    pub handle: Handle,
+    pub describe: fn(&mut Operation),
+}
+
+type Handle = for<'a> fn(&'a Call) -> LocalBoxFuture<'a, Answer>;
+
+/// FHIR's interactions on a type or a resource, which are also what an entry of a Bundle may ask for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Interaction {
+    Create,
+    Update,
+    Patch,
+    Delete,
+    Read,
+    VersionRead,
+    History,
+    Search,
+}
+
+impl Interaction {
+    /// As a CapabilityStatement names it.
+    pub const fn code(self) -> &'static str {
+        match self {
+            Interaction::Create => "create",
+            Interaction::Update => "update",
+            Interaction::Patch => "patch",
+            Interaction::Delete => "delete",
+            Interaction::Read => "read",
+            Interaction::VersionRead => "vread",
+            Interaction::History => "history-instance",
+            Interaction::Search => "search-type",
+        }
+    }
+
+    pub const fn is_write(self) -> bool {
+        matches!(self, Interaction::Create | Interaction::Update | Interaction::Patch | Interaction::Delete)
+    }
 }
 
 /// Who gets as far as the handler. Rights on resources are judged later, by the gateway.
@@ -48,22 +90,30 @@ impl Access {
     pub const WRITERS: Access = Access::Roles(&[Role::Vendor, Role::Establishment, Role::Admin]);
 }
 
-/// `route!("GET" "/health", "health", Access::Open, health)`, with a body limit after the
-/// handler where it takes a body.
+/// A route whose handler takes the call alone, and makes its own reply: FHIR's, and the console's files.
+/// After the method and the pattern come an [`Interaction`] or a label, the access and the handler.
 macro_rules! route {
-    ($method:literal $pattern:literal, $name:literal, $access:expr, $handler:path $(, $limit:expr)?) => {
-        $crate::http::route::Route {
-            method: $method,
-            pattern: $pattern,
-            name: $name,
-            access: $access,
-            body_limit: 0 $(+ $limit)?,
-            is_queued: false,
-            handle: |call| Box::pin($handler(call)),
-        }
+    ($method:literal $pattern:literal, $label:literal, $access:expr, $handler:path) => {
+        $crate::http::route::Route::new($method, $pattern, $label, $access, |call| Box::pin($handler(call)))
+    };
+    ($method:literal $pattern:literal, $interaction:ident, $access:expr, $handler:path) => {
+        route!($method $pattern, "", $access, $handler).being($crate::http::route::Interaction::$interaction)
     };
 }
 pub(crate) use route;
+
+/// As [`route!`], for a handler whose types describe it: see [`super::handler`].
+macro_rules! typed_route {
+    ($method:literal $pattern:literal, $label:literal, $access:expr, $handler:path) => {
+        $crate::http::route::Route {
+            describe: |operation| $crate::http::handler::Handler::describe($handler, operation),
+            ..$crate::http::route::Route::new($method, $pattern, $label, $access, |call| {
+                $crate::http::handler::Handler::handle($handler, call)
+            })
+        }
+    };
+}
+pub(crate) use typed_route;
 
 /// Splits off the FHIR base that a path starts with, and gives the path as it is under `/fhir`.
 pub fn normalise(path: &str) -> (&'static str, String) {
@@ -93,8 +143,9 @@ impl Routes {
     }
 
     pub fn find(&self, method: &str, path: &str) -> Result<&'static Route, Refusal> {
-        let method = if method == "HEAD" { "GET" } else { method };
-        if let Some(route) = self.all().find(|route| route.method == method && route.matches(path)) {
+        // Link checkers send HEAD, and must start nothing.
+        let is_served = |route: &Route| route.method == method || (method == "HEAD" && route.is_plain_get());
+        if let Some(route) = self.all().find(|route| is_served(route) && route.matches(path)) {
             return Ok(route);
         }
         let allowed = self.allowed_methods(path);
@@ -130,10 +181,69 @@ impl Routes {
 }
 
 impl Route {
-    /// For a handler whose work may be long even with a small body. It then runs in the queue of
-    /// large requests, on a thread where it may compute freely, as any request with a large body does.
-    pub const fn queued(self) -> Route {
-        Route { is_queued: true, ..self }
+    pub const fn new(
+        method: &'static str,
+        pattern: &'static str,
+        label: &'static str,
+        access: Access,
+        handle: Handle,
+    ) -> Route {
+        Route {
+            method,
+            pattern,
+            label,
+            interaction: None,
+            access,
+            body_limit: 0,
+            queueing: Queueing::None,
+            has_effect: !matches!(method.as_bytes(), b"GET"),
+            published: None,
+            handle,
+            describe: |_| (),
+        }
+    }
+
+    pub const fn being(self, interaction: Interaction) -> Route {
+        Route {
+            label: interaction.code(),
+            interaction: Some(interaction),
+            has_effect: interaction.is_write(),
+            ..self
+        }
+    }
+
+    /// It takes a body of up to this many bytes.
+    pub const fn taking(self, body_limit: usize) -> Route {
+        Route { body_limit, ..self }
+    }
+
+    /// For a handler whose work may be long. It then runs on a thread where it may compute and block freely.
+    pub const fn queued(self, lane: Lane) -> Route {
+        Route { queueing: Queueing::In(lane), ..self }
+    }
+
+    /// As [`Route::queued`], where the lane depends on the body.
+    pub const fn queued_by(self, choose: fn(&Call) -> Lane) -> Route {
+        Route { queueing: Queueing::ChosenBy(choose), ..self }
+    }
+
+    /// For a GET that starts something.
+    pub const fn with_effect(self) -> Route {
+        Route { has_effect: true, ..self }
+    }
+
+    /// Makes it part of the public interface, and lists it in `/openapi.json`.
+    pub const fn published(self, id: &'static str, summary: &'static str) -> Route {
+        Route { published: Some((id, summary)), ..self }
+    }
+
+    pub fn is_plain_get(&self) -> bool {
+        self.method == "GET" && !self.has_effect
+    }
+
+    /// The names in braces in its pattern.
+    pub fn placeholders(&self) -> impl Iterator<Item = &'static str> {
+        self.pattern.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'))
     }
 
     pub fn is_fhir(&self) -> bool {

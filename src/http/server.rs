@@ -49,7 +49,8 @@ impl Server {
     pub async fn run(self, app: App, stop: impl Future<Output = ()> + Send + 'static) -> io::Result<()> {
         let app = web::Data::new(app);
         let server = HttpServer::new(move || {
-            actix_web::App::new().app_data(app.clone()).default_service(web::to(dispatch))
+            let cors = app.guard.cors.middleware();
+            actix_web::App::new().app_data(app.clone()).wrap(cors).default_service(web::to(dispatch))
         })
         .client_request_timeout(HEAD_TIMEOUT)
         .tls_handshake_timeout(HEAD_TIMEOUT)

@@ -4,16 +4,19 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Span, Timestamp, ToSpan};
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use super::sample::{VERSIONS_PER_READ, versions_at};
-use super::{Standing, State, Totals};
+use super::totals::WardCounts;
+use super::{Inquiry, Standing, Totals};
 use crate::access::Caller;
 use crate::fhir::ResourceType;
 use crate::gateway::{Gateway, resource_of};
 use crate::issue::{Message, Refusal, catalogue};
 use crate::json::Json;
 use crate::limits::{HISTORY_POINTS, HISTORY_SAMPLES};
-use crate::ror::capacity::{Reading, Tally};
+use crate::ror::capacity::{Figures, Reading, Tally};
 use crate::search::{Document, Scope};
 use crate::store::{Record, StoreError};
 
@@ -30,6 +33,32 @@ pub struct History {
     step: Span,
     pub(super) zone: TimeZone,
     pub(super) points: Vec<(Timestamp, Totals)>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct HistoryReport {
+    /// As an ISO 8601 duration
+    step: String,
+    /// One for each step, and one at the end
+    points: Vec<Point>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Point {
+    #[schemars(extend("format" = "date-time"))]
+    time: String,
+    wards: PastWardCounts,
+    beds: Figures,
+    places: Figures,
+}
+
+/// Doubts depend on a ward's offers, whose past is not read, so they are left out
+#[derive(Serialize, JsonSchema)]
+struct PastWardCounts {
+    total: i64,
+    stale: i64,
+    silent: i64,
+    closed: i64,
 }
 
 impl Period {
@@ -68,12 +97,11 @@ fn usual_step(length: SignedDuration) -> Span {
 impl History {
     /// It reads the store, and so blocks.
     pub fn of(
-        gateway: &Gateway,
+        inquiry: &Inquiry,
         wards: &[Arc<Document>],
         Period { instants, step }: Period,
-        stale_after: SignedDuration,
-        caller: &Caller,
     ) -> Result<History, Refusal> {
+        let (gateway, caller, stale_after) = (inquiry.gateway(), inquiry.caller, inquiry.stale_after);
         let has_changed = |ward: &&Arc<Document>| instants.first() < Some(&ward.record.updated);
         let samples = |ward: &Arc<Document>| ward.record.version.0.min(instants.len() as u64);
         if wards.iter().filter(has_changed).map(samples).sum::<u64>() > HISTORY_SAMPLES {
@@ -83,7 +111,7 @@ impl History {
         for ward in wards {
             let mut sums = totals.iter_mut();
             let mut history = |newest| gateway.store().history(&ward.record.key, newest, VERSIONS_PER_READ);
-            versions_at(&instants, &ward.record, gateway.clock.now(), &mut history, &mut |run, record| {
+            versions_at(&instants, &ward.record, inquiry.now, &mut history, &mut |run, record| {
                 let reading =
                     record.map(|record| read(gateway, record, caller)).transpose()?.flatten().map(Arc::new);
                 for (&instant, sum) in run.iter().zip(&mut sums) {
@@ -97,16 +125,13 @@ impl History {
         Ok(History { step, zone: gateway.zone.clone(), points: instants.into_iter().zip(totals).collect() })
     }
 
-    /// Doubts depend on the ward's offers, whose past is not read, so they are left out.
-    pub fn to_json(&self) -> Json {
-        let point = |(instant, totals): &(Timestamp, Totals)| {
-            let time = format!("{:.0}", instant.display_with_offset(self.zone.to_offset(*instant)));
-            totals.after([("time", time.into())], |state| state != State::Doubted)
+    pub fn to_report(&self) -> HistoryReport {
+        let point = |&(instant, Totals { ref wards, beds, places }): &(Timestamp, Totals)| {
+            let time = format!("{:.0}", instant.display_with_offset(self.zone.to_offset(instant)));
+            let WardCounts { total, stale, silent, closed, .. } = *wards;
+            Point { time, wards: PastWardCounts { total, stale, silent, closed }, beds, places }
         };
-        Json::from([
-            ("step", self.step.to_string().into()),
-            ("points", self.points.iter().map(point).collect()),
-        ])
+        HistoryReport { step: self.step.to_string(), points: self.points.iter().map(point).collect() }
     }
 }
 

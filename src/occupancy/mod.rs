@@ -1,21 +1,32 @@
-//! Totals over many wards, now and in the past. Which counts add up is for `ror::capacity` to say.
+//! What the wards' counts come to: totals, their history, and finding a bed.
+//! Which counts add up is for `ror::capacity` to say.
 
+mod beds;
+mod changes;
+mod describe;
 mod follower;
 mod history;
+mod inquiry;
+mod overview;
+mod place;
 mod sample;
 mod table;
 mod totals;
 
+pub use beds::{Beds, Patient, Sex, Specialty};
+pub use changes::DescribedVersion;
+pub use describe::{DescribedWard, KeyCodes, NamedKey};
 pub use follower::Follower;
-pub use history::{History, Period};
-pub use totals::{Grouping, State, Totals, establishment_name};
+pub use history::{History, HistoryReport, Period};
+pub use inquiry::{Filter, Inquiry};
+pub use overview::{Listing, Order, WardPage};
+pub use totals::{Grouping, State, Totals, TotalsReport};
 
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 
 use crate::directory::View;
-use crate::gateway::Gateway;
 use crate::issue::Refusal;
 use crate::ror::capacity::{Freshness, Reading};
 use crate::search::Document;
@@ -51,10 +62,6 @@ impl<'a> Survey<'a> {
 
     pub fn standing(&self, ward: &Document) -> Result<Standing, Refusal> {
         Ok(self.follower.standing(ward, self.now, self.stale_after)?)
-    }
-
-    fn gateway(&self) -> &Gateway {
-        &self.follower.gateway
     }
 }
 

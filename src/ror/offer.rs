@@ -1,5 +1,8 @@
 //! What an offer treats, whom it takes, and how to reach it.
 
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
 use super::capacity::code_of;
 use super::url;
 use crate::fhir::extensions;
@@ -15,14 +18,15 @@ const NO_LIMIT: f64 = 100.0;
 /// Of TRE_R200: a mobile and a fixed phone.
 const PHONE_CHANNELS: [&str; 2] = ["1", "2"];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
 pub enum AgeGroup {
     Adult,
     Child,
 }
 
 /// In years. `None` is no limit.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
 pub struct Ages {
     pub from: Option<f64>,
     pub to: Option<f64>,

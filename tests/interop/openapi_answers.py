@@ -74,9 +74,9 @@ class Description(unittest.TestCase):
     def test_it_is_valid_and_the_check_refuses_an_unnamed_member(self):
         validate(self.served)
         column = {"column": "A", "heading": "lieu", "readAs": "ward", "text": ""}
-        self.check({"$ref": "#/components/schemas/Column"}, column)
+        self.check({"$ref": "#/components/schemas/ReportedColumn"}, column)
         with self.assertRaises(ValidationError):
-            self.check({"$ref": "#/components/schemas/Column"}, column | {"new": 1})
+            self.check({"$ref": "#/components/schemas/ReportedColumn"}, column | {"new": 1})
 
     def test_every_answer_is_as_described(self):
         own = {"establishment": "1219999990"}

@@ -12,6 +12,7 @@ mod faults;
 mod identity;
 mod layers;
 mod postgres;
+mod pressure;
 mod protocol;
 mod relay;
 mod released;

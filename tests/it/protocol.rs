@@ -228,31 +228,103 @@ fn only_the_pages_of_listed_origins_may_call_it() {
     };
     let listed = server.header("origin", "https://beds.example");
     assert_eq!(
-        preflight(&listed).expect(204).header("access-control-allow-headers"),
+        preflight(&listed).expect(200).header("access-control-allow-headers"),
         "authorization,if-match"
     );
-    for reply in [
-        preflight(&listed),
-        listed.put("Location/a", &ward("a")).expect(201),
-        listed.get("Location/b").expect(404),
+    assert_eq!(preflight(&listed).header("access-control-allow-origin"), "https://beds.example");
+    for (reply, exposed) in [
+        (listed.put("Location/a", &ward("a")).expect(201), "etag"),
+        (listed.get("Location/b").expect(404), "x-request-id"),
     ] {
-        assert_eq!(
-            [reply.header("access-control-allow-origin"), reply.header("vary")],
-            ["https://beds.example", "origin"]
-        );
-        assert!(reply.header("access-control-expose-headers").contains("etag"));
+        assert_eq!(reply.header("access-control-allow-origin"), "https://beds.example");
+        assert!(reply.header("access-control-expose-headers").contains(exposed));
     }
-    assert_eq!(
-        listed.header("accept-encoding", "gzip").get("Location").headers.get_all("vary").iter().count(),
-        2
-    );
+    let compressed = listed.header("accept-encoding", "gzip").get("Location");
+    assert!(compressed.header("vary").starts_with("accept-encoding, Origin"));
     let closed = Server::start();
     for client in [
         server.header("origin", "https://beds.example:8443"),
         closed.header("origin", "https://beds.example"),
     ] {
-        for reply in [preflight(&client), client.get("Location")] {
-            assert_eq!(reply.expect(403).header("access-control-allow-origin"), "");
+        for reply in [preflight(&client), client.get("Location").expect(403)] {
+            assert!(reply.status >= 400 && reply.header("access-control-allow-origin").is_empty());
         }
     }
+}
+
+#[test]
+fn a_page_of_another_site_starts_nothing_and_may_only_link() {
+    let server = Server::with(&["--allow-origin", "https://beds.example"]);
+    let from =
+        |site, destination| server.header("sec-fetch-site", site).header("sec-fetch-dest", destination);
+    let code = |reply: Reply| reply.expect(403).json()["issue"][0]["details"]["coding"][0]["code"].clone();
+    for path in ["$export", "Location/$export", "/ws-diffusion-fhir/%24export"] {
+        for page in [from("cross-site", "image"), from("cross-site", "document"), from("same-site", "iframe")]
+        {
+            assert_eq!(code(page.get(path)), "request-from-another-site");
+        }
+    }
+    assert_eq!(code(from("cross-site", "image").get("/backup")), "request-from-another-site");
+    from("cross-site", "document").get("/").expect(200);
+    from("cross-site", "document").get("Location").expect(200);
+    from("cross-site", "empty").header("origin", "https://beds.example").get("$export").expect(202);
+    from("none", "document").get("$export").expect(202);
+    from("same-origin", "empty").get("$export").expect(202);
+
+    // Over plain HTTP to another machine, a browser sends none of those headers.
+    let browser = server.header("user-agent", "Mozilla/5.0");
+    assert_eq!(code(browser.get("$export")), "request-perhaps-from-another-site");
+    browser.header("prefer", "respond-async").get("$export").expect(202);
+    browser.get("Location").expect(200);
+    server.send("HEAD", "$export", "").expect(405);
+}
+
+#[test]
+fn a_table_comes_in_the_format_that_accept_prefers() {
+    const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+    let server = Server::start();
+    let format = |accept: &str, path| {
+        let reply = server.header("accept", accept).get(path);
+        format!("{} {}", reply.status, reply.header("content-type").split(';').next().unwrap())
+    };
+    for path in ["/capacity", "/wards", "/capacity/history", "/console/sheet"] {
+        assert_eq!(format(&format!("text/csv;q=0, {XLSX}"), path), format!("200 {XLSX}"));
+        assert_eq!(format(&format!("{XLSX};q=0.2, text/csv;q=0.4"), path), "200 text/csv");
+        assert_eq!(format("*/*;q=0", path), "406 application/fhir+json");
+    }
+    assert_eq!(format("text/csv;q=0", "/capacity/history"), "200 application/json");
+    assert_eq!(format("application/json", "/capacity"), "200 text/csv");
+    assert_eq!(format(XLSX, "/capacity?format=csv"), "200 text/csv");
+}
+
+#[test]
+fn a_bad_parameter_outside_fhir_is_named_with_what_it_takes() {
+    let server = Server::start();
+    let requests = [
+        "GET /capacity?format=pdf",
+        "GET /capacity?layout=tall",
+        "GET /capacity/totals?by=town",
+        "GET /capacity/totals?stale-after=-1h",
+        "GET /capacity/history?step=often",
+        "GET /capacity/history?step=1h&step=2h",
+        "GET /capacity/history?from=yesterday",
+        "GET /capacity/history?_format=pdf",
+        "GET /capacity/doubts?_count=many",
+        "GET /relay?offset=-1",
+        "GET /backup?since=2026",
+        "POST /relay/retry?ward=a&ward=b",
+        "POST /capacity?mode=merge",
+        "POST /capacity?dry-run=yes",
+        "POST /capacity?dryrun=true",
+        "POST /wards?establishment=Dijon",
+    ];
+    let refusal = |request: &str| {
+        let (method, path) = request.split_once(' ').unwrap();
+        let reply = server.send(method, path, "lieu;statut;nombre");
+        let issue = &reply.json()["issue"][0];
+        let [code, text] = [&issue["details"]["coding"][0]["code"], &issue["diagnostics"]].map(Value::as_str);
+        format!("{request}: {} {}: {}", reply.status, code.unwrap(), text.unwrap())
+    };
+    insta::assert_snapshot!(requests.map(refusal).join("\n"));
+    server.get("/health?probe=1").expect(200);
 }

@@ -2,75 +2,89 @@
 
 use std::sync::Arc;
 
-use super::sheet::{file_of, import_of};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use validator::Validate;
+
+use super::sheet::SheetBody;
 use crate::access::Role;
 use crate::directory::View;
-use crate::http::call::{Call, DRY_RUN};
-use crate::http::fhir::write::with_warnings;
-use crate::http::reply::Reply;
-use crate::http::route::{Access, Answer, Route, route};
-use crate::intake::adt::{self, AdmissionsFeeds, AdtFeed, CensusRequest};
+use crate::http::call::Call;
+use crate::http::handler::{Data, NoContent};
+use crate::http::query::{DryRun, Parameters};
+use crate::http::queues::Lane;
+use crate::http::route::{Access, Answer, Route, typed_route};
+use crate::intake::adt::{self, AdmissionsFeed, AdmissionsFeeds, AdtFeed, CensusReport, CensusRequest};
 use crate::issue::{Refusal, catalogue};
 use crate::limits::BUNDLE_BYTES;
-use crate::runtime::blocking;
 
 const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]);
 const OWNERS: Access = Access::Roles(&[Role::Establishment, Role::Admin]);
 
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/adt", "adt", READERS, list),
-    route!("GET" "/adt/{name}", "adt", READERS, status),
-    route!("POST" "/adt/{name}/census", "adt-census", OWNERS, census, BUNDLE_BYTES).queued(),
-    route!("DELETE" "/adt/{name}", "adt-erase", Access::Roles(&[Role::Admin]), erase),
+    typed_route!("GET" "/adt", "adt", READERS, list)
+        .queued(Lane::Pages)
+        .published("listAdmissionsFeeds", "The caller's admissions feeds"),
+    typed_route!("GET" "/adt/{name}", "adt", READERS, status)
+        .queued(Lane::Pages)
+        .published("getAdmissionsFeed", "The state of an admissions feed"),
+    typed_route!("POST" "/adt/{name}/census", "adt-census", OWNERS, census)
+        .taking(BUNDLE_BYTES)
+        .queued(Lane::SmallWrites)
+        .published("loadCensus", "Say who was in a bed, with the columns venue and uf"),
+    typed_route!("DELETE" "/adt/{name}", "adt-erase", Access::Roles(&[Role::Admin]), erase)
+        .queued(Lane::LargeRequests)
+        .published("eraseAdmissionsFeed", "Erase the stays of a feed that no longer runs"),
 ];
 
-async fn list(call: &Call) -> Answer {
-    call.allow_only(&[])?;
+#[derive(Deserialize, JsonSchema, Validate)]
+struct CensusQuery {
+    /// The instant that the sheet describes; now by default
+    at: Option<String>,
+}
+
+impl Parameters for CensusQuery {}
+
+async fn list(call: &Call) -> Answer<Data<AdmissionsFeeds>> {
     let view = call.gateway().view().await?;
-    let feeds: Vec<_> =
-        call.app.adt.iter().filter(|feed| feed.admit(&call.caller).is_ok()).cloned().collect();
-    let language = call.preferences.language;
-    blocking(move || {
-        let feeds = feeds.iter().map(|feed| feed.status(&view, language)).collect::<Result<Vec<_>, _>>()?;
-        Reply::json(200, &AdmissionsFeeds { feeds })
-    })
-    .await
+    let feeds = call.app.adt.iter().filter(|feed| feed.admit(&call.caller).is_ok());
+    let feeds =
+        feeds.map(|feed| feed.status(&view, call.preferences.language)).collect::<Result<Vec<_>, _>>()?;
+    Data::of(&AdmissionsFeeds { feeds })
 }
 
-async fn status(call: &Call) -> Answer {
-    call.allow_only(&[])?;
-    let ((feed, view), language) = (feed_of(call).await?, call.preferences.language);
-    blocking(move || Reply::json(200, &feed.status(&view, language)?)).await
+async fn status(call: &Call) -> Answer<Data<AdmissionsFeed>> {
+    let (feed, view) = feed_of(call).await?;
+    Data::of(&feed.status(&view, call.preferences.language)?)
 }
 
-async fn census(call: &Call) -> Answer {
-    call.allow_only(&["at", DRY_RUN])?;
+async fn census(
+    call: &Call,
+    query: CensusQuery,
+    dry_run: DryRun,
+    body: SheetBody,
+) -> Answer<Data<CensusReport>> {
     call.refuse_conditions_but(&[])?;
-    let dry_run = import_of(call, &["at"])?.sender.dry_run;
-    let ((feed, view), language) = (feed_of(call).await?, call.preferences.language);
-    let charset = file_of(call)?.charset.map(str::to_owned);
-    let (body, at) = (call.body.clone(), call.parameter("at").map(str::to_owned));
-    blocking(move || {
-        let sheet = crate::table::File { bytes: &body, charset: charset.as_deref() };
-        let (report, warnings) =
-            feed.load_census(&view, &CensusRequest { sheet, at: at.as_deref(), dry_run, language })?;
-        Ok(with_warnings(Reply::json(200, &report)?, warnings))
-    })
-    .await
+    let (feed, view) = feed_of(call).await?;
+    let request = CensusRequest {
+        sheet: body.file(),
+        at: query.at.as_deref(),
+        dry_run: dry_run.is_wanted,
+        language: call.preferences.language,
+    };
+    let (report, warnings) = feed.load_census(&view, &request)?;
+    Ok(Data::of(&report)?.with_warnings(warnings))
 }
 
-async fn erase(call: &Call) -> Answer {
-    call.allow_only(&[])?;
-    let name = call.segment("name").unwrap_or_default().to_owned();
+async fn erase(call: &Call) -> Answer<NoContent> {
+    let name = call.segment("name").unwrap_or_default();
     if call.app.adt.iter().any(|feed| feed.settings.name == name) {
         return Err(catalogue::adt_feed_still_runs(name).into());
     }
-    let store = call.gateway().store().clone();
-    blocking(move || match adt::erase(&*store, &name)? {
-        true => Ok(Reply::empty(204)),
+    match adt::erase(&**call.gateway().store(), name)? {
+        true => Ok(NoContent::default()),
         false => Err(catalogue::adt_feed_unknown(name, None).into()),
-    })
-    .await
+    }
 }
 
 async fn feed_of(call: &Call) -> Result<(Arc<AdtFeed>, View), Refusal> {

@@ -1,37 +1,121 @@
 //! Counts as a spreadsheet, both ways, and vendors' feeds.
 
-use super::sheet::{choice, download, file_of, format_of, import_of, reply_to, wards_of};
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use validator::Validate;
+
+use super::sheet::{Download, FeedBody, FormatQuery, SheetBody, Terms, download};
+use super::ward_search::WardSearch;
+use crate::directory::View;
 use crate::http::call::Call;
-use crate::http::fhir::write::with_warnings;
-use crate::http::route::{Access, Answer, Route, route};
-use crate::intake::sheet::{self, Origin};
+use crate::http::handler::Data;
+use crate::http::query::Parameters;
+use crate::http::queues::Lane;
+use crate::http::route::{Access, Answer, Route, typed_route};
+use crate::intake::sheet::{self, CountsReport, Origin};
 use crate::limits::BUNDLE_BYTES;
 use crate::ror::capacity::Mode;
+use crate::search::Document;
+use crate::table::Format;
 
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/capacity", "capacity-export", Access::STAFF, export).queued(),
-    route!("POST" "/capacity", "capacity-import", Access::WRITERS, import_sheet, BUNDLE_BYTES).queued(),
-    route!("POST" "/feeds/{name}", "feed", Access::WRITERS, import_feed, BUNDLE_BYTES).queued(),
+    typed_route!("GET" "/capacity", "capacity-export", Access::STAFF, export)
+        .queued(Lane::Reports)
+        .published("exportCounts", "The counts of the wards that a search finds, as a sheet"),
+    typed_route!("POST" "/capacity", "capacity-import", Access::WRITERS, import_sheet)
+        .taking(BUNDLE_BYTES)
+        .queued(Lane::SmallWrites)
+        .published("importCounts", "Set counts from a sheet, all or none"),
+    typed_route!("POST" "/feeds/{name}", "feed", Access::WRITERS, import_feed)
+        .taking(BUNDLE_BYTES)
+        .queued(Lane::SmallWrites)
+        .published("importFeed", "Set counts from a vendor's own JSON, through its mapping"),
 ];
 
-async fn import_sheet(call: &Call) -> Answer {
-    let import = import_of(call, &["mode"])?;
-    let mode = choice(call, "mode", &Mode::NAMED)?.unwrap_or(Mode::ReplaceAll);
-    reply_to(&import, sheet::import(&import, sheet::read(file_of(call)?)?, Origin::Sheet, mode).await?)
+#[derive(Deserialize, JsonSchema, Validate)]
+struct ImportQuery {
+    /// Whether a ward's counts that are not named are removed (replace) or stay (update)
+    mode: Option<ModeName>,
 }
 
-async fn import_feed(call: &Call) -> Answer {
-    let import = import_of(call, &["mode"])?;
-    let (table, mapped) = call.app.feeds.read(call.segment("name").unwrap_or_default(), file_of(call)?)?;
-    let mode = choice(call, "mode", &Mode::NAMED)?.unwrap_or(mapped);
-    reply_to(&import, sheet::import(&import, table, Origin::Feed, mode).await?)
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum ModeName {
+    Replace,
+    Update,
 }
 
-async fn export(call: &Call) -> Answer {
-    let format = format_of(call)?;
-    let is_wide = choice(call, "layout", &[("long", false), ("wide", true)])? == Some(true);
-    let (wards, warnings) = wards_of(call, &["layout"]).await?;
-    let export = if is_wide { sheet::export_wide } else { sheet::export };
-    let sheet = export(call.gateway(), &call.gateway().view().await?, &wards, format)?;
-    Ok(with_warnings(download("capacity", format, sheet), warnings))
+#[derive(Deserialize, JsonSchema, Validate)]
+pub struct LayoutQuery {
+    /// One row for each count (long, the default), or for each ward (wide)
+    layout: Option<Layout>,
+}
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum Layout {
+    Long,
+    Wide,
+}
+
+async fn import_sheet(
+    call: &Call,
+    query: ImportQuery,
+    terms: Terms,
+    body: SheetBody,
+) -> Answer<Data<CountsReport>> {
+    let (import, mode) = (terms.import(call)?, query.mode().unwrap_or(Mode::ReplaceAll));
+    terms.answer(sheet::import(&import, sheet::read(body.file())?, Origin::Sheet, mode).await?)
+}
+
+async fn import_feed(
+    call: &Call,
+    query: ImportQuery,
+    terms: Terms,
+    body: FeedBody,
+) -> Answer<Data<CountsReport>> {
+    let import = terms.import(call)?;
+    let (table, mapped) = call.app.feeds.read(call.segment("name").unwrap_or_default(), body.file())?;
+    terms.answer(sheet::import(&import, table, Origin::Feed, query.mode().unwrap_or(mapped)).await?)
+}
+
+async fn export(
+    call: &Call,
+    format: FormatQuery,
+    layout: LayoutQuery,
+    search: WardSearch,
+) -> Answer<Download> {
+    let (format, view) = (format.format(call)?, call.gateway().view().await?);
+    Ok(layout.export(call, &view, &search.wards(call, &view)?, format)?.with_warnings(search.warnings))
+}
+
+impl Parameters for ImportQuery {}
+
+impl ImportQuery {
+    fn mode(&self) -> Option<Mode> {
+        self.mode.map(|name| match name {
+            ModeName::Replace => Mode::ReplaceAll,
+            ModeName::Update => Mode::UPDATE,
+        })
+    }
+}
+
+impl Parameters for LayoutQuery {}
+
+impl LayoutQuery {
+    pub fn export(
+        &self,
+        call: &Call,
+        view: &View,
+        wards: &[Arc<Document>],
+        format: Format,
+    ) -> Answer<Download> {
+        let export = match self.layout {
+            None | Some(Layout::Long) => sheet::export,
+            Some(Layout::Wide) => sheet::export_wide,
+        };
+        Ok(download("capacity", format, export(call.gateway(), view, wards, format)?))
+    }
 }

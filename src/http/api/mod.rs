@@ -2,12 +2,14 @@
 
 mod adt;
 mod backup;
-mod capacity;
+pub(super) mod capacity;
+mod description;
 mod doubts;
+mod monitoring;
 pub(super) mod occupancy;
-mod operate;
 mod relay;
 pub(super) mod sheet;
+mod ward_search;
 mod wards;
 
 use super::route::Route;
@@ -20,5 +22,6 @@ pub const ROUTES: &[&[Route]] = &[
     adt::ROUTES,
     relay::ROUTES,
     backup::ROUTES,
-    operate::ROUTES,
+    monitoring::ROUTES,
+    description::ROUTES,
 ];

@@ -3,100 +3,194 @@
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use validator::{Validate, ValidationError};
 
-use super::sheet::{choice, download, wards_of};
+use super::sheet::{AsSheet, download};
+use super::ward_search::WardSearch;
 use crate::fhir::date::{DateTime, Precision};
 use crate::http::call::Call;
-use crate::http::fhir::write::with_warnings;
-use crate::http::negotiate::list;
-use crate::http::reply::Reply;
-use crate::http::route::{Access, Answer, Route, route};
-use crate::issue::{Refusal, catalogue};
-use crate::occupancy::{Grouping, History, Period, Survey};
+use crate::http::handler::{AsJson, Data, JSON, Typed};
+use crate::http::negotiate::preferred;
+use crate::http::query::{Fault, Parameters};
+use crate::http::queues::Lane;
+use crate::http::route::{Access, Answer, Route, typed_route};
+use crate::issue::{Message, Refusal, catalogue};
+use crate::occupancy::{Grouping, History, HistoryReport, Inquiry, Period, TotalsReport};
 use crate::ror::capacity::Freshness;
-use crate::runtime::blocking;
 use crate::search::Document;
 use crate::table::Format;
 
-pub const STALE_AFTER: &str = "stale-after";
-/// The parameters that are not of the search.
-pub const OF_TOTALS: [&str; 2] = ["by", STALE_AFTER];
-pub const OF_HISTORY: [&str; 6] = ["from", "to", "step", "format", "_format", STALE_AFTER];
-
-const JSON: &str = "application/json";
-
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/capacity/totals", "capacity-totals", Access::STAFF, search_totals).queued(),
-    route!("GET" "/capacity/history", "capacity-history", Access::STAFF, search_history).queued(),
+    typed_route!("GET" "/capacity/totals", "capacity-totals", Access::STAFF, totals)
+        .queued(Lane::Reports)
+        .published("getTotals", "Sums and occupancy, now"),
+    typed_route!("GET" "/capacity/history", "capacity-history", Access::STAFF, history)
+        .queued(Lane::Reports)
+        .published("getHistory", "Sums and occupancy over time"),
 ];
 
-async fn search_totals(call: &Call) -> Answer {
-    let (wards, warnings) = wards_of(call, &OF_TOTALS).await?;
-    Ok(with_warnings(totals(call, &wards).await?, warnings))
+pub type HistoryAnswer = Typed<(AsJson<HistoryReport>, AsSheet)>;
+
+#[derive(Default, Deserialize, JsonSchema, Validate)]
+pub struct StaleAfter {
+    /// The age from which a count is stale; 24h by default
+    #[serde(rename = "stale-after")]
+    #[validate(custom(function = "is_positive"))]
+    age: Option<Length>,
 }
 
-async fn search_history(call: &Call) -> Answer {
-    let (wards, warnings) = wards_of(call, &OF_HISTORY).await?;
-    Ok(with_warnings(history(call, wards).await?, warnings))
+#[derive(Deserialize, JsonSchema, Validate)]
+pub struct TotalsQuery {
+    /// The groups; establishment by default
+    #[serde(default)]
+    pub by: Grouping,
 }
 
-pub async fn totals(call: &Call, wards: &[Arc<Document>]) -> Answer {
-    let by = choice(call, "by", &Grouping::ALL)?.unwrap_or(Grouping::Establishment);
-    Ok(Reply::new(200, JSON, survey(call).await?.totals(wards, by, &call.caller)?.to_bytes()))
+#[derive(Deserialize, JsonSchema, Validate)]
+pub struct HistoryQuery {
+    /// A date or time; 24 hours before the end by default
+    from: Option<Moment>,
+    /// A date or time; now by default
+    to: Option<Moment>,
+    /// Such as 15m, 6h or 1d
+    #[validate(custom(function = "is_positive"))]
+    step: Option<Length>,
+    /// By default the one that Accept prefers, or else json
+    format: Option<HistoryFormat>,
+    /// Another name for format
+    _format: Option<HistoryFormat>,
 }
 
-pub async fn history(call: &Call, wards: Vec<Arc<Document>>) -> Answer {
-    let (period, stale_after, format) = (period(call)?, stale_after(call)?, table_format(call)?);
-    let (gateway, caller) = (call.gateway().clone(), call.caller.clone());
-    let history = blocking(move || History::of(&gateway, &wards, period, stale_after, &caller)).await?;
-    Ok(match format {
-        Some(format) => download("history", format, history.to_table(format)?),
-        None => Reply::new(200, JSON, history.to_json().to_bytes()),
-    })
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum HistoryFormat {
+    Json,
+    Csv,
+    Xlsx,
 }
 
-pub async fn survey(call: &Call) -> Result<Survey<'_>, Refusal> {
-    Survey::new(&call.app.occupancy, call.gateway().view().await?, stale_after(call)?)
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "String")]
+struct Length(Span);
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "String")]
+struct Moment(DateTime);
+
+async fn totals(
+    call: &Call,
+    TotalsQuery { by }: TotalsQuery,
+    stale_after: StaleAfter,
+    search: WardSearch,
+) -> Answer<Data<TotalsReport>> {
+    let inquiry = stale_after.inquiry(call).await?;
+    let report = inquiry.totals(&search.wards(call, &inquiry.view)?, by)?;
+    Ok(Data::of(&report)?.with_warnings(search.warnings))
 }
 
-pub fn stale_after(call: &Call) -> Result<SignedDuration, Refusal> {
-    let Some(span) = span(call, STALE_AFTER)? else { return Ok(Freshness::USUAL_LIMIT) };
-    // A month or a year has no fixed length, so it is counted from a fixed day.
-    let start = SpanRelativeTo::from(jiff::civil::date(2000, 1, 1));
-    Ok(span.to_duration(start).unwrap_or(SignedDuration::MAX))
+async fn history(
+    call: &Call,
+    query: HistoryQuery,
+    stale_after: StaleAfter,
+    search: WardSearch,
+) -> Answer<HistoryAnswer> {
+    let inquiry = stale_after.inquiry(call).await?;
+    Ok(query.answer(call, &inquiry, &search.wards(call, &inquiry.view)?)?.with_warnings(search.warnings))
 }
 
-fn span(call: &Call, name: &str) -> Result<Option<Span>, Refusal> {
-    let parse = |written: &str| {
-        let span = written.trim().parse::<Span>().ok().filter(|span| span.is_positive());
-        span.ok_or_else(|| catalogue::parameter_not_a_duration(name, written).into())
-    };
-    call.parameter(name).map(parse).transpose()
+impl StaleAfter {
+    pub async fn inquiry<'a>(&self, call: &'a Call) -> Result<Inquiry<'a>, Refusal> {
+        // A month or a year has no fixed length, so it is counted from a fixed day.
+        let start = SpanRelativeTo::from(jiff::civil::date(2000, 1, 1));
+        let duration = |Length(span)| span.to_duration(start).unwrap_or(SignedDuration::MAX);
+        Ok(Inquiry {
+            follower: &call.app.occupancy,
+            view: call.gateway().view().await?,
+            caller: &call.caller,
+            language: call.preferences.language,
+            now: call.gateway().clock.now(),
+            stale_after: self.age.map_or(Freshness::USUAL_LIMIT, duration),
+        })
+    }
 }
 
-/// The last day by default. A `to` without a time includes its whole day, and nothing lies after now.
-fn period(call: &Call) -> Result<Period, Refusal> {
-    let zone = &call.gateway().zone;
-    let date = |name: &str| {
-        // An unescaped `+` arrives as a space.
-        let parse = |written: &str| {
-            DateTime::parse(&written.trim().replace(' ', "+"))
-                .ok_or_else(|| catalogue::parameter_not_a_date(name, written))
+impl HistoryQuery {
+    /// It blocks.
+    pub fn answer(&self, call: &Call, inquiry: &Inquiry, wards: &[Arc<Document>]) -> Answer<HistoryAnswer> {
+        let forms = [
+            (JSON, HistoryFormat::Json),
+            ("text/csv", HistoryFormat::Csv),
+            (Format::XLSX_TYPE, HistoryFormat::Xlsx),
+        ];
+        let format = self.format.or(self._format).map_or_else(|| preferred(&call.headers, &forms), Ok)?;
+        let history = History::of(inquiry, wards, self.period(call, inquiry.now)?)?;
+        let table = |format| Ok(download("history", format, history.to_table(format)?).or_first());
+        match format {
+            HistoryFormat::Json => Ok(Data::of(&history.to_report())?.or_second()),
+            HistoryFormat::Csv => table(Format::Csv),
+            HistoryFormat::Xlsx => table(Format::Xlsx),
+        }
+    }
+
+    /// The last day by default. A `to` without a time includes its whole day, and nothing lies after now.
+    fn period(&self, call: &Call, now: Timestamp) -> Result<Period, Message> {
+        let zone = &call.gateway().zone;
+        let end_of = |Moment(date)| {
+            if date.precision <= Precision::Day { date.range(zone).end } else { date.start(zone) }
         };
-        call.parameter(name).map(parse).transpose()
-    };
-    let end_of = |date: DateTime| {
-        if date.precision <= Precision::Day { date.range(zone).end } else { date.start(zone) }
-    };
-    let to = date("to")?.map_or(Timestamp::MAX, end_of).min(call.gateway().clock.now());
-    let day_before = to.checked_sub(SignedDuration::from_hours(24)).unwrap_or(to);
-    let from = date("from")?.map_or(day_before, |date| date.start(zone));
-    Ok(Period::new(from, to, span(call, "step")?, zone)?)
+        let to = self.to.map_or(now, end_of).min(now);
+        let day_before = to.checked_sub(SignedDuration::from_hours(24)).unwrap_or(to);
+        let from = self.from.map_or(day_before, |Moment(date)| date.start(zone));
+        Period::new(from, to, self.step.map(|Length(step)| step), zone)
+    }
 }
 
-/// `None` for JSON, which is the default.
-fn table_format(call: &Call) -> Result<Option<Format>, Refusal> {
-    let formats = [("json", None), ("csv", Some(Format::Csv)), ("xlsx", Some(Format::Xlsx))];
-    let named = choice(call, "format", &formats)?.or(choice(call, "_format", &formats)?);
-    Ok(named.unwrap_or_else(|| list(&call.headers, "accept").find_map(Format::named)))
+impl Parameters for TotalsQuery {}
+
+impl Parameters for StaleAfter {
+    fn complaint(fault: &Fault) -> Option<Message> {
+        (!fault.is_repeated).then(|| catalogue::parameter_not_a_duration(fault.name, fault.value))
+    }
+}
+
+impl Parameters for HistoryQuery {
+    fn complaint(&Fault { name, value, is_repeated }: &Fault) -> Option<Message> {
+        match name {
+            "from" | "to" if !is_repeated => Some(catalogue::parameter_not_a_date(name, value)),
+            "step" if !is_repeated => Some(catalogue::parameter_not_a_duration(name, value)),
+            _ => None,
+        }
+    }
+}
+
+fn is_positive(Length(span): &Length) -> Result<(), ValidationError> {
+    if span.is_positive() { Ok(()) } else { Err(ValidationError::new("positive")) }
+}
+
+impl TryFrom<String> for Length {
+    type Error = jiff::Error;
+
+    fn try_from(written: String) -> Result<Length, jiff::Error> {
+        written.parse().map(Length)
+    }
+}
+
+/// `validator` puts the value in its error.
+impl serde::Serialize for Length {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&self.0)
+    }
+}
+
+impl TryFrom<String> for Moment {
+    type Error = &'static str;
+
+    fn try_from(written: String) -> Result<Moment, &'static str> {
+        // An unescaped `+` arrives as a space.
+        DateTime::parse(&written.replace(' ', "+")).map(Moment).ok_or("not a date")
+    }
 }

@@ -1,16 +1,18 @@
 //! `/relay`: what waits for the upstream, what it refused, and requests to try again.
 
 use schemars::JsonSchema;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use validator::Validate;
 
 use crate::access::Role;
 use crate::fhir::{Key, ResourceType};
 use crate::gateway::parse_id;
 use crate::http::call::Call;
-use crate::http::reply::Reply;
-use crate::http::route::{Access, Answer, Route, route};
-use crate::issue::catalogue;
-use crate::runtime::blocking;
+use crate::http::handler::Data;
+use crate::http::query::{Fault, Parameters};
+use crate::http::queues::Lane;
+use crate::http::route::{Access, Answer, Route, typed_route};
+use crate::issue::{Message, catalogue};
 use crate::upstream::relay::{RelayReport, Retry};
 
 /// Refusals name the wards of every establishment, which a vendor may not read.
@@ -19,10 +21,29 @@ const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role:
 const ADMINS: Access = Access::Roles(&[Role::Admin]);
 
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/relay", "relay", READERS, report),
-    route!("POST" "/relay/retry", "relay-retry", ADMINS, retry),
-    route!("POST" "/relay/resend", "relay-resend", ADMINS, resend),
+    typed_route!("GET" "/relay", "relay", READERS, report)
+        .queued(Lane::Pages)
+        .published("getRelay", "What waits for the upstream, and what it refused"),
+    typed_route!("POST" "/relay/retry", "relay-retry", ADMINS, retry)
+        .queued(Lane::SmallWrites)
+        .published("retryRelay", "Try again what is set aside"),
+    typed_route!("POST" "/relay/resend", "relay-resend", ADMINS, resend)
+        .queued(Lane::SmallWrites)
+        .published("resendRelay", "Send every count again"),
 ];
+
+#[derive(Deserialize, JsonSchema, Validate)]
+struct ReportQuery {
+    /// How many wards that are set aside to skip
+    #[serde(default)]
+    offset: usize,
+}
+
+#[derive(Deserialize, JsonSchema, Validate)]
+struct RetryQuery {
+    /// The id of one Location; all by default
+    ward: Option<String>,
+}
 
 /// The relay has taken the request. `GET /relay` shows the result.
 #[derive(Serialize, JsonSchema)]
@@ -31,43 +52,40 @@ struct RetryAccepted {
     accepted: bool,
 }
 
-async fn report(call: &Call) -> Answer {
-    call.allow_only(&["offset"])?;
-    let offset = call.parameter("offset").unwrap_or("0");
-    let offset = offset.parse().map_err(|_| catalogue::relay_offset_invalid(offset))?;
-    let view = call.gateway().view().await?;
-    let (app, language) = (call.app.clone(), call.preferences.language);
-    blocking(move || {
-        let report = app.relay.as_ref().map(|relay| relay.report(&view, offset, language)).transpose()?;
-        Reply::json(200, &report.unwrap_or_else(RelayReport::default))
-    })
-    .await
-}
-
-async fn retry(call: &Call) -> Answer {
-    ask(call, false).await
-}
-
-async fn resend(call: &Call) -> Answer {
-    ask(call, true).await
-}
-
-async fn ask(call: &Call, resend: bool) -> Answer {
-    call.allow_only(&["ward"])?;
-    if call.query.len() > 1 {
-        return Err(catalogue::relay_takes_one_ward().into());
+impl Parameters for ReportQuery {
+    fn complaint(fault: &Fault) -> Option<Message> {
+        (!fault.is_repeated).then(|| catalogue::relay_offset_invalid(fault.value))
     }
-    let id = call.parameter("ward").map(parse_id).transpose()?;
+}
+
+impl Parameters for RetryQuery {
+    fn complaint(_: &Fault) -> Option<Message> {
+        Some(catalogue::relay_takes_one_ward())
+    }
+}
+
+async fn report(call: &Call, ReportQuery { offset }: ReportQuery) -> Answer<Data<RelayReport>> {
+    let (view, language) = (call.gateway().view().await?, call.preferences.language);
+    let report = call.app.relay.as_ref().map(|relay| relay.report(&view, offset, language)).transpose()?;
+    Data::of(&report.unwrap_or_default())
+}
+
+async fn retry(call: &Call, query: RetryQuery) -> Answer<Data<RetryAccepted, 202>> {
+    ask(call, query, false).await
+}
+
+async fn resend(call: &Call, query: RetryQuery) -> Answer<Data<RetryAccepted, 202>> {
+    ask(call, query, true).await
+}
+
+async fn ask(call: &Call, query: RetryQuery, resend: bool) -> Answer<Data<RetryAccepted, 202>> {
+    let id = query.ward.as_deref().map(parse_id).transpose()?;
     let view = call.gateway().view().await?;
-    let app = call.app.clone();
-    blocking(move || {
-        let relay = app.relay.as_ref().ok_or_else(catalogue::relay_off)?;
-        let ward = id.map(|id| Key { resource_type: ResourceType::Location, id });
-        if let Some(ward) = ward.as_ref().filter(|ward| view.living(ward).is_none()) {
-            return Err(catalogue::relay_no_such_ward(ward).at("Location").into());
-        }
-        relay.retry(&Retry { ward: ward.map(|ward| ward.id.to_string()), resend })?;
-        Reply::json(202, &RetryAccepted { accepted: true })
-    })
-    .await
+    let relay = call.app.relay.as_ref().ok_or_else(catalogue::relay_off)?;
+    let ward = id.map(|id| Key { resource_type: ResourceType::Location, id });
+    if let Some(ward) = ward.as_ref().filter(|ward| view.living(ward).is_none()) {
+        return Err(catalogue::relay_no_such_ward(ward).at("Location").into());
+    }
+    relay.retry(&Retry { ward: ward.map(|ward| ward.id.to_string()), resend })?;
+    Data::of(&RetryAccepted { accepted: true })
 }

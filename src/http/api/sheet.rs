@@ -1,91 +1,153 @@
 //! What the routes that take or give a table share.
 
-use std::sync::Arc;
+use bytes::Bytes;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use validator::{Validate, ValidationError};
 
-use crate::fhir::ResourceType;
 use crate::gateway::Sender;
-use crate::http::call::{Call, DRY_RUN};
-use crate::http::fhir::write::with_warnings;
-use crate::http::negotiate::list;
+use crate::http::call::Call;
+use crate::http::handler::{Data, Form, Input, JSON, Typed};
+use crate::http::negotiate::preferred;
+use crate::http::openapi::{Operation, binary};
+use crate::http::query::{DryRun, Fault, Parameters, Unread};
 use crate::http::reply::Reply;
+use crate::http::route::Answer;
 use crate::intake::{Import, Imported};
-use crate::issue::{Issue, Refusal, catalogue};
+use crate::issue::{Message, Refusal, catalogue};
 use crate::ror::establishment::has_the_form_of_a_national_id;
-use crate::search::{Document, read_query};
 use crate::table::{File, Format, Saved};
 
-/// `more` names the parameters that the route reads itself.
-pub fn import_of<'a>(call: &'a Call, more: &[&str]) -> Result<Import<'a>, Refusal> {
-    call.allow_only(&[&[DRY_RUN, "establishment"], more].concat())?;
-    if call.content_type()?.is_some_and(|(declared, _)| declared.starts_with("multipart/"))
-        && call.body.starts_with(b"--")
-    {
-        return Err(catalogue::sheet_sent_as_form().into());
+const FORMATS: [(&str, Format); 2] = [("text/csv", Format::Csv), (Format::XLSX_TYPE, Format::Xlsx)];
+
+pub type SheetBody = Upload<false>;
+pub type FeedBody = Upload<true>;
+
+/// A file that is sent as the body.
+pub struct Upload<const IS_JSON: bool> {
+    bytes: Bytes,
+    charset: Option<String>,
+}
+
+/// What every import takes besides its file.
+pub struct Terms {
+    dry_run: DryRun,
+    about: EstablishmentQuery,
+}
+
+#[derive(Deserialize, JsonSchema, Validate)]
+struct EstablishmentQuery {
+    /// The national id of the establishment that the rows are about
+    #[validate(custom(function = "is_national_id"))]
+    establishment: Option<String>,
+}
+
+#[derive(Deserialize, JsonSchema, Validate)]
+pub struct FormatQuery {
+    /// By default the one that Accept prefers, or else csv
+    #[schemars(extend("enum" = ["csv", "xlsx"]))]
+    format: Option<String>,
+    /// Another name for format
+    #[schemars(extend("enum" = ["csv", "xlsx"]))]
+    _format: Option<String>,
+}
+
+pub type Download = Typed<AsSheet>;
+
+pub struct AsSheet;
+
+impl<const IS_JSON: bool> Input for Upload<IS_JSON> {
+    fn read(call: &Call, _: &mut Unread) -> Result<Self, Refusal> {
+        let (media_type, charset) = call.content_type()?.unwrap_or_default();
+        if media_type.starts_with("multipart/") && call.body.starts_with(b"--") {
+            return Err(catalogue::sheet_sent_as_form().into());
+        }
+        Ok(Upload { bytes: call.body.clone(), charset: charset.map(str::to_owned) })
     }
-    call.refuse_conditions_but(&["if-match"])?;
-    let mut establishments = values(call, "establishment");
-    let establishment = establishments.next();
-    if let Some(text) =
-        establishments.next().or(establishment.filter(|id| !has_the_form_of_a_national_id(id)))
-    {
-        return Err(catalogue::sheet_establishment_malformed(text).into());
+
+    fn describe(operation: &mut Operation) {
+        if IS_JSON {
+            operation.takes(JSON, json!({}), "The vendor's own JSON");
+        } else {
+            operation.takes(
+                "application/octet-stream",
+                binary(),
+                "CSV, XLSX, XLS or ODS, recognised by its bytes",
+            );
+        }
     }
-    Ok(Import {
-        gateway: call.gateway(),
-        sender: Sender { dry_run: call.is_dry_run()?, ..call.sender() },
-        if_match: call.header("if-match")?,
-        establishment,
-        language: call.preferences.language,
-    })
 }
 
-pub fn file_of(call: &Call) -> Result<File<'_>, Refusal> {
-    Ok(File { bytes: &call.body, charset: call.content_type()?.and_then(|(_, charset)| charset) })
+impl<const IS_JSON: bool> Upload<IS_JSON> {
+    pub fn file(&self) -> File<'_> {
+        File { bytes: &self.bytes, charset: self.charset.as_deref() }
+    }
 }
 
-pub fn reply_to(import: &Import, imported: Imported<impl serde::Serialize>) -> Result<Reply, Refusal> {
-    let reply = with_warnings(Reply::json(200, &imported.report)?, imported.warnings);
-    Ok(if import.sender.dry_run { reply.with("etag", imported.etag) } else { reply })
+impl Input for Terms {
+    fn read(call: &Call, query: &mut Unread) -> Result<Terms, Refusal> {
+        call.refuse_conditions_but(&["if-match"])?;
+        Ok(Terms { dry_run: Input::read(call, query)?, about: Input::read(call, query)? })
+    }
+
+    fn describe(operation: &mut Operation) {
+        DryRun::describe(operation);
+        EstablishmentQuery::describe(operation);
+        let tag = json!({"type": "string", "description": "The ETag of a dry run: 412 if a ward has changed since"});
+        operation.parameter("header", "If-Match", tag);
+    }
 }
 
-/// A parameter that comes at most once, as one of a few words.
-pub fn choice<T: Clone>(call: &Call, name: &str, choices: &[(&str, T)]) -> Result<Option<T>, Refusal> {
-    let mut values = values(call, name);
-    let Some(value) = values.next() else { return Ok(None) };
-    let chosen = choices.iter().find(|(word, _)| *word == value && values.next().is_none());
-    let words = || choices.iter().map(|(word, _)| *word).collect::<Vec<_>>().join(", ");
-    chosen
-        .map(|(_, chosen)| Some(chosen.clone()))
-        .ok_or_else(|| catalogue::sheet_option_unknown(name, words()).into())
+impl Terms {
+    pub fn import<'a>(&'a self, call: &'a Call) -> Result<Import<'a>, Refusal> {
+        Ok(Import {
+            gateway: call.gateway(),
+            sender: Sender { dry_run: self.dry_run.is_wanted, ..call.sender() },
+            if_match: call.header("if-match")?,
+            establishment: self.about.establishment.as_deref(),
+            language: call.preferences.language,
+        })
+    }
+
+    pub fn answer<R: Serialize>(&self, imported: Imported<R>) -> Answer<Data<R>> {
+        let data = Data::of(&imported.report)?.with_warnings(imported.warnings);
+        Ok(if self.dry_run.is_wanted { data.with("etag", imported.etag) } else { data })
+    }
 }
 
-/// Every ward that the query's search finds, since a part of a sheet would pass for the whole.
-/// `own` names the parameters that are not of the search.
-pub async fn wards_of(call: &Call, own: &[&str]) -> Result<(Vec<Arc<Document>>, Vec<Issue>), Refusal> {
-    let mut pairs = call.query.clone();
-    pairs.retain(|(name, _)| {
-        ![&["_format", "format", "_count", "_cursor"], own].concat().contains(&name.as_str())
-    });
-    let gateway = call.gateway();
-    let options = call.search_options();
-    let (query, warnings) = read_query(&gateway.profiles, ResourceType::Location, &pairs, &options)?;
-    Ok((gateway.matches(query.into(), &call.caller).await?, warnings))
+impl Parameters for EstablishmentQuery {
+    fn complaint(fault: &Fault) -> Option<Message> {
+        Some(catalogue::sheet_establishment_malformed(fault.value))
+    }
 }
 
-pub fn format_of(call: &Call) -> Result<Format, Refusal> {
-    match call.parameter("_format").or(call.parameter("format")) {
-        Some(name) => Format::named(name).ok_or_else(|| catalogue::sheet_format_unknown(name).into()),
-        None => Ok(list(&call.headers, "accept").find_map(Format::named).unwrap_or(Format::Csv)),
+fn is_national_id(text: &str) -> Result<(), ValidationError> {
+    if has_the_form_of_a_national_id(text) { Ok(()) } else { Err(ValidationError::new("national id")) }
+}
+
+impl Parameters for FormatQuery {}
+
+impl FormatQuery {
+    pub fn format(&self, call: &Call) -> Result<Format, Refusal> {
+        match self._format.as_ref().or(self.format.as_ref()) {
+            Some(name) => Format::named(name).ok_or_else(|| catalogue::sheet_format_unknown(name).into()),
+            None => preferred(&call.headers, &FORMATS),
+        }
     }
 }
 
 /// `name` is the file's, without its extension.
-pub fn download(name: &str, format: Format, sheet: Saved) -> Reply {
-    Reply::new(200, format.media_type(), sheet.bytes)
+pub fn download(name: &str, format: Format, sheet: Saved) -> Download {
+    Typed::new(Reply::new(200, format.media_type(), sheet.bytes))
         .with("ror-rows", sheet.rows.to_string())
         .with("content-disposition", format!("attachment; filename=\"{name}.{}\"", format.extension()))
 }
 
-fn values<'a>(call: &'a Call, name: &str) -> impl Iterator<Item = &'a str> {
-    call.query.iter().filter(move |(own, _)| own == name).map(|(_, value)| value.as_str())
+impl Form for AsSheet {
+    fn describe(operation: &mut Operation) {
+        FORMATS.iter().for_each(|(media_type, _)| operation.answers(200, media_type, binary()));
+        operation.response(200)["headers"]["Ror-Rows"] =
+            json!({"description": "The number of rows of a sheet", "schema": {"type": "integer"}});
+    }
 }

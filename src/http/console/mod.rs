@@ -3,21 +3,23 @@
 
 mod beds;
 mod counts;
-mod describe;
 mod explain;
 mod filter;
-mod log;
 mod overview;
-mod place;
 mod session;
+mod versions;
 mod ward;
+
+use serde_json::Value;
 
 use crate::access::Role;
 use crate::http::call::Call;
+use crate::http::handler::Data;
+use crate::http::openapi;
+use crate::http::queues::Lane;
 use crate::http::reply::Reply;
-use crate::http::route::{Access, Answer, Route, route};
+use crate::http::route::{Access, Answer, Route, route, typed_route};
 use crate::issue::catalogue;
-use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
 
 /// A vendor may read neither offers nor the wards of others.
@@ -26,19 +28,28 @@ const DISPATCHERS: &[Role] = &[Role::Reader, Role::Establishment, Role::Admin];
 pub const ROUTES: &[Route] = &[
     route!("GET" "/", "console", Access::Open, page),
     route!("GET" "/console/assets/{name}", "console", Access::Open, asset),
-    route!("GET" "/console/session", "console-data", Access::STAFF, session::session),
-    route!("GET" "/console/wards", "console-data", Access::STAFF, overview::page).queued(),
-    route!("GET" "/console/wards/{id}", "console-data", Access::STAFF, ward::current).queued(),
-    route!("GET" "/console/wards/{id}/history", "console-data", Access::STAFF, log::versions).queued(),
-    route!("POST" "/console/wards/{id}/counts", "console-counts", Access::WRITERS, counts::set, RESOURCE_BYTES),
-    route!("GET" "/console/sheet", "console-data", Access::STAFF, overview::sheet).queued(),
-    route!("GET" "/console/totals", "console-data", Access::STAFF, overview::totals).queued(),
-    route!("GET" "/console/history", "console-data", Access::STAFF, overview::history).queued(),
-    route!("GET" "/console/beds", "console-data", Access::Roles(DISPATCHERS), beds::find).queued(),
-    route!("GET" "/console/specialties", "console-data", Access::Roles(DISPATCHERS), beds::specialties)
-        .queued(),
-    route!("POST" "/console/explain", "console-data", Access::WRITERS, explain::explain, RESOURCE_BYTES)
-        .queued(),
+    typed_route!("GET" "/console/schemas", "console", Access::STAFF, schemas).queued(Lane::Pages),
+    typed_route!("GET" "/console/session", "console-data", Access::STAFF, session::session),
+    typed_route!("GET" "/console/wards", "console-data", Access::STAFF, overview::page).queued(Lane::Pages),
+    typed_route!("GET" "/console/wards/{id}", "console-data", Access::STAFF, ward::current)
+        .queued(Lane::Pages),
+    typed_route!("GET" "/console/wards/{id}/history", "console-data", Access::STAFF, versions::page)
+        .queued(Lane::Pages),
+    typed_route!("POST" "/console/wards/{id}/counts", "console-counts", Access::WRITERS, counts::set)
+        .taking(RESOURCE_BYTES),
+    typed_route!("GET" "/console/totals", "console-data", Access::STAFF, overview::totals)
+        .queued(Lane::Pages),
+    typed_route!("GET" "/console/sheet", "console-data", Access::STAFF, overview::sheet)
+        .queued(Lane::Reports),
+    typed_route!("GET" "/console/history", "console-data", Access::STAFF, overview::history)
+        .queued(Lane::Reports),
+    typed_route!("GET" "/console/beds", "console-data", Access::Roles(DISPATCHERS), beds::find)
+        .queued(Lane::FindingBeds),
+    typed_route!("GET" "/console/specialties", "console-data", Access::Roles(DISPATCHERS), beds::specialties)
+        .queued(Lane::FindingBeds),
+    typed_route!("POST" "/console/explain", "console-data", Access::WRITERS, explain::explain)
+        .taking(RESOURCE_BYTES)
+        .queued(Lane::Pages),
 ];
 
 /// Trusted Types without any policy make every way from a string to markup or script throw.
@@ -79,15 +90,7 @@ fn file(content_type: &'static str, content: &'static str) -> Reply {
         .with("referrer-policy", "no-referrer")
 }
 
-fn data(json: impl Into<Json>) -> Reply {
-    Reply::new(200, "application/json", json.into().to_bytes())
-}
-
-fn or_null(value: Option<impl Into<Json>>) -> Json {
-    value.map_or(Json::Null, Into::into)
-}
-
-/// To one decimal.
-fn decimal(value: Option<f64>) -> Json {
-    or_null(value.filter(|value| value.is_finite()).map(|value| Json::Number(format!("{value:.1}").into())))
+/// What the type checker of the page's JavaScript is given.
+async fn schemas(call: &Call) -> Answer<Data<Value>> {
+    Data::of(&openapi::schemas(&call.app.routes))
 }

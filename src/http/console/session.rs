@@ -1,58 +1,114 @@
 //! Who is calling, so that the page offers only what is allowed, and what a new count can be made of.
 
-use super::describe::named;
-use super::{DISPATCHERS, data, or_null};
+use schemars::JsonSchema;
+use serde::Serialize;
+use smol_str::SmolStr;
+
+use super::DISPATCHERS;
 use crate::access::Role;
 use crate::fhir::ResourceType;
 use crate::http::call::Call;
+use crate::http::handler::Data;
 use crate::http::route::Answer;
 use crate::issue::{Language, Message, catalogue};
-use crate::json::Json;
+use crate::occupancy::NamedKey;
 use crate::profile::Profiles;
 use crate::ror::capacity::{Coded, IndicatorKey, KeyPart, usual_sets};
 
-pub async fn session(call: &Call) -> Answer {
+#[derive(Serialize, JsonSchema)]
+pub struct Session {
+    /// None while access control is off
+    name: Option<SmolStr>,
+    role: &'static str,
+    establishments: Vec<String>,
+    may: Permissions,
+    parts: Vec<PartChoices>,
+    /// The usual counts of a new ward, for each kind of ward
+    starters: Vec<Starter>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Permissions {
+    count: bool,
+    add_wards: bool,
+    find_beds: bool,
+    see_admissions: bool,
+    load_census: bool,
+    see_relay: bool,
+    retry_relay: bool,
+}
+
+/// The codes that one part of an indicator's key can have
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct PartChoices {
+    url: &'static str,
+    title: String,
+    usual: Option<String>,
+    /// An optional part goes with this code of another part alone
+    only_with: Option<CodeOfPart>,
+    codes: Vec<CodeChoice>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct CodeOfPart {
+    url: &'static str,
+    code: &'static str,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct CodeChoice {
+    code: String,
+    label: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Starter {
+    name: String,
+    indicators: Vec<NamedKey>,
+}
+
+pub async fn session(call: &Call) -> Answer<Data<Session>> {
     let (caller, profiles, language) = (&call.caller, &call.gateway().profiles, call.preferences.language);
     let (sees_all, relays) = (DISPATCHERS.contains(&caller.role()), call.app.relay.is_some());
-    let may = Json::from([
-        ("count", caller.may_write(ResourceType::Location).is_ok().into()),
-        ("addWards", call.gateway().rights_of(caller).may_touch(None, None, false).is_ok().into()),
-        ("findBeds", sees_all.into()),
-        ("seeAdmissions", (sees_all && call.app.adt.iter().any(|feed| feed.admit(caller).is_ok())).into()),
-        ("loadCensus", matches!(caller.role(), Role::Establishment | Role::Admin).into()),
-        ("seeRelay", (relays && sees_all).into()),
-        ("retryRelay", (relays && caller.role() == Role::Admin).into()),
-    ]);
-    let starter = |(name, keys): (Message, Vec<IndicatorKey>)| {
-        let indicators = keys.iter().map(|key| named(key, profiles, language).into()).collect();
-        Json::from([("name", name.text(language).into()), ("indicators", indicators)])
+    let may = Permissions {
+        count: caller.may_write(ResourceType::Location).is_ok(),
+        add_wards: call.gateway().rights_of(caller).may_touch(None, None, false).is_ok(),
+        find_beds: sees_all,
+        see_admissions: sees_all && call.app.adt.iter().any(|feed| feed.admit(caller).is_ok()),
+        load_census: matches!(caller.role(), Role::Establishment | Role::Admin),
+        see_relay: relays && sees_all,
+        retry_relay: relays && caller.role() == Role::Admin,
+    };
+    let starter = |(name, keys): (Message, Vec<IndicatorKey>)| Starter {
+        name: name.text(language),
+        indicators: keys.iter().map(|key| NamedKey::of(key, profiles, language)).collect(),
     };
     let mut parts = KeyPart::ALL;
     parts.sort_by_key(|&part| part != KeyPart::Status);
-    Ok(data([
-        ("name", or_null(caller.name().map(|name| name.as_str()))),
-        ("role", caller.role().name().into()),
-        ("establishments", caller.establishments().iter().map(|id| id.as_str().into()).collect()),
-        ("may", may),
-        ("parts", parts.into_iter().map(|part| choices(part, profiles, language)).collect()),
-        ("starters", usual_sets().into_iter().map(starter).collect()),
-    ]))
+    Data::of(&Session {
+        name: caller.name().cloned(),
+        role: caller.role().name(),
+        establishments: caller.establishments().iter().map(ToString::to_string).collect(),
+        may,
+        parts: parts.into_iter().map(|part| choices(part, profiles, language)).collect(),
+        starters: usual_sets().into_iter().map(starter).collect(),
+    })
 }
 
-fn choices(part: KeyPart, profiles: &Profiles, language: Language) -> Json {
-    let codes = Coded::Key(part).current_concepts(profiles).map(|concept| {
-        let label = Coded::Key(part).label(profiles, &concept.code, language);
-        Json::from([("code", concept.code.as_str().into()), ("label", label.into())])
+fn choices(part: KeyPart, profiles: &Profiles, language: Language) -> PartChoices {
+    let codes = Coded::Key(part).current_concepts(profiles).map(|concept| CodeChoice {
+        code: concept.code.to_string(),
+        label: Coded::Key(part).label(profiles, &concept.code, language).to_owned(),
     });
-    let only_with =
-        part.status().map(|status| [("url", status.part.url().into()), ("code", status.code.into())]);
-    Json::from([
-        ("url", part.url().into()),
-        ("title", title(part).text(language).into()),
-        ("usual", or_null(IndicatorKey::usual().get(part))),
-        ("onlyWith", or_null(only_with)),
-        ("codes", codes.collect()),
-    ])
+    PartChoices {
+        url: part.url(),
+        title: title(part).text(language),
+        usual: IndicatorKey::usual().get(part).map(str::to_owned),
+        only_with: part.status().map(|status| CodeOfPart { url: status.part.url(), code: status.code }),
+        codes: codes.collect(),
+    }
 }
 
 fn title(part: KeyPart) -> Message {

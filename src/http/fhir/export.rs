@@ -5,10 +5,10 @@ use std::time::SystemTime;
 use actix_web::http::header::HttpDate;
 use serde_json::{Value, json};
 
-use super::write::with_warnings;
 use crate::bulk::export::{DELETIONS, File, IGNORED_FILE, Job, KickOff};
 use crate::fhir::date::format_instant;
 use crate::http::call::Call;
+use crate::http::queues::Lane;
 use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, FHIR, Route, route};
 use crate::issue::{Refusal, catalogue};
@@ -19,10 +19,16 @@ use crate::search::Options;
 const PARAMETERS_BYTES: usize = 64 * 1024;
 
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/fhir/$export", "export", Access::CLIENTS, kick_off).queued(),
-    route!("POST" "/fhir/$export", "export", Access::CLIENTS, kick_off, PARAMETERS_BYTES).queued(),
-    route!("GET" "/fhir/{type}/$export", "export", Access::CLIENTS, kick_off).queued(),
-    route!("POST" "/fhir/{type}/$export", "export", Access::CLIENTS, kick_off, PARAMETERS_BYTES).queued(),
+    route!("GET" "/fhir/$export", "export", Access::CLIENTS, kick_off).with_effect().queued(Lane::Reports),
+    route!("POST" "/fhir/$export", "export", Access::CLIENTS, kick_off)
+        .taking(PARAMETERS_BYTES)
+        .queued(Lane::Reports),
+    route!("GET" "/fhir/{type}/$export", "export", Access::CLIENTS, kick_off)
+        .with_effect()
+        .queued(Lane::Reports),
+    route!("POST" "/fhir/{type}/$export", "export", Access::CLIENTS, kick_off)
+        .taking(PARAMETERS_BYTES)
+        .queued(Lane::Reports),
     route!("GET" "/fhir/$export/{job}", "export-status", Access::CLIENTS, status),
     route!("DELETE" "/fhir/$export/{job}", "export-delete", Access::CLIENTS, delete),
     route!("GET" "/fhir/$export/{job}/{file}", "export-file", Access::CLIENTS, file),
@@ -43,7 +49,7 @@ async fn kick_off(call: &Call) -> Answer {
     let job =
         Job::begin(gateway, &call.caller, request, url_of(call), language, call.app.keep_history).await?;
     let status = format!("{}/$export/{}", call.base_url, job.id);
-    Ok(with_warnings(Reply::empty(202).with("content-location", status), warnings))
+    Ok(Reply::empty(202).with("content-location", status).with_warnings(warnings))
 }
 
 /// A job is complete once it is begun, so the answer is always its manifest.

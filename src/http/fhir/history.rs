@@ -7,12 +7,12 @@ use crate::access::Role;
 use crate::fhir::date::DateTime;
 use crate::fhir::{BundleWriter, Version};
 use crate::http::call::Call;
+use crate::http::queues::Lane;
 use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, route};
 use crate::issue::{Refusal, catalogue};
 use crate::json::{Json, json};
 use crate::limits;
-use crate::runtime::blocking;
 use crate::store::{Method, Record};
 
 /// On `entry.request`: the name of the client that wrote the version.
@@ -21,7 +21,7 @@ const DEFAULT_COUNT: u64 = 200;
 const LARGEST_COUNT: u64 = 1000;
 
 pub const ROUTES: &[Route] =
-    &[route!("GET" "/fhir/{type}/{id}/_history", "history-instance", Access::CLIENTS, history)];
+    &[route!("GET" "/fhir/{type}/{id}/_history", History, Access::CLIENTS, history).queued(Lane::Reports)];
 
 async fn history(call: &Call) -> Answer {
     call.allow_only(&["_count", "_since", "_cursor"])?;
@@ -32,8 +32,7 @@ async fn history(call: &Call) -> Answer {
         return total_alone(call, since).await;
     }
     let (records, next) = versions(call, newest, count, since).await?;
-    let call = call.clone();
-    blocking(move || page(&call, &records, newest.is_none(), next)).await
+    page(call, &records, newest.is_none(), next)
 }
 
 /// Up to `count` versions from `newest` down to `since`, and the one to go on from.
@@ -49,10 +48,10 @@ async fn versions(
     Ok((records, next.filter(|_| older.is_none())))
 }
 
-/// Reads every version, a page at a time, since some may be pruned or hidden from the caller.
+/// It reads the versions, since some may be pruned, skipped or hidden from the caller. So there is a limit.
 async fn total_alone(call: &Call, since: Timestamp) -> Answer {
     let (mut total, mut newest) = (0, None);
-    loop {
+    for _ in 0..limits::COUNTED_VERSIONS / LARGEST_COUNT as usize {
         let (records, next) = versions(call, newest, LARGEST_COUNT as usize, since).await?;
         total += records.len() as i64;
         if next.is_none() {
@@ -61,6 +60,7 @@ async fn total_alone(call: &Call, since: Timestamp) -> Answer {
         }
         newest = next;
     }
+    Err(catalogue::history_too_long_to_count(limits::COUNTED_VERSIONS).into())
 }
 
 fn page(call: &Call, records: &[Record], is_first: bool, mut next: Option<Version>) -> Answer {

@@ -9,7 +9,7 @@ use crate::fhir::ResourceType;
 use crate::fhir::date::format_instant;
 use crate::http::call::Call;
 use crate::http::reply::Reply;
-use crate::http::route::{Access, Answer, Route, route};
+use crate::http::route::{Access, Answer, Interaction, Route, route};
 use crate::json::json;
 use crate::search::Parameter;
 
@@ -41,12 +41,8 @@ async fn metadata(call: &Call) -> Answer {
 
 fn resource(call: &Call, resource_type: ResourceType) -> Value {
     use serde_json::json;
-    let on_types = call
-        .app
-        .routes
-        .all()
-        .filter(|route| route.pattern.starts_with("/fhir/{type}") && !route.pattern.contains('$'));
-    let interactions: BTreeSet<&str> = on_types.map(|route| route.name).collect();
+    let served = call.app.routes.all().filter_map(|route| route.interaction);
+    let interactions: BTreeSet<&str> = served.map(Interaction::code).collect();
     let parameters = Parameter::all_of(resource_type).map(|parameter| {
         json!({"name": parameter.code, "definition": parameter.url, "type": parameter.kind.name(), "documentation": parameter.description})
     });

@@ -7,7 +7,7 @@ mod metadata;
 mod read;
 mod search;
 mod validate;
-pub(super) mod write;
+mod write;
 
 use super::route::Route;
 

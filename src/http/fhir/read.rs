@@ -4,14 +4,16 @@ use crate::fhir::Version;
 use crate::fhir::etag::EntityTags;
 use crate::http::call::Call;
 use crate::http::negotiate::list;
+use crate::http::queues::Lane;
 use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, route};
 use crate::issue::catalogue;
 use crate::store::Record;
 
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/fhir/{type}/{id}", "read", Access::CLIENTS, read),
-    route!("GET" "/fhir/{type}/{id}/_history/{version}", "vread", Access::CLIENTS, read_version),
+    route!("GET" "/fhir/{type}/{id}", Read, Access::CLIENTS, read),
+    route!("GET" "/fhir/{type}/{id}/_history/{version}", VersionRead, Access::CLIENTS, read_version)
+        .queued(Lane::Pages),
 ];
 
 async fn read(call: &Call) -> Answer {

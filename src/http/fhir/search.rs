@@ -1,6 +1,5 @@
 //! Search, by GET or by POST.
 
-use super::write::with_warnings;
 use crate::http::call::{Call, pairs};
 use crate::http::negotiate::take_format;
 use crate::http::reply::Reply;
@@ -12,8 +11,8 @@ const FORM: &str = "application/x-www-form-urlencoded";
 const FORM_BYTES: usize = 1024 * 1024;
 
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/fhir/{type}", "search-type", Access::CLIENTS, search),
-    route!("POST" "/fhir/{type}/_search", "search-type", Access::CLIENTS, search, FORM_BYTES),
+    route!("GET" "/fhir/{type}", Search, Access::CLIENTS, search),
+    route!("POST" "/fhir/{type}/_search", Search, Access::CLIENTS, search).taking(FORM_BYTES),
 ];
 
 async fn search(call: &Call) -> Answer {
@@ -31,5 +30,5 @@ async fn search(call: &Call) -> Answer {
     let (query, warnings) = read_query(&gateway.profiles, call.resource_type()?, &parameters, &options)?;
     let (bundle, of_includes) =
         gateway.search(query, call.base_url.clone(), &call.caller, call.preferences.language).await?;
-    Ok(with_warnings(Reply::fhir(200, bundle), [warnings, of_includes].concat()))
+    Ok(Reply::fhir(200, bundle).with_warnings([warnings, of_includes].concat()))
 }

@@ -14,8 +14,9 @@ const PARAMETERS: [&str; 3] = ["resource", "mode", "profile"];
 const R4_DEFINITIONS: &str = "http://hl7.org/fhir/StructureDefinition/";
 
 pub const ROUTES: &[Route] = &[
-    route!("POST" "/fhir/{type}/$validate", "validate", Access::WRITERS, validate, RESOURCE_BYTES),
-    route!("POST" "/fhir/{type}/{id}/$validate", "validate", Access::WRITERS, validate, RESOURCE_BYTES),
+    route!("POST" "/fhir/{type}/$validate", "validate", Access::WRITERS, validate).taking(RESOURCE_BYTES),
+    route!("POST" "/fhir/{type}/{id}/$validate", "validate", Access::WRITERS, validate)
+        .taking(RESOURCE_BYTES),
     route!("GET" "/fhir/{type}/{id}/$validate", "validate", Access::WRITERS, validate),
 ];
 

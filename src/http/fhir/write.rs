@@ -12,8 +12,8 @@ use crate::gateway::{Action, Criteria, Effect, Precondition, Sender, Target, Wri
 use crate::http::call::{Call, DRY_RUN};
 use crate::http::negotiate::Returns;
 use crate::http::reply::Reply;
-use crate::http::route::{Access, Answer, Route, route};
-use crate::issue::{Issue, Refusal, catalogue};
+use crate::http::route::{Access, Answer, Interaction, Route, route};
+use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
 use crate::ror::dialect::Patch;
@@ -25,22 +25,18 @@ pub const JSON_PATCH: &str = "application/json-patch+json";
 const LONGEST_IDENTIFIER_HEADER: usize = 1024;
 
 pub const ROUTES: &[Route] = &[
-    route!("PATCH" "/fhir/{type}/{id}", "patch", Access::WRITERS, write, RESOURCE_BYTES),
-    route!("PATCH" "/fhir/{type}", "patch", Access::WRITERS, write, RESOURCE_BYTES),
-    route!("PUT" "/fhir/{type}/{id}", "update", Access::WRITERS, write, RESOURCE_BYTES),
-    route!("PUT" "/fhir/{type}", "update", Access::WRITERS, write, RESOURCE_BYTES),
-    route!("POST" "/fhir/{type}", "create", Access::WRITERS, write, RESOURCE_BYTES),
-    route!("DELETE" "/fhir/{type}/{id}", "delete", Access::WRITERS, write),
+    route!("PATCH" "/fhir/{type}/{id}", Patch, Access::WRITERS, write).taking(RESOURCE_BYTES),
+    route!("PATCH" "/fhir/{type}", Patch, Access::WRITERS, write).taking(RESOURCE_BYTES),
+    route!("PUT" "/fhir/{type}/{id}", Update, Access::WRITERS, write).taking(RESOURCE_BYTES),
+    route!("PUT" "/fhir/{type}", Update, Access::WRITERS, write).taking(RESOURCE_BYTES),
+    route!("POST" "/fhir/{type}", Create, Access::WRITERS, write).taking(RESOURCE_BYTES),
+    route!("DELETE" "/fhir/{type}/{id}", Delete, Access::WRITERS, write),
 ];
 
 async fn write(call: &Call) -> Answer {
     let sender = Sender { dry_run: call.is_dry_run()?, ..call.sender() };
     let reply = reply_to(call, call.gateway().write(&write_of(call)?, &sender).await?)?;
     Ok(if sender.dry_run { reply.with("ror-dry-run", "true") } else { reply })
-}
-
-pub fn is_write(route: &Route) -> bool {
-    matches!(route.name, "create" | "update" | "patch" | "delete")
 }
 
 pub fn write_of(call: &Call) -> Result<Write, Refusal> {
@@ -150,10 +146,12 @@ pub fn reply_to(call: &Call, written: Written) -> Answer {
             Returns::OperationOutcome => Reply::outcome(200, &warnings, call.preferences.language),
             _ => Reply { about: document.map(|document| document.record.clone()), ..Reply::empty(204) },
         };
-        return Ok(with_warnings(reply, warnings));
+        return Ok(reply.with_warnings(warnings));
     };
     let body = match call.preferences.returns {
-        Returns::Minimal | Returns::Representation => text.unwrap_or_default(),
+        Returns::Minimal | Returns::Representation => {
+            text.filter(|text| call.has_room_for(text.len())).unwrap_or_default()
+        }
         Returns::OperationOutcome => {
             operation_outcome(&warnings, call.preferences.language).to_bytes().into()
         }
@@ -161,15 +159,10 @@ pub fn reply_to(call: &Call, written: Written) -> Answer {
     let mut reply = Reply::fhir(if effect == Effect::Created { 201 } else { 200 }, body);
     let (Key { resource_type, id }, version) = (&document.record.key, document.record.version);
     let url = format!("{}/{resource_type}/{id}/_history/{version}", call.base_url);
-    let is_located = effect == Effect::Created || call.route.name == "create";
+    let is_located = effect == Effect::Created || call.route.interaction == Some(Interaction::Create);
     reply = reply.with(if is_located { "location" } else { "content-location" }, url);
     reply.headers.extend(identifier_header(document).map(|value| ("ror-identifier", value)));
-    Ok(Reply { about: Some(document.record.clone()), ..with_warnings(reply, warnings) })
-}
-
-pub fn with_warnings(reply: Reply, warnings: Vec<Issue>) -> Reply {
-    let reply = reply.with("ror-warnings", warnings.len().to_string());
-    Reply { warnings, ..reply }
+    Ok(Reply { about: Some(document.record.clone()), ..reply.with_warnings(warnings) })
 }
 
 fn identifier_header(document: &Document) -> Option<String> {

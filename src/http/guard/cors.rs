@@ -1,15 +1,11 @@
 //! CORS: lets the pages of listed origins call the gateway from a browser.
 
-use actix_web::HttpRequest;
+use actix_cors::Cors;
 use actix_web::http::Uri;
+use actix_web::middleware::Condition;
 
-use crate::http::reply::Reply;
-
-const METHODS: &str = "GET, HEAD, POST, PUT, PATCH, DELETE";
-/// Those of an answer that a browser would otherwise hide from the page.
-const EXPOSED_HEADERS: &str = "allow, content-disposition, content-location, etag, location, retry-after, \
-    ror-dry-run, ror-identifier, ror-rows, ror-warnings, www-authenticate, x-request-id";
-const PREFLIGHT_SECONDS: &str = "600";
+const METHODS: [&str; 6] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
+const PREFLIGHT_SECONDS: usize = 600;
 
 /// Each as a browser writes it in `Origin`.
 #[derive(Default)]
@@ -32,36 +28,12 @@ impl AllowedOrigins {
         Ok(format!("{scheme}://{}", authority.as_str().trim_end_matches(default_port)))
     }
 
-    /// The request's origin, if it is listed.
-    pub(super) fn of<'a>(&self, request: &'a HttpRequest) -> Option<&'a str> {
-        let mut origins = request.headers().get_all("origin");
-        let origin = origins.next().filter(|_| origins.next().is_none())?.to_str().ok()?;
-        self.0.iter().any(|listed| listed == origin).then_some(origin)
-    }
-
-    /// The answer to a listed page's preflight, which carries no token.
-    pub fn preflight(&self, request: &HttpRequest) -> Option<Reply> {
-        let headers = request.headers();
-        if request.method() != "OPTIONS" || !headers.contains_key("access-control-request-method") {
-            return None;
-        }
-        self.of(request)?;
-        let asked = headers.get("access-control-request-headers").and_then(|names| names.to_str().ok());
-        let mut reply = Reply::empty(204)
-            .with("access-control-allow-methods", METHODS)
-            .with("access-control-max-age", PREFLIGHT_SECONDS);
-        reply.headers.extend(asked.map(|names| ("access-control-allow-headers", names.to_owned())));
-        Some(reply)
-    }
-
-    /// For refusals too, or the page could not read why.
-    pub fn add_headers(&self, request: &HttpRequest, mut reply: Reply) -> Reply {
-        if let Some(origin) = self.of(request) {
-            reply = reply
-                .with("access-control-allow-origin", origin)
-                .with("access-control-expose-headers", EXPOSED_HEADERS);
-        }
-        if self.0.is_empty() { reply } else { reply.with("vary", "origin") }
+    /// Without a listed origin it does nothing, and adds no work to a request.
+    pub fn middleware(&self) -> Condition<Cors> {
+        let cors = Cors::default().allowed_methods(METHODS).allow_any_header().expose_any_header();
+        let cors = self.0.iter().fold(cors, |cors, origin| cors.allowed_origin(origin));
+        // The guard judges the other origins, and says why it refuses them.
+        Condition::new(!self.0.is_empty(), cors.max_age(PREFLIGHT_SECONDS).block_on_origin_mismatch(false))
     }
 }
 

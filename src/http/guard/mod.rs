@@ -4,8 +4,9 @@ mod cors;
 
 use actix_web::HttpRequest;
 use actix_web::http::Uri;
-use actix_web::http::header::{AUTHORIZATION, HOST, HeaderValue, ORIGIN};
+use actix_web::http::header::{AUTHORIZATION, HOST, HeaderValue, ORIGIN, USER_AGENT};
 
+use super::route::{Access, Route};
 use crate::access::{Caller, Gate};
 use crate::issue::{Refusal, catalogue};
 use crate::outbound::is_loopback;
@@ -46,7 +47,12 @@ impl Guard {
     }
 
     /// A route that needs no token ignores one, so that a stale token never hides `/health`.
-    pub(super) async fn identify(&self, request: &HttpRequest, needs_token: bool) -> Result<Caller, Refusal> {
+    pub(super) async fn identify(
+        &self,
+        request: &HttpRequest,
+        route: Option<&Route>,
+    ) -> Result<Caller, Refusal> {
+        let needs_token = route.is_none_or(|route| route.access != Access::Open);
         match &self.admission {
             Admission::Tokens(gate) if needs_token => {
                 gate.client_of(bearer(request)?).await.map(Caller::Client)
@@ -54,8 +60,9 @@ impl Guard {
             Admission::Tokens(_) => Ok(Caller::Anonymous),
             Admission::Open { on_loopback, public_origin } => {
                 let public = public_origin.as_deref().and_then(Site::of_url);
-                refuse_foreign(request, *on_loopback, public.as_ref(), self.cors.of(request))
-                    .map(|()| Caller::Operator)
+                refuse_foreign(request, *on_loopback, public.as_ref(), &self.cors.0)?;
+                route.map_or(Ok(()), |route| refuse_embedded(request, route))?;
+                Ok(Caller::Operator)
             }
         }
     }
@@ -82,7 +89,7 @@ fn refuse_foreign(
     request: &HttpRequest,
     on_loopback: bool,
     public: Option<&Site>,
-    listed_origin: Option<&str>,
+    listed_origins: &[String],
 ) -> Result<(), Refusal> {
     let refuse = |header: &str, value: &str| Err(catalogue::foreign_site(header, value).into());
     let text = |value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
@@ -98,13 +105,37 @@ fn refuse_foreign(
         }
     }
     for origin in
-        request.headers().get_all(ORIGIN).map(text).filter(|origin| Some(origin.as_str()) != listed_origin)
+        request.headers().get_all(ORIGIN).map(text).filter(|origin| !listed_origins.contains(origin))
     {
         if !Site::of_url(&origin).is_some_and(|page| [site.as_ref(), public].contains(&Some(&page))) {
             return refuse("Origin", &origin);
         }
     }
     Ok(())
+}
+
+/// A browser names the origin of every form that is posted and of every script's call to another site,
+/// but not that of a picture, a frame or a link. Of those, only a link to something harmless is followed.
+fn refuse_embedded(request: &HttpRequest, route: &Route) -> Result<(), Refusal> {
+    let headers = request.headers();
+    if route.method != "GET" || headers.contains_key(ORIGIN) {
+        return Ok(());
+    }
+    let header = |name: &str| headers.get(name).map(HeaderValue::as_bytes);
+    match header("sec-fetch-site") {
+        Some(b"same-origin" | b"none") => Ok(()),
+        Some(_) if !route.has_effect && header("sec-fetch-dest") == Some(b"document") => Ok(()),
+        Some(_) => Err(catalogue::request_from_another_site().into()),
+        // Over plain HTTP a browser does not say where a request comes from, unless it goes to loopback.
+        // But another site's page can neither hide the browser's name nor add a header.
+        None if route.has_effect
+            && header(USER_AGENT.as_str()).is_some_and(|agent| agent.starts_with(b"Mozilla/"))
+            && !headers.contains_key("prefer") =>
+        {
+            Err(catalogue::request_perhaps_from_another_site().into())
+        }
+        None => Ok(()),
+    }
 }
 
 const LOOPBACK: &str = "localhost";
@@ -146,7 +177,7 @@ mod tests {
             request = request.insert_header((ORIGIN, origin));
         }
         let public = Site::of_url("https://ror.example:443/gateway");
-        let verdict = refuse_foreign(&request.to_http_request(), on_loopback, public.as_ref(), None);
+        let verdict = refuse_foreign(&request.to_http_request(), on_loopback, public.as_ref(), &[]);
         assert_eq!(verdict.is_ok(), is_admitted, "{host} {origin}");
     }
 

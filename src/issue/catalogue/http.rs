@@ -30,6 +30,18 @@ entries! {
     request_parameter_not_a_number(name, value: quoted): refuses(Cause::BadRequest),
         "{name} is {value}, but must be a whole number",
         "{name} vaut {value}, mais doit être un nombre entier";
+    request_parameter_repeated(name): refuses(Cause::BadRequest),
+        "{name} must come only once",
+        "{name} ne peut figurer qu’une fois";
+    request_parameter_too_long(name, limit): refuses(Cause::BadRequest),
+        "{name} is longer than the limit of {limit} characters",
+        "{name} dépasse la limite de {limit} caractères";
+    request_parameter_invalid(name, value: quoted): refuses(Cause::BadRequest),
+        "{name} cannot be {value}",
+        "{name} ne peut pas valoir {value}";
+    history_too_long_to_count(limit): refuses(Cause::TooCostly),
+        "The history has more than the limit of {limit} versions to count; narrow it with _since, or read it page by page",
+        "L’historique dépasse la limite de {limit} versions à compter ; restreignez-le avec _since, ou lisez-le page par page";
     history_since_malformed(value: quoted): refuses(Cause::BadRequest),
         "_since is {value}, but must be an instant such as 2026-12-18T14:30:00Z",
         "_since vaut {value}, mais doit être un instant tel que 2026-12-18T14:30:00Z";
@@ -54,6 +66,25 @@ entries! {
     answers_are_json(): refuses(Cause::NotAcceptable),
         "Answers are JSON only; accept application/fhir+json",
         "Les réponses sont en JSON uniquement ; acceptez application/fhir+json";
+    every_format_declined(formats): refuses(Cause::NotAcceptable),
+        "Accept declines every format of this answer: {formats}",
+        "Accept refuse tous les formats de cette réponse : {formats}";
+    answers_to_client_unread(limit: size): refuses(Cause::Busy),
+        "Together, the answers that this client has yet to read pass the limit of {limit}; read them first",
+        "Ensemble, les réponses que ce client n’a pas encore lues dépassent la limite de {limit} ; lisez-les d’abord";
+    answers_unread(limit: size): refuses(Cause::Busy),
+        "Together, the answers that clients have yet to read pass the limit of {limit}; try again shortly, or ask for less",
+        "Ensemble, les réponses que les clients n’ont pas encore lues dépassent la limite de {limit} ; réessayez dans un instant, ou demandez-en moins";
+    request_from_another_site(): refuses(Cause::Forbidden),
+        "A page of another site made this request, and without access control no other site may call this server. Type the address yourself, or use --clients",
+        "Cette requête vient d’une page d’un autre site, qui ne peut pas appeler ce serveur sans contrôle d’accès. Saisissez l’adresse vous-même, ou utilisez --clients";
+    request_perhaps_from_another_site(): refuses(Cause::Forbidden),
+        "A page of another site may have made this request. Send it with Prefer: respond-async, or by POST",
+        "Cette requête vient peut-être d’une page d’un autre site. Envoyez-la avec Prefer: respond-async, ou en POST";
+    queue_of_small_writes(): FRAGMENT, "small writes", "petites écritures";
+    queue_of_bed_searches(): FRAGMENT, "searches for a bed", "recherches de lit";
+    queue_of_pages(): FRAGMENT, "pages", "pages";
+    queue_of_reports(): FRAGMENT, "reports", "rapports";
 
     content_type_not_json(declared: quoted): refuses(Cause::UnsupportedMediaType),
         "The Content-Type is {declared}; only JSON is taken, as application/fhir+json",

@@ -2,27 +2,53 @@
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use super::code::{self, Code};
 use super::{Entry, Tally};
 use crate::json::Json;
 use crate::ror::closure;
 
-/// What is counted, each with its name in answers.
-pub const KINDS: [(&str, Code); 2] = [("beds", code::BED), ("places", code::PLACE)];
-const STATUSES: [(&str, Code); 6] = [
-    ("installed", code::INSTALLED),
-    ("free", code::FREE),
-    ("occupied", code::OCCUPIED),
-    ("reserved", code::RESERVED),
-    ("closed", code::CLOSED),
-    ("additional", code::ADDITIONAL),
+const KINDS: [(Kind, Code); 2] = [(Kind::Beds, code::BED), (Kind::Places, code::PLACE)];
+const STATUSES: [(Status, Code); 6] = [
+    (Status::Installed, code::INSTALLED),
+    (Status::Free, code::FREE),
+    (Status::Occupied, code::OCCUPIED),
+    (Status::Reserved, code::RESERVED),
+    (Status::Closed, code::CLOSED),
+    (Status::Additional, code::ADDITIONAL),
 ];
+
+/// One number of a ward's totals, such as its free beds.
+#[derive(Clone, Copy, Serialize, JsonSchema)]
+pub struct Figure {
+    kind: Kind,
+    status: Status,
+}
+
+#[derive(Clone, Copy, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum Kind {
+    Beds,
+    Places,
+}
+
+#[derive(Clone, Copy, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum Status {
+    Installed,
+    Free,
+    Occupied,
+    Reserved,
+    Closed,
+    Additional,
+}
 
 /// What one version of a ward says, in few enough bytes to keep for every ward.
 #[derive(Clone, Copy, Debug)]
 pub struct Reading {
-    /// In the order of [`KINDS`].
+    /// Beds, then places.
     pub figures: [Figures; 2],
     /// The date of its oldest count of free beds or places; `None` if one has no date.
     pub updated: Option<Timestamp>,
@@ -30,7 +56,9 @@ pub struct Reading {
 }
 
 /// The beds or the places of one ward or of many. A number that no ward gave is not zero.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, JsonSchema)]
+#[serde(into = "NamedFigures")]
+#[schemars(with = "NamedFigures", description = "null means that no ward gave such a count, not zero")]
 pub struct Figures {
     /// Kept apart, since six options would take almost twice the memory.
     sums: [i64; 6],
@@ -38,6 +66,18 @@ pub struct Figures {
     /// The terms of the occupancy rate, from the wards for which both are known.
     taken: i64,
     open: i64,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct NamedFigures {
+    installed: Option<i64>,
+    free: Option<i64>,
+    occupied: Option<i64>,
+    reserved: Option<i64>,
+    closed: Option<i64>,
+    additional: Option<i64>,
+    /// Occupied over open, to four decimals
+    occupancy: Option<f64>,
 }
 
 impl Reading {
@@ -98,20 +138,29 @@ impl Figures {
         self.taken = self.taken.saturating_add(other.taken);
         self.open = self.open.saturating_add(other.open);
     }
+}
 
-    pub fn to_json(self) -> Json {
-        let numbers = STATUSES.iter().zip(self.numbers());
-        let numbers = numbers.map(|(&(name, _), number)| (name, number.map_or(Json::Null, Json::from)));
-        let rate = self.occupancy().map_or(Json::Null, |rate| Json::Number(rate.to_string().into()));
-        Json::Object(numbers.chain([("occupancy", rate)]).collect())
+impl From<Figures> for NamedFigures {
+    fn from(figures: Figures) -> NamedFigures {
+        let [installed, free, occupied, reserved, closed, additional] = figures.numbers();
+        NamedFigures {
+            installed,
+            free,
+            occupied,
+            reserved,
+            closed,
+            additional,
+            occupancy: figures.occupancy(),
+        }
     }
 }
 
 impl Entry<'_> {
-    /// The names of the kind and the status of the figure that it is a term of. A forecast has none.
-    pub fn figure(&self) -> Option<[&'static str; 2]> {
-        let name = |all: &[(&'static str, Code)]| Some(all.iter().find(|(_, code)| self.key.has(*code))?.0);
-        (self.key.has(code::CURRENT) && self.exists_now()).then_some([name(&KINDS)?, name(&STATUSES)?])
+    /// The figure that it is a term of. A forecast has none.
+    pub fn figure(&self) -> Option<Figure> {
+        let (kind, _) = KINDS.into_iter().find(|&(_, code)| self.key.has(code))?;
+        let (status, _) = STATUSES.into_iter().find(|&(_, code)| self.key.has(code))?;
+        (self.key.has(code::CURRENT) && self.exists_now()).then_some(Figure { kind, status })
     }
 }
 

@@ -1,12 +1,15 @@
 //! Whether a count is recent enough to send a patient by.
 
 use jiff::{SignedDuration, Timestamp};
+use schemars::JsonSchema;
+use serde::Serialize;
 
 /// Senders' clocks drift by a few minutes.
 const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_mins(15);
 
 /// A count that is undated, or dated ahead, can be trusted no more than an old one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
 pub enum Freshness {
     Fresh,
     Stale,
@@ -23,15 +26,6 @@ impl Freshness {
             Some(age) if age >= stale_after => Freshness::Stale,
             Some(age) if age < -CLOCK_TOLERANCE => Freshness::Ahead,
             Some(_) => Freshness::Fresh,
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Freshness::Fresh => "fresh",
-            Freshness::Stale => "stale",
-            Freshness::Ahead => "ahead",
-            Freshness::Undated => "undated",
         }
     }
 }

@@ -6,7 +6,6 @@ use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode
 use smol_str::{SmolStr, StrExt};
 
 use super::code::{self, Code};
-use crate::json::Json;
 
 /// The coded parts that together tell one indicator from another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -104,20 +103,6 @@ impl IndicatorKey {
     /// The parts that are present, with their codes.
     pub fn parts(&self) -> impl Iterator<Item = (KeyPart, &str)> {
         KeyPart::ALL.into_iter().filter_map(|part| Some((part, self.get(part)?)))
-    }
-
-    /// An object with the code of each part under its `url`, for answers outside FHIR.
-    pub fn to_json(&self) -> Json {
-        Json::Object(self.parts().map(|(part, code)| (part.url(), code.into())).collect())
-    }
-
-    /// The reverse of [`IndicatorKey::to_json`]; `None` for anything else.
-    pub fn from_json(json: &Json) -> Option<IndicatorKey> {
-        let mut key = IndicatorKey::default();
-        for (url, code) in json.as_object()?.iter() {
-            key.set(KeyPart::from_url(url)?, Some(code.as_str()?));
-        }
-        Some(key)
     }
 
     /// The key in a few bytes, such as `01/02/01/01/02///`. The relay stores it so: keep the form.

@@ -33,7 +33,7 @@ pub use count::{Count, Date};
 pub use dating::date_changed_counts;
 pub use difference::{Difference, differences, without_counts};
 pub use doubt::{Doubt, doubt_of_closed_offers};
-pub use figures::{Figures, KINDS, Reading};
+pub use figures::{Figure, Figures, Reading};
 pub use freshness::Freshness;
 pub use indicator::{COUNT, Indicator, SOURCE, UPDATED, code_of, nos_coding};
 pub use key::{IndicatorKey, KeyPart};

@@ -5,32 +5,8 @@ import { tile, wardLink } from './counts.js';
 import { button, card, field, form, h, heading, hint, notice, row, show, table } from './dom.js';
 import { dayAndTime, duration, number, t } from './words.js';
 
-/** @import {Issue} from './answers.js' */
-/**
- * @typedef {object} FedWard
- * @property {string} identifier
- * @property {string | null} id
- * @property {string[]} units
- * @property {number | null} occupiedBeds
- * @property {number | null} occupiedPlaces
- * @property {Issue[]} issues
- */
-/** @typedef {{at: string, text: string, event?: string | null, controlId?: string | null}} Fault */
-/**
- * @typedef {object} Feed
- * @property {string} name
- * @property {{at: string} | null} census
- * @property {string | null} lastMessage
- * @property {Record<string, number>} messages
- * @property {number} openStays
- * @property {number} veryOldStays
- * @property {number} veryOldAfterDays
- * @property {FedWard[]} wards
- * @property {{unit: string, messages: number}[]} unmappedUnits
- * @property {Fault[]} faults
- * @property {Fault | null} lastRefusedConnection
- */
-/** @typedef {{stays: number, added: number, moved: number, removed: number, issues: Issue[]}} CensusReport */
+/** @import {AdmissionsFeed as Feed, AdmissionsFeeds, CensusReport, FedWard} from './answers.js' */
+/** @import {MessageFault, RefusedConnection} from './answers.js' */
 
 /** @type {Record<string, string>} */
 const OUTCOMES = {
@@ -49,7 +25,7 @@ export function admissions({ main, signal }) {
   const [content, forms] = [h('div', { class: 'live' }), h('div')];
   const { stamp, banner, refresh, drawn } = watch(signal, () => 'adt', draw);
 
-  /** @param {{feeds: Feed[]}} answer */
+  /** @param {AdmissionsFeeds} answer */
   function draw({ feeds }) {
     show(content, feeds.flatMap(stateOf));
     if (session.may.loadCensus && !forms.hasChildNodes())
@@ -66,6 +42,7 @@ export function admissions({ main, signal }) {
 /** @param {Feed} feed */
 function stateOf(feed) {
   const { name, census, lastMessage, veryOldAfterDays: days } = feed;
+  /** @type {(RefusedConnection & Partial<MessageFault>)[]} */
   const faults = feed.lastRefusedConnection ? [feed.lastRefusedConnection, ...feed.faults] : feed.faults;
   const tiles = [
     tile(t('Since the last message', 'Depuis le dernier message'), ago(lastMessage)),

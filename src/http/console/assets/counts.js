@@ -4,7 +4,10 @@ import { now } from './api.js';
 import { h, row, svg, table } from './dom.js';
 import { counted, duration, fullDate, number, percent, t } from './words.js';
 
-/** @import {Balance, Change, Dated, Figures, Kind, State, Status, Totals, Ward} from './answers.js' */
+/** @import {Balance, CountChange, Figures, Kind, Status, Totals, Ward, WardCounts} from './answers.js' */
+/** @typedef {Pick<CountChange, 'name' | 'before' | 'after'>} Change */
+/** @typedef {Pick<Ward, 'updated' | 'freshness'>} Dated */
+/** @typedef {Exclude<keyof WardCounts, 'total'>} State */
 
 /** @type {{status: Status, title: string, one: string, several: string}[]} */
 export const STATUSES = [

@@ -5,8 +5,8 @@ import { alerts, changeRows, changeTable, isUneven, sumLine } from './counts.js'
 import { button, h, notice } from './dom.js';
 import { t } from './words.js';
 
-/** @import {Change, Key, Named, Ward} from './answers.js' */
-/** @typedef {{counts: {key: Key, number: number}[], removed?: Key[]}} Counts */
+/** @import {Counts, Named, Ward} from './answers.js' */
+/** @import {Change} from './counts.js' */
 
 export class Draft {
   /** The version that the user has seen, and that a save must still meet. */

@@ -5,15 +5,7 @@ import { changeRows, changeTable, wardLink } from './counts.js';
 import { button, card, check, field, form, h, heading, hint, notice, row, show, table } from './dom.js';
 import { t } from './words.js';
 
-/**
- * @typedef {object} Explanation
- * @property {string} id
- * @property {string | null} name
- * @property {string | null} standard None where it would have too many operations.
- * @property {import('./answers.js').Issue[]} repairs
- * @property {import('./answers.js').Change[]} changes
- * @property {{path: string, before: unknown, after: unknown}[]} differences All but the indicators'.
- */
+/** @import {Explanation, Issue} from './answers.js' */
 
 const LONGEST_VALUE = 200;
 
@@ -111,7 +103,7 @@ function explanation({ id, name, standard, repairs, changes, differences }) {
   ];
 }
 
-/** @param {import('./answers.js').Issue} issue */
+/** @param {Issue} issue */
 function repair({ details, expression }) {
   return h('li', {}, details.text, expression && h('code', { class: 'place' }, shortened(expression.join(' '))));
 }

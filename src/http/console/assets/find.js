@@ -6,7 +6,7 @@ import { button, field, form, h, heading, hint, notice, segments, select, show }
 import { TYPING_MILLISECONDS, remember } from './filter.js';
 import { number, t } from './words.js';
 
-/** @import {Bed, Beds} from './answers.js' */
+/** @import {Bed, Beds, Specialty} from './answers.js' */
 
 const ANY = { value: '', label: t('Any', 'Tous') };
 const SEXES = [ANY, { value: 'woman', label: t('Woman', 'Femme') }, { value: 'man', label: t('Man', 'Homme') }];
@@ -104,7 +104,7 @@ export function find({ main, query, signal }) {
   const all = { value: '', label: t('Any', 'Toutes') };
   const specialty = select({}, [all], '');
   specialty.addEventListener('input', () => choose({ specialty: specialty.value }));
-  /** @type {Promise<{code: string, label: string}[]>} */ (read('console/specialties')).then(
+  /** @type {Promise<Specialty[]>} */ (read('console/specialties')).then(
     (found) => {
       const options = found.map(({ code, label }) =>
         h('option', { value: code, lang: 'fr', selected: code === wanted.specialty }, label),

@@ -7,8 +7,7 @@ import { button, card, h, heading, hint, segments, show, table } from './dom.js'
 import { addressOf, adoptFilter, filterForm, remember, selection } from './filter.js';
 import { countedWards, number, percent, t } from './words.js';
 
-/** @import {Group, Totals} from './answers.js' */
-/** @typedef {{total: Totals, by: string, groups: Group[]}} Answer */
+/** @import {Group, Totals, TotalsReport} from './answers.js' */
 /** @typedef {{id: string, title: string, kind: string, value: (group: Group) => string | number | null}} Column */
 
 const GROUPINGS = [
@@ -42,7 +41,7 @@ export function occupancy(visit) {
     return refresh();
   }
 
-  /** @param {Answer} answer */
+  /** @param {TotalsReport} answer */
   function draw(answer) {
     show(tiles, headline(answer.total));
     drawGroups(answer);
@@ -56,7 +55,7 @@ export function occupancy(visit) {
     else chart.withhold(button(label, () => chart.load()));
   }
 
-  /** @param {Answer} answer */
+  /** @param {TotalsReport} answer */
   function drawGroups(answer) {
     /** @type {Column[]} */
     const columns = [

@@ -5,24 +5,7 @@ import { tile, wardLink } from './counts.js';
 import { button, card, h, hint, notice, row, show, table } from './dom.js';
 import { dayAndTime, duration, number, t } from './words.js';
 
-/**
- * @typedef {object} Refused
- * @property {string | null} ward
- * @property {string | null} identifier
- * @property {string} text
- * @property {string} at
- */
-/**
- * @typedef {object} Status
- * @property {boolean} enabled
- * @property {string} upstream
- * @property {number} backlog
- * @property {number} backlogAgeSeconds
- * @property {{text: string, since: string} | null} fault
- * @property {{identifier: string, text: string, since: string}[]} failing
- * @property {number} setAside
- * @property {Refused[]} refusals
- */
+/** @import {RelayRefusal, RelayReport} from './answers.js' */
 
 /** The wards whose refusals one answer lists. */
 const PAGE = 1000;
@@ -51,7 +34,7 @@ export function relay({ main, signal }) {
     return session.may.retryRelay && button(label, retry, { 'data-key': path });
   }
 
-  /** @param {Refused} refusal */
+  /** @param {RelayRefusal} refusal */
   function refusalRow({ ward, identifier, text, at }) {
     return row(
       ward === null ? identifier : wardLink(ward, identifier),
@@ -61,7 +44,7 @@ export function relay({ main, signal }) {
     );
   }
 
-  /** @param {Status} status */
+  /** @param {Required<RelayReport>} status */
   function draw({ enabled, upstream, backlog, backlogAgeSeconds, fault, failing, setAside, refusals }) {
     if (!enabled)
       return show(

@@ -7,8 +7,7 @@ import { filterForm, selection } from './filter.js';
 import { upload } from './upload.js';
 import { counted, countedWards, t } from './words.js';
 
-/** @import {Change} from './answers.js' */
-/** @typedef {{id: string, name: string | null, identifier: string, foundBy: keyof typeof FOUND_BY, changes: Change[]}} ChangedWard */
+/** @import {CountChange as Change, CountedWard as ChangedWard} from './answers.js' */
 
 const FOUND_BY = {
   identifier: t('by identifier', 'par l’identifiant'),

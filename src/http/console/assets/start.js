@@ -6,14 +6,7 @@ import { button, card, field, form, h, heading, hint, notice, row, show, table }
 import { upload } from './upload.js';
 import { counted, t } from './words.js';
 
-/**
- * @typedef {object} ImportedWard
- * @property {string} id
- * @property {string} identifier
- * @property {string | null} name
- * @property {'created' | 'updated' | 'unchanged'} effect
- * @property {{column: string, before: string | null, after: string | null}[]} changes
- */
+/** @import {ImportedWard} from './answers.js' */
 
 const LONGEST_CODE = 40;
 
@@ -81,7 +74,8 @@ function oneWard() {
       téléphone: phone.value,
       établissement: establishment.value,
     });
-    /** @type {(path: string) => Promise<ImportedWard>} */
+    // Only a ward that a dry run would create has no id.
+    /** @type {(path: string) => Promise<ImportedWard & {id: string}>} */
     const send = async (path) => (await (await request(path, { method: 'POST', body })).json()).wards[0];
     fields.disabled = true;
     try {

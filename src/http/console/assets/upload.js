@@ -4,7 +4,11 @@ import { Refusal, failedWrite, failure, issueList, request } from './api.js';
 import { button, h, hint, notice, reveal, row, show, table } from './dom.js';
 import { counted, countedWards, t } from './words.js';
 
-/** @import {Report} from './answers.js' */
+/** @import {CountsReport, WardsReport} from './answers.js' */
+/**
+ * @template Ward
+ * @typedef {Pick<CountsReport | WardsReport, 'tab' | 'columns' | 'issues'> & {wards: Ward[]}} Report
+ */
 /** @typedef {{name: string, bytes: ArrayBuffer}} Sheet Read once, so that what is stored is what was shown. */
 /**
  * @template Ward

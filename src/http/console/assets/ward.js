@@ -26,7 +26,7 @@ import { addressOf } from './filter.js';
 import { Grid } from './grid.js';
 import { counted, dayAndTime, fullDate, t } from './words.js';
 
-/** @import {Equipment, Kind, Version, Ward} from './answers.js' */
+/** @import {Equipment, EquippedWard, Kind, Version, VersionPage, Ward} from './answers.js' */
 
 const EVENTS = {
   created: t('Ward created', 'Unité créée'),
@@ -62,7 +62,7 @@ export function ward(visit) {
   /** The version of the ward that the history was asked for. */
   let logged = '';
 
-  /** @param {Ward & {equipment: Equipment[]}} current */
+  /** @param {EquippedWard} current */
   function draw(current) {
     document.title = `${current.name ?? current.id} · ror-gateway`;
     content.hidden = false;
@@ -93,7 +93,7 @@ export function ward(visit) {
   async function loadHistory(from, later) {
     const askedFor = logged;
     try {
-      /** @type {{versions: Version[], next: string | null}} */
+      /** @type {VersionPage} */
       const { versions: page, next } = await read(`${path}/history?from=${from}`);
       if (askedFor !== logged) return;
       const versions = [...later, ...page];
@@ -144,8 +144,8 @@ function tilesOf(current, kind) {
 
 /** @param {Equipment[]} equipment */
 function equipmentTable(equipment) {
-  const limit = (/** @type {Equipment['limits'][0]} */ { label, quantity }) =>
-    h('small', {}, label, ' ', figure(quantity?.value), ' ', quantity?.unit ?? quantity?.code);
+  const limit = (/** @type {Equipment['limits'][0]} */ { label, value, unit }) =>
+    h('small', {}, label, ' ', figure(value), ' ', unit);
   const rows = equipment.map(({ label, inService, limits }) =>
     row(h('span', { lang: 'fr' }, label, limits.map(limit)), figure(inService)),
   );

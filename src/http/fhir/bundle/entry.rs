@@ -8,7 +8,7 @@ use crate::fhir::{check_members, references};
 use crate::gateway::Write;
 use crate::http::call::{Call, DRY_RUN, pairs};
 use crate::http::dispatch::admit;
-use crate::http::fhir::write::{criteria_in, is_write, write_of};
+use crate::http::fhir::write::{criteria_in, write_of};
 use crate::http::negotiate::take_format;
 use crate::http::route::{self, Answer, FHIR};
 use crate::issue::{Refusal, catalogue};
@@ -17,7 +17,6 @@ use crate::limits;
 
 const HEADERS: [(&str, &str); 3] =
     [("ifMatch", "if-match"), ("ifNoneMatch", "if-none-match"), ("ifNoneExist", "if-none-exist")];
-const READS: [&str; 4] = ["read", "vread", "search-type", "history-instance"];
 
 pub struct Entry<'a> {
     pub call: Call,
@@ -38,7 +37,7 @@ impl<'a> Entry<'a> {
         let (path, raw_query) = relative.split_once('?').unwrap_or((relative, ""));
         let (_, path) = route::normalise(&format!("{FHIR}/{path}"));
         let route = outer.app.routes.find(method, &path)?;
-        if !is_write(route) && !READS.contains(&route.name) {
+        if route.interaction.is_none() {
             return Err(catalogue::entry_request_unsupported(url).into());
         }
         admit(route, &outer.caller)?;
@@ -46,13 +45,13 @@ impl<'a> Entry<'a> {
         let mut query = pairs(raw_query.as_bytes())?;
         take_format(&mut query, &headers)?;
         // Entries share their commits, so this one would be stored.
-        if is_write(route) && query.iter().any(|(name, _)| name == DRY_RUN) {
+        if route.has_effect && query.iter().any(|(name, _)| name == DRY_RUN) {
             return Err(catalogue::entry_request_unsupported(url).into());
         }
 
         let resource = &entry["resource"];
         let (body, parsed) = match resource["resourceType"].as_str() {
-            _ if !is_write(route) || route.body_limit == 0 => (Bytes::new(), None),
+            _ if !route.has_effect || route.body_limit == 0 => (Bytes::new(), None),
             None => return Err(catalogue::entry_without_resource().into()),
             // R4's way to put a JSON Patch into a Bundle.
             Some("Binary") if method == "PATCH" => (unwrap_binary(resource, &mut headers)?, None),
@@ -77,7 +76,7 @@ impl<'a> Entry<'a> {
     }
 
     pub fn is_write(&self) -> bool {
-        is_write(self.call.route)
+        self.call.route.has_effect
     }
 
     pub fn write(&self) -> Result<Write, Refusal> {

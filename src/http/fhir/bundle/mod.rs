@@ -10,6 +10,7 @@ use super::write::reply_to;
 use crate::fhir::check_members;
 use crate::gateway::{Sender, Write};
 use crate::http::call::Call;
+use crate::http::queues::Lane;
 use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, route};
 use crate::issue::catalogue;
@@ -20,7 +21,16 @@ use responses::Responses;
 use transaction::transaction;
 
 pub const ROUTES: &[Route] =
-    &[route!("POST" "/fhir", "bundle", Access::CLIENTS, bundle, limits::BUNDLE_BYTES).queued()];
+    &[route!("POST" "/fhir", "bundle", Access::CLIENTS, bundle).taking(limits::BUNDLE_BYTES).queued_by(lane)];
+
+/// A Bundle that only writes must not wait behind reads, and one that reads must not hold up writes.
+fn lane(call: &Call) -> Lane {
+    let is_read = |entry: &Json| matches!(entry["request"]["method"].as_str(), Some("GET" | "HEAD"));
+    let is_search =
+        |entry: &Json| entry["request"]["url"].as_str().is_some_and(|url| url.contains("_search"));
+    let reads = |bundle: Json| bundle["entry"].items().iter().any(|entry| is_read(entry) || is_search(entry));
+    if call.json().is_ok_and(reads) { Lane::Reports } else { Lane::SmallWrites }
+}
 
 async fn bundle(call: &Call) -> Answer {
     call.allow_only(&[])?;

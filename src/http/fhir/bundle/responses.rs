@@ -5,7 +5,6 @@ use actix_web::http::StatusCode;
 use crate::fhir::date::format_instant;
 use crate::fhir::{BundleWriter, operation_outcome};
 use crate::http::call::Call;
-use crate::http::fhir::write::with_warnings;
 use crate::http::negotiate::Returns;
 use crate::http::reply::Reply;
 use crate::http::route::Answer;
@@ -63,13 +62,13 @@ impl<'a> Responses<'a> {
             response.insert("outcome", operation_outcome(&reply.warnings, self.call.preferences.language));
         }
         entry.insert("response", response.into());
-        let is_left_out =
-            self.is_full() && reply.header("location").or(reply.header("content-location")).is_some();
+        let is_write = reply.header("location").or(reply.header("content-location")).is_some();
+        let is_left_out = is_write && (self.is_full() || !self.call.has_room_for(self.bundle.bytes()));
         self.bundle.entry(&entry.into(), if is_left_out { &[] } else { &reply.body });
         self.warnings.extend(reply.warnings);
     }
 
     pub fn finish(self) -> Reply {
-        with_warnings(Reply::fhir(200, self.bundle.finish(Vec::new())), self.warnings)
+        Reply::fhir(200, self.bundle.finish(Vec::new())).with_warnings(self.warnings)
     }
 }

@@ -11,9 +11,9 @@ use crate::fhir::{Key, Version};
 use crate::gateway::{Sender, Write, Written};
 use crate::http::call::Call;
 use crate::http::fhir::read::reply_with;
-use crate::http::fhir::write::{reply_to, with_warnings};
+use crate::http::fhir::write::reply_to;
 use crate::http::reply::Reply;
-use crate::http::route::Answer;
+use crate::http::route::{Answer, Interaction};
 use crate::issue::{Cause, Refusal, catalogue};
 use crate::json::Json;
 use crate::limits;
@@ -89,7 +89,7 @@ async fn rehearse_reads(entries: &[Entry<'_>]) -> Result<(Vec<Rehearsal>, HashMa
         };
         let wanted = match entry.call.segment("version") {
             Some(version) => Wanted::Version(version.parse().ok().map(Version)),
-            None if entry.call.route.name == "read" => Wanted::Current,
+            None if entry.call.route.interaction == Some(Interaction::Read) => Wanted::Current,
             None => Wanted::History,
         };
         let refusal = answer.map(|reply| replies.insert(index, reply)).err();
@@ -124,7 +124,9 @@ async fn read_after_commit(
     rehearsed: Option<Reply>,
 ) -> Answer {
     match (entry.call.key().ok().and_then(|key| standing.get(&key)), rehearsed) {
-        (Some(record), _) if entry.call.route.name == "read" => reply_with(&entry.call, record.clone()),
+        (Some(record), _) if entry.call.route.interaction == Some(Interaction::Read) => {
+            reply_with(&entry.call, record.clone())
+        }
         (None, Some(reply)) => Ok(reply),
         _ => entry.get().await,
     }
@@ -133,7 +135,7 @@ async fn read_after_commit(
 /// For a read that passed its rehearsal and then met a full queue, or no longer fits in the answer.
 fn left_out(refusal: Refusal) -> Reply {
     let reason = refusal.issues.into_iter().next().map(|issue| issue.message);
-    with_warnings(Reply::empty(200), vec![catalogue::transaction_read_left_out(reason).into()])
+    Reply::empty(200).with_warnings(vec![catalogue::transaction_read_left_out(reason).into()])
 }
 
 fn records_of<'a>(written: impl IntoIterator<Item = &'a Written>) -> HashMap<Key, Record> {

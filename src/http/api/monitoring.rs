@@ -1,16 +1,21 @@
-//! What the gateway says of itself: `/health`, `/metrics` and `/openapi.json`.
+//! `/health` and `/metrics`, for load balancers and Prometheus.
 
 use jiff::SignedDuration;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use crate::access::Role;
 use crate::fhir::ResourceType;
 use crate::http::App;
 use crate::http::call::Call;
+use crate::http::handler::{Data, Form, Typed};
+use crate::http::openapi::{Operation, binary};
+use crate::http::query::AnyQuery;
 use crate::http::reply::Reply;
-use crate::http::route::{Access, Answer, Route, route};
+use crate::http::route::{Access, Answer, Route, typed_route};
 use crate::issue::{Cause, Refusal, catalogue};
 use crate::metrics::METRICS;
 use crate::runtime::blocking;
@@ -18,28 +23,46 @@ use crate::runtime::blocking;
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 const AGES: [(&str, i64); 4] = [("1h", 1), ("6h", 6), ("24h", 24), ("7d", 7 * 24)];
 
+const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]);
+
 pub const ROUTES: &[Route] = &[
-    route!("GET" "/health", "health", Access::Open, health),
-    route!("GET" "/metrics", "metrics", Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]), metrics),
-    route!("GET" "/openapi.json", "openapi", Access::Open, openapi),
+    typed_route!("GET" "/health", "health", Access::Open, health)
+        .published("getHealth", "Whether the gateway takes writes"),
+    typed_route!("GET" "/metrics", "metrics", READERS, metrics)
+        .published("getMetrics", "Figures for Prometheus"),
 ];
 
-async fn openapi(_: &Call) -> Answer {
-    Ok(Reply::new(200, "application/json", include_str!("../../../docs/openapi.json")))
+#[derive(Serialize, JsonSchema)]
+struct Health {
+    status: HealthStatus,
 }
 
-async fn health(call: &Call) -> Answer {
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum HealthStatus {
+    Ok,
+}
+
+struct AsOpenMetrics;
+
+impl Form for AsOpenMetrics {
+    fn describe(operation: &mut Operation) {
+        operation.answers(200, "application/openmetrics-text", binary());
+    }
+}
+
+async fn health(call: &Call, _: AnyQuery) -> Answer<Data<Health>> {
     crate::http::queues::check_moving()?;
     // A load balancer looks for 503, whatever the fault.
     call.gateway().health().await.map_err(|refusal| match refusal.cause {
         Cause::Internal => Refusal { cause: Cause::Unavailable, ..refusal },
         _ => refusal,
     })?;
-    Ok(Reply::new(200, "application/json", r#"{"status":"ok"}"#))
+    Data::of(&Health { status: HealthStatus::Ok })
 }
 
 /// It answers while the store is away, since that is when it is needed.
-async fn metrics(call: &Call) -> Answer {
+async fn metrics(call: &Call, _: AnyQuery) -> Answer<Typed<AsOpenMetrics>> {
     let app = call.app.clone();
     blocking(move || {
         let mut registry = METRICS.registry();
@@ -53,7 +76,7 @@ async fn metrics(call: &Call) -> Answer {
         }
         let mut text = String::new();
         prometheus_client::encoding::text::encode(&mut text, &registry).map_err(catalogue::internal_error)?;
-        Ok(Reply::new(200, OPEN_METRICS, text))
+        Ok(Typed::new(Reply::new(200, OPEN_METRICS, text)))
     })
     .await
 }

@@ -5,13 +5,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashSet;
+use schemars::JsonSchema;
+use serde::{Serialize, Serializer};
 use smol_str::SmolStr;
 
-use super::filter::{establishments_named, is_searchable, search};
+use super::Inquiry;
+use super::inquiry::is_searchable;
 use crate::fhir::{Key, ResourceType};
-use crate::http::call::Call;
 use crate::issue::Refusal;
-use crate::json::Json;
 use crate::ror::town::{self, Town};
 use crate::ror::{area, commune, establishment};
 use crate::search::{Document, Point};
@@ -20,29 +21,34 @@ use crate::text::fold;
 /// So that a first letter does not list the country.
 const MOST: usize = 12;
 
+#[derive(Serialize, JsonSchema)]
 pub struct Place {
     pub id: String,
     name: String,
+    #[serde(rename = "hasPosition", serialize_with = "is_some")]
+    #[schemars(with = "bool")]
     centre: Option<Point>,
+    #[serde(skip)]
     wards: HashSet<Key>,
     /// The text is its whole name.
+    #[serde(skip)]
     is_exact: bool,
 }
 
-impl Place {
+impl Inquiry<'_> {
     /// Those that the text may mean. A whole name hides those that it is only a part of.
-    pub async fn candidates(call: &Call, text: &str) -> Result<Vec<Place>, Refusal> {
+    pub(super) fn places(&self, text: &str) -> Result<Vec<Place>, Refusal> {
         if !is_searchable(text) {
             return Ok(Vec::new());
         }
         if text.len() <= 5 && text.bytes().all(|byte| byte.is_ascii_digit()) {
-            let wards = search(call, ResourceType::Location, &[("address-postalcode", text)]).await?;
+            let wards = self.search(ResourceType::Location, &[("address-postalcode", text)])?;
             return Ok(Vec::from_iter(
                 (!wards.is_empty()).then(|| Place::new(text.into(), text.into(), &wards, true)),
             ));
         }
-        let mut places = towns(call, text).await?;
-        places.extend(establishments(call, text).await?);
+        let mut places = towns(self, text)?;
+        places.extend(establishments(self, text)?);
         if places.iter().any(|place| place.is_exact) {
             places.retain(|place| place.is_exact);
         }
@@ -50,7 +56,9 @@ impl Place {
         places.truncate(MOST);
         Ok(places)
     }
+}
 
+impl Place {
     /// Its centre is the mean position of its wards.
     fn new(id: String, name: String, wards: &[Arc<Document>], is_exact: bool) -> Place {
         let centre = Point::mean(wards.iter().filter_map(|ward| position_of(ward)));
@@ -67,22 +75,18 @@ impl Place {
         let unknown = if self.wards.contains(&ward.record.key) { 0 } else { u64::MAX };
         self.kilometres_to(ward).map_or(unknown, |kilometres| (kilometres * 1000.0) as u64)
     }
+}
 
-    pub fn to_json(&self) -> Json {
-        Json::from([
-            ("id", self.id.as_str().into()),
-            ("name", self.name.as_str().into()),
-            ("hasPosition", self.centre.is_some().into()),
-        ])
-    }
+fn is_some<S: Serializer>(centre: &Option<Point>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bool(centre.is_some())
 }
 
 /// Those that have wards, and those with just this name. Failing both, any whose name starts so.
-async fn towns(call: &Call, text: &str) -> Result<Vec<Place>, Refusal> {
+fn towns(inquiry: &Inquiry, text: &str) -> Result<Vec<Place>, Refusal> {
     let wanted = town::key(text);
     // Several towns can have one name.
     let mut with_wards: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for ward in search(call, ResourceType::Location, &[("address-city", text)]).await? {
+    for ward in inquiry.search(ResourceType::Location, &[("address-city", text)])? {
         let departement = area::of_commune(commune_of(&ward)).map_or("", |[(code, _), _]| code);
         with_wards.entry((town::key(city_of(&ward)), departement)).or_default().push(ward);
     }
@@ -110,8 +114,8 @@ async fn towns(call: &Call, text: &str) -> Result<Vec<Place>, Refusal> {
 }
 
 /// Only those that have a ward.
-async fn establishments(call: &Call, text: &str) -> Result<Vec<Place>, Refusal> {
-    let named = establishments_named(call, text).await?;
+fn establishments(inquiry: &Inquiry, text: &str) -> Result<Vec<Place>, Refusal> {
+    let named = inquiry.establishments_named(text)?;
     let mut found: BTreeMap<SmolStr, (&str, Vec<_>)> = BTreeMap::new();
     for organization in &named {
         let name = organization.texts("name").next().unwrap_or(text);
@@ -120,9 +124,8 @@ async fn establishments(call: &Call, text: &str) -> Result<Vec<Place>, Refusal> 
     if found.is_empty() {
         return Ok(Vec::new());
     }
-    let view = call.gateway().view().await?;
-    for ward in search(call, ResourceType::Location, &[]).await? {
-        let id = view.establishment_of(&ward);
+    for ward in inquiry.search(ResourceType::Location, &[])? {
+        let id = inquiry.view.establishment_of(&ward);
         if let Some((_, wards)) = id.and_then(|id| found.get_mut(&id)) {
             wards.push(ward);
         }

@@ -1,0 +1,50 @@
+//! The FHIR search with which a route outside FHIR chooses its wards.
+
+use std::sync::Arc;
+
+use serde_json::json;
+
+use crate::directory::View;
+use crate::fhir::ResourceType;
+use crate::http::call::Call;
+use crate::http::handler::Input;
+use crate::http::openapi::Operation;
+use crate::http::query::Unread;
+use crate::issue::{Issue, Refusal};
+use crate::search::{Document, Query, read_query};
+
+/// A search that was copied from FHIR's base may have these.
+const OF_A_PAGE: [&str; 4] = ["_format", "format", "_count", "_cursor"];
+
+/// It takes every parameter that is left, so it is a handler's last input.
+pub struct WardSearch {
+    query: Query,
+    pub warnings: Vec<Issue>,
+}
+
+impl WardSearch {
+    /// Every match, since a part of a sheet would pass for the whole. The view shows that this node has
+    /// caught up. It blocks.
+    pub fn wards(&self, call: &Call, _: &View) -> Result<Vec<Arc<Document>>, Refusal> {
+        call.gateway().matching(&self.query, &call.caller)
+    }
+}
+
+impl Input for WardSearch {
+    fn read(call: &Call, query: &mut Unread) -> Result<WardSearch, Refusal> {
+        let mut pairs = query.take_the_rest();
+        pairs.retain(|(name, _)| !OF_A_PAGE.contains(&name.as_str()));
+        let (profiles, options) = (&call.gateway().profiles, call.search_options());
+        let (query, warnings) = read_query(profiles, ResourceType::Location, &pairs, &options)?;
+        Ok(WardSearch { query, warnings })
+    }
+
+    fn describe(operation: &mut Operation) {
+        let schema = json!({
+            "description": "Any FHIR search for Location",
+            "type": "object",
+            "additionalProperties": {"type": "string"},
+        });
+        operation.parameter("query", "search", schema);
+    }
+}

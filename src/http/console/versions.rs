@@ -1,0 +1,42 @@
+//! The history of one ward, a page at a time.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use validator::Validate;
+
+use super::ward::key;
+use crate::fhir::Version;
+use crate::http::api::occupancy::StaleAfter;
+use crate::http::call::Call;
+use crate::http::handler::Data;
+use crate::http::query::Parameters;
+use crate::http::route::Answer;
+use crate::occupancy::DescribedVersion;
+
+/// On one page.
+const VERSIONS: usize = 10;
+
+#[derive(Deserialize, JsonSchema, Validate)]
+pub struct VersionsQuery {
+    from: Option<u64>,
+}
+
+impl Parameters for VersionsQuery {}
+
+#[derive(Serialize, JsonSchema)]
+pub struct VersionPage {
+    /// Newest first
+    versions: Vec<DescribedVersion>,
+    /// The `from` of the next page
+    next: Option<String>,
+}
+
+pub async fn page(call: &Call, VersionsQuery { from }: VersionsQuery) -> Answer<Data<VersionPage>> {
+    // One more than is shown, since a change is told from the version before.
+    let (records, further) =
+        call.gateway().history(&key(call)?, from.map(Version), VERSIONS + 1, &call.caller).await?;
+    let next = records.get(VERSIONS).map(|record| record.version).or(further);
+    let mut versions = StaleAfter::default().inquiry(call).await?.versions(&records)?;
+    versions.truncate(VERSIONS);
+    Data::of(&VersionPage { versions, next: next.map(|version| version.to_string()) })
+}
