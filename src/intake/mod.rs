@@ -5,6 +5,7 @@ pub mod feed;
 mod finder;
 mod import;
 mod report;
+mod settings;
 pub mod sheet;
 pub mod wards;
 

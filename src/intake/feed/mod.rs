@@ -24,7 +24,7 @@ use mapping::{Anchor, Lookup, Mapping, Source};
 pub struct Feeds(BTreeMap<String, Mapping>);
 
 impl Feeds {
-    /// Reads every `NAME.toml` of the folder. An error names the file and the line.
+    /// Reads every `NAME.toml` of the folder. An error names the file, the key and the cause.
     pub fn load(folder: Option<&Path>, profiles: &Profiles) -> Result<Feeds, String> {
         let mut feeds = BTreeMap::new();
         let Some(folder) = folder else { return Ok(Feeds(feeds)) };
@@ -40,8 +40,7 @@ impl Feeds {
             }
             let bytes = fs::read(&path).map_err(|error| failed(&path, &error))?;
             let text = decode(&bytes, None).map_err(|error| failed(&path, &error))?;
-            let mapping = Mapping::parse(&text, profiles)
-                .map_err(|(line, problem)| format!("{}:{line}: {problem}", path.display()))?;
+            let mapping = Mapping::parse(&text, profiles).map_err(|error| failed(&path, &error))?;
             feeds.insert(name.to_owned(), mapping);
         }
         if feeds.is_empty() {
@@ -55,14 +54,17 @@ impl Feeds {
         let unknown =
             || catalogue::feed_unknown(name, catalogue::suggestion(name, self.0.keys().map(String::as_str)));
         let mapping = self.0.get(name).ok_or_else(unknown)?;
-        Ok((table_of(mapping, &document::parse(&decode(bytes, charset)?)?)?, mapping.mode.clone()))
+        Ok((
+            table_of(mapping, &document::parse(&decode(bytes, charset)?)?)?,
+            mapping.mode.clone().unwrap_or(Mode::ReplaceAll),
+        ))
     }
 }
 
 fn table_of(mapping: &Mapping, document: &Value) -> Result<Table, Refusal> {
-    let found = js_path_process(&mapping.rows, document).unwrap_or_default();
+    let found = js_path_process(&mapping.rows.query, document).unwrap_or_default();
     if found.is_empty() {
-        return Err(catalogue::feed_without_rows(&mapping.rows_text).into());
+        return Err(catalogue::feed_without_rows(&mapping.rows.text).into());
     }
     if found.len() > limits::SHEET_ROWS {
         return Err(catalogue::too_many_rows(limits::SHEET_ROWS).into());
@@ -71,7 +73,7 @@ fn table_of(mapping: &Mapping, document: &Value) -> Result<Table, Refusal> {
     family.note(document, None);
     let mut header = Row::default();
     let mut rows: Vec<Row> = (1..=found.len()).map(|number| Row { number, cells: Vec::new() }).collect();
-    for (position, (column, source)) in mapping.columns.iter().enumerate() {
+    for (position, (column, source)) in mapping.columns().enumerate() {
         header.set(position, Cell::of(column.name()));
         // Many rows share an enclosing object, which is searched once.
         let mut known: HashMap<*const Value, Cell> = HashMap::default();
@@ -91,7 +93,7 @@ fn table_of(mapping: &Mapping, document: &Value) -> Result<Table, Refusal> {
     let mut issues = RowIssues::default();
     issues.places = found.iter().map(|row| place(&row.path)).collect();
     for (ward, path) in wards_without_rows(mapping, &family, found.iter().map(|row| row.val)) {
-        issues.warn(catalogue::feed_ward_without_rows(ward, place(&path), &mapping.rows_text));
+        issues.warn(catalogue::feed_ward_without_rows(ward, place(&path), &mapping.rows.text));
     }
     Ok(Table::new(header, rows, issues))
 }
@@ -107,7 +109,7 @@ fn wards_without_rows<'a>(
     family: &Family<'a>,
     rows: impl Iterator<Item = &'a Value>,
 ) -> Vec<(String, String)> {
-    let lookup = mapping.columns.iter().find_map(|found| match found {
+    let lookup = mapping.columns().find_map(|found| match found {
         (Column::Ward, Source::Lookup(lookup @ Lookup { anchor: Anchor::Above(1..), .. })) => Some(lookup),
         _ => None,
     });
@@ -115,7 +117,7 @@ fn wards_without_rows<'a>(
     let with_rows: HashSet<*const Value> =
         rows.filter_map(|row| family.anchor(row, lookup.anchor)).map(std::ptr::from_ref).collect();
     let has_rows = |ward: &Value| with_rows.contains(&std::ptr::from_ref(ward));
-    let steps = &mapping.rows.segments;
+    let steps = &mapping.rows.query.segments;
     let reached_by = |taken| js_path_process(&JpQuery::new(steps[..taken].to_vec()), family.document).ok();
     let wards =
         (1..steps.len()).rev().filter_map(reached_by).find(|all| all.iter().any(|it| has_rows(it.val)));

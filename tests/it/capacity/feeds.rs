@@ -66,11 +66,14 @@ fn names_of_members_can_be_values() {
 }
 
 #[test]
-fn a_bad_mapping_stops_the_start_with_file_and_line() {
+fn a_bad_mapping_stops_the_start_with_file_key_and_cause() {
     let good = "rows = '$[*]'\n[columns]\nlieu = '@.id'\nnombre = '@.n'\nstatut = { value = '02' }\n";
     let faults = [
         ("'$[*]'", "'$[*'"),
         ("rows", "row"),
+        ("rows", "mode = 'all'\nrows"),
+        ("value", "valeur"),
+        ("'02'", "2.5"),
         ("'@.n'", "@.n"),
         ("'@.n'", "'n'"),
         ("nombre", "nombr"),
