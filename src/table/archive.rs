@@ -2,6 +2,7 @@
 
 use std::io::{self, Cursor, Read};
 
+use foldhash::HashMap;
 use zip::ZipArchive;
 
 use super::damaged;
@@ -11,41 +12,46 @@ use crate::limits;
 /// Room for [`limits::SHEET_ROWS`] full rows of XLSX.
 pub const UNPACKED_BYTES: usize = 4 * limits::BUNDLE_BYTES;
 
-pub enum Kind {
-    Xlsx,
-    Ods,
+pub struct Archive<'a> {
+    zip: ZipArchive<Cursor<&'a [u8]>>,
+    /// The index and true size of each part that has not been taken, by its name in lower case.
+    parts: HashMap<String, (usize, u64)>,
 }
 
-/// Unpacks every part once without keeping it, since the sizes that an archive states may be false.
-pub fn check(bytes: &[u8]) -> Result<Kind, Refusal> {
-    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
-    let names: Vec<String> =
-        archive.file_names().map(|name| name.unwrap_or_default().to_lowercase()).collect();
-    let kind = if names.iter().any(|name| is_workbook_part(name)) {
-        Kind::Xlsx
-    } else if names.iter().any(|name| name == "content.xml") {
-        Kind::Ods
-    } else {
-        return Err(catalogue::workbook_of_another_kind().into());
-    };
-    let mut left = UNPACKED_BYTES as u64;
-    for (index, name) in names.iter().enumerate() {
-        let part = archive.by_index(index).map_err(damaged)?;
-        let size = io::copy(&mut part.take(left + 1), &mut io::sink()).map_err(damaged)?;
-        left = left.checked_sub(size).ok_or_else(|| catalogue::workbook_too_large(UNPACKED_BYTES))?;
-        // calamine holds these in memory whole, at many times their size.
-        let limit = match name.rsplit(['/', '\\']).next() {
-            Some("sharedstrings.xml") => limits::BUNDLE_BYTES,
-            Some("styles.xml" | "workbook.xml") => limits::RESOURCE_BYTES,
-            _ => UNPACKED_BYTES,
-        };
-        if size > limit as u64 {
-            return Err(catalogue::workbook_part_too_large(name, limit).into());
+impl<'a> Archive<'a> {
+    /// Unpacks every part once without keeping it, since the sizes that an archive states may be false.
+    pub fn open(bytes: &'a [u8]) -> Result<Archive<'a>, Refusal> {
+        let mut zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+        let (mut parts, mut left) = (HashMap::default(), UNPACKED_BYTES as u64);
+        for index in 0..zip.len() {
+            let part = zip.by_index(index).map_err(damaged)?;
+            let name = part.name().unwrap_or_default().to_lowercase().replace('\\', "/");
+            let size = io::copy(&mut part.take(left + 1), &mut io::sink()).map_err(damaged)?;
+            left = left.checked_sub(size).ok_or_else(|| catalogue::workbook_too_large(UNPACKED_BYTES))?;
+            // Another program might show the other one.
+            if size > 0 && parts.insert(name.clone(), (index, size)).is_some() {
+                return Err(damaged(name));
+            }
+        }
+        Ok(Archive { zip, parts })
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.parts.keys().map(String::as_str)
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.parts.contains_key(name)
+    }
+
+    /// Each part is given only once, so that many tabs cannot have one large part read for each.
+    pub fn take(&mut self, name: &str, limit: usize) -> Result<impl Read, Refusal> {
+        match self.parts.remove(name) {
+            None => Err(damaged(name)),
+            Some((_, size)) if size > limit as u64 => {
+                Err(catalogue::workbook_part_too_large(name, limit).into())
+            }
+            Some((index, _)) => self.zip.by_index(index).map_err(damaged),
         }
     }
-    Ok(kind)
-}
-
-pub fn is_workbook_part(name: &str) -> bool {
-    name.contains("workbook") && name.ends_with(".xml")
 }

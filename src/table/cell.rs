@@ -51,6 +51,18 @@ impl Cell {
         Cell::of(&format!("{day:02}/{month:02}/{year:04}{time}"))
     }
 
+    /// A time of day, from its seconds.
+    pub(super) fn of_time(seconds: f64) -> Cell {
+        let seconds = (seconds.round() as u32).min(86_399);
+        let time = format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+        Cell::of(time.strip_suffix(":00").unwrap_or(&time))
+    }
+
+    /// A formula whose result is missing or out of date.
+    pub fn not_calculated() -> Cell {
+        Cell::unreadable(catalogue::formula_not_calculated())
+    }
+
     pub fn unreadable(reason: Message) -> Cell {
         Cell::Unreadable(reason.into())
     }

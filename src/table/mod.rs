@@ -1,24 +1,30 @@
 //! Tables as people save them: CSV, XLSX, XLS and ODS, in any encoding and under any title rows.
 //!
-//! It knows nothing of what a table holds. The caller says what its header looks like.
+//! A cell is read as its author sees it: in its format, without what is hidden or struck out.
+//! The reader knows nothing of what a table holds. The caller says what its header looks like.
 
 mod archive;
 mod cell;
 mod csv;
+mod hidden;
 mod issues;
 mod ods;
+mod style;
 mod tab;
 mod write;
 mod xls;
 mod xlsx;
+mod xml;
 
 pub use cell::{Cell, LONGEST_CELL, decimal_number, escape, unescape, whole_number};
 pub use csv::{Line, find_header};
+pub use hidden::HiddenRows;
 pub use issues::RowIssues;
 pub use write::{Content, Format, Heading, Saved, Value, Writer};
 
 use crate::issue::{Message, Refusal, catalogue};
 use crate::limits;
+use archive::Archive;
 use tab::{Area, Tab, Tabs};
 
 /// A file as it was received.
@@ -42,15 +48,20 @@ pub enum Fit {
     Exact,
 }
 
+#[derive(Default)]
 pub struct Table {
     /// The tab of a workbook that was read.
     pub tab: Option<String>,
+    /// The rows above the header that are not empty, but for `above`.
+    pub titles: Vec<Row>,
     /// The row just above the header, unless it is a title of one cell at the left. It may head
     /// groups of columns.
     pub above: Option<Row>,
     pub header: Row,
     /// Those below the header that are not empty.
     pub rows: Vec<Row>,
+    /// Of the columns that were left out as hidden, though they have content.
+    pub hidden_headings: Vec<String>,
     pub issues: RowIssues,
     merged: Vec<Area>,
 }
@@ -64,17 +75,22 @@ pub struct Row {
 }
 
 /// Reads the one table of a file, whose kind is recognised by its bytes. `None` if no row fits.
-pub fn read(File { bytes, charset }: File, fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Refusal> {
+pub fn read(
+    File { bytes, charset }: File,
+    hidden_rows: HiddenRows,
+    fit: &dyn Fn(&Row) -> Fit,
+) -> Result<Option<Table>, Refusal> {
     let mut tabs = Tabs::new(fit);
     match bytes {
-        [b'P', b'K', 3, 4, ..] => match archive::check(bytes)? {
-            archive::Kind::Xlsx => without_panic(|| xlsx::read(bytes, &mut tabs))?,
-            archive::Kind::Ods => ods::read(bytes, &mut tabs)?,
-        },
+        [b'P', b'K', 3, 4, ..] => {
+            let mut archive = Archive::open(bytes)?;
+            let read = if archive.has(ods::CONTENT) { ods::read } else { xlsx::read };
+            read(&mut archive, &mut tabs)?
+        }
         [0xD0, 0xCF, 0x11, 0xE0, ..] => without_panic(|| xls::read(bytes, &mut tabs))?,
         _ => csv::read(&crate::text::decode(bytes, charset)?, &mut tabs)?,
     }
-    choose(tabs.finish(), fit)
+    choose(tabs.finish(), hidden_rows, fit)
 }
 
 /// calamine does not promise to survive every damaged file.
@@ -87,7 +103,11 @@ fn damaged(reason: impl std::fmt::Display) -> Refusal {
 }
 
 /// The tab whose header fits best. A header with rows under it beats one without.
-fn choose(tabs: Vec<Tab>, fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Refusal> {
+fn choose(
+    tabs: Vec<Tab>,
+    hidden_rows: HiddenRows,
+    fit: &dyn Fn(&Row) -> Fit,
+) -> Result<Option<Table>, Refusal> {
     let rank = |tab: &Tab| {
         let (index, fit) = tab.header(fit).filter(|_| !tab.is_hidden)?;
         Some((index + 1 < tab.rows.len() || fit == Fit::NearMiss, fit))
@@ -105,7 +125,7 @@ fn choose(tabs: Vec<Tab>, fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Re
         }
     }
     let Some(chosen) = chosen else { return Ok(None) };
-    let mut table = Table::of(chosen, fit)?;
+    let mut table = Table::of(chosen, hidden_rows, fit)?;
     for name in left_out {
         table.issues.warn(catalogue::tab_left_out(name, table.tab.clone().unwrap_or_default()));
     }
@@ -115,10 +135,10 @@ fn choose(tabs: Vec<Tab>, fit: &dyn Fn(&Row) -> Fit) -> Result<Option<Table>, Re
 impl Table {
     /// A table that does not come from a file.
     pub fn new(header: Row, rows: Vec<Row>, issues: RowIssues) -> Table {
-        Table { tab: None, above: None, header, rows, issues, merged: Vec::new() }
+        Table { header, rows, issues, ..Table::default() }
     }
 
-    fn of(mut tab: Tab, fit: &dyn Fn(&Row) -> Fit) -> Result<Table, Refusal> {
+    fn of(mut tab: Tab, hidden_rows: HiddenRows, fit: &dyn Fn(&Row) -> Fit) -> Result<Table, Refusal> {
         let (index, _) = tab.header(fit).unwrap_or((0, Fit::No));
         let mut titles: Vec<Row> = tab.rows.drain(..=index).collect();
         let header = titles.pop().unwrap_or_default();
@@ -133,7 +153,9 @@ impl Table {
             let message = catalogue::row_taken_for_title(header.number);
             tab.issues.warn_at(title.number, None, message);
         }
-        Ok(Table { tab: tab.name, above, header, rows: tab.rows, issues: tab.issues, merged: tab.merged })
+        let Tab { name, rows, merged, hidden, mut issues, .. } = tab;
+        let hidden_headings = hidden.report(header.number, hidden_rows, &mut issues)?;
+        Ok(Table { tab: name, titles, above, header, rows, hidden_headings, issues, merged })
     }
 
     /// The last position of the merged cell that starts here, if one does.

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::hidden::Hidden;
 use super::{Cell, Fit, Row, RowIssues};
 use crate::issue::{Refusal, catalogue};
 use crate::limits;
@@ -19,6 +20,7 @@ pub struct Tab {
     pub is_hidden: bool,
     pub rows: Vec<Row>,
     pub merged: Vec<Area>,
+    pub hidden: Hidden,
     pub issues: RowIssues,
     /// It holds no table, so its other rows are not kept.
     is_passed_over: bool,
@@ -100,8 +102,12 @@ impl<'a> Tabs<'a> {
         Ok(())
     }
 
+    /// The tabs, with only the cells that they show.
     pub fn finish(mut self) -> Vec<Tab> {
         self.earlier.push(self.current);
+        for tab in &mut self.earlier {
+            tab.hidden.take_from(&mut tab.rows, &mut tab.merged);
+        }
         self.earlier
     }
 }

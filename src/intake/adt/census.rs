@@ -194,7 +194,8 @@ fn instant_of(text: &str, zone: &TimeZone, now: Seconds) -> Result<Seconds, Mess
 
 /// Any other column, such as of names, is never looked at.
 fn read(sheet: table::File, units: &Units) -> Result<(Vec<Occupant>, RowIssues), Refusal> {
-    let mut table = table::read(sheet, &fit)?.ok_or_else(catalogue::adt_census_header_missing)?;
+    let mut table = table::read(sheet, table::HiddenRows::Refuse, &fit)?
+        .ok_or_else(catalogue::adt_census_header_missing)?;
     let [venue, unit] = [VENUE, UNIT].map(|names| match columns(&table.header, names)[..] {
         [only] => Ok(only),
         _ => Err(catalogue::adt_census_column_twice(names[0])),

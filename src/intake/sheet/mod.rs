@@ -28,5 +28,6 @@ use crate::table::{self, Table};
 
 /// The table of counts in a file.
 pub fn read(file: table::File) -> Result<Table, Refusal> {
-    Ok(table::read(file, &heading::fit)?.ok_or_else(catalogue::capacity_header_missing)?)
+    Ok(table::read(file, table::HiddenRows::LeaveOut, &heading::fit)?
+        .ok_or_else(catalogue::capacity_header_missing)?)
 }

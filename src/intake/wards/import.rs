@@ -46,7 +46,8 @@ struct RowReader<'a> {
 
 /// Creates the wards that are new and sets the fields that differ, all or none.
 pub async fn import(import: &Import<'_>, file: table::File<'_>) -> Result<Imported<WardsReport>, Refusal> {
-    let mut table = table::read(file, &column::fit)?.ok_or_else(catalogue::wards_header_missing)?;
+    let mut table = table::read(file, table::HiddenRows::LeaveOut, &column::fit)?
+        .ok_or_else(catalogue::wards_header_missing)?;
     let layout = Layout::of(&mut table)?;
     let view = import.gateway.view().await?;
     let wards = read_wards(import, &view, &layout, &mut table)?;

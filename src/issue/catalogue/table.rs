@@ -46,6 +46,15 @@ entries! {
     tab_left_out(name: quoted, read: quoted): warning(IssueType::BusinessRule),
         "The tab {name} was left out; only {read} was read",
         "L’onglet {name} a été ignoré ; seul {read} a été lu";
+    hidden_rows_left_out(count, numbers): warning(IssueType::BusinessRule),
+        "Hidden or filtered rows were left out ({count} in all): {numbers}",
+        "Les lignes masquées ou filtrées ont été ignorées ({count} en tout) : {numbers}";
+    hidden_rows_refused(count, numbers): invalid(IssueType::Processing),
+        "The list must be whole, but it has hidden or filtered rows ({count} in all): {numbers}. Show them, or delete them",
+        "La liste doit être complète, or elle a des lignes masquées ou filtrées ({count} en tout) : {numbers}. Affichez-les, ou supprimez-les";
+    hidden_column_left_out(column, heading: message): warning(IssueType::BusinessRule),
+        "The hidden column {column}{heading} was left out",
+        "La colonne masquée {column}{heading} a été ignorée";
     export_too_large(limit: size): refuses(Cause::TooCostly),
         "The sheet would pass the limit of {limit}; narrow the search",
         "Le fichier dépasserait la limite de {limit} ; restreignez la recherche";
@@ -76,8 +85,14 @@ entries! {
         "the cell has the format of a date or a time, but holds no date",
         "la cellule a un format de date ou d’heure, mais ne contient pas de date";
     formula_not_calculated(): invalid(IssueType::Value),
-        "the formula was never calculated; open the file in a spreadsheet, recalculate and save it",
-        "la formule n’a jamais été calculée ; ouvrez le fichier dans un tableur, recalculez et enregistrez";
+        "the formula's result is missing or out of date; open the file in a spreadsheet, recalculate and save it",
+        "le résultat de la formule est absent ou périmé ; ouvrez le fichier dans un tableur, recalculez et enregistrez";
+    cell_struck_out(): invalid(IssueType::Value),
+        "the cell is struck out; write its new value, or empty it",
+        "la cellule est barrée ; écrivez sa nouvelle valeur, ou videz-la";
+    cell_value_not_shown(): invalid(IssueType::Value),
+        "the cell has a value that its format does not show; show it, or empty the cell",
+        "la cellule a une valeur que son format n’affiche pas ; affichez-la, ou videz la cellule";
     cell_not_a_number(text: quoted): invalid(IssueType::Value),
         "{text} is not a number",
         "{text} n’est pas un nombre";
@@ -100,6 +115,9 @@ entries! {
     in_column(name): FRAGMENT,
         ", column {name}",
         ", colonne {name}";
+    with_heading(heading: quoted): FRAGMENT,
+        " ({heading})",
+        " ({heading})";
     on_tab(name: quoted): FRAGMENT,
         " (tab {name})",
         " (onglet {name})";

@@ -27,6 +27,16 @@ fn a_sheet_is_read_as_people_save_it_and_a_dry_run_changes_nothing() {
 }
 
 #[test]
+fn a_census_with_hidden_rows_is_refused() {
+    let (server, _settings) = hospital();
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    let rows = [["venue", "uf"], ["STAY1", "1100"], ["STAY2", "1100"]];
+    workbook.add_worksheet().write_row_matrix(0, 0, rows).unwrap().set_row_hidden(2).unwrap();
+    let reply = server.send("POST", "/adt/gam/census", workbook.save_to_buffer().unwrap()).expect(422);
+    assert_eq!(codes(&reply.json()["issue"]), ["hidden-rows-refused"]);
+}
+
+#[test]
 fn a_doubtful_census_is_refused_whole_and_quotes_no_stay() {
     let (server, _settings) = hospital();
     for (query, sheet, code) in [

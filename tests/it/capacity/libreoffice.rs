@@ -5,6 +5,7 @@ use std::process::Command;
 
 use rust_xlsxwriter::{Format, Workbook};
 
+use super::appearance;
 use super::export::awkward_wards;
 use super::layouts::codes;
 use super::{counts_of, import, two_wards};
@@ -87,4 +88,23 @@ fn merged_cells_formulas_and_hidden_tabs_are_read_alike_in_every_format() {
         assert_eq!(report["tab"], "Lits & places");
         import(&server, &file[..file.len() / 2]).expect(422);
     }
+}
+
+#[test]
+#[ignore = "needs LibreOffice"]
+fn what_the_author_sees_is_read_alike_in_every_format() {
+    let server = two_wards();
+    let cases = appearance::cases();
+    let names = cases.each_ref().map(|case| case.name);
+    for case in &cases {
+        std::fs::write(server.folder.path().join(format!("{}.xlsx", case.name)), &case.file).unwrap();
+    }
+    let mut wrong = Vec::new();
+    for format in ["xlsx", "ods", "xls"] {
+        for (case, file) in cases.iter().zip(saved_again(server.folder.path(), names, format)) {
+            let found = appearance::outcome(&server, &file);
+            wrong.extend((found != case.expected).then(|| format!("{}.{format}: {found}", case.name)));
+        }
+    }
+    assert!(wrong.is_empty(), "{wrong:#?}");
 }

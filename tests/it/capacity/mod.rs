@@ -1,5 +1,6 @@
 //! Capacity from spreadsheets and feeds, and back.
 
+mod appearance;
 mod closed;
 mod doubts;
 mod export;

@@ -6,6 +6,8 @@ use zip::write::SimpleFileOptions;
 
 use super::{UNTOUCHED, counts_of, dates_of, import, two_wards};
 
+/// rust_xlsxwriter asks for this, and a spreadsheet that has calculated the file takes it out.
+pub const NOT_CALCULATED: &str = " fullCalcOnLoad=\"1\"";
 const HEADER: [&str; 4] = ["lieu", "statut", "nombre", "date_maj"];
 
 /// A workbook whose second sheet has a header and one row, and then what `change` writes.
@@ -30,7 +32,7 @@ fn file(change: impl FnOnce(&mut Worksheet)) -> Vec<u8> {
 }
 
 /// The same archive, with a text replaced in all its parts.
-fn rewritten(file: &[u8], old: &str, new: &str) -> Vec<u8> {
+pub fn rewritten(file: &[u8], old: &str, new: &str) -> Vec<u8> {
     let mut archive = zip::ZipArchive::new(Cursor::new(file)).unwrap();
     let mut writer = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for index in 0..archive.len() {
@@ -49,9 +51,10 @@ fn numbers_dates_formulas_and_merged_cells_are_read_as_shown() {
     let server = two_wards();
     let file = file(|sheet| {
         sheet.merge_range(1, 0, 2, 0, "27/a", &Format::new()).unwrap().write(2, 1, "Occupé").unwrap();
-        sheet.write_formula(2, 2, Formula::new("=C2-8").set_result("12")).unwrap().set_row_hidden(2).unwrap();
+        sheet.write_formula(2, 2, Formula::new("=C2-8").set_result("12")).unwrap();
         sheet.merge_range(4, 0, 4, 1, "Total", &Format::new()).unwrap().write(4, 2, 32).unwrap();
     });
+    let file = rewritten(&file, NOT_CALCULATED, "");
     let report = import(&server, &file).expect(200).json();
     assert_eq!(report["issues"][1]["diagnostics"], "Row 5: this total was left out");
     assert_eq!(counts_of(&server, "a"), "01=20 03=12");
@@ -103,15 +106,51 @@ fn a_workbook_that_is_cut_short_is_refused() {
 }
 
 #[test]
-fn the_zero_that_stands_for_a_formula_not_yet_calculated_is_no_count() {
+fn a_result_that_is_missing_or_marked_out_of_date_is_no_count() {
     let server = two_wards();
     let file = file(|sheet| {
-        sheet.write_formula(1, 2, "=10+10").unwrap();
+        sheet.write_formula(1, 2, Formula::new("=10+10").set_result("7")).unwrap();
     });
-    assert!(import(&server, &file).expect(422).text().contains("nombre: the formula was never calculated"));
-    // As a spreadsheet saves it.
-    import(&server, rewritten(&file, " fullCalcOnLoad=\"1\"", "")).expect(200);
-    assert_eq!(counts_of(&server, "a"), "01=0");
+    let saved = rewritten(&file, NOT_CALCULATED, "");
+    for file in [
+        rewritten(&file, NOT_CALCULATED, " calcMode=\"manual\" calcOnSave=\"0\""),
+        rewritten(&file, NOT_CALCULATED, " calcCompleted=\"false\""),
+        rewritten(&saved, "</sheetData>", "</sheetData><sheetCalcPr fullCalcOnLoad=\"1\"/>"),
+        rewritten(&saved, "<v>7</v>", ""),
+        rewritten(&saved, "<v>7</v>", "<v/>"),
+        file,
+    ] {
+        assert!(
+            import(&server, &file).expect(422).text().contains("nombre: the formula's result is missing")
+        );
+    }
+    import(&server, saved).expect(200);
+    assert_eq!(counts_of(&server, "a"), "01=7");
+}
+
+#[test]
+fn the_two_times_of_a_part_need_not_agree() {
+    let (server, mut file) = (two_wards(), file(|_| {}));
+    let headers: Vec<_> = memchr::memmem::find_iter(&file, b"PK\x03\x04").collect();
+    headers.into_iter().for_each(|start| file[start + 10] ^= 1);
+    import(&server, file).expect(200);
+    assert_eq!(counts_of(&server, "a"), "01=20");
+}
+
+#[test]
+fn texts_are_read_however_a_program_writes_them() {
+    let (server, file) = (two_wards(), file(|_| {}));
+    let inline = "<c t=\"inlineStr\"><is><r><t>2</t></r><r><t>_x0031_</t></r><rPh><t>9</t></rPh></is>";
+    let file = rewritten(&file, "<c r=\"C2\"><v>20</v>", inline);
+    let file = rewritten(
+        &rewritten(&file, "<row r=\"2\"", "<x:row xmlns:x=\"urn:x\""),
+        "</row></sheetData>",
+        "</x:row></sheetData>",
+    );
+    // The first tab has one row, whose end was renamed too.
+    let file = rewritten(&file, "<v>2</v></c></x:row>", "<v>2</v></c></row>");
+    import(&server, rewritten(&file, "Target=\"worksheets", "Target=\"/xl/Worksheets")).expect(200);
+    assert_eq!(counts_of(&server, "a"), "01=21");
 }
 
 #[test]
