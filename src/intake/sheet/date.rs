@@ -51,8 +51,27 @@ pub fn read(text: &str, zone: &TimeZone) -> Result<DateTime, Message> {
     }
 }
 
+/// A day, at the time that another cell gives. That may repeat the day, and the day may repeat the time.
+pub fn with_time(day: DateTime, time: &str, zone: &TimeZone) -> Result<DateTime, Message> {
+    let timed = read(time, zone).or_else(|_| read(&format!("{} {time}", day.civil.date()), zone));
+    let timed = timed.ok().filter(|it| it.precision > Precision::Day);
+    let timed = timed.ok_or_else(|| catalogue::cell_not_a_time(time))?;
+    let clock = |date: DateTime| (date.civil.hour(), date.civil.minute());
+    // A spreadsheet may write midnight after a day that has no time.
+    if timed.civil.date() != day.civil.date() || ![(0, 0), clock(timed)].contains(&clock(day)) {
+        return Err(catalogue::time_contradicts_date(time, day.civil.strftime("%d/%m/%Y %H:%M")));
+    }
+    Ok(DateTime { offset: timed.offset.or(day.offset), ..timed })
+}
+
+/// Whether this is a date, or a time alone.
+pub fn is_date_or_time(text: &str) -> bool {
+    text.contains(char::is_numeric)
+        && [text, &format!("2000-01-01 {text}")].iter().any(|text| read(text, &TimeZone::UTC).is_ok())
+}
+
 /// The number of a month, from its name or from a start that only it has.
-fn month_named(word: &str) -> Option<usize> {
+pub fn month_named(word: &str) -> Option<usize> {
     let starts = |names: &[&str; 2]| names.iter().any(|name| name.starts_with(word.trim_end_matches('.')));
     let mut months = (1..).zip(&MONTHS).filter(|(_, names)| starts(names));
     months.next().filter(|_| months.next().is_none()).map(|(number, _)| number)

@@ -17,6 +17,8 @@ pub enum Heading {
     Establishment,
     Coded(Coded),
     Updated,
+    /// The time of day that goes with the date.
+    Hour,
     /// `key` has the parts that the heading names.
     Count {
         key: IndicatorKey,
@@ -74,6 +76,7 @@ impl Heading {
             [Term::Column(part)] | [Term::Code, Term::Column(part)] => Some(Heading::Coded(part)),
             _ if words.names_codes() => None,
             _ if words.has_only(&[Term::Date]) => Some(Heading::Updated),
+            _ if words.has_only(&[Term::Date, Term::Hour]) => Some(Heading::Hour),
             _ if words.has(Term::Establishment) => Some(Heading::Establishment),
             _ if words.has(Term::Comment) => Some(Heading::Comment),
             _ => Heading::of_a_ward(&words),

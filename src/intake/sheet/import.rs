@@ -49,7 +49,11 @@ pub async fn import(
 ) -> Result<Imported<CountsReport>, Refusal> {
     let gateway = import.gateway;
     let view = gateway.view().await?;
-    let layout = Layout::of(&mut table, &gateway.profiles)?;
+    let layout = Layout::of(
+        &mut table,
+        &gateway.profiles,
+        &gateway.clock.now().to_zoned_datetime(gateway.zone.clone()),
+    )?;
     table.spread_merged(&layout.positions())?;
     let mut wards = {
         let finder = Finder::new(gateway, &view, &import.sender.caller, import.establishment);

@@ -16,7 +16,7 @@ pub fn read_keys(bytes: &[u8], profiles: &Profiles) -> Result<Vec<IndicatorKey>,
     let is_status =
         |(_, text): (usize, &str)| Heading::of(text) == Heading::Coded(Coded::Key(KeyPart::Status));
     let fit = |row: &Row| if row.texts().any(is_status) { Fit::Exact } else { Fit::No };
-    let mut table = table::read(table::File { bytes, charset: None }, table::HiddenRows::LeaveOut, &fit)?
+    let mut table = table::read(table::File { bytes, charset: None }, table::HiddenRows::Refuse, &fit)?
         .ok_or_else(|| catalogue::column_missing(Column::STATUS.name()))?;
     let mut layout = Layout::default();
     for (position, name) in table.header.texts() {
@@ -27,6 +27,11 @@ pub fn read_keys(bytes: &[u8], profiles: &Profiles) -> Result<Vec<IndicatorKey>,
             }
             _ => {}
         }
+    }
+    for name in
+        table.hidden_headings.iter().filter(|name| matches!(Heading::of(name), Heading::Coded(Coded::Key(_))))
+    {
+        table.issues.fault(table.header.number, None, catalogue::column_hidden(name));
     }
     table.spread_merged(&layout.positions())?;
     let zone = TimeZone::UTC;

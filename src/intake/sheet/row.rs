@@ -7,6 +7,7 @@ use super::date;
 use super::heading::completed;
 use super::layout::{CountColumn, Layout};
 use super::words::{Term, Words, says_unreported};
+use crate::fhir::date::{DateTime, Precision};
 use crate::issue::{Message, catalogue};
 use crate::profile::Profiles;
 use crate::ror::capacity::{Coded, Count, Date, IndicatorKey, KeyPart, Source, code};
@@ -54,12 +55,7 @@ impl<'a> RowReader<'a> {
             let number = issues.check(row.number, &column.field.name, number).unwrap_or(Some(0));
             numbers.extend(number.map(|number| (column, number)));
         }
-        let updated = layout.updated.as_ref().and_then(|field| {
-            let date = row
-                .read(field.position)
-                .and_then(|text| text.map(|it| date::read(it, self.zone)).transpose());
-            issues.check(row.number, &field.name, date)?
-        });
+        let updated = self.date(row, issues);
         let Some(key) = key else { return counts };
         let is_total = |column: &CountColumn| {
             column.is_grand_total
@@ -76,12 +72,33 @@ impl<'a> RowReader<'a> {
             let updated = updated.map_or(Date::Now, Date::Stated);
             counts.push((
                 name.as_str(),
-                Count { key: completed(&key), number, updated, source: source.clone() },
+                Count { key: layout.titles.complete(&key), number, updated, source: source.clone() },
             ));
         }
         self.check_totals(row, &totals, &terms, issues);
         self.check_rates(row, &counts, issues);
         counts
+    }
+
+    /// From its date and its hour, or else from the titles. `None` means now, unless a fault was noted.
+    fn date(&self, row: &Row, issues: &mut RowIssues) -> Option<DateTime> {
+        let Layout { updated, hour, titles, .. } = self.layout;
+        let mut own = None;
+        if let Some(field) = updated {
+            let read = |text: Option<&str>| text.map(|it| date::read(it, self.zone)).transpose();
+            own = issues.check(row.number, &field.name, row.read(field.position).and_then(read))?;
+        }
+        let Some(field) = hour else { return own.or(titles.date) };
+        let day_of =
+            |it: DateTime| DateTime { civil: it.civil.date().into(), precision: Precision::Day, ..it };
+        let date = row.read(field.position).and_then(|time| match (time, own.or(titles.date.map(day_of))) {
+            (None, _) => Ok(own.or(titles.date)),
+            (Some(time), Some(day)) => date::with_time(day, time, self.zone).map(Some),
+            (Some(time), None) => {
+                date::read(time, self.zone).map(Some).map_err(|_| catalogue::time_without_day(time))
+            }
+        });
+        issues.check(row.number, &field.name, date)?
     }
 
     /// The parts of a key that the row's coded cells name, unless one is faulty, and its source.
@@ -150,7 +167,7 @@ impl<'a> RowReader<'a> {
         for (field, named) in &self.layout.rates {
             let Some(text) = row.text(field.position) else { continue };
             let Some(stated) = decimal_number(text.trim_end_matches('%')) else { continue };
-            let named = completed(named);
+            let named = self.layout.titles.complete(named);
             let sum = |status: &str| {
                 let is_term = |key: &IndicatorKey| {
                     key.get(KeyPart::Status) == Some(status)

@@ -1,6 +1,6 @@
 //! What people put around their counts: totals, legends, footers, and a ward named only once.
 
-use super::layout::{Field, Layout, could_be_data};
+use super::layout::{Field, Layout, check_subtitle, could_be_data};
 use super::row::key_of;
 use super::words::says_total;
 use crate::intake::finder::{Finder, name_key};
@@ -21,12 +21,18 @@ enum Kind {
 pub fn tidy(table: &mut Table, layout: &Layout, finder: &Finder, profiles: &Profiles) {
     let sorter = Sorter { layout, finder, profiles, header: &table.header };
     let kinds = sorter.kinds(&table.rows);
+    let last_counts = kinds.iter().rposition(|kind| *kind == Kind::Counts).map(|it| table.rows[it].number);
     let mut kept: Vec<Row> = Vec::with_capacity(table.rows.len());
     let mut stray_columns = Vec::new();
     for (mut row, kind) in std::mem::take(&mut table.rows).into_iter().zip(kinds) {
         match kind {
             Kind::Total => table.issues.warn_at(row.number, None, catalogue::total_row_left_out()),
-            Kind::Text => table.issues.warn_at(row.number, None, catalogue::text_row_left_out()),
+            Kind::Text => {
+                if Some(row.number) < last_counts && row.cells != table.header.cells {
+                    check_subtitle(&row, &table.titles, &mut table.issues);
+                }
+                table.issues.warn_at(row.number, None, catalogue::text_row_left_out());
+            }
             Kind::Counts => {
                 for (position, cell) in
                     row.cells.iter().filter(|(at, _)| *table.header.cell(*at) == Cell::Empty)
@@ -57,6 +63,7 @@ pub fn tidy(table: &mut Table, layout: &Layout, finder: &Finder, profiles: &Prof
 }
 
 /// A row without a ward goes on with the one just above, where a ward takes several rows.
+/// It has that row's date too, unless it gives its own.
 fn continue_ward(layout: &Layout, above: &Row, row: &mut Row) {
     let fields = [&layout.ward, &layout.name, &layout.establishment].into_iter().flatten();
     let is_same_ward =
@@ -64,6 +71,10 @@ fn continue_ward(layout: &Layout, above: &Row, row: &mut Row) {
     let has_ward = layout.ward.as_ref().is_some_and(|ward| *row.cell(ward.position) != Cell::Empty);
     if layout.has_key_column() && is_same_ward && !has_ward {
         fields.for_each(|field| row.set(field.position, above.cell(field.position).clone()));
+        let dating = [&layout.updated, &layout.hour].into_iter().flatten();
+        if dating.clone().all(|field| *row.cell(field.position) == Cell::Empty) {
+            dating.for_each(|field| row.set(field.position, above.cell(field.position).clone()));
+        }
     }
 }
 

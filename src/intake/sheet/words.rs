@@ -24,6 +24,7 @@ pub enum Term {
     Establishment,
     Count,
     Date,
+    Hour,
     Total,
     Rate,
     /// A second meaning of a status that can also stand over a rate.
@@ -37,6 +38,18 @@ pub enum Term {
     /// It needs a word that says for when.
     Forecast,
     Column(Coded),
+    /// A usual word of titles, such as `Situation`.
+    Title,
+    /// A date after it is not that of the counts.
+    OtherDate,
+    /// It speaks of this part, but gives no code.
+    Vague(KeyPart),
+}
+
+/// A part of the key that a free text speaks of.
+pub struct Mention {
+    pub part: KeyPart,
+    pub code: Option<&'static str>,
 }
 
 #[derive(Clone, Copy)]
@@ -90,6 +103,7 @@ impl Words {
             };
             match *meanings.iter().find(suits).or(meanings.first())? {
                 Meaning::Term(Term::Filler) => {}
+                Meaning::Term(Term::Vague(_) | Term::OtherDate) => return None,
                 Meaning::Term(term) => words.terms.push(term),
                 Meaning::Code(part, code) if words.key.get(part).is_some_and(|other| other != code) => {
                     return None;
@@ -127,6 +141,46 @@ pub fn mentions(text: &str, term: Term) -> bool {
     let tokens = tokens(text);
     let mut phrases = (0..tokens.len()).filter_map(|start| phrase_at(&tokens[start..]));
     phrases.any(|(meanings, _)| meanings.iter().any(|it| it.is(term)))
+}
+
+/// What a text with unknown words may say of the counts. A gender or a type counts only beside a word for
+/// beds: `Lits femmes`, but not `Hôpital Femme Mère Enfant` or `Place du marché`.
+pub fn mentioned_codes(text: &str) -> Vec<Mention> {
+    let (tokens, mut phrases) = (tokens(text), Vec::new());
+    let mut rest = &tokens[..];
+    while !rest.is_empty() {
+        let (meanings, length) = phrase_at(rest).unwrap_or((&[], 1));
+        rest = &rest[length..];
+        if !meanings.iter().any(|it| it.is(Term::Filler)) {
+            phrases.push(meanings.iter().find_map(|meaning| match *meaning {
+                Meaning::Code(part, code) => Some(Mention { part, code: Some(code) }),
+                Meaning::Term(Term::Vague(part)) => Some(Mention { part, code: None }),
+                Meaning::Term(_) => None,
+            }));
+        }
+    }
+    let mut about_beds = Vec::new();
+    for pair in phrases.windows(2) {
+        if let [Some(one), Some(other)] = pair {
+            for (own, beside) in [(one.part, other.part), (other.part, one.part)] {
+                let is_weak = matches!(own, KeyPart::Type | KeyPart::Gender);
+                about_beds
+                    .extend((is_weak && matches!(beside, KeyPart::Type | KeyPart::Status)).then_some(own));
+            }
+        }
+    }
+    phrases
+        .into_iter()
+        .flatten()
+        .filter(|it| Mention::is_telling(it.part) || about_beds.contains(&it.part))
+        .collect()
+}
+
+impl Mention {
+    /// Whether the words of this part seldom mean anything else.
+    pub fn is_telling(part: KeyPart) -> bool {
+        matches!(part, KeyPart::Temporality | KeyPart::Assignment)
+    }
 }
 
 /// `Total`, `Sous-total médecine`, or `MED Somme` as LibreOffice writes it, but not `Baie de Somme`.
@@ -175,6 +229,9 @@ impl Meaning {
         if let Some((part, code)) = name.split_once('=') {
             return Some(Meaning::Code(KeyPart::from_url(part)?, code));
         }
+        if let Some(part) = name.strip_prefix("vague ") {
+            return Some(Meaning::Term(Term::Vague(KeyPart::from_url(part)?)));
+        }
         Some(Meaning::Term(match name {
             "identifier" => Term::Identifier,
             "functional unit" => Term::FunctionalUnit,
@@ -186,6 +243,9 @@ impl Meaning {
             "establishment" => Term::Establishment,
             "count" => Term::Count,
             "date" => Term::Date,
+            "hour" => Term::Hour,
+            "title" => Term::Title,
+            "other date" => Term::OtherDate,
             "total" => Term::Total,
             "rate" => Term::Rate,
             "count or rate" => Term::CountOrRate,

@@ -54,6 +54,32 @@ entries! {
     column_left_out(heading: quoted): warning(IssueType::BusinessRule),
         "the column {heading} was left out",
         "la colonne {heading} a été ignorée";
+    column_hidden(heading: quoted): invalid(IssueType::Structure),
+        "the column {heading} is hidden, but the rows cannot be read without it; show it again",
+        "la colonne {heading} est masquée, or les lignes ne peuvent pas être lues sans elle ; affichez-la de nouveau";
+
+    // Titles
+    title_dates_counts(title: quoted, date): warning(IssueType::BusinessRule),
+        "{title} gives the date {date} to the counts that have none of their own",
+        "{title} donne la date du {date} aux nombres qui n’en ont pas";
+    title_qualifies_counts(title: quoted, label): warning(IssueType::BusinessRule),
+        "{title} is read as {label}, for the counts that do not say otherwise",
+        "{title} est lu comme {label}, pour les nombres qui ne précisent rien d’autre";
+    title_unclear(title: quoted): invalid(IssueType::Structure),
+        "{title} may say which beds are counted, or for when. Say that in each heading, as in Disponibles J+1 or Disponibles Covid+, or else reword it",
+        "{title} précise peut-être quels lits sont comptés, ou pour quand. Indiquez-le dans chaque en-tête, par exemple Disponibles J+1 ou Disponibles Covid+, ou reformulez ce texte";
+    title_among_counts(title: quoted): invalid(IssueType::Structure),
+        "{title} may date or qualify the counts below it. Say that in a column or in the headings, and delete this row",
+        "{title} date ou précise peut-être les nombres qui suivent. Indiquez-le dans une colonne ou dans les en-têtes, et supprimez cette ligne";
+    title_dates_differ(title: quoted): invalid(IssueType::Value),
+        "with {title}, the titles give more than one day; keep only that of the counts, or add a column Date",
+        "avec {title}, les titres donnent plusieurs jours ; ne gardez que celui du relevé, ou ajoutez une colonne Date";
+    title_date_in_the_future(title: quoted): invalid(IssueType::Value),
+        "{title} gives a day that has not come. Write the day on which the beds were counted, and J+1 for a forecast",
+        "{title} donne un jour à venir. Écrivez le jour où les lits ont été comptés, et J+1 pour une prévision";
+    title_without_day(title: quoted): invalid(IssueType::Value),
+        "{title} dates the counts, but gives no day; write it as in Situation au 18/12/2026 à 8h",
+        "{title} date les nombres, mais sans donner le jour ; écrivez par exemple Situation au 18/12/2026 à 8h";
 
     // Rows of counts
     cell_without_heading(position): invalid(IssueType::Structure),
@@ -107,6 +133,15 @@ entries! {
     cell_not_a_date(text: quoted): invalid(IssueType::Value),
         "{text} is not a date; write it day first, as 18/12/2026 14:30, or as 2026-12-18 14:30",
         "{text} n’est pas une date ; écrivez par exemple 18/12/2026 14:30";
+    cell_not_a_time(text: quoted): invalid(IssueType::Value),
+        "{text} is not a time of that day; write it as 14:30 or 14h30",
+        "{text} n’est pas une heure de ce jour ; écrivez par exemple 14:30 ou 14h30";
+    time_without_day(text: quoted): invalid(IssueType::Value),
+        "{text} has no day; give it in a column Date, or in a title",
+        "{text} n’a pas de jour ; donnez-le dans une colonne Date, ou dans un titre";
+    time_contradicts_date(text: quoted, date): invalid(IssueType::Value),
+        "{text} does not agree with the date {date}; keep one of the two",
+        "{text} ne concorde pas avec la date du {date} ; gardez l’un des deux";
     cell_date_too_late(text: quoted): invalid(IssueType::Value),
         "{text} is too far in the future",
         "{text} est trop loin dans le futur";
@@ -225,6 +260,9 @@ entries! {
     format_as_text(): FRAGMENT,
         "; if the spreadsheet made a number or a date of it, format the column as text and type it again",
         " ; si le tableur en a fait un nombre ou une date, mettez la colonne au format texte et ressaisissez-le";
+    name_of_tab(): FRAGMENT,
+        "Name of the tab",
+        "Nom de l’onglet";
     of_ward(name: quoted): FRAGMENT,
         ", ward {name}",
         ", unité {name}";

@@ -83,7 +83,7 @@ pub fn cases() -> [Case; 19] {
                 tab.merge_range(0, 3, 0, 4, "Femmes", &Format::new())?;
                 tab.write_row(1, 3, ["Fermés", "Occupés"])?.write_row(2, 3, [1, 2])?.set_column_hidden(3)
             },
-            "01=20 02=4 03/01=2 hidden-column-left-out",
+            "01=20 02=4 03/01=2 hidden-column-left-out part-of-another-status",
         ),
         (
             "date-and-hour",

@@ -55,6 +55,7 @@ fn every_usual_layout_gives_the_same_counts() {
             "Unité;Installés;Disponibles;\n;;H;F\nMED;20;4;2\nMED Résultat;20;4;2\n".into(),
             "total-row-left-out",
         ),
+        ("Unité;Installés;Dispo H;Dispo F\nMED;20;4;2\nMED Sum;20;4;2\nGrand Sum;20;4;2\n".into(), "total-row-left-out total-row-left-out"),
         (";;Disponibles;\nUnité;Installés;H;F;Occupés\nMED;20;4;2\n".into(), ""),
         ("Unité;Installés;Dispo H;Dispo F;Disponibilité\nMED;20;4;2;30 %\n".into(), ""),
         (format!("lieu;statut;genre;nombre\n{long}Total;Installé;;20\n;Disponible;;6\n"), "total-row-left-out total-row-left-out"),

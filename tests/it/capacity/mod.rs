@@ -8,6 +8,7 @@ mod feeds;
 mod import;
 mod layouts;
 mod libreoffice;
+mod titles;
 mod totals;
 mod wards;
 mod xlsx;

@@ -5,18 +5,22 @@ use crate::issue::catalogue;
 use crate::table::{Cell, Fit, Row, Table, decimal_number};
 
 /// Writes each group's words into the headings of its columns. The row that was found as the header
-/// may be either of the two.
+/// may be either of the two. What heads no group joins the titles.
 pub fn join(table: &mut Table) {
     let above = table.above.take();
     let is_long = fit(&table.header) == Fit::Exact;
     let has_subheadings = !is_long && table.rows.first().is_some_and(|row| is_subheader(row, &table.header));
     if has_subheadings {
         let below = table.rows.remove(0);
-        join_below(&mut table.header, &below);
+        let rest = join_below(&mut table.header, &below);
+        table.titles.push(rest);
     }
     let Some(above) = above else { return };
+    let mut rest = above.clone();
     let has_number = above.texts().any(|(_, text)| decimal_number(text).is_some());
-    let is_title = if is_long || has_number { fit(&above) != Fit::No } else { !join_above(table, &above) };
+    let is_title =
+        if is_long || has_number { fit(&above) != Fit::No } else { !join_above(table, &above, &mut rest) };
+    table.titles.push(rest);
     if is_title {
         table.issues.warn_at(above.number, None, catalogue::row_taken_for_title(table.header.number));
     }
@@ -45,17 +49,23 @@ fn group_of(header: &Row, position: usize) -> Option<&str> {
 }
 
 /// A column that is in no group has its heading in the upper row, so each group runs up to the next.
-fn join_below(header: &mut Row, below: &Row) {
-    let upper = header.clone();
+/// Returns the upper cells that are in no heading.
+fn join_below(header: &mut Row, below: &Row) -> Row {
+    let (upper, mut rest) = (header.clone(), Row { number: header.number, cells: Vec::new() });
     for (position, text) in below.texts() {
         let group = group_of(&upper, position).filter(|_| holds_numbers(text));
         header.set(position, Cell::of(&format!("{} {text}", group.unwrap_or_default())));
+        if group.is_none() {
+            rest.set(position, upper.cell(position).clone());
+        }
     }
+    rest
 }
 
 /// Only a merged cell shows where its group ends. Any other runs on over the columns that make no sense
 /// without it. Returns false for a row that is left out as a title, though it may bear on the counts.
-fn join_above(table: &mut Table, above: &Row) -> bool {
+/// The cells that it uses are taken out of `rest`.
+fn join_above(table: &mut Table, above: &Row, rest: &mut Row) -> bool {
     let lower = table.header.clone();
     let key_of = |text: &str| match Heading::of(text) {
         Heading::Count { key, .. } => Some(key),
@@ -69,6 +79,9 @@ fn join_above(table: &mut Table, above: &Row) -> bool {
     while let Some((start, group)) = groups.next() {
         if lacks_a_column && *lower.cell(start) == Cell::Empty {
             table.header.set(start, Cell::of(group));
+            if Heading::of(group) != Heading::Unknown {
+                rest.set(start, Cell::Empty);
+            }
         }
         let Some(first) = lower.text(start).filter(|text| holds_numbers(text)) else { continue };
         if !holds_numbers(&format!("{group} {first}")) {
@@ -76,6 +89,7 @@ fn join_above(table: &mut Table, above: &Row) -> bool {
             continue;
         }
         has_joined = true;
+        rest.set(start, Cell::Empty);
         let merged_end = table.end_of_merged(above.number, start);
         let end = merged_end.or(groups.peek().map(|(next, _)| next - 1)).unwrap_or(usize::MAX);
         let columns = lower.texts().filter(|(position, _)| (start..=end).contains(position));

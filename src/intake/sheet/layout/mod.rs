@@ -1,8 +1,12 @@
 //! How each column of a sheet is read, decided from its heading and from what stands under it.
 
 mod groups;
+mod moments;
+mod titles;
 
-use jiff::tz::TimeZone;
+pub use titles::check_subtitle;
+
+use jiff::ZonedDateTime;
 
 use super::column::Column;
 use super::date;
@@ -12,7 +16,8 @@ use crate::intake::report::ReadColumn;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::profile::Profiles;
 use crate::ror::capacity::{Coded, IndicatorKey, KeyPart};
-use crate::table::{Cell, Table, decimal_number};
+use crate::table::{Cell, Table, column_letters, decimal_number};
+use titles::Titles;
 
 /// No sheet has more keys in use, and totals are matched with their parts pair by pair.
 const MOST_COLUMNS: usize = 1_000;
@@ -23,6 +28,8 @@ pub struct Layout {
     pub name: Option<Field>,
     pub establishment: Option<Field>,
     pub updated: Option<Field>,
+    pub hour: Option<Field>,
+    pub titles: Titles,
     pub coded: Vec<(Field, Coded)>,
     pub counts: Vec<CountColumn>,
     /// With the parts of a key that each heading names.
@@ -52,7 +59,7 @@ pub struct CountColumn {
 
 impl Layout {
     /// Refuses a header that leaves a doubt about any count.
-    pub fn of(table: &mut Table, profiles: &Profiles) -> Result<Layout, Refusal> {
+    pub fn of(table: &mut Table, profiles: &Profiles, now: &ZonedDateTime) -> Result<Layout, Refusal> {
         refuse_too_many_columns(table)?;
         groups::join(table);
         refuse_too_many_columns(table)?;
@@ -64,6 +71,10 @@ impl Layout {
         settle(&mut headings);
         let mut layout = Layout::default();
         for (position, text, heading) in &headings {
+            if let Err(problem) = header.read(*position) {
+                table.issues.fault(header.number, Some(&column_letters(*position)), problem);
+                continue;
+            }
             let name = Column::named(text).map_or(*text, |column| column.name());
             let field = Field { position: *position, name: name.to_owned() };
             if let Err(problem) = layout.add(field, heading, table) {
@@ -71,9 +82,11 @@ impl Layout {
             }
         }
         layout.find_totals();
-        for problem in layout.missing() {
+        let hidden = table.hidden_headings.iter().filter(|heading| layout.needs(&Heading::of(heading)));
+        for problem in hidden.map(catalogue::column_hidden).chain(layout.missing()) {
             table.issues.fault(header.number, None, problem);
         }
+        layout.titles = Titles::read(table, &layout, profiles, now);
         table.refuse_faulty_header()?;
 
         let has = |column| header.texts().any(|(_, text)| Column::named(text) == Some(column));
@@ -98,10 +111,28 @@ impl Layout {
 
     /// The positions that are read, each with whether it holds numbers.
     pub fn positions(&self) -> Vec<(usize, bool)> {
-        let texts = [&self.ward, &self.establishment, &self.updated].into_iter().flatten();
+        let texts = [&self.ward, &self.establishment, &self.updated, &self.hour].into_iter().flatten();
         let texts = texts.chain(&self.name).chain(self.coded.iter().map(|(field, _)| field));
         let counts = self.counts.iter().map(|column| (column.field.position, true));
         texts.map(|field| (field.position, false)).chain(counts).collect()
+    }
+
+    /// Whether the counts would be read otherwise without such a column.
+    fn needs(&self, heading: &Heading) -> bool {
+        match heading {
+            Heading::Ward { .. } => self.ward.is_none(),
+            Heading::Name | Heading::Coded(Coded::Source) | Heading::Comment | Heading::Unknown => false,
+            Heading::Count { .. } | Heading::Rate { .. } => false,
+            _ => true,
+        }
+    }
+
+    /// Whether the columns tell which counts have this code, or any code, of a part.
+    fn says(&self, part: KeyPart, code: Option<&str>) -> bool {
+        let mut named = self.counts.iter().map(|column| column.key.get(part));
+        self.coded.iter().any(|(_, coded)| *coded == Coded::Key(part))
+            || named.clone().all(|own| own.is_some())
+            || named.any(|own| own.is_some() && (code.is_none() || own == code))
     }
 
     fn add(&mut self, field: Field, heading: &Heading, table: &mut Table) -> Result<(), Message> {
@@ -111,6 +142,7 @@ impl Layout {
             Heading::Name => &mut self.name,
             Heading::Establishment => &mut self.establishment,
             Heading::Updated => &mut self.updated,
+            Heading::Hour => &mut self.hour,
             Heading::Coded(part) if self.coded.iter().any(|(_, other)| other == part) => return Err(twice),
             Heading::Coded(part) => {
                 self.coded.push((field, *part));
@@ -195,13 +227,13 @@ impl Layout {
                 ("total", catalogue::read_as_total())
             }
             (_, Some(column)) if has_status(&column.key) => {
-                ("count", catalogue::read_as_count_of(completed(&column.key).name(profiles)))
+                ("count", catalogue::read_as_count_of(self.titles.complete(&column.key).name(profiles)))
             }
             (_, Some(_)) => ("count", catalogue::read_as_count()),
             (Heading::Ward { .. }, _) => ("ward", catalogue::read_as_ward()),
             (Heading::Name, _) => ("name", catalogue::read_as_name()),
             (Heading::Establishment, _) => ("establishment", catalogue::read_as_establishment()),
-            (Heading::Updated, _) => ("date", catalogue::read_as_date()),
+            (Heading::Updated | Heading::Hour, _) => ("date", catalogue::read_as_date()),
             (Heading::Coded(part), _) => ("code", catalogue::read_as_column(Column::Coded(*part).name())),
             (Heading::Rate { .. }, _) => ("rate", catalogue::read_as_rate()),
             _ => ("ignored", catalogue::read_as_nothing()),
@@ -280,9 +312,9 @@ fn leave_out(field: &Field, heading: &Heading, table: &mut Table) -> Result<(), 
     Ok(())
 }
 
-/// A number, a date or a code.
+/// A number, a date, a time or a code.
 pub fn could_be_data(text: &str) -> bool {
     decimal_number(text.trim_end_matches('%')).is_some()
-        || date::read(text, &TimeZone::UTC).is_ok()
+        || date::is_date_or_time(text)
         || Words::of(text, None).is_some_and(|words| words.terms.is_empty())
 }
