@@ -51,10 +51,21 @@ pub fn starting_with(start: &str) -> impl Iterator<Item = &'static Town> {
 
 /// The town of an address, told from its namesakes by the INSEE code of its commune.
 pub fn of_address(city: &str, commune: &str) -> Option<&'static Town> {
-    let key = key(city);
+    let key = key(without_cut_cedex(city));
     starting_with(&key)
-        .take_while(|town| town.key == key)
+        .take_while(|town| town.key == key || (may_be_cut(city) && !key.is_empty()))
         .find(|town| commune.starts_with(town.departement.as_str()))
+}
+
+/// FINESS and La Poste keep 26 letters of a town, of which the last may be a space.
+pub fn may_be_cut(town: &str) -> bool {
+    matches!(town.chars().count(), 25 | 26)
+}
+
+/// Without what such a cut leaves of `CEDEX`.
+pub fn without_cut_cedex(town: &str) -> &str {
+    let cut = town.rsplit_once(' ').filter(|(_, last)| may_be_cut(town) && "cedex".starts_with(&fold(last)));
+    cut.map_or(town, |(name, _)| name)
 }
 
 /// A town's letters, without what addresses add, such as `CEDEX 2` or `13e`, and with `St` written out.
@@ -82,6 +93,7 @@ mod tests {
         assert_eq!(position("Paris 13e", "75113"), Some((49.0, 2.0)));
         assert_eq!(position("Saint-Denis", "93066"), Some((49.0, 2.0)));
         assert_eq!(position("Saint-Denis", "97411"), Some((-21.0, 55.0)));
+        assert_eq!(position("VILLEFRANCHE SUR SAONE CED", "69264"), Some((46.0, 5.0)));
         assert_eq!(position("Dijon", "69123"), None);
         assert_eq!(position("", "21231"), None);
     }
