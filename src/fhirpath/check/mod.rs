@@ -12,11 +12,11 @@ pub use facts::{Codes, Constraints, Facts};
 pub use finding::{Finding, corrected};
 
 use super::ast::{Ast, Function, Operator, Span, Step, Variable};
-use super::strings::StringFunction;
 use super::value::{SystemType, Value};
 use crate::fhir::Type;
 use crate::issue::{Message, catalogue};
 use static_type::StaticType;
+use urls::UrlTest;
 
 /// More would not help the reader, and each costs a search for what was meant.
 const MAX_FINDINGS: usize = 8;
@@ -149,6 +149,13 @@ impl<'a> Checker<'a> {
             }
             _ => true,
         });
+        // So does `url.endsWith('x')`, where it leaves one of the extensions that are declared.
+        for test in terms.iter().filter_map(|term| url_test(term)) {
+            let mut passing = item.candidates.iter().filter_map(|it| it.url()).filter(|url| test.passes(url));
+            if let (Some(url), None, true) = (passing.next(), passing.next(), item.is_all("Extension")) {
+                item = self.with_url(&item, url, Span::default()).each();
+            }
+        }
         for term in terms {
             match term {
                 Ast::Binary(Operator::Or, ..) => item = self.filter(term, item).each(),
@@ -185,13 +192,10 @@ impl<'a> Checker<'a> {
                 let results = branches.iter().map(|branch| self.expression(branch, &item));
                 return results.reduce(StaticType::union).unwrap_or(StaticType::UNKNOWN).filtered();
             }
-            (
-                Text(StringFunction::Contains | StringFunction::EndsWith),
-                [Ast::Literal(Value::String(part), span)],
-            ) => {
-                self.part_of_url(&input, part, *span);
-            }
             _ => {}
+        }
+        if let Some(test) = UrlTest::of(function, arguments) {
+            self.part_of_url(&input, test);
         }
         let scope = match function {
             Repeat => StaticType::UNKNOWN,
@@ -272,6 +276,17 @@ fn member_test(ast: &Ast) -> Option<(&str, &str, Span)> {
             _ => None,
         }
     })
+}
+
+/// The test in `url.endsWith('string')` and its like.
+fn url_test(ast: &Ast) -> Option<UrlTest<'_>> {
+    let Ast::Path { start: None, steps } = ast else { return None };
+    match &steps[..] {
+        [Step::Member(name, _), Step::Call(function, arguments, _)] if name == "url" => {
+            UrlTest::of(*function, arguments).filter(|test| test.text().is_some())
+        }
+        _ => None,
+    }
 }
 
 /// A string as an expression writes it.

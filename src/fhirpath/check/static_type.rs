@@ -173,6 +173,11 @@ impl<'a> Candidate<'a> {
         Candidate { of, constraints: None, role: Role::Free, is_certain: false, has_siblings: false }
     }
 
+    /// Of an extension that is declared, or of its `url`.
+    pub fn url(&self) -> Option<&'a str> {
+        if let Role::Url(url) = self.role { Some(url) } else { None }
+    }
+
     /// The extensions that the profile declares on it.
     pub fn extensions(&self) -> Vec<&'a dyn Constraints> {
         self.constraints.map(Constraints::extensions).unwrap_or_default()

@@ -2,7 +2,9 @@
 
 use super::static_type::{Candidate, Hop, Role, StaticType};
 use super::{Checker, MAX_FINDINGS, string_literal};
-use crate::fhirpath::ast::{Ast, Span, Step};
+use crate::fhirpath::ast::{Ast, Function, Span, Step, Variable};
+use crate::fhirpath::strings::StringFunction;
+use crate::fhirpath::value::Value;
 use crate::issue::{Message, catalogue};
 use crate::text::nearest;
 
@@ -91,25 +93,113 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// For `url.endsWith('supported-capacty')` and `url.contains(…)`.
-    pub(super) fn part_of_url(&mut self, urls: &StaticType<'a>, part: &str, span: Span) {
-        let declared = urls.candidates.iter().filter_map(|candidate| match candidate.role {
-            Role::Url(url) => Some(url),
-            _ => None,
-        });
-        if part.len() < DISTINCTIVE || declared.clone().any(|url| url.contains(part)) {
+    /// Reports a test such as `url.endsWith('genderCapacity')`, which no extension that is declared here passes.
+    pub(super) fn part_of_url(&mut self, urls: &StaticType<'a>, test: UrlTest<'a>) {
+        let declared: Vec<_> = urls.candidates.iter().filter_map(Candidate::url).collect();
+        let Some(part) = test.text().filter(|_| !declared.is_empty()) else { return };
+        if declared.iter().any(|url| test.passes(url)) {
             return;
         }
-        let endings = declared.flat_map(|url| {
-            let starts = url.match_indices(['/', '-']).flat_map(|(at, _)| [at, at + 1]);
-            starts.chain([0]).filter_map(move |start| url.get(start..))
-        });
-        if let Some((_, meant)) =
-            endings.filter_map(|ending| Some((distance_within(part, ending, 2)?, ending))).min()
-        {
-            let message = catalogue::path_unknown_extension(part, catalogue::did_you_mean(meant));
-            self.report(span, message, [string_literal(meant)], None);
+        // The parts of a known extension are all known. Elsewhere a sender may have its own.
+        let are_parts = declared.iter().any(|url| !url.contains(':'));
+        let slip = match name_in(part) {
+            _ if !are_parts => test.near_miss(&declared),
+            name if name == part && !part.contains([':', '.']) => self.url_slip(urls, part),
+            name => near_miss(name, &declared).map(|meant| unknown(part, meant)),
+        };
+        if let Some(Slip { message, meant }) = slip {
+            self.report(
+                test.span,
+                message,
+                meant.into_iter().map(string_literal),
+                urls.route_to(test.as_filter()),
+            );
         }
+    }
+}
+
+/// A test of a text against a literal, such as `endsWith('capacity')`.
+#[derive(Clone, Copy)]
+pub struct UrlTest<'a> {
+    function: StringFunction,
+    literal: &'a str,
+    span: Span,
+}
+
+impl<'a> UrlTest<'a> {
+    pub fn of(function: Function, arguments: &'a [Ast]) -> Option<UrlTest<'a>> {
+        use StringFunction::{Contains, EndsWith, Matches, MatchesFull, StartsWith};
+        match (function, arguments) {
+            (
+                Function::Text(function @ (StartsWith | EndsWith | Contains | Matches | MatchesFull)),
+                [Ast::Literal(Value::String(literal), span)],
+            ) => Some(UrlTest { function, literal, span: *span }),
+            _ => None,
+        }
+    }
+
+    /// The text that it looks for. `None` for a pattern that is more than a text.
+    pub fn text(self) -> Option<&'a str> {
+        if !matches!(self.function, StringFunction::Matches | StringFunction::MatchesFull) {
+            return Some(self.literal);
+        }
+        let text = self.literal.trim_start_matches('^').trim_end_matches('$');
+        let text = text.trim_start_matches(".*").trim_end_matches(".*");
+        text.chars().all(|letter| letter.is_alphanumeric() || "-/:".contains(letter)).then_some(text)
+    }
+
+    pub fn passes(self, url: &str) -> bool {
+        let Some(text) = self.text() else { return true };
+        match self.anchors() {
+            (true, true) => url == text,
+            (true, false) => url.starts_with(text),
+            (false, true) => url.ends_with(text),
+            (false, false) => url.contains(text),
+        }
+    }
+
+    /// Whether the text must stand at the start, and at the end.
+    fn anchors(self) -> (bool, bool) {
+        let pattern = self.literal;
+        let (is_open_before, is_open_after) = (
+            pattern.trim_start_matches('^').starts_with(".*"),
+            pattern.trim_end_matches('$').ends_with(".*"),
+        );
+        match self.function {
+            StringFunction::Matches => {
+                (pattern.starts_with('^') && !is_open_before, pattern.ends_with('$') && !is_open_after)
+            }
+            StringFunction::MatchesFull => (!is_open_before, !is_open_after),
+            function => (function == StringFunction::StartsWith, function == StringFunction::EndsWith),
+        }
+    }
+
+    /// The declared URL that holds this text elsewhere, or that starts or ends nearly so.
+    fn near_miss(self, declared: &[&'a str]) -> Option<Slip<'a>> {
+        let text = self.text().filter(|text| text.len() >= DISTINCTIVE)?;
+        let (at_start, _) = self.anchors();
+        let pieces = declared.iter().flat_map(|&url| {
+            let cuts = url.match_indices(['/', '-']).flat_map(|(at, _)| [at, at + 1]).chain([0, url.len()]);
+            cuts.map(move |cut| if at_start { &url[..cut] } else { &url[cut..] })
+        });
+        let nearest = pieces.filter_map(|piece| Some((distance_within(text, piece, 2)?, piece))).min();
+        let holder = || declared.iter().copied().find(|url| url.contains(text));
+        nearest.map(|(_, piece)| piece).or_else(holder).map(|meant| unknown(text, meant))
+    }
+
+    /// `where($this.endsWith('…'))`
+    fn as_filter(self) -> Step {
+        let call =
+            Step::Call(Function::Text(self.function), vec![Ast::string(self.literal)], Span::default());
+        let test = Ast::Path { start: Some(Box::new(Ast::Variable(Variable::This))), steps: vec![call] };
+        Step::Call(Function::Where, vec![test], Span::default())
+    }
+}
+
+fn unknown<'a>(written: &str, meant: &'a str) -> Slip<'a> {
+    Slip {
+        message: catalogue::path_unknown_extension(written, catalogue::did_you_mean(meant)),
+        meant: vec![meant],
     }
 }
 

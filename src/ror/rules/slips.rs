@@ -27,14 +27,22 @@ fn check(members: Json, code: &str) {
 }
 
 #[test]
-fn a_bare_code_under_an_unknown_name_may_be_a_part_of_the_key() {
-    for (status, code, expected) in
-        [("02", "01", "warning indicator-part-not-read"), ("02", "B", ""), ("03", "01", "")]
-    {
-        let mut indicator = indicator(status, 1);
-        let parts = indicator.get_mut("extension").and_then(Json::as_array_mut).unwrap();
-        parts.push(json!({"url": "sexe", "valueCode": code}));
-        assert_eq!(outcome(&ward([indicator]), false), expected, "{status} {code}");
+fn an_unknown_part_that_may_be_of_the_key_is_refused() {
+    for (status, part, is_refused) in [
+        ("02", json!({"url": "sexe", "valueCode": "01"}), true),
+        ("02", json!({"url": "Sexe", "valueString": "F"}), true),
+        ("02", json!({"url": "codeSexe", "valueInteger": 2}), true),
+        ("03", json!({"url": "genre", "valueString": "M"}), true),
+        ("02", json!({"url": "public", "valueCode": "F"}), true),
+        ("02", json!({"url": "public", "valueString": "Femme"}), true),
+        ("05", json!({"url": "motif", "valueCode": "01"}), true),
+        ("02", json!({"url": "https://example.org/sexe", "valueCode": "01"}), true),
+        ("02", json!({"url": "https://example.org/wing", "valueCode": "01"}), false),
+        ("02", json!({"url": "batch", "valueString": "7"}), false),
+        ("01", json!({"url": "wing", "valueCode": "B"}), false),
+    ] {
+        let found = outcome(&ward([with_part(indicator(status, 1), part.clone())]), false);
+        assert_eq!(found, if is_refused { "error indicator-key-part-misspelt" } else { "" }, "{part}");
     }
 }
 

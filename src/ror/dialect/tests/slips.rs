@@ -59,6 +59,8 @@ fn a_path_that_can_never_match_draws_one_warning_that_strict_mode_refuses() {
         Location.extension('ror:beds') => has no extension
         Location.extension.where(url in ('urn:own' | 'ror:ror-location-equipmnt')) => did you mean ror:
         Location.extension.where(url.endsWith('suported-capacity')) => did you mean supported-capacity?
+        Location.extension.where(url.endsWith('location-equipm')) => did you mean
+        ALL.extension.where(url.endsWith('genderCapacity')) => did you mean genderCapacityAvailable?
         Location.extension.extension.where(url = 'nbCapacty') => did you mean nbCapacity?
         ALL.where(url = 'capacityStatus') => has already chosen
         Location.extension.where(extension.url = 'capacityStatus') => several values
@@ -116,6 +118,8 @@ fn a_sound_path_that_matches_nothing_stays_quiet() {
         ALL.where(FREE and extension('genderCapacityAvailable').value.coding.code = '03')
         ALL.where(FREE and extension('genderCapacityAvailable').empty())
         ALL.where(extension.url contains 'crisisType')
+        ALL.where(FREE and extension.where(url.startsWith('gender')).empty())
+        ALL.extension.where(url.startsWith('https://vendor.example/') or url.matches('^(crisis|additional)'))
         ALL.where(extension('capacityStatus').value.coding.exists(system = 'urn:own' and code = 'FULL'))
         ALL.extension.where(url = 'comment' or url = 'crisisType').value
         ALL.where(extension('nbCapacity').value.ofType(integer) > 99.5)
@@ -161,6 +165,14 @@ fn a_slip_that_reaches_a_neighbour_is_refused() {
     let table = "
         extension('genderCapacity').empty()
         extension('sexe').exists().not()
+        extension.where(url.endsWith('genderCapacity')).empty()
+        extension.where(url.endsWith('/genderCapacityAvailable')).empty()
+        extension.where(url.startsWith('genreCapacity')).empty()
+        extension.where(url.contains('Gender')).empty()
+        extension.where(url.contains('sex')).empty()
+        extension.where(url.matches('^genderCapacity$')).empty()
+        extension.all(url.endsWith('gender').not())
+        extension.where(url.startsWith('gender') and value.coding.code = 'M').empty()
         extension('gender').exists() = false
         extension('genderCapacityAvailable').count() < 2 and extension('genderCapacityAvailable').value.code.empty()
         extension.where(url = 'genderCapacityAvailable' and value.codng.cod = '02').empty()
