@@ -49,7 +49,7 @@ impl Replica {
     fn renumber_clashes(&self, contents: &Contents) -> Result<(), StoreError> {
         let mut renumbered = Vec::new();
         for Change { record, .. } in &contents.changes {
-            // A version that we had before ours is older than ours.
+            // A version that merely came before ours is dated earlier.
             let clashes = |ours: &Record| {
                 record.version <= ours.version && record.updated >= ours.updated && record != ours
             };

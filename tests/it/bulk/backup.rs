@@ -2,21 +2,26 @@
 
 use std::io::{Read, Write};
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::*;
+use crate::faults::wait_until;
 
-fn with_a_past(options: &[&str]) -> Server {
-    let server = Server::with(options);
+fn with_a_past() -> Server {
+    let server = Server::start();
+    make_a_past(&server);
+    server
+}
+
+fn make_a_past(server: &Client) {
     server.store(&ward("a"));
     server.store(&ward("b"));
     server.patch("Location/a", &set_count("01", 19)).expect(200);
     server.patch("Location/a", &set_count("01", 20)).expect(200);
     assert!(server.delete("Location/b").status < 300);
-    server
 }
 
-fn histories(server: &Server) -> [String; 2] {
+fn histories(server: &Client) -> [String; 2] {
     ["a", "b"].map(|id| {
         server.read(&format!("Location/{id}/_history"))["entry"].to_string().replace(&server.origin, "")
     })
@@ -37,7 +42,7 @@ fn moved(desk: &Desk, from: &Server, option: &str, store: &str) -> Server {
 
 #[test]
 fn a_restored_store_has_all_history_and_goes_on() {
-    let (desk, original) = (Desk::new(), with_a_past(&[]));
+    let (desk, original) = (Desk::new(), with_a_past());
     let mut restored = moved(&desk, &original, "--data", &desk.path("data"));
     assert_eq!(histories(&restored), histories(&original));
     restored.patch("Location/a", &set_count("01", 21)).expect(200);
@@ -53,7 +58,7 @@ fn a_restored_store_has_all_history_and_goes_on() {
 
 #[test]
 fn no_etag_from_before_a_restore_is_given_again() {
-    let (desk, mut server) = (Desk::new(), with_a_past(&[]));
+    let (desk, mut server) = (Desk::new(), with_a_past());
     desk.run(&format!("backup --url {} @backup", server.origin));
     let mut given = std::collections::HashSet::new();
     for folder in ["first", "second", "third"] {
@@ -73,7 +78,7 @@ fn no_etag_from_before_a_restore_is_given_again() {
 #[test]
 fn a_history_with_skipped_numbers_is_backed_up_compacted_and_checked_whole() {
     let desk = Desk::new();
-    let mut restored = moved(&desk, &with_a_past(&[]), "--data", &desk.path("data"));
+    let mut restored = moved(&desk, &with_a_past(), "--data", &desk.path("data"));
     restored.patch("Location/a", &set_count("01", 21)).expect(200);
     let last = restored.patch("Location/a", &set_count("01", 22)).json()["meta"]["versionId"].clone();
     let past = histories(&restored);
@@ -102,7 +107,7 @@ fn a_history_with_skipped_numbers_is_backed_up_compacted_and_checked_whole() {
 #[cfg(unix)]
 fn whatever_holds_the_data_is_closed_to_other_users() {
     use std::os::unix::fs::PermissionsExt;
-    let (desk, mut server) = (Desk::new(), with_a_past(&[]));
+    let (desk, mut server) = (Desk::new(), with_a_past());
     let mode = |path: &str| std::fs::metadata(path).unwrap().permissions().mode() & 0o777;
     let open = |path: &str| std::fs::set_permissions(path, PermissionsExt::from_mode(0o755)).unwrap();
     let data = server.data().display().to_string();
@@ -154,16 +159,16 @@ fn a_backup_that_ends_early_never_replaces_the_last_good_one() {
 
 #[test]
 fn old_versions_and_exports_go_and_the_current_version_stays() {
-    let server = with_a_past(&["--keep-history", "200ms"]);
-    let job = server.get("$export").expect(202).header("content-location").to_owned();
-    let deadline = Instant::now() + Duration::from_secs(60);
-    while ["Location/a/_history/2", "Location/b/_history/1", &job]
-        .iter()
-        .any(|path| server.get(path).status != 404)
-    {
-        assert!(Instant::now() < deadline, "nothing was pruned");
-        std::thread::sleep(Duration::from_millis(20));
-    }
+    let mut server = TimedServer::at("2026-11-03T08:00Z", &["--keep-history", "12h"]);
+    make_a_past(&server);
+    let job = server.get("$export").expect(202).header("content-location").replace(&server.origin, "");
+    server.clock.advance(Duration::from_secs(13 * 3600));
+    // A start prunes at once.
+    server.restart();
+    let is_gone = |path: &&str| server.get(path).status == 404;
+    wait_until("it is pruned", || {
+        ["Location/a/_history/2", "Location/b/_history/1", &job].iter().all(is_gone)
+    });
     assert_eq!(server.read("Location/a")["meta"]["versionId"], "3");
 
     let desk = Desk::new();
@@ -201,7 +206,7 @@ fn a_write_under_a_wrong_clock_does_not_falsify_the_history() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn history_moves_to_postgresql_and_back() {
-    let (desk, database, original) = (Desk::new(), Database::new(), with_a_past(&[]));
+    let (desk, database, original) = (Desk::new(), Database::new(), with_a_past());
     assert!(
         desk.run(&format!("export --database {}", database.url)).starts_with("1 error: there is no store")
     );

@@ -3,7 +3,6 @@
 use std::fs::{self, File};
 use std::path::Path;
 use std::process::Command;
-use std::time::Duration;
 
 use tempfile::TempDir;
 
@@ -67,14 +66,13 @@ fn check(folder: &Path, fill: impl Fn(&Process), make_room: impl Fn(&Process)) {
         load.wait_for_writes(10);
         fill(&process);
         wait_until("the disk is full", || client.get("/health").status == 503);
-        // Long enough for the server to try the disk again, more than once.
+        // Each write makes the server try the disk again.
         for _ in 0..20 {
             let refusal = client.patch("Location/quiet", &set_count("02/01", 9)).expect(503).outcome();
             assert!(refusal.contains("no-store"), "{refusal}");
             client.get("/health").expect(503);
             assert_eq!(counts(&client.read("Location/quiet")), "01=18 02/01=3 02/02=1");
             assert_eq!(client.read("Location?_id=quiet&nb-capacity=9")["total"], 0);
-            std::thread::sleep(Duration::from_millis(40));
         }
         make_room(&process);
         wait_until("the server is healthy again", || client.get("/health").status == 200);
