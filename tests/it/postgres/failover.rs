@@ -2,7 +2,7 @@
 
 use super::*;
 
-fn free_beds(node: &Client) -> Value {
+fn totals(node: &Client) -> Value {
     node.read("/capacity/totals")["total"].clone()
 }
 
@@ -17,7 +17,7 @@ fn a_node_that_saw_lost_commits_reloads_and_overwrites_nothing() {
     let lost = witness.patch(&path, &set_count("02/01", 7)).expect(200).header("etag").to_owned();
     witness.store(&ward("vanishes"));
     assert_eq!(witness.read("Location?nb-capacity=7")["total"], 1);
-    free_beds(&witness);
+    totals(&witness);
 
     // The other node writes past the witness's position before the witness can look.
     network.set(State::Down);
@@ -36,7 +36,7 @@ fn a_node_that_saw_lost_commits_reloads_and_overwrites_nothing() {
         assert_eq!(node.read("Location?nb-capacity=7")["total"], 0);
         assert_eq!(node.read("Location")["total"], 3);
     }
-    assert_eq!(free_beds(&witness), free_beds(&other));
+    assert_eq!(totals(&witness), totals(&other));
     assert_eq!(crate::released::versions_in(&witness), crate::released::versions_in(&other));
 
     witness.patch(&path, &rename("Renamed")).expect(200);
@@ -64,4 +64,25 @@ fn a_promotion_skips_numbers_unless_a_node_saw_that_nothing_was_lost() {
     assert_eq!(node.get(&path).expect(200).header("etag"), "W/\"2\"");
     let version = node.patch(&path, &set_count("02/01", 8)).expect(200).json()["meta"]["versionId"].clone();
     assert!(version.as_str().unwrap().parse::<u64>().unwrap() > 1_000_000, "{version}");
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_write_that_was_prepared_on_a_lost_version_is_prepared_again() {
+    let database = Database::new();
+    let (node, session) = (node(database.port), Session::on(&database));
+    let path = node.store(&ward("a"));
+    session.execute("CREATE TABLE earlier AS TABLE ror_gateway.current");
+    node.patch(&path, &set_count("02/01", 7)).expect(200);
+    session.lock_the_log();
+    std::thread::scope(|scope| {
+        let patch = scope.spawn(|| node.patch(&path, &rename("Renamed")));
+        session.wait_until_a_commit_is_blocked();
+        session.execute(
+            "DELETE FROM ror_gateway.versions WHERE version = 2; UPDATE ror_gateway.log SET last_sequence = 1;
+            DELETE FROM ror_gateway.current; INSERT INTO ror_gateway.current TABLE earlier; COMMIT",
+        );
+        let ward = patch.join().unwrap().expect(200).json();
+        assert_eq!((ward["name"].as_str(), &*counts(&ward)), (Some("Renamed"), "01=18 02/01=3 02/02=1"));
+    });
 }

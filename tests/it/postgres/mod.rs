@@ -209,22 +209,43 @@ fn a_read_does_not_wait_behind_a_commit_that_is_blocked() {
     let database = Database::new();
     let node = node(database.port);
     let path = node.store(&ward("a"));
-    let runtime = tokio::runtime::Runtime::new().unwrap();
-    let (session, connection) =
-        runtime.block_on(tokio_postgres::connect(&url(database.port), tokio_postgres::NoTls)).unwrap();
-    runtime.spawn(connection);
-    runtime.block_on(session.batch_execute("BEGIN; SELECT FROM ror_gateway.log FOR UPDATE")).unwrap();
-    let is_blocked = || {
-        !runtime.block_on(session.query("SELECT FROM pg_locks WHERE NOT granted", &[])).unwrap().is_empty()
-    };
+    let session = Session::on(&database);
+    session.lock_the_log();
     std::thread::scope(|scope| {
         let patch = scope.spawn(|| node.patch(&path, &set_count("02/01", 9)));
-        wait_until("the commit is blocked", is_blocked);
+        session.wait_until_a_commit_is_blocked();
         assert_eq!(counts(&node.read(&path)), "01=18 02/01=3 02/02=1");
         assert_eq!(node.read("Location")["total"], 1);
-        runtime.block_on(session.batch_execute("ROLLBACK")).unwrap();
+        session.execute("ROLLBACK");
         patch.join().unwrap().expect(200);
     });
+}
+
+/// An administrator's connection.
+struct Session(tokio::runtime::Runtime, tokio_postgres::Client);
+
+impl Session {
+    fn on(database: &Database) -> Session {
+        let runtime = tokio::runtime::Runtime::new().unwrap();
+        let (client, connection) =
+            runtime.block_on(tokio_postgres::connect(&url(database.port), tokio_postgres::NoTls)).unwrap();
+        runtime.spawn(connection);
+        Session(runtime, client)
+    }
+
+    fn execute(&self, sql: &str) {
+        self.0.block_on(self.1.batch_execute(sql)).unwrap();
+    }
+
+    fn lock_the_log(&self) {
+        self.execute("BEGIN; SELECT FROM ror_gateway.log FOR UPDATE");
+    }
+
+    fn wait_until_a_commit_is_blocked(&self) {
+        let waiting =
+            || self.0.block_on(self.1.query("SELECT FROM pg_locks WHERE NOT granted", &[])).unwrap();
+        wait_until("the commit is blocked", || !waiting().is_empty());
+    }
 }
 
 /// They start at the same time, on a database without the schema.
