@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Span, Timestamp, ToSpan};
 use schemars::JsonSchema;
@@ -11,12 +12,13 @@ use super::sample::{VERSIONS_PER_READ, versions_at};
 use super::totals::WardCounts;
 use super::{Inquiry, Standing, Totals};
 use crate::access::Caller;
-use crate::fhir::ResourceType;
+use crate::fhir::{Key, ResourceType};
 use crate::gateway::{Gateway, resource_of};
 use crate::issue::{Message, Refusal, catalogue};
 use crate::json::Json;
 use crate::limits::{HISTORY_POINTS, HISTORY_SAMPLES};
 use crate::ror::capacity::{Figures, Reading, Tally};
+use crate::ror::closure::{self, Closure};
 use crate::search::{Document, Scope};
 use crate::store::{Record, StoreError};
 
@@ -52,7 +54,7 @@ struct Point {
     places: Figures,
 }
 
-/// Doubts depend on a ward's offers, whose past is not read, so they are left out
+/// Some doubts leave no trace in a ward's past, so they are left out
 #[derive(Serialize, JsonSchema)]
 struct PastWardCounts {
     total: i64,
@@ -108,7 +110,18 @@ impl History {
             return Err(catalogue::history_too_many_samples(HISTORY_SAMPLES).into());
         }
         let mut totals = vec![Totals::default(); instants.len()];
+        let mut past_offers: HashMap<Key, PastOffer> = HashMap::default();
         for ward in wards {
+            let offers = inquiry.view.offers_of(&ward.record.key);
+            for offer in &offers {
+                if !past_offers.contains_key(&offer.record.key) {
+                    past_offers.insert(offer.record.key.clone(), PastOffer::of(inquiry, offer, &instants)?);
+                }
+            }
+            let offers: Vec<_> =
+                offers.iter().filter_map(|offer| past_offers.get(&offer.record.key)).collect();
+            let are_closed =
+                |at| closure::are_all_closed(offers.iter().filter_map(|offer| offer.closure_at(at)), at);
             let mut sums = totals.iter_mut();
             let mut history = |newest| gateway.store().history(&ward.record.key, newest, VERSIONS_PER_READ);
             versions_at(&instants, &ward.record, inquiry.now, &mut history, &mut |run, record| {
@@ -116,7 +129,7 @@ impl History {
                     record.map(|record| read(gateway, record, caller)).transpose()?.flatten().map(Arc::new);
                 for (&instant, sum) in run.iter().zip(&mut sums) {
                     if let Some(reading) = &reading {
-                        sum.add(&Standing::at(instant, reading.clone(), false, stale_after));
+                        sum.add(&Standing::at(instant, reading.clone(), are_closed(instant), stale_after));
                     }
                 }
                 Ok(())
@@ -132,6 +145,32 @@ impl History {
             Point { time, wards: PastWardCounts { total, stale, silent, closed }, beds, places }
         };
         HistoryReport { step: self.step.to_string(), points: self.points.iter().map(point).collect() }
+    }
+}
+
+/// The first instant of each run in which one version of an offer stood, with the closure of that
+/// version. The outer `None` is for a time when the offer was not there.
+struct PastOffer(Vec<(Timestamp, Option<Option<Closure>>)>);
+
+impl PastOffer {
+    fn of(inquiry: &Inquiry, offer: &Document, instants: &[Timestamp]) -> Result<PastOffer, StoreError> {
+        let (gateway, mut runs) = (inquiry.gateway(), Vec::new());
+        let mut history = |newest| gateway.store().history(&offer.record.key, newest, VERSIONS_PER_READ);
+        versions_at(instants, &offer.record, inquiry.now, &mut history, &mut |run, record| {
+            let closure = match record {
+                Some(record) if record.version == offer.record.version => Some(offer.closure().cloned()),
+                Some(record) => resource_of(record)?.map(|offer| Closure::of_offer(&offer, &gateway.zone)),
+                None => None,
+            };
+            runs.extend(run.first().map(|&start| (start, closure)));
+            Ok(())
+        })?;
+        Ok(PastOffer(runs))
+    }
+
+    fn closure_at(&self, instant: Timestamp) -> Option<Option<&Closure>> {
+        let (_, closure) = self.0[..self.0.partition_point(|(start, _)| *start <= instant)].last()?;
+        closure.as_ref().map(Option::as_ref)
     }
 }
 

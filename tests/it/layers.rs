@@ -38,6 +38,18 @@ fn the_source_keeps_to_its_layers() {
 }
 
 #[test]
+fn only_the_clock_reads_the_time_of_day() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let reads_it = Regex::new(r"\b(Timestamp|Zoned|SystemTime)::now\b").unwrap();
+    let mut readers = files_in(&root);
+    readers.retain(|path| {
+        let is_test = path.strip_prefix(&root).unwrap().to_str().unwrap().contains("tests");
+        !is_test && reads_it.is_match(without_tests(&fs::read_to_string(path).unwrap()))
+    });
+    assert_eq!(readers, [root.join("runtime/clock.rs")]);
+}
+
+#[test]
 fn every_way_to_name_a_module_is_seen() {
     let faults = |sources: &[(&str, &str)]| {
         faults_in(&graph_of(sources.iter().map(|&(path, text)| (path.to_owned(), text.to_owned()))))
@@ -109,7 +121,7 @@ fn graph_of(sources: impl Iterator<Item = (String, String)>) -> Graph {
         if matches!(path[..], ["lib" | "main"]) || path.contains(&"tests") {
             continue;
         }
-        let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+        let code = without_tests(&text);
         let code =
             code.lines().filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n");
         let uses = graph.entry(path[0].to_owned()).or_default();
@@ -121,6 +133,10 @@ fn graph_of(sources: impl Iterator<Item = (String, String)>) -> Graph {
         }
     }
     graph
+}
+
+fn without_tests(source: &str) -> &str {
+    source.split("#[cfg(test)]\nmod tests {").next().unwrap()
 }
 
 /// `a` of `a::b`, and `a` and `c` of `{a::{b}, c}`.

@@ -4,11 +4,11 @@ use super::samples::*;
 use super::validate;
 use crate::json::{Json, json};
 use crate::profile::Profiles;
+use crate::runtime::Clock;
 
 /// Each issue as `severity code`.
 fn outcome(resource: &Json, strict: bool) -> String {
-    let issues = match validate(Profiles::embedded(), resource.clone(), None, strict, jiff::Timestamp::now())
-    {
+    let issues = match validate(Profiles::embedded(), resource.clone(), None, strict, Clock::system().now()) {
         Ok((_, warnings)) => warnings,
         Err(refusal) => refusal.issues,
     };
@@ -67,7 +67,7 @@ fn a_reference_that_can_lead_nowhere() {
     for reference in ["a", "location/a", "Locations/a", " /Location/a/"] {
         let resource = with(ward([]), json!({"partOf": {"reference": reference}}));
         let (_, warnings) =
-            validate(Profiles::embedded(), resource, None, false, jiff::Timestamp::now()).unwrap();
+            validate(Profiles::embedded(), resource, None, false, Clock::system().now()).unwrap();
         assert!(warnings[0].message.to_string().ends_with("did you mean Location/a?"), "{warnings:?}");
     }
 }

@@ -79,6 +79,22 @@ fn a_planned_closure_of_its_only_offer_closes_a_ward_by_the_clock() {
 }
 
 #[test]
+fn the_history_has_no_free_bed_while_the_offer_was_closed() {
+    let server = TimedServer::at("2026-11-03T08:00Z", &[]);
+    server.store(&ward("a"));
+    server.store(&example("organization"));
+    for is_active in [true, false, true, false] {
+        server.clock.advance(std::time::Duration::from_secs(3600));
+        let mut offer = offer_of("a");
+        offer["active"] = is_active.into();
+        server.store(&offer);
+    }
+    let history = server.read("/capacity/history?from=2026-11-03T08:00:00Z&step=1h");
+    let free = history["points"].as_array().unwrap().iter().map(|point| point["beds"]["free"].as_i64());
+    assert_eq!(free.collect::<Vec<_>>(), [Some(4), Some(4), None, Some(4), None]);
+}
+
+#[test]
 fn stale_and_silent_mean_the_same_in_totals_and_metrics() {
     let server = TimedServer::at("2026-11-03T08:00Z", &[]);
     let [mut silent, mut closed] = [ward("silent"), ward("closed")];
