@@ -25,7 +25,7 @@ pub const CHANGES: &str = "
     FROM ror_gateway.current WHERE sequence > $1
     UNION ALL
     SELECT NULL, NULL, NULL, NULL, NULL, NULL, NULL, last_sequence,
-        epoch, date_part('epoch', pg_postmaster_start_time())::int8,
+        epoch, (date_part('epoch', pg_postmaster_start_time()) * 1e6)::int8,
         CASE WHEN $2::text IS NULL THEN true
             WHEN EXISTS (SELECT FROM ror_gateway.current WHERE key = $2 AND (checksum # sequence) = $4) THEN true
             WHEN NOT EXISTS (SELECT FROM ror_gateway.current WHERE key = $2) THEN false
@@ -61,7 +61,7 @@ struct Seen {
 pub struct Head {
     pub epoch: Epoch,
     pub position: Sequence,
-    /// When the database server started.
+    /// When the database server started, in microseconds.
     server: i64,
 }
 
