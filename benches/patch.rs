@@ -33,7 +33,9 @@ fn patch(criterion: &mut Criterion) {
                 let before = read_stored(black_box(&stored)).unwrap();
                 let after =
                     patch.apply(&profiles, &before, now, &mut Default::default(), &mut repairs).unwrap();
-                let mut candidate = Candidate::new(&profiles, after, &id, Some(&before), repairs, now);
+                let mut candidate =
+                    Candidate::new(&profiles, after.resource, &id, Some(&before), repairs, now);
+                candidate.settle(&before, &Default::default(), &jiff::tz::TimeZone::UTC).unwrap();
                 candidate.stamp(Version(2), now);
                 candidate.validate(false).unwrap().resource.bytes().clone()
             })

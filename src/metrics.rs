@@ -15,6 +15,7 @@ pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
     requests: Family::default(),
     request_seconds: Family::new_with_constructor(seconds),
     refusals: Family::default(),
+    counts_superseded: Counter::default(),
     commit_seconds: seconds(),
     dropped_log_lines: OnceLock::new(),
 });
@@ -25,6 +26,7 @@ pub struct Metrics {
     requests: Family<Answered, Counter>,
     request_seconds: Family<Label, Histogram, fn() -> Histogram>,
     refusals: Family<Label, Counter>,
+    counts_superseded: Counter,
     commit_seconds: Histogram,
     dropped_log_lines: OnceLock<ErrorCounter>,
 }
@@ -39,6 +41,12 @@ impl Metrics {
     pub fn observe_request(&self, interaction: &'static str, status: u16, took: Duration) {
         self.requests.get_or_create(&Answered { interaction, status }).inc();
         self.request_seconds.get_or_create(&[("interaction", interaction)]).observe(took.as_secs_f64());
+    }
+
+    pub fn observe_superseded(&self, counts: usize) {
+        if counts > 0 {
+            self.counts_superseded.inc_by(counts as u64);
+        }
     }
 
     pub fn observe_refusal(&self, cause: Cause) {
@@ -61,6 +69,11 @@ impl Metrics {
             "request_seconds",
             "Time from a request to its answer",
             self.request_seconds.clone(),
+        );
+        registry.register(
+            "counts_superseded",
+            "Counts that were not applied, since a newer one stands",
+            self.counts_superseded.clone(),
         );
         registry.register("refusals", "Requests refused, by cause", self.refusals.clone());
         registry.register(

@@ -189,8 +189,10 @@ fn spreadsheet(server: &Client) {
     };
     let sheet: String =
         std::iter::once("lieu;statut;genre;nombre\n".to_owned()).chain((0..10_000).map(row)).collect();
-    let took =
-        timed(|| server.header("content-type", "text/csv").send("POST", "/capacity", &sheet).expect(200)).1;
+    let took = timed(|| {
+        server.header("content-type", "text/csv").send("POST", "/capacity?mode=replace", &sheet).expect(200)
+    })
+    .1;
     report("a spreadsheet of 10,000 rows", format_args!("{took:.0?}"));
 }
 

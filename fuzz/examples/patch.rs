@@ -39,5 +39,8 @@ fn patched(before: &Json, document: &Json, national: bool) -> Result<review::Rev
     let id = ror_gateway::gateway::parse_id(before["id"].as_str().unwrap())?;
     let (now, mut repairs) = (jiff::Timestamp::now(), Vec::new());
     let after = patch.apply(&PROFILES, before, now, &mut Budget::new(STEPS), &mut repairs)?;
-    Candidate::new(&PROFILES, after, &id, Some(before), repairs, now).validate(false)
+    let mut candidate = Candidate::new(&PROFILES, after.resource, &id, Some(before), repairs, now);
+    let terms = ror_gateway::ror::capacity::Terms { overwrite: after.overwrite, ..Default::default() };
+    candidate.settle(before, &terms, &jiff::tz::TimeZone::UTC)?;
+    candidate.validate(false)
 }

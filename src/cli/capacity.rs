@@ -12,11 +12,17 @@ pub struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Replace all capacity of each ward that a spreadsheet names, and print the changes
+    /// Set the counts that a spreadsheet gives, and print the changes
     Import {
-        /// Set the counts that the file gives, and leave the others
+        /// Keep the counts that the file leaves out
         #[arg(long)]
         update: bool,
+        /// Remove the counts that the file leaves out, in the wards that it names
+        #[arg(long, conflicts_with = "update")]
+        replace: bool,
+        /// Put the file's counts in the place of newer ones too
+        #[arg(long)]
+        overwrite: bool,
         #[command(flatten)]
         import: Import,
     },
@@ -32,13 +38,22 @@ enum Command {
 
 pub fn run(arguments: Arguments) -> Result<(), Failure> {
     match arguments.command {
-        Command::Import { update, import } => run_import(&import, update),
+        Command::Import { update, replace, overwrite, import } => {
+            let options = [
+                (update, ("mode", "update")),
+                (replace, ("mode", "replace")),
+                (overwrite, ("overwrite", "true")),
+            ];
+            let chosen: Vec<_> =
+                options.into_iter().filter_map(|(is_set, pair)| is_set.then_some(pair)).collect();
+            run_import(&import, &chosen)
+        }
         Command::Export { wide, export } => export.fetch("/capacity", wide.then_some(("layout", "wide"))),
     }
 }
 
-fn run_import(import: &Import, update: bool) -> Result<(), Failure> {
-    let report = import.send("/capacity", update.then_some(("mode", "update")))?;
+fn run_import(import: &Import, options: &[(&str, &str)]) -> Result<(), Failure> {
+    let report = import.send("/capacity", options)?;
     let mut rows = vec![["Ward", "Name", "Indicator", "Before", "After", "Note"].map(String::from).to_vec()];
     let wards = report["wards"].items();
     let (mut moved, mut added, mut removed) = (0, 0, 0);
@@ -69,8 +84,13 @@ fn run_import(import: &Import, update: bool) -> Result<(), Failure> {
     let (verb, end) =
         if import.dry_run { ("would change", "; this dry run stored nothing") } else { ("changed", "") };
     let counts = format!(" (counts: {moved} changed, {added} added, {removed} removed)");
+    let kept = match wards.iter().map(|ward| ward["kept"].items().len()).sum() {
+        0 => String::new(),
+        1 => "; 1 cell gives way to a newer count".to_owned(),
+        cells => format!("; {cells} cells give way to newer counts"),
+    };
     say(format_args!(
-        "{changed} of {} wards {verb}{}{end}",
+        "{changed} of {} wards {verb}{}{kept}{end}",
         wards.len(),
         if changed > 0 { &counts } else { "" }
     ));

@@ -1,5 +1,7 @@
 use std::path::PathBuf;
 
+use jiff::tz::TimeZone;
+
 use super::Failure;
 use super::failure::{line_of, say};
 use super::files::{print, read_json};
@@ -8,7 +10,8 @@ use crate::fhir::served_type;
 use crate::gateway::review;
 use crate::json::Json;
 use crate::patch::{apply_fhirpath_patch, apply_json_patch};
-use crate::ror::dialect::Patch;
+use crate::ror::capacity::{Terms, settle};
+use crate::ror::dialect::{Patch, Patched};
 use crate::runtime::Clock;
 
 #[derive(clap::Args)]
@@ -47,7 +50,12 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
     let now = Clock::system().now();
     let (patched, warnings) = if arguments.no_validate {
         let mut repairs = Vec::new();
-        (patch.apply(&profiles, &resource, now, &mut Default::default(), &mut repairs)?, repairs)
+        let Patched { resource: mut patched, overwrite } =
+            patch.apply(&profiles, &resource, now, &mut Default::default(), &mut repairs)?;
+        let settled =
+            settle(&resource, &mut patched, &Terms { overwrite, ..Terms::default() }, &TimeZone::UTC, now);
+        repairs.extend(settled.rulings.iter().map(|ruling| ruling.warning(&profiles)));
+        (patched, repairs)
     } else {
         let reviewed = review::as_patched(&profiles, resource, &patch, arguments.rules.strict, now)?;
         (reviewed.resource.json().clone(), reviewed.warnings)

@@ -44,7 +44,7 @@ pub struct Export {
 
 impl Import {
     /// Posts the file, and gives the server's report.
-    pub fn send(&self, path: &str, more: Option<(&str, &str)>) -> Result<Json, Failure> {
+    pub fn send(&self, path: &str, more: &[(&str, &str)]) -> Result<Json, Failure> {
         let sheet = files::read(&self.file, limits::BUNDLE_BYTES)?;
         let mut query = form_urlencoded::Serializer::new(String::new());
         query.append_pair("dry-run", &self.dry_run.to_string()).extend_pairs(more);

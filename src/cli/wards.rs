@@ -26,7 +26,7 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
 }
 
 fn run_import(import: &Import) -> Result<(), Failure> {
-    let report = import.send("/wards", None)?;
+    let report = import.send("/wards", &[])?;
     let wards = report["wards"].items();
     let mut rows = vec![["Ward", "Column", "Before", "After"].map(String::from).to_vec()];
     for ward in wards {

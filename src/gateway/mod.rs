@@ -16,12 +16,14 @@ mod resolve;
 mod restore;
 pub mod review;
 mod searching;
+mod terms;
 mod write;
 
 pub use crate::search::resource_of;
 pub use criteria::Criteria;
 pub use request::{Action, Edit, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};
+pub use terms::{is_copy_of, version_named_in, version_of};
 
 use std::sync::{Arc, OnceLock};
 

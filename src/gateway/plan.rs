@@ -66,10 +66,11 @@ impl<'a> Plan<'a> {
         let foreign_creations = gateway.current().foreign_creations();
         let epoch = gateway.current().epoch();
         let mut resolver = Resolver::new(gateway, sender);
-        let subjects = match mode {
+        let mut subjects = match mode {
             Mode::Independent => resolver.in_order(writes).await,
             Mode::Atomic => resolver.as_transaction(writes).await,
         };
+        gateway.find_copied(writes, &mut subjects).await;
         let written = subjects.iter().flatten().filter(|subject| !subject.is_skipped);
         let keys = written.map(|subject| subject.key.clone()).collect();
         let locks = Arc::new((gateway.locks.acquire(keys).await, turn));

@@ -16,6 +16,7 @@ use crate::json::Json;
 use crate::limits::{STEPS_PER_PATCH, STEPS_PER_PATH};
 use crate::profile::Validated;
 use crate::ror::business_id;
+use crate::ror::capacity::Overwrite;
 use crate::store::{Body, Epoch, Method, Record};
 
 impl Gateway {
@@ -38,6 +39,7 @@ impl Gateway {
             effect: Effect::Unchanged,
             document: latest.clone(),
             warnings,
+            rulings: Vec::new(),
             previous: latest.clone(),
             changes_identifiers: false,
             uncompressed: None,
@@ -52,6 +54,7 @@ impl Gateway {
         let now = self.clock.now();
         let mut record = next_record(write, subject, sender, self.current().epoch(), now);
         let mut repairs = write.criteria().map(|criteria| criteria.warnings.clone()).unwrap_or_default();
+        let mut overwrite = Overwrite::Nothing;
         let resource = match (&write.action, &before) {
             (Action::Create(resource) | Action::Update(resource), _) => {
                 check_identity(write, resource, key)?;
@@ -66,7 +69,9 @@ impl Gateway {
             (Action::Patch(patch), Some(before)) => {
                 let mut budget = sender.budget.lock();
                 budget.refill(STEPS_PER_PATCH + STEPS_PER_PATH * patch.paths() as u64);
-                patch.apply(&self.profiles, before, now, &mut budget, &mut repairs)?
+                let patched = patch.apply(&self.profiles, before, now, &mut budget, &mut repairs)?;
+                overwrite = patched.overwrite;
+                patched.resource
             }
             (Action::Edit(edit), Some(before)) => edit.edit(self, before, now, &mut repairs)?,
             (_, None) => return Ok(unchanged(repairs)),
@@ -86,6 +91,12 @@ impl Gateway {
         }
 
         let mut candidate = Candidate::new(&self.profiles, resource, &key.id, before.as_ref(), repairs, now);
+        let rulings = match &before {
+            Some(before) => {
+                candidate.settle(before, &write.terms(subject, before, overwrite)?, &self.zone)?
+            }
+            None => Vec::new(),
+        };
         let indexed = || self.document(record.clone(), Some(candidate.resource()));
         rights.may_change(before.as_ref(), candidate.resource(), indexed)?;
         let is_change = candidate.is_change();
@@ -104,7 +115,7 @@ impl Gateway {
         }
         let warnings = without_errors(warnings)?;
         if !is_change {
-            return Ok(unchanged(warnings));
+            return Ok(Written { rulings, ..unchanged(warnings) });
         }
 
         record.body = Some(Body::of(&resource)?);
@@ -121,6 +132,7 @@ impl Gateway {
             uncompressed: Some(resource.bytes().clone()),
             previous: latest.clone(),
             warnings,
+            rulings,
         })
     }
 

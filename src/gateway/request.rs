@@ -13,7 +13,7 @@ use crate::fhir::etag::EntityTags;
 use crate::fhir::{Id, Key, ResourceType, Version, served_type};
 use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::json::Json;
-use crate::ror::capacity::SetCounts;
+use crate::ror::capacity::{Ruling, SetCounts, Terms};
 use crate::ror::dialect::Patch;
 use crate::search::{Document, resource_of};
 use crate::store::{Body, Record, StoreError};
@@ -31,6 +31,8 @@ pub struct Write {
     pub alias: Option<String>,
     /// The gateway adds it to a transaction, whose other writes need it. So it asks for no right of its own.
     pub is_implied: bool,
+    /// Nobody has just read the resource, which may be of any age. So its counts overwrite no newer ones.
+    pub is_from_file: bool,
 }
 
 pub enum Target {
@@ -58,6 +60,11 @@ pub trait Edit: Send + Sync {
         now: Timestamp,
         warnings: &mut Vec<Issue>,
     ) -> Result<Json, Refusal>;
+
+    /// The terms on which its counts meet the stored ones, unless they are those of a patch.
+    fn terms(&self, _ward: &Json) -> Result<Option<Terms>, Refusal> {
+        Ok(None)
+    }
 }
 
 impl Edit for SetCounts {
@@ -107,6 +114,8 @@ pub struct Written {
     /// The version that now stands; none where a resource that never was is deleted.
     pub document: Option<Arc<Document>>,
     pub warnings: Vec<Issue>,
+    /// Where it met counts that it did not know of. Each has its warning.
+    pub rulings: Vec<Ruling>,
     /// The version that the write started from.
     pub(super) previous: Option<Arc<Document>>,
     pub(super) changes_identifiers: bool,
@@ -152,6 +161,7 @@ impl Write {
             conditional_references: Vec::new(),
             alias: None,
             is_implied: false,
+            is_from_file: false,
         }
     }
 

@@ -12,6 +12,7 @@ use crate::fhir::search::Identifier;
 use crate::fhir::{Id, Key, ResourceType, Version};
 use crate::issue::{Refusal, catalogue};
 use crate::search::{Document, Lookup};
+use crate::store::Record;
 
 /// What a write is about, as of one moment.
 pub(super) struct Subject<'a> {
@@ -21,6 +22,8 @@ pub(super) struct Subject<'a> {
     pub criteria: Option<Cow<'a, Criteria>>,
     /// `If-None-Exist` found this resource, so there is nothing to write.
     pub is_skipped: bool,
+    /// The version that the write's ward says it was read from, if that is kept.
+    pub copied: Option<Record>,
 }
 
 impl Subject<'_> {
@@ -128,9 +131,16 @@ impl<'a> Resolver<'a> {
         self.sender.caller_for(write).may_write(resource_type)?;
         let named = |id: Id, criteria| {
             let key = Key { resource_type, id };
-            Subject { latest: self.gateway.current().latest(&key), key, criteria, is_skipped: false }
+            Subject {
+                latest: self.gateway.current().latest(&key),
+                key,
+                criteria,
+                is_skipped: false,
+                copied: None,
+            }
         };
         let matched = |found: Arc<Document>, criteria, is_skipped| Subject {
+            copied: None,
             key: found.record.key.clone(),
             latest: Some(found),
             criteria,

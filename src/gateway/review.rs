@@ -1,16 +1,21 @@
-//! The steps of a write that need no store: repair, stamp and validate. The offline commands
+//! The steps of a write that need no store: repair, settle, stamp and validate. The offline commands
 //! take them too.
 
 use jiff::Timestamp;
+use jiff::tz::TimeZone;
 
 use crate::fhir::date::format_instant;
 use crate::fhir::{Id, Version, extensions, served_type};
 use crate::fhirpath::Budget;
-use crate::issue::{Issue, Refusal};
+use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::{Array, Json, Object};
 use crate::profile::{Profiles, Validated};
-use crate::ror::dialect::Patch;
+use crate::ror::capacity::{self, Ruling, Settlement, Terms};
+use crate::ror::dialect::{Patch, Patched};
 use crate::ror::{repair, rules, url};
+
+/// In the refusal of a write that would remove them.
+const COUNTS_NAMED: usize = 20;
 
 /// A resource on its way to becoming the version after `previous`.
 pub struct Candidate<'a> {
@@ -52,8 +57,10 @@ pub fn as_patched(
     // Old errors are excused in a stored version, and an invalid file could never have been one.
     let stored = first.validate(false).is_ok().then_some(&before);
     let mut repairs = Vec::new();
-    let after = patch.apply(profiles, &before, now, &mut Budget::default(), &mut repairs)?;
+    let Patched { resource: after, overwrite } =
+        patch.apply(profiles, &before, now, &mut Budget::default(), &mut repairs)?;
     let mut candidate = Candidate::new(profiles, after, &id, stored, repairs, now);
+    candidate.settle(&before, &Terms { overwrite, ..Terms::default() }, &TimeZone::UTC)?;
     candidate.drop_stale_narrative();
     candidate.stamp(if candidate.is_change() { version.next() } else { version }, now);
     candidate.validate(strict)
@@ -94,6 +101,22 @@ impl<'a> Candidate<'a> {
         }
         supply_creation_date(&mut resource, previous, now);
         Candidate { profiles, resource, previous, repairs, now }
+    }
+
+    /// Decides which counts stand, and under which dates. It follows the repairs, since they can change a key.
+    pub fn settle(&mut self, stored: &Json, terms: &Terms, zone: &TimeZone) -> Result<Vec<Ruling>, Refusal> {
+        let Settlement { rulings, removed } =
+            capacity::settle(stored, &mut self.resource, terms, zone, self.now);
+        if terms.forbids_removal && !removed.is_empty() {
+            let counts = removed
+                .iter()
+                .take(COUNTS_NAMED)
+                .map(|(key, number)| catalogue::count_with_number(key.name(self.profiles), number));
+            let more = (removed.len() > COUNTS_NAMED).then(|| catalogue::verbatim("…"));
+            return Err(catalogue::counts_would_be_removed(counts.chain(more)).into());
+        }
+        self.repairs.extend(rulings.iter().take(crate::limits::ISSUES).map(|it| it.warning(self.profiles)));
+        Ok(rulings)
     }
 
     pub fn resource(&self) -> &Json {

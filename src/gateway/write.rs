@@ -7,6 +7,7 @@ use super::committer::Verdict;
 use super::plan::{Mode, Plan};
 use super::{Action, Gateway, Sender, Write, Written};
 use crate::issue::{Refusal, catalogue};
+use crate::metrics::METRICS;
 
 /// How long a write goes on trying while other nodes keep getting ahead of it.
 const RETRY_TIMEOUT: Duration = Duration::from_secs(10);
@@ -90,7 +91,10 @@ impl Gateway {
                 plan.prepare()?;
                 match self.carry_out(&plan, sender, approve).await? {
                     Attempt::Overtaken => plan.note_overtaken(),
-                    Attempt::Refused | Attempt::DryRun | Attempt::Unchanged | Attempt::Committed => {
+                    Attempt::Refused | Attempt::DryRun => return Ok(plan.into_outcomes()),
+                    Attempt::Unchanged | Attempt::Committed => {
+                        let rulings = plan.successes().flat_map(|written| &written.rulings);
+                        METRICS.observe_superseded(rulings.filter(|ruling| ruling.overrules()).count());
                         return Ok(plan.into_outcomes());
                     }
                 }

@@ -125,8 +125,10 @@ test('a spreadsheet is downloaded, refused by row, previewed and confirmed', asy
       return dropped;
     });
     await page.locator('.drop').dispatchEvent('drop', { dataTransfer });
+    await sees(page.getByRole('listitem'), /left out: Free · Men \(1\)$/);
+    await button(page, 'Remove').click();
     await page.getByRole('row', { name: 'Free · Men 1 removed' }).waitFor();
-    await page.getByLabel('Update: a count').check();
+    await page.getByLabel('Keep them').check();
     await sees(page, /0\sremoved/);
     await setWomen(4);
     await button(page, 'Confirm').click();
@@ -135,6 +137,25 @@ test('a spreadsheet is downloaded, refused by row, previewed and confirmed', asy
     await button(page, 'Confirm').click();
     await sees(page, /^Saved\.$/);
     assert.equal(await counts(), 'Installed 18, Free · Women 6, Free · Men 1');
+  });
+});
+
+test('an export that is imported late shows the cells that give way, and can overwrite them', async (t) => {
+  const { origin, counts, setWomen } = await withWard(t);
+  const exported = await (await fetch(`${origin}/capacity`)).text();
+  await setWomen(0);
+  await visit(browser, `${origin}/#/sheet`, {}, async (page) => {
+    await upload(page, csv(exported));
+    await page.getByRole('row', { name: /Free · Women 3 0 more recent$/ }).waitFor();
+    await upload(page, csv(exported.replace(';3;', ';5;').replace(';18;', ';19;')));
+    await page.getByRole('row', { name: /Free · Women 5 0 changed by someone else$/ }).waitFor();
+    await sees(page, /1\snot applied/);
+    await page.getByText('Go back to an older file').click();
+    await page.getByLabel('Overwrite more recent').check();
+    await page.getByRole('row', { name: 'Free · Women 0 → 5' }).waitFor();
+    await button(page, 'Confirm').click();
+    await sees(page, /^Saved\.$/);
+    assert.equal(await counts(), 'Installed 19, Free · Women 5, Free · Men 1');
   });
 });
 

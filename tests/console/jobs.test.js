@@ -110,7 +110,7 @@ async function withBeds(t) {
   ];
   await server.send(
     'POST',
-    'capacity',
+    'capacity?mode=replace&overwrite=true',
     ['lieu;date_maj;genre;nombre;statut', ...rows.map((row) => `Location/${row};Disponible`)].join('\n'),
   );
   return server;

@@ -35,8 +35,8 @@ fn the_entries_of_a_batch_stand_alone_and_in_order() {
     let create = with(entry("POST", "Location", ward("b")), "ifNoneExist", "identifier=27/b");
     let entries = [
         entry("PUT", "Location/a", ward("a")),
-        entry("PATCH", "Location/a", set_count("02/01", 4)),
-        entry("PATCH", "Location?identifier=27/a", national("replace", "02/01", 5)),
+        entry("PATCH", "Location/a", national("replace", "02/01", 4)),
+        entry("PATCH", "Location?identifier=27/a", set_count("02/01", 5)),
         entry("PATCH", "Location/a", set_count("02/01", -1)),
         with(entry("PATCH", "Location/a", set_count("02/01", 6)), "ifMatch", r#"W/"1""#),
         with(entry("PATCH", "Location/a", set_count("02/01", 6)), "if-match", r#"W/"1""#),

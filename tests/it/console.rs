@@ -74,7 +74,9 @@ fn a_bed_is_found_by_patient_and_distance_and_never_in_a_closed_ward() {
     // Intensive care in Villeurbanne (3) and Saint-Étienne (15), for children (11), and closed (18).
     let free = [(3, "Femme"), (15, "Homme"), (11, "Femme"), (18, "Femme")];
     let rows = free.map(|(ward, sex)| format!("Location/ward-{ward};Disponible;{sex};2\n"));
-    server.send("POST", "/capacity", format!("lieu;statut;genre;nombre\n{}", rows.concat())).expect(200);
+    server
+        .send("POST", "/capacity?mode=replace", format!("lieu;statut;genre;nombre\n{}", rows.concat()))
+        .expect(200);
     let beds = |query: &str| server.read(&format!("/console/beds?{query}"));
     let found = |query: &str| {
         let describe = |bed: &Value| {
@@ -215,7 +217,12 @@ fn the_history_tells_what_each_version_changed() {
 fn the_standard_form_of_a_patch_does_the_same_without_a_repair() {
     let server = Server::start();
     let strict = server.header("prefer", "handling=strict");
-    let content = |mut ward: Value| ward.as_object_mut().unwrap().shift_remove("meta").map(|_| ward);
+    // A count without a date is dated as it comes.
+    let now = regex::Regex::new(r#""[0-9T:.-]{23}Z""#).unwrap();
+    let content = |mut ward: Value| {
+        ward.as_object_mut().unwrap().shift_remove("meta");
+        serde_json::from_str::<Value>(&now.replace_all(&ward.to_string(), "null")).unwrap()
+    };
     let examples = ["4-change-house-number", "5-add-equipment", "9-replace-all-capacity", "national-replace"];
     let mut reordered = national("replace", "02/01", 5);
     let parts = reordered.pointer_mut("/parameter/0/part/2/part/0/extension/0/extension").unwrap();
@@ -227,14 +234,18 @@ fn the_standard_form_of_a_patch_does_the_same_without_a_repair() {
         rename("B"),
     ];
     for patch in examples.map(|name| example(&format!("patches/{name}"))).into_iter().chain(others) {
-        let path = server.store(&ward("a"));
+        let reset = || {
+            server.delete("Location/a");
+            server.store(&ward("a"))
+        };
+        let path = reset();
         let before = server.read(&path);
         let explained =
             server.post(&format!("/console/explain?ward={ESTABLISHMENT}/a"), &patch).expect(200).json();
         assert_eq!(server.read(&path), before, "nothing is stored");
 
         let expected = server.patch(&path, &patch).expect(200).json();
-        server.store(&before);
+        reset();
         let standard = strict.send("PATCH", &path, explained["standard"].as_str().unwrap()).expect(200);
         assert_eq!(content(standard.json()), content(expected));
     }

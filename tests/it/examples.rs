@@ -95,3 +95,26 @@ fn the_demo_stops_without_an_error_and_leaves_no_folder() {
     assert_eq!(String::from_utf8(server.wait_with_output().unwrap().stderr).unwrap(), "");
     assert_eq!(temporary.path().read_dir().unwrap().count(), 0);
 }
+
+#[test]
+fn the_example_patches_change_the_counts_of_the_demo() {
+    let server = Server::with(&["--demo", "--strict"]);
+    for (name, expected) in [
+        ("set-count", "02/01=2"),
+        ("national-replace", "02/02=6"),
+        ("2-add-indicator", "02"),
+        ("3-zero-an-assignment", "02"),
+        ("9-replace-all-capacity", "01=20 02/04=5"),
+    ] {
+        let before = server.read("Location/ward-1");
+        let told = server.header("prefer", "return=OperationOutcome");
+        let outcome = told.patch("Location/ward-1", &example(&format!("patches/{name}"))).expect(200).text();
+        let after = server.read("Location/ward-1");
+        assert!(!outcome.contains("count-superseded") && before != after, "{name}: {outcome}");
+        assert!(
+            expected.split(' ').all(|count| counts(&after).contains(count)),
+            "{name}: {}",
+            counts(&after)
+        );
+    }
+}

@@ -40,7 +40,7 @@ fn a_write_that_changes_nothing_makes_no_version() {
     for reply in [
         server.put(&path, &ward("a")),
         server.put(&path, &stored),
-        server.patch(&path, &set_count("02/01", 3)),
+        server.patch(&path, &national("replace", "02/01", 3)),
     ] {
         assert_eq!(reply.expect(200).json(), stored);
     }
@@ -241,7 +241,7 @@ fn a_generated_narrative_does_not_outlive_a_patch() {
         sent["text"] =
             json!({"status": status, "div": "<div xmlns=\"http://www.w3.org/1999/xhtml\">3 free beds</div>"});
         let path = server.store(&sent);
-        assert!(server.patch(&path, &set_count("02/01", 3)).json().get("text").is_some());
+        assert!(server.patch(&path, &national("replace", "02/01", 3)).json().get("text").is_some());
         assert_eq!(server.patch(&path, &set_count("02/01", 0)).json().get("text").is_some(), is_kept);
     }
 }

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use self::entry::ImportEntry;
-use self::precedence::{History, Overwrites};
+use self::precedence::{Admission, History, Overwrites};
 use self::report::FileLine;
 use self::split::{RawRecord, Splitter};
 use self::waiting::Waiting;
@@ -271,12 +271,12 @@ impl<'a, 'r> Import<'a, 'r> {
 
     /// Whether the item is to be written. If not, it is reported.
     fn admit(&mut self, item: &mut Item) -> io::Result<bool> {
-        match self.overwrites.judge(item) {
-            Ok(warning) => {
+        match self.overwrites.judge(item).map_err(io::Error::other)? {
+            Admission::Write(warning) => {
                 item.if_updated = warning;
                 Ok(true)
             }
-            Err(reason) => {
+            Admission::Skip(reason) => {
                 self.writer.report.note(
                     &item.place,
                     Some(&item.key),

@@ -8,9 +8,12 @@ use jiff::Timestamp;
 use super::Item;
 use super::waiting::Waiting;
 use crate::fhir::Key;
-use crate::gateway::Gateway;
+use crate::gateway::{Gateway, is_copy_of, resource_of, version_named_in, version_of};
 use crate::issue::{Issue, catalogue};
-use crate::store::Method;
+use crate::json::Json;
+use crate::ror::capacity::without_counts;
+use crate::ror::url;
+use crate::store::{Method, Record, StoreError};
 
 /// The newest version of each resource in the pages of a history, which may come in any order.
 #[derive(Default)]
@@ -42,10 +45,16 @@ impl History {
     }
 }
 
-/// Keeps a write from undoing another unnoticed.
+/// Keeps a record from undoing a patch or a deletion unnoticed. A ward's counts are left to the write path.
 pub struct Overwrites {
     gateway: Arc<Gateway>,
     written: HashSet<Key>,
+}
+
+pub enum Admission {
+    /// With the warning for the case that it changes the resource.
+    Write(Option<Issue>),
+    Skip(Issue),
 }
 
 impl Overwrites {
@@ -53,25 +62,53 @@ impl Overwrites {
         Overwrites { gateway, written: HashSet::default() }
     }
 
-    /// Gives the warning for the case that the item changes the resource, or why it is not to be written.
-    pub fn judge(&mut self, item: &Item) -> Result<Option<Issue>, Issue> {
+    pub fn judge(&mut self, item: &Item) -> Result<Admission, StoreError> {
         let own =
             item.resource["meta"]["lastUpdated"].as_str().and_then(|text| text.parse::<Timestamp>().ok());
-        let stored = self
-            .gateway
-            .directory
-            .last_known()
-            .latest(&item.key)
-            .map(|latest| (latest.record.method, latest.record.updated));
+        let latest = self.gateway.directory.last_known().latest(&item.key);
         // A PUT may be an earlier import's, whose instant says nothing of how recent its content is.
-        let served = stored.filter(|(method, _)| matches!(method, Method::Patch | Method::Delete));
-        if own.zip(served).is_some_and(|(own, (_, updated))| own < updated) {
-            return Err(catalogue::import_record_outdated().into());
+        let served = latest.filter(|latest| matches!(latest.record.method, Method::Patch | Method::Delete));
+        let may_undo = match served.filter(|served| own.is_none_or(|own| own < served.record.updated)) {
+            Some(served) => !self.undoes_only_counts(&item.resource, &served.record)?,
+            None => false,
+        };
+        if may_undo && own.is_some() {
+            return Ok(Admission::Skip(catalogue::import_record_outdated().into()));
         }
-        Ok(if !self.written.insert(item.key.clone()) {
+        Ok(Admission::Write(if !self.written.insert(item.key.clone()) {
             Some(catalogue::import_replaces_earlier_record().into())
         } else {
-            (served.is_some() && own.is_none()).then(|| catalogue::import_replaces_patched_version().into())
-        })
+            may_undo.then(|| catalogue::import_replaces_patched_version().into())
+        }))
     }
+
+    /// Whether the stored ward differs by its counts alone from the record, or from the version that the record was read from.
+    fn undoes_only_counts(&self, record: &Json, latest: &Record) -> Result<bool, StoreError> {
+        let Some(stored) = resource_of(latest)?.as_ref().map(description) else { return Ok(false) };
+        if description(record) == stored {
+            return Ok(true);
+        }
+        let Some(version) = version_named_in(record) else { return Ok(false) };
+        let copied =
+            version_of(&**self.gateway.store(), latest, version)?.filter(|it| is_copy_of(record, it));
+        Ok(copied.as_ref().map(resource_of).transpose()?.flatten().as_ref().map(description) == Some(stored))
+    }
+}
+
+/// A resource less its counts and what the server sets.
+fn description(resource: &Json) -> Json {
+    let mut rest = without_counts(resource);
+    if let Some(extensions) = rest.get_mut("extension").and_then(Json::as_array_mut) {
+        extensions.retain(|extension| extension["url"].as_str() != Some(url::CREATION_DATE));
+    }
+    if let Some(members) = rest.as_object_mut() {
+        members.retain(|name, member| match member.as_object_mut().filter(|_| name == "meta") {
+            Some(meta) => {
+                meta.retain(|name, _| !matches!(name, "versionId" | "lastUpdated"));
+                !meta.is_empty()
+            }
+            None => true,
+        });
+    }
+    rest
 }

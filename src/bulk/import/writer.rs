@@ -189,7 +189,8 @@ impl<'a, 'r> BatchWriter<'a, 'r> {
 }
 
 fn write_of(Item { key, resource, .. }: &Item) -> Write {
-    Write::new(key.resource_type, Target::Id(key.id.clone()), Action::Update(resource.clone()))
+    let write = Write::new(key.resource_type, Target::Id(key.id.clone()), Action::Update(resource.clone()));
+    Write { is_from_file: true, ..write }
 }
 
 fn summary(outcome: Result<Written, Refusal>) -> Outcome {

@@ -36,8 +36,11 @@ pub const ROUTES: &[Route] = &[
 
 #[derive(Deserialize, JsonSchema, Validate)]
 struct ImportQuery {
-    /// Whether a ward's counts that are not named are removed (replace) or stay (update)
+    /// Whether a ward's counts that are not named are removed (replace) or stay (update). Without it, an
+    /// import that would remove a count is refused
     mode: Option<ModeName>,
+    /// Whether the counts take the place of newer ones too
+    overwrite: Option<bool>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -66,8 +69,8 @@ async fn import_sheet(
     terms: Terms,
     body: SheetBody,
 ) -> Answer<Data<CountsReport>> {
-    let (import, mode) = (terms.import(call)?, query.mode().unwrap_or(Mode::ReplaceAll));
-    terms.answer(sheet::import(&import, sheet::read(body.file())?, Origin::Sheet, mode).await?)
+    let (import, options) = (terms.import(call)?, query.options(None));
+    terms.answer(sheet::import(&import, sheet::read(body.file())?, Origin::Sheet, options).await?)
 }
 
 async fn import_feed(
@@ -78,7 +81,7 @@ async fn import_feed(
 ) -> Answer<Data<CountsReport>> {
     let import = terms.import(call)?;
     let (table, mapped) = call.app.feeds.read(call.segment("name").unwrap_or_default(), body.file())?;
-    terms.answer(sheet::import(&import, table, Origin::Feed, query.mode().unwrap_or(mapped)).await?)
+    terms.answer(sheet::import(&import, table, Origin::Feed, query.options(mapped)).await?)
 }
 
 async fn export(
@@ -94,11 +97,13 @@ async fn export(
 impl Parameters for ImportQuery {}
 
 impl ImportQuery {
-    fn mode(&self) -> Option<Mode> {
-        self.mode.map(|name| match name {
+    /// `mapped` is the mode of a feed's mapping.
+    fn options(&self, mapped: Option<Mode>) -> sheet::Options {
+        let mode = self.mode.map(|name| match name {
             ModeName::Replace => Mode::ReplaceAll,
             ModeName::Update => Mode::UPDATE,
-        })
+        });
+        sheet::Options { mode: mode.or(mapped), overwrite: self.overwrite == Some(true) }
     }
 }
 

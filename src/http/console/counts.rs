@@ -17,7 +17,7 @@ use crate::http::route::Answer;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::occupancy::{DescribedWard, KeyCodes};
 use crate::profile::Profiles;
-use crate::ror::capacity::{Count, Dates, Mode, SetCounts, Source};
+use crate::ror::capacity::{Count, Mode, SetCounts, Source};
 
 /// FHIR's integer.
 const LARGEST: i64 = i32::MAX as i64;
@@ -85,5 +85,5 @@ fn edit_of(profiles: &Profiles, body: &Counts) -> Result<SetCounts, Message> {
     };
     let counts = body.counts.iter().map(count).collect::<Result<_, _>>()?;
     let removed = body.removed.iter().map(key_of).collect::<Result<_, _>>()?;
-    Ok(SetCounts { counts, mode: Mode::Update { removed }, dates: Dates::Stated })
+    Ok(SetCounts { counts, mode: Mode::Update { removed } })
 }

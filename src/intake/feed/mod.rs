@@ -49,15 +49,12 @@ impl Feeds {
         Ok(Feeds(feeds))
     }
 
-    /// The rows of a message, and whether its mapping replaces all counts or updates those named.
-    pub fn read(&self, name: &str, File { bytes, charset }: File) -> Result<(Table, Mode), Refusal> {
+    /// The rows of a message, and the mode that its mapping states, if any.
+    pub fn read(&self, name: &str, File { bytes, charset }: File) -> Result<(Table, Option<Mode>), Refusal> {
         let unknown =
             || catalogue::feed_unknown(name, catalogue::suggestion(name, self.0.keys().map(String::as_str)));
         let mapping = self.0.get(name).ok_or_else(unknown)?;
-        Ok((
-            table_of(mapping, &document::parse(&decode(bytes, charset)?)?)?,
-            mapping.mode.clone().unwrap_or(Mode::ReplaceAll),
-        ))
+        Ok((table_of(mapping, &document::parse(&decode(bytes, charset)?)?)?, mapping.mode.clone()))
     }
 }
 

@@ -1,5 +1,6 @@
 //! The documented names of the columns, which the export writes and a feed's mapping uses.
 
+use crate::fhir::Version;
 use crate::issue::{Message, catalogue};
 use crate::ror::capacity::{Coded, KeyPart};
 use crate::table::is_named;
@@ -12,13 +13,15 @@ pub enum Column {
     Coded(Coded),
     Count,
     Updated,
+    /// The ward's version, which the export adds so that the import can tell what was edited.
+    Version,
 }
 
 impl Column {
     pub const STATUS: Column = Column::key(KeyPart::Status);
     pub const REQUIRED: [Column; 3] = [Column::Ward, Column::STATUS, Column::Count];
     /// In the order of the export.
-    pub const ALL: [Column; 13] = [
+    pub const ALL: [Column; 14] = [
         Column::Ward,
         Column::Name,
         Column::key(KeyPart::Type),
@@ -32,6 +35,7 @@ impl Column {
         Column::Count,
         Column::Updated,
         Column::Coded(Coded::Source),
+        Column::Version,
     ];
 
     pub const fn key(part: KeyPart) -> Column {
@@ -74,6 +78,7 @@ impl Column {
                 KeyPart::CrisisType => &["type_crise", "crisis_type"],
             },
             Column::Coded(Coded::Source) => &["source", "source_type"],
+            Column::Version => &["version"],
             Column::Count => &["nombre", "count", "number"],
             Column::Updated => &[
                 "date_maj",
@@ -86,6 +91,16 @@ impl Column {
             ],
         }
     }
+}
+
+/// With a letter in front, since a spreadsheet would round a long number.
+pub fn version_cell(version: Version) -> String {
+    format!("v{version}")
+}
+
+pub fn version_in(cell: &str) -> Result<Version, Message> {
+    let number = cell.strip_prefix(['v', 'V']).and_then(|digits| digits.parse().ok());
+    number.map(Version).ok_or_else(|| catalogue::cell_not_a_version(cell))
 }
 
 #[cfg(test)]

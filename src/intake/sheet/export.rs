@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
-use super::column::Column;
+use super::column::{Column, version_cell};
 use super::heading;
 use crate::directory::View;
 use crate::fhir::date::{DateTime, Precision};
@@ -30,6 +30,7 @@ pub fn export(
     for ward in wards {
         let resource = ward.resource()?;
         let (identifier, name) = (usable_identifier(view, ward), name_for_sheet(&resource));
+        let version = version_cell(ward.record.version);
         for indicator in Indicator::all_of(&resource) {
             let key = indicator.key();
             let value = |column: Column| match column {
@@ -39,6 +40,7 @@ pub fn export(
                     let code = if let Coded::Key(part) = part { key.get(part) } else { indicator.source() };
                     Some(Value::Text(part.label(profiles, code?, Language::French)))
                 }
+                Column::Version => Some(Value::Text(&version)),
                 Column::Count => indicator.count().map(Value::Count),
                 Column::Updated => indicator.date().map(|date| date_value(date, zone)),
             };
@@ -69,7 +71,13 @@ pub fn export_wide(
         let counts: Vec<_> = counts.collect();
         let latest =
             Indicator::all_of(&resource).filter_map(Indicator::date).max_by_key(|date| date.start(zone));
-        rows.push((usable_identifier(view, ward), name_for_sheet(&resource), counts, latest));
+        rows.push((
+            usable_identifier(view, ward),
+            name_for_sheet(&resource),
+            counts,
+            latest,
+            version_cell(ward.record.version),
+        ));
     }
     for status in [code::INSTALLED, code::FREE, code::OCCUPIED, code::CLOSED] {
         if !keys.keys().any(|key| [code::BED, code::CURRENT, status].iter().all(|&code| key.has(code))) {
@@ -83,15 +91,18 @@ pub fn export_wide(
         let is_broken_down = keys.keys().any(is_part) || heading::is_split_by_covid(key, keys.keys());
         Heading::new(heading::Heading::for_key(profiles, key, is_broken_down), 17, Content::Any)
     });
-    let [ward, name, updated] =
-        [Column::Ward, Column::Name, Column::Updated].map(|it| heading_of(gateway, it));
-    let headings: Vec<_> = [ward, name].into_iter().chain(count_headings).chain([updated]).collect();
+    let [ward, name, updated, version] =
+        [Column::Ward, Column::Name, Column::Updated, Column::Version].map(|it| heading_of(gateway, it));
+    let headings: Vec<_> = [ward, name].into_iter().chain(count_headings).chain([updated, version]).collect();
     let mut writer = Writer::new(format, TAB, &headings)?;
-    for (identifier, name, counts, latest) in &rows {
+    for (identifier, name, counts, latest, version) in &rows {
         let count_of = |number: &usize| {
             counts.iter().find(|(key, _)| key == number).map(|(_, count)| Value::Count(*count))
         };
-        let values = keys.values().map(count_of).chain([latest.map(|date| date_value(date, zone))]);
+        let values = keys
+            .values()
+            .map(count_of)
+            .chain([latest.map(|date| date_value(date, zone)), Some(Value::Text(version))]);
         let values = values.map(|value| value.unwrap_or(Value::Empty));
         writer.row(
             &[Value::Text(identifier), Value::Text(name)].into_iter().chain(values).collect::<Vec<_>>(),
@@ -105,6 +116,7 @@ fn heading_of(gateway: &Gateway, column: Column) -> Heading {
         Column::Ward => (28, Content::Text),
         Column::Name => (34, Content::Any),
         Column::Count => (11, Content::Any),
+        Column::Version => (11, Content::Text),
         Column::Updated => (17, Content::Any),
         Column::Coded(part) => {
             let labels = part.current_concepts(&gateway.profiles).map(|concept| concept.display.to_string());

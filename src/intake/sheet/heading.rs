@@ -19,6 +19,7 @@ pub enum Heading {
     Updated,
     /// The time of day that goes with the date.
     Hour,
+    Version,
     /// `key` has the parts that the heading names.
     Count {
         key: IndicatorKey,
@@ -48,6 +49,7 @@ impl Heading {
             Some(Column::Name) => Heading::Name,
             Some(Column::Coded(part)) => Heading::Coded(part),
             Some(Column::Updated) => Heading::Updated,
+            Some(Column::Version) => Heading::Version,
             Some(Column::Count) => Heading::Count { key: IndicatorKey::default(), sum: Sum::Perhaps },
             None => Heading::in_codes(text).or_else(|| Heading::in_words(text)).unwrap_or(
                 if starts_with(text, Term::Comment) { Heading::Comment } else { Heading::Unknown },

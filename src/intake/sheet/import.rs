@@ -4,21 +4,23 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::column::Column;
-use super::earlier;
+use super::column::{Column, version_in};
+use super::edit::{Options, WardEdit};
 use super::layout::Layout;
-use super::report::{AppliedMode, CountedWard, CountsReport};
+use super::report::{AppliedMode, CountedWard, CountsReport, KeptCount};
 use super::row::RowReader;
 use super::tidy::tidy;
-use crate::fhir::Key;
+use crate::fhir::{Key, Version};
 use crate::gateway::{Action, Gateway, Write, Written};
 use crate::intake::finder::{Finder, Found, FoundBy, usable_identifier};
 use crate::intake::import::NamedWard;
 use crate::intake::{Import, Imported};
 use crate::issue::{Issue, Message, Refusal, catalogue};
+use crate::json::Json;
+use crate::limits;
 use crate::profile::Profiles;
 use crate::ror::capacity::{
-    ChangeDescriber, Count, DateNote, Dates, Indicator, IndicatorKey, Mode, SetCounts,
+    ChangeDescriber, Coded, Count, Export, ExportedDates, Indicator, IndicatorKey, Mode,
 };
 use crate::table::{Row, RowIssues, Table};
 
@@ -37,6 +39,8 @@ struct Ward {
     counts: Vec<Count>,
     /// The row of each count.
     rows: HashMap<IndicatorKey, usize>,
+    /// The oldest that its rows say they were exported from.
+    version: Option<Version>,
 }
 
 /// Sets the counts of each ward that the table names, all or none. The work is long, so it must not
@@ -45,7 +49,7 @@ pub async fn import(
     import: &Import<'_>,
     mut table: Table,
     origin: Origin,
-    mode: Mode,
+    options: Options,
 ) -> Result<Imported<CountsReport>, Refusal> {
     let gateway = import.gateway;
     let view = gateway.view().await?;
@@ -69,60 +73,48 @@ pub async fn import(
     }
     let etag = import.guard(wards.iter().map(|ward| &ward.found.ward.record))?;
 
-    let exported =
-        wards.iter().filter(|_| layout.is_export).map(|ward| (&ward.found.ward.record, &ward.counts[..]));
-    let mut outdated = earlier::outdated(gateway, exported.collect()).await?.into_iter();
-    let one_date = !layout.has_status_column();
-    let edit_of = |ward: &mut Ward| {
-        let dates = outdated.next().map_or(Dates::Stated, |outdated| Dates::Exported { outdated, one_date });
-        // A row without a number reports nothing, which is not to say that the ward has no beds.
-        let mode = if ward.counts.is_empty() { Mode::UPDATE } else { mode.clone() };
-        Arc::new(SetCounts { counts: std::mem::take(&mut ward.counts), mode, dates })
+    let export = export_of(&layout).filter(|_| origin == Origin::Sheet);
+    let versioned = wards.iter().filter_map(|ward| Some((ward.found.ward.record.clone(), ward.version?)));
+    let mut exported = gateway.versions(versioned.collect()).await?.into_iter();
+    let write_of = |ward: &mut Ward| {
+        let exported = ward.version.and_then(|_| exported.next()).flatten().filter(|_| export.is_some());
+        let edit = WardEdit::new(std::mem::take(&mut ward.counts), &options, export, exported, &gateway.zone);
+        import.write_to(&ward.found, Action::Edit(Arc::new(edit)))
     };
-    let edits: Vec<_> = wards.iter_mut().map(edit_of).collect();
-    let write_of =
-        |(ward, edit): (&Ward, &Arc<SetCounts>)| import.write_to(&ward.found, Action::Edit(edit.clone()));
-    let writes = wards.iter().zip(&edits).map(write_of).collect::<Result<Vec<Write>, _>>()?;
-    let now = gateway.clock.now();
-    let written = import.commit(&writes, wards.iter().map(|ward| &ward.named), &issues).await?;
+    let writes = wards.iter_mut().map(write_of).collect::<Result<Vec<Write>, _>>()?;
+    let written =
+        import.commit(&writes, wards.iter().map(|ward| &ward.named), &issues).await.map_err(with_choices)?;
     drop(writes);
 
     let mut describer = ChangeDescriber::new(&gateway.profiles, import.language);
-    let describe = |((ward, edit), written): ((&Ward, Arc<SetCounts>), Written)| {
-        let (before, after) = (written.before()?, written.after()?);
-        if edit.counts.is_empty() && Indicator::all_of(&before).next().is_some() {
-            issues.warn(ward.named.about(catalogue::row_without_count().into(), &issues));
-        }
-        for (index, note) in edit.date_notes(&before, &gateway.zone, now) {
-            issues.warn(ward.about(
-                wording(note).into(),
-                Some(&edit.counts[index].key),
-                &gateway.profiles,
-                &issues,
-            ));
-        }
-        for mut warning in written.warnings {
-            warning.message = warning.message.in_local_time(&gateway.zone);
-            let key = warning
-                .extension
-                .and_then(|index| Indicator::of(&after["extension"][index]))
-                .map(Indicator::key);
-            issues.warn(ward.about(warning, key.as_ref(), &gateway.profiles, &issues));
-        }
-        let standing = if import.sender.dry_run { &before } else { &after };
-        let text = |json: &crate::json::Json| json.as_str().map(str::to_owned);
-        Ok(CountedWard {
-            id: text(&standing["id"]).unwrap_or_default(),
-            name: text(&standing["name"]),
-            identifier: ward.found.identifier.as_deref().unwrap_or(&ward.named.text).into(),
-            found_by: ward.found.by,
-            version: text(&standing["meta"]["versionId"]).unwrap_or_default(),
-            changes: describer.changes(&before, &after),
-        })
-    };
-    let wards = wards.iter().zip(edits).zip(written).map(describe).collect::<Result<_, Refusal>>()?;
-    let mode = if mode == Mode::ReplaceAll { AppliedMode::Replace } else { AppliedMode::Update };
+    let describe =
+        |(ward, written): (&Ward, Written)| ward.describe(import, written, &mut describer, &mut issues);
+    let wards = wards.iter().zip(written).map(describe).collect::<Result<_, _>>()?;
+    let mode =
+        if options.mode == Some(Mode::ReplaceAll) { AppliedMode::Replace } else { AppliedMode::Update };
     Ok(import.outcome(tab, &layout.readings, issues, etag, |table| CountsReport { table, mode, wards }))
+}
+
+/// However many wards would lose a count, the caller is told once what to do.
+fn with_choices(mut refusal: Refusal) -> Refusal {
+    let removal = catalogue::counts_would_be_removed([]).code();
+    if refusal.issues.iter().any(|issue| issue.message.code() == removal) {
+        refusal.issues.truncate(limits::ISSUES - 1);
+        refusal.issues.push(catalogue::mode_needed().into());
+    }
+    refusal
+}
+
+/// What the sheet shows of each count, if it has the columns of an export.
+fn export_of(layout: &Layout) -> Option<Export> {
+    let dates = match layout.updated {
+        None if layout.version.is_none() => return None,
+        None => ExportedDates::None,
+        Some(_) if layout.has_status_column() => ExportedDates::Each,
+        Some(_) => ExportedDates::Latest,
+    };
+    let has_sources = layout.coded.iter().any(|(_, part)| *part == Coded::Source);
+    layout.is_export.then_some(Export { dates, has_sources })
 }
 
 /// The wards in the order of the file. One may go by several names.
@@ -158,9 +150,14 @@ fn group(gateway: &Gateway, layout: &Layout, finder: &Finder, table: &mut Table)
         }
         let index = *indexes.entry(found.ward.record.key.clone()).or_insert_with(|| {
             let named = NamedWard { row: row.number, column: column.into(), text: text.into() };
-            wards.push(Ward { named, found, counts: Vec::new(), rows: HashMap::default() });
+            wards.push(Ward { named, found, counts: Vec::new(), rows: HashMap::default(), version: None });
             wards.len() - 1
         });
+        if let Some(field) = &layout.version {
+            let version = row.read(field.position).and_then(|cell| cell.map(version_in).transpose());
+            let version = issues.check(row.number, &field.name, version).flatten();
+            wards[index].version = wards[index].version.into_iter().chain(version).min();
+        }
         for (column, count) in counts {
             match wards[index].rows.get(&count.key) {
                 Some(first) => issues.fault(row.number, Some(column), catalogue::count_twice(first)),
@@ -182,6 +179,37 @@ fn ward_of<'r>(row: &'r Row, layout: &Layout, finder: &Finder) -> Result<(&'r st
 }
 
 impl Ward {
+    /// Adds the write's warnings to `issues`.
+    fn describe(
+        &self,
+        import: &Import,
+        written: Written,
+        describer: &mut ChangeDescriber,
+        issues: &mut RowIssues,
+    ) -> Result<CountedWard, Refusal> {
+        let Gateway { profiles, zone, .. } = &**import.gateway;
+        let (before, after) = (written.before()?, written.after()?);
+        for mut warning in written.warnings {
+            warning.message = warning.message.in_local_time(zone);
+            let key = warning
+                .extension
+                .and_then(|index| Indicator::of(&after["extension"][index]))
+                .map(Indicator::key);
+            issues.warn(self.about(warning, key.as_ref(), profiles, issues));
+        }
+        let standing = if import.sender.dry_run { &before } else { &after };
+        let text = |json: &Json| json.as_str().map(str::to_owned);
+        Ok(CountedWard {
+            id: text(&standing["id"]).unwrap_or_default(),
+            name: text(&standing["name"]),
+            identifier: self.found.identifier.as_deref().unwrap_or(&self.named.text).into(),
+            found_by: self.found.by,
+            version: text(&standing["meta"]["versionId"]).unwrap_or_default(),
+            changes: describer.changes(&before, &after),
+            kept: written.rulings.into_iter().filter_map(|ruling| KeptCount::of(ruling, describer)).collect(),
+        })
+    }
+
     /// Places an issue at the row of its indicator, or else at the ward's first.
     fn about(
         &self,
@@ -193,13 +221,5 @@ impl Ward {
         let row = key.and_then(|key| self.rows.get(key)).map_or(self.named.row, |row| *row);
         let indicator = key.map(|key| catalogue::of_indicator(key.name(profiles)));
         self.named.about_row(row, indicator, issue, issues)
-    }
-}
-
-fn wording(note: DateNote) -> Message {
-    match note {
-        DateNote::BroughtBack => catalogue::earlier_count_brought_back(),
-        DateNote::SameDate => catalogue::count_changed_but_not_its_date(),
-        DateNote::ConfirmedSince => catalogue::count_confirmed_since(),
     }
 }

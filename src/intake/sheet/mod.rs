@@ -5,7 +5,7 @@
 
 pub mod column;
 mod date;
-mod earlier;
+mod edit;
 mod export;
 mod heading;
 mod import;
@@ -17,6 +17,7 @@ mod tidy;
 mod words;
 
 pub use date::read as read_date;
+pub use edit::Options;
 pub use export::{export, export_wide};
 pub use import::{Origin, import};
 pub use keys::read_keys;

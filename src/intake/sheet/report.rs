@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use crate::intake::finder::FoundBy;
 use crate::intake::report::TableReport;
-use crate::ror::capacity::CountChange;
+use crate::ror::capacity::{ChangeDescriber, CountChange, DescribedKey, Reason, Ruling};
 
 /// The changes to the counts, ward by ward.
 #[derive(Serialize, JsonSchema)]
@@ -36,4 +36,37 @@ pub struct CountedWard {
     /// After the import. In a dry run, it is the version that the file was compared with.
     pub version: String,
     pub changes: Vec<CountChange>,
+    /// The cells that were not applied.
+    pub kept: Vec<KeptCount>,
+}
+
+/// A count that stays as it is stored, though the file says otherwise.
+#[derive(Serialize, JsonSchema)]
+pub struct KeptCount {
+    #[serde(flatten)]
+    pub key: DescribedKey,
+    /// The file's number, or null where the file lacks the count.
+    pub sent: Option<i64>,
+    /// The number that stays, or null for a count that stays removed.
+    pub stored: Option<i64>,
+    pub reason: KeptBecause,
+}
+
+/// `superseded`: the stored count is newer. `conflict`: the cell was edited, and someone else has changed the count since the export.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum KeptBecause {
+    Superseded,
+    Conflict,
+}
+
+impl KeptCount {
+    pub fn of(ruling: Ruling, describer: &mut ChangeDescriber) -> Option<KeptCount> {
+        let reason = match ruling.reason {
+            Reason::Overtaken => return None,
+            Reason::Conflict => KeptBecause::Conflict,
+            Reason::Superseded | Reason::Unasked => KeptBecause::Superseded,
+        };
+        Some(KeptCount { key: describer.key(ruling.key), sent: ruling.sent, stored: ruling.stored, reason })
+    }
 }

@@ -214,7 +214,7 @@ impl<'a> RowReader<'a> {
 /// Why this text can never stand in this column.
 pub fn check(column: Column, text: &str, profiles: &Profiles) -> Result<(), Message> {
     match column {
-        Column::Ward | Column::Name => Ok(()),
+        Column::Ward | Column::Name | Column::Version => Ok(()),
         Column::Coded(Coded::Key(part)) => key_of(profiles, part, text).map(drop),
         Column::Coded(part) => code_of(profiles, part, text).map(drop),
         Column::Count => count_of(text).map(drop),

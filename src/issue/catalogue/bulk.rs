@@ -113,6 +113,6 @@ entries! {
         "It replaces an earlier record of this import, which has the same id and other content",
         "Il remplace un enregistrement précédent de cet import, de même id et de contenu différent";
     import_replaces_patched_version(): warning(IssueType::Conflict),
-        "It replaces a version that a patch made, whose counts may have been more recent",
-        "Il remplace une version issue d’un patch, dont les nombres étaient peut-être plus récents";
+        "It replaces a version that a patch made, which may have been more recent",
+        "Il remplace une version issue d’un patch, qui était peut-être plus récente";
 }

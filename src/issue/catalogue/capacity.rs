@@ -1,4 +1,4 @@
-//! Doubts about a ward's counts, and faults of a request that sets counts.
+//! Doubts about a ward's counts, and what a write is told about the counts that it meets.
 
 use crate::issue::template::entries;
 
@@ -33,4 +33,39 @@ entries! {
     free_under_closed_offers(): warning(IssueType::BusinessRule),
         "Every offer of the ward is closed, but it has free beds; set them to 0, or reopen an offer",
         "Toutes les offres de l’unité sont fermées, mais elle a des lits disponibles ; mettez-les à 0, ou rouvrez une offre";
+
+    // Which count stands
+    count_superseded(change: message, stored, date: instant): warning(IssueType::Conflict),
+        "{change} was not applied, since the ward has a more recent count: {stored}, dated {date}",
+        "{change} est sans effet, car l’unité a un nombre plus récent : {stored}, daté du {date}";
+    count_changed_meanwhile(change: message, stored, date: instant): warning(IssueType::Conflict),
+        "{change} was not applied, since this count was changed after your copy was made. It stays at {stored}, dated {date}; to change it, start from a new copy",
+        "{change} est sans effet, car ce nombre a été modifié depuis votre copie. Il reste à {stored}, daté du {date} ; pour le changer, repartez d’une nouvelle copie";
+    count_removed_meanwhile(change: message, indicator: message): warning(IssueType::Conflict),
+        "{change} was not applied, since the count \"{indicator}\" was removed after your copy was made",
+        "{change} est sans effet, car l’indicateur « {indicator} » a été supprimé depuis votre copie";
+    count_not_removed(stored): warning(IssueType::Conflict),
+        "The count of {stored} is kept, since the copy that lacks it may be older than it",
+        "Le nombre {stored} est conservé, car la copie où il manque est peut-être plus ancienne que lui";
+    count_replaces_later_change(stored, date: instant): warning(IssueType::Conflict),
+        "This count was changed to {stored} after your copy was made, with the date {date}. Yours replaces it, since its date is not older",
+        "Ce nombre était passé à {stored} depuis votre copie, avec la date du {date}. Le vôtre le remplace, car sa date n’est pas plus ancienne";
+    count_put_back(): warning(IssueType::Conflict),
+        "This count was removed after your copy was made. Yours puts it back, since it has a date of its own",
+        "Ce nombre avait été supprimé depuis votre copie. Le vôtre le rétablit, car il porte sa propre date";
+    counts_would_be_removed(indicators: messages): invalid(IssueType::BusinessRule),
+        "These stored counts are left out: {indicators}",
+        "Ces nombres enregistrés sont absents : {indicators}";
+    mode_needed(): invalid(IssueType::Required),
+        "Say whether to keep the counts that are left out (mode=update, or --update) or to remove them (mode=replace, or --replace)",
+        "Précisez s’il faut conserver les nombres absents (mode=update, ou --update) ou les supprimer (mode=replace, ou --replace)";
+    the_number(number): FRAGMENT,
+        "The number {number}",
+        "La valeur {number}";
+    the_removal(): FRAGMENT,
+        "The removal",
+        "La suppression";
+    count_with_number(indicator: message, number): FRAGMENT,
+        "{indicator} ({number})",
+        "{indicator} ({number})";
 }

@@ -24,9 +24,6 @@ entries! {
     indicator_dated_in_future(date: instant): warning(IssueType::BusinessRule),
         "capacityUpdateDate {date} is in the future; check the sender's clock",
         "La date de mise à jour {date} est dans le futur ; vérifiez l’horloge de l’émetteur";
-    indicator_older_than_stored(date: instant, replaced: instant): warning(IssueType::BusinessRule),
-        "This indicator, of {date}, is older than the one it replaces, of {replaced}",
-        "Cet indicateur, daté du {date}, est plus ancien que celui qu’il remplace, daté du {replaced}";
     position_off_the_globe(name, degrees, limit): invalid(IssueType::BusinessRule),
         "The {name} {degrees} is off the globe; it must be from -{limit} to {limit}",
         "La {name} {degrees} est hors du globe ; elle doit être comprise entre -{limit} et {limit}";

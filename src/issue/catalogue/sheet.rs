@@ -148,15 +148,12 @@ entries! {
     cell_time_skipped(text: quoted): invalid(IssueType::Value),
         "{text} does not exist, since the clocks went forward then",
         "{text} n’existe pas, à cause du passage à l’heure d’été";
-    earlier_count_brought_back(): warning(IssueType::BusinessRule),
-        "this brings back an earlier count over a newer one, and keeps its date; unless you typed it, correct it",
-        "un ancien nombre remplace un plus récent, et garde sa date ; si vous ne l’avez pas saisi, corrigez-le";
     count_changed_but_not_its_date(): warning(IssueType::BusinessRule),
         "the count changes but date_maj does not; leave date_maj empty to date it now",
         "le nombre change, mais pas sa date ; videz la date pour le dater de maintenant";
-    count_confirmed_since(): warning(IssueType::BusinessRule),
-        "the same count is stored with a later date, which is kept",
-        "le même nombre est enregistré avec une date plus récente, qui est conservée";
+    cell_not_a_version(text: quoted): invalid(IssueType::Value),
+        "{text} is not a version as an export writes it, such as v12; leave this column as it was exported",
+        "{text} n’est pas une version telle que l’export l’écrit, par exemple v12 ; laissez cette colonne telle qu’elle a été exportée";
 
     // Naming a ward
     ward_unknown(text: quoted): invalid(IssueType::Value),
@@ -281,6 +278,9 @@ entries! {
     read_as_date(): FRAGMENT,
         "The date of the counts",
         "La date du relevé";
+    read_as_version(): FRAGMENT,
+        "The version that was exported, which tells the edited cells",
+        "La version exportée, qui permet de repérer les cellules modifiées";
     read_as_column(name): FRAGMENT,
         "The column {name}",
         "La colonne {name}";

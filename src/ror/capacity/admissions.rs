@@ -5,7 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::code::{self, Code};
 use super::tally::read;
-use super::{Count, Date, Dates, Entry, IndicatorKey, KeyPart, Mode, SetCounts, Source, Tally};
+use super::{Count, Date, Entry, IndicatorKey, KeyPart, Mode, SetCounts, Source, Tally};
 use crate::fhir::date::{DateTime, Precision};
 use crate::issue::{Message, catalogue};
 use crate::json::Json;
@@ -85,7 +85,7 @@ impl Admissions {
         }
         derived.changes_a_count |= !removed.is_empty();
         if !counts.is_empty() || !removed.is_empty() {
-            derived.set = Some(SetCounts { counts, mode: Mode::Update { removed }, dates: Dates::Stated });
+            derived.set = Some(SetCounts { counts, mode: Mode::Update { removed } });
         }
         derived
     }

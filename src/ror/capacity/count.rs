@@ -64,8 +64,12 @@ impl Date {
     }
 
     pub fn to_part(self, zone: &TimeZone, now: Timestamp) -> Json {
-        Json::from([("url", UPDATED.into()), ("valueDateTime", self.to_fhir(zone, now).into())])
+        date_part(&self.to_fhir(zone, now))
     }
+}
+
+pub(super) fn date_part(date: &str) -> Json {
+    Json::from([("url", UPDATED.into()), ("valueDateTime", date.into())])
 }
 
 pub(super) fn number_part(number: i64) -> Json {

@@ -1,7 +1,5 @@
 //! What a write does to the counts of a ward.
 
-use foldhash::HashMap;
-
 use super::{Indicator, IndicatorKey};
 use crate::json::Json;
 
@@ -14,7 +12,7 @@ pub struct Difference<'a> {
 
 /// In the order of `after`, and then those that are removed, by key.
 pub fn differences<'a>(before: &'a Json, after: &'a Json) -> Vec<Difference<'a>> {
-    let mut earlier: HashMap<_, _> = Indicator::all_of(before).map(|old| (old.key(), old)).collect();
+    let mut earlier = Indicator::by_key(before);
     let mut found = Vec::new();
     for new in Indicator::all_of(after) {
         let key = new.key();

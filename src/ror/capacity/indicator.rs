@@ -1,5 +1,6 @@
 //! Reads the capacity extension, as it was sent or stored.
 
+use foldhash::HashMap;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
@@ -21,6 +22,10 @@ pub struct Indicator<'a>(pub &'a Json);
 impl<'a> Indicator<'a> {
     pub fn all_of(ward: &'a Json) -> impl Iterator<Item = Indicator<'a>> {
         extensions(ward, url::CAPACITY).map(Indicator)
+    }
+
+    pub fn by_key(ward: &'a Json) -> HashMap<IndicatorKey, Indicator<'a>> {
+        Indicator::all_of(ward).map(|indicator| (indicator.key(), indicator)).collect()
     }
 
     /// `None` for any other extension.

@@ -105,7 +105,7 @@ fn counts_are_set_in_place() {
     let stored = ward("installed 20, free men 2, occupied 9");
     let set = |counts: &str, mode| {
         let counts = counts.split(", ").map(count).collect();
-        SetCounts { counts, mode, dates: Dates::Stated }.apply(Profiles::embedded(), &stored, UTC, now())
+        SetCounts { counts, mode }.apply(Profiles::embedded(), &stored, UTC, now())
     };
     assert_eq!(
         set("closed 1, occupied 8, installed 20", Mode::ReplaceAll),
@@ -120,13 +120,29 @@ fn counts_are_set_in_place() {
 }
 
 #[test]
-fn a_changed_count_is_dated_now_unless_its_date_was_written() {
-    let before = ward("installed 20, free men 2, occupied 9");
-    for (was_written, date) in [(false, "2026-01-06T09"), (true, THEN)] {
-        let mut after = ward("free men 3, occupied 9");
-        date_changed_counts(&before, &mut after, now(), |_, _, _| was_written);
-        let dates: Vec<_> = Indicator::all_of(&after).filter_map(Indicator::updated).collect();
-        assert!(dates[0].starts_with(date) && dates[1] == THEN, "{dates:?}");
+fn dates_compare_as_ranges_and_one_in_the_future_protects_nothing() {
+    let dated = |number: &str, date: &str| {
+        let count = Count { updated: Date::Stated(DateTime::parse(date).unwrap()), ..count(number) };
+        let indicator = count.to_extension(Profiles::embedded(), UTC, now());
+        let meta = json!({"lastUpdated": "2026-01-06T08:59:50Z"});
+        Json::from([("meta", meta), ("extension", Json::from_iter([indicator]))])
+    };
+    for (stored, sent, wins) in [
+        ("2026-01-05T08:00:01Z", "2026-01-05T08:00:00Z", false),
+        ("2026-01-05T08:00:00.9Z", "2026-01-05T08:00:00Z", true),
+        ("2026-01-05T08:00:00Z", "2026-01-05T08:30:00+01:00", false),
+        ("2026-01-05T23:59:59Z", "2026-01-05", true),
+        ("2026-01-05", "2026-01-05T00:00:00Z", true),
+        ("2026-01-06", "2026-01-05", false),
+        ("2026-01-06T09:05:00Z", "2026-01-05", true),
+        // The sender's clock is half a minute fast.
+        ("2026-01-06T09:00:20Z", "2026-01-06T08:00:00Z", false),
+        ("2026-01-06T09:00:20Z", "2026-01-06T08:59:55Z", true),
+    ] {
+        let mut ward = dated("free 6", sent);
+        let settled = settle(&dated("free 0", stored), &mut ward, &Terms::default(), UTC, now());
+        let outcome = (Indicator(&ward["extension"][0]).count(), settled.rulings.len());
+        assert_eq!(outcome, if wins { (Some(6), 0) } else { (Some(0), 1) }, "{sent} over {stored}");
     }
 }
 

@@ -13,7 +13,7 @@ use crate::fhirpath::{ElementPath, Expression};
 use crate::issue::{Message, Refusal, catalogue};
 use crate::json::{Array, Json};
 use crate::patch::edit;
-use crate::ror::capacity::{Coded, Date, Indicator, IndicatorKey, KeyPart, SOURCE, Source, UPDATED};
+use crate::ror::capacity::{COUNT, Coded, Date, Indicator, IndicatorKey, KeyPart, SOURCE, Source, UPDATED};
 use crate::ror::url;
 
 impl Patcher<'_> {
@@ -91,7 +91,7 @@ impl Patcher<'_> {
         if let [only] = replacements
             && let Some(key) = key_of(only).filter(|_| matched.len() > 1)
             && matched.iter().any(|&index| key_of(&self.resource["extension"][index]).as_ref() == Some(&key))
-            && !self.selects(path, &Json::from([("url", url::CAPACITY.into())]))?
+            && !self.selects_every_indicator(path)?
         {
             return Err(catalogue::dialect_one_or_all(key, matched.len()));
         }
@@ -148,6 +148,10 @@ impl Patcher<'_> {
             == [ElementPath::default().child("extension", Some(0))])
     }
 
+    pub(super) fn selects_every_indicator(&mut self, path: &Expression) -> Result<bool, Message> {
+        self.selects(path, &Json::from([("url", url::CAPACITY.into())]))
+    }
+
     fn require_selected(&mut self, path: &Expression, extension: &Json) -> Result<(), Message> {
         if self.selects(path, extension)? { Ok(()) } else { Err(not_selected(extension)) }
     }
@@ -194,12 +198,12 @@ impl Patcher<'_> {
 }
 
 /// A sender repeats most parts of an indicator, and those that are shared with the stored one need no
-/// validation. The date is never shared, since a shared date counts as one that was not written.
+/// validation. The number and the date are never shared, since a shared one counts as not written.
 fn sharing_parts(sent: &Json, stored: &Json) -> Json {
     let mut shared = sent.clone();
     if let Some(parts) = shared.get_mut("extension").and_then(Json::as_array_mut) {
         for (part, stored) in parts.make_mut().iter_mut().zip(stored["extension"].items()) {
-            if url_of(part) != UPDATED && part == stored {
+            if ![COUNT, UPDATED].contains(&url_of(part)) && part == stored {
                 *part = stored.clone();
             }
         }

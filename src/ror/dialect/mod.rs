@@ -8,6 +8,7 @@ mod capacity;
 mod codes;
 mod draft_status;
 mod flat;
+mod json_patch;
 mod path;
 mod path_repair;
 mod placement;
@@ -19,6 +20,7 @@ mod values;
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use jiff::Timestamp;
 
 use crate::fhir::ResourceType;
@@ -27,9 +29,16 @@ use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::Json;
 use crate::patch::{Action, apply_json_patch, numbered, operations_of};
 use crate::profile::Profiles;
-use crate::ror::capacity::date_changed_counts;
+use crate::ror::capacity::{Indicator, Overwrite};
+use crate::ror::url;
 
 pub struct Patch(Form);
+
+/// A resource that is not yet settled or validated. It shares with the stored one all that was not written.
+pub struct Patched {
+    pub resource: Json,
+    pub overwrite: Overwrite,
+}
 
 enum Form {
     Json(Json),
@@ -96,8 +105,7 @@ impl Patch {
         if let Form::Steps { steps, .. } = &self.0 { steps.len() } else { 0 }
     }
 
-    /// The patched resource, not yet validated. Each repair, and each slip in a path, adds a
-    /// warning to `repairs`.
+    /// Each repair, and each slip in a path, adds a warning to `repairs`.
     pub fn apply(
         &self,
         profiles: &Profiles,
@@ -105,22 +113,26 @@ impl Patch {
         now: Timestamp,
         budget: &mut Budget,
         repairs: &mut Vec<Issue>,
-    ) -> Result<Json, Refusal> {
+    ) -> Result<Patched, Refusal> {
         let named = resource["resourceType"].as_str().and_then(ResourceType::parse);
         let resource_type = named.ok_or_else(catalogue::dialect_type_not_served)?;
         budget.now = Some(now);
         let mut patcher =
             Patcher { profiles, resource_type, resource: resource.clone(), now, budget, repairs };
-        match &self.0 {
-            Form::Json(operations) => patcher.resource = apply_json_patch(resource, operations)?,
-
+        let overwrite = match &self.0 {
+            Form::Json(operations) => {
+                patcher.resource = apply_json_patch(resource, operations)?;
+                Overwrite::Keys(json_patch::restore_sharing(
+                    resource,
+                    &mut patcher.resource,
+                    operations.items(),
+                ))
+            }
             Form::Steps { steps, repairs } => {
                 patcher.repairs.extend(repairs.iter().cloned());
-                for (index, step) in steps.iter().enumerate() {
-                    patcher.apply_with_draft_status(step, index).map_err(numbered(index))?;
-                }
+                patcher.apply_all(steps)?
             }
-        }
+        };
         // One value set on many matches can make a tree too large even to compare.
         if matches!(&self.0, Form::Steps { steps, .. } if steps.iter().any(|step| matches!(step.edit, Edit::SetBare(_))))
         {
@@ -129,30 +141,41 @@ impl Patch {
         if patcher.resource["id"] != resource["id"] {
             return Err(catalogue::patch_changes_identity("id").into());
         }
-        date_changed_counts(resource, &mut patcher.resource, now, |index, old, new| {
-            self.writes_date(index, old, new)
-        });
-        Ok(patcher.resource)
-    }
-
-    /// Whether it wrote the date of the indicator at this index, given that part before and after, which are equal.
-    fn writes_date(&self, index: usize, old: &Json, new: &Json) -> bool {
-        let Form::Json(operations) = &self.0 else { return !new.is_shared_with(old) };
-        // A JSON Patch works on a copy, so sharing tells nothing.
-        let mut writes =
-            operations.items().iter().filter(|operation| operation["op"].as_str() != Some("test"));
-        let is_within_another = |operation: &Json| {
-            let within =
-                operation["path"].as_str().and_then(|path| path.strip_prefix("/extension/")?.split_once('/'));
-            within.is_some_and(|(item, _)| item.parse() != Ok(index))
-        };
-        writes.any(|operation| {
-            !is_within_another(operation) && holds(&operation["value"], &new["valueDateTime"])
-        })
+        Ok(Patched { resource: patcher.resource, overwrite })
     }
 }
 
 impl Patcher<'_> {
+    /// Gives the counts that the steps overwrite: those deleted before an addition, or all that a step replaces
+    /// without a filter.
+    fn apply_all(&mut self, steps: &[Step]) -> Result<Overwrite, Refusal> {
+        let (mut cleared, mut replaces_all) = (HashSet::default(), false);
+        // The resource before the first deletion since the last addition.
+        let mut before_deletions: Option<Json> = None;
+        for (index, step) in steps.iter().enumerate() {
+            let before = self.resource.clone();
+            self.apply_with_draft_status(step, index).map_err(numbered(index))?;
+            let [old, new] = [&before, &self.resource].map(|it| it["extension"].items().len());
+            if new < old {
+                before_deletions.get_or_insert(before);
+            } else if new > old
+                && let Some(whole) = before_deletions.take()
+            {
+                self.budget
+                    .spend(2 * whole["extension"].items().iter().map(capacity::cost).sum::<usize>())?;
+                let left = Indicator::by_key(&before);
+                cleared.extend(
+                    Indicator::all_of(&whole).map(Indicator::key).filter(|key| !left.contains_key(key)),
+                );
+            }
+            if matches!(&step.edit, Edit::ReplaceAll(all) if all.iter().any(|it| url_of(it) == url::CAPACITY))
+            {
+                replaces_all |= self.selects_every_indicator(&step.path.expression)?;
+            }
+        }
+        Ok(if replaces_all { Overwrite::Everything } else { Overwrite::Keys(cleared) })
+    }
+
     fn apply(&mut self, path: &Expression, edit: &Edit) -> Result<(), Refusal> {
         match edit {
             Edit::Standard(action) => action.apply(path, &mut self.resource, self.budget)?,
@@ -172,15 +195,6 @@ fn note(repairs: &mut Vec<Issue>, repair: impl Into<Issue>) {
     let repair = repair.into();
     if repairs.len() < crate::limits::ISSUES && !repairs.contains(&repair) {
         repairs.push(repair);
-    }
-}
-
-fn holds(json: &Json, wanted: &Json) -> bool {
-    match json {
-        Json::Object(members) => members.iter().any(|(_, member)| holds(member, wanted)),
-        Json::Array(items) => items.iter().any(|item| holds(item, wanted)),
-        Json::Null => false,
-        scalar => scalar == wanted,
     }
 }
 

@@ -10,6 +10,7 @@ use crate::issue::{Issue, Message, catalogue};
 use crate::json::Json;
 use crate::patch::Action;
 use crate::profile::Profiles;
+use crate::ror::capacity::{Indicator, UPDATED};
 use crate::ror::repair::repair_extension;
 use crate::ror::url;
 
@@ -86,6 +87,10 @@ impl OperationReader<'_> {
         let count = extensions.len();
         let [extension] = <[Json; 1]>::try_from(self.repaired(extensions)?)
             .map_err(|_| catalogue::dialect_not_one_extension(count))?;
+        // The gateway dates such a count, but the national service would not.
+        if self.national && Indicator::of(&extension).is_some_and(|it| it.updated().is_none()) {
+            note(&mut self.repairs, catalogue::dialect_default_date(UPDATED));
+        }
         Ok(extension)
     }
 

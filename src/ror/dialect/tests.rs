@@ -214,7 +214,7 @@ fn a_flat_indicator_gets_its_defaults_and_updates_its_key() {
     assert!(patched(ward(), &add, false, true).is_err());
     assert!(
         outcome(&[national("add", &url::all_of(CAPACITY), &[sent.clone()])], false)
-            .contains("capacityUpdateDate")
+            .contains("capacitySourceType")
     );
     assert!(outcome(&[operation("add", "Location", &[flat(&sent), flat(&sent)])], false).contains("twice"));
 }

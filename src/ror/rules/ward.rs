@@ -1,6 +1,5 @@
 //! The business rules of a ward, which its profile does not state.
 
-use foldhash::HashMap;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
@@ -10,7 +9,7 @@ use crate::fhir::extensions;
 use crate::issue::catalogue;
 use crate::json::Json;
 use crate::profile::{Definition, ElementPath, Findings, Profiles};
-use crate::ror::capacity::{COUNT, Doubt, Entry, Indicator, IndicatorKey, KeyPart, SOURCE, Tally, UPDATED};
+use crate::ror::capacity::{COUNT, Doubt, Entry, Indicator, KeyPart, SOURCE, Tally, UPDATED};
 use crate::ror::url::{self, NOS};
 
 /// The sub-extensions that count beds, equipment and dwellings.
@@ -44,7 +43,7 @@ pub fn check(
     for pair in tally.entries().windows(2).filter(|pair| pair[0].key == pair[1].key) {
         findings.add(&path_of(pair[1].index), || catalogue::indicator_key_repeated(&pair[1].key));
     }
-    implausible_dates(tally.entries(), previous, now, &path_of, findings);
+    dates_in_the_future(tally.entries(), previous, now, &path_of, findings);
     for Doubt { index, message } in tally.doubts(profiles, ward) {
         findings.add(&path_of(index), || message);
     }
@@ -118,7 +117,7 @@ fn stray_count(url: &str, extension: &Json, path: &ElementPath, findings: &mut F
     }
 }
 
-fn implausible_dates<'a>(
+fn dates_in_the_future<'a>(
     indicators: &[Entry],
     previous: Option<&Json>,
     now: Timestamp,
@@ -126,8 +125,6 @@ fn implausible_dates<'a>(
     findings: &mut Findings,
 ) {
     let stored = previous.map_or(&Json::Null, |ward| &ward["extension"]);
-    let period = |date: &str| Some(DateTime::parse(date)?.range(&TimeZone::UTC));
-    let mut stored_dates: Option<HashMap<IndicatorKey, &str>> = None;
     for Entry { key, index, indicator } in
         indicators.iter().filter(|entry| !entry.indicator.0.is_shared_with(&stored[entry.index]))
     {
@@ -137,28 +134,10 @@ fn implausible_dates<'a>(
         if in_place.updated() == Some(date) && in_place.key() == *key {
             continue;
         }
-        let Some(sent) = period(date) else { continue };
-        let path = path_of(*index);
-        if sent.start.duration_since(now) > CLOCK_TOLERANCE {
-            findings.add(&path.extensions(UPDATED), || catalogue::indicator_dated_in_future(date));
-        }
-        let replaced = if in_place.key() == *key {
-            in_place.updated()
-        } else {
-            let dates = || {
-                previous
-                    .into_iter()
-                    .flat_map(Indicator::all_of)
-                    .filter_map(|old| Some((old.key(), old.updated()?)))
-                    .collect()
-            };
-            stored_dates.get_or_insert_with(dates).get(key).copied()
-        };
-        if let Some(replaced) =
-            replaced.filter(|replaced| period(replaced).is_some_and(|old| sent.end <= old.start))
+        if DateTime::parse(date)
+            .is_some_and(|it| it.start(&TimeZone::UTC).duration_since(now) > CLOCK_TOLERANCE)
         {
-            findings
-                .add(&path.extensions(UPDATED), || catalogue::indicator_older_than_stored(date, replaced));
+            findings.add(&path_of(*index).extensions(UPDATED), || catalogue::indicator_dated_in_future(date));
         }
     }
 }

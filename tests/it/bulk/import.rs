@@ -268,8 +268,9 @@ fn an_old_record_does_not_undo_a_patch_or_a_deletion_unnoticed() {
     for record in &mut records[1..3] {
         record["meta"]["lastUpdated"] = "2020-01-01T00:00:00Z".into();
     }
-    server.patch("Location/dated", &set_count("01", 5)).expect(200);
-    let patched = server.patch("Location/undated", &set_count("01", 5)).expect(200).json();
+    let patched = server.patch("Location/dated", &set_count("01", 5)).expect(200).json();
+    server.patch("Location/undated", &set_count("01", 5)).expect(200);
+    server.patch("Location/undated", &rename("Other")).expect(200);
     assert!(server.delete("Location/deleted").status < 300);
     server.kill();
     desk.write("in", ndjson(&records));
@@ -278,5 +279,27 @@ fn an_old_record_does_not_undo_a_patch_or_a_deletion_unnoticed() {
     let now = parts.flatten().filter_map(|part| part["valueDateTime"].as_str()).max().unwrap();
     insta::assert_snapshot!(desk.run(&format!("import {store} @in")).replace(now, "NOW"));
     let wards = desk.exported(&format!("{store} --type Location"));
-    assert_eq!(wards.iter().map(counts).collect::<Vec<_>>(), ["01=5 02/01=3 02/02=1", &counts(&ward("a"))]);
+    assert_eq!(wards.iter().map(counts).collect::<Vec<_>>(), ["01=5 02/01=3 02/02=1"; 2]);
+}
+
+#[test]
+fn an_old_dump_keeps_the_counts_that_were_stored_since_and_reopens_no_ward() {
+    let (desk, mut server) = (Desk::new(), Server::start());
+    server.store(&example("organization"));
+    let mut dump = ["a", "b"].map(|id| server.read(&server.store(&ward(id))));
+    // With the date that the dump has too.
+    server.patch("Location/a", &national("replace", "02/01", 0)).expect(200);
+    server.patch("Location/a", &national("add", "03", 9)).expect(200);
+    let close = operation("replace", "status", json!([{"name": "value", "valueCode": "inactive"}]));
+    server.patch("Location/b", &close).expect(200);
+    server.kill();
+    dump[0]["name"] = "Renamed".into();
+    desk.write("in", ndjson(&dump));
+    let store = format!("--data {}", server.data().display());
+    let output = desk.run(&format!("import {store} @in"));
+    assert!(output.starts_with("0 0 created, 1 updated, 1 unchanged"), "{output}");
+    let wards = desk.exported(&format!("{store} --type Location"));
+    let [a, b] = ["a", "b"].map(|id| wards.iter().find(|ward| ward["id"] == id).unwrap());
+    assert_eq!((counts(a).as_str(), &a["name"]), ("01=18 02/01=0 02/02=1 03=9", &dump[0]["name"]));
+    assert_eq!(b["status"], "inactive");
 }

@@ -83,7 +83,7 @@ fn the_date_of_a_file_that_is_no_export_is_taken_at_its_word() {
     let server = two_wards();
     let report =
         import(&server, "lieu;statut;nombre;date_maj\n27/a;01;17;02/03/2026 08:15").expect(200).json();
-    assert_snapshot!(report["issues"][0]["diagnostics"], @r#""Row 2, ward \"27/a\", Installed: the count changes but date_maj does not; leave date_maj empty to date it now""#);
+    assert_snapshot!(report["issues"][0]["diagnostics"], @r#""Row 2, ward \"27/a\": Installed: the count changes but date_maj does not; leave date_maj empty to date it now""#);
     assert_eq!(dates_of(&server, "a"), [EXPORTED]);
 }
 
@@ -108,23 +108,4 @@ fn an_edited_count_is_a_manual_entry_unless_its_source_is_edited_too() {
             sources.iter().map(|part| &part["valueCodeableConcept"]["coding"][0]["code"]).collect();
         assert_eq!(codes, ["01", "03", "02"]);
     }
-}
-
-#[test]
-fn a_count_that_an_old_export_brings_back_is_not_dated_now() {
-    let server = two_wards();
-    let sheet = server.get("/capacity?_id=a").text().replace(";18;", ";19;");
-    for count in [2, 0] {
-        server.patch("Location/a", &national("replace", "02/01", count)).expect(200);
-    }
-    let report = import(&server, sheet).expect(200).json();
-    assert!(
-        report["issues"][0]["diagnostics"]
-            .as_str()
-            .unwrap()
-            .contains("Women: this brings back an earlier count")
-    );
-    assert_eq!(counts_of(&server, "a"), "01=19 02/01=3 02/02=1");
-    let dates = dates_of(&server, "a");
-    assert!(dates[0] != EXPORTED && dates[1] == EXPORTED, "{dates:?}");
 }

@@ -57,7 +57,10 @@ fn names_of_members_can_be_values() {
     let server = Server::with(&["--feeds", &path]);
     server.store(&ward("a"));
     let post = |dates| {
-        server.post("/feeds/vendor", &json!({"wards": {"27/a": {"free": 2.0, "open": "9", "dates": dates}}}))
+        server.post(
+            "/feeds/vendor?mode=replace",
+            &json!({"wards": {"27/a": {"free": 2.0, "open": "9", "dates": dates}}}),
+        )
     };
     let refusal = post(json!(["2026-04-01", "2026-04-02"])).expect(422).text();
     assert!(refusal.contains("column date_maj: ^.dates[*] matches 2 values"), "{refusal}");
@@ -112,7 +115,10 @@ fn a_ward_that_gives_no_row_is_named() {
         {"ror": "27/b", "Beds": beds}, {"ror": "27/900001", "beds": beds}, {"ror": "27/c", "beds": null},
         {"ror": "27/d", "beds": []}, {"comment": "no ward"},
     ]);
-    let report = server.post("/feeds/bedboard", &json!({"sentAt": null, "units": units})).expect(200).json();
+    let report = server
+        .post("/feeds/bedboard?mode=replace", &json!({"sentAt": null, "units": units}))
+        .expect(200)
+        .json();
     let warning = |ward, index| {
         format!(
             "Ward \"{ward}\" ($['units'][{index}]): no count was read, since $.units[*].beds[*] matches nothing there"
@@ -128,7 +134,7 @@ fn an_object_may_have_a_member_for_each_of_many_wards_but_none_twice() {
     let server = Server::with(&["--feeds", &path]);
     server.store(&ward("a"));
     let others: String = (0..5000).map(|number| format!("\"27/{number}\": {{}},")).collect();
-    let post = |last: &str| server.send("POST", "/feeds/vendor", format!("{{{others} {last}}}"));
+    let post = |last: &str| server.send("POST", "/feeds/vendor?mode=replace", format!("{{{others} {last}}}"));
     let report = post(r#""27/a": {"free": 2}"#).expect(200).json();
     assert!(report["issues"][0]["diagnostics"].as_str().unwrap().starts_with("Ward \"27/0\""));
     assert!(post(r#""27/a": {"free": 3}, "27/a": {"free": 4}"#).expect(400).text().contains("appears twice"));

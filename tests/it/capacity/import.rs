@@ -10,7 +10,7 @@ use crate::support::{ESTABLISHMENT, Server, example, indicator, run, set_count, 
 fn a_sheet_replaces_all_capacity_of_the_wards_that_it_names() {
     let server = two_wards();
     let file = "lieu;statut;genre;nombre\n27/a;Disponible;femme;5\n1219999990/a;3;;12\n";
-    let dry = server.send("POST", "/capacity?dry-run=true", file).expect(200).json();
+    let dry = server.send("POST", "/capacity?mode=replace&dry-run=true", file).expect(200).json();
     assert_eq!((&dry["dryRun"], &dry["wards"][0]["version"]), (&json!(true), &json!("1")));
     assert_eq!(counts_of(&server, "a"), UNTOUCHED);
 
@@ -57,7 +57,7 @@ fn files_are_read_as_spreadsheets_save_them() {
     ];
     for (index, file) in files.iter().enumerate() {
         server.store(&ward("a"));
-        import(&server, file).expect(200);
+        server.send("POST", "/capacity?mode=replace&overwrite=true", file).expect(200);
         assert_eq!(counts_of(&server, "a"), "03=12", "file {index}");
         assert_eq!(dates_of(&server, "a"), ["2026-01-18T14:30:00+01:00"], "file {index}");
     }
@@ -117,8 +117,9 @@ fn the_rows_and_the_list_of_faults_are_bounded() {
 fn a_confirmation_fails_if_a_ward_changed_since_the_dry_run() {
     let server = two_wards();
     let file = "lieu;statut;nombre\n27/a;01;7\n27/b;01;8\n";
-    let preview =
-        || server.send("POST", "/capacity?dry-run=true", file).expect(200).header("etag").to_owned();
+    let preview = || {
+        server.send("POST", "/capacity?mode=replace&dry-run=true", file).expect(200).header("etag").to_owned()
+    };
     let stale = preview();
     server.patch("Location/b", &set_count("01", 20)).expect(200);
     import(&server.header("if-match", &stale), file).expect(412);
@@ -187,10 +188,13 @@ fn the_commands_print_the_changes_and_save_the_sheet() {
     server.store(&ward);
     let capacity = |arguments: &[&str]| run(&[&["capacity"], arguments, &["--url", &server.origin]].concat());
     let file = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/capacity.csv");
-    let (status, table, messages) = capacity(&["import", file, "--dry-run"]);
+    let (status, _, messages) = capacity(&["import", file]);
+    assert!(status == 1 && messages.contains("Reserved (1)") && messages.contains("--replace"), "{messages}");
+    assert_eq!(capacity(&["import", file, "--replace", "--update"]).0, 2);
+    let (status, table, messages) = capacity(&["import", file, "--replace", "--dry-run"]);
     assert_eq!((status, counts_of(&server, "cardiology").as_str()), (0, "01=18 02/01=3 02/02=1 04=1"));
     assert_snapshot!("command_table", table + &messages);
-    assert_eq!(capacity(&["import", file]).0, 0);
+    assert_eq!(capacity(&["import", file, "--replace"]).0, 0);
     assert_eq!(counts_of(&server, "cardiology"), "01=18 02/01=2 02/02=3 03=11 05=2");
 
     assert_eq!(capacity(&["export", "name=cardio"]).1.lines().count(), 6);

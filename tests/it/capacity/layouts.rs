@@ -193,7 +193,7 @@ fn a_code_or_a_name_must_fit_one_ward() {
     (twin["identifier"][1]["value"], twin["name"]) = ("1219999980/med".into(), "Soins Covid+".into());
     server.store(&twin);
     let post = |query: &str, name: &str| {
-        server.send("POST", &format!("/capacity?{query}"), format!("UF;Installés\n{name};7"))
+        server.send("POST", &format!("/capacity?mode=replace&{query}"), format!("UF;Installés\n{name};7"))
     };
     assert_snapshot!(post("", "Med").outcome(), @r#"422 error value: Row 2, column UF: "Med" could be any of "1219999990/MED", "1219999980/med"; write its identifier, or name the establishment @ row[2].UF"#);
     post("", "soins covid-").expect(422);
@@ -250,7 +250,7 @@ fn a_wide_export_keeps_every_indicator() {
 }
 
 #[test]
-fn an_edit_of_a_wide_export_dates_only_what_was_edited_and_draws_no_warning() {
+fn an_edit_of_a_wide_export_dates_only_what_was_edited() {
     let server = two_wards();
     let before = dates_of(&server, "a");
     let sheet = server.get("/capacity?layout=wide").text().replacen(";18;3;1;;", ";18;2;1;9;", 1);
@@ -264,8 +264,11 @@ fn an_edit_of_a_wide_export_dates_only_what_was_edited_and_draws_no_warning() {
         sources.iter().map(|it| &it["valueCodeableConcept"]["coding"][0]["code"]).collect::<Vec<_>>(),
         ["02", "01", "02", "01"]
     );
-    // The row of `b` was not touched, so the count that it brings back does not look new.
-    assert_eq!((dates_of(&server, "b"), codes(&report).as_str()), (before, "indicator-older-than-stored"));
+    // The row of `b` was not touched, so the count that was sent since stands.
+    assert_eq!(
+        (counts_of(&server, "b").as_str(), codes(&report).as_str()),
+        ("01=18 02/01=0 02/02=1", "count-superseded")
+    );
 }
 
 #[test]
@@ -278,7 +281,7 @@ fn a_wide_export_keeps_an_indicator_that_was_added_since() {
 }
 
 #[test]
-fn a_wide_export_does_not_pass_off_an_old_count_as_new_when_a_backdated_one_followed() {
+fn a_wide_export_brings_no_count_back_when_a_backdated_one_followed() {
     let server = two_wards();
     let update = |sheet: &str| server.send("POST", "/capacity?mode=update", sheet).expect(200);
     update("Unité;Installés;Date\n27/a;19;02/03/2026 10:00");
@@ -286,5 +289,5 @@ fn a_wide_export_does_not_pass_off_an_old_count_as_new_when_a_backdated_one_foll
     update("Unité;Dispo F;Date\n27/a;0;02/03/2026 09:55");
     let dates = dates_of(&server, "a");
     let report = import(&server, sheet).expect(200).json();
-    assert_eq!((dates_of(&server, "a"), codes(&report).as_str()), (dates, "earlier-count-brought-back"));
+    assert_eq!((dates_of(&server, "a"), codes(&report).as_str()), (dates, "count-superseded"));
 }

@@ -8,6 +8,7 @@ mod feeds;
 mod import;
 mod layouts;
 mod libreoffice;
+mod precedence;
 mod titles;
 mod totals;
 mod wards;
@@ -28,7 +29,7 @@ fn two_wards() -> Server {
 }
 
 fn import(client: &Client, file: impl AsRef<[u8]>) -> Reply {
-    client.send("POST", "/capacity", file)
+    client.send("POST", "/capacity?mode=replace", file)
 }
 
 fn warnings_of(report: &Value) -> Vec<&str> {

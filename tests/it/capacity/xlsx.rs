@@ -4,11 +4,17 @@ use insta::assert_snapshot;
 use rust_xlsxwriter::{ExcelDateTime, Format, Formula, Workbook, Worksheet};
 use zip::write::SimpleFileOptions;
 
-use super::{UNTOUCHED, counts_of, dates_of, import, two_wards};
+use super::{UNTOUCHED, counts_of, dates_of, two_wards};
+use crate::support::{Client, Reply};
 
 /// rust_xlsxwriter asks for this, and a spreadsheet that has calculated the file takes it out.
 pub const NOT_CALCULATED: &str = " fullCalcOnLoad=\"1\"";
 const HEADER: [&str; 4] = ["lieu", "statut", "nombre", "date_maj"];
+
+/// The workbooks are older than the wards.
+fn import(client: &Client, file: impl AsRef<[u8]>) -> Reply {
+    client.send("POST", "/capacity?mode=replace&overwrite=true", file)
+}
 
 /// A workbook whose second sheet has a header and one row, and then what `change` writes.
 fn workbook(change: impl FnOnce(&mut Worksheet)) -> Workbook {

@@ -2,7 +2,7 @@
 //!
 //! Every write sets the installed beds to a tag of its own, so the history spells out the order of the
 //! writes. A patch also confirms the free beds, with a date made from its tag. A sheet repeats that
-//! count with its first date, and so must keep whichever later date the ward has when it is locked.
+//! count with its first date, and the latest date must stand whatever the order.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
@@ -39,7 +39,7 @@ fn write(client: &Client, tag: usize) -> usize {
         let sheet =
             format!("lieu;nom;statut;genre;nombre;date_maj\n27/a;;01;;{tag};\n27/a;;02;H;1;{FIRST_DATE}\n");
         let reply = match tag % 4 {
-            1 => client.send("POST", "/capacity", sheet),
+            1 => client.send("POST", "/capacity?mode=update", sheet),
             _ => client.post("/feeds/beds", &json!({"ward": "27/a", "beds": tag})),
         };
         reply.expect(200).json()["wards"][0]["version"].take()
@@ -77,7 +77,7 @@ fn no_sheet_or_feed_undoes_an_acknowledged_patch() {
     let (mut stored, mut date) = (Vec::new(), FIRST_DATE.to_owned());
     for ward in resources(&history).into_iter().rev().skip(1) {
         let tag = part(ward, "01=", "nbCapacity")["valueInteger"].as_u64().unwrap() as usize;
-        date = if is_patch(tag) { confirmed_by(tag) } else { date };
+        date = if is_patch(tag) { confirmed_by(tag).max(date) } else { date };
         assert_eq!(part(ward, "02/02=", "capacityUpdateDate")["valueDateTime"], date, "after write {tag}");
         stored.push(tag);
     }

@@ -29,8 +29,9 @@ fn a_token_is_shared_and_renewed_on_401_and_before_it_expires() {
     let secret = file(&folder, "secret", "s3:cr&t\n");
     let options = ["--upstream-client-secret-file", &secret, "--upstream-scope", "beds write"];
     let local = relay_to(&mock.origin, &[&oauth(&provider.origin)[..], &options].concat());
+    local.store(&ward_with("a", &[]));
     for count in 0..5 {
-        local.store(&ward_with("a", &[("02", count)]));
+        local.patch("Location/a", &national("add", "02", count)).expect(200);
         assert_eq!(settle(&local), "");
     }
     let tokens: Vec<_> =

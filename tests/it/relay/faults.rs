@@ -145,7 +145,8 @@ fn a_request_that_lands_after_a_later_one_is_corrected() {
     let local = timed_relay_to(&format!("{}{NATIONAL}", mock.origin), &[]);
     local.store(&ward_with("a", &[("02", 1)]));
     assert!(comes(|| mock.count() > 0));
-    local.store(&ward_with("a", &[("02", 2)]));
+    // Under the same date, or the upstream would know which is the later.
+    local.patch("Location/a", &national("replace", "02", 2)).expect(200);
     assert!(comes(|| landed.load(SeqCst)));
     settle(&local);
     assert_eq!(held(&upstream, "a"), "02=1");

@@ -33,7 +33,7 @@ fn each_change_goes_out_once_in_the_national_form() {
     settle(&local);
     assert_eq!(mock.deeds(), ["replace 02=4"]);
 
-    local.store(&ward_with("a", &[("02", 4)]));
+    local.patch("Location/a", &operation("delete", &path_of("01"), serde_json::json!([]))).expect(200);
     settle(&local);
     assert!(!mock.take()[0].path().contains("empty"));
     assert_eq!(held(&upstream, "a"), "02=4");

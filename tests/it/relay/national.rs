@@ -215,8 +215,10 @@ fn a_key_outside_the_list_warns_is_not_sent_and_is_a_doubt() {
 
     strict.patch("Location/a", &national("add", "01", 30)).expect(200);
     let sheet = format!("lieu;statut;nombre\n{ESTABLISHMENT}/a;Occupé;3\n");
-    let answer =
-        local.header("content-type", "text/csv").send("POST", "/capacity?dry-run=true", sheet).expect(200);
+    let answer = local
+        .header("content-type", "text/csv")
+        .send("POST", "/capacity?mode=update&dry-run=true", sheet)
+        .expect(200);
     assert!(answer.text().contains("indicator-not-listed"), "{}", answer.text());
     local.store(&typed(&[(PLACES, 2)]));
     assert_eq!((settle(&local).as_str(), &local.read("/capacity/doubts")["total"]), ("", &json!(0)));

@@ -1,19 +1,26 @@
 // Download the counts as a spreadsheet, and set them from one.
 
-import { download, session } from './api.js';
-import { changeRows, changeTable, joined, wardLink } from './counts.js';
-import { button, card, check, field, h, heading, hint, segments, show } from './dom.js';
+import { Refusal, download, issueList, session } from './api.js';
+import { changeRows, changeTable, figure, joined, wardLink } from './counts.js';
+import { button, card, check, field, h, heading, hint, notice, row, segments, show, table } from './dom.js';
 import { filterForm, selection } from './filter.js';
 import { upload } from './upload.js';
 import { counted, countedWards, t } from './words.js';
 
-/** @import {CountChange as Change, CountedWard as ChangedWard} from './answers.js' */
+/** @import {CountChange as Change, CountedWard as ChangedWard, KeptCount} from './answers.js' */
 
 const FOUND_BY = {
   identifier: t('by identifier', 'par l’identifiant'),
   code: t('by code', 'par le code'),
   name: t('by name', 'par le nom'),
 };
+const KEPT_BECAUSE = {
+  superseded: t('more recent', 'plus récent'),
+  conflict: t('changed by someone else', 'modifié par quelqu’un d’autre'),
+};
+/** A long list of removals would push the question out of view. */
+const WARDS_IN_QUESTION = 5;
+const KEPT_SHOWN = 200;
 const LAYOUTS = [
   { value: 'wide', label: t('Ward', 'Unité') },
   { value: 'long', label: t('Indicator', 'Indicateur') },
@@ -51,10 +58,13 @@ function downloading(signal) {
 
 /** @param {AbortSignal} signal */
 function importing(signal) {
-  const [replace, update] = [true, false].map((checked) => h('input', { type: 'radio', name: 'mode', checked }));
+  const [update, replace] = ['update', 'replace'].map((value) => h('input', { type: 'radio', name: 'mode', value }));
+  const overwrite = h('input', { type: 'checkbox' });
   const establishment = h('input', { autocomplete: 'off', placeholder: t('National id', 'Identifiant national') });
   const parameters = () => ({
     ...(update.checked && { mode: 'update' }),
+    ...(replace.checked && { mode: 'replace' }),
+    ...(overwrite.checked && { overwrite: 'true' }),
     ...(establishment.value.trim() && { establishment: establishment.value.trim() }),
   });
   const isChanged = (/** @type {ChangedWard} */ ward) => ward.changes.length > 0;
@@ -65,6 +75,8 @@ function importing(signal) {
     summary,
     changes,
     howFound,
+    notApplied,
+    question: (error) => keepOrRemove(error, [update, replace]),
   });
   const options = h(
     'div',
@@ -72,12 +84,15 @@ function importing(signal) {
     h(
       'fieldset',
       {},
-      h('legend', {}, t('For the wards of the file', 'Pour les unités du fichier')),
-      check(
-        replace,
-        t('Replace all: a count that it lacks is removed', 'Tout remplacer : un nombre absent est supprimé'),
-      ),
-      check(update, t('Update: a count that it lacks is kept', 'Mettre à jour : un nombre absent est conservé')),
+      h('legend', {}, t('Counts that the file leaves out', 'Nombres absents du fichier')),
+      check(update, t('Keep them', 'Les conserver')),
+      check(replace, t('Remove them, in the wards of the file', 'Les supprimer, dans les unités du fichier')),
+    ),
+    h(
+      'details',
+      {},
+      h('summary', {}, t('Go back to an older file', 'Revenir à un ancien fichier')),
+      check(overwrite, t('Overwrite more recent counts too', 'Écraser aussi les nombres plus récents')),
     ),
     session.establishments.length !== 1 &&
       h(
@@ -88,6 +103,53 @@ function importing(signal) {
       ),
   );
   return card(t('Import a file', 'Importer un fichier'), h('div', { class: 'columns even' }, options, zone), result);
+}
+
+/**
+ * Asks what a file that leaves counts out did not say.
+ * @param {unknown} error
+ * @param {HTMLInputElement[]} choices
+ */
+function keepOrRemove(error, [update, replace]) {
+  const all = error instanceof Refusal ? error.issues : [];
+  const issues = all.filter(({ details }) => details.coding[0].code !== 'mode-needed');
+  if (issues.length === all.length) return false;
+  const shown = issues.slice(0, WARDS_IN_QUESTION);
+  return notice(
+    'warning',
+    t('The file leaves out stored counts. Keep them?', 'Des nombres enregistrés manquent au fichier. Les conserver ?'),
+    issueList(shown),
+    issues.length > shown.length && hint(t('Other wards too.', 'D’autres unités sont aussi concernées.')),
+    h(
+      'div',
+      { class: 'actions' },
+      button(t('Keep', 'Conserver'), () => update.click(), { class: 'primary' }),
+      button(t('Remove', 'Supprimer'), () => replace.click()),
+    ),
+  );
+}
+
+/** @param {ChangedWard[]} wards */
+function notApplied(wards) {
+  const rows = wards.flatMap((ward) => ward.kept.map((kept) => ({ ward, ...kept })));
+  const cells = (/** @type {KeptCount & {ward: ChangedWard}} */ { ward, name, sent, stored, reason }) =>
+    row([wardLink(ward.id, ward.name), h('br'), name], figure(sent), [
+      h('b', {}, figure(stored)),
+      ' ',
+      h('span', { class: reason === 'conflict' ? 'badge bad' : 'badge' }, KEPT_BECAUSE[reason]),
+    ]);
+  // The sort is stable, and an edit that is lost matters more than a cell that was never touched.
+  rows.sort((a, b) => Number(b.reason === 'conflict') - Number(a.reason === 'conflict'));
+  const headings = [t('Indicator', 'Indicateur'), t('In the file', 'Dans le fichier'), t('Stays at', 'Reste à')];
+  return (
+    rows.length > 0 &&
+    h(
+      'div',
+      {},
+      h('h3', {}, `${t('Not applied', 'Non appliqué')} (${rows.length})`),
+      table('kept', headings, [h('tbody', {}, rows.slice(0, KEPT_SHOWN).map(cells))]),
+    )
+  );
 }
 
 /** @param {ChangedWard[]} wards */
@@ -102,7 +164,15 @@ function summary(wards) {
     counted(added, t('added', 'ajouté'), t('added', 'ajoutés')),
   ]);
   const lost = counted(removed, t('removed', 'supprimé'), t('removed', 'supprimés'));
-  return h('span', {}, words, '\u00a0· ', removed > 0 ? h('span', { class: 'badge bad' }, lost) : lost);
+  const kept = wards.flatMap((ward) => ward.kept).length;
+  return h(
+    'span',
+    {},
+    words,
+    '\u00a0· ',
+    removed > 0 ? h('span', { class: 'badge bad' }, lost) : lost,
+    kept > 0 && ['\u00a0· ', h('b', {}, counted(kept, t('not applied', 'non appliqué'), t('not applied', 'non appliqués')))],
+  );
 }
 
 /** @param {ChangedWard[]} wards */

@@ -19,6 +19,8 @@ import { counted, countedWards, t } from './words.js';
  * @property {(wards: Ward[]) => Node | string} summary
  * @property {(wards: Ward[]) => Node} changes
  * @property {(wards: Ward[]) => Node | false} howFound
+ * @property {(wards: Ward[]) => Node | false} [notApplied] The cells that give way to what is stored.
+ * @property {(error: unknown) => HTMLElement | false} [question] For a refusal that an answer would lift.
  * @property {() => Node} [next] Where to go once the file is stored.
  */
 
@@ -99,7 +101,7 @@ export function upload(signal, kind) {
       const title = isRefused
         ? t('The file is refused. Nothing was saved.', 'Le fichier est refusé. Rien n’a été enregistré.')
         : t('The file could not be checked.', 'Le fichier n’a pas pu être vérifié.');
-      tell(failure(title, error));
+      tell(kind.question?.(error) || failure(title, error));
     }
   }
 
@@ -151,6 +153,7 @@ export function upload(signal, kind) {
       more,
     );
     return [
+      kind.notApplied?.(report.wards) ?? false,
       report.issues.length > 0 && h('div', {}, h('h3', {}, t('Warnings', 'Avertissements')), issueList(report.issues)),
       h('div', { class: 'columns narrow-first' }, howRead(report, kind.howFound(report.wards)), list),
     ];

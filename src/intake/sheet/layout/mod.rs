@@ -30,6 +30,7 @@ pub struct Layout {
     pub updated: Option<Field>,
     pub hour: Option<Field>,
     pub titles: Titles,
+    pub version: Option<Field>,
     pub coded: Vec<(Field, Coded)>,
     pub counts: Vec<CountColumn>,
     /// With the parts of a key that each heading names.
@@ -91,7 +92,8 @@ impl Layout {
 
         let has = |column| header.texts().any(|(_, text)| Column::named(text) == Some(column));
         let dated = if layout.has_status_column() { Column::Count } else { Column::Updated };
-        layout.is_export = [Column::Ward, Column::Name, dated].into_iter().all(has);
+        layout.is_export =
+            layout.version.is_some() || [Column::Ward, Column::Name, dated].into_iter().all(has);
         let reading = |(position, text, heading): &(usize, &str, Heading)| {
             let (read_as, message) = layout.describe(*position, heading, profiles);
             ReadColumn { position: *position, heading: (*text).to_owned(), read_as, message }
@@ -111,7 +113,8 @@ impl Layout {
 
     /// The positions that are read, each with whether it holds numbers.
     pub fn positions(&self) -> Vec<(usize, bool)> {
-        let texts = [&self.ward, &self.establishment, &self.updated, &self.hour].into_iter().flatten();
+        let texts =
+            [&self.ward, &self.establishment, &self.updated, &self.hour, &self.version].into_iter().flatten();
         let texts = texts.chain(&self.name).chain(self.coded.iter().map(|(field, _)| field));
         let counts = self.counts.iter().map(|column| (column.field.position, true));
         texts.map(|field| (field.position, false)).chain(counts).collect()
@@ -143,6 +146,7 @@ impl Layout {
             Heading::Establishment => &mut self.establishment,
             Heading::Updated => &mut self.updated,
             Heading::Hour => &mut self.hour,
+            Heading::Version => &mut self.version,
             Heading::Coded(part) if self.coded.iter().any(|(_, other)| other == part) => return Err(twice),
             Heading::Coded(part) => {
                 self.coded.push((field, *part));
@@ -234,6 +238,7 @@ impl Layout {
             (Heading::Name, _) => ("name", catalogue::read_as_name()),
             (Heading::Establishment, _) => ("establishment", catalogue::read_as_establishment()),
             (Heading::Updated | Heading::Hour, _) => ("date", catalogue::read_as_date()),
+            (Heading::Version, _) => ("version", catalogue::read_as_version()),
             (Heading::Coded(part), _) => ("code", catalogue::read_as_column(Column::Coded(*part).name())),
             (Heading::Rate { .. }, _) => ("rate", catalogue::read_as_rate()),
             _ => ("ignored", catalogue::read_as_nothing()),
@@ -282,6 +287,8 @@ fn settle(headings: &mut [(usize, &str, Heading)]) {
         any_count(|key, _| has_status(key)) && !any_count(|key, sum| !has_status(key) && sum != Sum::Says);
     for (.., heading) in headings {
         *heading = match &heading {
+            // Beside other headings than an export's, it is the version of someone's own document.
+            Heading::Version if best != Some(0) => Heading::Comment,
             Heading::Name if best.is_none() => Heading::Ward { rank: 0 },
             Heading::Name if std::mem::replace(&mut is_name_taken, true) => Heading::Comment,
             Heading::Ward { rank } if Some(*rank) != best && std::mem::replace(&mut has_name, true) => {

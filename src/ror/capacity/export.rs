@@ -1,0 +1,82 @@
+//! Tells the cells that someone edited in an export from those that the gateway wrote there.
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::{Count, Date, Indicator, SetCounts, Source};
+use crate::json::Json;
+use crate::profile::Profiles;
+
+/// What an exported sheet shows of each count, beside its number.
+#[derive(Clone, Copy, Debug)]
+pub struct Export {
+    pub dates: ExportedDates,
+    pub has_sources: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ExportedDates {
+    Each,
+    /// One for a ward: that of its latest count.
+    Latest,
+    /// Their column was deleted.
+    None,
+}
+
+impl Export {
+    /// As [`SetCounts::apply`], for counts from an export of the version `exported`. One that was not edited
+    /// is that version's indicator, to the letter. One whose number alone was edited has no date of its own.
+    pub fn apply(
+        self,
+        set: &SetCounts,
+        profiles: &Profiles,
+        [exported, ward]: [&Json; 2],
+        zone: &TimeZone,
+        now: Timestamp,
+    ) -> Json {
+        let origins = Indicator::by_key(exported);
+        let latest = Indicator::all_of(exported).max_by_key(|it| it.instant(zone));
+        set.place(ward, |count, stored| {
+            let origin = origins.get(&count.key).copied();
+            let write = |count: &Count| count.written_over(stored, profiles, zone, now);
+            if !self.has_exported_date(count, origin, latest, zone) {
+                return write(count);
+            }
+            let is_source_edited =
+                self.has_sources && origin.is_none_or(|origin| origin.source() != Some(&count.source.0));
+            match origin.filter(|origin| origin.count() == Some(count.number)) {
+                Some(origin) if is_source_edited => {
+                    let updated = origin.date().map_or(Date::Now, Date::Stated);
+                    Count { updated, ..count.clone() }.written_over(Some(origin), profiles, zone, now)
+                }
+                Some(origin) => origin.0.clone(),
+                None => {
+                    let source = if is_source_edited { count.source.clone() } else { Source::MANUAL_ENTRY };
+                    write(&Count::new(count.key.clone(), count.number, source))
+                }
+            }
+        })
+    }
+
+    fn has_exported_date(
+        self,
+        count: &Count,
+        origin: Option<Indicator>,
+        latest: Option<Indicator>,
+        zone: &TimeZone,
+    ) -> bool {
+        let shows = |indicator: Option<Indicator>| indicator.is_some_and(|it| count.updated.shows(it, zone));
+        match (self.dates, count.updated) {
+            (ExportedDates::Each, _) => shows(origin),
+            (ExportedDates::None, date) => date == Date::Now,
+            (ExportedDates::Latest, Date::Now) => false,
+            // Where we lack the exported version, `latest` may be a later count. The older ones were exported.
+            (ExportedDates::Latest, Date::Stated(date)) => {
+                let shown = date.range(zone);
+                let instant = |indicator: Option<Indicator>| indicator?.instant(zone);
+                shows(latest)
+                    || instant(latest) >= Some(shown.end) && instant(origin).is_some_and(|at| at < shown.end)
+            }
+        }
+    }
+}

@@ -1,0 +1,277 @@
+//! Which of two counts stands, and under which date. Every write to a stored ward is settled here, once.
+
+use std::cell::LazyCell;
+
+use foldhash::{HashMap, HashSet};
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+
+use super::count::put_part;
+use super::{COUNT, Date, Indicator, IndicatorKey, Reason, Ruling, UPDATED};
+use crate::fhir::date::format_instant;
+use crate::fhir::extensions;
+use crate::json::{Array, Json};
+
+/// A date this little ahead of our clock was the present by the sender's.
+const CLOCK_DRIFT: SignedDuration = SignedDuration::from_mins(1);
+
+/// What a write knew of the ward, and what it asked for. The default is that of a plain patch.
+#[derive(Clone, Debug, Default)]
+pub struct Terms {
+    pub basis: Basis,
+    pub overwrite: Overwrite,
+    /// The report removes no count from this instant on. By default, it is the end of the latest date written.
+    pub as_of: Option<Timestamp>,
+    /// The sender has not said that a count which it leaves out is to go.
+    pub forbids_removal: bool,
+}
+
+/// What the ward that is sent was made from.
+#[derive(Clone, Debug, Default)]
+pub enum Basis {
+    /// The stored ward, with which it still shares every part that was not written.
+    #[default]
+    Stored,
+    /// A copy of this version. Only what differs from it was written.
+    Copy(Json),
+    /// A copy of a version that we do not have. Only its dates tell its age, and what it lacks tells nothing.
+    Unknown,
+}
+
+/// The stored counts that give way whatever their dates.
+#[derive(Clone, Debug, Default)]
+pub enum Overwrite {
+    #[default]
+    Nothing,
+    Keys(HashSet<IndicatorKey>),
+    Everything,
+}
+
+#[derive(Debug, Default)]
+pub struct Settlement {
+    pub rulings: Vec<Ruling>,
+    /// The counts that the ward loses, with their numbers.
+    pub removed: Vec<(IndicatorKey, i64)>,
+}
+
+/// What a write says of one count.
+#[derive(Clone, Copy)]
+enum Claim {
+    /// It wrote neither the number nor the date.
+    Nothing,
+    /// It wrote the number without a date, so the number is true now.
+    Undated,
+    /// The number was true at some time before this instant.
+    Before(Timestamp),
+}
+
+enum Decision {
+    Sent(Option<Reason>),
+    SentDatedNow,
+    Stored(Option<Reason>),
+}
+
+struct Judge<'a> {
+    ward: &'a Json,
+    terms: &'a Terms,
+    zone: &'a TimeZone,
+    now: Timestamp,
+}
+
+/// Makes `sent` the ward to store over `stored`. It dates the counts that came without a date, and puts
+/// back those that the write may not replace or remove.
+pub fn settle(stored: &Json, sent: &mut Json, terms: &Terms, zone: &TimeZone, now: Timestamp) -> Settlement {
+    let judge = Judge { ward: stored, terms, zone, now };
+    let copied = if let Basis::Copy(copied) = &terms.basis { Some(copied) } else { None };
+    let stored_by_key = LazyCell::new(|| Indicator::by_key(stored));
+    let copied_by_key = LazyCell::new(|| copied.map(Indicator::by_key));
+    let seen = |key: &IndicatorKey| copied_by_key.as_ref().map(|all| all.get(key).copied());
+    let (old, new) = (stored["extension"].items(), sent["extension"].items());
+
+    let mut settlement = Settlement::default();
+    let mut replacements: Vec<(usize, Option<Json>)> = Vec::new();
+    let (mut latest_claim, mut is_any_missing) = (None, new.len() < old.len());
+    for (index, extension) in new.iter().enumerate() {
+        if old.get(index).is_some_and(|in_place| extension.is_shared_with(in_place)) {
+            continue;
+        }
+        let in_place = old.get(index).and_then(Indicator::of);
+        let Some(sent) = Indicator::of(extension) else {
+            is_any_missing |= in_place.is_some();
+            continue;
+        };
+        let key = sent.key();
+        let same_in_place = in_place.filter(|it| it.key() == key);
+        is_any_missing |= in_place.is_some() && same_in_place.is_none();
+        let standing = same_in_place.or_else(|| stored_by_key.get(&key).copied());
+        if standing.is_some_and(|standing| extension.is_shared_with(standing.0)) {
+            continue;
+        }
+        let seen = seen(&key);
+        // The last case is that of a patch which changes the key itself.
+        let claim = judge.claim(sent, seen.unwrap_or(standing.or(in_place)));
+        latest_claim = latest_claim.max(match claim {
+            Claim::Nothing => None,
+            Claim::Undated => Some(Timestamp::MAX),
+            Claim::Before(end) => Some(end),
+        });
+        let reason = match judge.on_count(&key, sent, claim, standing, seen) {
+            Decision::Sent(reason) => reason,
+            Decision::SentDatedNow => {
+                let mut dated = extension.clone();
+                put_part(&mut dated, Date::Now.to_part(zone, now));
+                replacements.push((index, Some(dated)));
+                None
+            }
+            Decision::Stored(reason) => {
+                replacements.push((index, standing.map(|standing| standing.0.clone())));
+                reason
+            }
+        };
+        settlement.rulings.extend(reason.map(|reason| Ruling::new(reason, key, Some(sent), standing)));
+    }
+
+    let mut restored = Vec::new();
+    if is_any_missing {
+        let (present, as_of) = (Indicator::by_key(sent), terms.as_of.or(latest_claim));
+        for (index, standing) in old.iter().enumerate().filter_map(|(at, it)| Some((at, Indicator::of(it)?)))
+        {
+            let key = standing.key();
+            if present.contains_key(&key) {
+                continue;
+            }
+            match judge.against_removal(&key, standing, seen(&key), as_of) {
+                None => settlement.removed.push((key, standing.count().unwrap_or_default())),
+                Some(reason) => {
+                    restored.push((index, standing.0.clone()));
+                    settlement.rulings.push(Ruling::new(reason, key, None, Some(standing)));
+                }
+            }
+        }
+    }
+    rewrite(sent, replacements, restored);
+    locate(&mut settlement.rulings, sent);
+    settlement
+}
+
+impl Judge<'_> {
+    /// `origin` is the indicator that `sent` was made from.
+    fn claim(&self, sent: Indicator, origin: Option<Indicator>) -> Claim {
+        let is_shared = |url| {
+            let parts =
+                origin.and_then(|it| extensions(it.0, url).next().zip(extensions(sent.0, url).next()));
+            parts.is_some_and(|(old, new)| new.is_shared_with(old))
+        };
+        let has_no_date = || extensions(sent.0, UPDATED).next().is_none();
+        let (keeps_date, keeps_number) = match self.terms.basis {
+            Basis::Stored => (is_shared(UPDATED) || has_no_date(), is_shared(COUNT)),
+            // A sheet has already dated its undated counts.
+            Basis::Copy(_) if sent.updated() == Some(&format_instant(self.now)) => (true, false),
+            Basis::Copy(_) => (
+                origin.is_some_and(|it| it.instant(self.zone) == sent.instant(self.zone)),
+                origin.is_some_and(|it| it.count() == sent.count()),
+            ),
+            Basis::Unknown => (false, false),
+        };
+        match (keeps_date, keeps_number) {
+            (true, true) => Claim::Nothing,
+            (true, false) => Claim::Undated,
+            // The validator refuses what is no date.
+            (false, _) => Claim::Before(sent.date().map_or(Timestamp::MAX, |date| date.range(self.zone).end)),
+        }
+    }
+
+    /// `seen` is what the copy had under this key, where the write comes from a copy.
+    fn on_count(
+        &self,
+        key: &IndicatorKey,
+        sent: Indicator,
+        claim: Claim,
+        standing: Option<Indicator>,
+        seen: Option<Option<Indicator>>,
+    ) -> Decision {
+        let number = standing.and_then(Indicator::count);
+        let if_different = |reason| (sent.count() != number).then_some(reason);
+        let has_changed_since = seen.is_some_and(|seen| seen.and_then(Indicator::count) != number);
+        let was_stored_since = || seen.is_some_and(|seen| seen.map(|it| it.0) != standing.map(|it| it.0));
+        match claim {
+            Claim::Undated if self.overwrites(key) || !has_changed_since => Decision::SentDatedNow,
+            _ if self.overwrites(key) => Decision::Sent(None),
+            Claim::Undated => Decision::Stored(if_different(Reason::Conflict)),
+            Claim::Nothing if was_stored_since() => Decision::Stored(if_different(Reason::Superseded)),
+            Claim::Nothing => Decision::Sent(None),
+            Claim::Before(end) if standing.is_some_and(|it| self.is_from(it, end)) => {
+                let is_report = matches!(self.terms.basis, Basis::Stored);
+                Decision::Stored(if is_report {
+                    Some(Reason::Superseded)
+                } else {
+                    if_different(Reason::Superseded)
+                })
+            }
+            Claim::Before(_) => Decision::Sent(if_different(Reason::Overtaken).filter(|_| has_changed_since)),
+        }
+    }
+
+    /// Why a count that the write leaves out stays.
+    fn against_removal(
+        &self,
+        key: &IndicatorKey,
+        standing: Indicator,
+        seen: Option<Option<Indicator>>,
+        as_of: Option<Timestamp>,
+    ) -> Option<Reason> {
+        match (&self.terms.basis, seen) {
+            _ if self.overwrites(key) => None,
+            (Basis::Unknown, _) => Some(Reason::Unasked),
+            (_, Some(None)) => Some(Reason::Superseded),
+            (_, Some(Some(seen))) => (seen.count() != standing.count()).then_some(Reason::Conflict),
+            (_, None) => as_of.is_some_and(|end| self.is_from(standing, end)).then_some(Reason::Superseded),
+        }
+    }
+
+    fn overwrites(&self, key: &IndicatorKey) -> bool {
+        match &self.terms.overwrite {
+            Overwrite::Nothing => false,
+            Overwrite::Keys(keys) => keys.contains(key),
+            Overwrite::Everything => true,
+        }
+    }
+
+    /// Whether a stored count is surely of this instant or later. A date in the future proves nothing.
+    fn is_from(&self, standing: Indicator, instant: Timestamp) -> bool {
+        let Some(date) = standing.instant(self.zone).filter(|date| *date >= instant) else { return false };
+        let stored_at = || self.ward["meta"]["lastUpdated"].as_str()?.parse::<Timestamp>().ok();
+        date <= self.now
+            || date.duration_since(self.now) <= CLOCK_DRIFT
+                && stored_at().is_some_and(|stored_at| stored_at.min(self.now) >= instant)
+    }
+}
+
+/// A replacement of `None` drops the extension. Those that are `restored` go back to their old places,
+/// so that a write which is overruled in full makes no version.
+fn rewrite(ward: &mut Json, replacements: Vec<(usize, Option<Json>)>, restored: Vec<(usize, Json)>) {
+    if replacements.is_empty() && restored.is_empty() {
+        return;
+    }
+    let list = ward.as_object_mut().map(|ward| ward.get_or_insert("extension", Json::Array(Array::new())));
+    let Some(list) = list.and_then(Json::as_array_mut) else { return };
+    for (index, replacement) in replacements.into_iter().rev() {
+        match replacement {
+            Some(replacement) => list.make_mut()[index] = replacement,
+            None => drop(list.remove(index)),
+        }
+    }
+    for (index, extension) in restored {
+        list.insert(index.min(list.len()), extension);
+    }
+}
+
+fn locate(rulings: &mut [Ruling], ward: &Json) {
+    let indexes = LazyCell::new(|| {
+        let all = ward["extension"].items().iter().enumerate();
+        all.filter_map(|(index, it)| Some((Indicator::of(it)?.key(), index))).collect::<HashMap<_, _>>()
+    });
+    for ruling in rulings {
+        ruling.index = indexes.get(&ruling.key).copied();
+    }
+}
