@@ -9,6 +9,8 @@ use crate::issue::{Message, catalogue};
 
 /// One text can fill any number of cells of a small file, so each must be short.
 pub const LONGEST_CELL: usize = 256;
+/// So much of a longer text is kept, in case it is a title.
+pub const LONGEST_TITLE: usize = 1024;
 /// What makes a spreadsheet take a cell for a formula.
 const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
 
@@ -17,6 +19,8 @@ pub enum Cell {
     #[default]
     Empty,
     Text(SmolStr),
+    /// The start of a text that is too long for a value.
+    Long(Arc<str>),
     /// Why it has no value that can be trusted.
     Unreadable(Arc<Message>),
 }
@@ -24,7 +28,8 @@ pub enum Cell {
 impl Cell {
     pub fn of(text: &str) -> Cell {
         if text.len() > LONGEST_CELL {
-            return Cell::unreadable(catalogue::cell_too_long(LONGEST_CELL));
+            let end = (0..=LONGEST_TITLE.min(text.len())).rfind(|end| text.is_char_boundary(*end));
+            return Cell::Long(text[..end.unwrap_or(0)].into());
         }
         let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}'));
         // `="02"` is how programs make Excel keep a leading zero.
@@ -65,6 +70,15 @@ impl Cell {
 
     pub fn unreadable(reason: Message) -> Cell {
         Cell::Unreadable(reason.into())
+    }
+
+    /// Its text, `None` if it is empty, or why it cannot be read.
+    pub fn read(&self) -> Result<Option<&str>, Message> {
+        match self {
+            Cell::Long(_) => Err(catalogue::cell_too_long(LONGEST_CELL)),
+            Cell::Unreadable(reason) => Err(Message::clone(reason)),
+            cell => Ok(cell.text()),
+        }
     }
 
     pub fn text(&self) -> Option<&str> {

@@ -217,10 +217,7 @@ impl Row {
 
     /// The text at a position, `None` for an empty cell, or why it cannot be read.
     pub fn read(&self, position: impl Into<Option<usize>>) -> Result<Option<&str>, Message> {
-        match position.into().map(|position| self.cell(position)) {
-            Some(Cell::Unreadable(reason)) => Err(Message::clone(reason)),
-            cell => Ok(cell.and_then(Cell::text)),
-        }
+        position.into().map_or(Ok(None), |position| self.cell(position).read())
     }
 
     pub fn set(&mut self, position: usize, cell: Cell) {

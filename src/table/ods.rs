@@ -15,20 +15,6 @@ use crate::issue::{Refusal, catalogue};
 use crate::limits;
 
 pub const CONTENT: &str = "content.xml";
-/// Elements inside a table whose text is not a cell's: comments and drawings.
-const SKIPPED: [&str; 11] = [
-    "annotation",
-    "shapes",
-    "frame",
-    "custom-shape",
-    "g",
-    "rect",
-    "ellipse",
-    "line",
-    "caption",
-    "connector",
-    "path",
-];
 
 #[derive(Default)]
 struct Reader {
@@ -42,7 +28,7 @@ struct Reader {
     cells: Vec<(usize, Cell)>,
     position: usize,
     open_cell: Option<OpenCell>,
-    /// How deep it is within a skipped element.
+    /// How deep it is within a comment or a drawing, whose text is not the cell's.
     skipped_depth: usize,
 }
 
@@ -54,6 +40,7 @@ struct OpenCell {
     font: Option<Font>,
     /// As it is shown. `None` until its first paragraph.
     text: Option<RichText>,
+    is_in_paragraph: bool,
     /// The fonts of the spans that are open.
     spans: Vec<Font>,
     repeats: usize,
@@ -90,9 +77,7 @@ pub fn read(archive: &mut Archive, tabs: &mut Tabs) -> Result<(), Refusal> {
     try_walk(archive.take(CONTENT, UNPACKED_BYTES)?, |node| {
         reader.styles.visit(&node);
         match node {
-            Node::Start(name, _) if reader.skipped_depth > 0 || SKIPPED.contains(&name) => {
-                reader.skipped_depth += 1
-            }
+            Node::Start(..) if reader.skipped_depth > 0 => reader.skipped_depth += 1,
             Node::End(_) if reader.skipped_depth > 0 => reader.skipped_depth -= 1,
             Node::Text(_) if reader.skipped_depth > 0 => {}
             Node::End("table-cell" | "covered-table-cell") => reader.end_cell(tabs)?,
@@ -146,6 +131,7 @@ impl Reader {
                     has_formula: is_shown && element.get("formula").is_some(),
                     font: font("style-name").or(self.row_font),
                     text: None,
+                    is_in_paragraph: false,
                     spans: Vec::new(),
                     repeats: times("number-columns-repeated"),
                 });
@@ -159,7 +145,14 @@ impl Reader {
         let of_column = self.column_font(self.position);
         let Some(cell) = &mut self.open_cell else { return };
         let font = cell.spans.last().copied();
+        if let Node::Start("p", _) | Node::End("p") = node {
+            cell.is_in_paragraph = matches!(node, Node::Start(..));
+        }
         match (node, &mut cell.text) {
+            (Node::Start(name, _), _) if !cell.is_in_paragraph || name == "annotation" => {
+                self.skipped_depth = 1
+            }
+            _ if !cell.is_in_paragraph => {}
             (Node::Start("p", _), None) => cell.text = Some(RichText::default()),
             (Node::Start("p" | "line-break", _), Some(text)) => text.push("\n", font),
             (Node::Start("tab", _), Some(text)) => text.push("\t", font),

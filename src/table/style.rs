@@ -2,11 +2,8 @@
 
 use calamine::{ExcelDateTime, ExcelDateTimeType};
 
-use super::{Cell, LONGEST_CELL};
+use super::cell::{Cell, LONGEST_TITLE};
 use crate::issue::catalogue;
-
-/// More of a text than this is not kept, since the cell is refused anyway.
-const LONGEST_TEXT: usize = 2 * LONGEST_CELL;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Style {
@@ -119,13 +116,13 @@ impl From<&str> for RichText {
 
 impl RichText {
     pub fn push(&mut self, text: &str, font: Option<Font>) {
-        if text.is_empty() || self.text.len() >= LONGEST_TEXT {
+        if text.is_empty() || self.text.len() >= LONGEST_TITLE {
             return;
         }
         if self.runs.last().and_then(|(_, last)| *last) != font {
             self.runs.push((self.text.len(), font));
         }
-        self.text.extend(text.chars().take(LONGEST_TEXT));
+        self.text.extend(text.chars().take(LONGEST_TITLE));
     }
 
     /// Whatever its fonts.
@@ -136,7 +133,7 @@ impl RichText {
     /// What is struck out is left out, and raised digits stay raised, so that `3¹` is not 31.
     pub fn show(&self, of_cell: Font) -> Cell {
         const RAISED: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
-        if (self.runs.is_empty() && of_cell == Font::default()) || self.text.len() >= LONGEST_TEXT {
+        if (self.runs.is_empty() && of_cell == Font::default()) || self.text.len() >= LONGEST_TITLE {
             return Cell::of(&self.text);
         }
         let (mut shown, mut font, mut runs) = (String::new(), of_cell, self.runs.iter().peekable());

@@ -10,6 +10,8 @@ use crate::limits;
 /// The header is looked for among this many rows that are not empty.
 pub const TITLE_ROWS: usize = 100;
 pub const TABS: usize = 100;
+/// The text of further long cells is not kept.
+const LONG_CELLS: usize = 10_000;
 /// Excel's own limit.
 pub const COLUMNS: usize = 16_384;
 
@@ -38,6 +40,7 @@ pub struct Tabs<'a> {
     pub current: Tab,
     earlier: Vec<Tab>,
     cells: usize,
+    long_cells: usize,
 }
 
 impl Tab {
@@ -50,7 +53,7 @@ impl Tab {
 
 impl<'a> Tabs<'a> {
     pub fn new(fit: &'a dyn Fn(&Row) -> Fit) -> Tabs<'a> {
-        Tabs { fit, current: Tab::default(), earlier: Vec::new(), cells: 0 }
+        Tabs { fit, current: Tab::default(), earlier: Vec::new(), cells: 0, long_cells: 0 }
     }
 
     pub fn begin(&mut self, name: String, is_hidden: bool) -> Result<(), Refusal> {
@@ -70,7 +73,7 @@ impl<'a> Tabs<'a> {
     }
 
     /// Cells come row by row, from left to right.
-    pub fn push(&mut self, number: usize, position: usize, cell: Cell) -> Result<(), Refusal> {
+    pub fn push(&mut self, number: usize, position: usize, mut cell: Cell) -> Result<(), Refusal> {
         let tab = &mut self.current;
         if cell == Cell::Empty || tab.is_passed_over {
             return Ok(());
@@ -93,6 +96,12 @@ impl<'a> Tabs<'a> {
         self.cells += 1;
         if self.cells > limits::SHEET_CELLS {
             return Err(catalogue::too_many_cells(limits::SHEET_CELLS).into());
+        }
+        if let Cell::Long(text) = &mut cell {
+            self.long_cells += 1;
+            if tab.rows.len() > TITLE_ROWS || self.long_cells > LONG_CELLS {
+                *text = "".into();
+            }
         }
         if let Some(row) = tab.rows.last_mut() {
             row.cells.push((position, cell));

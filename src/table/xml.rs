@@ -72,8 +72,10 @@ impl<'a> Element<'a> {
     /// The attribute with this name. A name without a prefix stands for any prefix.
     pub fn get(self, name: &str) -> Option<Cow<'a, str>> {
         let mut attributes = self.0.attributes();
-        let found =
-            attributes.with_checks(false).flatten().find(|it| it.key.0 == name || local(it.key.0) == name);
+        let found = attributes
+            .with_checks(false)
+            .flatten()
+            .find(|it| it.key.0 == name || (local(it.key.0) == name && !it.key.0.starts_with("xmlns")));
         found?.normalized_value(XmlVersion::Implicit1_0).ok()
     }
 

@@ -110,11 +110,10 @@ fn has_its_columns_once(mapping: &Mapping) -> Result<(), ValidationError> {
 fn has_known_codes(mapping: &Mapping, profiles: &Profiles) -> Result<(), ValidationError> {
     for (name, source) in &mapping.columns {
         let check = |key: String, cell: &Cell| {
-            let checked = match (cell, Column::named(name)) {
-                (Cell::Unreadable(problem), _) => Err(problem.as_ref().clone()),
-                (Cell::Text(text), Some(column)) => sheet::check(column, text, profiles),
-                _ => Ok(()),
-            };
+            let checked = cell.read().and_then(|text| match text.zip(Column::named(name)) {
+                Some((text, column)) => sheet::check(column, text, profiles),
+                None => Ok(()),
+            });
             checked.or_else(|problem| require(false, format!("columns.{name}.{key}: {problem}")))
         };
         match source {

@@ -1,6 +1,6 @@
 //! What people put around their counts: totals, legends, footers, and a ward named only once.
 
-use super::layout::{Field, Layout, check_subtitle, could_be_data};
+use super::layout::{Field, Layout, check_note, could_be_data};
 use super::row::key_of;
 use super::words::says_total;
 use crate::intake::finder::{Finder, name_key};
@@ -28,9 +28,7 @@ pub fn tidy(table: &mut Table, layout: &Layout, finder: &Finder, profiles: &Prof
         match kind {
             Kind::Total => table.issues.warn_at(row.number, None, catalogue::total_row_left_out()),
             Kind::Text => {
-                if Some(row.number) < last_counts && row.cells != table.header.cells {
-                    check_subtitle(&row, &table.titles, &mut table.issues);
-                }
+                check_note(&row, Some(row.number) > last_counts, layout, table);
                 table.issues.warn_at(row.number, None, catalogue::text_row_left_out());
             }
             Kind::Counts => {

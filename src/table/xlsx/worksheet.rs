@@ -51,18 +51,17 @@ pub fn read(part: impl Read, workbook: &Workbook, tabs: &mut Tabs) -> Result<(),
 impl Reader<'_> {
     fn start(&mut self, name: &str, element: Element, tabs: &mut Tabs) -> Result<(), Refusal> {
         let tab = &mut tabs.current;
-        let is_hidden = |size| {
-            element.flag("hidden") == Some(true) || element.get(size).is_some_and(|it| it.parse() == Ok(0.0))
-        };
+        let is_hidden = || element.flag("hidden") == Some(true);
+        let is_zero = |size| element.get(size).is_some_and(|it| it.parse() == Ok(0.0));
         match name {
-            "col" if is_hidden("width") => {
+            "col" if is_hidden() || is_zero("width") => {
                 let [first, last] =
                     ["min", "max"].map(|end| element.number(end).unwrap_or(1).saturating_sub(1));
                 tab.hidden.columns.add(first..=last);
             }
             "row" => {
                 (self.row, self.next_position) = (element.number("r").unwrap_or(self.row + 1), 0);
-                if is_hidden("ht") {
+                if is_hidden() || (is_zero("ht") && element.flag("customHeight") == Some(true)) {
                     tab.hidden.rows.add(self.row..=self.row);
                 }
             }

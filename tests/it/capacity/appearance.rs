@@ -190,6 +190,7 @@ fn ods_is_read_as_it_is_shown() {
         (r#"table:style-name="child"><text:p>4</text:p>"#.into(), "cell-struck-out"),
         (r#"><text:p><text:span text:style-name="old">1</text:span>0</text:p>"#.into(), "01=20 02=0"),
         (r#"><text:p>1<text:span text:style-name="up">2</text:span></text:p>"#.into(), "cell-not-a-number"),
+        ("><text:p>4</text:p><draw:circle><text:p>1</text:p></draw:circle>".into(), "01=20 02=4"),
         ("><office:annotation><text:p>1</text:p></office:annotation><text:p>4</text:p>".into(), "01=20 02=4"),
     ] {
         assert_eq!(outcome(&server, &ods(&cell, "", "")), expected, "{cell}");

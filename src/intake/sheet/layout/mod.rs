@@ -4,7 +4,7 @@ mod groups;
 mod moments;
 mod titles;
 
-pub use titles::check_subtitle;
+pub use titles::check_note;
 
 use jiff::ZonedDateTime;
 
@@ -72,14 +72,14 @@ impl Layout {
         settle(&mut headings);
         let mut layout = Layout::default();
         for (position, text, heading) in &headings {
-            if let Err(problem) = header.read(*position) {
-                table.issues.fault(header.number, Some(&column_letters(*position)), problem);
-                continue;
-            }
             let name = Column::named(text).map_or(*text, |column| column.name());
-            let field = Field { position: *position, name: name.to_owned() };
-            if let Err(problem) = layout.add(field, heading, table) {
-                table.issues.fault(header.number, None, problem);
+            let letters = column_letters(*position);
+            let field =
+                Field { position: *position, name: if name.is_empty() { &letters } else { name }.to_owned() };
+            match (layout.add(field, heading, table), header.read(*position)) {
+                (Ok(()), _) => {}
+                (Err(_), Err(unreadable)) => table.issues.fault(header.number, Some(&letters), unreadable),
+                (Err(problem), Ok(_)) => table.issues.fault(header.number, None, problem),
             }
         }
         layout.find_totals();
@@ -306,7 +306,7 @@ fn settle(headings: &mut [(usize, &str, Heading)]) {
 fn leave_out(field: &Field, heading: &Heading, table: &mut Table) -> Result<(), Message> {
     let cells = || table.rows.iter().map(|row| row.cell(field.position)).filter(|cell| **cell != Cell::Empty);
     if *heading == Heading::Unknown {
-        if Column::suggestion(&field.name).is_some() {
+        if table.header.text(field.position).and_then(Column::suggestion).is_some() {
             return Err(Column::unknown(&field.name));
         }
         if cells().filter_map(Cell::text).any(could_be_data) {

@@ -90,19 +90,31 @@ impl Titles {
     }
 }
 
-/// Refuses a row of text among the counts that may date or qualify those below it.
-pub fn check_subtitle(row: &Row, titles: &[Row], issues: &mut RowIssues) {
-    // A printed report repeats its titles on each page.
-    if titles.iter().any(|title| title.cells == row.cells) {
+/// Refuses a row of text that may date or qualify the counts below it, or a caption under them all.
+pub fn check_note(row: &Row, is_footer: bool, layout: &Layout, table: &mut Table) {
+    // A printed report repeats its titles and its header on each page.
+    if table.titles.iter().chain([&table.header]).any(|above| above.cells == row.cells) {
         return;
     }
     let usual = IndicatorKey::usual();
-    let matters = |title: &Title| {
-        title.codes().any(|(part, code)| code.is_none() || code != usual.get(part))
-            || title.moments.iter().any(|it| it.is_announced || it.text.len() == title.text.len())
-    };
-    if let Some(title) = Title::all_in(row, |_| false).find(matters) {
-        title.fault(issues, catalogue::title_among_counts(&title.text));
+    let is_unusual = |part, code: Option<&str>| code.is_none() || code != usual.get(part);
+    for title in Title::all_in(row, |_| false) {
+        let is_caption = |(part, code): &(KeyPart, String)| {
+            let code = Some(code.as_str());
+            Mention::is_telling(*part)
+                && is_unusual(*part, code)
+                && !layout.says(*part, code)
+                && layout.titles.key.get(*part) != code
+        };
+        let is_subtitle = || {
+            title.codes().any(|(part, code)| part != KeyPart::Status && is_unusual(part, code))
+                || title.moments.iter().any(|it| it.is_announced || it.is_alone)
+        };
+        if is_footer && title.stated.iter().any(is_caption) {
+            return title.fault(&mut table.issues, catalogue::title_unclear(&title.text));
+        } else if !is_footer && is_subtitle() {
+            return title.fault(&mut table.issues, catalogue::title_among_counts(&title.text));
+        }
     }
 }
 
@@ -190,7 +202,10 @@ fn key_of(titles: &[Title], layout: &Layout, profiles: &Profiles, issues: &mut R
 impl Title {
     fn all_in(row: &Row, is_label: impl Fn(usize) -> bool) -> impl Iterator<Item = Title> {
         let mut finder = MomentFinder::default();
-        let cells = row.texts().take(CELLS_OF_A_ROW);
+        let cells = row.cells.iter().take(CELLS_OF_A_ROW).filter_map(|(position, cell)| match cell {
+            Cell::Long(start) => Some((*position, &**start)),
+            cell => Some((*position, cell.text()?)),
+        });
         cells.map(move |(position, text)| {
             Title::of(row.number, Some(position), text, &mut finder, is_label(position))
         })
@@ -198,8 +213,7 @@ impl Title {
 
     /// Those of a footer that announces the date of the counts in its first cell.
     fn dating_in(row: &Row) -> Vec<Title> {
-        let is_only_a_moment =
-            |title: &Title| title.moments.first().is_some_and(|it| it.text.len() == title.text.len());
+        let is_only_a_moment = |title: &Title| title.moments.first().is_some_and(|it| it.is_alone);
         let mut cells = Title::all_in(row, |_| false);
         let titles: Vec<_> = cells.next().into_iter().chain(cells.take_while(is_only_a_moment)).collect();
         let first = titles.iter().flat_map(|title| &title.moments).next();
