@@ -16,13 +16,13 @@ use crate::issue::{Message, Refusal, catalogue};
 /// Some parameters of a route. Each is optional, and is judged by itself.
 pub trait Parameters: DeserializeOwned + JsonSchema + Validate {
     /// For a parameter of which there is more to say than its type tells.
-    fn complaint(_: &Fault) -> Option<Message> {
+    fn complaint(_: &BadParameter) -> Option<Message> {
         None
     }
 }
 
 /// A parameter that was not accepted.
-pub struct Fault<'a> {
+pub struct BadParameter<'a> {
     pub name: &'a str,
     pub value: &'a str,
     pub is_repeated: bool,
@@ -59,7 +59,7 @@ impl Unread {
         for (index, pair @ (name, value)) in own.iter().enumerate() {
             let is_repeated = own[..index].iter().any(|(earlier, _)| earlier == name);
             if is_repeated || parse::<T>(std::slice::from_ref(pair)).is_none() {
-                let fault = Fault { name, value, is_repeated };
+                let fault = BadParameter { name, value, is_repeated };
                 return Err(T::complaint(&fault).unwrap_or_else(|| complaint(&fault, &schemas[name])));
             }
         }
@@ -103,7 +103,7 @@ fn schemas_of<T: JsonSchema>() -> Map<String, Value> {
     schemas
 }
 
-fn complaint(&Fault { name, value, is_repeated }: &Fault, schema: &Value) -> Message {
+fn complaint(&BadParameter { name, value, is_repeated }: &BadParameter, schema: &Value) -> Message {
     match (schema["enum"].as_array(), schema["type"].as_str(), schema["maxLength"].as_u64()) {
         (Some(words), ..) => {
             let words: Vec<_> = words.iter().filter_map(Value::as_str).collect();
@@ -125,7 +125,7 @@ pub struct DryRun {
 }
 
 impl Parameters for DryRun {
-    fn complaint(_: &Fault) -> Option<Message> {
+    fn complaint(_: &BadParameter) -> Option<Message> {
         Some(catalogue::dry_run_unclear())
     }
 }

@@ -22,6 +22,8 @@ pub enum Lane {
     Pages,
     /// Reads that may take seconds.
     Reports,
+    /// Apart, since they are needed most when the other lanes are stuck.
+    Metrics,
 }
 
 /// Which lane the requests of a route take.
@@ -36,14 +38,20 @@ pub enum Queueing {
 
 const DOWNLOADS_WAITING: usize = 1024;
 
-static LANES: LazyLock<[Queue; 5]> = LazyLock::new(|| Lane::ALL.map(Lane::queue));
+static LANES: LazyLock<[Queue; 6]> = LazyLock::new(|| Lane::ALL.map(Lane::queue));
 /// Downloads take turns chunk by chunk, so together they leave a core for bed updates.
 pub(super) static DOWNLOADS: LazyLock<Queue> =
     LazyLock::new(|| Queue::new(catalogue::queue_of_downloads(), Queue::spare_cores(), DOWNLOADS_WAITING));
 
 impl Lane {
-    const ALL: [Lane; 5] =
-        [Lane::SmallWrites, Lane::LargeRequests, Lane::FindingBeds, Lane::Pages, Lane::Reports];
+    const ALL: [Lane; 6] = [
+        Lane::SmallWrites,
+        Lane::LargeRequests,
+        Lane::FindingBeds,
+        Lane::Pages,
+        Lane::Reports,
+        Lane::Metrics,
+    ];
 
     pub fn of(call: &Call) -> Option<Lane> {
         match call.route.queueing {
@@ -63,6 +71,7 @@ impl Lane {
             Lane::FindingBeds => Queue::new(catalogue::queue_of_bed_searches(), workers, 256),
             Lane::Pages => Queue::new(catalogue::queue_of_pages(), workers, 256),
             Lane::Reports => Queue::new(catalogue::queue_of_reports(), workers, 64),
+            Lane::Metrics => Queue::new(catalogue::queue_of_metrics(), workers, 64),
         }
     }
 }
@@ -82,6 +91,12 @@ pub(super) async fn handle(call: Call) -> Answer {
         runtime.block_on((call.route.handle)(&call))
     };
     LANES[lane as usize].run_in_turn(client.as_ref(), work).await
+}
+
+/// Enough for each serving thread to start every worker of every queue, and for those to block on others.
+/// With fewer, a write could wait for a thread that a report holds.
+pub(super) fn threads_per_serving_thread() -> usize {
+    512 + 32 * Queue::spare_cores()
 }
 
 pub(super) fn check_moving() -> Result<(), Refusal> {

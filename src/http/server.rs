@@ -55,6 +55,7 @@ impl Server {
         .client_request_timeout(HEAD_TIMEOUT)
         .tls_handshake_timeout(HEAD_TIMEOUT)
         .keep_alive(KEEP_ALIVE)
+        .worker_max_blocking_threads(super::queues::threads_per_serving_thread())
         .shutdown_timeout(STOP_GRACE_SECONDS)
         .shutdown_signal(stop)
         .tcp_nodelay(true);

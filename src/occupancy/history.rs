@@ -42,11 +42,11 @@ pub struct HistoryReport {
     /// As an ISO 8601 duration
     step: String,
     /// One for each step, and one at the end
-    points: Vec<Point>,
+    points: Vec<HistoryPoint>,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Point {
+struct HistoryPoint {
     #[schemars(extend("format" = "date-time"))]
     time: String,
     wards: PastWardCounts,
@@ -142,7 +142,7 @@ impl History {
         let point = |&(instant, Totals { ref wards, beds, places }): &(Timestamp, Totals)| {
             let time = format!("{:.0}", instant.display_with_offset(self.zone.to_offset(instant)));
             let WardCounts { total, stale, silent, closed, .. } = *wards;
-            Point { time, wards: PastWardCounts { total, stale, silent, closed }, beds, places }
+            HistoryPoint { time, wards: PastWardCounts { total, stale, silent, closed }, beds, places }
         };
         HistoryReport { step: self.step.to_string(), points: self.points.iter().map(point).collect() }
     }

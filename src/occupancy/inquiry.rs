@@ -28,7 +28,7 @@ pub struct Inquiry<'a> {
 }
 
 /// What someone has typed to choose wards. A Location search could not name an establishment in this way.
-pub struct Filter<'a> {
+pub struct WardFilter<'a> {
     /// Part of its name, or the start of its national id.
     pub establishment: &'a str,
     pub name: &'a str,
@@ -39,7 +39,7 @@ pub struct Filter<'a> {
 
 impl Inquiry<'_> {
     /// In the order of their type-26 identifiers.
-    pub fn wards(&self, filter: &Filter) -> Result<Vec<Arc<Document>>, Refusal> {
+    pub fn wards(&self, filter: &WardFilter) -> Result<Vec<Arc<Document>>, Refusal> {
         let criteria = [("name:contains", filter.name), ("address-postalcode", filter.postcode)];
         let mut wards = self.search(ResourceType::Location, &criteria)?;
         if filter.is_own {

@@ -18,7 +18,7 @@ pub use changes::DescribedVersion;
 pub use describe::{DescribedWard, KeyCodes, NamedKey};
 pub use follower::Follower;
 pub use history::{History, HistoryReport, Period};
-pub use inquiry::{Filter, Inquiry};
+pub use inquiry::{Inquiry, WardFilter};
 pub use overview::{Listing, Order, WardPage};
 pub use totals::{Grouping, State, Totals, TotalsReport};
 

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
 use super::totals::Group;
-use super::{DescribedWard, Filter, Inquiry, Standing, State, Totals};
+use super::{DescribedWard, Inquiry, Standing, State, Totals, WardFilter};
 use crate::fhir::ResourceType;
 use crate::issue::Refusal;
 use crate::json::Json;
@@ -60,7 +60,7 @@ struct Row {
 }
 
 impl Inquiry<'_> {
-    pub fn overview(&self, filter: &Filter, listing: &Listing) -> Result<WardPage, Refusal> {
+    pub fn overview(&self, filter: &WardFilter, listing: &Listing) -> Result<WardPage, Refusal> {
         let wards = self.wards(filter)?;
         let is_empty = wards.is_empty() && self.search(ResourceType::Location, &[])?.is_empty();
         let mut rows = self.rows(wards, listing)?;

@@ -24,10 +24,15 @@ fn described_ward(id: &str, bytes: usize) -> Value {
 }
 
 /// Sends a request, and leaves its answer unread.
-fn ask(server: &Server, path: &str) -> TcpStream {
+fn send(server: &Server, method: &str, path: &str, body: &str) -> TcpStream {
     let mut stream = TcpStream::connect(server.origin.trim_start_matches("http://")).unwrap();
-    stream.write_all(format!("GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n").as_bytes()).unwrap();
+    let head = format!("{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}", body.len());
+    stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes()).unwrap();
     stream
+}
+
+fn ask(server: &Server, path: &str) -> TcpStream {
+    send(server, "GET", path, "")
 }
 
 fn status_of(stream: &mut TcpStream) -> String {
@@ -70,6 +75,9 @@ fn small_writes_and_finding_a_bed_go_ahead_of_reports_and_searches() {
     let to = from + jiff::SignedDuration::from_millis(1);
 
     let reports = fill_the_queue_with(&server, &format!("/capacity/history?from={from}&to={to}&step=1us"));
+    // A Bundle that reads is a report too, however it is spelt.
+    let search = bundle("batch", [json!({"request": {"method": "HEAD", "url": "Location/w1/%5Fhistory"}})]);
+    let mut bundle_of_reads = send(&server, "POST", "/fhir", &search.to_string());
     let searches = fill_the_queue_with(&server, &format!("{LONG_PAGE}&_elements=name"));
     let key = json!({"capacityType": "01", "capacityStatus": "01", "temporalityCapacity": "01", "temporaryAssignement": "01"});
     for reply in [
@@ -84,6 +92,7 @@ fn small_writes_and_finding_a_bed_go_ahead_of_reports_and_searches() {
         reply.expect(200);
     }
     assert!(reports.iter().any(is_waiting) && searches.iter().any(is_waiting));
+    assert!(is_waiting(&bundle_of_reads) || status_of(&mut bundle_of_reads) == "503");
 }
 
 #[test]

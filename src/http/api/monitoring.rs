@@ -14,6 +14,7 @@ use crate::http::call::Call;
 use crate::http::handler::{Data, Form, Typed};
 use crate::http::openapi::{Operation, binary};
 use crate::http::query::AnyQuery;
+use crate::http::queues::Lane;
 use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, typed_route};
 use crate::issue::{Cause, Refusal, catalogue};
@@ -29,6 +30,7 @@ pub const ROUTES: &[Route] = &[
     typed_route!("GET" "/health", "health", Access::Open, health)
         .published("getHealth", "Whether the gateway takes writes"),
     typed_route!("GET" "/metrics", "metrics", READERS, metrics)
+        .queued(Lane::Metrics)
         .published("getMetrics", "Figures for Prometheus"),
 ];
 

@@ -13,7 +13,7 @@ use crate::fhir::date::{DateTime, Precision};
 use crate::http::call::Call;
 use crate::http::handler::{AsJson, Data, JSON, Typed};
 use crate::http::negotiate::preferred;
-use crate::http::query::{Fault, Parameters};
+use crate::http::query::{BadParameter, Parameters};
 use crate::http::queues::Lane;
 use crate::http::route::{Access, Answer, Route, typed_route};
 use crate::issue::{Message, Refusal, catalogue};
@@ -38,7 +38,7 @@ pub struct StaleAfter {
     /// The age from which a count is stale; 24h by default
     #[serde(rename = "stale-after")]
     #[validate(custom(function = "is_positive"))]
-    age: Option<Length>,
+    age: Option<WrittenSpan>,
 }
 
 #[derive(Deserialize, JsonSchema, Validate)]
@@ -51,12 +51,12 @@ pub struct TotalsQuery {
 #[derive(Deserialize, JsonSchema, Validate)]
 pub struct HistoryQuery {
     /// A date or time; 24 hours before the end by default
-    from: Option<Moment>,
+    from: Option<WrittenDate>,
     /// A date or time; now by default
-    to: Option<Moment>,
+    to: Option<WrittenDate>,
     /// Such as 15m, 6h or 1d
     #[validate(custom(function = "is_positive"))]
-    step: Option<Length>,
+    step: Option<WrittenSpan>,
     /// By default the one that Accept prefers, or else json
     format: Option<HistoryFormat>,
     /// Another name for format
@@ -74,12 +74,12 @@ enum HistoryFormat {
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 #[schemars(with = "String")]
-struct Length(Span);
+struct WrittenSpan(Span);
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 #[schemars(with = "String")]
-struct Moment(DateTime);
+struct WrittenDate(DateTime);
 
 async fn totals(
     call: &Call,
@@ -106,7 +106,7 @@ impl StaleAfter {
     pub async fn inquiry<'a>(&self, call: &'a Call) -> Result<Inquiry<'a>, Refusal> {
         // A month or a year has no fixed length, so it is counted from a fixed day.
         let start = SpanRelativeTo::from(jiff::civil::date(2000, 1, 1));
-        let duration = |Length(span)| span.to_duration(start).unwrap_or(SignedDuration::MAX);
+        let duration = |WrittenSpan(span)| span.to_duration(start).unwrap_or(SignedDuration::MAX);
         Ok(Inquiry {
             follower: &call.app.occupancy,
             view: call.gateway().view().await?,
@@ -139,26 +139,26 @@ impl HistoryQuery {
     /// The last day by default. A `to` without a time includes its whole day, and nothing lies after now.
     fn period(&self, call: &Call, now: Timestamp) -> Result<Period, Message> {
         let zone = &call.gateway().zone;
-        let end_of = |Moment(date)| {
+        let end_of = |WrittenDate(date)| {
             if date.precision <= Precision::Day { date.range(zone).end } else { date.start(zone) }
         };
         let to = self.to.map_or(now, end_of).min(now);
         let day_before = to.checked_sub(SignedDuration::from_hours(24)).unwrap_or(to);
-        let from = self.from.map_or(day_before, |Moment(date)| date.start(zone));
-        Period::new(from, to, self.step.map(|Length(step)| step), zone)
+        let from = self.from.map_or(day_before, |WrittenDate(date)| date.start(zone));
+        Period::new(from, to, self.step.map(|WrittenSpan(step)| step), zone)
     }
 }
 
 impl Parameters for TotalsQuery {}
 
 impl Parameters for StaleAfter {
-    fn complaint(fault: &Fault) -> Option<Message> {
+    fn complaint(fault: &BadParameter) -> Option<Message> {
         (!fault.is_repeated).then(|| catalogue::parameter_not_a_duration(fault.name, fault.value))
     }
 }
 
 impl Parameters for HistoryQuery {
-    fn complaint(&Fault { name, value, is_repeated }: &Fault) -> Option<Message> {
+    fn complaint(&BadParameter { name, value, is_repeated }: &BadParameter) -> Option<Message> {
         match name {
             "from" | "to" if !is_repeated => Some(catalogue::parameter_not_a_date(name, value)),
             "step" if !is_repeated => Some(catalogue::parameter_not_a_duration(name, value)),
@@ -167,30 +167,30 @@ impl Parameters for HistoryQuery {
     }
 }
 
-fn is_positive(Length(span): &Length) -> Result<(), ValidationError> {
+fn is_positive(WrittenSpan(span): &WrittenSpan) -> Result<(), ValidationError> {
     if span.is_positive() { Ok(()) } else { Err(ValidationError::new("positive")) }
 }
 
-impl TryFrom<String> for Length {
+impl TryFrom<String> for WrittenSpan {
     type Error = jiff::Error;
 
-    fn try_from(written: String) -> Result<Length, jiff::Error> {
-        written.parse().map(Length)
+    fn try_from(written: String) -> Result<WrittenSpan, jiff::Error> {
+        written.parse().map(WrittenSpan)
     }
 }
 
 /// `validator` puts the value in its error.
-impl serde::Serialize for Length {
+impl serde::Serialize for WrittenSpan {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(&self.0)
     }
 }
 
-impl TryFrom<String> for Moment {
+impl TryFrom<String> for WrittenDate {
     type Error = &'static str;
 
-    fn try_from(written: String) -> Result<Moment, &'static str> {
+    fn try_from(written: String) -> Result<WrittenDate, &'static str> {
         // An unescaped `+` arrives as a space.
-        DateTime::parse(&written.replace(' ', "+")).map(Moment).ok_or("not a date")
+        DateTime::parse(&written.replace(' ', "+")).map(WrittenDate).ok_or("not a date")
     }
 }

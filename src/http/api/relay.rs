@@ -9,7 +9,7 @@ use crate::fhir::{Key, ResourceType};
 use crate::gateway::parse_id;
 use crate::http::call::Call;
 use crate::http::handler::Data;
-use crate::http::query::{Fault, Parameters};
+use crate::http::query::{BadParameter, Parameters};
 use crate::http::queues::Lane;
 use crate::http::route::{Access, Answer, Route, typed_route};
 use crate::issue::{Message, catalogue};
@@ -53,13 +53,13 @@ struct RetryAccepted {
 }
 
 impl Parameters for ReportQuery {
-    fn complaint(fault: &Fault) -> Option<Message> {
+    fn complaint(fault: &BadParameter) -> Option<Message> {
         (!fault.is_repeated).then(|| catalogue::relay_offset_invalid(fault.value))
     }
 }
 
 impl Parameters for RetryQuery {
-    fn complaint(_: &Fault) -> Option<Message> {
+    fn complaint(_: &BadParameter) -> Option<Message> {
         Some(catalogue::relay_takes_one_ward())
     }
 }

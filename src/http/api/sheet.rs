@@ -11,7 +11,7 @@ use crate::http::call::Call;
 use crate::http::handler::{Data, Form, Input, JSON, Typed};
 use crate::http::negotiate::preferred;
 use crate::http::openapi::{Operation, binary};
-use crate::http::query::{DryRun, Fault, Parameters, Unread};
+use crate::http::query::{BadParameter, DryRun, Parameters, Unread};
 use crate::http::reply::Reply;
 use crate::http::route::Answer;
 use crate::intake::{Import, Imported};
@@ -117,7 +117,7 @@ impl Terms {
 }
 
 impl Parameters for EstablishmentQuery {
-    fn complaint(fault: &Fault) -> Option<Message> {
+    fn complaint(fault: &BadParameter) -> Option<Message> {
         Some(catalogue::sheet_establishment_malformed(fault.value))
     }
 }

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use validator::Validate;
 
 use crate::http::query::{Parameters, flag};
-use crate::occupancy::Filter;
+use crate::occupancy::WardFilter;
 
 /// The most characters that one field of the page takes.
 pub const TYPED: u64 = 200;
@@ -26,8 +26,8 @@ pub struct FilterQuery {
 impl Parameters for FilterQuery {}
 
 impl FilterQuery {
-    pub fn filter(&self) -> Filter<'_> {
-        Filter {
+    pub fn filter(&self) -> WardFilter<'_> {
+        WardFilter {
             establishment: &self.establishment,
             name: &self.name,
             postcode: &self.postcode,

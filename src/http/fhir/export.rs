@@ -13,7 +13,6 @@ use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, FHIR, Route, route};
 use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
-use crate::runtime::blocking;
 use crate::search::Options;
 
 const PARAMETERS_BYTES: usize = 64 * 1024;
@@ -29,9 +28,9 @@ pub const ROUTES: &[Route] = &[
     route!("POST" "/fhir/{type}/$export", "export", Access::CLIENTS, kick_off)
         .taking(PARAMETERS_BYTES)
         .queued(Lane::Reports),
-    route!("GET" "/fhir/$export/{job}", "export-status", Access::CLIENTS, status),
-    route!("DELETE" "/fhir/$export/{job}", "export-delete", Access::CLIENTS, delete),
-    route!("GET" "/fhir/$export/{job}/{file}", "export-file", Access::CLIENTS, file),
+    route!("GET" "/fhir/$export/{job}", "export-status", Access::CLIENTS, status).queued(Lane::Pages),
+    route!("DELETE" "/fhir/$export/{job}", "export-delete", Access::CLIENTS, delete).queued(Lane::Pages),
+    route!("GET" "/fhir/$export/{job}/{file}", "export-file", Access::CLIENTS, file).queued(Lane::Reports),
 ];
 
 async fn kick_off(call: &Call) -> Answer {
@@ -54,7 +53,7 @@ async fn kick_off(call: &Call) -> Answer {
 
 /// A job is complete once it is begun, so the answer is always its manifest.
 async fn status(call: &Call) -> Answer {
-    let job = job(call).await?;
+    let job = job(call)?;
     let item = |file: &File| {
         let url = format!("{}/$export/{}/{}", call.base_url, job.id, file.name);
         json!({"type": file.resource_type, "url": url, "count": file.count})
@@ -80,24 +79,21 @@ async fn status(call: &Call) -> Answer {
 }
 
 async fn delete(call: &Call) -> Answer {
-    let (job, store) = (job(call).await?, call.gateway().store().clone());
-    blocking(move || Ok(job.remove(&*store)?)).await?;
+    job(call)?.remove(&**call.gateway().store())?;
     Ok(Reply::empty(202))
 }
 
 async fn file(call: &Call) -> Answer {
-    let (job, call) = (job(call).await?, call.clone());
-    call.gateway().view().await?;
-    let read = move || {
-        job.read(call.segment("file").unwrap_or_default(), call.gateway().clone(), call.caller.clone())
-    };
-    Ok(Reply::streamed("application/fhir+ndjson", blocking(read).await?))
+    let (job, gateway) = (job(call)?, call.gateway());
+    gateway.view().await?;
+    let chunks = job.read(call.segment("file").unwrap_or_default(), gateway.clone(), call.caller.clone())?;
+    Ok(Reply::streamed("application/fhir+ndjson", chunks))
 }
 
-async fn job(call: &Call) -> Result<Job, Refusal> {
+/// It blocks.
+fn job(call: &Call) -> Result<Job, Refusal> {
     call.allow_only(&[])?;
-    let call = call.clone();
-    blocking(move || Job::find(call.gateway(), call.segment("job").unwrap_or_default(), &call.caller)).await
+    Job::find(call.gateway(), call.segment("job").unwrap_or_default(), &call.caller)
 }
 
 fn parameters(body: &Json) -> Result<Vec<(String, String)>, Refusal> {

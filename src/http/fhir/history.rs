@@ -109,7 +109,8 @@ fn entry_of(call: &Call, record: &Record) -> Json {
     }
     let status = match (&record.body, record.version) {
         (None, _) => 204,
-        (_, Version::FIRST) => 201,
+        // After a restore, a new resource does not start at the first version.
+        (_, version) if version == Version::FIRST || record.method == Method::Post => 201,
         _ => 200,
     };
     Json::from([

@@ -85,6 +85,7 @@ entries! {
     queue_of_bed_searches(): FRAGMENT, "searches for a bed", "recherches de lit";
     queue_of_pages(): FRAGMENT, "pages", "pages";
     queue_of_reports(): FRAGMENT, "reports", "rapports";
+    queue_of_metrics(): FRAGMENT, "requests for the metrics", "demandes de métriques";
 
     content_type_not_json(declared: quoted): refuses(Cause::UnsupportedMediaType),
         "The Content-Type is {declared}; only JSON is taken, as application/fhir+json",

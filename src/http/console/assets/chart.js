@@ -5,7 +5,7 @@ import { COLON, FREE, joined, kindsOf } from './counts.js';
 import { button, card, h, hint, segments, show, svg } from './dom.js';
 import { countedWards, day, dayAndTime, hourAndMinute, number, percent, t } from './words.js';
 
-/** @import {Point} from './answers.js' */
+/** @import {HistoryPoint} from './answers.js' */
 
 const HOUR = 3_600_000;
 /** `tick` is how many hours lie between two labels, where there is room for them all. */
@@ -22,7 +22,7 @@ export class Chart {
   #route;
   #selection;
   #period = PERIODS[1];
-  /** @type {Point[] | null} */
+  /** @type {HistoryPoint[] | null} */
   #points = null;
   #latestRequest = 0;
 
@@ -64,7 +64,7 @@ export class Chart {
   async load() {
     const thisRequest = ++this.#latestRequest;
     this.#plot.ariaBusy = 'true';
-    /** @type {{points: Point[] | null, error?: unknown}} */
+    /** @type {{points: HistoryPoint[] | null, error?: unknown}} */
     const { points, error } = await read(this.#path({})).catch((error) => ({ points: null, error }));
     if (thisRequest !== this.#latestRequest) return;
     this.#points = points;

@@ -33,9 +33,7 @@ impl<'a> Entry<'a> {
         let (Some(method), Some(url)) = (request["method"].as_str(), request["url"].as_str()) else {
             return Err(catalogue::entry_without_request().into());
         };
-        let relative = url.strip_prefix(&outer.base_url).unwrap_or(url).trim_start_matches('/');
-        let (path, raw_query) = relative.split_once('?').unwrap_or((relative, ""));
-        let (_, path) = route::normalise(&format!("{FHIR}/{path}"));
+        let (path, raw_query) = target_of(outer, url);
         let route = outer.app.routes.find(method, &path)?;
         if route.interaction.is_none() {
             return Err(catalogue::entry_request_unsupported(url).into());
@@ -97,6 +95,19 @@ impl<'a> Entry<'a> {
     pub fn too_much(&self) -> Refusal {
         catalogue::bundle_answer_too_large(&self.call.path, limits::ANSWER_BYTES).into()
     }
+}
+
+/// Whether an entry asks for a read. It costs less than [`Entry::read`].
+pub fn is_read(outer: &Call, entry: &Json) -> bool {
+    let [method, url] = ["method", "url"].map(|name| entry["request"][name].as_str().unwrap_or_default());
+    outer.app.routes.find(method, &target_of(outer, url).0).is_ok_and(|route| !route.has_effect)
+}
+
+/// The path under `/fhir`, and the query.
+fn target_of<'u>(outer: &Call, url: &'u str) -> (String, &'u str) {
+    let relative = url.strip_prefix(&outer.base_url).unwrap_or(url).trim_start_matches('/');
+    let (path, raw_query) = relative.split_once('?').unwrap_or((relative, ""));
+    (route::normalise(&format!("{FHIR}/{path}")).1, raw_query)
 }
 
 /// A condition that is misspelt or mistyped is refused, since the write would else go ahead without it.

@@ -16,7 +16,7 @@ use crate::http::route::{Access, Answer, Route, route};
 use crate::issue::catalogue;
 use crate::json::Json;
 use crate::limits;
-use entry::Entry;
+use entry::{Entry, is_read};
 use responses::Responses;
 use transaction::transaction;
 
@@ -25,10 +25,7 @@ pub const ROUTES: &[Route] =
 
 /// A Bundle that only writes must not wait behind reads, and one that reads must not hold up writes.
 fn lane(call: &Call) -> Lane {
-    let is_read = |entry: &Json| matches!(entry["request"]["method"].as_str(), Some("GET" | "HEAD"));
-    let is_search =
-        |entry: &Json| entry["request"]["url"].as_str().is_some_and(|url| url.contains("_search"));
-    let reads = |bundle: Json| bundle["entry"].items().iter().any(|entry| is_read(entry) || is_search(entry));
+    let reads = |bundle: Json| bundle["entry"].items().iter().any(|entry| is_read(call, entry));
     if call.json().is_ok_and(reads) { Lane::Reports } else { Lane::SmallWrites }
 }
 
