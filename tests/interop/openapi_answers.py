@@ -67,7 +67,7 @@ class Description(unittest.TestCase):
         self.assertEqual(reply.status_code, status, reply.text)
         response = self.resolved(operation["responses"][str(status) if status < 400 else "default"])
         content = response["content"][reply.headers["content-type"].split(";")[0]]
-        if "schema" in content:
+        if content["schema"].get("format") != "binary":
             self.check(content["schema"], reply.json())
         return reply
 

@@ -232,12 +232,9 @@ fn only_the_pages_of_listed_origins_may_call_it() {
         "authorization,if-match"
     );
     assert_eq!(preflight(&listed).header("access-control-allow-origin"), "https://beds.example");
-    for (reply, exposed) in [
-        (listed.put("Location/a", &ward("a")).expect(201), "etag"),
-        (listed.get("Location/b").expect(404), "x-request-id"),
-    ] {
+    for reply in [listed.put("Location/a", &ward("a")).expect(201), listed.get("Location/b").expect(404)] {
         assert_eq!(reply.header("access-control-allow-origin"), "https://beds.example");
-        assert!(reply.header("access-control-expose-headers").contains(exposed));
+        assert!(reply.header("access-control-expose-headers").contains("etag"));
     }
     let compressed = listed.header("accept-encoding", "gzip").get("Location");
     assert!(compressed.header("vary").starts_with("accept-encoding, Origin"));

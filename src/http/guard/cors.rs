@@ -5,6 +5,21 @@ use actix_web::http::Uri;
 use actix_web::middleware::Condition;
 
 const METHODS: [&str; 6] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
+/// Those of an answer that a browser would otherwise hide from the page.
+const EXPOSED_HEADERS: [&str; 12] = [
+    "allow",
+    "content-disposition",
+    "content-location",
+    "etag",
+    "location",
+    "retry-after",
+    "ror-dry-run",
+    "ror-identifier",
+    "ror-rows",
+    "ror-warnings",
+    "www-authenticate",
+    "x-request-id",
+];
 const PREFLIGHT_SECONDS: usize = 600;
 
 /// Each as a browser writes it in `Origin`.
@@ -30,7 +45,8 @@ impl AllowedOrigins {
 
     /// Without a listed origin it does nothing, and adds no work to a request.
     pub fn middleware(&self) -> Condition<Cors> {
-        let cors = Cors::default().allowed_methods(METHODS).allow_any_header().expose_any_header();
+        let cors =
+            Cors::default().allowed_methods(METHODS).allow_any_header().expose_headers(EXPOSED_HEADERS);
         let cors = self.0.iter().fold(cors, |cors, origin| cors.allowed_origin(origin));
         // The guard judges the other origins, and says why it refuses them.
         Condition::new(!self.0.is_empty(), cors.max_age(PREFLIGHT_SECONDS).block_on_origin_mismatch(false))
