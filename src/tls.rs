@@ -1,69 +1,100 @@
 //! What every use of TLS shares: the cryptography, and files of certificates and keys.
 
+use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
 
+use jiff::Timestamp;
+use parking_lot::Mutex;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::registry::Registry;
 use rustls::RootCertStore;
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use x509_cert::der::{Decode, Reader, SliceReader};
 
-const SPLIT_PKCS12: &str = "it is a PKCS #12 file (.p12). Take the certificate out with `openssl pkcs12 -clcerts -nokeys`, \
+const SPLIT_PKCS12: &str = "From a .p12 file, take the certificate out with `openssl pkcs12 -clcerts -nokeys`, \
     and the key with `openssl pkcs12 -nocerts -nodes`";
+const SECONDS_IN_A_DAY: f64 = 86_400.0;
+
+type Labels = [(&'static str, String); 3];
+
+/// When each certificate that this process has read ends, since 1970.
+static ENDS: Mutex<BTreeMap<Labels, Duration>> = Mutex::new(BTreeMap::new());
 
 #[expect(deprecated, reason = "ring has no post-quantum key exchange, but it builds with a C compiler alone")]
 pub fn provider() -> CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
-/// At least one. The file holds PEM, DER, or several of either that were joined with `cat`.
+/// At least one. The file holds PEM, DER as ANS hands it out, or several of either joined with `cat`.
 pub fn certificates(file: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
-    let bytes = std::fs::read(file).map_err(|error| error.to_string());
-    bytes
-        .and_then(|bytes| parse_certificates(&bytes))
-        .map_err(|cause| format!("cannot read certificates from {}: {cause}", file.display()))
+    let found =
+        std::fs::read(file).map_err(|error| error.to_string()).and_then(|bytes| certificates_in(&bytes));
+    let found =
+        found.map_err(|cause| format!("cannot read certificates from {}: {cause}", file.display()))?;
+    ENDS.lock().extend(found.iter().filter_map(|certificate| end_of(file, certificate)));
+    Ok(found)
 }
 
 pub fn private_key(file: &Path) -> Result<PrivateKeyDer<'static>, String> {
-    let parse = |bytes: Vec<u8>| match is_pkcs12(&bytes) {
-        true => Err(SPLIT_PKCS12.to_owned()),
-        false => PrivateKeyDer::from_pem_slice(&bytes).map_err(|error| error.to_string()),
-    };
-    let key = std::fs::read(file).map_err(|error| error.to_string()).and_then(parse);
-    key.map_err(|cause| format!("cannot read an unencrypted PEM key from {}: {cause}", file.display()))
+    PrivateKeyDer::from_pem_file(file).map_err(|error| {
+        format!("cannot read an unencrypted PEM key from {}: {error}. {SPLIT_PKCS12}", file.display())
+    })
 }
 
-fn parse_certificates(mut bytes: &[u8]) -> Result<Vec<CertificateDer<'static>>, String> {
-    if is_pkcs12(bytes) {
-        return Err(SPLIT_PKCS12.into());
-    }
+fn certificates_in(mut bytes: &[u8]) -> Result<Vec<CertificateDer<'static>>, String> {
     let mut found = Vec::new();
-    loop {
-        // A certificate's DER starts with these two bytes, and no UTF-8 text has them side by side.
-        let der_start = bytes.windows(2).position(|pair| matches!(pair, [0x30, 0x81 | 0x82]));
-        let (text, rest) = bytes.split_at(der_start.unwrap_or(bytes.len()));
-        for certificate in CertificateDer::pem_slice_iter(text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text))
-        {
+    while !bytes.is_empty() {
+        let der = (0..bytes.len()).find_map(|start| Some((start, leading_der(&bytes[start..])?)));
+        let (start, der) = der.unwrap_or((bytes.len(), &[]));
+        // What is not text holds no PEM.
+        let text = crate::text::decode(&bytes[..start], None).unwrap_or_default();
+        for certificate in CertificateDer::pem_slice_iter(text.as_bytes()) {
             found.push(certificate.map_err(|error| format!("its PEM is damaged: {error}"))?);
         }
-        let length = match *rest {
-            [] if found.is_empty() => return Err("it holds no certificate in PEM or DER".into()),
-            [] => return Ok(found),
-            [_, 0x81, length, ..] => 3 + usize::from(length),
-            [_, _, high, low, ..] => 4 + usize::from(u16::from_be_bytes([high, low])),
-            _ => usize::MAX,
-        };
-        let (der, after) = rest.split_at_checked(length).ok_or("its DER is cut short")?;
-        let certificate = CertificateDer::from(der.to_vec());
-        // Unlike PEM, DER has no label to tell a certificate from a key or a revocation list.
-        RootCertStore::empty().add(certificate.clone()).map_err(|_| "it holds DER that is no certificate")?;
-        found.push(certificate);
-        bytes = after;
+        found.extend((!der.is_empty()).then(|| der.to_vec().into()));
+        bytes = &bytes[start + der.len()..];
+    }
+    if found.is_empty() {
+        Err(format!("it holds no certificate in PEM or DER. {SPLIT_PKCS12}"))
+    } else {
+        Ok(found)
     }
 }
 
-/// Such a file starts with its version, 3.
-fn is_pkcs12(bytes: &[u8]) -> bool {
-    matches!(bytes, [0x30, 0x82, _, _, 2, 1, 3, ..] | [0x30, 0x80, 2, 1, 3, ..])
+/// Unlike PEM, DER has no label to tell a certificate from a key or a revocation list.
+fn leading_der(bytes: &[u8]) -> Option<&[u8]> {
+    let der = SliceReader::new(bytes).ok()?.tlv_bytes().ok()?;
+    RootCertStore::empty().add(der.into()).is_ok().then_some(der)
+}
+
+/// Adds the days left on each certificate to one scrape.
+pub fn measure(registry: &mut Registry, now: Timestamp) {
+    let days = Family::<Labels, Gauge<f64, AtomicU64>>::default();
+    for (labels, end) in ENDS.lock().iter() {
+        days.get_or_create(labels).set((end.as_secs_f64() - now.as_second() as f64) / SECONDS_IN_A_DAY);
+    }
+    registry.register(
+        "certificate_days_left",
+        "Days until a certificate that was read at the start ends",
+        days,
+    );
+}
+
+fn end_of(file: &Path, certificate: &CertificateDer) -> Option<(Labels, Duration)> {
+    let certificate = x509_cert::Certificate::from_der(certificate).ok()?.tbs_certificate;
+    // The library writes a label's value as it is given.
+    let plain = |text: String| text.replace(|it: char| it.is_control() || matches!(it, '"' | '\\'), "");
+    let labels = [
+        ("file", plain(file.display().to_string())),
+        ("subject", plain(certificate.subject.to_string())),
+        ("serial", certificate.serial_number.to_string()),
+    ];
+    Some((labels, certificate.validity.not_after.to_unix_duration()))
 }
 
 #[cfg(test)]
@@ -79,18 +110,19 @@ mod tests {
             [&der[0][..], der[1]].concat(),
             [&der[0][..], pem[1].as_bytes()].concat(),
             [pem[0].as_bytes(), der[1], b"\n"].concat(),
+            from_windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             from_windows.into_bytes(),
         ] {
-            assert!(parse_certificates(&file).unwrap().iter().eq(der));
+            assert!(certificates_in(&file).unwrap().iter().eq(der));
         }
         for (file, cause) in [
-            (&der[0][..der[0].len() - 1], "cut short"),
-            (&[0x30, 0x82], "cut short"),
+            (&der[0][..der[0].len() - 1], "no certificate"),
+            (&pem[0].as_bytes()[..100], "damaged"),
             (&a.signing_key.serialize_der(), "no certificate"),
             (b"<html>Not found</html>", "no certificate"),
             (&[0x30, 0x82, 9, 9, 2, 1, 3], "openssl pkcs12"),
         ] {
-            assert!(parse_certificates(file).unwrap_err().contains(cause), "{cause}");
+            assert!(certificates_in(file).unwrap_err().contains(cause), "{cause}");
         }
     }
 }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use smol_str::SmolStr;
 
-use super::{Client, Clients, Provider, Rate};
+use super::{Client, Clients, Provider, Rate, Thumbprint};
 use crate::issue::{Refusal, catalogue};
 use crate::runtime::Clock;
 
@@ -29,10 +29,14 @@ impl Gate {
         Gate { clients, provider, requests_a_second, next_due: Mutex::default(), clock }
     }
 
-    pub async fn client_of(&self, token: &str) -> Result<Arc<Client>, Refusal> {
+    pub async fn client_of(
+        &self,
+        token: &str,
+        certificate: Option<&Thumbprint>,
+    ) -> Result<Arc<Client>, Refusal> {
         match &self.provider {
             Some(provider) if token.contains('.') => {
-                let id = provider.client_id(token, &self.clock).await?;
+                let id = provider.client_id(token, certificate, &self.clock).await?;
                 self.clients.named(&id).ok_or_else(|| catalogue::jwt_unknown_client(id).into())
             }
             _ => self.clients.with_token(token).ok_or_else(|| catalogue::token_unknown().into()),

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use jsonwebtoken::{Algorithm, DecodingKey};
 use parking_lot::RwLock;
 use serde_json::Value;
@@ -167,8 +168,13 @@ impl PublicKey {
         if !may_verify || member("use").is_some_and(|purpose| purpose != "sig") {
             return None;
         }
+        // Some libraries put a zero byte first (RFC 7518, 6.3.1.1), which ring refuses.
+        let number = |name| {
+            let bytes = BASE64_URL_SAFE_NO_PAD.decode(member(name)?).ok()?;
+            Some(Vec::from_iter(bytes.into_iter().skip_while(|&byte| byte == 0)))
+        };
         let public = match (member("kty")?, member("crv")) {
-            ("RSA", _) => DecodingKey::from_rsa_components(member("n")?, member("e")?),
+            ("RSA", _) => Ok(DecodingKey::from_rsa_raw_components(&number("n")?, &number("e")?)),
             ("EC", Some("P-256" | "P-384")) => DecodingKey::from_ec_components(member("x")?, member("y")?),
             ("OKP", Some("Ed25519")) => DecodingKey::from_ed_components(member("x")?),
             _ => return None,

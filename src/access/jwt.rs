@@ -46,11 +46,32 @@ struct Claims {
     appid: Value,
     #[serde(default)]
     typ: Value,
+    /// The key to which the token is bound (RFC 7800).
+    cnf: Option<Value>,
+}
+
+/// The SHA-256 of the certificate that a client showed for its connection, as a token names it (RFC 8705).
+pub struct Thumbprint(String);
+
+impl Thumbprint {
+    pub fn of(certificate: &[u8]) -> Thumbprint {
+        Thumbprint(BASE64_URL_SAFE_NO_PAD.encode(ring::digest::digest(&ring::digest::SHA256, certificate)))
+    }
+
+    /// Any other proof, such as DPoP's, cannot be checked here.
+    fn confirms(&self, cnf: &Value) -> bool {
+        cnf.as_object().is_some_and(|methods| methods.len() == 1) && cnf["x5t#S256"] == self.0.as_str()
+    }
 }
 
 impl Provider {
     /// The client that a valid token names. The reason for a refusal quotes nothing of the token.
-    pub async fn client_id(&self, token: &str, clock: &Clock) -> Result<String, Message> {
+    pub async fn client_id(
+        &self,
+        token: &str,
+        certificate: Option<&Thumbprint>,
+        clock: &Clock,
+    ) -> Result<String, Message> {
         let header = header_of(token).ok_or_else(catalogue::jwt_malformed)?;
         if matches!(header.alg, Algorithm::HS256 | Algorithm::HS384 | Algorithm::HS512) {
             return Err(catalogue::jwt_shared_secret());
@@ -72,6 +93,9 @@ impl Provider {
         }
         if claims.nbf.is_some_and(|start| start > now + CLOCK_SKEW) {
             return Err(catalogue::jwt_not_yet_valid());
+        }
+        if claims.cnf.is_some_and(|cnf| !certificate.is_some_and(|certificate| certificate.confirms(&cnf))) {
+            return Err(catalogue::jwt_bound_to_a_key());
         }
         let appid = claims.appid.as_str().map(str::to_owned);
         claims.client_id.or(claims.azp).or(appid).ok_or_else(catalogue::jwt_names_no_client)

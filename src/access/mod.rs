@@ -14,7 +14,8 @@ mod token;
 pub use clients::Clients;
 pub use gate::Gate;
 pub use jwks::Keys;
-pub use jwt::Provider;
+pub use jwt::{Provider, Thumbprint};
+pub use public::is_open_offer;
 pub use rights::{Directory, Rights};
 pub use token::{hash_of, loggable, new_token, without_tokens};
 

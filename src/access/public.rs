@@ -50,7 +50,7 @@ pub fn sees(document: &Document, directory: &dyn Directory) -> bool {
     match key.resource_type {
         ResourceType::Organization => true,
         ResourceType::HealthcareService => is_open_offer(document),
-        ResourceType::Location => directory.referrers(key).iter().all(|offer| is_open_offer(offer)),
+        ResourceType::Location => !directory.is_sensitive(document),
         ResourceType::PractitionerRole => all_targets(document, "service", directory, |offer| {
             let mut fields = TABLE.activity_fields_with_public_professionals.iter();
             is_open_offer(offer) && fields.any(|field| offer.has_token("service-type", field))
@@ -98,7 +98,8 @@ pub fn redact(resource: &mut Json) {
     }
 }
 
-fn is_open_offer(offer: &Document) -> bool {
+/// False too for one that is deleted, or cannot be read.
+pub fn is_open_offer(offer: &Document) -> bool {
     offer.has_token("sensitive-unit", "false") && !offer.has_token("sensitive-unit", "true")
 }
 

@@ -15,6 +15,8 @@ pub trait Directory {
     fn identified(&self, resource_type: ResourceType, value: &str) -> Vec<Arc<Document>>;
     /// The offers that list a ward, or the roles of a practitioner.
     fn referrers(&self, key: &Key) -> Vec<Arc<Document>>;
+    /// Whether a sensitive offer has listed the ward, and nobody has said otherwise since.
+    fn is_sensitive(&self, ward: &Document) -> bool;
 }
 
 pub struct Rights<'a> {

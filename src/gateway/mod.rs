@@ -16,6 +16,7 @@ mod resolve;
 mod restore;
 pub mod review;
 mod searching;
+mod sensitive;
 mod terms;
 mod write;
 
@@ -23,6 +24,7 @@ pub use crate::search::resource_of;
 pub use criteria::Criteria;
 pub use request::{Action, Edit, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};
+pub use sensitive::{SENSITIVE_NOTES, SensitiveWard};
 pub use terms::{is_copy_of, version_named_in, version_of};
 
 use std::sync::{Arc, OnceLock};
@@ -52,6 +54,7 @@ pub struct Gateway {
     last_probe: health::LastProbe,
     store: Arc<dyn Store>,
     searches: searching::Searches,
+    sensitive_wards: sensitive::SensitiveWards,
     locks: locks::Locks,
     indicator_list: OnceLock<IndicatorList>,
     conditional_creates: Arc<tokio::sync::Mutex<()>>,
@@ -80,6 +83,7 @@ impl Gateway {
             store,
             searches: searching::Searches::new(communes, indexing.own_bases.clone()),
             indexing,
+            sensitive_wards: Default::default(),
             locks: locks::Locks::default(),
             indicator_list: OnceLock::new(),
             conditional_creates: Arc::default(),
@@ -116,21 +120,25 @@ impl Gateway {
     }
 
     pub fn rights_of<'a>(&'a self, caller: &'a Caller) -> Rights<'a> {
-        Rights::new(caller, self.current())
+        Rights::new(caller, self)
     }
 }
 
-impl crate::access::Directory for View {
+impl crate::access::Directory for Gateway {
     fn living(&self, key: &Key) -> Option<Arc<Document>> {
-        View::living(self, key)
+        self.current().living(key)
     }
 
     fn identified(&self, resource_type: crate::fhir::ResourceType, value: &str) -> Vec<Arc<Document>> {
-        self.named(resource_type, value)
+        self.current().named(resource_type, value)
     }
 
     fn referrers(&self, key: &Key) -> Vec<Arc<Document>> {
-        View::referrers(self, key)
+        self.current().referrers(key)
+    }
+
+    fn is_sensitive(&self, ward: &Document) -> bool {
+        self.is_sensitive_ward(ward)
     }
 }
 

@@ -15,7 +15,7 @@ use super::queues::{DOWNLOADS, Lane, Queueing};
 use super::reply::Reply;
 use super::route::{self, Access, Answer, NATIONAL_WRITES, Route};
 use super::{App, body, budget, queues};
-use crate::access::{Caller, loggable};
+use crate::access::{Caller, Role, loggable};
 use crate::issue::{Cause, Language, Refusal};
 use crate::limits::LARGE_ANSWER_BYTES;
 use crate::metrics::METRICS;
@@ -130,6 +130,9 @@ async fn answer(
         parsed: None,
         app,
     };
+    if route.access != Access::Open && call.caller.role() == Role::Public {
+        call.gateway().learn_sensitive_wards().await?;
+    }
     let reply = queues::handle(call).await?;
     // What may have been stored is always answered. So is a dispatcher, whose answer is never large.
     if !route.has_effect && !matches!(route.queueing, Queueing::In(Lane::FindingBeds)) {

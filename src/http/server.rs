@@ -1,14 +1,19 @@
 //! The listening socket.
 
+use std::any::Any;
 use std::io;
 use std::net::{SocketAddr, TcpListener};
 use std::time::Duration;
 
+use actix_tls::accept::rustls_0_23::TlsStream;
+use actix_web::dev::Extensions;
+use actix_web::rt::net::TcpStream;
 use actix_web::{HttpServer, web};
 use socket2::{Domain, Socket, Type};
 
 use super::App;
 use super::dispatch::dispatch;
+use crate::access::Thumbprint;
 
 /// For a request's head, and for a TLS handshake.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
@@ -52,6 +57,7 @@ impl Server {
             let cors = app.guard.cors.middleware();
             actix_web::App::new().app_data(app.clone()).wrap(cors).default_service(web::to(dispatch))
         })
+        .on_connect(note_client_certificate)
         .client_request_timeout(HEAD_TIMEOUT)
         .tls_handshake_timeout(HEAD_TIMEOUT)
         .keep_alive(KEEP_ALIVE)
@@ -64,5 +70,13 @@ impl Server {
             None => server.listen(self.listener),
         };
         server?.run().await
+    }
+}
+
+/// A token may be bound to it.
+fn note_client_certificate(connection: &dyn Any, data: &mut Extensions) {
+    let session = connection.downcast_ref::<TlsStream<TcpStream>>().map(|stream| stream.get_ref().1);
+    if let Some(certificate) = session.and_then(|session| session.peer_certificates()?.first()) {
+        data.insert(Thumbprint::of(certificate));
     }
 }

@@ -7,6 +7,7 @@ pub mod closure;
 pub mod commune;
 pub mod dialect;
 pub mod establishment;
+pub mod listing;
 pub mod offer;
 pub mod repair;
 pub mod rules;

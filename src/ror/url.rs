@@ -12,6 +12,7 @@ pub const CAPACITY: &str = definition!("ror-location-supported-capacity");
 pub const EQUIPMENT: &str = definition!("ror-location-equipment");
 pub const EQUIPMENT_LIMIT: &str = definition!("ror-location-equipment-limit");
 pub const PATIENT_TYPE: &str = definition!("ror-healthcareservice-patient-type");
+pub const SENSITIVE_UNIT: &str = definition!("ror-healthcareservice-sensitive-unit");
 pub const CONTACT: &str = definition!("ror-healthcareservice-contact");
 pub const CONTACT_TELECOM: &str = definition!("ror-healthcareservice-contact-telecom");
 pub const CHANNEL: &str = definition!("ror-telecom-communication-channel");

@@ -147,6 +147,7 @@ async fn serve(
 }
 
 /// Builds the index, and then keeps it so close to the present that a search finds little to do.
+/// It stores which wards are sensitive too, in case an offer is later lost to damage.
 async fn keep_index_fresh(gateway: Arc<Gateway>) {
     let mut is_first = true;
     loop {
@@ -158,7 +159,7 @@ async fn keep_index_fresh(gateway: Arc<Gateway>) {
             if is_first {
                 bases::warn_of_others(&gateway);
             }
-            Ok(())
+            gateway.save_sensitive_wards()
         };
         let _ = blocking(refresh).await;
         is_first = false;

@@ -24,8 +24,12 @@ pub async fn prune(gateway: Arc<Gateway>, keep_history: Option<Duration>) {
     let pause = keep_history.map_or(LONGEST_PAUSE, |kept| (kept / 4).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
     loop {
         let (store, now) = (gateway.store().clone(), gateway.clock.now());
+        let (view, pruned) = (gateway.view().await, gateway.clone());
         let work = move || {
             let before = keep_history.and_then(|kept| now.checked_sub(kept).ok());
+            if before.is_some() {
+                view.and_then(|_| pruned.save_sensitive_wards())?;
+            }
             let removed = before.map_or(Ok(0), |before| store.prune(before))?;
             export::clean_up(&*store, now)?;
             Ok(removed)

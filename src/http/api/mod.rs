@@ -8,6 +8,7 @@ mod doubts;
 mod monitoring;
 pub(super) mod occupancy;
 mod relay;
+mod sensitive;
 pub(super) mod sheet;
 mod ward_search;
 mod wards;
@@ -21,6 +22,7 @@ pub const ROUTES: &[&[Route]] = &[
     wards::ROUTES,
     adt::ROUTES,
     relay::ROUTES,
+    sensitive::ROUTES,
     backup::ROUTES,
     monitoring::ROUTES,
     description::ROUTES,

@@ -72,6 +72,7 @@ async fn metrics(call: &Call, _: AnyQuery) -> Answer<Typed<AsOpenMetrics>> {
         if let Ok(bytes) = app.gateway.store().bytes() {
             registry.register("store_bytes", "Size of the store on disk", ConstGauge::new(bytes as i64));
         }
+        crate::tls::measure(&mut registry, app.gateway.clock.now());
         crate::intake::adt::measure(&app.adt, &mut registry);
         if let Some(relay) = &app.relay {
             relay.measure(&mut registry);

@@ -55,7 +55,7 @@ impl Guard {
         let needs_token = route.is_none_or(|route| route.access != Access::Open);
         match &self.admission {
             Admission::Tokens(gate) if needs_token => {
-                gate.client_of(bearer(request)?).await.map(Caller::Client)
+                gate.client_of(bearer(request)?, request.conn_data()).await.map(Caller::Client)
             }
             Admission::Tokens(_) => Ok(Caller::Anonymous),
             Admission::Open { on_loopback, public_origin } => {

@@ -15,6 +15,9 @@ entries! {
     jwt_not_an_access_token(): refuses(Cause::Unauthenticated),
         "The token is refused: its typ shows that it is no access token. Send the access_token of the identity provider's answer",
         "Le jeton est refusé : son typ montre que ce n’est pas un jeton d’accès. Envoyez l’access_token de la réponse du fournisseur d’identité";
+    jwt_bound_to_a_key(): refuses(Cause::Unauthenticated),
+        "The token is refused: it is bound to a key (cnf), and this connection does not prove that key. Connect with the client certificate that the token names, or ask for an unbound token",
+        "Le jeton est refusé : il est lié à une clé (cnf) dont cette connexion ne prouve pas la possession. Connectez-vous avec le certificat client que le jeton désigne, ou demandez un jeton non lié";
     jwt_shared_secret(): refuses(Cause::Unauthenticated),
         "The token is refused: it is signed with a shared secret, and only RSA, ECDSA and EdDSA are taken",
         "Le jeton est refusé : il est signé par un secret partagé, or seuls RSA, ECDSA et EdDSA sont acceptés";
@@ -51,6 +54,10 @@ entries! {
     foreign_site(header, value: quoted): refuses(Cause::Forbidden),
         "The {header} {value} is foreign, and without access control no other site may call this server. Name the address with --base-url, or use --clients",
         "L’en-tête {header} {value} désigne un autre site, qui ne peut pas appeler ce serveur sans contrôle d’accès. Déclarez l’adresse avec --base-url, ou utilisez --clients";
+
+    ward_of_sensitive_offer(ward, offer): refuses(Cause::Conflict),
+        "{ward} stays hidden from the public, since the sensitive offer {offer} lists it. Mark that offer as not sensitive, or take the ward out of it first",
+        "{ward} reste caché au public, car l’offre sensible {offer} le mentionne. Marquez cette offre comme non sensible, ou retirez-en d’abord l’unité";
 
     client_in_role(name, role): FRAGMENT,
         "The client {name} (role {role})",

@@ -388,7 +388,7 @@ fn a_wrong_url_is_explained_without_its_password() {
     the database URL is wrong: invalid connection string: unknown option `colour`
     the database URL is wrong: sslmode must be disable, prefer, require, verify-ca or verify-full
     the database URL is wrong: sslmode=verify-ca needs sslrootcert
-    the database URL is wrong: sslrootcert: cannot read certificates from Cargo.toml: it holds no certificate in PEM or DER
+    the database URL is wrong: sslrootcert: cannot read certificates from Cargo.toml: it holds no certificate in PEM or DER. From a .p12 file, take the certificate out with `openssl pkcs12 -clcerts -nokeys`, and the key with `openssl pkcs12 -nocerts -nodes`
     the database URL is wrong: it names no host
     the database URL is wrong: host, hostaddr and port must list as many values each
     "#);

@@ -9,6 +9,7 @@ mod merge;
 mod pairing;
 mod report;
 mod resources;
+mod sensitive;
 mod server;
 
 pub use report::{Named, Observer, Outcome, Outcomes, PullError, Report};
@@ -55,6 +56,9 @@ impl Pull<'_> {
         let upstream = fetcher.found;
 
         let pairs = pairing::pair(&upstream, &local);
+        if !self.dry_run {
+            self.hide_sensitive_wards(&upstream, &pairs)?;
+        }
         // The upstream's keys of what is here now, with the local ones.
         let mut here: HashMap<Key, Key> = (pairs.iter())
             .filter_map(|(key, pair)| {
@@ -72,7 +76,7 @@ impl Pull<'_> {
             merge::follow_references(&mut resource, &|key| here.get(key).cloned());
             report.saw_counts |= Indicator::all_of(&resource).next().is_some();
             let mut named = upstream.named(key);
-            let stays_closed = Cell::new(false);
+            let (stays_closed, stays_sensitive) = (Cell::new(false), Cell::new(false));
             let outcome = match pairs.get(key) {
                 Some(Pair::New(local_key)) => {
                     named.key = local_key.clone();
@@ -90,6 +94,7 @@ impl Pull<'_> {
                         let mut merged =
                             merge::updated(&resource, key, local, local_key, |it| paired.contains(it));
                         stays_closed.set(closures.settle(&mut merged, &resource, local));
+                        stays_sensitive.set(sensitive::keep_mark(&mut merged, local));
                         merged
                     };
                     let (outcome, local) = self.update(local_key, merge)?;
@@ -108,7 +113,7 @@ impl Pull<'_> {
                     "{ward} has this code without an establishment, so it may be the same ward. Write its \
                      identifier of type 26 as <national id>/<code>, and pull again"
                 )),
-                Some(Pair::Ambiguous) | None => Outcome::Refused(
+                Some(Pair::Ambiguous(_)) | None => Outcome::Refused(
                     "Several resources have this identifier, here or at the upstream, and any could be meant"
                         .into(),
                 ),
@@ -118,6 +123,10 @@ impl Pull<'_> {
                     "{} is open at the upstream, but what was closed here stays closed",
                     named.key
                 ));
+            }
+            if stays_sensitive.get() {
+                self.observer
+                    .warn(&format!("{} is not sensitive at the upstream, but stays so here", named.key));
             }
             self.observer.stored(&named, &outcome, upstream.0.len());
             report.outcomes.entry(key.resource_type).or_default().add(&outcome);

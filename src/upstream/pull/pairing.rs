@@ -15,10 +15,20 @@ pub enum Pair {
     Existing(Key),
     /// Its key is free here.
     New(Key),
-    /// A local resource has its identifier, but so do several here or at the upstream.
-    Ambiguous,
+    /// These local resources have its identifier, and nothing tells which it is.
+    Ambiguous(Vec<Key>),
     /// This local ward has its code, but no establishment that would tell whether the two are one.
     SameBareCode(Key),
+}
+
+impl Pair {
+    /// The local resources that it is, or may be.
+    pub fn local_keys(&self) -> &[Key] {
+        match self {
+            Pair::Existing(key) | Pair::New(key) | Pair::SameBareCode(key) => std::slice::from_ref(key),
+            Pair::Ambiguous(keys) => keys,
+        }
+    }
 }
 
 pub fn pair(upstream: &Resources, local: &Resources) -> BTreeMap<Key, Pair> {
@@ -46,7 +56,7 @@ pub fn pair(upstream: &Resources, local: &Resources) -> BTreeMap<Key, Pair> {
             continue;
         }
         if namesakes(&here, key).iter().any(|other| !pairing.taken.contains(other)) {
-            pairing.pairs.insert(key.clone(), Pair::Ambiguous);
+            pairing.pairs.insert(key.clone(), Pair::Ambiguous(namesakes(&here, key)));
             continue;
         }
         // The main identifier has changed at the upstream, or one side lacks it.

@@ -8,6 +8,7 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use ureq::http::{Request, Response, Uri};
 
 use super::report::{Observer, PullError};
+use crate::fhir::Id;
 use crate::json::Json;
 use crate::runtime::Clock;
 use crate::upstream::endpoint::Endpoint;
@@ -122,8 +123,21 @@ impl Server {
     ) -> Result<Response<Json>, PullError> {
         let condition =
             version.map_or(("if-none-match", "*".into()), |it| ("if-match", format!("W/\"{it}\"")));
-        let put = Put { condition, body: resource.to_bytes() };
+        let put = Put { condition: Some(condition), body: resource.to_bytes() };
         self.request(&format!("{}/{target}", self.endpoint.url), Some(&put), observer)
+    }
+
+    /// Of the local gateway. The ward need not be stored yet.
+    pub(super) fn hide_ward(&self, id: &Id, observer: &dyn Observer) -> Result<(), PullError> {
+        let url = format!("{}/sensitive-wards/{id}", self.endpoint.url.trim_end_matches("/fhir"));
+        let response = self.request(&url, Some(&Put { condition: None, body: Vec::new() }), observer)?;
+        if response.status() == 204 {
+            return Ok(());
+        }
+        Err(PullError(format!(
+            "nothing was stored, since the ward of a sensitive offer could not be hidden: {}",
+            self.describe(&response)
+        )))
     }
 
     /// The part of an absolute URL after this server's base, or `None` for another server's URL.
@@ -190,7 +204,9 @@ impl Server {
     fn send(&self, url: &str, put: Option<&Put>, token: Option<&str>) -> Result<Response<Json>, ureq::Error> {
         let mut request = Request::builder().uri(url).header("accept", FHIR_JSON);
         let bearer = token.map(|token| ("authorization", format!("Bearer {token}")));
-        for (name, value) in self.headers.iter().chain(&bearer).chain(put.map(|put| &put.condition)) {
+        for (name, value) in
+            self.headers.iter().chain(&bearer).chain(put.and_then(|put| put.condition.as_ref()))
+        {
             request = request.header(*name, value);
         }
         let agent = &self.endpoint.agent;
@@ -253,7 +269,7 @@ impl Server {
 }
 
 struct Put {
-    condition: (&'static str, String),
+    condition: Option<(&'static str, String)>,
     body: Vec<u8>,
 }
 

@@ -31,11 +31,19 @@ fn get_over_tls(
     trusted: &TempDir,
     identity: Option<&TempDir>,
 ) -> Result<String, ureq::Error> {
+    agent(server, trusted, identity)
+        .get(format!("{}/fhir/metadata", server.origin))
+        .call()?
+        .body_mut()
+        .read_to_string()
+}
+
+pub fn agent(server: &Server, trusted: &TempDir, identity: Option<&TempDir>) -> ureq::Agent {
     let identity = identity.map(|authority| (file(authority, "cert"), file(authority, "key")));
     let identity = identity.as_ref().map(|(certificate, key)| (certificate.as_ref(), key.as_ref()));
-    let url = format!("{}/fhir/metadata", server.origin).parse().unwrap();
+    let url = server.origin.parse().unwrap();
     let config = ror_gateway::outbound::config(&url, &[file(trusted, "ca").into()], identity).unwrap();
-    config.build().new_agent().get(url).call()?.body_mut().read_to_string()
+    config.build().new_agent()
 }
 
 fn connect(server: &Server) -> TcpStream {
@@ -68,6 +76,27 @@ fn over_tls_links_are_https_and_a_client_certificate_can_be_required() {
         &file(&theirs, "key"),
     ]);
     assert!(status == 1 && errors.contains("is no key for"), "{errors}");
+}
+
+#[test]
+fn the_metrics_tell_the_days_left_on_each_certificate() {
+    let folder = TempDir::new().unwrap();
+    let ending = |name: &str, day| {
+        let mut parameters = CertificateParams::default();
+        parameters.distinguished_name.push(rcgen::DnType::CommonName, name);
+        parameters.not_after = rcgen::date_time_ymd(2026, 11, day);
+        parameters.self_signed(&KeyPair::generate().unwrap()).unwrap().pem()
+    };
+    std::fs::write(file(&folder, "roots"), ending("Racine \"A\"", 13) + &ending("Ancienne", 1)).unwrap();
+    // With no ward, the relay sends nothing.
+    let upstream = Server::start();
+    let options = ["--upstream", &upstream.origin, "--upstream-ca", &file(&folder, "roots")];
+    let metrics = TimedServer::at("2026-11-03T12:00Z", &options).get("/metrics").text();
+    let days = |subject: &str| {
+        let mut lines = metrics.lines().filter(|line| line.starts_with("ror_gateway_certificate_days_left{"));
+        lines.find(|line| line.contains(&format!("roots.pem\",subject=\"CN={subject}\"")))?.rsplit(' ').next()
+    };
+    assert_eq!([days("Racine A"), days("Ancienne")], [Some("9.5"), Some("-2.5")], "{metrics}");
 }
 
 #[test]

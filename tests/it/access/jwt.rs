@@ -9,7 +9,7 @@ use jsonwebtoken::{Algorithm, EncodingKey};
 use rcgen::KeyPair;
 use ror_gateway::tls;
 
-use super::connections::{authority, file};
+use super::connections::{agent, authority, file};
 use super::*;
 
 const ISSUER: &str = "https://id.example/realms/ror";
@@ -129,6 +129,8 @@ fn a_jwt_is_taken_only_if_everything_about_it_holds() {
         (header(json!({"typ": "logout+jwt"})), "no access token"),
         (claims(json!({"typ": "ID"})), "no access token"),
         (claims(json!({"typ": "Refresh"})), "no access token"),
+        (claims(json!({"cnf": {"jkt": "abc"}})), "bound to a key"),
+        (claims(json!({"cnf": {"x5t#S256": "abc"}})), "bound to a key"),
         (claims(json!({"exp": now() - 1})), "has expired"),
         (claims(json!({"exp": null})), "has no exp"),
         (claims(json!({"nbf": now() + 300})), "not valid yet"),
@@ -158,6 +160,41 @@ fn a_jwt_is_taken_only_if_everything_about_it_holds() {
     guarded.command(&["remove", "reader"]);
     guarded.bearing(&valid).get("Location").expect(401);
     assert!(!guarded.server.logged("/[token]").contains("eyJ"));
+}
+
+#[test]
+fn a_bound_token_is_taken_only_with_its_own_certificate() {
+    let (signer, ours, holder, thief) = (Signer::new("one"), authority(), authority(), authority());
+    let both = [&holder, &thief].map(|it| std::fs::read_to_string(file(it, "ca")).unwrap());
+    std::fs::write(file(&ours, "clients"), both.concat()).unwrap();
+    let [cert, key, clients] = ["cert", "key", "clients"].map(|name| file(&ours, name));
+    let options = ["--tls-cert", &cert, "--tls-key", &key, "--client-ca", &clients];
+    let guarded = trusting(&provider(Some(json!([signer.jwk()])), None).0, &options);
+    let certificate = &tls::certificates(file(&holder, "cert").as_ref()).unwrap()[0];
+    let thumbprint = BASE64.encode(ring::digest::digest(&ring::digest::SHA256, certificate));
+    let token = signer.token(json!({}), json!({"cnf": {"x5t#S256": thumbprint}}));
+    let statuses = [&holder, &thief].map(|identity| {
+        let request = agent(&guarded.server, &ours, Some(identity))
+            .get(format!("{}/fhir/Location", guarded.server.origin));
+        request.header("authorization", format!("Bearer {token}")).call().unwrap().status()
+    });
+    assert_eq!(statuses, [200, 401]);
+}
+
+#[test]
+fn a_token_expires_by_the_gateways_clock() {
+    let (signer, folder) = (Signer::new("one"), TempDir::new().unwrap());
+    let [clients, jwks] = ["clients", "jwks"].map(|name| folder.path().join(name).display().to_string());
+    std::fs::write(&clients, r#"{"name": "reader", "role": "reader"}"#).unwrap();
+    std::fs::write(&jwks, json!({"keys": [signer.jwk()]}).to_string()).unwrap();
+    let options = ["--clients", &clients, "--jwt-issuer", ISSUER, "--jwt-audience", "ror", "--jwks", &jwks];
+    let server = TimedServer::at("2001-01-01T00:00Z", &options);
+    let token = signer.token(json!({}), json!({"exp": server.clock.now().as_second() + 60}));
+    let statuses = [59, 1].map(|seconds| {
+        server.clock.advance(std::time::Duration::from_secs(seconds));
+        server.header("authorization", &format!("Bearer {token}")).get("Location").status
+    });
+    assert_eq!(statuses, [200, 401]);
 }
 
 #[test]
@@ -201,7 +238,11 @@ fn an_rsa_key_from_a_file_verifies_the_token_of_another_implementation() {
     let modulus = "vzlwEViBWtSht5e1M7y0LtLKN7B66uBuhrnXBgqNibCaej6sfXq0yOZ7pnM7r7_jA26jl3JWopBgsY--7MubtM4pdx4Jn_IkByJSlq2qtTSx5AowjnSOCq_aIbOFUxZQhDs1rQLjvkJXXqFVsQ5ovU2OpOOBNJmkqlyw3tgsMRSoK7o42tcoE8JVF5oKtULmk5cULqFYFa6DCM4j5dlLDHm6AeCbqy8JqTjZVJq5DpvNM4qq4cGCghzBeqjJxF-MOEXqj4DHYXGXntEYb9R55EOa062R4GLkdFZ2QRGUTryoiIFKhcszqV-4F_ttr07xFVwkOEDqBcjwmqOe-MnMbw";
     let token = "eyJhbGciOiJSUzI1NiIsImtpZCI6InJzYSJ9.eyJpc3MiOiJodHRwczovL2lkLmV4YW1wbGUvcmVhbG1zL3JvciIsImF1ZCI6InJvciIsImV4cCI6NzI1ODExODQwMCwiYXpwIjoicmVhZGVyIn0.POuUEw8lJZaWycQhpDpezHECDWS5InxLjU-TVWtoUjZopyOxB1MmQWQykEGI7ygniStqjNcl1uvSjsZI7t_QaQu3c-FnHf6uxghWhWnxQDSvF0MQ6gZoYmg1wKrVzwnvGYxL5nAZPbqGFvFYHo4JKnXuVSCt2m6CBQEXTEtsxsKw1RDZsx_PvV1FvS18aSbp0IxyJAGx8N0jaapRNtu5n1ynhGcHH-dfI1vNC7Ynl4bpem8gaP_CVD0t1hnqt-TpPe4PX8t2B-MB64LHV99zTPwST1ehyAg9hmRbdusuhJ9JEfoPK-YP-p-syk6sfYb-6elKRZ0cFT8lW6iFeZsImA";
     let jwks = tempfile::NamedTempFile::new().unwrap();
-    let key = json!({"kty": "RSA", "kid": "rsa", "alg": "RS256", "use": "sig", "n": modulus, "e": "AQAB"});
-    std::fs::write(&jwks, json!({"keys": [{"kty": "unknown"}, key]}).to_string()).unwrap();
-    trusting(jwks.path().to_str().unwrap(), &[]).bearing(token).get("Location").expect(200);
+    let padded = BASE64.encode([vec![0], BASE64.decode(modulus).unwrap()].concat());
+    for modulus in [modulus, &padded] {
+        let key =
+            json!({"kty": "RSA", "kid": "rsa", "alg": "RS256", "use": "sig", "n": modulus, "e": "AQAB"});
+        std::fs::write(&jwks, json!({"keys": [{"kty": "unknown"}, key]}).to_string()).unwrap();
+        trusting(jwks.path().to_str().unwrap(), &[]).bearing(token).get("Location").expect(200);
+    }
 }

@@ -7,6 +7,7 @@ mod jwt;
 mod log;
 mod public;
 mod routes;
+mod sensitive;
 mod writes;
 
 use std::path::PathBuf;

@@ -22,7 +22,7 @@ fn telecom(value: &str, code: &str) -> Value {
     json!({"extension": [channel, level("ror-telecom-confidentiality-level", code)], "system": "phone", "value": value})
 }
 
-fn offer(id: &str, is_sensitive: bool, ward: &str) -> Value {
+pub fn offer(id: &str, is_sensitive: bool, ward: &str) -> Value {
     let contact = |text: &str, code: &str| {
         let mut parts = telecom("", "2")["extension"].clone();
         parts.as_array_mut().unwrap().push(json!({"url": "telecomAddress", "valueString": "secret line"}));
@@ -257,7 +257,7 @@ fn a_ward_is_hidden_in_every_view_while_any_of_its_offers_is_sensitive() {
         (found(&public, "HealthcareService?_id=shared&_include=HealthcareService:location"), exported)
     };
     assert_eq!(views(404), ("1: shared".into(), json!(1)));
-    admin.store(&offer("secret", true, "elsewhere"));
+    admin.store(&offer("secret", false, "b"));
     assert_eq!(views(200), ("1: shared b".into(), json!(2)));
 }
 

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use crate::support::*;
+pub use faults::Database;
 use mock::{Mock, accept, refuse};
 
 #[test]

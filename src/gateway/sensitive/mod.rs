@@ -1,0 +1,242 @@
+//! A ward that a sensitive offer has listed, in any form, is hidden from the public until someone
+//! says otherwise: that offer, by listing it while not sensitive, or an admin.
+
+mod follower;
+mod register;
+#[cfg(test)]
+mod tests;
+
+pub use register::SENSITIVE_NOTES;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use parking_lot::Mutex;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Gateway;
+use crate::access::is_open_offer;
+use crate::directory::View;
+use crate::fhir::{Id, Key, ResourceType, Version};
+use crate::issue::{Refusal, catalogue};
+use crate::ror::listing::{Listing, is_sensitive, listings};
+use crate::runtime::blocking;
+use crate::search::{Document, resource_of};
+use crate::store::Sequence;
+use follower::{Follower, meant_by};
+use register::{Mention, Register};
+
+/// How often a save starts again because another node has saved meanwhile.
+const MOST_CONFLICTS: usize = 20;
+/// A request to hide a ward has no version of its own.
+const BY_REQUEST: Version = Version(0);
+
+#[derive(Default)]
+pub(super) struct SensitiveWards {
+    /// Requests wait here, so that they take up one thread between them.
+    turn: Arc<tokio::sync::Mutex<()>>,
+    /// Held while the store is asked.
+    follower: Mutex<Option<Follower>>,
+    /// Never held while the store is asked. While it is `None`, every ward is hidden.
+    hidden: Mutex<Option<Hidden>>,
+}
+
+/// What the follower last knew, and what sensitive offers have listed since.
+struct Hidden {
+    mentions: HashSet<Mention>,
+    /// If not, a ward's id alone decides.
+    has_identifiers: bool,
+    position: Sequence,
+    /// Of the register, as long as `mentions` has nothing more.
+    revision: Option<u64>,
+}
+
+/// A ward that is hidden from the role `public`.
+#[derive(Serialize, JsonSchema)]
+pub struct SensitiveWard {
+    /// The Location's id. It may be deleted, or not stored yet.
+    pub ward: String,
+    /// The ids of the offers that have listed it while they were sensitive. It is empty if only `pull`
+    /// or an admin asked to hide the ward.
+    pub offers: Vec<String>,
+}
+
+impl Gateway {
+    /// Takes in every acknowledged change. Each request of the public starts with it.
+    pub async fn learn_sensitive_wards(self: &Arc<Self>) -> Result<(), Refusal> {
+        self.with_register(|_| Ok(())).await
+    }
+
+    /// Stores what the offers' versions tell. It blocks, and must have succeeded before any is pruned.
+    pub fn save_sensitive_wards(&self) -> Result<(), Refusal> {
+        self.change_register(|_| Ok(()))
+    }
+
+    /// In the order of their ids.
+    pub async fn sensitive_wards(self: &Arc<Self>) -> Result<Vec<SensitiveWard>, Refusal> {
+        self.with_register(|register| {
+            let describe = |mention| {
+                let offers = register.hiders(mention).map(|(source, _)| source).filter(is_offer);
+                let offers = offers.map(|offer| offer.id.to_string()).collect();
+                Some(SensitiveWard { ward: Mention::as_id(mention)?.to_string(), offers })
+            };
+            Ok(register.hidden().filter_map(describe).collect())
+        })
+        .await
+    }
+
+    /// The ward need not be stored yet.
+    pub async fn hide_ward(self: &Arc<Self>, id: Id) -> Result<(), Refusal> {
+        self.view().await?;
+        let (gateway, ward) = (self.clone(), Key { resource_type: ResourceType::Location, id });
+        let hide = move |register: &mut Register| {
+            register.hide(&Mention::id(&ward.id), &ward, BY_REQUEST);
+            Ok(())
+        };
+        blocking(move || gateway.change_register(hide)).await
+    }
+
+    /// It is refused while a sensitive offer lists the ward.
+    pub async fn release_ward(self: &Arc<Self>, id: Id) -> Result<(), Refusal> {
+        let view = self.view().await?;
+        let (gateway, ward) = (self.clone(), Key { resource_type: ResourceType::Location, id });
+        blocking(move || gateway.change_register(|register| gateway.release(&view, &ward, register))).await
+    }
+
+    fn release(&self, view: &View, ward: &Key, register: &mut Register) -> Result<(), Refusal> {
+        let stored = view.latest(ward);
+        let mentions =
+            stored.as_ref().map_or_else(|| vec![Mention::id(&ward.id)], |it| mentions_of(view, it));
+        let sources: BTreeSet<_> =
+            mentions.iter().flat_map(|mention| register.hiders(mention)).map(|(source, _)| source).collect();
+        if stored.is_none() && sources.is_empty() {
+            return Err(super::absent(ward, false));
+        }
+        for offer in sources.iter().filter_map(|source| view.living(source).filter(|_| is_offer(source))) {
+            let resource = resource_of(&offer.record)?.filter(is_sensitive);
+            if resource
+                .is_some_and(|it| meant_by(self, &listings(&it)).iter().any(|it| mentions.contains(it)))
+            {
+                return Err(catalogue::ward_of_sensitive_offer(ward, &offer.record.key).into());
+            }
+        }
+        for source in &sources {
+            mentions.iter().for_each(|mention| register.withdraw(mention, source));
+        }
+        Ok(())
+    }
+
+    /// It never asks the store.
+    pub(super) fn is_sensitive_ward(&self, ward: &Document) -> bool {
+        let view = self.current();
+        let mut hidden = self.sensitive_wards.hidden.lock();
+        // A ward and its offer may both have come since the request began.
+        hidden.take_if(|hidden| hidden.add_latest(view).is_none());
+        hidden.as_ref().is_none_or(|Hidden { mentions, has_identifiers, .. }| {
+            mentions.contains(&Mention::id(&ward.record.key.id))
+                || *has_identifiers
+                    && mentions_of(view, ward).iter().any(|mention| mentions.contains(mention))
+        })
+    }
+
+    async fn with_register<T: Send + 'static>(
+        self: &Arc<Self>,
+        read: impl FnOnce(&Register) -> Result<T, Refusal> + Send + 'static,
+    ) -> Result<T, Refusal> {
+        self.view().await?;
+        let (gateway, turn) = (self.clone(), self.sensitive_wards.turn.clone().lock_owned().await);
+        blocking(move || {
+            let _turn = turn;
+            let mut slot = gateway.sensitive_wards.follower.lock();
+            let follower = gateway.brought_up_to_date(slot.take())?;
+            read(&slot.insert(follower).register)
+        })
+        .await
+    }
+
+    fn change_register(&self, change: impl Fn(&mut Register) -> Result<(), Refusal>) -> Result<(), Refusal> {
+        let mut slot = self.sensitive_wards.follower.lock();
+        for _ in 0..MOST_CONFLICTS {
+            // It is put back only once it is saved, so that a failed change leaves nothing behind.
+            let mut follower = self.brought_up_to_date(slot.take())?;
+            let verdict = change(&mut follower.register);
+            if follower.save(&**self.store())? {
+                self.sensitive_wards.publish(slot.insert(follower));
+                return verdict;
+            }
+        }
+        Err(catalogue::write_kept_conflicting().into())
+    }
+
+    fn brought_up_to_date(&self, follower: Option<Follower>) -> Result<Follower, Refusal> {
+        let store = &**self.store();
+        let mut follower = match follower {
+            Some(follower) if !follower.is_outdated(store)? => follower,
+            _ => {
+                // A new register counts its revisions from the start.
+                self.sensitive_wards.hidden.lock().iter_mut().for_each(|hidden| hidden.revision = None);
+                Follower::load(store)?
+            }
+        };
+        follower.follow(self)?;
+        self.sensitive_wards.publish(&follower);
+        Ok(follower)
+    }
+}
+
+impl SensitiveWards {
+    fn publish(&self, Follower { register, position, unreadable, .. }: &Follower) {
+        let (mut hidden, revision) = (self.hidden.lock(), Some(register.revision));
+        let unchanged = hidden.take().filter(|hidden| hidden.revision == revision);
+        let mentions =
+            unchanged.map_or_else(|| register.hidden().cloned().collect(), |hidden| hidden.mentions);
+        *hidden = unreadable.is_empty().then_some(Hidden {
+            mentions,
+            has_identifiers: register.hides_by_identifier(),
+            position: *position,
+            revision,
+        });
+    }
+}
+
+impl Hidden {
+    /// `None` if an offer cannot be read.
+    fn add_latest(&mut self, view: &View) -> Option<()> {
+        if view.position() == self.position {
+            return Some(());
+        }
+        for (position, document) in view.changes_after(self.position) {
+            if is_offer(&document.record.key)
+                && !is_open_offer(&document)
+                && let Some(offer) = resource_of(&document.record).ok()?
+            {
+                self.mentions.extend(listings(&offer).iter().filter_map(mention_of));
+                (self.has_identifiers, self.revision) = (true, None);
+            }
+            self.position = position;
+        }
+        Some(())
+    }
+}
+
+/// Every way in which an offer could name this ward.
+fn mentions_of(view: &View, ward: &Document) -> Vec<Mention> {
+    let name = view.name_of(ward);
+    let identifiers =
+        ward.identifiers().map(|identifier| identifier.value).chain(name.as_ref().map(|name| name.as_str()));
+    identifiers.map(Mention::identifier).chain([Mention::id(&ward.record.key.id)]).collect()
+}
+
+fn mention_of(listing: &Listing) -> Option<Mention> {
+    match listing {
+        Listing::Id(id) => Some(Mention::id(id)),
+        Listing::Identifier(value) => Some(Mention::identifier(value)),
+        Listing::Search(_) => None,
+    }
+}
+
+fn is_offer(key: &Key) -> bool {
+    key.resource_type == ResourceType::HealthcareService
+}

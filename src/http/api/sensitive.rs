@@ -1,0 +1,47 @@
+//! `/sensitive-wards`: the wards that are hidden from the public, and an admin's word on them.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::access::Role;
+use crate::fhir::Id;
+use crate::gateway::{SensitiveWard, parse_id};
+use crate::http::call::Call;
+use crate::http::handler::{Data, NoContent};
+use crate::http::route::{Access, Answer, Route, typed_route};
+use crate::issue::Refusal;
+
+const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]);
+const ADMINS: Access = Access::Roles(&[Role::Admin]);
+
+pub const ROUTES: &[Route] = &[
+    typed_route!("GET" "/sensitive-wards", "sensitive-wards", READERS, list)
+        .published("listSensitiveWards", "The wards that are hidden from the public"),
+    typed_route!("PUT" "/sensitive-wards/{id}", "sensitive-ward-hide", ADMINS, hide)
+        .published("hideWard", "Hide a ward from the public, even before it is stored"),
+    typed_route!("DELETE" "/sensitive-wards/{id}", "sensitive-ward-release", ADMINS, release)
+        .published("releaseWard", "Show the public a ward that no sensitive offer lists any more"),
+];
+
+/// The wards that are hidden from the role `public`.
+#[derive(Serialize, JsonSchema)]
+struct SensitiveWards {
+    /// In the order of their ids.
+    wards: Vec<SensitiveWard>,
+}
+
+async fn list(call: &Call) -> Answer<Data<SensitiveWards>> {
+    Data::of(&SensitiveWards { wards: call.gateway().sensitive_wards().await? })
+}
+
+async fn hide(call: &Call) -> Answer<NoContent> {
+    call.gateway().hide_ward(ward(call)?).await.map(|()| NoContent::default())
+}
+
+async fn release(call: &Call) -> Answer<NoContent> {
+    call.gateway().release_ward(ward(call)?).await.map(|()| NoContent::default())
+}
+
+fn ward(call: &Call) -> Result<Id, Refusal> {
+    parse_id(call.segment("id").unwrap_or_default())
+}
