@@ -158,7 +158,7 @@ fn searches(server: &Client) {
     report("metrics", median(server, "/metrics"));
     report("the console's overview", median(server, "/console/wards"));
     report("totals by region", median(server, "/capacity/totals?by=region"));
-    report("the console's nearest beds", median(server, "/console/beds?near=Lyon&sex=woman"));
+    report("the console's nearest beds", median(server, "/beds?near=Lyon&sex=woman"));
 }
 
 fn during_searches(server: &Client, work: impl FnOnce() -> Load) -> Load {

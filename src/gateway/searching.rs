@@ -101,6 +101,17 @@ impl Gateway {
         self.caught_up().index.matches(query, &self.rights_of(caller))
     }
 
+    /// As [`Gateway::matching`], in no order, unless there are more than `most`.
+    pub fn matching_if_few(
+        &self,
+        query: &Query,
+        caller: &Caller,
+        most: u64,
+    ) -> Result<Option<Vec<Arc<Document>>>, Refusal> {
+        caller.may_read(query.resource_type())?;
+        self.caught_up().index.matches_if_few(query, &self.rights_of(caller), most)
+    }
+
     /// As [`Gateway::matching`], for the criteria of a write.
     pub(super) async fn matches(
         self: &Arc<Self>,

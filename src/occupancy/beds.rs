@@ -1,26 +1,27 @@
 //! "Find a bed": the open wards with a free bed for a patient, nearest first.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::candidates::{Candidate, Candidates};
 use super::describe::phone;
 use super::place::Place;
-use super::{DescribedWard, Inquiry, State};
-use crate::fhir::ResourceType;
+use super::{DescribedWard, Inquiry};
+use crate::fhir::{Id, ResourceType};
 use crate::issue::Refusal;
 use crate::json::Json;
 use crate::ror::capacity::{Tally, code};
 use crate::ror::closure::Closure;
+use crate::ror::geography::{Meanings, Precision};
 use crate::ror::offer::{self, AgeGroup, Ages, SPECIALTIES};
 use crate::ror::url;
-use crate::search::Document;
+use crate::search::{Document, Point, Scope};
 use crate::text::fold;
 
-const RESULTS: usize = 30;
+/// With more matches than this, going outwards from the origin soon meets enough of them.
+const LONGEST_SHORTLIST: u64 = 1000;
 
 pub struct Patient<'a> {
     /// Empty for any.
@@ -39,18 +40,28 @@ pub enum Sex {
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Beds {
-    /// The places that the text may mean. The search is near one only if there is no other.
+    /// What distances are measured from. null without `near`, and while it is unknown or ambiguous.
+    origin: Option<Place>,
+    /// The other places that `near` may mean, the likeliest first
     places: Vec<Place>,
+    /// Nearest first. null while `near` is unknown or ambiguous: ask again with the id of one of the places.
+    beds: Option<Vec<Bed>>,
+    /// There are more than the limit
     has_more: bool,
-    beds: Vec<Bed>,
 }
 
 #[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 struct Bed {
     ward: DescribedWard,
     /// For this patient
     free: i64,
+    /// false if the count is stale or doubted: phone the ward first
+    is_sure: bool,
+    /// As the crow flies. null without an origin, or for a ward that nothing places.
     kilometres: Option<f64>,
+    /// Of the ward's position
+    precision: Option<Precision>,
     /// The open ones that suit the patient
     offers: Vec<SuitingOffer>,
 }
@@ -68,44 +79,67 @@ pub struct Specialty {
 }
 
 impl Inquiry<'_> {
-    /// `near` is typed text, and `place` the id of one of the places that it may mean.
-    pub fn find_beds(&self, patient: &Patient, near: &str, place: &str) -> Result<Beds, Refusal> {
-        let mut places = self.places(near)?;
-        if let Some(chosen) = places.iter().position(|candidate| candidate.id == place) {
-            places = vec![places.swap_remove(chosen)];
+    /// `near` is typed text.
+    pub fn find_beds(&self, patient: &Patient, near: Option<&str>, limit: usize) -> Result<Beds, Refusal> {
+        let survey = self.survey()?;
+        let Meanings { mut places, is_settled, .. } =
+            near.map(|text| self.meanings(text)).transpose()?.unwrap_or_default();
+        let origin = is_settled.then(|| places.remove(0));
+        let places = places.into_iter().map(Place::from).collect();
+        if near.is_some() && origin.is_none() {
+            return Ok(Beds { origin: None, places, beds: None, has_more: false });
         }
-        let origin = places.first().filter(|_| places.len() == 1);
-        let candidates = self.candidates(patient, origin)?;
-        let suiting = candidates.iter().filter_map(|ward| self.bed_in(ward, patient, origin).transpose());
-        let mut beds = suiting.take(RESULTS + 1).collect::<Result<Vec<_>, _>>()?;
-        let has_more = beds.len() > RESULTS;
-        beds.truncate(RESULTS);
-        Ok(Beds { places, has_more, beds })
+        let centre = origin.as_ref().map(|origin| origin.site.centre.into());
+        let (mut candidates, mut beds) =
+            (Candidates::new(&survey, centre, self.shortlist(patient)?)?, Vec::new());
+        while beds.len() <= limit
+            && let Some(candidate) = candidates.take_best()?
+        {
+            beds.extend(self.bed_in(&candidate, patient, centre)?);
+        }
+        let has_more = beds.len() > limit;
+        beds.truncate(limit);
+        Ok(Beds { origin: origin.map(Place::from), places, beds: Some(beds), has_more })
     }
 
-    /// The open wards with a free bed for anyone. At one distance, sure beds come first, and then the most.
-    fn candidates(&self, patient: &Patient, origin: Option<&Place>) -> Result<Vec<Arc<Document>>, Refusal> {
-        let (survey, mut ranked) = (self.survey()?, Vec::new());
-        let criteria = [("_has:HealthcareService:location:specialty", patient.specialty)];
-        for ward in self.search(ResourceType::Location, &criteria)? {
-            let standing = survey.standing(&ward)?;
-            let free = standing.reading.beds().free();
-            if free > Some(0) && !standing.is(State::Closed) {
-                let is_unsure = standing.is(State::Stale) || standing.is(State::Doubted);
-                ranked.push(((origin.map(|origin| origin.metres_to(&ward)), is_unsure, Reverse(free)), ward));
-            }
+    /// Where the patient needs something rare, the few wards that may have it.
+    fn shortlist(&self, patient: &Patient) -> Result<Option<Vec<Id>>, Refusal> {
+        if patient.specialty.is_empty() {
+            return Ok(None);
         }
-        ranked.sort_by_key(|(rank, _)| *rank);
-        Ok(ranked.into_iter().map(|(_, ward)| ward).collect())
+        let query = self.query(ResourceType::HealthcareService, &[("specialty", patient.specialty)])?;
+        let Some(offers) = self.gateway().matching_if_few(&query, self.caller, LONGEST_SHORTLIST)? else {
+            return Ok(None);
+        };
+        Ok(Some(
+            offers
+                .iter()
+                .flat_map(|offer| offer.references("location"))
+                .map(|ward| ward.id.clone())
+                .collect(),
+        ))
     }
 
-    /// A ward without any offer has no known ages, so only a speciality rules it out.
+    /// The checks that parse nothing come first. A ward without any offer has no known ages, so only a
+    /// speciality rules it out.
     fn bed_in(
         &self,
-        document: &Document,
+        candidate: &Candidate,
         patient: &Patient,
-        origin: Option<&Place>,
+        origin: Option<Point>,
     ) -> Result<Option<Bed>, Refusal> {
+        let Candidate { ward: document, vacancy, is_sure } = candidate;
+        let (all, mut offers) = (self.view.offers_of(&document.record.key), Vec::new());
+        for offer in all
+            .iter()
+            .filter(|it| patient.specialty.is_empty() || it.has_token("specialty", patient.specialty))
+        {
+            offers.extend(self.readable(offer)?.filter(|offer| self.suits(offer, patient)));
+        }
+        let is_unconstrained = all.is_empty() && patient.specialty.is_empty();
+        if (offers.is_empty() && !is_unconstrained) || !self.rights().sees(document) {
+            return Ok(None);
+        }
         let resource = document.resource()?;
         let tally = Tally::of(&resource);
         let free = match patient.sex {
@@ -113,13 +147,7 @@ impl Inquiry<'_> {
             Some(Sex::Man) => tally.free_beds_for(code::MEN),
             None => tally.number(code::BED, code::FREE).unwrap_or_default(),
         };
-        let all = self.view.offers_of(&document.record.key);
-        let mut offers = Vec::new();
-        for offer in &all {
-            offers.extend(self.readable(offer)?.filter(|offer| self.suits(offer, patient)));
-        }
-        let is_unconstrained = all.is_empty() && patient.specialty.is_empty();
-        if free <= 0 || (offers.is_empty() && !is_unconstrained) {
+        if free <= 0 {
             return Ok(None);
         }
         let mut ward = self.describe(document, resource);
@@ -129,7 +157,9 @@ impl Inquiry<'_> {
         Ok(Some(Bed {
             ward,
             free,
-            kilometres: origin.and_then(|origin| origin.kilometres_to(document)).map(to_one_decimal),
+            is_sure: *is_sure,
+            kilometres: vacancy.kilometres_from(origin).map(to_one_decimal),
+            precision: vacancy.site.map(|site| site.precision),
             offers: offers.iter().map(|offer| SuitingOffer::of(offer, patient)).collect(),
         }))
     }

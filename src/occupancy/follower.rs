@@ -6,15 +6,20 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use jiff::{SignedDuration, Timestamp};
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
+use smol_str::SmolStr;
 
 use super::Standing;
+use super::place::site_of;
+use super::silence::LastReports;
+use super::vacancies::{Vacancies, Vacancy};
 use crate::directory::{ClosedByOffers, View};
 use crate::fhir::{Id, Key, ResourceType, Version};
 use crate::gateway::Gateway;
 use crate::issue::{Issue, catalogue};
 use crate::json::Json;
-use crate::ror::capacity::{Freshness, Reading, Tally, doubt_of_closed_offers};
+use crate::ror::capacity::{Reading, Tally, doubt_of_closed_offers};
+use crate::ror::establishment;
 use crate::runtime::in_parallel;
 use crate::search::Document;
 use crate::store::{Sequence, StoreError};
@@ -37,6 +42,17 @@ pub struct Alerts<const N: usize> {
     pub doubted: usize,
     /// Of the oldest count of free beds in an open ward.
     pub oldest: SignedDuration,
+    /// By national id, only those with a ward in trouble. `None` stands for the wards without an establishment.
+    pub establishments: HashMap<Option<SmolStr>, Trouble>,
+}
+
+/// How many of an establishment's wards are in each state.
+#[derive(Clone, Copy, Default)]
+pub struct Trouble {
+    pub stale: usize,
+    pub silent: usize,
+    /// By the upstream.
+    pub refused: usize,
 }
 
 #[derive(Default)]
@@ -47,9 +63,23 @@ struct State {
     twins: HashSet<Key>,
     /// Those that doubt themselves, or have free beds under closed offers.
     doubted: HashSet<Id>,
-    /// How many open wards last reported in each minute since 1970; `None` for those without a date.
-    reported: BTreeMap<Option<i64>, usize>,
-    silent: usize,
+    reports: LastReports,
+    holdings: HashMap<Owner, Holding>,
+    vacancies: Vacancies,
+}
+
+/// What a ward itself says of its establishment, so that it holds when an organization changes.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Owner {
+    NationalId(SmolStr),
+    Manager(Option<Key>),
+}
+
+/// The wards of one owner.
+#[derive(Default)]
+struct Holding {
+    wards: HashSet<Id>,
+    reports: LastReports,
 }
 
 /// What one version of a ward says.
@@ -57,6 +87,8 @@ struct State {
 struct Ward {
     version: Version,
     reading: Arc<Reading>,
+    owner: Owner,
+    vacancy: Option<Vacancy>,
     has_free: bool,
     doubts_itself: bool,
 }
@@ -93,6 +125,7 @@ impl Follower {
     /// As of the last [`Follower::follow`]. A version other than the one that was read then is read now.
     pub(super) fn standing(
         &self,
+        view: &View,
         document: &Document,
         now: Timestamp,
         stale_after: SignedDuration,
@@ -103,10 +136,27 @@ impl Follower {
             let known = state.wards.get(&key.id).filter(|known| known.version == document.record.version);
             (known.cloned(), state.closed_by_offers.wards.contains(key), state.twins.contains(key))
         };
-        let ward = known.map_or_else(|| self.read(document), Ok)?;
+        let ward = known.map_or_else(|| self.read(view, document), Ok)?;
         let is_raised = self.raised.lock().values().any(|doubts| doubts.contains_key(&key.id));
         let is_doubted = ward.is_doubted(are_offers_closed) || is_twin || is_raised;
-        Ok(Standing { is_doubted, ..Standing::at(now, ward.reading, are_offers_closed, stale_after) })
+        let standing = Standing::at(now, ward.reading, are_offers_closed, stale_after);
+        Ok(Standing { is_doubted, vacancy: ward.vacancy, ..standing })
+    }
+
+    /// As of the last [`Follower::follow`]. Every survey waits while this is held.
+    pub(super) fn vacancies(&self) -> MappedMutexGuard<'_, Vacancies> {
+        MutexGuard::map(self.state.lock(), |state| &mut state.vacancies)
+    }
+
+    /// Those of an establishment, as of the last [`Follower::follow`].
+    pub(super) fn wards_of(&self, view: &View, national_id: &str) -> Vec<Arc<Document>> {
+        let managers = view.establishments(national_id).into_iter();
+        let managers = managers.map(|manager| Owner::Manager(Some(manager.record.key.clone())));
+        let state = self.state.lock();
+        let holdings =
+            managers.chain([Owner::NationalId(national_id.into())]).filter_map(|it| state.holdings.get(&it));
+        let ids = holdings.flat_map(|holding| holding.wards.iter().cloned());
+        ids.filter_map(|id| view.living(&Key { resource_type: ResourceType::Location, id })).collect()
     }
 
     /// Why a ward is doubted. `ward` is the resource of `document`, which need not be stored.
@@ -123,28 +173,24 @@ impl Follower {
         doubts
     }
 
-    /// It blocks.
+    /// An establishment's wards are judged by `stale_after`. It blocks.
     pub fn alerts<const N: usize>(
         &self,
         view: &View,
         ages: [SignedDuration; N],
+        stale_after: SignedDuration,
     ) -> Result<Alerts<N>, StoreError> {
         let now = self.gateway.clock.now();
         let state = self.followed(view, now)?;
-        let start = |minute: i64| Timestamp::from_second(minute * 60).ok();
-        let reports = || state.reported.iter().map(|(minute, wards)| (minute.and_then(start), wards));
-        let stale = ages.map(|age| {
-            let stale = reports().filter(|(date, _)| Freshness::of(*date, now, age) != Freshness::Fresh);
-            stale.map(|(_, wards)| wards).sum()
-        });
-        let oldest = reports().find_map(|(date, _)| date).map(|date| now.duration_since(date));
+        let oldest = state.reports.oldest().map(|date| now.duration_since(date));
         let raised = self.raised.lock();
         let others = state.twins.iter().map(|twin| &twin.id).chain(raised.values().flat_map(HashMap::keys));
         let others: HashSet<_> =
             others.filter(|id| state.wards.contains_key(*id) && !state.doubted.contains(*id)).collect();
         Ok(Alerts {
-            stale,
-            silent: state.silent,
+            stale: ages.map(|age| state.reports.stale(now, age)),
+            silent: state.reports.silent,
+            establishments: state.troubles(view, raised.get(Follower::RELAY), now, stale_after),
             doubted: state.doubted.len() + others.len(),
             oldest: oldest.unwrap_or_default().max(SignedDuration::ZERO),
         })
@@ -162,7 +208,7 @@ impl Follower {
                 if record.key.resource_type == ResourceType::Location {
                     wards.push((
                         record.key.clone(),
-                        record.body.as_ref().map(|_| self.read(document)).transpose()?,
+                        record.body.as_ref().map(|_| self.read(view, document)).transpose()?,
                     ));
                 }
                 Ok::<_, StoreError>(())
@@ -175,12 +221,16 @@ impl Follower {
         Ok(state)
     }
 
-    fn read(&self, document: &Document) -> Result<Ward, StoreError> {
+    fn read(&self, view: &View, document: &Document) -> Result<Ward, StoreError> {
         let resource = document.resource()?;
         let tally = Tally::of(&resource);
+        let reading = Reading::of(&resource, &tally, &self.gateway.zone);
+        let free = reading.beds().free().filter(|free| *free > 0);
         Ok(Ward {
             version: document.record.version,
-            reading: Reading::of(&resource, &tally, &self.gateway.zone).into(),
+            reading: reading.into(),
+            owner: Owner::of(document),
+            vacancy: free.map(|free| Vacancy { free, site: site_of(view, document) }),
             has_free: tally.has_free(),
             doubts_itself: !tally.doubts(&self.gateway.profiles, &resource).is_empty(),
         })
@@ -191,10 +241,21 @@ impl State {
     /// `None` removes it.
     fn set(&mut self, key: &Key, ward: Option<Ward>) {
         self.count(key, -1);
-        match ward {
-            Some(ward) => self.wards.insert(key.id.clone(), ward),
-            None => self.wards.remove(&key.id),
-        };
+        let before = self.wards.remove(&key.id);
+        self.vacancies.replace(
+            &key.id,
+            before.as_ref().and_then(|it| it.vacancy),
+            ward.as_ref().and_then(|it| it.vacancy),
+        );
+        if let Some(Ward { owner, .. }) = before
+            && self.holdings.get_mut(&owner).is_some_and(|it| it.wards.remove(&key.id) && it.wards.is_empty())
+        {
+            self.holdings.remove(&owner);
+        }
+        if let Some(ward) = ward {
+            self.holdings.entry(ward.owner.clone()).or_default().wards.insert(key.id.clone());
+            self.wards.insert(key.id.clone(), ward);
+        }
         self.count(key, 1);
     }
 
@@ -220,12 +281,32 @@ impl State {
         if ward.reading.is_closed || are_offers_closed {
             return;
         }
-        if ward.reading.is_silent() {
-            return self.silent = self.silent.saturating_add_signed(change);
+        self.reports.count(&ward.reading, change);
+        if let Some(holding) = self.holdings.get_mut(&ward.owner) {
+            holding.reports.count(&ward.reading, change);
         }
-        let minute = ward.reading.updated.map(|date| date.as_second().div_euclid(60));
-        let wards = self.reported.remove(&minute).unwrap_or_default().saturating_add_signed(change);
-        self.reported.extend((wards > 0).then_some((minute, wards)));
+    }
+
+    fn troubles(
+        &self,
+        view: &View,
+        refused: Option<&HashMap<Id, Vec<Issue>>>,
+        now: Timestamp,
+        stale_after: SignedDuration,
+    ) -> HashMap<Option<SmolStr>, Trouble> {
+        let mut troubles: HashMap<_, Trouble> = HashMap::default();
+        for (owner, Holding { reports, .. }) in &self.holdings {
+            let (stale, silent) = (reports.stale(now, stale_after), reports.silent);
+            if stale + silent > 0 {
+                let trouble = troubles.entry(owner.national_id(view)).or_default();
+                trouble.stale += stale;
+                trouble.silent += silent;
+            }
+        }
+        for ward in refused.into_iter().flat_map(HashMap::keys).filter_map(|id| self.wards.get(id)) {
+            troubles.entry(ward.owner.national_id(view)).or_default().refused += 1;
+        }
+        troubles
     }
 
     /// A ward gains a twin when either is written, or the organization that qualifies a bare code.
@@ -244,6 +325,22 @@ impl State {
             if let Some(twin) = view.twin_of(&ward, |_| true) {
                 self.twins.extend([ward.record.key.clone(), twin.record.key.clone()]);
             }
+        }
+    }
+}
+
+impl Owner {
+    fn of(ward: &Document) -> Owner {
+        match establishment::of_ward(ward, |_| None::<Arc<Document>>) {
+            Some(national_id) => Owner::NationalId(national_id),
+            None => Owner::Manager(ward.reference("organization").cloned()),
+        }
+    }
+
+    fn national_id(&self, view: &View) -> Option<SmolStr> {
+        match self {
+            Owner::NationalId(national_id) => Some(national_id.clone()),
+            Owner::Manager(manager) => establishment::national_id(&view.living(manager.as_ref()?)?),
         }
     }
 }

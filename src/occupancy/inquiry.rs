@@ -60,17 +60,25 @@ impl Inquiry<'_> {
         Ok(keyed.into_iter().map(|(_, ward)| ward.clone()).collect())
     }
 
-    /// Each value is typed text, never a list. One without a letter or a digit is left out.
     pub(super) fn search(
         &self,
         resource_type: ResourceType,
         criteria: &[(&str, &str)],
     ) -> Result<Vec<Arc<Document>>, Refusal> {
+        self.gateway().matching(&self.query(resource_type, criteria)?, self.caller)
+    }
+
+    /// Each value is typed text, never a list. One without a letter or a digit is left out.
+    pub(super) fn query(
+        &self,
+        resource_type: ResourceType,
+        criteria: &[(&str, &str)],
+    ) -> Result<Query, Refusal> {
         let given = criteria.iter().filter(|(_, text)| is_searchable(text));
         let pairs = given.map(|(name, text)| ((*name).to_owned(), escape(text))).collect();
         let (zone, now) = (&self.gateway().zone, self.now);
         let options = Options { zone, now, base_url: "", handling: Handling::Strict, criteria_only: false };
-        self.gateway().matching(&Query::parse(resource_type, pairs, &options)?, self.caller)
+        Query::parse(resource_type, pairs, &options)
     }
 
     /// None for a caller who may read no organization.
@@ -84,7 +92,7 @@ impl Inquiry<'_> {
     }
 
     /// `None` unless its organization is stored, and the caller may read it.
-    pub(super) fn establishment_name(&self, national_id: &str) -> Option<String> {
+    pub fn establishment_name(&self, national_id: &str) -> Option<String> {
         let organization =
             self.view.establishments(national_id).into_iter().find(|it| self.rights().sees(it))?;
         organization.texts("name").next().map(str::to_owned)

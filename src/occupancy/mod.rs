@@ -2,21 +2,25 @@
 //! Which counts add up is for `ror::capacity` to say.
 
 mod beds;
+mod candidates;
 mod changes;
 mod describe;
 mod follower;
 mod history;
 mod inquiry;
+mod last_report;
 mod overview;
 mod place;
 mod sample;
+mod silence;
 mod table;
 mod totals;
+mod vacancies;
 
 pub use beds::{Beds, Patient, Sex, Specialty};
 pub use changes::DescribedVersion;
 pub use describe::{DescribedWard, KeyCodes, NamedKey};
-pub use follower::Follower;
+pub use follower::{Follower, Trouble};
 pub use history::{History, HistoryReport, Period};
 pub use inquiry::{Inquiry, WardFilter};
 pub use overview::{Listing, Order, WardPage};
@@ -26,6 +30,7 @@ use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 
+use self::vacancies::Vacancy;
 use crate::directory::View;
 use crate::issue::Refusal;
 use crate::ror::capacity::{Freshness, Reading};
@@ -44,6 +49,8 @@ pub struct Standing {
     pub reading: Arc<Reading>,
     /// `None` for a silent ward.
     pub freshness: Option<Freshness>,
+    /// `None` unless it counts a free bed, even while it is closed.
+    vacancy: Option<Vacancy>,
     is_closed: bool,
     is_doubted: bool,
 }
@@ -61,12 +68,12 @@ impl<'a> Survey<'a> {
     }
 
     pub fn standing(&self, ward: &Document) -> Result<Standing, Refusal> {
-        Ok(self.follower.standing(ward, self.now, self.stale_after)?)
+        Ok(self.follower.standing(&self.view, ward, self.now, self.stale_after)?)
     }
 }
 
 impl Standing {
-    /// Without its doubts.
+    /// Without its doubts and its vacancy.
     pub fn at(
         instant: Timestamp,
         reading: Arc<Reading>,
@@ -74,7 +81,13 @@ impl Standing {
         stale_after: SignedDuration,
     ) -> Standing {
         let freshness = (!reading.is_silent()).then(|| Freshness::of(reading.updated, instant, stale_after));
-        Standing { is_closed: reading.is_closed || are_offers_closed, reading, freshness, is_doubted: false }
+        Standing {
+            is_closed: reading.is_closed || are_offers_closed,
+            reading,
+            freshness,
+            vacancy: None,
+            is_doubted: false,
+        }
     }
 
     /// A closed ward has nothing to report, so it is neither stale nor silent.

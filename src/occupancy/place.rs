@@ -1,155 +1,108 @@
-//! The town or establishment that a dispatcher means, and how far each ward is from it.
+//! Where a ward is, and the town or establishment that a dispatcher means.
 
-use std::cmp::Reverse;
-use std::collections::BTreeMap;
-use std::sync::Arc;
-
-use foldhash::HashSet;
 use schemars::JsonSchema;
-use serde::{Serialize, Serializer};
-use smol_str::SmolStr;
+use serde::Serialize;
 
 use super::Inquiry;
 use super::inquiry::is_searchable;
-use crate::fhir::{Key, ResourceType};
+use crate::directory::View;
+use crate::fhir::ResourceType;
 use crate::issue::Refusal;
-use crate::ror::town::{self, Town};
-use crate::ror::{area, commune, establishment};
+use crate::ror::establishment;
+use crate::ror::geography::{self, Meanings, Origin, Precision, Site};
 use crate::search::{Document, Point};
 use crate::text::fold;
 
 /// So that a first letter does not list the country.
-const MOST: usize = 12;
+const MOST_ESTABLISHMENTS: usize = 8;
 
 #[derive(Serialize, JsonSchema)]
 pub struct Place {
-    pub id: String,
+    /// As the value of `near`, it means this place and no other
+    id: String,
     name: String,
-    #[serde(rename = "hasPosition", serialize_with = "is_some")]
-    #[schemars(with = "bool")]
-    centre: Option<Point>,
-    #[serde(skip)]
-    wards: HashSet<Key>,
-    /// The text is its whole name.
-    #[serde(skip)]
-    is_exact: bool,
+    latitude: f64,
+    longitude: f64,
+    precision: Precision,
 }
 
 impl Inquiry<'_> {
-    /// Those that the text may mean. A whole name hides those that it is only a part of.
-    pub(super) fn places(&self, text: &str) -> Result<Vec<Place>, Refusal> {
-        if !is_searchable(text) {
-            return Ok(Vec::new());
+    pub(super) fn meanings(&self, text: &str) -> Result<Meanings, Refusal> {
+        // People know a FINESS number, which is the national id without its first digit.
+        let ids = [text.to_uppercase(), format!("1{}", text.to_uppercase())];
+        let mut ids = ids.iter().filter(|id| establishment::has_the_form_of_a_national_id(id));
+        if let Some(establishment) = ids.find_map(|id| self.establishment(id)) {
+            return Ok(Meanings::only(Some(establishment)));
         }
-        if text.len() <= 5 && text.bytes().all(|byte| byte.is_ascii_digit()) {
-            let wards = self.search(ResourceType::Location, &[("address-postalcode", text)])?;
-            return Ok(Vec::from_iter(
-                (!wards.is_empty()).then(|| Place::new(text.into(), text.into(), &wards, true)),
-            ));
+        let mut meanings = geography::meanings(text);
+        if meanings.is_guessed {
+            return Ok(self.town_of_cedex(text)?.map_or(meanings, |town| Meanings::only(Some(town))));
         }
-        let mut places = towns(self, text)?;
-        places.extend(establishments(self, text)?);
-        if places.iter().any(|place| place.is_exact) {
-            places.retain(|place| place.is_exact);
+        if meanings.is_settled && meanings.places.first().is_some_and(|town| town.is_named) {
+            return Ok(meanings);
         }
-        places.sort_by_key(|place| Reverse(place.wards.len()));
-        places.truncate(MOST);
-        Ok(places)
-    }
-}
-
-impl Place {
-    /// Its centre is the mean position of its wards.
-    fn new(id: String, name: String, wards: &[Arc<Document>], is_exact: bool) -> Place {
-        let centre = Point::mean(wards.iter().filter_map(|ward| position_of(ward)));
-        let wards = wards.iter().map(|ward| ward.record.key.clone()).collect();
-        Place { id, name, centre, wards, is_exact }
-    }
-
-    pub fn kilometres_to(&self, ward: &Document) -> Option<f64> {
-        Some(self.centre?.kilometres_to(position_of(ward)?))
-    }
-
-    /// For sorting. A ward without a position comes first if it is of this place, and else last.
-    pub fn metres_to(&self, ward: &Document) -> u64 {
-        let unknown = if self.wards.contains(&ward.record.key) { 0 } else { u64::MAX };
-        self.kilometres_to(ward).map_or(unknown, |kilometres| (kilometres * 1000.0) as u64)
-    }
-}
-
-fn is_some<S: Serializer>(centre: &Option<Point>, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_bool(centre.is_some())
-}
-
-/// Those that have wards, and those with just this name. Failing both, any whose name starts so.
-fn towns(inquiry: &Inquiry, text: &str) -> Result<Vec<Place>, Refusal> {
-    let wanted = town::key(text);
-    // Several towns can have one name.
-    let mut with_wards: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for ward in inquiry.search(ResourceType::Location, &[("address-city", text)])? {
-        let departement = area::of_commune(commune_of(&ward)).map_or("", |[(code, _), _]| code);
-        with_wards.entry((town::key(city_of(&ward)), departement)).or_default().push(ward);
-    }
-    let place = |key: &str, name: &str, departement: &str, wards: &[Arc<Document>]| {
-        let label = if departement.is_empty() { name.into() } else { format!("{name} ({departement})") };
-        Place::new(format!("{key}/{departement}"), label, wards, key == wanted)
-    };
-    let listed = |town: &Town, wards: &[Arc<Document>]| Place {
-        centre: centre_of(town),
-        ..place(&town.key, &town.name, &town.departement, wards)
-    };
-    let mut places = Vec::new();
-    for ((key, departement), wards) in &with_wards {
-        places.push(match town::of_address(city_of(&wards[0]), departement) {
-            Some(town) => listed(town, wards),
-            None => place(key, city_of(&wards[0]), departement, wards),
-        });
-    }
-    let others = town::starting_with(&wanted)
-        .take_while(|town| !wanted.is_empty() && (with_wards.is_empty() || town.key == wanted));
-    let others =
-        others.filter(|town| !with_wards.contains_key(&(town.key.to_string(), town.departement.as_str())));
-    places.extend(others.map(|town| listed(town, &[])));
-    Ok(places)
-}
-
-/// Only those that have a ward.
-fn establishments(inquiry: &Inquiry, text: &str) -> Result<Vec<Place>, Refusal> {
-    let named = inquiry.establishments_named(text)?;
-    let mut found: BTreeMap<SmolStr, (&str, Vec<_>)> = BTreeMap::new();
-    for organization in &named {
-        let name = organization.texts("name").next().unwrap_or(text);
-        found.extend(establishment::national_id(organization).map(|id| (id, (name, Vec::new()))));
-    }
-    if found.is_empty() {
-        return Ok(Vec::new());
-    }
-    for ward in inquiry.search(ResourceType::Location, &[])? {
-        let id = inquiry.view.establishment_of(&ward);
-        if let Some((_, wards)) = id.and_then(|id| found.get_mut(&id)) {
-            wards.push(ward);
+        let (establishments, is_whole_name) = self.establishments(text)?;
+        if is_whole_name && meanings.places.iter().all(|town| !town.is_named) {
+            meanings.places.clear();
         }
+        meanings.places.extend(establishments);
+        Ok(Meanings { is_settled: meanings.places.len() == 1, ..meanings })
     }
-    let place = |(id, (name, wards)): (SmolStr, (&str, Vec<Arc<Document>>))| {
-        let label = [name, city_of(wards.first()?)].join(", ");
-        Some(Place::new(id.into(), label, &wards, fold(name) == fold(text)))
-    };
-    Ok(found.into_iter().filter_map(place).collect())
+
+    /// The table has no CEDEX codes, but the address of a ward may tell.
+    fn town_of_cedex(&self, text: &str) -> Result<Option<Origin>, Refusal> {
+        let postcode: String = text.chars().filter(char::is_ascii_digit).take(5).collect();
+        let wards = self.search(ResourceType::Location, &[("address-postalcode", &postcode)])?;
+        let town_of = |ward: &Document| geography::commune_of_address(&postcode, ward.address().town).ok();
+        Ok(wards.iter().find_map(|ward| Origin::of_town(town_of(ward)?)))
+    }
+
+    /// Those whose name holds the text, and whether it is all of their name, which hides the others.
+    fn establishments(&self, text: &str) -> Result<(Vec<Origin>, bool), Refusal> {
+        let (mut named, folded) = (self.establishments_named(text)?, fold(text));
+        let has_whole_name = |it: &Document| it.texts("name").any(|name| fold(name) == folded);
+        let is_whole_name = named.iter().any(|it| has_whole_name(it));
+        named.retain(|it| !is_whole_name || has_whole_name(it));
+        let mut ids: Vec<_> = named.iter().filter_map(establishment::national_id).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        Ok((
+            ids.iter().filter_map(|id| self.establishment(id)).take(MOST_ESTABLISHMENTS).collect(),
+            is_whole_name,
+        ))
+    }
+
+    /// It is amid the best placed of its wards.
+    fn establishment(&self, national_id: &str) -> Option<Origin> {
+        let wards = self.follower.wards_of(&self.view, national_id);
+        let sites: Vec<_> = wards.iter().filter_map(|ward| site_of(&self.view, ward)).collect();
+        let precision = sites.iter().map(|site| site.precision).min()?;
+        let best = sites.iter().filter(|site| site.precision == precision);
+        let centre = Point::mean(best.map(|site| site.centre.into()))?.into();
+        let name = self.establishment_name(national_id).unwrap_or_else(|| national_id.into());
+        let town = wards.iter().map(|ward| ward.address().town).filter(|town| is_searchable(town)).min();
+        Some(Origin {
+            id: national_id.into(),
+            name: town.map_or(name.clone(), |town| format!("{name}, {town}")),
+            site: Site { centre, precision },
+            is_named: true,
+        })
+    }
 }
 
-/// Its own, or else the centre of its town.
-fn position_of(ward: &Document) -> Option<Point> {
-    ward.position().or_else(|| centre_of(town::of_address(city_of(ward), commune_of(ward))?))
+impl From<Origin> for Place {
+    fn from(
+        Origin { id, name, site: Site { centre: (latitude, longitude), precision }, .. }: Origin,
+    ) -> Place {
+        Place { id, name, latitude, longitude, precision }
+    }
 }
 
-fn centre_of(town: &Town) -> Option<Point> {
-    Point::new(town.latitude, town.longitude)
-}
-
-fn city_of(ward: &Document) -> &str {
-    ward.texts("address-city").next().unwrap_or_default()
-}
-
-fn commune_of(ward: &Document) -> &str {
-    ward.tokens(commune::PARAMETER).next().map_or("", |token| token.value)
+/// Its own position, or else that of its address, or else the département of its establishment.
+pub(super) fn site_of(view: &View, ward: &Document) -> Option<Site> {
+    // Senders write zeros for a position that they do not know.
+    let own = ward.position().map(Into::into).filter(|centre| *centre != (0.0, 0.0));
+    own.map(|centre| Site { centre, precision: Precision::Exact })
+        .or_else(|| ward.address().site())
+        .or_else(|| geography::site_of_establishment(&view.establishment_of(ward)?))
 }

@@ -1,4 +1,4 @@
-//! The sums over some wards, in all and by establishment or area.
+//! The sums over some wards, in all and by ward, establishment or area.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -7,12 +7,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
+use super::last_report::LastReport;
 use super::{Inquiry, Standing};
 use crate::directory::View;
 use crate::fhir::date::format_instant;
 use crate::issue::Refusal;
 use crate::ror::capacity::Figures;
-use crate::ror::{area, commune};
+use crate::ror::geography::Departement;
 use crate::search::Document;
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema)]
@@ -20,6 +21,7 @@ use crate::search::Document;
 pub enum Grouping {
     #[default]
     Establishment,
+    Ward,
     Departement,
     Region,
 }
@@ -39,17 +41,20 @@ pub struct TotalsReport {
     #[schemars(extend("format" = "date-time"))]
     time: String,
     total: Totals,
-    by: Grouping,
-    groups: Vec<Group>,
+    pub(super) by: Grouping,
+    pub(super) groups: Vec<Group>,
 }
 
 #[derive(Serialize, JsonSchema)]
 pub struct Group {
     /// null for the wards that belong to no group
-    id: Option<String>,
-    name: Option<String>,
+    pub(super) id: Option<String>,
+    pub(super) name: Option<String>,
+    /// Only by ward
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) ward: Option<Box<LastReport>>,
     #[serde(flatten)]
-    totals: Totals,
+    pub(super) totals: Totals,
 }
 
 #[derive(Clone, Default, Serialize, JsonSchema)]
@@ -71,32 +76,50 @@ pub(super) struct WardCounts {
 
 impl Inquiry<'_> {
     pub fn totals(&self, wards: &[Arc<Document>], by: Grouping) -> Result<TotalsReport, Refusal> {
-        let (survey, mut total, mut groups) = (self.survey()?, Totals::default(), BTreeMap::new());
+        let (survey, mut total) = (self.survey()?, Totals::default());
+        let (mut sums, mut groups) = (BTreeMap::new(), Vec::new());
         for ward in wards {
-            let (standing, (id, area)) = (survey.standing(ward)?, by.group_of(&self.view, ward));
+            let standing = survey.standing(ward)?;
             total.add(&standing);
-            groups.entry((id.is_none(), id, area)).or_insert_with(Totals::default).add(&standing);
+            if let Grouping::Ward = by {
+                groups.push(self.group_of_one(ward, &standing)?);
+            } else {
+                let (id, area) = by.group_of(&self.view, ward);
+                sums.entry((id.is_none(), id, area)).or_insert_with(Totals::default).add(&standing);
+            }
         }
-        let groups =
-            groups.into_iter().map(|((_, id, area), totals)| self.group(id.as_deref(), area, totals));
-        Ok(TotalsReport { time: format_instant(survey.now), total, by, groups: groups.collect() })
+        groups.sort_by(|a, b| a.id.cmp(&b.id));
+        groups
+            .extend(sums.into_iter().map(|((_, id, area), totals)| self.group(id.as_deref(), area, totals)));
+        Ok(TotalsReport { time: format_instant(survey.now), total, by, groups })
+    }
+
+    fn group_of_one(&self, ward: &Document, standing: &Standing) -> Result<Group, Refusal> {
+        let mut totals = Totals::default();
+        totals.add(standing);
+        Ok(Group {
+            id: Some(ward.record.key.id.to_string()),
+            name: ward.texts("name").next().map(str::to_owned),
+            ward: Some(self.last_report(ward, standing)?.into()),
+            totals,
+        })
     }
 
     /// Without the name of an area, it is an establishment.
     pub(super) fn group(&self, id: Option<&str>, area: Option<&str>, totals: Totals) -> Group {
         let name = area.map(str::to_owned).or_else(|| self.establishment_name(id?));
-        Group { id: id.map(str::to_owned), name, totals }
+        Group { id: id.map(str::to_owned), name, ward: None, totals }
     }
 }
 
 impl Grouping {
     /// The group's id, and its name if it is an area.
     fn group_of(self, view: &View, ward: &Document) -> (Option<SmolStr>, Option<&'static str>) {
-        let areas = || area::of_commune(ward.tokens(commune::PARAMETER).next()?.value);
+        let departement = || Departement::of_commune(ward.address().commune).filter(|it| it.region.is_some());
         let area = match self {
-            Grouping::Establishment => return (view.establishment_of(ward), None),
-            Grouping::Departement => areas().map(|[departement, _]| departement),
-            Grouping::Region => areas().map(|[_, region]| region),
+            Grouping::Establishment | Grouping::Ward => return (view.establishment_of(ward), None),
+            Grouping::Departement => departement().map(|it| (it.code, it.name)),
+            Grouping::Region => departement().and_then(|it| it.region),
         };
         area.map(|(code, name)| (code.into(), name)).unzip()
     }

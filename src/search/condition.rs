@@ -105,3 +105,9 @@ impl Condition {
         }
     }
 }
+
+impl Test {
+    pub fn is_by_commune(&self) -> bool {
+        self.predicates.iter().any(|predicate| matches!(predicate, Predicate::NearCommune(..)))
+    }
+}

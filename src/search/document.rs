@@ -12,6 +12,7 @@ use crate::fhir::{Key, OwnBases, read_stored};
 use crate::json::Json;
 use crate::ror::capacity::code::FREE;
 use crate::ror::closure::{self, Closure};
+use crate::ror::geography::{Address, COMMUNE_PARAMETER};
 use crate::store::{Record, StoreError};
 
 /// What terms depend on, besides their resource.
@@ -137,10 +138,27 @@ impl Document {
         })
     }
 
+    /// Of a ward.
+    pub fn address(&self) -> Address<'_> {
+        let [postcode, town] =
+            ["address-postalcode", "address-city"].map(|code| self.texts(code).next().unwrap_or_default());
+        Address {
+            postcode,
+            town,
+            commune: self.tokens(COMMUNE_PARAMETER).next().map_or("", |token| token.value),
+        }
+    }
+
     /// Whether the token parameter `code` has this code, in any system.
     pub fn has_token(&self, code: &str, token: &str) -> bool {
         self.values_named(code)
             .any(|value| matches!(value, Value::Token { code, .. } if code.eq_ignore_ascii_case(token)))
+    }
+
+    /// For a ward without a position, the centre of its commune.
+    pub(super) fn rough_position(&self) -> Option<Point> {
+        let commune = self.tokens(COMMUNE_PARAMETER).next().filter(|_| self.position().is_none())?;
+        Point::of_commune(commune.value)
     }
 
     /// The same ward for searches, with 0 for each count of free beds or places.

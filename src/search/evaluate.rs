@@ -20,7 +20,8 @@ use super::term::{Term, Value};
 use crate::fhir::search::{Group, Kind, Parameter};
 use crate::fhir::{Key, ResourceType};
 use crate::issue::{Refusal, catalogue};
-use crate::ror::{commune, establishment};
+use crate::ror::establishment;
+use crate::ror::geography::{COMMUNE_PARAMETER, Precision, Town};
 
 /// A search may take this many steps for each row of the index, and [`LEAST_STEPS`] besides.
 const STEPS_PER_ROW: u64 = 10;
@@ -221,7 +222,33 @@ impl<'a> Evaluation<'a> {
                 self.wards_with_bare_code(parameter, token)?.iter().for_each(|slot| found.insert(slot));
             }
         }
+        if test.is_by_commune() {
+            self.wards_without_position(&circles, &mut found)?;
+        }
         Ok(found.finish() & within)
+    }
+
+    /// Those whose commune has its centre in one of the circles.
+    fn wards_without_position(
+        &mut self,
+        circles: &[Predicate],
+        found: &mut RowCollector,
+    ) -> Result<(), Refusal> {
+        let commune = Parameter::named(ResourceType::Location, COMMUNE_PARAMETER)?;
+        for (term, wards) in &self.index.column(commune).postings {
+            let Value::Token { code, .. } = &term.value else { continue };
+            self.spend(circles.len() as u64)?;
+            let centre = Point::of_commune(code).map(Value::Position);
+            if centre.is_some_and(|centre| circles.iter().any(|circle| circle.accepts(&centre))) {
+                for slot in wards.iter() {
+                    self.spend(1)?;
+                    if self.index.document(slot).is_some_and(|ward| ward.position().is_none()) {
+                        found.insert(slot);
+                    }
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The wards that go by `<national id>/<code>`, but hold the code alone.
@@ -388,12 +415,15 @@ impl<'a> Evaluation<'a> {
         Ok(slots.iter().filter(|&slot| self.visible_document(slot).is_some()).collect())
     }
 
+    /// Where the table only estimates a centre, the positions of the wards there are better.
     fn centre(&mut self, code: &SmolStr) -> Result<Point, Refusal> {
-        let listed = self.index.communes.centre(code).and_then(|(north, east)| Point::new(north, east));
+        let site = Town::with_code(code).and_then(|town| town.site());
+        let surveyed = site.filter(|site| site.precision == Precision::Town).map(|site| site.centre);
+        let listed = self.index.communes.centre(code).or(surveyed).map(Point::from);
         if let Some(centre) = listed.or(self.centres.get(code).copied()) {
             return Ok(centre);
         }
-        let commune = Parameter::named(ResourceType::Location, commune::PARAMETER)?;
+        let commune = Parameter::named(ResourceType::Location, COMMUNE_PARAMETER)?;
         let near = Parameter::named(ResourceType::Location, "near")?;
         let mut wards = RowCollector::default();
         self.scan(commune, &Predicate::Token(Token::code(code)), &mut wards)?;
@@ -402,7 +432,8 @@ impl<'a> Evaluation<'a> {
             Value::Position(point) => Some(*point),
             _ => None,
         });
-        let centre = Point::mean(positions).ok_or_else(|| catalogue::search_unknown_commune_centre(code))?;
+        let centre = Point::mean(positions).or(site.map(|site| site.centre.into()));
+        let centre = centre.ok_or_else(|| catalogue::search_unknown_commune_centre(code))?;
         self.centres.insert(code.clone(), centre);
         Ok(centre)
     }

@@ -16,7 +16,7 @@ use super::rows::Rows;
 use super::term::{Term, Value};
 use crate::fhir::search::Parameter;
 use crate::fhir::{Id, Key, OwnBases, ResourceType};
-use crate::ror::commune::Communes;
+use crate::ror::geography::Communes;
 
 pub struct Index {
     pub(super) communes: Communes,

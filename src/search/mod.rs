@@ -29,7 +29,7 @@ mod text;
 mod unit;
 
 pub use crate::fhir::search::Parameter;
-pub use crate::ror::commune::Communes;
+pub use crate::ror::geography::Communes;
 pub use document::{Document, Indexing, resource_of};
 pub use index::Index;
 pub use near::Point;
@@ -42,7 +42,7 @@ use std::sync::Arc;
 use self::evaluate::Evaluation;
 use self::include::{PageContents, PageLimits};
 use self::order::Order;
-use crate::issue::Refusal;
+use crate::issue::{Refusal, catalogue};
 
 impl Index {
     pub fn search(&self, query: &Query, scope: &dyn Scope) -> Result<Page, Refusal> {
@@ -66,7 +66,10 @@ impl Index {
                 Err(_) => break,
             }
         }
-        let (included, warnings) = contents.finish();
+        let (included, mut warnings) = contents.finish();
+        let shown = taken.iter().filter_map(|&slot| self.document(slot)).chain(&included);
+        let rough = shown.filter(|ward| query.is_by_commune() && ward.rough_position().is_some()).count();
+        warnings.extend((rough > 0).then(|| catalogue::search_rough_distances(rough).into()));
         Ok(Page {
             total: all.len(),
             warnings,
@@ -77,6 +80,7 @@ impl Index {
             matches: self.documents(taken),
             included,
             centres,
+            is_by_commune: query.is_by_commune(),
         })
     }
 
@@ -85,6 +89,17 @@ impl Index {
         let mut evaluation = Evaluation::new(self, query, scope)?;
         let all = evaluation.matches(query)?;
         Ok(self.documents(Order { evaluation: &evaluation, query, centres: &[] }.first(&all, usize::MAX)))
+    }
+
+    /// Every match, in no order, unless there are more than `most`.
+    pub fn matches_if_few(
+        &self,
+        query: &Query,
+        scope: &dyn Scope,
+        most: u64,
+    ) -> Result<Option<Vec<Arc<Document>>>, Refusal> {
+        let all = Evaluation::new(self, query, scope)?.matches(query)?;
+        Ok((all.len() <= most).then(|| self.documents(all.iter().collect())))
     }
 
     /// All that the query's includes bring with these documents, without a limit.

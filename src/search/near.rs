@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use super::term::OrderedFloat;
+use crate::ror::geography::{Centre, Town};
 
 const EARTH_RADIUS_KM: f64 = 6371.0088;
 /// No two points are further apart.
@@ -19,6 +20,11 @@ impl Point {
     pub fn new(latitude: f64, longitude: f64) -> Option<Point> {
         (latitude.abs() <= 90.0 && longitude.abs() <= 180.0)
             .then(|| Point { latitude: latitude.into(), longitude: longitude.into() })
+    }
+
+    /// By its INSEE code.
+    pub fn of_commune(code: &str) -> Option<Point> {
+        Some(Town::with_code(code)?.site()?.centre.into())
     }
 
     /// Along the great circle, by the haversine formula.
@@ -53,6 +59,18 @@ impl Point {
             longitudes += (point.longitude.0 * SCALE).round();
         }
         Point::new(latitudes / count / SCALE, longitudes / count / SCALE)
+    }
+}
+
+impl From<Centre> for Point {
+    fn from((latitude, longitude): Centre) -> Point {
+        Point { latitude: latitude.into(), longitude: longitude.into() }
+    }
+}
+
+impl From<Point> for Centre {
+    fn from(point: Point) -> Centre {
+        (point.latitude.0, point.longitude.0)
     }
 }
 

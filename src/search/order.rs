@@ -91,7 +91,8 @@ impl<'a> Order<'a> {
     /// Some matches among which the first `limit` are sure to be, found without ranking them all.
     /// `None` if the first key's values cannot be walked in order, or too few matches have one.
     fn leading(&self, matches: &RoaringBitmap, limit: usize) -> Option<Vec<Ranked<'a>>> {
-        let key = self.query.sort.first()?;
+        // The index does not hold the rough positions.
+        let key = self.query.sort.first().filter(|key| !(key.is_distance() && self.query.is_by_commune()))?;
         let start = match &self.query.cursor {
             Some(cursor) => Some(cursor.ranks.first()?.as_ref()?.number()?),
             None => None,
@@ -185,6 +186,11 @@ impl<'a> Order<'a> {
         let of_value = |value| self.rank_value(key, value);
         if key.parameter.is_id() {
             return Some(SortValue::Text(document.record.key.id.as_str().into()));
+        }
+        if key.is_distance()
+            && let Some(point) = self.query.is_by_commune().then(|| document.rough_position()).flatten()
+        {
+            return Some(SortValue::Number(point.kilometres_to_nearest(self.centres)?.into()));
         }
         match self.evaluation.entries_met(key) {
             None => key.first_in_order(document.values(key.parameter).filter_map(of_value)),

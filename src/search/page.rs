@@ -9,8 +9,6 @@ use super::document::Document;
 use super::near::Point;
 use super::order::Cursor;
 use super::query::Query;
-use super::term::Value;
-use crate::fhir::search::Parameter;
 use crate::fhir::search::UCUM;
 use crate::fhir::{BundleWriter, Type, operation_outcome};
 use crate::issue::{Issue, Language, Refusal, catalogue};
@@ -34,6 +32,7 @@ pub struct Page {
     pub(super) next: Option<Cursor>,
     /// What distances are measured from.
     pub(super) centres: Vec<Point>,
+    pub(super) is_by_commune: bool,
 }
 
 impl Page {
@@ -88,10 +87,8 @@ impl Page {
 
     fn distance(&self, document: &Document) -> Option<f64> {
         self.centres.first()?;
-        match document.values(Parameter::find(document.record.key.resource_type, "near")?).next()? {
-            Value::Position(point) => point.kilometres_to_nearest(&self.centres),
-            _ => None,
-        }
+        let rough = || self.is_by_commune.then(|| document.rough_position()).flatten();
+        document.position().or_else(rough)?.kilometres_to_nearest(&self.centres)
     }
 }
 

@@ -15,7 +15,7 @@ use crate::fhir::search::{Kind, Parameter};
 use crate::fhir::search::{split, unescape};
 use crate::fhir::{Id, Key, ResourceType, split_absolute};
 use crate::issue::{Message, catalogue};
-use crate::ror::commune::is_insee_code;
+use crate::ror::geography::is_insee_code;
 use crate::text::fold;
 
 const DEFAULT_RADIUS_KM: f64 = 10.0;

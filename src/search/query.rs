@@ -175,6 +175,11 @@ impl Query {
         })
     }
 
+    /// Whether distances are measured from a commune, and so also to wards without a position.
+    pub(super) fn is_by_commune(&self) -> bool {
+        self.proximity().is_some_and(Test::is_by_commune)
+    }
+
     fn read(
         &mut self,
         name: &str,

@@ -196,3 +196,20 @@ job(
     assert.ok((await list()).every(({ beds }) => beds.free === 5));
   },
 );
+
+job('a dispatcher is asked which town is meant', 3, withBeds, async (page, user) => {
+  await user.tap(link(page, 'Trouver un lit'));
+  await user.type(page.getByLabel('Près de'), 'Clermont');
+  await sees(page, 'Près de quel lieu');
+  assert.equal(await page.locator('.bed').count(), 0);
+  await user.tap(button(page, 'Clermont-Ferrand (63)'));
+  await sees(page, 'À vol d’oiseau depuis Clermont-Ferrand (63)');
+  await sees(page.locator('.bed').first(), /\skm/);
+});
+
+job('a director downloads who last reported in each ward', 2, demo, async (page, user) => {
+  await user.tap(link(page, 'Occupation'));
+  const [file] = await Promise.all([page.waitForEvent('download'), user.tap(button(page, 'Par unité (Excel)'))]);
+  assert.equal(file.suggestedFilename(), 'totaux.xlsx');
+  assert.equal(await file.failure(), null);
+});

@@ -92,10 +92,14 @@ class Description(unittest.TestCase):
             self.assertLess(time.monotonic(), deadline, "the relay was never refused")
             time.sleep(0.1)
         self.assertTrue(self.call("get", "/capacity/doubts", query={"_count": 50}).json()["wards"])
-        for by in ("establishment", "departement", "region"):
+        for by in ("establishment", "departement", "region", "ward"):
             self.call("get", "/capacity/totals", query={"by": by, "stale-after": "1h"})
         for kind in ("json", "csv", "xlsx"):
             self.call("get", "/capacity/history", query={"step": "6h", "format": kind})
+            self.call("get", "/capacity/totals", query={"format": kind})
+        for near in ("Lyon", "Clermont", ""):
+            self.call("get", "/beds", query={"near": near, "sex": "woman"})
+        self.call("get", "/beds/specialties")
         self.call("get", "/capacity", query={"layout": "wide", "format": "xlsx"})
         for path in ("/wards", "/adt", "/adt/{name}", "/backup", "/health", "/metrics", "/openapi.json"):
             self.call("get", path)

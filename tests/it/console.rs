@@ -69,53 +69,6 @@ fn counts_are_tried_and_set_and_the_answer_is_the_ward_as_it_then_is() {
 }
 
 #[test]
-fn a_bed_is_found_by_patient_and_distance_and_never_in_a_closed_ward() {
-    let server = Server::with(&["--demo"]);
-    // Intensive care in Villeurbanne (3) and Saint-Étienne (15), for children (11), and closed (18).
-    let free = [(3, "Femme"), (15, "Homme"), (11, "Femme"), (18, "Femme")];
-    let rows = free.map(|(ward, sex)| format!("Location/ward-{ward};Disponible;{sex};2\n"));
-    server
-        .send("POST", "/capacity?mode=replace", format!("lieu;statut;genre;nombre\n{}", rows.concat()))
-        .expect(200);
-    let beds = |query: &str| server.read(&format!("/console/beds?{query}"));
-    let found = |query: &str| {
-        let describe = |bed: &Value| {
-            format!(
-                "{} {:.0}",
-                bed["ward"]["id"].as_str().unwrap(),
-                bed["kilometres"].as_f64().unwrap_or(-10.0) / 10.0
-            )
-        };
-        beds(query)["beds"].as_array().unwrap().iter().map(describe).collect::<Vec<_>>().join(", ")
-    };
-    assert_eq!(found("specialty=127&near=lyon"), "ward-3 0, ward-15 5");
-    assert_eq!(found("specialty=127&near=ST ETIENNE"), "ward-15 0, ward-3 5");
-    assert_eq!(found("specialty=127&near=trois aulnes&sex=man"), "ward-15 5");
-    assert_eq!(found("specialty=127&age=child"), "");
-    assert_eq!(found("specialty=130&age=adult"), "");
-    assert!(found("age=child&sex=woman&near=38").starts_with("ward-11 0"));
-    assert!(found("").contains("ward-3 ") && !found("").contains("ward-18 "));
-
-    let mut offer = server.read("HealthcareService/offer-3");
-    offer["active"] = false.into();
-    server.store(&offer);
-    assert_eq!(found("specialty=127&near=lyon"), "ward-15 5");
-    assert!(!found("").contains("ward-3 "));
-
-    let places = |query| {
-        let name = |place: &Value| place["name"].as_str().unwrap().to_owned();
-        beds(query)["places"].as_array().unwrap().iter().map(name).collect::<Vec<_>>()
-    };
-    assert_eq!(places("near=saint-denis"), ["Saint-Denis (93)", "Saint-Denis (974)"]);
-    assert_eq!(places("near=saint-denis&place=saintdenis/974"), ["Saint-Denis (974)"]);
-    assert!(["near=Atlantide", "near=-", "near=99"].map(places).iter().all(Vec::is_empty));
-    assert_eq!(
-        server.read("/console/specialties")[0],
-        json!({"code": "013", "label": "Cardiologie générale"})
-    );
-}
-
-#[test]
 fn the_overview_is_filtered_and_paged() {
     let server = Server::with(&["--demo"]);
     let first = &server.read("/console/wards")["wards"][0];

@@ -2,6 +2,7 @@
 
 mod access;
 mod adt;
+mod beds;
 mod bulk;
 mod bundles;
 mod capacity;

@@ -71,7 +71,7 @@ fn small_writes_and_finding_a_bed_go_ahead_of_reports_and_searches() {
     cardiology["name"] = "Seule de son nom".into();
     let path = server.store(&cardiology);
     let from: jiff::Timestamp = server.read(&path)["meta"]["lastUpdated"].as_str().unwrap().parse().unwrap();
-    server.get("/console/beds").expect(200);
+    server.get("/beds").expect(200);
     let to = from + jiff::SignedDuration::from_millis(1);
 
     let reports = fill_the_queue_with(&server, &format!("/capacity/history?from={from}&to={to}&step=1us"));
@@ -86,7 +86,7 @@ fn small_writes_and_finding_a_bed_go_ahead_of_reports_and_searches() {
         server.post("/fhir", &bundle("transaction", [put(described_ward("w2", 1))])),
         server.post("/console/wards/w3/counts", &json!({"counts": [{"key": key, "number": 19}]})),
         server.patch("Location?name=Seule", &set_count("01", 20)),
-        server.get("/console/beds"),
+        server.get("/beds"),
         server.get("/console/wards/w3"),
     ] {
         reply.expect(200);

@@ -92,7 +92,7 @@ fn the_centre_of_a_commune_comes_from_the_operators_file() {
         .read("HealthcareService?location.near-insee-code=01001%7C1&_include=HealthcareService:location");
     assert_eq!(ids(&bundle), "offer a");
     assert_eq!(bundle["entry"][1]["search"]["extension"][0]["valueDistance"]["value"].as_f64(), Some(0.0));
-    server.get("Location?near-insee-code=01002%7C1").expect(400);
+    server.get("Location?near-insee-code=01999%7C1").expect(400);
 }
 
 #[test]

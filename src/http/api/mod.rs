@@ -2,6 +2,7 @@
 
 mod adt;
 mod backup;
+pub(super) mod beds;
 pub(super) mod capacity;
 mod description;
 mod doubts;
@@ -10,6 +11,7 @@ pub(super) mod occupancy;
 mod relay;
 mod sensitive;
 pub(super) mod sheet;
+mod ward_metrics;
 mod ward_search;
 mod wards;
 
@@ -19,6 +21,7 @@ pub const ROUTES: &[&[Route]] = &[
     capacity::ROUTES,
     doubts::ROUTES,
     occupancy::ROUTES,
+    beds::ROUTES,
     wards::ROUTES,
     adt::ROUTES,
     relay::ROUTES,

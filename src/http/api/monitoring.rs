@@ -1,15 +1,16 @@
 //! `/health` and `/metrics`, for load balancers and Prometheus.
 
-use jiff::SignedDuration;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::occupancy::StaleAfter;
+use super::ward_metrics;
 use crate::access::Role;
+use crate::directory::View;
 use crate::fhir::ResourceType;
-use crate::http::App;
 use crate::http::call::Call;
 use crate::http::handler::{Data, Form, Typed};
 use crate::http::openapi::{Operation, binary};
@@ -22,7 +23,6 @@ use crate::metrics::METRICS;
 use crate::runtime::blocking;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-const AGES: [(&str, i64); 4] = [("1h", 1), ("6h", 6), ("24h", 24), ("7d", 7 * 24)];
 
 const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]);
 
@@ -64,16 +64,20 @@ async fn health(call: &Call, _: AnyQuery) -> Answer<Data<Health>> {
 }
 
 /// It answers while the store is away, since that is when it is needed.
-async fn metrics(call: &Call, _: AnyQuery) -> Answer<Typed<AsOpenMetrics>> {
-    let app = call.app.clone();
+async fn metrics(call: &Call, stale_after: StaleAfter, _: AnyQuery) -> Answer<Typed<AsOpenMetrics>> {
+    let (app, caller) = (call.app.clone(), call.caller.clone());
     blocking(move || {
         let mut registry = METRICS.registry();
-        measure_directory(&app, &mut registry)?;
+        let inquiry = stale_after.inquiry_of(&app, &caller, app.gateway.directory.last_known().clone());
+        measure_directory(&inquiry.view, &mut registry);
+        ward_metrics::measure(&inquiry, &mut registry)?;
         if let Ok(bytes) = app.gateway.store().bytes() {
             registry.register("store_bytes", "Size of the store on disk", ConstGauge::new(bytes as i64));
         }
         crate::tls::measure(&mut registry, app.gateway.clock.now());
-        crate::intake::adt::measure(&app.adt, &mut registry);
+        let feeds: Vec<_> = app.adt.iter().filter(|feed| feed.admit(&caller).is_ok()).cloned().collect();
+        crate::intake::adt::measure(&feeds, &mut registry);
+        ward_metrics::measure_feeds(&inquiry, &feeds, &mut registry);
         if let Some(relay) = &app.relay {
             relay.measure(&mut registry);
         }
@@ -84,28 +88,11 @@ async fn metrics(call: &Call, _: AnyQuery) -> Answer<Typed<AsOpenMetrics>> {
     .await
 }
 
-fn measure_directory(app: &App, registry: &mut Registry) -> Result<(), Refusal> {
-    let view = app.gateway.directory.last_known();
+fn measure_directory(view: &View, registry: &mut Registry) {
     let resources = Family::<[(&str, &str); 1], Gauge>::default();
     for resource_type in ResourceType::ALL {
         let size = view.size(resource_type);
         resources.get_or_create(&[("type", resource_type.name())]).set(size as i64);
     }
-    let alerts = app.occupancy.alerts(view, AGES.map(|(_, hours)| SignedDuration::from_hours(hours)))?;
-    let stale = Family::<[(&str, &str); 1], Gauge>::default();
-    for ((label, _), wards) in AGES.into_iter().zip(alerts.stale) {
-        stale.get_or_create(&[("older_than", label)]).set(wards as i64);
-    }
-    let doubted = ConstGauge::new(alerts.doubted as i64);
-    registry.register("doubted_wards", "Wards whose counts cannot all be true", doubted);
     registry.register("resources", "Resources in the directory", resources);
-    registry.register(
-        "oldest_count_age_seconds",
-        "Age of the oldest count of free beds in an open ward",
-        ConstGauge::new(alerts.oldest.as_secs()),
-    );
-    registry.register("stale_wards", "Open wards whose count of free beds is older than this", stale);
-    let silent = ConstGauge::new(alerts.silent as i64);
-    registry.register("silent_wards", "Open wards without a count of free beds", silent);
-    Ok(())
 }

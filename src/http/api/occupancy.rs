@@ -9,14 +9,17 @@ use validator::{Validate, ValidationError};
 
 use super::sheet::{AsSheet, download};
 use super::ward_search::WardSearch;
+use crate::access::Caller;
+use crate::directory::View;
 use crate::fhir::date::{DateTime, Precision};
+use crate::http::App;
 use crate::http::call::Call;
 use crate::http::handler::{AsJson, Data, JSON, Typed};
 use crate::http::negotiate::preferred;
 use crate::http::query::{BadParameter, Parameters};
 use crate::http::queues::Lane;
 use crate::http::route::{Access, Answer, Route, typed_route};
-use crate::issue::{Message, Refusal, catalogue};
+use crate::issue::{Language, Message, Refusal, catalogue};
 use crate::occupancy::{Grouping, History, HistoryReport, Inquiry, Period, TotalsReport};
 use crate::ror::capacity::Freshness;
 use crate::search::Document;
@@ -31,6 +34,7 @@ pub const ROUTES: &[Route] = &[
         .published("getHistory", "Sums and occupancy over time"),
 ];
 
+pub type TotalsAnswer = Typed<(AsJson<TotalsReport>, AsSheet)>;
 pub type HistoryAnswer = Typed<(AsJson<HistoryReport>, AsSheet)>;
 
 #[derive(Default, Deserialize, JsonSchema, Validate)]
@@ -45,7 +49,11 @@ pub struct StaleAfter {
 pub struct TotalsQuery {
     /// The groups; establishment by default
     #[serde(default)]
-    pub by: Grouping,
+    by: Grouping,
+    /// By default the one that Accept prefers, or else json
+    format: Option<ReportFormat>,
+    /// Another name for format
+    _format: Option<ReportFormat>,
 }
 
 #[derive(Deserialize, JsonSchema, Validate)]
@@ -58,14 +66,14 @@ pub struct HistoryQuery {
     #[validate(custom(function = "is_positive"))]
     step: Option<WrittenSpan>,
     /// By default the one that Accept prefers, or else json
-    format: Option<HistoryFormat>,
+    format: Option<ReportFormat>,
     /// Another name for format
-    _format: Option<HistoryFormat>,
+    _format: Option<ReportFormat>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-enum HistoryFormat {
+enum ReportFormat {
     Json,
     Csv,
     Xlsx,
@@ -83,13 +91,12 @@ struct WrittenDate(DateTime);
 
 async fn totals(
     call: &Call,
-    TotalsQuery { by }: TotalsQuery,
+    query: TotalsQuery,
     stale_after: StaleAfter,
     search: WardSearch,
-) -> Answer<Data<TotalsReport>> {
+) -> Answer<TotalsAnswer> {
     let inquiry = stale_after.inquiry(call).await?;
-    let report = inquiry.totals(&search.wards(call, &inquiry.view)?, by)?;
-    Ok(Data::of(&report)?.with_warnings(search.warnings))
+    Ok(query.answer(call, &inquiry, &search.wards(call, &inquiry.view)?)?.with_warnings(search.warnings))
 }
 
 async fn history(
@@ -104,16 +111,35 @@ async fn history(
 
 impl StaleAfter {
     pub async fn inquiry<'a>(&self, call: &'a Call) -> Result<Inquiry<'a>, Refusal> {
+        let inquiry = self.inquiry_of(&call.app, &call.caller, call.gateway().view().await?);
+        Ok(Inquiry { language: call.preferences.language, ..inquiry })
+    }
+
+    pub fn inquiry_of<'a>(&self, app: &'a App, caller: &'a Caller, view: View) -> Inquiry<'a> {
         // A month or a year has no fixed length, so it is counted from a fixed day.
         let start = SpanRelativeTo::from(jiff::civil::date(2000, 1, 1));
         let duration = |WrittenSpan(span)| span.to_duration(start).unwrap_or(SignedDuration::MAX);
-        Ok(Inquiry {
-            follower: &call.app.occupancy,
-            view: call.gateway().view().await?,
-            caller: &call.caller,
-            language: call.preferences.language,
-            now: call.gateway().clock.now(),
+        Inquiry {
+            follower: &app.occupancy,
+            view,
+            caller,
+            language: Language::default(),
+            now: app.gateway.clock.now(),
             stale_after: self.age.map_or(Freshness::USUAL_LIMIT, duration),
+        }
+    }
+}
+
+impl TotalsQuery {
+    /// It blocks.
+    pub fn answer(&self, call: &Call, inquiry: &Inquiry, wards: &[Arc<Document>]) -> Answer<TotalsAnswer> {
+        let format = table_format(call, self.format.or(self._format))?;
+        let report = inquiry.totals(wards, self.by)?;
+        Ok(match format {
+            Some(format) => {
+                download("totals", format, report.to_table(format, &call.gateway().zone)?).or_first()
+            }
+            None => Data::of(&report)?.or_second(),
         })
     }
 }
@@ -121,19 +147,12 @@ impl StaleAfter {
 impl HistoryQuery {
     /// It blocks.
     pub fn answer(&self, call: &Call, inquiry: &Inquiry, wards: &[Arc<Document>]) -> Answer<HistoryAnswer> {
-        let forms = [
-            (JSON, HistoryFormat::Json),
-            ("text/csv", HistoryFormat::Csv),
-            (Format::XLSX_TYPE, HistoryFormat::Xlsx),
-        ];
-        let format = self.format.or(self._format).map_or_else(|| preferred(&call.headers, &forms), Ok)?;
+        let format = table_format(call, self.format.or(self._format))?;
         let history = History::of(inquiry, wards, self.period(call, inquiry.now)?)?;
-        let table = |format| Ok(download("history", format, history.to_table(format)?).or_first());
-        match format {
-            HistoryFormat::Json => Ok(Data::of(&history.to_report())?.or_second()),
-            HistoryFormat::Csv => table(Format::Csv),
-            HistoryFormat::Xlsx => table(Format::Xlsx),
-        }
+        Ok(match format {
+            Some(format) => download("history", format, history.to_table(format)?).or_first(),
+            None => Data::of(&history.to_report())?.or_second(),
+        })
     }
 
     /// The last day by default. A `to` without a time includes its whole day, and nothing lies after now.
@@ -147,6 +166,20 @@ impl HistoryQuery {
         let from = self.from.map_or(day_before, |WrittenDate(date)| date.start(zone));
         Period::new(from, to, self.step.map(|WrittenSpan(step)| step), zone)
     }
+}
+
+/// `None` for JSON.
+fn table_format(call: &Call, asked: Option<ReportFormat>) -> Result<Option<Format>, Refusal> {
+    let forms = [
+        (JSON, ReportFormat::Json),
+        ("text/csv", ReportFormat::Csv),
+        (Format::XLSX_TYPE, ReportFormat::Xlsx),
+    ];
+    Ok(match asked.map_or_else(|| preferred(&call.headers, &forms), Ok)? {
+        ReportFormat::Json => None,
+        ReportFormat::Csv => Some(Format::Csv),
+        ReportFormat::Xlsx => Some(Format::Xlsx),
+    })
 }
 
 impl Parameters for TotalsQuery {}

@@ -8,7 +8,7 @@ use crate::http::query::{Parameters, flag};
 use crate::occupancy::WardFilter;
 
 /// The most characters that one field of the page takes.
-pub const TYPED: u64 = 200;
+const TYPED: u64 = 200;
 
 #[derive(Default, Deserialize, JsonSchema, Validate)]
 #[serde(default)]

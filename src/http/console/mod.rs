@@ -1,7 +1,6 @@
 //! The console: its files, and the JSON that its page reads and sends. None of these routes is a
 //! public interface.
 
-mod beds;
 mod counts;
 mod explain;
 mod filter;
@@ -12,7 +11,6 @@ mod ward;
 
 use serde_json::Value;
 
-use crate::access::Role;
 use crate::http::call::Call;
 use crate::http::handler::Data;
 use crate::http::openapi;
@@ -21,9 +19,6 @@ use crate::http::reply::Reply;
 use crate::http::route::{Access, Answer, Route, route, typed_route};
 use crate::issue::catalogue;
 use crate::limits::RESOURCE_BYTES;
-
-/// A vendor may read neither offers nor the wards of others.
-const DISPATCHERS: &[Role] = &[Role::Reader, Role::Establishment, Role::Admin];
 
 pub const ROUTES: &[Route] = &[
     route!("GET" "/", "console", Access::Open, page),
@@ -39,14 +34,13 @@ pub const ROUTES: &[Route] = &[
         .taking(RESOURCE_BYTES),
     typed_route!("GET" "/console/totals", "console-data", Access::STAFF, overview::totals)
         .queued(Lane::Pages),
+    // The same, in the lane of downloads.
+    typed_route!("GET" "/console/totals/sheet", "console-data", Access::STAFF, overview::totals)
+        .queued(Lane::Reports),
     typed_route!("GET" "/console/sheet", "console-data", Access::STAFF, overview::sheet)
         .queued(Lane::Reports),
     typed_route!("GET" "/console/history", "console-data", Access::STAFF, overview::history)
         .queued(Lane::Reports),
-    typed_route!("GET" "/console/beds", "console-data", Access::Roles(DISPATCHERS), beds::find)
-        .queued(Lane::FindingBeds),
-    typed_route!("GET" "/console/specialties", "console-data", Access::Roles(DISPATCHERS), beds::specialties)
-        .queued(Lane::FindingBeds),
     typed_route!("POST" "/console/explain", "console-data", Access::WRITERS, explain::explain)
         .taking(RESOURCE_BYTES)
         .queued(Lane::Pages),

@@ -6,13 +6,13 @@ use validator::Validate;
 
 use super::filter::FilterQuery;
 use crate::http::api::capacity::LayoutQuery;
-use crate::http::api::occupancy::{HistoryAnswer, HistoryQuery, StaleAfter, TotalsQuery};
+use crate::http::api::occupancy::{HistoryAnswer, HistoryQuery, StaleAfter, TotalsAnswer, TotalsQuery};
 use crate::http::api::sheet::{Download, FormatQuery};
 use crate::http::call::Call;
 use crate::http::handler::Data;
 use crate::http::query::{Parameters, flag};
 use crate::http::route::Answer;
-use crate::occupancy::{Listing, Order, State, TotalsReport, WardPage};
+use crate::occupancy::{Listing, Order, State, WardPage};
 
 #[derive(Deserialize, JsonSchema, Validate)]
 pub struct ListingQuery {
@@ -39,11 +39,11 @@ pub async fn page(
 pub async fn totals(
     call: &Call,
     query: FilterQuery,
-    TotalsQuery { by }: TotalsQuery,
+    totals: TotalsQuery,
     stale_after: StaleAfter,
-) -> Answer<Data<TotalsReport>> {
+) -> Answer<TotalsAnswer> {
     let inquiry = stale_after.inquiry(call).await?;
-    Data::of(&inquiry.totals(&inquiry.wards(&query.filter())?, by)?)
+    totals.answer(call, &inquiry, &inquiry.wards(&query.filter())?)
 }
 
 pub async fn history(

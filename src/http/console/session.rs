@@ -4,9 +4,9 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use smol_str::SmolStr;
 
-use super::DISPATCHERS;
 use crate::access::Role;
 use crate::fhir::ResourceType;
+use crate::http::api::beds::DISPATCHERS;
 use crate::http::call::Call;
 use crate::http::handler::Data;
 use crate::http::route::Answer;

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use smol_str::SmolStr;
+
 use super::register::Register;
 use super::settings::Unit;
 use super::{AdtFeed, Seconds, instant};
@@ -45,6 +47,15 @@ impl AdtFeed {
                 .push((code, unit));
         }
         wards.into_values().collect()
+    }
+
+    /// That of each mapped ward.
+    pub fn establishments(&self, view: &View) -> Vec<Option<SmolStr>> {
+        let of_ward = |ward: &MappedWard| match &ward.found {
+            Ok(ward) => view.establishment_of(ward),
+            Err(_) => establishment::before_the_slash(ward.identifier).map(Into::into),
+        };
+        self.wards(view).iter().map(of_ward).collect()
     }
 
     /// An establishment may use a feed only if all its wards are its own. Other roles are judged by the route.

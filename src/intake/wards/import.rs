@@ -1,13 +1,11 @@
 //! From a table of wards to one transaction that creates or updates them, and its report.
 
-use std::cell::LazyCell;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use smol_str::SmolStr;
 
 use super::column::{self, Column, Layout};
-use super::commune::Communes;
 use super::details::{self, Details, FIELDS, field};
 use super::report::{FieldChange, ImportedWard, WardEffect, WardsReport};
 use crate::directory::View;
@@ -19,6 +17,7 @@ use crate::intake::{Import, Imported};
 use crate::issue::{Message, Refusal, catalogue};
 use crate::json::Json;
 use crate::ror::establishment::has_the_form_of_a_national_id;
+use crate::ror::geography::commune_of_address;
 use crate::table::{self, Row, RowIssues, Table, decimal_number, unescape};
 
 /// A spreadsheet keeps 15 digits of a coordinate, and may show fewer. This is a tenth of a millimetre.
@@ -41,7 +40,6 @@ struct RowReader<'a> {
     finder: Finder<'a>,
     /// Of a bare code, where the row does not say.
     establishment: Option<&'a str>,
-    communes: LazyCell<Communes>,
 }
 
 /// Creates the wards that are new and sets the fields that differ, all or none.
@@ -119,7 +117,6 @@ fn read_wards(
         layout,
         finder: Finder::new(import.gateway, view, caller, None),
         establishment: import.establishment.or(only_own),
-        communes: LazyCell::new(Communes::load),
     };
     let (mut wards, mut first_rows, issues) = (Vec::new(), HashMap::default(), &mut table.issues);
     let column = Column::Identifier.name();
@@ -223,7 +220,8 @@ impl RowReader<'_> {
             && has_moved
             && let (Some(postcode), Some(town)) = (value(Column::Postcode), value(Column::Town))
         {
-            match (self.communes.code_of(&postcode, &town), details.get(Column::Commune)) {
+            let found = commune_of_address(&postcode, &town).map(|town| town.commune_code());
+            match (found, details.get(Column::Commune)) {
                 (Ok(found), None) => details.0.extend(
                     (stored_field(Column::Commune).as_deref() != Some(found))
                         .then(|| (Column::Commune, found.to_owned())),

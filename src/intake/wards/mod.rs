@@ -1,7 +1,6 @@
 //! Wards as a table, so that a hospital can start without writing any FHIR.
 
 mod column;
-mod commune;
 mod details;
 mod export;
 mod import;

@@ -77,8 +77,11 @@ entries! {
         "expected an id, Type/id with a type that it can refer to, or a URL, not {value}",
         "il faut un id, Type/id avec un type que ce paramètre peut désigner, ou une URL, et non {value}";
     search_unknown_commune_centre(code): refuses(Cause::BadRequest),
-        "near-insee-code: the centre of commune {code} is unknown, since no stored ward there has a position and no --communes file lists it; use near with coordinates",
-        "near-insee-code : le centre de la commune {code} est inconnu, car aucune unité enregistrée n’y a de position et aucun fichier --communes ne la cite ; utilisez near avec des coordonnées";
+        "no commune is known by the INSEE code {code}, which is not the same as a postcode; use near with coordinates",
+        "aucune commune n’est connue sous le code INSEE {code}, qui n’est pas le code postal ; utilisez near avec des coordonnées";
+    search_rough_distances(wards): warning(IssueType::Informational),
+        "Wards on this page that have no position: {wards}. Their distances are rough, being those of their communes' centres.",
+        "Unités sans position sur cette page : {wards}. Leur distance est approchée : c’est celle du centre de leur commune.";
     search_word_for_code(word: quoted, examples): refuses(Cause::BadRequest),
         "{word} is no code; write one such as {examples}",
         "{word} n’est pas un code ; écrivez par exemple {examples}";

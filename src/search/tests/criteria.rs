@@ -163,11 +163,11 @@ fn proximity() {
         Location?near=45|5|22200|m => full
         Location?near=45.15|5 => men
         Location?near=45|5|1,46|5|1 => full open
-        Location?near-insee-code=38001|11.2|km => full men
-        Location?near-insee-code=38001|11|km =>",
+        Location?near-insee-code=38185|60|km => full men
+        Location?near-insee-code=38185|58|km => men",
     );
-    let unknown = directory().find("Location?_id=none&near-insee-code=2a004|5", &Everything);
-    assert!(unknown.starts_with("400 near-insee-code: the centre of commune 2A004 is unknown"), "{unknown}");
+    let unknown = directory().find("Location?_id=none&near-insee-code=2a999|5", &Everything);
+    assert!(unknown.starts_with("400 no commune is known by the INSEE code 2A999"), "{unknown}");
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod clients;
 pub mod connections;
 mod jwt;
 mod log;
+mod monitoring;
 mod public;
 mod routes;
 mod sensitive;

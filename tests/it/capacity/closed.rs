@@ -20,7 +20,7 @@ fn offering(client: &Client) -> String {
         client.read("/capacity/totals")["total"]["beds"]["free"].as_u64().unwrap_or(0),
         4 * wards as u64
     );
-    assert_eq!(client.read("/console/beds")["beds"].as_array().unwrap().len(), wards);
+    assert_eq!(client.read("/beds")["beds"].as_array().unwrap().len(), wards);
     found
 }
 

@@ -82,7 +82,10 @@ fn a_point_of_the_history_has_the_version_that_stood_at_its_time() {
     let cell = |name| header.split(';').zip(last.split(';')).find(|(heading, _)| *heading == name).unwrap().1;
     assert_eq!(csv.lines().count(), 1 + points.len());
     assert_eq!(cell("lits_occupes"), points[159]["beds"]["occupied"].to_string());
-    assert_eq!(cell("lits_taux_occupation").replace(',', "."), points[159]["beds"]["occupancy"].to_string());
+    assert_eq!(
+        cell("lits_taux_occupation").replace(',', ".").parse().ok(),
+        points[159]["beds"]["occupancy"].as_f64()
+    );
     assert!(server.get(&format!("{query}&format=xlsx")).expect(200).body.starts_with(b"PK"));
 }
 

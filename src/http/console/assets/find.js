@@ -1,7 +1,7 @@
 // For dispatchers: the nearest free beds that suit a patient.
 
 import { failure, judging, read, watch } from './api.js';
-import { address, age, alerts, freeInParts, isSure, joined, phoneLink, wardLink } from './counts.js';
+import { address, age, alerts, freeInParts, joined, phoneLink, wardLink } from './counts.js';
 import { button, field, form, h, heading, hint, notice, segments, select, show } from './dom.js';
 import { TYPING_MILLISECONDS, remember } from './filter.js';
 import { number, t } from './words.js';
@@ -11,6 +11,22 @@ import { number, t } from './words.js';
 const ANY = { value: '', label: t('Any', 'Tous') };
 const SEXES = [ANY, { value: 'woman', label: t('Woman', 'Femme') }, { value: 'man', label: t('Man', 'Homme') }];
 const AGES = [ANY, { value: 'adult', label: t('Adult', 'Adulte') }, { value: 'child', label: t('Child', 'Enfant') }];
+const ROUGH_DISTANCES = {
+  exact: null,
+  town: t('Distance to the town’s centre', 'Distance au centre de la commune'),
+  nearby: t('Distance to the town’s surroundings', 'Distance aux environs de la commune'),
+  departement: t(
+    'Place unknown: distance to the département’s centre',
+    'Lieu inconnu : distance au centre du département',
+  ),
+};
+const ROUGH_ORIGINS = {
+  exact: null,
+  town: null,
+  nearby: t(', roughly placed', ', position approchée'),
+  departement: t(', at its centre', ', en son centre'),
+};
+const OTHER_PLACES = 3;
 
 /** @param {import('./app.js').Visit} visit */
 export function find({ main, query, signal }) {
@@ -18,7 +34,11 @@ export function find({ main, query, signal }) {
   const wanted = Object.fromEntries(names.map((name) => [name, query.get(name) ?? '']));
   const given = () => Object.fromEntries(Object.entries(wanted).filter(([, value]) => value.trim()));
   const [where, list, message] = [h('div'), h('div', { class: 'live' }), h('div')];
-  const { stamp, banner, refresh, drawn } = watch(signal, () => judging('console/beds', given()), draw);
+  const path = () => {
+    const { place, ...criteria } = given();
+    return judging('beds', place ? { ...criteria, near: place } : criteria);
+  };
+  const { stamp, banner, refresh, drawn } = watch(signal, path, draw);
   let timer = 0;
 
   /** @param {Record<string, string>} changes */
@@ -32,9 +52,10 @@ export function find({ main, query, signal }) {
   }
 
   /** @param {Beds} answer */
-  function draw({ places, beds, hasMore }) {
+  function draw({ origin, places, beds, hasMore }) {
     list.ariaBusy = 'false';
-    show(where, origin(places));
+    show(where, measuredFrom(origin, places));
+    if (beds === null) return show(list);
     const none = t(
       'No ward reports a free bed for this patient.',
       'Aucune unité ne signale de lit disponible pour ce patient.',
@@ -50,61 +71,41 @@ export function find({ main, query, signal }) {
     );
   }
 
-  /** @param {Beds['places']} places */
-  function origin(places) {
+  /**
+   * @param {Beds['origin']} origin
+   * @param {Beds['places']} places
+   */
+  function measuredFrom(origin, places) {
     const text = wanted.near.trim();
-    const unsorted = h(
-      'p',
-      {},
-      t('The wards below are not sorted by distance.', 'Les unités ci-dessous ne sont pas triées par distance.'),
-    );
+    const choices = (/** @type {typeof places} */ offered, kind = '') =>
+      offered.map(({ id, name }) => button(name, () => choose({ place: id }), { 'data-key': id, class: kind }));
+    if (origin !== null) {
+      const from = t('As the crow flies from ', 'À vol d’oiseau depuis ');
+      const others = choices(places.slice(0, OTHER_PLACES), 'quiet');
+      return [
+        hint([from, h('b', {}, origin.name), ROUGH_ORIGINS[origin.precision]]),
+        others.length > 0 && h('div', { class: 'actions' }, h('small', {}, t('Or from', 'Ou depuis')), others),
+      ];
+    }
     if (text === '')
       return hint(t('Name a place to see the nearest first.', 'Indiquez un lieu pour voir les plus proches d’abord.'));
-    if (places.length === 0) {
-      const unknown = t(
-        `No town or establishment is known as “${text}”.`,
-        `Aucune ville ni aucun établissement connu ne s’appelle « ${text} ».`,
-      );
-      return notice(
-        'warning',
-        unknown,
-        h(
-          'p',
-          {},
-          t(
-            'Try a neighbouring town, a postcode or a département’s number.',
-            'Essayez une ville voisine, un code postal ou un numéro de département.',
-          ),
-        ),
-        unsorted,
-      );
-    }
-    if (places.length > 1) {
-      const choices = places.map(({ id, name }) => button(name, () => choose({ place: id }), { 'data-key': id }));
-      return notice(
-        'warning',
-        t('Near which one?', 'Près de quel lieu ?'),
-        h('div', { class: 'actions' }, choices),
-        unsorted,
-      );
-    }
-    const [{ name, hasPosition }] = places;
-    if (hasPosition) return hint(t('As the crow flies from ', 'À vol d’oiseau depuis '), h('b', {}, name));
-    const first = t(
-      'Its own wards come first; the others are not sorted by distance.',
-      'Ses unités viennent en premier ; les autres ne sont pas triées par distance.',
+    const question = t('Near which one?', 'Près de quel lieu ?');
+    if (places.length > 0) return notice('warning', question, h('div', { class: 'actions' }, choices(places)));
+    const unknown = t(
+      `No town or establishment is known as “${text}”.`,
+      `Aucune ville ni aucun établissement connu ne s’appelle « ${text} ».`,
     );
-    return notice(
-      'warning',
-      t(`The position of ${name} is not known.`, `La position de ${name} n’est pas connue.`),
-      h('p', {}, first),
+    const advice = t(
+      'Try a neighbouring town, a postcode or a département’s number.',
+      'Essayez une ville voisine, un code postal ou un numéro de département.',
     );
+    return notice('warning', unknown, h('p', {}, advice));
   }
 
   const all = { value: '', label: t('Any', 'Toutes') };
   const specialty = select({}, [all], '');
   specialty.addEventListener('input', () => choose({ specialty: specialty.value }));
-  /** @type {Promise<Specialty[]>} */ (read('console/specialties')).then(
+  /** @type {Promise<Specialty[]>} */ (read('beds/specialties')).then(
     (found) => {
       const options = found.map(({ code, label }) =>
         h('option', { value: code, lang: 'fr', selected: code === wanted.specialty }, label),
@@ -133,10 +134,10 @@ export function find({ main, query, signal }) {
 }
 
 /** @param {Bed} bed */
-function bedCard({ ward, free, kilometres, offers }) {
-  const sure = isSure(ward);
-  const distance =
-    kilometres !== null && h('b', {}, kilometres < 1 ? '<\u00a01' : number(Math.round(kilometres)), '\u00a0km');
+function bedCard({ ward, free, isSure: sure, kilometres, precision, offers }) {
+  const rough = kilometres !== null && precision !== null && ROUGH_DISTANCES[precision];
+  const sign = rough ? '≈\u00a0' : kilometres !== null && kilometres < 1 && '<\u00a0';
+  const distance = kilometres !== null && h('b', {}, sign, number(Math.max(1, Math.round(kilometres))), '\u00a0km');
   const count = sure
     ? [h('b', {}, number(free)), free === 1 ? t('bed', 'lit') : t('beds', 'lits')]
     : [h('b', {}, number(free), t('?', ' ?')), t('to confirm', 'à confirmer')];
@@ -151,6 +152,7 @@ function bedCard({ ward, free, kilometres, offers }) {
       h('h2', {}, wardLink(ward.id, ward.name)),
       h('p', {}, ward.establishmentName ?? ward.establishment),
       h('small', {}, address(ward)),
+      rough && h('small', {}, rough),
       h(
         'small',
         {},

@@ -1,6 +1,6 @@
 // Totals and occupancy: for the filter, for each establishment or area, and over time.
 
-import { judging, watch } from './api.js';
+import { download, judging, watch } from './api.js';
 import { Chart } from './chart.js';
 import { FREE, OCCUPANCY, STATUSES, bar, figure, inWords, kindsOf, rate, stateBadges, tile } from './counts.js';
 import { button, card, h, heading, hint, segments, show, table } from './dom.js';
@@ -108,7 +108,25 @@ export function occupancy(visit) {
     'The rate is occupied beds over open ones. Stale and doubted counts are in the totals; closed wards are not.',
     'Le taux rapporte les lits occupés aux lits ouverts. Les totaux comprennent les nombres périmés ou à vérifier, mais pas les unités fermées.',
   );
-  const detail = card(t('Beds in detail', 'Détail des lits'), h('div', { class: 'toolbar' }, grouping), groups);
+  const message = h('div');
+  /**
+   * @param {string} label
+   * @param {string} format
+   * @param {() => string} grouped
+   */
+  const downloader = (label, format, grouped = by) => {
+    const path = () => judging('console/totals/sheet', { ...selection(), by: grouped(), format });
+    return button(label, () => download(path(), `${t('totals', 'totaux')}.${format}`, message), { class: 'quiet' });
+  };
+  const downloads = h(
+    'div',
+    { class: 'actions' },
+    downloader(t('Totals (Excel)', 'Totaux (Excel)'), 'xlsx'),
+    downloader(t('Totals (CSV)', 'Totaux (CSV)'), 'csv'),
+    downloader(t('By ward (Excel)', 'Par unité (Excel)'), 'xlsx', () => 'ward'),
+  );
+  const toolbar = h('div', { class: 'toolbar' }, grouping, downloads);
+  const detail = card(t('Beds in detail', 'Détail des lits'), toolbar, message, groups);
   show(
     main,
     heading(OCCUPANCY, stamp),

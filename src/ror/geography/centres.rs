@@ -1,4 +1,4 @@
-//! Communes: their INSEE codes, and the centres that an operator lists for searches by distance.
+//! The centres that an operator lists for `near-insee-code`, in place of the table's.
 
 use std::io;
 use std::path::Path;
@@ -6,23 +6,9 @@ use std::path::Path;
 use foldhash::HashMap;
 use smol_str::{SmolStr, format_smolstr};
 
+use super::{Centre, is_insee_code};
 use crate::table::{self, Fit, Line, Row, decimal_number};
 use crate::text::{decode, fold, quoted};
-
-/// The search parameter that gives a ward's commune.
-pub const PARAMETER: &str = "commune-cog";
-
-/// Latitude and longitude, in degrees.
-type Centre = (f64, f64);
-
-/// Whether this has the shape of a commune's INSEE code, such as `44162` or `2A004`.
-pub fn is_insee_code(code: &str) -> bool {
-    let digits = |rest: &[u8]| rest.iter().all(u8::is_ascii_digit);
-    match code.as_bytes() {
-        [b'2', b'A' | b'B', rest @ ..] => rest.len() == 3 && digits(rest),
-        all => all.len() == 5 && digits(all),
-    }
-}
 
 /// The centres that the operator gave, by INSEE code.
 #[derive(Debug, Default)]
