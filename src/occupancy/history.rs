@@ -105,10 +105,16 @@ impl History {
     ) -> Result<History, Refusal> {
         let (gateway, caller, stale_after) = (inquiry.gateway(), inquiry.caller, inquiry.stale_after);
         let has_changed = |ward: &&Arc<Document>| instants.first() < Some(&ward.record.updated);
-        let samples = |ward: &Arc<Document>| ward.record.version.0.min(instants.len() as u64);
-        if wards.iter().filter(has_changed).map(samples).sum::<u64>() > HISTORY_SAMPLES {
-            return Err(catalogue::history_too_many_samples(HISTORY_SAMPLES).into());
-        }
+        // Versions of earlier epochs cannot be counted beforehand, so the limit is also checked as they are read.
+        let epoch = inquiry.view.epoch();
+        let samples =
+            |ward: &Arc<Document>| epoch.count_up_to(ward.record.version).min(instants.len() as u64);
+        let check_limit = |samples| match samples > HISTORY_SAMPLES {
+            true => Err(catalogue::history_too_many_samples(HISTORY_SAMPLES)),
+            false => Ok(()),
+        };
+        check_limit(wards.iter().filter(has_changed).map(samples).sum::<u64>())?;
+        let mut sampled = 0;
         let mut totals = vec![Totals::default(); instants.len()];
         let mut past_offers: HashMap<Key, PastOffer> = HashMap::default();
         for ward in wards {
@@ -125,6 +131,7 @@ impl History {
             let mut sums = totals.iter_mut();
             let mut history = |newest| gateway.store().history(&ward.record.key, newest, VERSIONS_PER_READ);
             versions_at(&instants, &ward.record, inquiry.now, &mut history, &mut |run, record| {
+                sampled += u64::from(record.is_some() && has_changed(&ward));
                 let reading =
                     record.map(|record| read(gateway, record, caller)).transpose()?.flatten().map(Arc::new);
                 for (&instant, sum) in run.iter().zip(&mut sums) {
@@ -134,6 +141,7 @@ impl History {
                 }
                 Ok(())
             })?;
+            check_limit(sampled)?;
         }
         Ok(History { step, zone: gateway.zone.clone(), points: instants.into_iter().zip(totals).collect() })
     }

@@ -35,6 +35,11 @@ impl Epoch {
         Sequence(self.0)
     }
 
+    /// How many versions a resource has had up to this one, without those before the numbers were skipped.
+    pub fn count_up_to(self, version: Version) -> u64 {
+        version.0.checked_sub(self.0).unwrap_or(version.0)
+    }
+
     /// The number of the version that follows `latest`, or of a resource's first.
     pub fn next_version(self, latest: Option<Version>) -> Version {
         latest.unwrap_or(Version(0)).max(Version(self.0)).next()
@@ -55,6 +60,7 @@ mod tests {
         let next = first.next_version(Some(Version(7)));
         assert_eq!([first.next_version(None), next], [Version(first.0 + 1); 2]);
         assert_eq!(first.next_version(Some(next)), next.next());
+        assert_eq!([Version(7), next.next()].map(|version| first.count_up_to(version)), [7, 2]);
         assert_eq!(Epoch::default().next_version(None), Version::FIRST);
     }
 }
