@@ -274,8 +274,11 @@ fn cannot_open(cause: &str) -> StoreError {
     StoreError::Open(format!("cannot open the database: {cause}"))
 }
 
-/// Each name once, with its last value and their checksum.
-fn note_columns(notes: &[NoteEdit]) -> (Vec<&[u8]>, Vec<Option<&[u8]>>, Vec<i64>) {
+/// Names, values and checksums.
+type NoteColumns<'a> = (Vec<&'a [u8]>, Vec<Option<&'a [u8]>>, Vec<i64>);
+
+/// Each name once, with its last value.
+fn note_columns(notes: &[NoteEdit]) -> NoteColumns<'_> {
     let last: BTreeMap<_, _> =
         notes.iter().map(|(name, value)| (name.as_bytes(), value.as_deref())).collect();
     let row = |(name, value): (_, Option<_>)| {

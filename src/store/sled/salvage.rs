@@ -150,12 +150,12 @@ impl Inventory {
 
     fn add_found(&mut self, entry: &LogEntry) {
         let resource = self.resources.entry(entry.record.key.clone()).or_default();
-        if let Some((previous, _)) = entry.previous().filter(|_| entry.previous() != resource.newest) {
-            if resource.kept.is_some() || self.pruned == 0 {
-                // The numbers that an epoch skipped were never given out.
-                let epoch = Some(self.epoch).filter(|epoch| previous.0 > epoch.0).unwrap_or_default();
-                resource.lost.push(epoch.next_version(resource.kept).0..=previous.0);
-            }
+        if let Some((previous, _)) = entry.previous().filter(|_| entry.previous() != resource.newest)
+            && (resource.kept.is_some() || self.pruned == 0)
+        {
+            // The numbers that an epoch skipped were never given out.
+            let epoch = Some(self.epoch).filter(|epoch| previous.0 > epoch.0).unwrap_or_default();
+            resource.lost.push(epoch.next_version(resource.kept).0..=previous.0);
         }
         resource.kept = Some(entry.record.version);
         resource.newest = Some((entry.record.version, entry.sequence));
