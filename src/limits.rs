@@ -44,9 +44,9 @@ pub const ADT_MESSAGE_BYTES: usize = MIB;
 pub const ADT_FRAME_BYTES: usize = 8 * MIB;
 /// Of one admissions feed on one node.
 pub const ADT_CONNECTIONS: usize = 64;
-/// The stays that one feed keeps, ended ones included, and the movements of each.
+/// The stays that one feed keeps, ended ones included, and the messages that it keeps of each.
 pub const ADT_STAYS: usize = 500_000;
-pub const ADT_MOVEMENTS: usize = 256;
+pub const ADT_STAY_MESSAGES: usize = 256;
 /// Issues in one answer, so that a refusal is never much larger than its request.
 pub const ISSUES: usize = 1_000;
 

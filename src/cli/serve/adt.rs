@@ -7,6 +7,7 @@ use super::security::server_config;
 use crate::cli::Failure;
 use crate::gateway::Gateway;
 use crate::intake::adt::{AdtFeed, Listener, Settings};
+use crate::occupancy::Follower;
 use crate::runtime::Task;
 use crate::text::quoted;
 
@@ -50,9 +51,12 @@ impl Admissions {
         &mut self,
         bound: Vec<(Settings, Listener)>,
         gateway: &Arc<Gateway>,
+        occupancy: &Arc<Follower>,
     ) -> Result<(Vec<Arc<AdtFeed>>, Vec<Listener>), Failure> {
         let start = |(settings, listener): (Settings, Listener)| -> Result<_, Failure> {
-            let (feed, task) = AdtFeed::start(gateway.clone(), settings, listener.address()?)?;
+            let (occupancy, source) = (occupancy.clone(), format!("adt/{}", settings.name));
+            let raise = Box::new(move |doubts| occupancy.raise(&source, doubts));
+            let (feed, task) = AdtFeed::start(gateway.clone(), settings, listener.address()?, raise)?;
             self.publishing.push(task);
             Ok((feed, listener))
         };

@@ -109,7 +109,7 @@ fn serve_until<Stop: Future<Output = ()> + Send + 'static>(
             arguments.listen
         ))
     })?;
-    let (adt, listeners) = arguments.admissions.start(admissions, &gateway)?;
+    let (adt, listeners) = arguments.admissions.start(admissions, &gateway, &occupancy)?;
     let app = App {
         routes: Default::default(),
         relay: arguments.upstream.start(&gateway, &occupancy, arguments.demo)?,

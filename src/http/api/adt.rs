@@ -17,6 +17,7 @@ use crate::http::route::{Access, Answer, Route, typed_route};
 use crate::intake::adt::{self, AdmissionsFeed, AdmissionsFeeds, AdtFeed, CensusReport, CensusRequest};
 use crate::issue::{Refusal, catalogue};
 use crate::limits::BUNDLE_BYTES;
+use crate::runtime::blocking;
 
 const READERS: Access = Access::Roles(&[Role::Reader, Role::Establishment, Role::Admin]);
 const OWNERS: Access = Access::Roles(&[Role::Establishment, Role::Admin]);
@@ -41,21 +42,31 @@ pub const ROUTES: &[Route] = &[
 struct CensusQuery {
     /// The instant that the sheet describes; now by default
     at: Option<String>,
+    /// Says that the mapped units without a row are empty. Otherwise such a unit refuses the census
+    unlisted: Option<UnlistedUnits>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[schemars(inline)]
+enum UnlistedUnits {
+    Empty,
 }
 
 impl Parameters for CensusQuery {}
 
 async fn list(call: &Call) -> Answer<Data<AdmissionsFeeds>> {
     let view = call.gateway().view().await?;
-    let feeds = call.app.adt.iter().filter(|feed| feed.admit(&call.caller).is_ok());
-    let feeds =
-        feeds.map(|feed| feed.status(&view, call.preferences.language)).collect::<Result<Vec<_>, _>>()?;
+    let feeds: Vec<_> =
+        call.app.adt.iter().filter(|feed| feed.admit(&call.caller).is_ok()).cloned().collect();
+    let language = call.preferences.language;
+    let feeds = blocking(move || feeds.iter().map(|feed| feed.status(&view, language)).collect()).await?;
     Data::of(&AdmissionsFeeds { feeds })
 }
 
 async fn status(call: &Call) -> Answer<Data<AdmissionsFeed>> {
-    let (feed, view) = feed_of(call).await?;
-    Data::of(&feed.status(&view, call.preferences.language)?)
+    let ((feed, view), language) = (feed_of(call).await?, call.preferences.language);
+    Data::of(&blocking(move || feed.status(&view, language)).await?)
 }
 
 async fn census(
@@ -65,14 +76,13 @@ async fn census(
     body: SheetBody,
 ) -> Answer<Data<CensusReport>> {
     call.refuse_conditions_but(&[])?;
-    let (feed, view) = feed_of(call).await?;
-    let request = CensusRequest {
-        sheet: body.file(),
-        at: query.at.as_deref(),
-        dry_run: dry_run.is_wanted,
-        language: call.preferences.language,
-    };
-    let (report, warnings) = feed.load_census(&view, &request)?;
+    let ((feed, view), language) = (feed_of(call).await?, call.preferences.language);
+    let (report, warnings) = blocking(move || {
+        let (sheet, at, dry_run) = (body.file(), query.at.as_deref(), dry_run.is_wanted);
+        let are_unlisted_empty = query.unlisted.is_some();
+        feed.load_census(&view, &CensusRequest { sheet, at, are_unlisted_empty, dry_run, language })
+    })
+    .await?;
     Ok(Data::of(&report)?.with_warnings(warnings))
 }
 
@@ -81,7 +91,8 @@ async fn erase(call: &Call) -> Answer<NoContent> {
     if call.app.adt.iter().any(|feed| feed.settings.name == name) {
         return Err(catalogue::adt_feed_still_runs(name).into());
     }
-    match adt::erase(&**call.gateway().store(), name)? {
+    let (store, own) = (call.gateway().store().clone(), name.to_owned());
+    match blocking(move || Ok(adt::erase(&*store, &own)?)).await? {
         true => Ok(NoContent::default()),
         false => Err(catalogue::adt_feed_unknown(name, None).into()),
     }

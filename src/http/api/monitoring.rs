@@ -56,7 +56,8 @@ impl Form for AsOpenMetrics {
 async fn health(call: &Call, _: AnyQuery) -> Answer<Data<Health>> {
     crate::http::queues::check_moving()?;
     // A load balancer looks for 503, whatever the fault.
-    call.gateway().health().await.map_err(|refusal| match refusal.cause {
+    let feeds = || call.app.adt.iter().try_for_each(|feed| feed.health());
+    call.gateway().health().await.and_then(|()| feeds()).map_err(|refusal| match refusal.cause {
         Cause::Internal => Refusal { cause: Cause::Unavailable, ..refusal },
         _ => refusal,
     })?;

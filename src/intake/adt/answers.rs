@@ -25,6 +25,9 @@ pub struct AdmissionsFeed {
     pub last_message: Option<FeedTime>,
     /// When a message was last accepted.
     pub last_accepted: Option<FeedTime>,
+    /// How far the sender's clock has been ahead of the gateway's for ten minutes or more. It is negative for a slow
+    /// clock, and null while the two agree to within ten seconds.
+    pub clock_skew_seconds: Option<i64>,
     pub messages: MessagesByOutcome,
     /// The stays that occupy a bed or a place.
     pub open_stays: i64,
@@ -34,6 +37,8 @@ pub struct AdmissionsFeed {
     pub wards: Vec<FedWard>,
     /// The units that messages have named, and that the settings do not map.
     pub unmapped_units: Vec<UnmappedUnit>,
+    /// The patient classes that messages have given in mapped units, and that no unit counts.
+    pub unlisted_classes: Vec<UnlistedClass>,
     /// The latest errors in messages, the newest first.
     pub faults: Vec<MessageFault>,
     /// How many connections this node has refused since it started.
@@ -83,6 +88,10 @@ pub struct FedWard {
     pub occupied_beds: Option<i64>,
     /// Null if none of its units counts places.
     pub occupied_places: Option<i64>,
+    /// The beds and places that may be taken too, or are about to be, and so are not shown as free.
+    pub held: i64,
+    /// Whether the feed doubts the ward's counts.
+    pub doubted: bool,
     /// Why it is doubted, and why some of its counts are not written.
     pub issues: Vec<OutcomeIssue>,
 }
@@ -90,6 +99,13 @@ pub struct FedWard {
 #[derive(Serialize, JsonSchema)]
 pub struct UnmappedUnit {
     pub unit: String,
+    pub messages: u64,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct UnlistedClass {
+    /// PV1-2.
+    pub class: String,
     pub messages: u64,
 }
 

@@ -1,67 +1,65 @@
-//! A census: a sheet of who was in a bed at one instant. No message here quotes a stay's number.
+//! Loading a census: who was in a bed at one instant.
+//!
+//! Each stay is given its row, and `history` does the rest. So the report compares each stay's standing with
+//! the very one that it has once the census is stored.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 use jiff::tz::TimeZone;
 
 use super::answers::{CensusChange, CensusCorrection, CensusReport, CensusWard};
-use super::pseudonym::{Pseudonym, plain};
+use super::census_sheet::{self, Occupant};
+use super::pseudonym::Pseudonym;
 use super::register::{Draft, Register};
-use super::settings::Units;
-use super::stay::{Census, Stay};
-use super::{AdtFeed, DAY, Seconds};
+use super::sender_clock::{Census, JITTER, PROMPT};
+use super::stay::Stay;
+use super::{AdtFeed, DAY, Seconds, instant};
 use crate::directory::View;
 use crate::fhir::OutcomeIssue;
 use crate::fhir::date::Precision;
 use crate::intake::sheet::read_date;
 use crate::issue::{Issue, Language, Message, Refusal, catalogue};
-use crate::limits;
-use crate::table::{self, Fit, Row, RowIssues, Table, is_named};
+use crate::{limits, table};
 
-/// The documented name of each column, and then others that people give it.
-const VENUE: &[&str] = &[
-    "venue",
-    "numero venue",
-    "n venue",
-    "no venue",
-    "num venue",
-    "sejour",
-    "numero sejour",
-    "n sejour",
-    "no sejour",
-    "num sejour",
-    "stay",
-    "stay number",
-];
-const UNIT: &[&str] =
-    &["uf", "code uf", "uf hebergement", "uf d'hebergement", "code uf hebergement", "unite", "unit"];
-/// How far the clock of whoever states the instant may be ahead of ours.
-const CLOCK_SKEW: Seconds = 300;
+/// A sheet without its instant may be this old, for all we know.
+const RECENT: Seconds = DAY;
 
 pub struct CensusRequest<'a> {
     pub sheet: table::File<'a>,
     /// As it was written; now if there is none.
     pub at: Option<&'a str>,
+    /// The mapped units that have no row are empty, and not forgotten.
+    pub are_unlisted_empty: bool,
     pub dry_run: bool,
     pub language: Language,
 }
 
-/// A row about a mapped unit.
-pub struct Occupant {
-    pub row: usize,
-    pub number: String,
-    pub unit: String,
+/// A census worked out, and not yet stored.
+pub struct Reconciled {
+    pub draft: Draft,
+    pub at: Seconds,
+    pub corrections: Vec<Correction>,
+    /// The rows in a unit that keeps the previous bed, of stays whose previous bed is not known.
+    unplaced: Vec<usize>,
 }
 
-/// A stay whose bed at the census's instant was not the one that the feed had.
+/// A stay that the census puts in another bed than the feed had.
 pub struct Correction {
     /// None for a stay that the sheet does not list.
-    pub row: Option<usize>,
+    row: Option<usize>,
     pub from: Option<String>,
     pub to: Option<String>,
     /// The time of the last movement that the feed had.
-    pub since: Option<Seconds>,
+    since: Option<Seconds>,
+}
+
+/// What the sheet says of a stay.
+struct Listed {
+    row: usize,
+    unit: String,
+    /// Another stay in a bed has the same number.
+    is_ambiguous: bool,
 }
 
 impl AdtFeed {
@@ -71,34 +69,44 @@ impl AdtFeed {
         view: &View,
         request: &CensusRequest,
     ) -> Result<(CensusReport, Vec<Issue>), Refusal> {
-        let now = self.now();
-        let at = request.at.map_or(Ok(now), |text| instant_of(text, &self.gateway.zone, now))?;
-        let (occupants, mut issues) = read(request.sheet, &self.settings.units)?;
-        if now - at > DAY {
-            issues.warn(catalogue::adt_census_old());
-        }
+        let zone = self.settings.time_zone.as_ref().unwrap_or(&self.gateway.zone);
+        let stated = request.at.map(|text| instant_of(text, zone)).transpose()?;
+        let (occupants, mut issues) = census_sheet::read(request.sheet, &self.settings.units)?;
+        self.keep_up(view)?;
         let wards = self.wards(view);
-        self.register.catch_up()?;
-        let (corrections, changes) = self.register.change(|register, now| {
-            let (draft, corrections) = reconcile(register, &occupants, at, now);
-            let changes = occupied_before_and_after(register, &draft);
-            ((!request.dry_run).then_some(draft), (corrections, changes))
-        })?;
+        let outcome = self.register.change(|register, now| {
+            let reconciled = register.reconcile(&occupants, stated, now);
+            let checked = reconciled.and_then(|it| self.check_units(&occupants, request).map(|()| it));
+            let Reconciled { draft, at, corrections, unplaced } = match checked {
+                Ok(reconciled) => reconciled,
+                Err(refusal) => return (None, Err(refusal)),
+            };
+            let units = self.settings.units.keys();
+            let mut occupied: HashMap<_, _> =
+                units.map(|code| (code, [register.in_use(code).occupied; 2])).collect();
+            for (unit, sign) in corrections.iter().flat_map(|it| [(&it.from, -1), (&it.to, 1)]) {
+                if let Some([_, after]) = unit.as_ref().and_then(|unit| occupied.get_mut(unit)) {
+                    *after += sign;
+                }
+            }
+            let wards = wards.iter().map(|ward| {
+                let sum = |side: usize| ward.units.iter().map(|(code, _)| occupied[code][side]).sum();
+                CensusWard {
+                    identifier: ward.identifier.to_owned(),
+                    occupied_before: sum(0),
+                    occupied: sum(1),
+                }
+            });
+            ((!request.dry_run).then_some(draft), Ok((at, corrections, unplaced, wards.collect::<Vec<_>>())))
+        });
+        let (at, corrections, unplaced, changes) = outcome??;
         self.publication.wake();
 
-        let wards = wards.iter().map(|ward| {
-            let sum = |side: usize| -> i64 {
-                ward.units.iter().filter_map(|(code, _)| changes.get(*code)).map(|sides| sides[side]).sum()
-            };
-            if let Err(problem) = &ward.found {
-                issues.warn(Issue::from(problem.clone()));
-            }
-            if sum(1) == 0 {
-                issues.warn(catalogue::adt_census_leaves_ward_empty(ward.identifier));
-            }
-            CensusWard { identifier: ward.identifier.to_owned(), occupied_before: sum(0), occupied: sum(1) }
-        });
-        let wards = wards.collect();
+        if self.now() - at > DAY {
+            issues.warn(catalogue::adt_census_old());
+        }
+        unplaced.into_iter().for_each(|row| issues.warn_at(row, None, catalogue::adt_census_bed_unknown()));
+        wards.into_iter().filter_map(|ward| ward.found.err()).for_each(|problem| issues.warn(problem));
         let count = |change| corrections.iter().filter(|correction| correction.change() == change).count();
         let listed = corrections.iter().take(limits::ISSUES).map(|it| CensusCorrection {
             change: it.change(),
@@ -116,10 +124,116 @@ impl AdtFeed {
             moved: count(CensusChange::Moved),
             removed: count(CensusChange::Removed),
             corrections: listed.collect(),
-            wards,
+            wards: changes,
             issues: OutcomeIssue::all(&warnings, request.language),
         };
         Ok((report, warnings))
+    }
+
+    /// The list of one unit, or a header alone, would free every other bed.
+    fn check_units(&self, occupants: &[Occupant], request: &CensusRequest) -> Result<(), Message> {
+        let listed: BTreeSet<_> = occupants.iter().map(|occupant| &occupant.unit).collect();
+        let units =
+            self.settings.units.iter().filter(|(code, unit)| unit.ward.is_some() && !listed.contains(code));
+        let unlisted: Vec<_> = units.map(|(code, _)| code.as_str()).collect();
+        if unlisted.is_empty() || request.are_unlisted_empty {
+            return Ok(());
+        }
+        Err(catalogue::adt_census_units_unlisted(unlisted.join(", ")))
+    }
+}
+
+impl Register {
+    /// `stated` is the sheet's instant, and `now` is by this node's clock.
+    pub fn reconcile(
+        &self,
+        occupants: &[Occupant],
+        stated: Option<Seconds>,
+        now: Seconds,
+    ) -> Result<Reconciled, Message> {
+        let mut draft = self.draft(now);
+        let at = self.check_instant(stated, now)?;
+        draft.head.census = Some(Census { at, loaded: draft.head.now, number: draft.head.position });
+        draft.head.lost = None;
+        draft.details(self).census_units = self.settings.units.keys().cloned().collect();
+
+        let rows = self.rows_by_stay(&draft, occupants);
+        let keys: BTreeSet<_> = self.stays.keys().chain(rows.keys()).copied().collect();
+        let (context, unknown) = (self.context(&draft.head), Stay::default());
+        let (mut corrections, mut unplaced, mut undone) = (Vec::new(), Vec::new(), 0);
+        for key in keys {
+            let (entry, row) = (self.stays.get(&key), rows.get(&key));
+            let (unit, is_ambiguous) = (row.map(|row| &row.unit), row.is_some_and(|row| row.is_ambiguous));
+            if entry.is_none_or(|entry| {
+                (entry.stay.row.as_ref(), entry.stay.is_ambiguous) != (unit, is_ambiguous)
+            }) {
+                self.edit(&mut draft, key, |stay| {
+                    (stay.row, stay.is_ambiguous) = (unit.cloned(), is_ambiguous)
+                });
+            }
+            let stay = self.stay(&draft, key).unwrap_or(&unknown);
+            let (after, row) = (stay.whereabouts(context), row.map(|listed| listed.row));
+            unplaced.extend(row.filter(|_| after.is_unplaced));
+            let (from, since) =
+                entry.map(|it| (it.standing.bed.clone(), it.standing.since)).unwrap_or_default();
+            if from != after.bed {
+                undone += usize::from(stay.statements.iter().any(|it| it.entered.latest > at - RECENT));
+                corrections.push(Correction { row, from, to: after.bed, since });
+            }
+        }
+        if stated.is_none() && undone > 0 {
+            return Err(catalogue::adt_census_undoes_movements(undone));
+        }
+        corrections.sort_by_key(|correction| (correction.row, correction.since));
+        unplaced.sort_unstable();
+        Ok(Reconciled { draft, at, corrections, unplaced })
+    }
+
+    fn check_instant(&self, stated: Option<Seconds>, clock: Seconds) -> Result<Seconds, Message> {
+        let (now, last) = (clock.max(self.head.now), self.head.census.map(|census| census.at));
+        let at = match stated {
+            Some(at) if at > now + PROMPT => return Err(catalogue::adt_census_in_the_future(instant(at))),
+            Some(at) => at.min(now),
+            None => last.unwrap_or(clock).max(clock),
+        };
+        if let Some(last) = last.filter(|&last| at < last) {
+            return Err(catalogue::adt_census_older_than_last(instant(last)));
+        }
+        // The instant is typed to the minute.
+        match self.head.lost.filter(|&lost| at < lost - JITTER) {
+            Some(lost) => Err(catalogue::adt_census_older_than_loss(instant(lost))),
+            None => Ok(at),
+        }
+    }
+
+    fn rows_by_stay(&self, draft: &Draft, occupants: &[Occupant]) -> HashMap<Pseudonym, Listed> {
+        let mut rows = HashMap::default();
+        for Occupant { row, number, unit } in occupants {
+            let number = self.pseudonyms.of_stay(number);
+            let key = self.follow(draft, number);
+            // A sheet from before a merge may list both numbers.
+            if key == number || !rows.contains_key(&key) {
+                rows.insert(key, Listed { row: *row, unit: unit.clone(), is_ambiguous: false });
+            }
+        }
+        let mut sharing: HashMap<Pseudonym, Vec<_>> = HashMap::default();
+        for (&key, entry) in &self.stays {
+            if let Some((number, bed)) = entry.stay.shared_number.zip(entry.standing.bed.as_ref()) {
+                sharing.entry(number).or_default().push((key, bed));
+            }
+        }
+        for (number, mut in_bed) in sharing {
+            in_bed.sort_unstable();
+            let Some(Listed { row, unit, .. }) = rows.remove(&number) else { continue };
+            let meant = in_bed.iter().find(|(_, bed)| **bed == unit).unwrap_or(&in_bed[0]).0;
+            // The row cannot say which of them it means, so none loses its bed.
+            let is_ambiguous = in_bed.len() > 1;
+            for (key, bed) in in_bed {
+                let unit = if key == meant { unit.clone() } else { bed.clone() };
+                rows.insert(key, Listed { row, unit, is_ambiguous });
+            }
+        }
+        rows
     }
 }
 
@@ -133,156 +247,10 @@ impl Correction {
     }
 }
 
-pub fn reconcile(
-    register: &Register,
-    occupants: &[Occupant],
-    at: Seconds,
-    now: Seconds,
-) -> (Draft, Vec<Correction>) {
-    let (units, mut draft) = (&register.settings.units, register.draft(now));
-    draft.head.census = Some(Census { at, loaded: now });
-    draft.details(register).census_units = units.keys().cloned().collect();
-    let mut stays: HashMap<Pseudonym, Option<&Occupant>> =
-        register.stays.keys().map(|&key| (key, None)).collect();
-    for occupant in occupants {
-        let (key, _) = register.follow(&draft, register.pseudonyms.of_stay(&occupant.number));
-        stays.insert(key, Some(occupant));
-    }
-    let (unknown, mut corrections) = (Stay::default(), Vec::new());
-    for (key, occupant) in stays {
-        let known = register.stays.get(&key).map_or(&unknown, |entry| &entry.stay);
-        let mut stay = known.clone();
-        stay.reconcile(at, occupant.map(|occupant| occupant.unit.as_str()), units);
-        let (before, after) = (known.standing(units, at), stay.standing(units, at));
-        if before.bed != after.bed {
-            let row = occupant.map(|occupant| occupant.row);
-            corrections.push(Correction { row, from: before.bed, to: after.bed, since: before.since });
-        }
-        if stay != *known {
-            draft.set(key, stay);
-        }
-    }
-    corrections.sort_by_key(|correction| (correction.row, correction.since));
-    (draft, corrections)
-}
-
-/// By unit, with the movements since the census's instant.
-fn occupied_before_and_after(register: &Register, draft: &Draft) -> BTreeMap<String, [i64; 2]> {
-    let units = &register.settings.units;
-    let mut counts: BTreeMap<_, _> =
-        units.keys().map(|code| (code.clone(), [register.in_use(code).occupied; 2])).collect();
-    for (key, stay) in &draft.stays {
-        let before = register.stays.get(key).and_then(|entry| entry.standing.bed.clone());
-        let after = stay.as_ref().and_then(|(_, stay)| stay.standing(units, draft.now).bed);
-        for (unit, sign) in [(before, -1), (after, 1)] {
-            if let Some(sides) = unit.and_then(|unit| counts.get_mut(&unit)) {
-                sides[1] += sign;
-            }
-        }
-    }
-    counts
-}
-
-fn instant_of(text: &str, zone: &TimeZone, now: Seconds) -> Result<Seconds, Message> {
+fn instant_of(text: &str, zone: &TimeZone) -> Result<Seconds, Message> {
     // A `+` that was not escaped in the URL arrives as a space.
     let with_plus = text.rsplit_once(' ').map(|(time, offset)| format!("{time}+{offset}"));
     let date = read_date(text, zone).ok().or_else(|| read_date(&with_plus?, zone).ok());
     let date = date.filter(|date| date.precision > Precision::Day);
-    let at = date.ok_or_else(|| catalogue::adt_census_instant_unreadable(text))?.start(zone).as_second();
-    if at > now + CLOCK_SKEW { Err(catalogue::adt_census_in_the_future(text)) } else { Ok(at.min(now)) }
-}
-
-/// Any other column, such as of names, is never looked at.
-fn read(sheet: table::File, units: &Units) -> Result<(Vec<Occupant>, RowIssues), Refusal> {
-    let mut table = table::read(sheet, table::HiddenRows::Refuse, &fit)?
-        .ok_or_else(catalogue::adt_census_header_missing)?;
-    let [venue, unit] = [VENUE, UNIT].map(|names| match columns(&table.header, names)[..] {
-        [only] => Ok(only),
-        _ => Err(catalogue::adt_census_column_twice(names[0])),
-    });
-    let (venue, unit) = (venue?, unit?);
-    table.spread_merged(&[(venue, true), (unit, false)])?;
-    let Table { rows, mut issues, .. } = table;
-
-    let (mut occupants, mut first_rows) = (Vec::new(), HashMap::<String, (usize, &str)>::default());
-    let mut unmapped: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
-    let by_loose_code = by_loose_code(units);
-    for row in &rows {
-        let number = issues.check(row.number, VENUE[0], row.read(venue).and_then(intact));
-        let code = issues.check(row.number, UNIT[0], row.read(unit));
-        let (number, code) = match (number, code) {
-            (Some(Some(number)), Some(Some(code))) => (number, code),
-            (Some(None), Some(None)) | (None, _) | (_, None) => continue,
-            (Some(number), Some(_)) => {
-                let empty = if number.is_none() { VENUE[0] } else { UNIT[0] };
-                issues.fault(row.number, Some(empty), catalogue::adt_census_cell_empty());
-                continue;
-            }
-        };
-        let mapped = units.get_key_value(code).map(|(code, _)| code.as_str());
-        let Some(code) = mapped.or_else(|| by_loose_code.get(&loose(code)).copied().flatten()) else {
-            unmapped.entry(code).or_insert((row.number, 0)).1 += 1;
-            continue;
-        };
-        let (first, first_code) = *first_rows.entry(plain(number)).or_insert((row.number, code));
-        if first == row.number {
-            occupants.push(Occupant { row: row.number, number: number.to_owned(), unit: code.to_owned() });
-        } else if first_code != code {
-            issues.fault(row.number, Some(VENUE[0]), catalogue::adt_census_stay_twice(first));
-        }
-    }
-    issues.refuse_if_faulty()?;
-    // Most likely the wrong file or the wrong column, and it would show every bed as free.
-    if occupants.is_empty() && !unmapped.is_empty() {
-        return Err(catalogue::adt_census_without_mapped_unit().into());
-    }
-    for (code, (row, count)) in unmapped {
-        // In a row that has slipped, this cell could hold a name or a birth date.
-        let is_a_code = code.len() <= 6 && code.contains(|letter: char| letter.is_ascii_digit());
-        let shown = is_a_code.then(|| catalogue::verbatim(format_args!(" {}", crate::text::excerpt(code))));
-        issues.warn_at(row, Some(UNIT[0]), catalogue::adt_census_unit_not_mapped(shown, count));
-    }
-    Ok((occupants, issues))
-}
-
-/// A spreadsheet shows a long number as `1,23457E+11`, and saves it so.
-fn intact(number: Option<&str>) -> Result<Option<&str>, Message> {
-    let is_rounded = |text: &str| {
-        text.contains(['E', 'e']) && text.contains(['+', ',', '.']) && table::decimal_number(text).is_some()
-    };
-    if number.is_some_and(is_rounded) { Err(catalogue::adt_census_number_rounded()) } else { Ok(number) }
-}
-
-/// A code as a spreadsheet or a person may have changed it.
-fn loose(code: &str) -> String {
-    plain(code).to_uppercase()
-}
-
-/// `None` where several units have the same loose code.
-fn by_loose_code(units: &Units) -> HashMap<String, Option<&str>> {
-    let mut codes: HashMap<String, Option<&str>> = HashMap::default();
-    for code in units.keys() {
-        codes.entry(loose(code)).and_modify(|only| *only = None).or_insert(Some(code.as_str()));
-    }
-    codes
-}
-
-fn fit(row: &Row) -> Fit {
-    let has_both =
-        |venue: &[&str], unit: &[&str]| !columns(row, venue).is_empty() && !columns(row, unit).is_empty();
-    if has_both(&VENUE[..1], &UNIT[..1]) {
-        Fit::Exact
-    } else if has_both(VENUE, UNIT) {
-        Fit::Loose
-    } else {
-        Fit::No
-    }
-}
-
-/// The positions under the documented name, or else under any of the others.
-fn columns(header: &Row, names: &[&str]) -> Vec<usize> {
-    let under = |names: &[&str]| -> Vec<usize> {
-        header.texts().filter(|(_, heading)| is_named(heading, names)).map(|(position, _)| position).collect()
-    };
-    Some(under(&names[..1])).filter(|found| !found.is_empty()).unwrap_or_else(|| under(names))
+    Ok(date.ok_or_else(|| catalogue::adt_census_instant_unreadable(text))?.start(zone).as_second())
 }

@@ -2,54 +2,51 @@
 
 use jiff::tz::TimeZone;
 
-use super::Seconds;
 use super::fault::Fault;
-use super::hl7::{self, Field, Hl7Message, Segment};
-use super::movement::{Kind, Movement, Place};
+use super::hl7::{self, Field, Hl7Message, Segment, Time};
+use super::movement::{Action, Kind, Movement, MovementId, Place, Statement};
 use super::pseudonym::{Pseudonym, Pseudonyms};
-use super::settings::{LONGEST_UNIT, Settings};
+use super::sender_clock::{Entered, JITTER, SenderClock};
+use super::settings::{LONGEST_UNIT, Settings, UnitField};
+use super::{DAY, Seconds};
 use crate::limits::ADT_MESSAGE_BYTES;
 
-/// Of the visits in one message, and of the numbers of one movement.
+/// Of the visits in one message, and of the ids of one movement.
 const REPETITIONS: usize = 16;
+/// A movement that is dated further ahead than this has a mistyped date.
+pub const DAYS_AHEAD: Seconds = 31;
 
 pub struct Event {
-    pub stay: Pseudonym,
+    /// `None` only where there is a fault.
+    pub stay: Option<Pseudonym>,
     /// The number together with its authority, if PV1-19 names one.
     pub qualified: Option<Pseudonym>,
     /// The stay has no number of its own, and goes by that of its billing file.
     pub is_billing_number: bool,
-    /// The number that it had until now.
+    /// The number that it had until now, or that of a stay which is merged into it.
     pub former: Option<Pseudonym>,
-    pub action: Action,
-    pub movement: Movement,
-    /// ZBE-5: the sender knows of a later movement.
-    pub is_historic: bool,
-    /// PV1-6.
-    pub previous_unit: Option<String>,
-    /// The same for a message and its repeats.
-    pub fingerprint: Pseudonym,
-    /// Stands for the kind and time of a movement that has no number.
-    pub likeness: Option<Pseudonym>,
+    pub is_merge: bool,
+    pub statement: Statement,
+    /// The later meaning of the movement's time, if that is in the hour that autumn repeats.
+    pub second_pass: Option<Seconds>,
+    /// Why it cannot be applied.
+    pub fault: Option<Fault>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Action {
-    /// Adds the movement, or overwrites the one with its number.
-    Record,
-    /// A08: a transfer, but only of a stay that is open and elsewhere.
-    Relocate,
-    Cancel,
-    Delete,
-    /// Nothing but the change of number.
-    Renumber,
+/// When a message was issued, by the sender's clock.
+pub struct Issued {
+    /// MSH-7, unless that cannot be read.
+    pub stated: Option<Seconds>,
+    /// That of the message's other times.
+    zone: TimeZone,
 }
 
 pub struct Reader<'a> {
     pub message: Hl7Message<'a>,
     pub settings: &'a Settings,
     pub pseudonyms: &'a Pseudonyms,
-    pub zone: &'a TimeZone,
+    pub issued: &'a Issued,
+    pub entered: Entered,
     pub now: Seconds,
 }
 
@@ -86,32 +83,31 @@ fn meaning(trigger: &str) -> Option<(Action, Kind)> {
         "Z99" => (Action::Record, Kind::Correction),
         "A08" => (Action::Relocate, Kind::Transfer),
         "A23" => (Action::Delete, Kind::Admission),
-        "A42" | "A45" | "A49" | "A50" => (Action::Renumber, Kind::Correction),
+        "A35" | "A41" | "A42" | "A45" | "A49" | "A50" => (Action::Renumber, Kind::Correction),
         _ => return None,
     })
 }
 
-impl Reader<'_> {
-    /// None for a message of no interest. `length` is that of its frame.
-    pub fn events(&self, length: usize) -> Result<Vec<Event>, Fault> {
-        let message = self.message;
-        self.check_header(length)?;
-        let trigger = trigger(message).ok_or(Fault::NoEvent)?;
-        let Some((action, kind)) = meaning(&trigger) else { return Ok(Vec::new()) };
-        let has_left = || message.segment("PV1").field(45).text().is_some();
-        if action == Action::Relocate && (!self.settings.a08_moves || has_left()) {
-            return Ok(Vec::new());
-        }
-        // A swap has two patients, and a move of stays may name several.
-        let visits = match message.segments("PV1").take(REPETITIONS).count() {
-            0 if matches!(action, Action::Record | Action::Cancel) => return Err(Fault::NoVisit),
-            visits @ 2.. if matches!(trigger.as_str(), "A17" | "A45") => visits,
-            _ => 1,
-        };
-        (0..visits).filter_map(|index| self.event(&trigger, action, kind, index).transpose()).collect()
+impl Issued {
+    /// `zone` is for a message that gives no offset.
+    pub fn of(message: Hl7Message, zone: &TimeZone, clock: SenderClock, now: Seconds) -> Issued {
+        let text = message.segment("MSH").field(7).text().unwrap_or_default();
+        let stated = hl7::time(&text, zone).map(|time| match time {
+            Time::Date(seconds) => now.min(seconds.end - 1).max(seconds.start),
+            // Messages are issued in order, so the second pass begins where their times jump back.
+            Time::Repeated(first, second) => {
+                let has_jumped = |last| (first + JITTER..=second + JITTER).contains(&last);
+                if clock.last_issued.is_some_and(has_jumped) { second } else { first }
+            }
+            Time::Second(second) => second,
+        });
+        Issued { stated, zone: hl7::offset(&text).map_or_else(|| zone.clone(), TimeZone::fixed) }
     }
+}
 
-    fn check_header(&self, length: usize) -> Result<(), Fault> {
+impl Reader<'_> {
+    /// What is wrong with the message as a whole. `length` is that of its frame.
+    pub fn fault(&self, length: usize) -> Option<Fault> {
         let (header, settings) = (self.message.segment("MSH"), self.settings);
         let [sender, kind, processing, version] = [3, 9, 11, 12].map(|number| header.field(number).code());
         let faults = [
@@ -125,12 +121,30 @@ impl Reader<'_> {
             (!version.is_empty() && !version.starts_with("2."), Fault::Version),
             (settings.sender.as_ref().is_some_and(|own| !own.eq_ignore_ascii_case(&sender)), Fault::Sender),
             (self.message.segments("MSH").nth(1).is_some(), Fault::SeveralMessages),
+            (trigger(self.message).is_none(), Fault::NoEvent),
         ];
-        faults.into_iter().find(|(is_found, _)| *is_found).map_or(Ok(()), |(_, fault)| Err(fault))
+        faults.into_iter().find(|(is_found, _)| *is_found).map(|(_, fault)| fault)
+    }
+
+    /// None for a message of no interest. A faulty one is read as far as it can be.
+    pub fn events(&self) -> Vec<Event> {
+        let message = self.message;
+        let Some(trigger) = trigger(message) else { return Vec::new() };
+        let Some((action, kind)) = meaning(&trigger) else { return Vec::new() };
+        let has_left = || message.segment("PV1").field(45).text().is_some();
+        if action == Action::Relocate && (!self.settings.a08_moves || has_left()) {
+            return Vec::new();
+        }
+        // A swap has two patients, and a move of stays may name several.
+        let visits = match message.segments("PV1").take(REPETITIONS).count() {
+            visits @ 2.. if matches!(trigger.as_str(), "A17" | "A45") => visits,
+            _ => 1,
+        };
+        (0..visits).filter_map(|index| self.event(&trigger, action, kind, index)).collect()
     }
 
     /// Of the visit at `index`.
-    fn event(&self, trigger: &str, action: Action, kind: Kind, index: usize) -> Result<Option<Event>, Fault> {
+    fn event(&self, trigger: &str, action: Action, kind: Kind, index: usize) -> Option<Event> {
         let nth =
             |name: &str| self.message.segments(name).nth(index).unwrap_or_else(|| self.message.segment(name));
         let [header, patient, merged, visit, zbe] = ["MSH", "PID", "MRG", "PV1", "ZBE"].map(nth);
@@ -141,35 +155,27 @@ impl Reader<'_> {
         };
         let [stay, former] =
             [number, former].map(|field| field.text().map(|text| self.pseudonyms.of_stay(&text)));
-        let Some(stay) = stay else {
-            return if matches!(action, Action::Renumber | Action::Relocate) {
-                Ok(None)
-            } else {
-                Err(Fault::NoStayNumber)
-            };
-        };
+        if stay.is_none() && matches!(action, Action::Renumber | Action::Relocate) {
+            return None;
+        }
 
         // Some senders put an extra field before ZBE-4.
         let shift = usize::from(matches!(zbe.field(5).code().as_str(), "INSERT" | "UPDATE" | "CANCEL"));
         let is_cancelled =
             action == Action::Record && kind != Kind::Correction && zbe.field(4 + shift).code() == "CANCEL";
         let action = if is_cancelled { Action::Cancel } else { action };
-        // A correction describes the movement that it corrects.
-        let described = match kind {
-            Kind::Correction => meaning(&zbe.field(6 + shift).code()).map_or(kind, |(_, original)| original),
-            _ => kind,
+        let corrects = match meaning(&zbe.field(6 + shift).code()) {
+            Some((Action::Record, original)) if kind == Kind::Correction => Some(original),
+            _ => None,
         };
+        // A correction describes the movement that it corrects.
+        let described = corrects.unwrap_or(kind);
         let ids = self.movement_ids(zbe);
         if trigger == "Z99" && ids.is_empty() {
-            return Ok(None);
+            return None;
         }
 
-        let issued = self
-            .time(header.field(7), "MSH-7", self.now)
-            .ok()
-            .flatten()
-            .map_or(self.now, |it| it.min(self.now));
-        let evn = self.message.segment("EVN");
+        let (evn, issued) = (self.message.segment("EVN"), self.issued.stated.unwrap_or(self.now));
         let mut times = vec![(zbe.field(2), "ZBE-2")];
         times.extend((shift > 0).then(|| (zbe.field(3), "ZBE-3")));
         if kind != Kind::Correction {
@@ -181,64 +187,97 @@ impl Reader<'_> {
         if is_new_movement {
             times.extend([(evn.field(2), "EVN-2"), (header.field(7), "MSH-7")]);
         }
-        let time = match self.first_time(&times, issued) {
-            // These need no time.
-            Err(_) if matches!(action, Action::Cancel | Action::Delete | Action::Renumber) => None,
-            time => time?.or(is_new_movement.then_some(issued)),
-        };
+        let is_dated = matches!(action, Action::Record | Action::Relocate);
+        let written = first_filled(&times);
+        let read = written.map(|(field, name)| self.time(field, name, is_dated && described.is_real()));
+        let (time, second_pass) = read.clone().and_then(Result::ok).unzip();
+        let time = time.or(is_new_movement.then_some(issued));
         let expected =
             [(self.message.segment("PV2").field(8), ""), (evn.field(3), ""), (visit.field(44), "")];
         let due = match described {
-            Kind::PreAdmission => self.first_time(&expected, issued),
-            Kind::PendingTransfer => self.first_time(&expected[1..2], issued),
-            _ => Ok(None),
+            Kind::PreAdmission => first_filled(&expected),
+            Kind::PendingTransfer => first_filled(&expected[1..2]),
+            _ => None,
         };
-        let place = place_of(trigger, visit, if described == Kind::PendingTransfer { 42 } else { 3 });
+        let due = due.and_then(|(field, name)| self.time(field, name, false).ok()).map(|(due, _)| due);
+        let from =
+            time.filter(|&time| time > issued).map(|time| self.entered.likely.min(self.now) + time - issued);
+
+        let mut place = place_of(trigger, visit, if described == Kind::PendingTransfer { 42 } else { 3 });
+        if self.settings.unit_field == UnitField::Medical && described != Kind::PendingTransfer {
+            place.unit = unit_of(zbe.field(7 + shift).component(10)).or(place.unit);
+        }
 
         // The same insertion may come under a new MSH-10. The same correction may be made twice in earnest.
         let control_id = if is_new_movement && !ids.is_empty() { &[][..] } else { header.field(10).bytes };
-        let content = format!("{trigger} {is_cancelled} {ids:?} {time:?} {due:?} {place:?} {former:?}");
-        let authority = visit.field(19).component(4).text().filter(|_| !is_billing_number);
-        Ok(Some(Event {
+        let content = format!("{stay:?} {trigger} {is_cancelled} {ids:?} {due:?} {place:?} {former:?}");
+        let written = written.map_or(&[][..], |(field, _)| field.bytes);
+        let authority = visit.field(19).component(4).text().zip(stay).filter(|_| !is_billing_number);
+        let has_no_visit = is_dated || action == Action::Cancel;
+        let has_no_visit = has_no_visit && self.message.segments("PV1").next().is_none();
+        Some(Event {
             stay,
-            qualified: authority.map(|name| self.pseudonyms.of(&[&stay.to_be_bytes(), name.as_bytes()])),
+            qualified: authority
+                .map(|(name, stay)| self.pseudonyms.of(&[&stay.to_be_bytes(), name.as_bytes()])),
             is_billing_number,
             former,
-            action,
-            is_historic: zbe.field(5 + shift).code() == "Y",
-            previous_unit: unit_of(visit.field(6)),
-            fingerprint: self.pseudonyms.of(&[
-                &stay.to_be_bytes(),
-                header.field(7).bytes,
-                control_id,
-                content.as_bytes(),
-            ]),
-            likeness: time
-                .filter(|_| ids.is_empty())
-                .map(|time| self.pseudonyms.of(&[format!("{kind:?} {time}").as_bytes()])),
-            movement: Movement { ids, kind, time, due: due.ok().flatten(), place, issued },
-        }))
+            is_merge: matches!(trigger, "A41" | "A42"),
+            statement: Statement {
+                action,
+                movement: Movement { ids, kind, time, from, due, place, issued },
+                is_historic: zbe.field(5 + shift).code() == "Y",
+                corrects,
+                previous_unit: unit_of(visit.field(6)).filter(|unit| !unit.is_empty()),
+                entered: self.entered,
+                fingerprint: self.pseudonyms.of(&[
+                    header.field(7).bytes,
+                    control_id,
+                    written,
+                    content.as_bytes(),
+                ]),
+            },
+            second_pass: second_pass.flatten(),
+            fault: (has_no_visit && action != Action::Relocate)
+                .then_some(Fault::NoVisit)
+                .or(stay.is_none().then_some(Fault::NoStayNumber))
+                .or(read.and_then(Result::err).filter(|_| is_dated)),
+        })
     }
 
-    fn movement_ids(&self, zbe: Segment) -> Vec<Pseudonym> {
-        let pseudonym = |id: Field| {
-            Some(self.pseudonyms.of(&[b"movement", id.text()?.as_bytes(), id.component(2).code().as_bytes()]))
+    fn movement_ids(&self, zbe: Segment) -> Vec<MovementId> {
+        let id = |field: Field| {
+            let number = field.text()?;
+            let [namespace, universal, kind] = [2, 3, 4].map(|part| field.component(part).code());
+            let with = |authority: &[&String]| {
+                let mut parts = vec![&b"movement"[..], number.as_bytes()];
+                parts.extend(authority.iter().map(|part| part.as_bytes()));
+                self.pseudonyms.of(&parts)
+            };
+            let universal = (!universal.is_empty()).then(|| with(&[&universal, &kind]));
+            Some(MovementId { local: with(&[&namespace]), universal })
         };
-        zbe.field(1).repetitions().take(REPETITIONS).filter_map(pseudonym).collect()
+        zbe.field(1).repetitions().take(REPETITIONS).filter_map(id).collect()
     }
 
-    /// That of the first field that is not empty.
-    fn first_time(&self, fields: &[(Field, &str)], issued: Seconds) -> Result<Option<Seconds>, Fault> {
-        fields.iter().find_map(|&(field, name)| self.time(field, name, issued).transpose()).transpose()
+    /// The time, and its later meaning if it may have one.
+    fn time(&self, field: Field, name: &str, is_movement: bool) -> Result<(Seconds, Option<Seconds>), Fault> {
+        let issued = self.issued.stated.unwrap_or(self.now);
+        let (time, second_pass) = match hl7::time(&field.text().unwrap_or_default(), &self.issued.zone) {
+            None => return Err(Fault::UnreadableTime(name.into())),
+            // The second nearest to MSH-7: a discharge "today" follows this morning's admission.
+            Some(Time::Date(seconds)) => (issued.min(seconds.end - 1).max(seconds.start), None),
+            Some(Time::Repeated(first, second)) => (first, (second <= issued + JITTER).then_some(second)),
+            Some(Time::Second(second)) => (second, None),
+        };
+        if is_movement && time > issued.min(self.now + DAYS_AHEAD * DAY) + DAYS_AHEAD * DAY {
+            return Err(Fault::FarFuture(name.into()));
+        }
+        Ok((time, second_pass))
     }
+}
 
-    /// Of a date without a time, the second nearest to `issued`: a discharge "today" follows this morning's admission.
-    fn time(&self, field: Field, name: &str, issued: Seconds) -> Result<Option<Seconds>, Fault> {
-        let Some(text) = field.text() else { return Ok(None) };
-        let range =
-            hl7::time(&text, self.zone, self.now).ok_or_else(|| Fault::UnreadableTime(name.into()))?;
-        Ok(Some(issued.min(range.end - 1).max(range.start)))
-    }
+fn first_filled<'a>(fields: &[(Field<'a>, &'static str)]) -> Option<(Field<'a>, &'static str)> {
+    fields.iter().copied().find(|(field, _)| field.text().is_some())
 }
 
 /// `location` is the number of the field that names the unit.

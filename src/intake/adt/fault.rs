@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::event::DAYS_AHEAD;
 use crate::issue::{Message, catalogue};
 use crate::limits::{ADT_MESSAGE_BYTES, ADT_STAYS};
 
@@ -22,6 +23,8 @@ pub enum Fault {
     NoStayNumber,
     /// In this field, such as `ZBE-2`.
     UnreadableTime(String),
+    /// In this field.
+    FarFuture(String),
     TooManyStays,
     /// The message is taken all the same.
     NoUnit,
@@ -41,6 +44,16 @@ impl Fault {
         matches!(self, TooLarge | NotHl7 | NotAdt | ProcessingId | Version | Sender)
     }
 
+    /// Whether it may have come from another system than the feed's sender.
+    pub fn is_misrouted(&self) -> bool {
+        matches!(self, Fault::ProcessingId | Fault::Sender)
+    }
+
+    /// Whether a movement may be lost with it, of a unit that we cannot know.
+    pub fn hides_movements(&self) -> bool {
+        matches!(self, Fault::Unframed | Fault::SeveralMessages | Fault::NoEvent)
+    }
+
     pub fn message(&self) -> Message {
         match self {
             Fault::Unframed => catalogue::adt_message_unframed(),
@@ -56,6 +69,7 @@ impl Fault {
             Fault::NoVisit => catalogue::adt_visit_missing(),
             Fault::NoStayNumber => catalogue::adt_stay_number_missing(),
             Fault::UnreadableTime(field) => catalogue::adt_time_unreadable(field),
+            Fault::FarFuture(field) => catalogue::adt_time_far_ahead(field, DAYS_AHEAD),
             Fault::TooManyStays => catalogue::adt_too_many_stays(ADT_STAYS),
             Fault::NoUnit => catalogue::adt_unit_missing(),
         }
@@ -73,7 +87,7 @@ impl Fault {
             Fault::Sender => (("103", "Table value not found"), "MSH-3"),
             Fault::NoVisit => (SEGMENT, "PV1"),
             Fault::NoStayNumber => (MISSING, "PV1-19"),
-            Fault::UnreadableTime(field) => (("102", "Data type error"), field),
+            Fault::UnreadableTime(field) | Fault::FarFuture(field) => (("102", "Data type error"), field),
             Fault::NoUnit => (MISSING, "PV1-3"),
         }
     }

@@ -1,10 +1,9 @@
 //! HL7 v2 in its pipe form, split as bytes. Only the few codes that are needed ever become text.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
-use encoding_rs::ISO_8859_15;
-use jiff::Timestamp;
-use jiff::tz::TimeZone;
+use jiff::tz::{Offset, TimeZone};
 
 use super::Seconds;
 use crate::fhir::date::{DateTime, Precision};
@@ -23,6 +22,8 @@ pub struct Delimiters {
 pub struct Hl7Message<'a> {
     bytes: &'a [u8],
     pub delimiters: Delimiters,
+    /// Its segments end in a bare line feed, as in a file. Where they end in CR, as they should, a line feed is text.
+    has_line_feeds: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -38,6 +39,16 @@ pub struct Field<'a> {
     delimiters: Delimiters,
 }
 
+/// What a written time may mean.
+#[derive(Debug, PartialEq)]
+pub enum Time {
+    Second(Seconds),
+    /// In the hour that comes twice in autumn.
+    Repeated(Seconds, Seconds),
+    /// It has no time of day.
+    Date(Range<Seconds>),
+}
+
 impl Delimiters {
     pub const USUAL: Delimiters =
         Delimiters { field: b'|', component: b'^', repetition: b'~', escape: b'\\', subcomponent: b'&' };
@@ -50,7 +61,8 @@ impl Delimiters {
 
 impl<'a> Hl7Message<'a> {
     /// Every field of it is empty.
-    pub const EMPTY: Hl7Message<'static> = Hl7Message { bytes: &[], delimiters: Delimiters::USUAL };
+    pub const EMPTY: Hl7Message<'static> =
+        Hl7Message { bytes: &[], delimiters: Delimiters::USUAL, has_line_feeds: false };
 
     /// `None` unless it starts with an MSH segment.
     pub fn parse(bytes: &'a [u8]) -> Option<Hl7Message<'a>> {
@@ -64,13 +76,15 @@ impl<'a> Hl7Message<'a> {
         let all = delimiters.all();
         let is_usable =
             |index: usize| all[index].is_ascii_punctuation() && !all[..index].contains(&all[index]);
-        (0..all.len()).all(is_usable).then_some(Hl7Message { bytes, delimiters })
+        let has_line_feeds = memchr::memchr2(b'\r', b'\n', bytes).is_some_and(|end| bytes[end] == b'\n');
+        (0..all.len()).all(is_usable).then_some(Hl7Message { bytes, delimiters, has_line_feeds })
     }
 
     pub fn segments(self, name: &str) -> impl Iterator<Item = Segment<'a>> {
-        let lines = self.bytes.split(|byte| matches!(byte, b'\r' | b'\n'));
+        let lines = self.bytes.split(move |&byte| byte == b'\r' || (byte == b'\n' && self.has_line_feeds));
         let delimiters = self.delimiters;
         lines
+            .map(<[u8]>::trim_ascii_start)
             .filter(move |line| line.starts_with(name.as_bytes()) && line.get(3) == Some(&delimiters.field))
             .map(move |bytes| Segment { bytes, delimiters })
     }
@@ -108,10 +122,7 @@ impl<'a> Field<'a> {
             b"" => None,
             b"\"\"" => Some(String::new()),
             // MSH-18 is often wrong, so the bytes decide.
-            bytes => Some(match String::from_utf8(self.unescaped(bytes)) {
-                Ok(text) => text,
-                Err(error) => ISO_8859_15.decode_without_bom_handling(error.as_bytes()).0.into_owned(),
-            }),
+            bytes => crate::text::decode(&self.unescaped(bytes), None).ok().map(Cow::into_owned),
         }
     }
 
@@ -160,8 +171,26 @@ impl<'a> Field<'a> {
     }
 }
 
-/// Reads `YYYY[MM[DD[HH[MM[SS[.S…]]]]]][±ZZZZ]`. A time of day is one second, and a date is all of its own.
-pub fn time(text: &str, zone: &TimeZone, now: Seconds) -> Option<Range<Seconds>> {
+/// `zone` is for a time that gives no offset.
+pub fn time(text: &str, zone: &TimeZone) -> Option<Time> {
+    let date = date_time(text)?;
+    let Range { start, end } = date.range(zone);
+    if date.precision <= Precision::Day {
+        return Some(Time::Date(start.as_second()..end.as_second()));
+    }
+    let later = zone.to_ambiguous_timestamp(date.civil).later().ok();
+    Some(match later.filter(|&later| date.offset.is_none() && later > start) {
+        Some(later) => Time::Repeated(start.as_second(), later.as_second()),
+        None => Time::Second(start.as_second()),
+    })
+}
+
+pub fn offset(text: &str) -> Option<Offset> {
+    date_time(text)?.offset
+}
+
+/// Reads `YYYY[MM[DD[HH[MM[SS[.S…]]]]]][±ZZZZ]`.
+fn date_time(text: &str) -> Option<DateTime> {
     let (local, offset) = text.split_at(text.find(['+', '-']).unwrap_or(text.len()));
     let digits = local.split_once('.').map_or(local, |(whole, _)| whole);
     if digits.len() > 14 || !text.is_ascii() || !matches!(offset.len(), 0 | 5) {
@@ -175,16 +204,7 @@ pub fn time(text: &str, zone: &TimeZone, now: Seconds) -> Option<Range<Seconds>>
     if digits.len() > 8 && !offset.is_empty() {
         fhir += &format!("{}:{}", &offset[..3], &offset[3..]);
     }
-    let date = DateTime::parse(&fhir)?;
-    let Range { start, end } = date.range(zone);
-    if date.precision <= Precision::Day {
-        return Some(start.as_second()..end.as_second());
-    }
-    // One hour comes twice in autumn. Once its second pass has reached this time, that is the likelier one.
-    let later = zone.to_ambiguous_timestamp(date.civil).later().ok().map(Timestamp::as_second);
-    let second =
-        later.filter(|&later| date.offset.is_none() && later <= now + 60).unwrap_or(start.as_second());
-    Some(second..second + 1)
+    DateTime::parse(&fhir)
 }
 
 #[cfg(test)]
@@ -209,22 +229,30 @@ mod tests {
     #[test]
     fn times_are_read_to_any_precision_in_the_servers_zone() {
         let paris = TimeZone::get("Europe/Paris").unwrap();
-        let second = |text: &str| text.parse::<Timestamp>().unwrap().as_second();
-        let read = |text: &str, now: &str| time(text, &paris, second(now)).map(|range| range.start);
-        for (text, now, expected) in [
-            ("20260302", "2026-03-02T12:00Z", "2026-03-01T23:00Z"),
-            ("202603020830", "2026-03-02T12:00Z", "2026-03-02T07:30Z"),
-            ("20260702083015.1234", "2026-03-02T12:00Z", "2026-07-02T06:30:15Z"),
-            ("20260302083000-0330", "2026-03-02T12:00Z", "2026-03-02T12:00Z"),
-            ("20261025023000", "2026-10-25T00:31Z", "2026-10-25T00:30Z"),
-            ("20261025023000", "2026-10-25T01:31Z", "2026-10-25T01:30Z"),
+        let second = |text: &str| text.parse::<jiff::Timestamp>().unwrap().as_second();
+        for (text, expected) in [
+            ("20260302", Time::Date(second("2026-03-01T23:00Z")..second("2026-03-02T23:00Z"))),
+            ("202603020830", Time::Second(second("2026-03-02T07:30Z"))),
+            ("20260702083015.1234", Time::Second(second("2026-07-02T06:30:15Z"))),
+            ("20260302083000-0330", Time::Second(second("2026-03-02T12:00Z"))),
+            ("20261025023000", Time::Repeated(second("2026-10-25T00:30Z"), second("2026-10-25T01:30Z"))),
+            ("20261025023000+0100", Time::Second(second("2026-10-25T01:30Z"))),
         ] {
-            assert_eq!(read(text, now), Some(second(expected)), "{text}");
+            assert_eq!(time(text, &paris), Some(expected), "{text}");
         }
         for text in
             ["", "202", "20260230", "202603020", "2026-03-02", "20260302083000+01", "02/03/2026", "é026"]
         {
-            assert_eq!(read(text, "2026-03-02T12:00Z"), None, "{text}");
+            assert_eq!(time(text, &paris), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_line_feed_ends_a_segment_only_where_it_ends_the_first() {
+        for bytes in
+            ["MSH|^~\\&\rPV1|a\nb|S1\r", "MSH|^~\\&\r\nPV1|a\nb|S1\r\n", "MSH|^~\\&\nPV1|a|S1\nZBE|x"]
+        {
+            assert_eq!(Hl7Message::parse(bytes.as_bytes()).unwrap().segment("PV1").field(2).code(), "S1");
         }
     }
 }

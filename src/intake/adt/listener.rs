@@ -47,6 +47,10 @@ struct Connection {
     thread: Option<JoinHandle<()>>,
 }
 
+/// A socket whose writes never fail. A sender that leaves without its answers may never send again, so the
+/// frames that it did send must all be applied.
+struct Peer<'a>(&'a TcpStream);
+
 impl Listener {
     pub fn bind(address: SocketAddr, tls: Option<ServerConfig>) -> io::Result<Listener> {
         let socket = TcpListener::bind(address)?;
@@ -121,7 +125,7 @@ impl Connection {
             move || {
                 // A connection that breaks is the sender's to open again.
                 let _ = match tls.map(|tls| handshake(tls, &socket)) {
-                    None => converse(&feed, &mut &*socket, &socket, &last_frame),
+                    None => converse(&feed, &mut Peer(&socket), &socket, &last_frame),
                     Some(Ok(mut stream)) => converse(&feed, &mut stream, &socket, &last_frame),
                     // A load balancer's check connects and leaves.
                     Some(Err(error)) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(()),
@@ -149,17 +153,37 @@ impl Drop for Connection {
     }
 }
 
+impl Read for Peer<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer)
+    }
+}
+
+impl Write for Peer<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.0.write_all(bytes).is_err() {
+            // What has arrived can still be read, and then the connection ends.
+            let _ = self.0.shutdown(Shutdown::Both);
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 fn handshake(
     tls: Arc<ServerConfig>,
     mut socket: &TcpStream,
-) -> io::Result<StreamOwned<ServerConnection, &TcpStream>> {
+) -> io::Result<StreamOwned<ServerConnection, Peer<'_>>> {
     let mut connection = ServerConnection::new(tls).map_err(io::Error::other)?;
     while connection.is_handshaking() {
         if connection.complete_io(&mut socket)? == (0, 0) {
             return Err(io::ErrorKind::TimedOut.into());
         }
     }
-    Ok(StreamOwned::new(connection, socket))
+    Ok(StreamOwned::new(connection, Peer(socket)))
 }
 
 /// Answers each frame in turn, until the connection is to be closed.

@@ -1,34 +1,43 @@
 //! A hospital's admissions feed (HL7 v2 ADT over MLLP), which keeps occupied and free beds right.
 //! `docs/adt.md` describes it.
 //!
-//! The way of a message: `listener` and `mllp` find its frame, `hl7` and `event` read it, `stay` applies it
-//! to one list of movements, and `notes` stores that list before `ack` answers. Counts are never part
-//! of that write: `publish` derives them from the `register` afterwards, and so after a restart too.
+//! The way of a message: `listener` and `mllp` find its frame, `hl7` and `event` read it, `receive` adds it to what
+//! has been stated about one `stay`, and `notes` stores that before `ack` answers. From a stay's statements and the
+//! census, `history` works out its list of movements and `whereabouts` its bed. Counts are never part of that
+//! write: `publish` derives them from the `register` afterwards, and so after a restart too.
 
 mod ack;
 mod answers;
 mod census;
+mod census_sheet;
 mod event;
 mod fault;
+mod history;
 mod hl7;
 mod listener;
+mod migration;
 mod mllp;
 mod movement;
 mod notes;
 mod pseudonym;
 mod publish;
+mod receive;
 mod register;
+mod sender_clock;
 mod settings;
 mod status;
 mod stay;
 #[cfg(test)]
 mod tests;
 mod wards;
+mod whereabouts;
 
 pub use answers::{AdmissionsFeed, AdmissionsFeeds, CensusReport};
 pub use census::CensusRequest;
+pub use census_sheet::Occupant;
 pub use listener::Listener;
 pub use mllp::{Deframer, Piece};
+pub use publish::RaiseDoubts;
 pub use register::Register;
 pub use settings::Settings;
 pub use status::measure;
@@ -37,14 +46,14 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use jiff::tz::TimeZone;
 
+use crate::directory::View;
 use crate::gateway::Gateway;
+use crate::issue::Refusal;
 use crate::runtime::Task;
 use crate::store::{Store, StoreError};
-use hl7::Hl7Message;
+
 use notes::StoredRegister;
-use register::Draft;
 
 /// Since 1970. HL7's times are no finer in practice.
 type Seconds = i64;
@@ -66,6 +75,7 @@ impl AdtFeed {
         gateway: Arc<Gateway>,
         settings: Settings,
         address: SocketAddr,
+        raise: RaiseDoubts,
     ) -> Result<(Arc<AdtFeed>, Task), StoreError> {
         let settings = Arc::new(settings);
         let register =
@@ -73,8 +83,22 @@ impl AdtFeed {
         let (publication, refused_connections) = Default::default();
         let feed =
             Arc::new(AdtFeed { settings, address, gateway, register, publication, refused_connections });
-        let task = publish::start(feed.clone())?;
+        let task = publish::start(feed.clone(), raise)?;
         Ok((feed, task))
+    }
+
+    /// An error while messages cannot be stored.
+    pub fn health(&self) -> Result<(), Refusal> {
+        self.register.failure().map_or(Ok(()), |error| Err(error.into()))
+    }
+
+    /// Takes in what other nodes have stored, and stores what time or a loss has changed.
+    fn keep_up(&self, view: &View) -> Result<(), StoreError> {
+        self.register.catch_up()?;
+        let (is_wanted, epoch) = (self.register.wants_a_change(), view.epoch());
+        self.register.change(|register, now| {
+            (register.keep_up(now, epoch).or_else(|| is_wanted.then(|| register.draft(now))), ())
+        })
     }
 
     fn now(&self) -> Seconds {
@@ -84,34 +108,9 @@ impl AdtFeed {
     /// Stores what the piece says, and only then gives the answer to send, which may be empty.
     fn receive(&self, piece: &Piece) -> Result<Vec<u8>, StoreError> {
         let answer =
-            self.register.change(|register, now| respond(register, piece, &self.gateway.zone, now))?;
+            self.register.change(|register, now| register.respond(piece, &self.gateway.zone, now))?;
         self.publication.wake();
         Ok(answer)
-    }
-}
-
-/// What a piece changes in the register, and its answer.
-pub fn respond(
-    register: &Register,
-    piece: &Piece,
-    zone: &TimeZone,
-    now: Seconds,
-) -> (Option<Draft>, Vec<u8>) {
-    match piece {
-        Piece::Frame(frame) => {
-            let message = Hl7Message::parse(frame).unwrap_or(Hl7Message::EMPTY);
-            // In enhanced mode a sender may acknowledge our acknowledgement. Answering that would never end.
-            if message.segment("MSH").field(9).code() == "ACK" {
-                return (None, Vec::new());
-            }
-            let (draft, fault) = register.receive(frame, zone, now);
-            (Some(draft), ack::answer(message, fault.as_ref(), instant(now)))
-        }
-        Piece::Lost(fault) => {
-            let mut draft = register.draft(now);
-            register.note_fault(&mut draft, fault.clone(), Hl7Message::EMPTY);
-            (Some(draft), Vec::new())
-        }
     }
 }
 

@@ -11,32 +11,55 @@
 //!
 //! Every change swaps `head`. That is an optimistic lock: a node that was overtaken catches up, and
 //! works its change out again. So a message usually costs one write and no read.
+//!
+//! The head's `writers` are a version vector. By it a node sees that a failover has lost changes that it knew,
+//! even after others have written past its position.
 
 use std::sync::Arc;
 
-use parking_lot::{Mutex, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::Seconds;
+use super::migration::{self, OldStay};
 use super::register::{Draft, Head, Register};
 use super::settings::Settings;
 use crate::runtime::Clock;
 use crate::store::{NoteEdit, Store, StoreError, Swap};
 
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
 const HEAD: &str = "head";
 const DETAILS: &str = "more";
 /// How often a change is tried while other nodes keep getting ahead of it.
 const ATTEMPTS: usize = 200;
+/// How many a head remembers.
+const WRITERS: usize = 8;
 
 pub struct StoredRegister {
     store: Arc<dyn Store>,
     clock: Clock,
+    settings: Arc<Settings>,
     prefix: String,
-    /// The head as it is stored. It is held during each call of the store, so changes take turns.
-    stored_head: Mutex<Option<Vec<u8>>>,
+    /// It is held during each call of the store, so changes take turns.
+    node: Mutex<Node>,
     /// Holds only what is durable. Readers never wait for the store.
     register: RwLock<Register>,
+    /// Why the last change could not be stored.
+    failure: Mutex<Option<StoreError>>,
+}
+
+/// What this node knows of the store.
+struct Node {
+    /// Its name among the writers.
+    writer: u64,
+    head: Option<StoredHead>,
+    /// When it noticed a loss that the stored head does not mention yet.
+    lost: Option<Seconds>,
+}
+
+struct StoredHead {
+    bytes: Vec<u8>,
+    format: u64,
 }
 
 impl StoredRegister {
@@ -45,21 +68,30 @@ impl StoredRegister {
         settings: Arc<Settings>,
         clock: Clock,
     ) -> Result<StoredRegister, StoreError> {
-        let (prefix, register) = (prefix_of(&settings.name), Register::new(settings).into());
-        let stored = StoredRegister { store, clock, prefix, stored_head: Mutex::default(), register };
-        stored.read_changes(&mut stored.stored_head.lock())?;
+        let (prefix, register) = (prefix_of(&settings.name), Register::new(settings.clone()).into());
+        let node = Node { writer: fastrand::u64(..), head: None, lost: None }.into();
+        let stored =
+            StoredRegister { store, clock, settings, prefix, node, register, failure: Mutex::default() };
+        stored.read_changes(&mut stored.node.lock())?;
         Ok(stored)
     }
 
-    /// As it stands at `now`, without the changes of other nodes since the last catch-up.
-    pub fn read(&self, now: Seconds) -> RwLockReadGuard<'_, Register> {
-        let mut register = self.register.write();
-        register.advance(now);
-        RwLockWriteGuard::downgrade(register)
+    /// Without the changes of other nodes since the last catch-up.
+    pub fn read(&self) -> RwLockReadGuard<'_, Register> {
+        self.register.read()
     }
 
     pub fn catch_up(&self) -> Result<(), StoreError> {
-        if self.store.is_shared() { self.read_changes(&mut self.stored_head.lock()) } else { Ok(()) }
+        if self.store.is_shared() { self.read_changes(&mut self.node.lock()) } else { Ok(()) }
+    }
+
+    pub fn failure(&self) -> Option<StoreError> {
+        self.failure.lock().clone()
+    }
+
+    /// Whether a change is wanted for its own sake: to tell the other nodes of a loss, or to try a store that failed.
+    pub fn wants_a_change(&self) -> bool {
+        self.failure().is_some() || self.node.lock().lost.is_some()
     }
 
     /// Stores the draft that `work` makes, if it makes one. `work` is called again if another node wrote first.
@@ -67,31 +99,50 @@ impl StoredRegister {
         &self,
         mut work: impl FnMut(&Register, Seconds) -> (Option<Draft>, T),
     ) -> Result<T, StoreError> {
-        let mut stored_head = self.stored_head.lock();
-        for _ in 0..ATTEMPTS {
-            let now = self.clock.now().as_second();
-            let register = self.read(now);
-            let (draft, result) = work(&register, now);
-            let Some(draft) = draft else { return Ok(result) };
-            let (head, notes) = (encode(&(FORMAT, &draft.head))?, self.notes_of(&draft, &register)?);
-            drop(register);
-            let swap = Swap { name: &self.name(HEAD), expected: stored_head.as_deref(), value: &head };
-            if self.store.write_notes_if(swap, &notes)? {
-                *stored_head = Some(head);
-                self.register.write().take_in(draft);
-                return Ok(result);
+        let mut node = self.node.lock();
+        let mut attempt = || {
+            for _ in 0..ATTEMPTS {
+                let (draft, result) = work(&self.read(), self.clock.now().as_second());
+                if draft.map_or(Ok(true), |draft| self.write(&mut node, draft))? {
+                    return Ok(result);
+                }
+                self.read_changes(&mut node)?;
             }
-            self.read_changes(&mut stored_head)?;
-        }
-        Err(StoreError::Unavailable("other nodes kept writing this feed first".into()))
+            Err(StoreError::Unavailable("other nodes kept writing this feed first".into()))
+        };
+        attempt().inspect_err(|error| *self.failure.lock() = Some(error.clone()))
     }
 
-    fn notes_of(&self, draft: &Draft, register: &Register) -> Result<Vec<NoteEdit>, StoreError> {
-        let mut notes = Vec::new();
+    /// False if another node wrote first.
+    fn write(&self, node: &mut Node, mut draft: Draft) -> Result<bool, StoreError> {
+        let writers = &mut draft.head.writers;
+        writers.retain(|&(writer, _)| writer != node.writer);
+        writers.push((node.writer, draft.head.position));
+        writers.drain(..writers.len().saturating_sub(WRITERS));
+        let is_upgrade = node.head.as_ref().is_some_and(|head| head.format != FORMAT);
+        let (bytes, notes) = (encode(&(FORMAT, &draft.head))?, self.notes_of(&draft, is_upgrade)?);
+        let expected = node.head.as_ref().map(|head| &head.bytes[..]);
+        if !self.store.write_notes_if(Swap { name: &self.name(HEAD), expected, value: &bytes }, &notes)? {
+            return Ok(false);
+        }
+        (node.head, node.lost) = (Some(StoredHead { bytes, format: FORMAT }), None);
+        *self.failure.lock() = None;
+        self.register.write().take_in(draft);
+        Ok(true)
+    }
+
+    /// An upgrade rewrites every stay, so that all the notes have the head's format.
+    fn notes_of(&self, draft: &Draft, is_upgrade: bool) -> Result<Vec<NoteEdit>, StoreError> {
+        let (register, mut notes) = (self.read(), Vec::new());
         for (key, stay) in &draft.stays {
             notes.extend(register.stays.get(key).map(|earlier| (self.name(&numbered(earlier.number)), None)));
             if let Some((number, stay)) = stay {
                 notes.push((self.name(&numbered(*number)), Some(encode(&(key, stay))?)));
+            }
+        }
+        if is_upgrade {
+            for (key, entry) in register.stays.iter().filter(|(key, _)| !draft.stays.contains_key(key)) {
+                notes.push((self.name(&numbered(entry.number)), Some(encode(&(key, &entry.stay))?)));
             }
         }
         if let Some(details) = &draft.details {
@@ -100,63 +151,96 @@ impl StoredRegister {
         Ok(notes)
     }
 
-    fn read_changes(&self, stored_head: &mut Option<Vec<u8>>) -> Result<(), StoreError> {
-        let (known, settings) = {
-            let register = self.register.read();
-            (register.head.clone(), register.settings.clone())
-        };
-        let Some((draft, head)) = self.changes_after(known.position)? else {
-            if stored_head.take().is_some() {
-                *self.register.write() = Register::new(settings);
+    fn read_changes(&self, node: &mut Node) -> Result<(), StoreError> {
+        let known = self.read().head.clone();
+        let changes = self.changes_after(known.position)?;
+        let is_successor = changes.as_ref().is_some_and(|(draft, _)| draft.head.succeeds(&known));
+        let has_lost = node.head.is_some() && !is_successor;
+        let whole = match changes {
+            Some((draft, head)) if is_successor && draft.head.forgotten <= known.position => {
+                self.take_in(&mut self.register.write(), draft, node.lost);
+                node.head = Some(head);
+                return Ok(());
             }
-            return Ok(());
+            None if !has_lost => return Ok(()),
+            whole if known.position == 0 => whole,
+            _ => self.changes_after(0)?,
         };
-        let is_continuous = draft.head.secret == known.secret
-            && (draft.head.forgotten..=draft.head.position).contains(&known.position);
-        if is_continuous {
-            self.register.write().take_in(draft);
-            *stored_head = Some(head);
-            return Ok(());
+        if has_lost {
+            tracing::warn!(
+                feed = self.settings.name,
+                "the store has lost messages, so the feed needs a census"
+            );
+            // Under its old name, what it writes from now on would pass for the sequel of what was lost.
+            (node.writer, node.lost) = (fastrand::u64(..), Some(self.clock.now().as_second()));
         }
-        let whole = if known.position == 0 { Some((draft, head)) } else { self.changes_after(0)? };
-        if let Some((draft, head)) = whole {
-            let mut register = Register::with(settings, draft.head.clone());
-            register.take_in(draft);
-            *self.register.write() = register;
-            *stored_head = Some(head);
-        }
+        let (draft, head) = whole.unzip();
+        let draft = draft.unwrap_or_else(|| Draft {
+            head: Register::new(self.settings.clone()).head,
+            details: None,
+            stays: Default::default(),
+        });
+        let mut register = Register::with(self.settings.clone(), draft.head.clone());
+        self.take_in(&mut register, draft, node.lost);
+        (*self.register.write(), node.head) = (register, head);
         Ok(())
     }
 
+    fn take_in(&self, register: &mut Register, mut draft: Draft, lost: Option<Seconds>) {
+        draft.head.lost = draft.head.lost.max(lost);
+        register.take_in(draft);
+    }
+
     /// As one draft, with the head as it is stored. `None` if the feed has never written.
-    fn changes_after(&self, position: u64) -> Result<Option<(Draft, Vec<u8>)>, StoreError> {
+    fn changes_after(&self, position: u64) -> Result<Option<(Draft, StoredHead)>, StoreError> {
         let notes = self.store.notes_from(&self.prefix, &numbered(position + 1))?;
-        let Some((name, stored)) = notes.iter().find(|(name, _)| *name == self.name(HEAD)) else {
+        let Some((name, bytes)) = notes.iter().find(|(name, _)| *name == self.name(HEAD)) else {
             return Ok(None);
         };
-        let (format, IgnoredAny): (u64, IgnoredAny) = decode(name, stored)?;
-        if format != FORMAT {
+        let (format, IgnoredAny): (u64, IgnoredAny) = decode(name, bytes)?;
+        if format > FORMAT {
             return Err(StoreError::Open(format!(
                 "the note {name} has format {format}; use a newer release"
             )));
         }
-        let (_, head): (u64, Head) = decode(name, stored)?;
-        let mut draft =
-            Draft { head, details: None, stays: Default::default(), now: self.clock.now().as_second() };
+        let (_, mut head): (u64, Head) = decode(name, bytes)?;
+        if format != FORMAT {
+            migration::upgrade_head(&mut head);
+        }
+        let mut draft = Draft { head, details: None, stays: Default::default() };
         for (name, value) in &notes {
             let own = name.strip_prefix(&self.prefix).unwrap_or_default();
             if own == DETAILS {
                 draft.details = Some(decode(name, value)?);
             } else if let Ok(number) = u64::from_str_radix(own, 16) {
-                let (key, stay) = decode(name, value)?;
+                let (key, stay) = if format == FORMAT {
+                    decode(name, value)?
+                } else {
+                    let (key, old): (_, OldStay) = decode(name, value)?;
+                    (key, old.upgrade(&draft.head, &self.settings.units))
+                };
                 draft.stays.insert(key, Some((number, stay)));
             }
         }
-        Ok(Some((draft, stored.clone())))
+        Ok(Some((draft, StoredHead { bytes: bytes.clone(), format })))
     }
 
     fn name(&self, own: &str) -> String {
         [self.prefix.as_str(), own].concat()
+    }
+}
+
+impl Head {
+    /// Whether it has all the changes that `known` had.
+    fn succeeds(&self, known: &Head) -> bool {
+        let has_change =
+            |&(writer, position): &(u64, u64)| match self.writers.iter().find(|(own, _)| *own == writer) {
+                Some(&(_, reached)) => reached >= position,
+                None => self.writers.len() == WRITERS && self.writers[0].1 > position,
+            };
+        self.secret == known.secret
+            && self.position >= known.position
+            && known.writers.last().is_none_or(has_change)
     }
 }
 

@@ -13,10 +13,11 @@ use std::time::{Duration, Instant};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
+use super::wards::{Knowledge, MappedWard};
 use super::{AdtFeed, instant};
 use crate::access::{Caller, Client, Role};
 use crate::directory::View;
-use crate::fhir::{Key, ResourceType, Version};
+use crate::fhir::{Id, Key, ResourceType, Version};
 use crate::gateway::{Action, Precondition, Sender, Target, Write};
 use crate::issue::{Cause, Issue, Refusal};
 use crate::ror::capacity::{Occupancy, RENEW_DATES_AFTER};
@@ -30,6 +31,9 @@ const TICK: Duration = Duration::from_secs(1);
 const COMPARE_ALL_EVERY: Duration = Duration::from_secs(2);
 const FORGET_EVERY: Duration = Duration::from_secs(3600);
 
+/// Replaces the feed's doubts about wards, wherever this node shows doubts.
+pub type RaiseDoubts = Box<dyn Fn(HashMap<Id, Vec<Issue>>) + Send>;
+
 /// What the task shares with the rest of its feed.
 #[derive(Default)]
 pub struct Publication {
@@ -42,6 +46,7 @@ pub struct Publication {
 struct Publisher {
     feed: Arc<AdtFeed>,
     sender: Sender,
+    raise: RaiseDoubts,
     /// Each ward as it was when it was last compared.
     compared: HashMap<Key, (Version, Vec<Occupancy>)>,
     compared_all: Instant,
@@ -58,17 +63,20 @@ impl Publication {
     }
 }
 
-pub fn start(feed: Arc<AdtFeed>) -> std::io::Result<Task> {
+pub fn start(feed: Arc<AdtFeed>, raise: RaiseDoubts) -> std::io::Result<Task> {
     // The settings are the operator's, and only the counts of the wards that they map are written.
     let client =
         Client { name: feed.settings.name.as_str().into(), role: Role::Admin, establishments: Vec::new() };
     let publisher = Publisher {
         feed: feed.clone(),
         sender: Sender::new(Caller::Client(client.into()), false),
+        raise,
         compared: HashMap::default(),
         compared_all: feed.gateway.clock.instant(),
         forgot: None,
     };
+    // After a restore, the first answers must already carry the doubt.
+    publisher.raise_last_known_doubts();
     let task = Task::spawn("adt-counts", feed.gateway.clock.clone(), move |context| publisher.run(context))?;
     feed.publication.waker.get_or_init(|| task.waker());
     Ok(task)
@@ -83,6 +91,9 @@ impl Publisher {
                 tracing::error!(feed = self.feed.settings.name, %error, "the feed's counts cannot be published for now");
             }
             has_failed = outcome.is_err();
+            if has_failed {
+                self.raise_last_known_doubts();
+            }
             context.sleep(if has_failed { TICK } else { GATHER });
         }
     }
@@ -131,27 +142,32 @@ impl Publisher {
     fn writes(&mut self, view: &View) -> Result<Vec<(Key, Write)>, Refusal> {
         let (feed, now) = (&*self.feed, self.feed.now());
         let wards = feed.wards(view);
-        feed.register.catch_up()?;
-        let register = feed.register.read(now);
-        let known: Vec<_> = wards.iter().map(|ward| feed.admissions(view, ward, &register, now)).collect();
+        feed.keep_up(view)?;
+        let register = feed.register.read();
+        let known: Vec<_> = wards.iter().map(|ward| feed.knowledge(view, ward, &register)).collect();
         drop(register);
+        self.raise_doubts(view, &wards);
 
         let mut writes = Vec::new();
-        for (ward, admissions) in wards.iter().zip(known) {
-            let (Ok(document), Ok(admissions)) = (&ward.found, admissions) else { continue };
+        for (ward, knowledge) in wards.iter().zip(known) {
+            let Ok(document) = &ward.found else { continue };
+            let occupancies = match &knowledge {
+                Knowledge::Current(admissions) => admissions.occupancies.clone(),
+                Knowledge::Outdated(_) => Vec::new(),
+                Knowledge::Awaited(_) => continue,
+            };
             let record = &document.record;
             // This feed's own write calls for no other. Nodes with different settings would answer each other's.
             let is_ours = record.author.as_deref() == Some(feed.settings.name.as_str());
-            let earlier =
-                self.compared.insert(record.key.clone(), (record.version, admissions.occupancies.clone()));
+            let earlier = self.compared.insert(record.key.clone(), (record.version, occupancies.clone()));
             if earlier.is_some_and(|(version, known)| {
-                known == admissions.occupancies && (version == record.version || is_ours)
+                known == occupancies && (version == record.version || is_ours)
             }) {
                 continue;
             }
-            let resource = document.resource()?;
-            let derived = admissions.derive(&resource, &feed.gateway.zone);
-            let was_just_written = is_ours && instant(now).duration_since(record.updated) < RENEW_DATES_AFTER;
+            let derived = knowledge.derive(ward, &feed.gateway.zone)?;
+            let was_just_written =
+                is_ours && instant(now).duration_since(record.updated).abs() < RENEW_DATES_AFTER;
             match derived.set {
                 Some(set) if derived.changes_a_count || !was_just_written => {
                     let (target, action) = (Target::Id(record.key.id.clone()), Action::Edit(Arc::new(set)));
@@ -163,5 +179,21 @@ impl Publisher {
             }
         }
         Ok(writes)
+    }
+
+    fn raise_last_known_doubts(&self) {
+        let view = self.feed.gateway.directory.last_known();
+        self.raise_doubts(view, &self.feed.wards(view));
+    }
+
+    fn raise_doubts(&self, view: &View, wards: &[MappedWard]) {
+        let register = self.feed.register.read();
+        let of_ward = |ward: &MappedWard| {
+            let doubts: Vec<_> =
+                self.feed.doubts(view, ward, &register).into_iter().map(Issue::from).collect();
+            Some((ward.found.as_ref().ok()?.record.key.id.clone(), doubts))
+                .filter(|(_, doubts)| !doubts.is_empty())
+        };
+        (self.raise)(wards.iter().filter_map(of_ward).collect());
     }
 }

@@ -1,30 +1,26 @@
-//! All the stays of one feed, and how many are in each unit. It does no I/O.
+//! All the stays of one feed, and how many are in each unit. It does no I/O, and reads no clock.
 //!
-//! A change is first worked out as a [`Draft`], and is taken in only once that has been stored.
+//! A change is first worked out as a [`Draft`], and is taken in only once that has been stored. The feed's time
+//! is part of what is stored, so all nodes count alike, whatever their clocks say.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-use super::event::{self, Action, Event, Reader};
 use super::fault::Fault;
-use super::hl7::Hl7Message;
-use super::movement::{Kind, Standing};
 use super::pseudonym::{Pseudonym, Pseudonyms};
+use super::sender_clock::{Census, Entered, Interpretation, SenderClock};
 use super::settings::Settings;
-use super::stay::{Census, Outcome, Stay};
+use super::stay::{Context, Doubt, EVERY_UNIT, Outcome, Standing, Stay};
 use super::{DAY, Seconds};
-use crate::limits::ADT_STAYS;
+use crate::store::Epoch;
 
 /// How long a stay that holds no bed is kept, for cancellations and late corrections.
 const KEPT_FOR: Seconds = 7 * DAY;
 /// A stay is very old once neither a movement nor a census has confirmed it for this long.
 pub const VERY_OLD: Seconds = 30 * DAY;
-const RECENT_FAULTS: usize = 20;
-const UNMAPPED_UNITS: usize = 500;
 /// How many renumberings of one stay are followed.
 const SUCCESSORS: usize = 8;
 
@@ -41,7 +37,8 @@ pub struct Register {
 }
 
 /// What every message changes.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Head {
     /// The key of the pseudonyms.
     pub secret: String,
@@ -49,22 +46,39 @@ pub struct Head {
     pub position: u64,
     /// The highest number of a stay that was forgotten. A node that is further behind may have missed its end.
     pub forgotten: u64,
+    /// The last few who wrote, each with the position that it reached.
+    pub writers: Vec<(u64, u64)>,
+    /// The feed's time: the latest that any node's clock has shown at a change.
+    pub now: Seconds,
+    pub sender_clock: SenderClock,
     pub census: Option<Census>,
+    /// The store's, when the feed last looked.
+    pub epoch: Epoch,
+    /// When it was noticed that acknowledged messages may have been lost. The next census clears it.
+    pub lost: Option<Seconds>,
     pub last_message: Option<Seconds>,
     /// Faulty messages do not show that the counts are still right.
     pub last_accepted: Option<Seconds>,
+    /// The latest time that an accepted message bore, or its arrival if that was earlier.
+    pub last_issued: Option<Seconds>,
+    /// Whether the last movement had a number in PV1-19.
+    pub numbers_stays: bool,
     pub outcomes: BTreeMap<Outcome, u64>,
 }
 
 /// What is larger, and changes less often.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Details {
     /// The units that have been mapped ever since the census. Of any other, the occupants are not known.
     pub census_units: BTreeSet<String>,
     /// The newest first.
     pub faults: Vec<RecentFault>,
-    /// With their numbers of messages.
+    /// The latest refused movement that could not be noted under a stay.
+    pub refused: Option<Entered>,
+    /// These two with their numbers of messages.
     pub unmapped_units: BTreeMap<String, u64>,
+    pub unlisted_classes: BTreeMap<String, u64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -82,10 +96,13 @@ pub struct Entry {
     pub standing: Standing,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Default)]
 pub struct InUse {
     pub occupied: i64,
     pub reserved: i64,
+    pub held: i64,
+    /// Each with its number of stays.
+    doubts: BTreeMap<Doubt, i64>,
 }
 
 pub struct Draft {
@@ -94,7 +111,6 @@ pub struct Draft {
     pub details: Option<Details>,
     /// Each with its number. `None` forgets a stay.
     pub stays: BTreeMap<Pseudonym, Option<(u64, Stay)>>,
-    pub now: Seconds,
 }
 
 impl Register {
@@ -102,11 +118,7 @@ impl Register {
     pub fn new(settings: Arc<Settings>) -> Register {
         let secret =
             [uuid::Uuid::new_v4(), uuid::Uuid::new_v4()].map(|half| half.simple().to_string()).concat();
-        let (position, forgotten, census, last_message, last_accepted, outcomes) = Default::default();
-        Register::with(
-            settings,
-            Head { secret, position, forgotten, census, last_message, last_accepted, outcomes },
-        )
+        Register::with(settings, Head { secret, ..Head::default() })
     }
 
     pub fn with(settings: Arc<Settings>, head: Head) -> Register {
@@ -114,9 +126,22 @@ impl Register {
         Register { settings, head, details, pseudonyms, stays, in_use, due }
     }
 
-    /// As of the last call of [`Register::advance`].
+    /// `head` is this register's, or a draft's.
+    pub fn context(&self, head: &Head) -> Context<'_> {
+        Context { units: &self.settings.units, census: head.census, now: head.now }
+    }
+
     pub fn in_use(&self, unit: &str) -> InUse {
-        self.in_use.get(unit).copied().unwrap_or_default()
+        self.in_use.get(unit).cloned().unwrap_or_default()
+    }
+
+    pub fn doubts(&self, unit: &str) -> BTreeSet<Doubt> {
+        let counted = [unit, EVERY_UNIT].into_iter().flat_map(|unit| self.in_use(unit).doubts);
+        let is_unsettled = |refused: Entered| {
+            self.head.census.is_none_or(|census| refused.is_after(census, Interpretation::Likely))
+        };
+        let refused = self.details.refused.is_some_and(is_unsettled).then_some(Doubt::Refused);
+        counted.filter(|(_, stays)| *stays > 0).map(|(doubt, _)| doubt).chain(refused).collect()
     }
 
     pub fn very_old_stays(&self, now: Seconds) -> usize {
@@ -127,58 +152,32 @@ impl Register {
         self.stays.values().filter(|entry| is_very_old(&entry.standing)).count()
     }
 
+    /// `now` is by this node's clock.
     pub fn draft(&self, now: Seconds) -> Draft {
-        let head = Head { position: self.head.position + 1, ..self.head.clone() };
-        Draft { head, details: None, stays: BTreeMap::new(), now }
+        let head =
+            Head { position: self.head.position + 1, now: now.max(self.head.now), ..self.head.clone() };
+        Draft { head, details: None, stays: BTreeMap::new() }
     }
 
-    /// What a frame changes, and why its message is not taken, if it is not.
-    pub fn receive(&self, frame: &[u8], zone: &TimeZone, now: Seconds) -> (Draft, Option<Fault>) {
-        let message = Hl7Message::parse(frame).unwrap_or(Hl7Message::EMPTY);
-        let reader = Reader { message, settings: &self.settings, pseudonyms: &self.pseudonyms, zone, now };
+    /// Moves the feed's time on if a movement or a reservation has fallen due, and notes a new epoch of the store.
+    pub fn keep_up(&self, now: Seconds, epoch: Epoch) -> Option<Draft> {
         let mut draft = self.draft(now);
-        let events = reader.events(frame.len()).and_then(|events| {
-            let is_new = events.iter().any(|event| !self.stays.contains_key(&event.stay));
-            if is_new && self.stays.len() >= ADT_STAYS { Err(Fault::TooManyStays) } else { Ok(events) }
-        });
-        let outcome = match &events {
-            Ok(events) => {
-                draft.head.last_accepted = Some(now);
-                let outcomes = events.iter().map(|event| self.apply(&mut draft, event, message));
-                outcomes.min().unwrap_or(Outcome::Ignored)
-            }
-            Err(fault) => {
-                self.note_fault(&mut draft, fault.clone(), message);
-                if fault.is_rejection() { Outcome::Rejected } else { Outcome::Faulty }
-            }
-        };
-        draft.head.last_message = Some(now);
-        *draft.head.outcomes.entry(outcome).or_default() += 1;
-        (draft, events.err())
+        if epoch > self.head.epoch {
+            (draft.head.epoch, draft.head.lost) = (epoch, Some(now));
+            return Some(draft);
+        }
+        self.due.first().is_some_and(|&(time, _)| time <= now).then_some(draft)
     }
 
-    pub fn note_fault(&self, draft: &mut Draft, fault: Fault, message: Hl7Message) {
-        let recent = RecentFault {
-            at: draft.now,
-            fault,
-            event: event::trigger(message),
-            control_id: event::control_id(message),
-        };
-        let faults = &mut draft.details(self).faults;
-        faults.insert(0, recent);
-        faults.truncate(RECENT_FAULTS);
-    }
-
-    /// Forgets the stays that have long held no bed. `None` if there is nothing to do.
+    /// Forgets the stays that have long counted for nothing. `None` if there is nothing to do.
     pub fn forget(&self, now: Seconds) -> Option<Draft> {
         let mut draft = self.draft(now);
         for (&key, Entry { number, stay, standing }) in &self.stays {
             // A date that was mistyped by years must not keep a stay for as long.
             let is_awaited = standing.until.is_some_and(|until| until < now + 366 * DAY);
-            if standing.bed.is_none()
-                && !is_awaited
-                && standing.since.unwrap_or_default().max(stay.touched) < now - KEPT_FOR
-            {
+            let counts = standing.bed.is_some() || !standing.held.is_empty() || !standing.doubts.is_empty();
+            let last = standing.since.filter(|&since| since <= now).unwrap_or_default().max(stay.touched);
+            if !counts && !is_awaited && last < now - KEPT_FOR {
                 draft.stays.insert(key, None);
                 draft.head.forgotten = draft.head.forgotten.max(*number);
             }
@@ -191,107 +190,62 @@ impl Register {
         (!draft.stays.is_empty()).then_some(draft)
     }
 
-    pub fn take_in(&mut self, Draft { head, details, stays, now }: Draft) {
+    pub fn take_in(&mut self, Draft { head, details, stays }: Draft) {
+        let mut outdated: Vec<_> = if head.census != self.head.census || head.now < self.head.now {
+            self.stays.keys().copied().collect()
+        } else {
+            self.due.range(..=(head.now, Pseudonym::MAX)).map(|&(_, key)| key).collect()
+        };
+        outdated.retain(|key| !stays.contains_key(key));
         self.head = head;
         if let Some(details) = details {
             self.details = details;
         }
+        for key in outdated {
+            if let Some(Entry { number, stay, .. }) = self.remove(key) {
+                self.insert(key, number, stay);
+            }
+        }
         for (key, stay) in stays {
             self.remove(key);
             if let Some((number, stay)) = stay {
-                self.insert(key, number, stay, now);
+                self.insert(key, number, stay);
             }
         }
     }
 
-    /// Counts again the stays for which a movement or a reservation has fallen due.
-    pub fn advance(&mut self, now: Seconds) {
-        while let Some(&(time, key)) = self.due.first()
-            && time <= now
-        {
-            self.due.pop_first();
-            if let Some(Entry { number, stay, .. }) = self.remove(key) {
-                self.insert(key, number, stay, now);
-            }
-        }
-    }
-
-    fn apply(&self, draft: &mut Draft, event: &Event, message: Hl7Message) -> Outcome {
-        let units = &self.settings.units;
-        let is_renumbered = event.former.is_some_and(|former| self.renumber(draft, former, event));
-        let (key, known) = self.follow(draft, self.key_of(event));
-        let mut stay = known.clone();
-        let outcome = stay.apply(event, self.head.census, units);
-        if stay != known {
-            stay.qualified = stay.qualified.or(event.qualified.filter(|_| key == event.stay));
-            draft.set(key, stay);
-        }
-        let (kind, unit) =
-            (event.movement.kind, event.movement.place.unit.as_ref().filter(|unit| !unit.is_empty()));
-        if (event.action, kind, outcome, unit) == (Action::Record, Kind::Admission, Outcome::Applied, None)
-            && event.movement.place.class == Some('I')
-        {
-            self.note_fault(draft, Fault::NoUnit, message);
-        }
-        let unmapped = unit.filter(|unit| !units.contains_key(*unit));
-        if let Some(unit) = unmapped {
-            let counts = &mut draft.details(self).unmapped_units;
-            if counts.len() < UNMAPPED_UNITS || counts.contains_key(unit) {
-                *counts.entry(unit.clone()).or_default() += 1;
-            }
-        }
-        match outcome {
-            _ if is_renumbered => Outcome::Applied,
-            Outcome::Applied if unmapped.is_some() => Outcome::Unmapped,
-            outcome => outcome,
-        }
-    }
-
-    /// A stay goes by its bare number, since a census has no more. Only where two authorities have given
-    /// the same number does the second stay go by both.
-    fn key_of(&self, event: &Event) -> Pseudonym {
-        let first = self.stays.get(&event.stay).and_then(|entry| entry.stay.qualified);
-        let is_second =
-            |own: &Pseudonym| self.stays.contains_key(own) || first.is_some_and(|first| first != *own);
-        event.qualified.filter(is_second).unwrap_or(event.stay)
-    }
-
-    /// False if there is nothing under the former number.
-    fn renumber(&self, draft: &mut Draft, former: Pseudonym, event: &Event) -> bool {
-        let (former, source) = self.follow(draft, former);
-        // A billing file and a stay often have the same number, and a new billing number must not move the stay.
-        let is_of_billing_alone =
-            event.is_billing_number && !source.has_billing_number && event.action == Action::Renumber;
-        if former == event.stay || source.movements.is_empty() || is_of_billing_alone {
-            return false;
-        }
-        let mut target = self.stay(draft, event.stay);
-        target.successor = None;
-        target.absorb(source);
-        draft.set(event.stay, target);
-        let mut pointer = Stay::default();
-        pointer.successor = Some(event.stay);
-        draft.set(former, pointer);
-        true
-    }
-
-    /// The stay that goes by this number or once did, with its present number.
-    pub fn follow(&self, draft: &Draft, mut key: Pseudonym) -> (Pseudonym, Stay) {
-        let mut stay = self.stay(draft, key);
+    /// The present number of the stay that goes by this one, or once did.
+    pub fn follow(&self, draft: &Draft, mut key: Pseudonym) -> Pseudonym {
         for _ in 0..SUCCESSORS {
-            let Some(successor) = stay.successor else { break };
-            (key, stay) = (successor, self.stay(draft, successor));
+            let Some(successor) = self.stay(draft, key).and_then(|stay| stay.successor) else { break };
+            key = successor;
         }
-        (key, stay)
+        key
     }
 
-    fn stay(&self, draft: &Draft, key: Pseudonym) -> Stay {
-        let drafted = draft.stays.get(&key).and_then(Option::as_ref).map(|(_, stay)| stay);
-        drafted.or(self.stays.get(&key).map(|entry| &entry.stay)).cloned().unwrap_or_default()
+    pub fn stay<'a>(&'a self, draft: &'a Draft, key: Pseudonym) -> Option<&'a Stay> {
+        match draft.stays.get(&key) {
+            Some(drafted) => drafted.as_ref().map(|(_, stay)| stay),
+            None => self.stays.get(&key).map(|entry| &entry.stay),
+        }
     }
 
-    fn insert(&mut self, key: Pseudonym, number: u64, stay: Stay, now: Seconds) {
-        let standing = stay.standing(&self.settings.units, now);
+    /// Puts the stay in the draft, if `edit` changes it.
+    pub fn edit<T>(&self, draft: &mut Draft, key: Pseudonym, edit: impl FnOnce(&mut Stay) -> T) -> T {
+        let unknown = Stay::default();
+        let known = self.stay(draft, key).unwrap_or(&unknown);
+        let mut stay = known.clone();
+        let result = edit(&mut stay);
+        if stay != *known {
+            stay.touched = draft.head.now;
+            draft.head.position += 1;
+            draft.stays.insert(key, Some((draft.head.position, stay)));
+        }
+        result
+    }
+
+    fn insert(&mut self, key: Pseudonym, number: u64, stay: Stay) {
+        let standing = stay.standing(self.context(&self.head));
         self.count(&standing, 1);
         self.due.extend(standing.until.map(|until| (until, key)));
         self.stays.insert(key, Entry { number, stay, standing });
@@ -313,16 +267,16 @@ impl Register {
         if let Some(unit) = &standing.reserved {
             self.in_use.entry(unit.clone()).or_default().reserved += sign;
         }
+        for unit in &standing.held {
+            self.in_use.entry(unit.clone()).or_default().held += sign;
+        }
+        for (unit, doubt) in &standing.doubts {
+            *self.in_use.entry(unit.clone()).or_default().doubts.entry(*doubt).or_default() += sign;
+        }
     }
 }
 
 impl Draft {
-    pub fn set(&mut self, key: Pseudonym, mut stay: Stay) {
-        stay.touched = self.now;
-        self.head.position += 1;
-        self.stays.insert(key, Some((self.head.position, stay)));
-    }
-
     pub fn details(&mut self, register: &Register) -> &mut Details {
         self.details.get_or_insert_with(|| register.details.clone())
     }

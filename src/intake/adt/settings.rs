@@ -6,6 +6,7 @@ use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 
+use jiff::tz::TimeZone;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -43,6 +44,11 @@ pub struct Settings {
     pub processing_id: String,
     #[serde(default)]
     pub a08_moves: bool,
+    /// That of the sender's times that have no offset. By default the server's.
+    #[serde(default, deserialize_with = "time_zone")]
+    pub time_zone: Option<TimeZone>,
+    #[serde(default)]
+    pub unit_field: UnitField,
     #[serde(deserialize_with = "units")]
     pub units: Units,
 }
@@ -69,6 +75,16 @@ pub struct Unit {
     pub keeps_bed: bool,
     /// The feed, and not staff, says how many beds are reserved.
     pub reservations: bool,
+}
+
+/// Where a message names the patient's unit.
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+pub enum UnitField {
+    #[default]
+    #[serde(rename = "PV1-3")]
+    Housing,
+    #[serde(rename = "ZBE-7")]
+    Medical,
 }
 
 /// An address, or a range in CIDR notation.
@@ -106,6 +122,11 @@ impl Settings {
         self.allow.is_empty() || self.allow.iter().any(|network| network.contains(peer))
     }
 
+    /// Whether any unit counts patients of this class.
+    pub fn lists(&self, class: char) -> bool {
+        self.units.values().any(|unit| unit.counts(Some(class), false))
+    }
+
     /// The identifier of each unit's ward.
     pub fn wards(&self) -> impl Iterator<Item = &str> {
         self.units.values().filter_map(|unit| unit.ward.as_deref())
@@ -122,6 +143,11 @@ impl Unit {
     /// Beds or places.
     pub fn kind(&self) -> Code {
         if self.places { code::PLACE } else { code::BED }
+    }
+
+    /// Whether it is a sender's own class, of which neither HL7 nor the settings say if it takes a bed.
+    pub fn cannot_judge(&self, class: Option<char>) -> bool {
+        self.classes.is_none() && class.is_some_and(|class| !"BCEINOPRV".contains(class))
     }
 
     /// Whether such a patient takes a bed or a place here. Without a class, we must assume so.
@@ -224,6 +250,11 @@ fn production() -> String {
     "P".into()
 }
 
+fn time_zone<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<TimeZone>, D::Error> {
+    let zone = TimeZone::get(&String::deserialize(deserializer)?);
+    zone.map(Some).map_err(|_| serde::de::Error::custom("expected a time zone, such as Indian/Reunion"))
+}
+
 fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SocketAddr, D::Error> {
     let written = String::deserialize(deserializer)?.replacen("localhost:", "127.0.0.1:", 1);
     written
@@ -300,6 +331,12 @@ mod tests {
             ("1 = 'w'\n1 = 'v'", "line 4"),
         ] {
             let error = parse("listen = 'localhost:2575'", units).err().unwrap();
+            assert!(error.contains(cause), "{error}");
+        }
+        for (setting, cause) in
+            [("time_zone = 'Réunion'", "such as Indian/Reunion"), ("unit_field = 'ZBE-8'", "`ZBE-7`")]
+        {
+            let error = parse(&format!("listen = 'localhost:2575'\n{setting}"), "1 = 'w'").err().unwrap();
             assert!(error.contains(cause), "{error}");
         }
         assert!(parse("listen = '2575'", "1 = 'w'").err().unwrap().contains("such as 127.0.0.1:2575"));

@@ -8,23 +8,28 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
 use super::answers::{
-    AdmissionsFeed, FedWard, LoadedCensus, MessageFault, MessagesByOutcome, RefusedConnection, UnmappedUnit,
+    AdmissionsFeed, FedWard, LoadedCensus, MessageFault, MessagesByOutcome, RefusedConnection, UnlistedClass,
+    UnmappedUnit,
 };
 use super::register::{RecentFault, Register, VERY_OLD};
+
 use super::stay::Outcome;
 use super::wards::MappedWard;
 use super::{AdtFeed, DAY};
 use crate::directory::View;
 use crate::fhir::OutcomeIssue;
-use crate::issue::{Issue, Language, Message, Refusal};
-use crate::ror::capacity::{Admissions, code};
+use crate::issue::{Issue, Language, Refusal};
+use crate::ror::capacity::code;
+
+/// Below this, a skew may be no more than the time that a message takes.
+const SHOWN_SKEW: i64 = 10;
 
 impl AdtFeed {
     /// It blocks.
     pub fn status(&self, view: &View, language: Language) -> Result<AdmissionsFeed, Refusal> {
         let (wards, now) = (self.wards(view), self.now());
         self.register.catch_up()?;
-        let register = self.register.read(now);
+        let register = self.register.read();
         let Register { head, details, .. } = &*register;
         let wards = wards.iter().map(|ward| self.ward_status(view, ward, &register, language));
         let [applied, unmapped, duplicate, unknown, ignored, faulty, rejected] =
@@ -42,6 +47,9 @@ impl AdtFeed {
         let unmapped_units = (details.unmapped_units.iter())
             .filter(|(unit, _)| !self.settings.units.contains_key(*unit))
             .map(|(unit, &messages)| UnmappedUnit { unit: unit.clone(), messages });
+        let unlisted_classes = (details.unlisted_classes.iter())
+            .filter(|(class, _)| !class.chars().any(|class| self.settings.lists(class)))
+            .map(|(class, &messages)| UnlistedClass { class: class.clone(), messages });
         let (refused_connections, last_refused) = self.refused_connections.seen.lock().clone();
         Ok(AdmissionsFeed {
             name: self.settings.name.clone(),
@@ -51,12 +59,14 @@ impl AdtFeed {
                 .map(|census| LoadedCensus { at: census.at.into(), loaded: census.loaded.into() }),
             last_message: head.last_message.map(Into::into),
             last_accepted: head.last_accepted.map(Into::into),
+            clock_skew_seconds: Some(head.sender_clock.skew).filter(|skew| skew.abs() >= SHOWN_SKEW),
             messages: MessagesByOutcome { applied, unmapped, duplicate, unknown, ignored, faulty, rejected },
             open_stays: self.open_stays(&register),
             very_old_stays: register.very_old_stays(now),
             very_old_after_days: VERY_OLD / DAY,
             wards: wards.collect::<Result<_, _>>()?,
             unmapped_units: unmapped_units.collect(),
+            unlisted_classes: unlisted_classes.collect(),
             faults: faults.collect(),
             refused_connections,
             last_refused_connection: last_refused.map(|(at, reason)| RefusedConnection {
@@ -76,29 +86,28 @@ impl AdtFeed {
     ) -> Result<FedWard, Refusal> {
         let occupancies = ward.occupancies(register);
         let occupied = |kind: code::Code| occupancies.iter().find(|it| it.kind == kind).map(|it| it.occupied);
-        let issues = self.obstacles(ward, self.admissions(view, ward, register, self.now()))?;
+        let doubts = self.doubts(view, ward, register);
+        let mut issues: Vec<_> =
+            doubts.iter().cloned().map(Issue::from).chain(self.obstacles(view, ward, register)?).collect();
+        issues.dedup_by_key(|issue| issue.message.code());
         Ok(FedWard {
             identifier: ward.identifier.to_owned(),
             id: ward.found.as_ref().ok().map(|ward| ward.record.key.id.as_str().to_owned()),
             units: ward.units.iter().map(|&(code, _)| code.clone()).collect(),
             occupied_beds: occupied(code::BED),
             occupied_places: occupied(code::PLACE),
+            held: occupancies.iter().map(|occupancy| occupancy.held).sum(),
+            doubted: !doubts.is_empty(),
             issues: OutcomeIssue::all(&issues, language),
         })
     }
 
     /// Why some of a ward's counts are not published.
-    fn obstacles(
-        &self,
-        ward: &MappedWard,
-        admissions: Result<Admissions, Message>,
-    ) -> Result<Vec<Issue>, Refusal> {
-        let (Ok(document), Ok(admissions)) = (&ward.found, &admissions) else {
-            return Ok(admissions.err().map(Issue::from).into_iter().collect());
-        };
-        let derived = admissions.derive(&document.resource()?, &self.gateway.zone);
-        let refused = self.publication.refusals.lock().get(&document.record.key).cloned().unwrap_or_default();
-        Ok(derived.obstacles.into_iter().map(Issue::from).chain(refused).collect())
+    fn obstacles(&self, view: &View, ward: &MappedWard, register: &Register) -> Result<Vec<Issue>, Refusal> {
+        let derived = self.knowledge(view, ward, register).derive(ward, &self.gateway.zone)?;
+        let key = ward.found.as_ref().ok().map(|document| &document.record.key);
+        let refused = key.and_then(|key| self.publication.refusals.lock().get(key).cloned());
+        Ok(derived.obstacles.into_iter().map(Issue::from).chain(refused.into_iter().flatten()).collect())
     }
 
     fn open_stays(&self, register: &Register) -> i64 {
@@ -119,12 +128,14 @@ pub fn measure(feeds: &[Arc<AdtFeed>], registry: &mut Registry) {
         ("open_stays", "Stays in a bed or a place of a mapped unit"),
         ("very_old_stays", "Open stays that nothing has confirmed for 30 days"),
         ("hindered_wards", "Mapped wards with a count that is not published"),
+        ("doubted_wards", "Mapped wards whose counts the feed doubts"),
+        ("clock_skew_seconds", "How far the sender's clock has lastingly been ahead of ours"),
     ]
     .map(|(name, help)| (name, help, Family::<Labels, Gauge>::default()));
     for feed in feeds {
         let view = feed.gateway.directory.last_known();
         let (wards, now) = (feed.wards(view), feed.now());
-        let (register, label) = (feed.register.read(now), ("feed", feed.settings.name.clone()));
+        let (register, label) = (feed.register.read(), ("feed", feed.settings.name.clone()));
         for (name, outcome) in Outcome::NAMED {
             received
                 .get_or_create(&vec![label.clone(), ("outcome", name.into())])
@@ -132,14 +143,15 @@ pub fn measure(feeds: &[Arc<AdtFeed>], registry: &mut Registry) {
         }
         let labels = vec![label];
         refused.get_or_create(&labels).inc_by(feed.refused_connections.seen.lock().0);
-        let obstacles =
-            wards.iter().map(|ward| feed.obstacles(ward, feed.admissions(view, ward, &register, now)));
+        let obstacles = wards.iter().map(|ward| feed.obstacles(view, ward, &register));
         let values = [
             register.head.last_accepted.unwrap_or_default(),
             register.head.census.map_or(0, |census| census.at),
             feed.open_stays(&register),
             register.very_old_stays(now) as i64,
             obstacles.filter(|found| !found.as_ref().is_ok_and(Vec::is_empty)).count() as i64,
+            wards.iter().filter(|ward| !feed.doubts(view, ward, &register).is_empty()).count() as i64,
+            register.head.sender_clock.skew,
         ];
         for ((.., gauge), value) in gauges.iter().zip(values) {
             gauge.get_or_create(&labels).set(value);

@@ -1,52 +1,69 @@
-//! A stay's list of movements, and what each event does to it. The order of arrival should not matter.
-
-use std::ops::Range;
+//! What is stored of a stay, and what it adds to its units' counts.
 
 use serde::{Deserialize, Serialize};
 
-use super::Seconds;
-use super::event::{Action, Event};
-use super::movement::{Kind, Movement, Standing, in_order};
+use super::history::History;
+use super::movement::{Action, Kind, Movement, MovementId, Statement};
 use super::pseudonym::Pseudonym;
+use super::sender_clock::{Census, Entered, Interpretation, JITTER};
 use super::settings::Units;
-use crate::limits::ADT_MOVEMENTS;
+use super::whereabouts::{Beds, Whereabouts};
+use super::{DAY, Seconds};
+use crate::limits::ADT_STAY_MESSAGES;
 
-/// How many of a stay's latest messages are recognised when they come again.
-const FINGERPRINTS: usize = 64;
+/// A planned arrival reserves a bed from this long before it is due, and lapses this long after.
+const RESERVATION: Seconds = DAY;
+/// How many of a stay's oldest statements are tried, for one that can go without moving the patient.
+const TRIED: usize = 8;
+/// In a doubt, where it is not known which unit is concerned.
+pub const EVERY_UNIT: &str = "";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Stay {
     /// In the order of their arrival.
-    pub movements: Vec<Movement>,
-    /// Each cancelled movement with the time of its cancellation, so that it is not revived.
-    cancelled: Vec<(Pseudonym, Seconds)>,
+    pub statements: Vec<Statement>,
+    /// The unit in which the census lists it.
     #[serde(skip_serializing_if = "Option::is_none")]
-    last_mistake: Option<Mistake>,
-    fingerprints: Vec<Pseudonym>,
+    pub row: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unapplied: Option<Unapplied>,
     pub has_billing_number: bool,
     /// Its number with the authority that it first came with.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub qualified: Option<Pseudonym>,
-    /// The stay that it was merged into, or renumbered to.
+    /// Its bare number, if another authority has given that to a stay too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shared_number: Option<Pseudonym>,
+    /// That other stay was open at the same time, and no census has told them apart since.
+    pub is_ambiguous: bool,
+    /// The stay that it was renumbered to.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub successor: Option<Pseudonym>,
     /// When it was last written.
     pub touched: Seconds,
 }
 
-/// A cancelled movement. A census that was taken before its cancellation repeats it.
+/// A movement that was refused, or that may have been another stay's. It is settled by a census that was
+/// taken after it, by its own good copy, or by the stay's next movement.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Mistake {
-    during: Range<Seconds>,
-    /// `None` for a discharge.
-    unit: Option<String>,
+pub struct Unapplied {
+    pub doubt: Doubt,
+    pub ids: Vec<MovementId>,
+    /// Those that it concerns, besides the stay's own.
+    pub units: Vec<String>,
+    /// Where the patient may be in a bed.
+    pub bed: Option<String>,
+    pub entered: Entered,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Census {
-    /// The instant that it describes.
-    pub at: Seconds,
-    pub loaded: Seconds,
+/// Why a unit's counts may be wrong. Stored under these names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Doubt {
+    Refused,
+    AmbiguousNumber,
+    /// The two interpretations differ.
+    Undecided,
+    Unplaced,
 }
 
 /// What became of a message. Stored under these names.
@@ -56,7 +73,7 @@ pub enum Outcome {
     Applied,
     /// Applied, but about a unit that is not mapped.
     Unmapped,
-    /// A repeat, or outdated by a later message.
+    /// A repeat, or outdated by a later message or by the census.
     Duplicate,
     /// It cancels or corrects what is not known. That is remembered, in case the movement comes later.
     Unknown,
@@ -65,6 +82,30 @@ pub enum Outcome {
     Faulty,
     /// Answered AR.
     Rejected,
+}
+
+/// What a stay is judged by.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub units: &'a Units,
+    pub census: Option<Census>,
+    pub now: Seconds,
+}
+
+/// What a stay adds to the counts at one instant.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Standing {
+    /// The mapped unit in which it takes a bed or a place.
+    pub bed: Option<String>,
+    /// The mapped unit in which it is expected.
+    pub reserved: Option<String>,
+    /// The units in which it may take one more, which is therefore not free.
+    pub held: Vec<String>,
+    pub doubts: Vec<(String, Doubt)>,
+    /// The time of its latest movement.
+    pub since: Option<Seconds>,
+    /// When time alone will next change this.
+    pub until: Option<Seconds>,
 }
 
 impl Outcome {
@@ -80,271 +121,180 @@ impl Outcome {
 }
 
 impl Stay {
-    pub fn standing(&self, units: &Units, at: Seconds) -> Standing {
-        Standing::of(&self.movements, units, at)
+    pub fn standing(&self, context: Context) -> Standing {
+        let history = self.history(context, Interpretation::Likely);
+        let likely = history.whereabouts(context.now);
+        let cautious = self.history(context, Interpretation::Cautious).whereabouts(context.now);
+        let unapplied = self.unapplied.as_ref().filter(|unapplied| {
+            context.census.is_none_or(|census| unapplied.entered.is_after(census, Interpretation::Likely))
+        });
+
+        let possible = [&cautious.bed, &likely.awaited, &cautious.awaited]
+            .into_iter()
+            .chain(unapplied.map(|it| &it.bed));
+        let mut held: Vec<_> =
+            possible.flatten().filter(|unit| Some(*unit) != likely.bed.as_ref()).cloned().collect();
+        held.sort_unstable();
+        held.dedup();
+        held.extend(likely.rival.clone());
+
+        let mut doubts = Vec::new();
+        let mut doubt = |doubt: Doubt, units: &[String]| {
+            doubts.extend(likely.bed.iter().chain(units).map(|unit| (unit.clone(), doubt)));
+        };
+        if let Some(unapplied) = unapplied {
+            doubt(unapplied.doubt, &unapplied.units);
+        }
+        if self.is_ambiguous || likely.rival.is_some() {
+            doubt(Doubt::AmbiguousNumber, likely.rival.as_slice());
+        }
+        if cautious.bed != likely.bed {
+            doubt(Doubt::Undecided, cautious.bed.as_slice());
+        }
+        if likely.is_unplaced {
+            doubt(Doubt::Unplaced, &[EVERY_UNIT.to_owned()]);
+        }
+        doubts.sort_unstable();
+        doubts.dedup();
+
+        let (reserved, edge) = reservation(&history, &likely, context).unwrap_or_default();
+        let until = [likely.until, cautious.until, edge].into_iter().flatten().min();
+        Standing { bed: likely.bed, reserved, held, doubts, since: likely.since, until }
     }
 
-    pub fn apply(&mut self, event: &Event, census: Option<Census>, units: &Units) -> Outcome {
-        if self.fingerprints.contains(&event.fingerprint) {
+    pub fn whereabouts(&self, context: Context) -> Whereabouts {
+        self.history(context, Interpretation::Likely).whereabouts(context.now)
+    }
+
+    /// `second_pass` is the later meaning of the movement's time, if that is in the hour that autumn repeats.
+    pub fn add(
+        &mut self,
+        mut statement: Statement,
+        second_pass: Option<Seconds>,
+        context: Context,
+    ) -> Outcome {
+        if self.statements.iter().any(|known| known.fingerprint == statement.fingerprint) {
             return Outcome::Duplicate;
         }
-        let outcome = match event.action {
-            Action::Record => self.record(event, census, units),
-            Action::Relocate => match self.standing(units, Seconds::MAX).unit {
-                Some(unit) if event.movement.place.unit.as_ref().is_some_and(|named| *named != unit) => {
-                    self.record(event, census, units)
-                }
-                _ => return Outcome::Ignored,
-            },
-            Action::Cancel => self.cancel(event, census, units),
-            Action::Delete if self.movements.is_empty() => Outcome::Unknown,
-            Action::Delete => {
-                let ids = self.movements.drain(..).flat_map(|movement| movement.ids);
-                self.cancelled.extend(ids.map(|id| (id, event.movement.issued)));
-                Outcome::Applied
-            }
-            Action::Renumber => return Outcome::Ignored,
-        };
-        self.fingerprints.push(event.fingerprint);
-        self.has_billing_number = event.is_billing_number;
-        self.trim();
-        outcome
-    }
-
-    /// Takes over all that was known under another number.
-    pub fn absorb(&mut self, former: Stay) {
-        self.movements.splice(..0, former.movements);
-        self.cancelled.extend(former.cancelled);
-        self.has_billing_number |= former.has_billing_number;
-        self.trim();
-    }
-
-    /// Makes the list agree with a census, which has the stay in this unit or in no bed.
-    pub fn reconcile(&mut self, at: Seconds, unit: Option<&str>, units: &Units) {
-        if self.last_mistake.as_ref().is_some_and(|it| it.during.contains(&at) && it.unit.as_deref() == unit)
-        {
-            return;
+        self.follow_clock_set_back(statement.movement.issued, context.now);
+        let before = self.history(context, Interpretation::Likely);
+        if let Some(second_pass) = second_pass.filter(|&time| is_second_pass(&before, &statement, time)) {
+            statement.movement.time = Some(second_pass);
         }
-        // A census replaces those of the same instant or a later one.
-        self.movements.retain(|movement| movement.kind != Kind::Census || movement.time < Some(at));
-        let listed = self.standing(units, at);
-        let is_in_theatre = listed.unit.as_deref() == unit
-            && unit.and_then(|code| units.get(code)).is_some_and(|unit| unit.keeps_bed);
-        // Where they agree the list is left alone, so that its movements can still be cancelled.
-        if listed.bed.as_deref() != unit && !is_in_theatre {
-            self.movements.push(Movement::census(at, unit.map(str::to_owned)));
-            self.trim();
-        }
-    }
-
-    fn record(&mut self, event: &Event, census: Option<Census>, units: &Units) -> Outcome {
-        let new = &event.movement;
-        // A number is never used again. A movement without one may be entered again after its cancellation.
-        let cancels = |&(id, issued): &(Pseudonym, Seconds)| {
-            new.ids.contains(&id) || (event.likeness == Some(id) && issued > new.issued)
-        };
-        if self.cancelled.iter().any(cancels) {
-            return Outcome::Duplicate;
-        }
-        let index = self.movements.iter().position(|known| known.is(new));
-        let known = index.map(|index| &self.movements[index]);
-        let merged = match known {
-            None => new.clone(),
-            Some(known)
-                if known.kind == Kind::Correction
-                    && new.kind != Kind::Correction
-                    && known.issued >= new.issued =>
-            {
-                new.updated_by(known)
-            }
-            Some(known) if known.issued > new.issued => return Outcome::Duplicate,
-            Some(known) => known.updated_by(new),
-        };
-        let outcome = match known {
-            _ if merged.kind == Kind::Correction => Outcome::Unknown,
-            Some(known) if *known == (Movement { issued: known.issued, ..merged.clone() }) => {
+        let Statement { action, movement, is_historic, entered, .. } = &statement;
+        let is_next = (*action, *is_historic) == (Action::Record, false) && movement.kind.is_real();
+        let is_new = !self.statements.iter().any(|known| known.movement.is(movement));
+        self.unapplied.take_if(|unapplied| {
+            movement.shares_an_id(&unapplied.ids)
+                || (is_next && is_new && entered.likely >= unapplied.entered.likely)
+        });
+        let unchanged = match action {
+            Action::Relocate => Outcome::Ignored,
+            _ if !is_new || (*action == Action::Record && movement.kind != Kind::Correction) => {
                 Outcome::Duplicate
             }
-            _ => Outcome::Applied,
+            _ => Outcome::Unknown,
         };
-        let (kind, time, issued) = (merged.kind, merged.time, merged.issued);
-        let mut is_backdated = false;
-        if let Some(census) = census.filter(|census| kind.is_real() && time <= Some(census.at)) {
-            if issued < census.loaded {
-                self.hold_to(census, units);
-            } else {
-                let was_before =
-                    known.is_some_and(|known| known.kind.is_real() && known.time <= Some(census.at));
-                is_backdated = !was_before && !event.is_historic;
-            }
-        }
-        match index {
-            Some(index) => self.movements[index] = merged,
-            None => self.movements.push(merged),
-        }
-        if is_backdated {
-            self.put_census_before(time);
-        }
-        if kind.is_real() && outcome == Outcome::Applied {
-            self.drop_reinstatement(if kind == Kind::Discharge { Seconds::MAX } else { issued });
-        }
-        outcome
+        self.statements.push(statement);
+        let has_changed = !self.history(context, Interpretation::Likely).agrees_with(&before);
+        self.trim(context);
+        if has_changed { Outcome::Applied } else { unchanged }
     }
 
-    /// Before a message that the census already allowed for: where the stay was at that instant must not change.
-    fn hold_to(&mut self, Census { at, .. }: Census, units: &Units) {
-        if !self.movements.iter().any(|movement| movement.kind == Kind::Census && movement.time == Some(at)) {
-            self.movements.push(Movement::census(at, self.standing(units, at).bed));
-        }
-    }
-
-    /// For a movement that was entered after the census and backdated: the census could not know of it.
-    fn put_census_before(&mut self, time: Option<Seconds>) {
-        let is_later =
-            |known: &Movement| known.kind.is_real() && known.kind != Kind::Census && known.time > time;
-        if !self.movements.iter().any(is_later) {
-            for entry in self.movements.iter_mut().filter(|known| known.kind == Kind::Census) {
-                entry.time = entry.time.min(time.map(|time| time - 1));
-            }
-        }
-    }
-
-    fn drop_reinstatement(&mut self, issued: Seconds) {
-        self.movements.retain(|movement| movement.kind != Kind::Reinstatement || movement.issued > issued);
-    }
-
-    fn cancel(&mut self, event: &Event, census: Option<Census>, units: &Units) -> Outcome {
-        let named = &event.movement;
-        let names: Vec<Pseudonym> = named.ids.iter().copied().chain(event.likeness).collect();
-        let is_repeat = self.cancelled.iter().any(|(id, _)| names.contains(id));
-        let targets = self.targets_of(named, is_repeat);
-        if is_repeat && targets.is_empty() {
-            return Outcome::Duplicate;
-        }
-        let before = self.movements.clone();
-        // As for a movement, the second in which a census was loaded counts as after it.
-        let earlier_census =
-            census.filter(|census| named.issued <= census.at && named.issued < census.loaded);
-        // Of a stay that began before the feed, the list may have only this transfer. The census knows more.
-        let would_lose_the_bed = |census: &Census| {
-            named.kind == Kind::Transfer
-                && in_order(&before)
-                    .first()
-                    .is_some_and(|first| targets.iter().any(|&it| before[it] == **first))
-                && self.standing(units, census.at).bed.is_some()
+    pub fn note_unapplied(&mut self, mut unapplied: Unapplied, context: Context) {
+        let is_unsettled = |earlier: &Unapplied| {
+            context.census.is_none_or(|census| earlier.entered.is_after(census, Interpretation::Likely))
         };
-        if let Some(census) = earlier_census.or(census.filter(would_lose_the_bed))
-            && !targets.is_empty()
-        {
-            self.hold_to(census, units);
-        }
-        let removed: Vec<Movement> =
-            targets.into_iter().rev().map(|index| self.movements.remove(index)).collect();
-        let is_latest_word = self.movements.iter().all(|movement| movement.issued <= named.issued)
-            && self.cancelled.iter().all(|(_, issued)| *issued <= named.issued);
-        let ids = removed.iter().flat_map(|movement| &movement.ids).filter(|id| !names.contains(id));
-        self.cancelled.extend(names.iter().chain(ids).map(|&id| (id, named.issued)));
-        if named.kind.is_real() {
-            self.drop_reinstatement(named.issued);
-        }
-        let removed = removed.first().filter(|movement| movement.kind != Kind::Correction);
-        match named.kind {
-            _ if earlier_census.is_some() => {}
-            Kind::Admission if self.movements.iter().all(|movement| movement.kind != Kind::Admission) => {
-                self.movements.retain(|movement| movement.kind != Kind::Census || movement.ends_the_stay());
+        if let Some(earlier) = self.unapplied.take().filter(is_unsettled) {
+            unapplied.units.extend(earlier.units);
+            unapplied.bed = unapplied.bed.or(earlier.bed);
+            if earlier.entered.likely > unapplied.entered.likely {
+                unapplied.entered = earlier.entered;
             }
-            Kind::Transfer => self.undo_transfer_in_census(event, removed),
-            Kind::Discharge if is_latest_word => {
-                self.reinstate(named, removed.unwrap_or(named).time, census, units)
-            }
-            _ => {}
         }
-        self.note_mistake(named, removed);
-        if self.movements == before { Outcome::Unknown } else { Outcome::Applied }
+        unapplied.units.sort_unstable();
+        unapplied.units.dedup();
+        self.unapplied = Some(unapplied);
     }
 
-    fn note_mistake(&mut self, cancellation: &Movement, removed: Option<&Movement>) {
-        let Movement { time, place, .. } = removed.unwrap_or(cancellation);
-        let unit = match cancellation.kind {
-            Kind::Discharge => None,
-            Kind::Admission if place.unit.is_some() => place.unit.clone(),
-            // Without another movement, only a census can tell that the patient is in a bed at all.
-            Kind::Transfer
-                if removed.is_some() && place.unit.is_some() && !in_order(&self.movements).is_empty() =>
-            {
-                place.unit.clone()
-            }
-            _ => return,
-        };
-        self.last_mistake = Some(Mistake { during: time.unwrap_or_default()..cancellation.issued, unit });
+    /// Takes over all that was known under a former number.
+    pub fn absorb(&mut self, former: Stay, context: Context) {
+        self.statements.splice(..0, former.statements);
+        self.row = self.row.take().or(former.row);
+        self.unapplied = self.unapplied.take().or(former.unapplied);
+        self.has_billing_number |= former.has_billing_number;
+        self.trim(context);
     }
 
-    /// The indexes of the movements that a cancellation names, in ascending order.
-    fn targets_of(&self, named: &Movement, is_repeat: bool) -> Vec<usize> {
-        let matching = |matches: &dyn Fn(&Movement) -> bool| -> Vec<usize> {
-            (0..self.movements.len()).filter(|&index| matches(&self.movements[index])).collect()
-        };
-        if !named.ids.is_empty() {
-            return matching(&|movement| movement.is(named));
-        }
-        // Without a number, it means the movement of its kind at its time, or else the latest.
-        let is_candidate =
-            |movement: &Movement| movement.kind == named.kind && movement.issued <= named.issued;
-        let mut targets = matching(&|movement| is_candidate(movement) && movement.time == named.time);
-        if targets.is_empty() && !is_repeat {
-            targets = matching(&is_candidate);
-        }
-        match named.kind {
-            Kind::Transfer => {
-                targets.into_iter().max_by_key(|&index| self.movements[index].time).into_iter().collect()
-            }
-            // Of any other kind a stay has one, though it may have been sent with several times.
-            _ => targets,
-        }
+    fn history<'a>(&self, context: Context<'a>, interpretation: Interpretation) -> History<'a> {
+        History::of(&self.statements, (context.census, self.row.as_ref()), context.units, interpretation)
     }
 
-    /// A census that found the patient where a transfer had put them is undone with that transfer.
-    fn undo_transfer_in_census(&mut self, event: &Event, removed: Option<&Movement>) {
-        let time = removed.unwrap_or(&event.movement).time;
-        let is_followed =
-            |known: &Movement| known.kind.is_real() && known.kind != Kind::Census && known.time > time;
-        if event.is_historic || time.is_none() || self.movements.iter().any(is_followed) {
+    /// Once a fast clock has been put right, what it issued before must not pass for the sender's last word.
+    fn follow_clock_set_back(&mut self, issued: Seconds, now: Seconds) {
+        let is_ahead = |statement: &&mut Statement| statement.movement.issued > now + JITTER;
+        if (issued - now).abs() > JITTER {
             return;
         }
-        let entry = self.movements.iter_mut().rfind(|known| known.kind == Kind::Census && known.time >= time);
-        if let Some(entry) = entry.filter(|entry| !entry.ends_the_stay())
-            && removed.is_none_or(|removed| removed.place.unit == entry.place.unit)
-        {
-            // PV1-3 should be the place before, but some senders put that in PV1-6.
-            let mut named = [&event.movement.place.unit, &event.previous_unit].into_iter();
-            if let Some(unit) = named.find(|unit| unit.is_some() && **unit != entry.place.unit) {
-                entry.place.unit.clone_from(unit);
-            }
+        for Statement { movement, entered, .. } in self.statements.iter_mut().filter(is_ahead) {
+            let skew = movement.issued - entered.likely.min(issued);
+            movement.issued -= skew;
+            movement.time = movement.time.map(|time| time - skew);
         }
-    }
-
-    /// After a cancelled discharge the patient is where the message says, even if the stay was not known.
-    fn reinstate(&mut self, named: &Movement, left: Option<Seconds>, census: Option<Census>, units: &Units) {
-        self.movements.retain(|movement| movement.kind != Kind::Census || !movement.ends_the_stay());
-        let Some(unit) = named.place.unit.as_ref().filter(|unit| !unit.is_empty()) else { return };
-        let movement = |kind, time| Movement { ids: Vec::new(), kind, time: Some(time), ..named.clone() };
-        let added = match in_order(&self.movements).last() {
-            None => movement(Kind::Census, census.map_or(0, |census| census.at)),
-            Some(last) if last.ends_the_stay() || (last.kind != Kind::Census && last.time > left) => return,
-            Some(_) if self.standing(units, Seconds::MAX).unit.as_ref() == Some(unit) => return,
-            Some(_) => movement(Kind::Reinstatement, named.issued),
-        };
-        self.movements.push(added);
     }
 
     /// Keeps the cost of a message bounded, even for years of sessions under one number.
-    fn trim(&mut self) {
-        while self.movements.len() > ADT_MOVEMENTS {
-            let age = |&index: &usize| (self.movements[index].kind.is_real(), self.movements[index].time);
-            let oldest = (0..self.movements.len()).min_by_key(age).unwrap_or_default();
-            self.movements.remove(oldest);
+    fn trim(&mut self, context: Context) {
+        let beds = |stay: &Stay| {
+            let Standing { bed, held, .. } = stay.standing(context);
+            (bed, held)
+        };
+        self.statements.drain(..self.statements.len().saturating_sub(ADT_STAY_MESSAGES + 1));
+        if self.statements.len() <= ADT_STAY_MESSAGES {
+            return;
         }
-        self.cancelled.drain(..self.cancelled.len().saturating_sub(ADT_MOVEMENTS));
-        self.fingerprints.drain(..self.fingerprints.len().saturating_sub(FINGERPRINTS));
+        let whole = beds(self);
+        for index in 0..TRIED {
+            let statement = self.statements.remove(index);
+            if beds(self) == whole {
+                return;
+            }
+            self.statements.insert(index, statement);
+        }
+        self.statements.remove(0);
     }
+}
+
+/// A new movement is in the second pass if the first would put it before one that is known.
+/// Any other statement stays nearest to the time that its movement has.
+fn is_second_pass(history: &History, statement: &Statement, second_pass: Seconds) -> bool {
+    let Some(first_pass) = statement.movement.time else { return false };
+    let is_later = |known: &Movement| known.kind.is_real() && known.time > Some(first_pass);
+    match history.movements().find(|known| known.is(&statement.movement)).and_then(|known| known.time) {
+        Some(time) => (time - second_pass).abs() < (time - first_pass).abs(),
+        None => !statement.is_historic && history.movements().any(is_later),
+    }
+}
+
+/// The unit in which a plan reserves a bed now, and when that will next change.
+fn reservation(
+    history: &History,
+    here: &Whereabouts,
+    context: Context,
+) -> Option<(Option<String>, Option<Seconds>)> {
+    let is_pending = |plan: &&Movement| match plan.kind {
+        // Whatever their times: an admission is often dated before its pre-admission.
+        Kind::PreAdmission => !here.has_begun,
+        Kind::PendingTransfer => {
+            here.is_open && plan.time >= here.since && plan.place.unit != here.place.unit
+        }
+        _ => false,
+    };
+    let plan = history.movements().rfind(is_pending)?;
+    let due = plan.due.or(plan.time)?;
+    let (start, end) = (due - RESERVATION, due + RESERVATION);
+    let unit = Beds { units: context.units, interpretation: Interpretation::Likely }.bed_in(&plan.place);
+    let reserves = |code: &String| context.units.get(code).is_some_and(|unit| unit.reservations);
+    let unit = unit.filter(|code| reserves(code) && (start..end).contains(&context.now));
+    Some((unit, [start, end].into_iter().find(|&edge| edge > context.now)))
 }

@@ -1,20 +1,23 @@
 //! The wards that a feed maps, and what it knows of each.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use jiff::tz::TimeZone;
 use smol_str::SmolStr;
 
 use super::register::Register;
 use super::settings::Unit;
+use super::stay::Doubt;
 use super::{AdtFeed, Seconds, instant};
 use crate::access::{Caller, Role};
 use crate::directory::View;
 use crate::fhir::ResourceType;
 use crate::issue::{Message, Refusal, catalogue};
-use crate::ror::capacity::{Admissions, Occupancy, code};
+use crate::ror::capacity::{Admissions, Derived, Occupancy, code};
 use crate::ror::establishment;
 use crate::search::Document;
+use crate::store::StoreError;
 
 /// After this long without a message, counts that staff enter are left alone.
 const SILENCE: Seconds = 3600;
@@ -24,6 +27,15 @@ pub struct MappedWard<'a> {
     pub identifier: &'a str,
     pub found: Result<Arc<Document>, Message>,
     pub units: Vec<(&'a String, &'a Unit)>,
+}
+
+/// What the feed knows of a ward.
+pub enum Knowledge {
+    Current(Admissions),
+    /// It can no longer keep the ward's counts right, so it withdraws its free beds.
+    Outdated(Message),
+    /// It has written nothing.
+    Awaited(Message),
 }
 
 impl AdtFeed {
@@ -72,29 +84,68 @@ impl AdtFeed {
         Err(catalogue::adt_feed_of_others(&self.settings.name).into())
     }
 
-    /// What to publish for a ward, or why nothing can be.
-    pub(super) fn admissions(
-        &self,
-        view: &View,
-        ward: &MappedWard,
-        register: &Register,
-        now: Seconds,
-    ) -> Result<Admissions, Message> {
-        let document = ward.found.as_ref().map_err(Message::clone)?;
-        let census = register.head.census.ok_or_else(catalogue::adt_census_awaited)?;
+    pub(super) fn knowledge(&self, view: &View, ward: &MappedWard, register: &Register) -> Knowledge {
+        let (head, now) = (&register.head, self.now());
+        let document = match &ward.found {
+            Ok(document) => document,
+            Err(problem) => return Knowledge::Awaited(problem.clone()),
+        };
+        if has_lost_messages(view, register) {
+            return Knowledge::Outdated(catalogue::adt_messages_lost(&self.settings.name));
+        }
+        let Some(census) = head.census else { return Knowledge::Awaited(catalogue::adt_census_awaited()) };
         if let Some((code, _)) =
             ward.units.iter().find(|(code, _)| !register.details.census_units.contains(*code))
         {
-            return Err(catalogue::adt_unit_newer_than_census(code));
+            return Knowledge::Outdated(catalogue::adt_unit_newer_than_census(code));
         }
-        let last_accepted = register.head.last_accepted.unwrap_or_default();
-        let heard = last_accepted.max(census.loaded);
-        Ok(Admissions {
+        let issued = head.last_issued.unwrap_or_default();
+        // Messages from an old queue are no more news than silence is.
+        let heard = (issued + head.sender_clock.lag()).max(census.loaded);
+        Knowledge::Current(Admissions {
             occupancies: ward.occupancies(register),
-            as_of: instant(last_accepted.max(census.at)),
+            as_of: instant(issued.max(census.at).min(now)),
             silent_since: (now - heard > SILENCE).then(|| instant(heard)),
             are_offers_closed: view.are_offers_closed(&document.record.key, instant(now)),
         })
+    }
+
+    /// Why the counts that the feed has written for a ward may be wrong.
+    pub(super) fn doubts(&self, view: &View, ward: &MappedWard, register: &Register) -> Vec<Message> {
+        let name = &self.settings.name;
+        if has_lost_messages(view, register) {
+            return vec![catalogue::adt_messages_lost(name)];
+        }
+        if register.head.census.is_none() {
+            return Vec::new();
+        }
+        let doubts: BTreeSet<_> = ward.units.iter().flat_map(|(code, _)| register.doubts(code)).collect();
+        let doubts = doubts.into_iter().map(|doubt| match doubt {
+            Doubt::Refused => catalogue::adt_movement_refused(name),
+            Doubt::AmbiguousNumber => catalogue::adt_stay_number_ambiguous(name),
+            Doubt::Undecided => catalogue::adt_bed_undecided(name),
+            Doubt::Unplaced => catalogue::adt_patient_unplaced(name),
+        });
+        doubts.chain(self.register.failure().map(|_| catalogue::adt_messages_not_stored(name))).collect()
+    }
+}
+
+fn has_lost_messages(view: &View, register: &Register) -> bool {
+    register.head.lost.is_some() || view.epoch() > register.head.epoch
+}
+
+impl Knowledge {
+    /// What to write to the ward, and why not more.
+    pub fn derive(&self, ward: &MappedWard, zone: &TimeZone) -> Result<Derived, StoreError> {
+        let resource = || ward.found.as_ref().ok().map(|document| document.resource()).transpose();
+        let (derived, obstacle) = match self {
+            Knowledge::Current(admissions) => (resource()?.map(|ward| admissions.derive(&ward, zone)), None),
+            Knowledge::Outdated(reason) => (resource()?.map(|ward| Derived::withdrawal(&ward)), Some(reason)),
+            Knowledge::Awaited(reason) => (None, Some(reason)),
+        };
+        let mut derived = derived.unwrap_or_default();
+        derived.obstacles.extend(obstacle.cloned());
+        Ok(derived)
     }
 }
 
@@ -108,7 +159,8 @@ impl MappedWard<'_> {
             let reserving = units().filter(|(_, unit)| unit.reservations);
             let reserved =
                 reserving.map(|(code, _)| register.in_use(code).reserved).reduce(|sum, more| sum + more);
-            Some(Occupancy { kind, occupied, reserved })
+            let held = units().map(|(code, _)| register.in_use(code).held).sum();
+            Some(Occupancy { kind, occupied, reserved, held })
         };
         [code::BED, code::PLACE].into_iter().filter_map(of_kind).collect()
     }

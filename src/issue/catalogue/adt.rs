@@ -62,6 +62,9 @@ entries! {
     adt_time_unreadable(field): invalid(IssueType::Value),
         "{field} is not a time of the form YYYYMMDDHHMMSS",
         "{field} n’est pas un horodatage de la forme AAAAMMJJHHMMSS";
+    adt_time_far_ahead(field, days): invalid(IssueType::Value),
+        "{field} is more than {days} days in the future",
+        "{field} est à plus de {days} jours dans le futur";
     adt_too_many_stays(limit): invalid(IssueType::TooCostly),
         "The feed has reached its limit of {limit} stays",
         "Le flux a atteint sa limite de {limit} venues";
@@ -92,13 +95,33 @@ entries! {
         "The feed has been silent for over an hour and newer counts were entered, which stand until its next message",
         "Le flux est muet depuis plus d’une heure et des nombres plus récents ont été saisis : ils valent jusqu’à son prochain message";
 
+    // Doubts
+    adt_messages_lost(feed: quoted): warning(IssueType::BusinessRule),
+        "The store was restored or has lost data, so the admissions feed {feed} gives no free bed until its next census",
+        "La base a été restaurée ou a perdu des données : le flux de mouvements {feed} ne donne aucun lit disponible avant sa prochaine liste des présents";
+    adt_messages_not_stored(feed: quoted): warning(IssueType::BusinessRule),
+        "The admissions feed {feed} cannot store its messages, so recent movements are not counted",
+        "Le flux de mouvements {feed} ne peut pas enregistrer ses messages : les mouvements récents ne sont pas comptés";
+    adt_movement_refused(feed: quoted): warning(IssueType::BusinessRule),
+        "The admissions feed {feed} has refused a movement that may concern this ward; send it again corrected, or load a census",
+        "Le flux de mouvements {feed} a refusé un mouvement qui peut concerner cette unité ; renvoyez-le corrigé, ou chargez une liste des présents";
+    adt_stay_number_ambiguous(feed: quoted): warning(IssueType::BusinessRule),
+        "In the admissions feed {feed}, a stay in this ward has the same number as another, so their movements may be confused",
+        "Dans le flux de mouvements {feed}, une venue de cette unité a le même numéro qu’une autre : leurs mouvements peuvent être confondus";
+    adt_bed_undecided(feed: quoted): warning(IssueType::BusinessRule),
+        "The admissions feed {feed} cannot tell whether a patient is in this ward, so that bed is not shown as free; a census would settle it",
+        "Le flux de mouvements {feed} ne sait pas si un patient est dans cette unité : son lit n’est pas compté comme disponible ; une liste des présents lèverait le doute";
+    adt_patient_unplaced(feed: quoted): warning(IssueType::BusinessRule),
+        "The admissions feed {feed} has an inpatient whose unit it does not know, who may be in this ward",
+        "Le flux de mouvements {feed} compte un patient hospitalisé dont il ignore l’UF, et qui peut être dans cette unité";
+
     // The census
     adt_census_instant_unreadable(text: quoted): refuses(Cause::BadRequest),
         "at must be a date with a time, such as 2026-03-02T08:00, and not {text}",
         "at doit être une date avec une heure, comme 2026-03-02T08:00, et non {text}";
-    adt_census_in_the_future(text: quoted): refuses(Cause::BadRequest),
-        "A census cannot be of {text}, which is in the future",
-        "Une liste des présents ne peut pas dater de {text}, qui est dans le futur";
+    adt_census_in_the_future(at): refuses(Cause::BadRequest),
+        "A census cannot be of {at}, which is in the future",
+        "Une liste des présents ne peut pas dater de {at}, qui est dans le futur";
     adt_census_header_missing(): invalid(IssueType::Structure),
         "A census needs a header with the columns venue (the stay's number) and uf (the housing unit)",
         "La liste des présents doit avoir un en-tête avec les colonnes venue (numéro de venue) et uf (UF d’hébergement)";
@@ -120,9 +143,21 @@ entries! {
     adt_census_unit_not_mapped(unit: message, count): warning(IssueType::BusinessRule),
         "the unit{unit} is not mapped, so its rows ({count}) are left out",
         "l’UF{unit} n’est rattachée à aucune unité : ses lignes ({count}) sont ignorées";
-    adt_census_leaves_ward_empty(identifier: quoted): warning(IssueType::BusinessRule),
-        "Nobody is in the ward {identifier}; a census must list the patients of every mapped unit",
-        "Personne n’est présent dans l’unité {identifier} ; la liste doit couvrir toutes les UF du flux";
+    adt_census_units_unlisted(units): invalid(IssueType::BusinessRule),
+        "These units have no row, so all their beds would be shown as free: {units}. Add their patients or, if they are empty, say so with unlisted=empty",
+        "Ces UF n’ont aucune ligne, si bien que tous leurs lits paraîtraient disponibles : {units}. Ajoutez leurs patients ou, si elles sont vides, indiquez-le (unlisted=empty)";
+    adt_census_older_than_last(last): invalid(IssueType::BusinessRule),
+        "This census is older than the last one, which is of {last}; extract a new one",
+        "Cette liste des présents est plus ancienne que la précédente, qui date de {last} ; refaites l’extraction";
+    adt_census_older_than_loss(lost): invalid(IssueType::BusinessRule),
+        "Movements from before {lost} may have been lost, and this census is older than that; extract a new one",
+        "Des mouvements antérieurs à {lost} ont pu être perdus, et cette liste des présents est plus ancienne ; refaites l’extraction";
+    adt_census_undoes_movements(count): invalid(IssueType::Required),
+        "Taken as of now, this census would undo the movements of stays that moved in the last 24 hours ({count}); say when it was extracted, as in at=2026-03-02T08:00",
+        "Datée de maintenant, cette liste annulerait les mouvements de venues déplacées depuis 24 heures ({count}) ; indiquez l’heure de l’extraction, comme dans at=2026-03-02T08:00";
+    adt_census_bed_unknown(): warning(IssueType::BusinessRule),
+        "this patient keeps a bed, and the feed does not know in which unit; give that unit, or every ward is doubted until the patient moves",
+        "ce patient garde un lit, dans une UF que le flux ne connaît pas ; indiquez cette UF, sinon toutes les unités sont douteuses jusqu’à son prochain mouvement";
     adt_census_old(): warning(IssueType::BusinessRule),
         "The census is over a day old, so the counts are right only if the feed has had every movement since",
         "La liste des présents date de plus d’un jour : les nombres ne sont justes que si le flux a reçu tous les mouvements depuis";

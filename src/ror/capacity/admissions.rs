@@ -31,6 +31,8 @@ pub struct Occupancy {
     pub occupied: i64,
     /// `None` where staff count the reserved beds.
     pub reserved: Option<i64>,
+    /// Those that may be taken too, or are about to be. They are not free.
+    pub held: i64,
 }
 
 #[derive(Default)]
@@ -41,6 +43,21 @@ pub struct Derived {
     pub changes_a_count: bool,
     /// Why a count is not written.
     pub obstacles: Vec<Message>,
+}
+
+impl Derived {
+    /// Removes the free counts that admissions gave, for when they can no longer be kept right.
+    pub fn withdrawal(ward: &Json) -> Derived {
+        let keys = [code::BED, code::PLACE].map(|kind| IndicatorKey::usual().with(kind).with(code::FREE));
+        let is_ours = |entry: &&Entry| {
+            keys.contains(&entry.key) && entry.indicator.source() == Some(Source::ADMISSIONS.0.as_str())
+        };
+        let removed: Vec<_> =
+            Tally::of(ward).entries().iter().filter(is_ours).map(|entry| entry.key.clone()).collect();
+        let set = (!removed.is_empty())
+            .then(|| SetCounts { mode: Mode::Update { removed }, ..SetCounts::update(Vec::new()) });
+        Derived { changes_a_count: set.is_some(), set, obstacles: Vec::new() }
+    }
 }
 
 impl Admissions {
@@ -77,7 +94,9 @@ impl Admissions {
                 let is_same = ours.is_some_and(|found| found.count() == Some(number));
                 let date = ours.and_then(|found| found.instant(zone));
                 derived.changes_a_count |= !is_same;
-                if !is_same || date.is_none_or(|date| self.as_of.duration_since(date) >= RENEW_DATES_AFTER) {
+                if !is_same
+                    || date.is_none_or(|date| self.as_of.duration_since(date).abs() >= RENEW_DATES_AFTER)
+                {
                     counts.push(Count { key, number, updated: self.date(), source: Source::ADMISSIONS });
                 }
             }
@@ -97,11 +116,11 @@ impl Admissions {
 }
 
 impl Tally<'_> {
-    /// Installed − closed − occupied − reserved + additional in use, and never below 0.
+    /// Installed − closed − occupied − held − reserved + additional in use, and never below 0.
     ///
     /// As in a balance, the beds of an assignment are among the unassigned ones unless it has an installed
     /// count. We cannot tell in which beds the patients lie, so all count against the unassigned ones.
-    fn free_given(&self, Occupancy { kind, occupied, reserved }: Occupancy) -> Result<i64, Message> {
+    fn free_given(&self, Occupancy { kind, occupied, reserved, held }: Occupancy) -> Result<i64, Message> {
         if self.terms(kind, code::FREE).any(|entry| entry.key.get(KeyPart::Gender).is_some()) {
             return Err(catalogue::adt_free_kept_by_gender());
         }
@@ -119,7 +138,7 @@ impl Tally<'_> {
         let beds = unassigned(code::INSTALLED) + unassigned(code::ADDITIONAL) + assigned(code::ADDITIONAL);
         let closed = unassigned(code::CLOSED) + assigned(code::CLOSED);
         let reserved = reserved.unwrap_or_else(|| unassigned(code::RESERVED)) + assigned(code::RESERVED);
-        Ok((beds - closed - occupied - reserved - assigned(code::FREE)).clamp(0, i32::MAX.into()))
+        Ok((beds - closed - occupied - held - reserved - assigned(code::FREE)).clamp(0, i32::MAX.into()))
     }
 
     /// Of the current stocks of one status whose first entry is `wanted`.
@@ -143,7 +162,7 @@ mod tests {
     }
 
     fn six_in_bed(time: &str) -> Admissions {
-        let occupancies = vec![Occupancy { kind: code::BED, occupied: 6, reserved: None }];
+        let occupancies = vec![Occupancy { kind: code::BED, occupied: 6, reserved: None, held: 0 }];
         Admissions { occupancies, as_of: at(time), silent_since: None, are_offers_closed: false }
     }
 
@@ -176,6 +195,9 @@ mod tests {
             assert_eq!(numbers(&derived), occupied_and_free, "{counts}");
             assert_eq!(derived.obstacles.first().map(Message::code).as_deref(), obstacle, "{counts}");
         }
+        let mut unsure = six_in_bed("09:00");
+        unsure.occupancies[0].held = 3;
+        assert_eq!(numbers(&unsure.derive(&ward("installed 10"), UTC)), [6, 1]);
         let closed = Admissions { are_offers_closed: true, ..six_in_bed("09:00") };
         assert_eq!(numbers(&closed.derive(&ward("installed 10"), UTC)), [6, 0]);
     }

@@ -59,6 +59,19 @@ fn a_doubtful_census_is_refused_whole_and_quotes_no_stay() {
 }
 
 #[test]
+fn a_unit_without_a_row_must_be_called_empty() {
+    let settings = Settings::new("", "9000 = { keeps_bed = true }");
+    let server = Server::with(&["--adt", &settings.path]);
+    let send = |query: &str, sheet: &str| server.send("POST", &format!("/adt/gam/census{query}"), sheet);
+    for (sheet, unlisted) in [("venue;uf", ": 0120, 1100."), ("venue;uf\nS1;1100", ": 0120.")] {
+        let refusal = send("", sheet).expect(422);
+        assert!(refusal.text().contains("adt-census-units-unlisted") && refusal.text().contains(unlisted));
+    }
+    send("?unlisted=vide", "venue;uf").expect(400);
+    send("", "venue;uf\nS1;1100\nS2;0120").expect(200);
+}
+
+#[test]
 fn a_feed_is_for_admins_and_for_the_establishment_that_owns_its_wards() {
     let settings = Settings::new("", "");
     let file = settings.folder.path().join("clients").display().to_string();

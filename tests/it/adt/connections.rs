@@ -78,6 +78,15 @@ fn connections_that_are_left_open_lock_nobody_out() {
 }
 
 #[test]
+fn whole_frames_are_applied_though_the_sender_has_left() {
+    let (server, _settings) = hospital();
+    let frame = |stay| format!("\x0b{}\x1c\r", movement("A01", &format!("S{stay}"), "M1", "1100"));
+    let frames: String = (0..30).map(frame).collect();
+    Sender::connect(&feed_address(&server)).0.into_inner().write_all(frames.as_bytes()).unwrap();
+    settles_on(json!(30), || server.read("/adt/gam")["openStays"].clone());
+}
+
+#[test]
 fn a_web_page_cannot_post_a_message() {
     let (server, _settings) = hospital();
     let mut socket = Sender::connect(&feed_address(&server)).0.into_inner();

@@ -2,6 +2,7 @@
 
 mod census;
 mod connections;
+pub mod trust;
 
 use std::time::{Duration, Instant};
 
@@ -55,19 +56,25 @@ fn ward_with(id: &str, counts: &[(&str, i64)]) -> Value {
     ward
 }
 
+/// The units that have no row are empty.
 pub fn load(client: &Client, query: &str, sheet: &str) -> Reply {
+    let query = format!("?unlisted=empty{}", query.replace('?', "&"));
     client.header("content-type", "text/csv").send("POST", &format!("/adt/gam/census{query}"), sheet)
+}
+
+#[track_caller]
+pub fn shows(client: &Client, id: &str, expected: &str) {
+    settles_on(json!(expected), || counts(&client.read(&format!("Location/{id}"))).into());
 }
 
 /// The deadline only turns a hang into a failure.
 #[track_caller]
-pub fn shows(client: &Client, id: &str, expected: &str) {
+fn settles_on(expected: Value, found: impl Fn() -> Value) {
     let deadline = Instant::now() + Duration::from_secs(60);
-    let shown = || counts(&client.read(&format!("Location/{id}")));
-    while shown() != expected && Instant::now() < deadline {
+    while found() != expected && Instant::now() < deadline {
         std::thread::sleep(Duration::from_millis(10));
     }
-    assert_eq!(shown(), expected);
+    assert_eq!(found(), expected);
 }
 
 /// The codes of why a ward's counts are not all published.
@@ -141,7 +148,7 @@ fn counts_bear_the_time_of_the_last_word_from_the_hospital() {
 }
 
 #[test]
-fn stays_survive_a_kill_and_a_backup_and_name_nobody() {
+fn stays_survive_a_kill_and_name_nobody_and_no_backup_holds_them() {
     let (mut server, settings) = hospital();
     let backup = |server: &Server, name: &str| {
         let file = settings.folder.path().join(name).display().to_string();
@@ -151,7 +158,7 @@ fn stays_survive_a_kill_and_a_backup_and_name_nobody() {
     };
     load(&server, "", "nom;venue;uf\nVERDIER;STAY90417;1100").expect(200);
     let mut sender = Sender::connect(&feed_address(&server));
-    assert_eq!(sender.try_send(&movement("A01", "", "M0", "1100")), "AE");
+    assert_eq!(sender.try_send(&movement("A01", "", "M0", "0120")), "AE");
     sender.send(&movement("A01", "STAY90418", "MOVE55102", "1100"));
     server.restart();
     shows(&server, "med", "01=10 03=2 02=8");
@@ -172,10 +179,12 @@ fn stays_survive_a_kill_and_a_backup_and_name_nobody() {
 fn a_ward_waits_until_it_exists_and_a_new_unit_for_its_census() {
     let (mut server, settings) = hospital();
     load(&server, "", "venue;uf").expect(200);
+    shows(&server, "med", "01=10 03=0 02=10");
     settings.write("", "1300 = { ward = '27/day', places = true }\n1101 = '27/med'");
     server.restart();
     assert_eq!(obstacles(&server, "/day"), ["adt-ward-not-found"]);
     assert_eq!(obstacles(&server, "/med"), ["adt-unit-newer-than-census"]);
+    shows(&server, "med", "01=10 03=0");
     load(&server, "", "venue;uf\nS1;1100\nS2;1101\nS3;1300").expect(200);
     shows(&server, "med", "01=10 03=2 02=8");
     // Its installed count is of beds, and the unit counts places.

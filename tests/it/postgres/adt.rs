@@ -1,6 +1,7 @@
 //! One admissions feed on two nodes.
 
 use super::*;
+use crate::adt::trust::doubts;
 use crate::adt::{Settings, add_wards, load, shows};
 use crate::support::mllp::{Sender, feed_address, movement};
 
@@ -31,6 +32,8 @@ fn a_sender_may_reach_any_node_and_gets_no_answer_while_the_database_is_away() {
     let messages = nodes[1].read("/adt/gam")["messages"].clone();
     assert_eq!(messages.as_object().unwrap().values().filter_map(Value::as_u64).sum::<u64>(), 176);
 
+    assert_eq!(Sender::connect(&addresses[0]).try_send(&movement("A02", "", "M2", "0120")), "AE");
+    doubts(&nodes[1], 1);
     Sender::connect(&addresses[0]).send(&movement("A02", "S0", "M2", "0120"));
     nodes[0].kill();
     shows(&nodes[1], "chir", "01=10 03=1 02=9");
@@ -42,4 +45,5 @@ fn a_sender_may_reach_any_node_and_gets_no_answer_while_the_database_is_away() {
     wait_for_health(&nodes[1]);
     Sender::connect(&addresses[1]).send(&discharge);
     shows(&nodes[1], "med", "01=10 03=2 02=8");
+    doubts(&nodes[1], 0);
 }

@@ -10,7 +10,17 @@ pub struct Sender(pub BufReader<TcpStream>);
 
 /// A message issued and dated now.
 pub fn movement(event: &str, stay: &str, movement: &str, unit: &str) -> String {
-    let now = jiff::Timestamp::now().strftime("%Y%m%d%H%M%S+0000");
+    movement_at(
+        event,
+        stay,
+        movement,
+        unit,
+        &jiff::Timestamp::now().strftime("%Y%m%d%H%M%S+0000").to_string(),
+    )
+}
+
+/// `now` is as HL7 writes it.
+pub fn movement_at(event: &str, stay: &str, movement: &str, unit: &str, now: &str) -> String {
     format!(
         "MSH|^~\\&|GAM|CH|ROR|CH|{now}||ADT^{event}|{}|P|2.5^FRA^2.11|||||FRA|UNICODE UTF-8\r\
          EVN||{now}||||{now}\r\

@@ -1,11 +1,11 @@
-// Whether each admissions feed is alive, what it could not use, and its census.
+// Whether each admissions feed can be trusted, what it could not use, and its census.
 
 import { failure, issueList, now, request, session, watch } from './api.js';
 import { tile, wardLink } from './counts.js';
-import { button, card, field, form, h, heading, hint, notice, row, show, table } from './dom.js';
+import { button, card, check, field, form, h, heading, hint, notice, row, show, table } from './dom.js';
 import { dayAndTime, duration, number, t } from './words.js';
 
-/** @import {AdmissionsFeed as Feed, AdmissionsFeeds, CensusReport, FedWard} from './answers.js' */
+/** @import {AdmissionsFeed as Feed, AdmissionsFeeds, CensusReport, CensusWard, FedWard} from './answers.js' */
 /** @import {MessageFault, RefusedConnection} from './answers.js' */
 
 /** @type {Record<string, string>} */
@@ -41,11 +41,12 @@ export function admissions({ main, signal }) {
 
 /** @param {Feed} feed */
 function stateOf(feed) {
-  const { name, census, lastMessage, veryOldAfterDays: days } = feed;
+  const { name, census, lastAccepted, clockSkewSeconds: skew, veryOldAfterDays: days } = feed;
   /** @type {(RefusedConnection & Partial<MessageFault>)[]} */
   const faults = feed.lastRefusedConnection ? [feed.lastRefusedConnection, ...feed.faults] : feed.faults;
   const tiles = [
-    tile(t('Since the last message', 'Depuis le dernier message'), ago(lastMessage)),
+    tile(t('State', 'État'), verdict(feed)),
+    tile(t('Since the last accepted message', 'Depuis le dernier message accepté'), ago(lastAccepted)),
     tile(t('Since the census', 'Depuis la liste des présents'), ago(census && census.at)),
     tile(t('Patients present', 'Patients présents'), number(feed.openStays)),
     tile(t(`Unconfirmed for ${days} days`, `Non confirmés depuis ${days} jours`), number(feed.veryOldStays)),
@@ -53,16 +54,17 @@ function stateOf(feed) {
   return [
     h('h2', {}, t('Feed ', 'Flux '), name),
     h('div', { class: 'tiles' }, tiles),
+    skew !== null && hint(skewText(skew)),
     listCard(
       t('Wards', 'Unités'),
-      [t('Ward', 'Unité'), t('Housing units', 'UF d’hébergement'), t('State', 'État')],
+      [t('Ward', 'Unité'), t('State', 'État'), t('Housing units', 'UF d’hébergement')],
       feed.wards.map(wardRow),
     ),
     listCard(
       t('Recent faults', 'Erreurs récentes'),
-      [t('When', 'Quand'), t('Message', 'Message'), t('Reason', 'Motif')],
+      [t('When', 'Quand'), t('Reason', 'Motif'), t('Message', 'Message')],
       faults.map(({ at, event, controlId, text }) =>
-        row(dayAndTime(Date.parse(at)), h('code', {}, [event, controlId].filter(Boolean).join(' ')), text),
+        row(dayAndTime(Date.parse(at)), text, h('code', {}, [event, controlId].filter(Boolean).join(' '))),
       ),
     ),
     h(
@@ -73,13 +75,44 @@ function stateOf(feed) {
         [t('Outcome', 'Résultat'), t('Messages', 'Messages')],
         Object.entries(feed.messages).map(([outcome, count]) => row(OUTCOMES[outcome], number(count))),
       ),
-      listCard(
-        t('Unmapped units', 'UF non rattachées'),
-        [t('Housing unit', 'UF d’hébergement'), t('Messages', 'Messages')],
-        feed.unmappedUnits.map(({ unit, messages }) => row(h('code', {}, unit), number(messages))),
+      h(
+        'div',
+        {},
+        listCard(
+          t('Unmapped units', 'UF non rattachées'),
+          [t('Housing unit', 'UF d’hébergement'), t('Messages', 'Messages')],
+          feed.unmappedUnits.map(({ unit, messages }) => row(h('code', {}, unit), number(messages))),
+        ),
+        listCard(
+          t('Classes that take no bed', 'Catégories sans lit'),
+          [t('Patient class', 'Catégorie de patient'), t('Messages', 'Messages')],
+          feed.unlistedClasses.map((unlisted) => row(h('code', {}, unlisted.class), number(unlisted.messages))),
+        ),
       ),
     ),
   ];
+}
+
+/** @param {Feed} feed */
+function verdict({ census, wards }) {
+  if (wards.some((ward) => ward.doubted)) return t('Doubted', 'Douteux');
+  if (census === null) return t('No census', 'Sans liste');
+  return wards.some((ward) => ward.issues.length > 0) ? t('Partial', 'Partiel') : t('Normal', 'Normal');
+}
+
+/** @param {number} seconds */
+function skewText(seconds) {
+  const gap =
+    Math.abs(seconds) < 60 ? `${Math.abs(seconds)}\u00a0s` : duration(Math.round(Math.abs(seconds) / 60) * 60_000);
+  return seconds > 0
+    ? t(
+        `The sender’s clock is ${gap} ahead of the gateway’s.`,
+        `L’horloge de l’émetteur avance de ${gap} sur la passerelle.`,
+      )
+    : t(
+        `The sender’s clock is ${gap} behind the gateway’s.`,
+        `L’horloge de l’émetteur retarde de ${gap} sur la passerelle.`,
+      );
 }
 
 /** @param {string | null} time */
@@ -88,12 +121,24 @@ function ago(time) {
 }
 
 /** @param {FedWard} ward */
-function wardRow({ identifier, id, units, occupiedBeds, occupiedPlaces, issues }) {
+function wardRow({ identifier, id, units, occupiedBeds, occupiedPlaces, held, issues }) {
   const present = number((occupiedBeds ?? 0) + (occupiedPlaces ?? 0));
-  return row(id === null ? identifier : wardLink(id, identifier), units.join(', '), [
-    t(`Present: ${present}`, `Présents : ${present}`),
-    issues.length > 0 && issueList(issues),
-  ]);
+  return row(
+    id === null ? identifier : wardLink(id, identifier),
+    [
+      t(`Present: ${present}`, `Présents : ${present}`),
+      held > 0 && t(`. Held: ${number(held)}`, `. Lits retenus : ${number(held)}`),
+      issues.length > 0 && issueList(issues),
+    ],
+    units.join(', '),
+  );
+}
+
+/** @param {CensusWard[]} wards */
+function beforeAndAfter(wards) {
+  const rows = wards.map((ward) => row(ward.identifier, number(ward.occupiedBefore), number(ward.occupied)));
+  const headings = [t('Occupied beds', 'Lits occupés'), t('Before', 'Avant'), t('After', 'Après')];
+  return table('before-after', headings, [h('tbody', {}, rows)]);
 }
 
 /**
@@ -115,7 +160,7 @@ function listCard(title, headings, rows) {
 function censusCard(name, loaded) {
   const file = h('input', { type: 'file', accept: '.csv,.tsv,.txt,.xlsx,.xls,.ods', required: true });
   const at = h('input', { type: 'datetime-local', required: true });
-  const result = h('div');
+  const [unlisted, result] = [h('input', { type: 'checkbox' }), h('div')];
 
   /**
    * @param {ArrayBuffer} body
@@ -126,9 +171,10 @@ function censusCard(name, loaded) {
     show(result, hint(t('Checking…', 'Vérification…')));
     try {
       const query = new URLSearchParams({ at: instant, 'dry-run': String(isDryRun) });
+      if (unlisted.checked) query.set('unlisted', 'empty');
       const response = await request(`adt/${name}/census?${query}`, { method: 'POST', body });
       /** @type {CensusReport} */
-      const { stays, added, moved, removed, issues } = await response.json();
+      const { stays, added, moved, removed, wards, issues } = await response.json();
       const summary = t(
         `Present: ${stays}. Added: ${added}. Moved: ${moved}. Removed: ${removed}.`,
         `Présents : ${stays}. Ajoutés : ${added}. Déplacés : ${moved}. Retirés : ${removed}.`,
@@ -137,7 +183,8 @@ function censusCard(name, loaded) {
       const title = isDryRun
         ? t('Nothing is saved until you confirm.', 'Rien n’est enregistré avant votre confirmation.')
         : t('Saved.', 'Enregistré.');
-      const details = [h('p', {}, summary), issues.length > 0 && issueList(issues), isDryRun && confirm];
+      const warnings = issues.length > 0 && issueList(issues);
+      const details = [h('p', {}, summary), beforeAndAfter(wards), warnings, isDryRun && confirm];
       show(result, notice(isDryRun ? 'warning' : 'good', title, details));
       if (!isDryRun) loaded();
     } catch (error) {
@@ -145,7 +192,7 @@ function censusCard(name, loaded) {
     }
   }
 
-  async function check() {
+  async function preview() {
     const body = await file.files?.[0]?.arrayBuffer().catch(() => null);
     if (body) await send(body, new Date(at.value).toISOString(), true);
     else show(result, notice('bad', t('This file cannot be read.', 'Ce fichier est illisible.')));
@@ -161,9 +208,10 @@ function censusCard(name, loaded) {
     ),
     form(
       { class: 'actions', change: () => show(result) },
-      check,
+      preview,
       field(t('File', 'Fichier'), file),
       field(t('When it was extracted', 'Date et heure de l’extraction'), at),
+      check(unlisted, t('The units without a row are empty', 'Les UF sans ligne sont vides')),
       h('button', {}, t('Check', 'Vérifier')),
     ),
     result,

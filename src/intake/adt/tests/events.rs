@@ -13,6 +13,11 @@ fn a_stay_is_where_its_latest_movement_puts_it() {
         ("A02 M2 1200 0900 PV1-6=1100", "1200"),
         ("A01 M1 1100 0800; A03 M2 1100 0900", ""),
         ("A03 M2 1100 0900; A01 M1 1100 0800", ""),
+        // A discharge that is the sender's last word, and one that is not.
+        ("A01 M1 1100 0800; A02 M2 1200 1000; A03 M3 1200 0930", ""),
+        ("A01 M1 1100 0800; A03 M3 1200 0930 MSH-7=2310; A02 M2 1200 1000", ""),
+        ("A01 M1 1100 0800; A03 M3 1200 0930; A02 M2 1200 1000 MSH-7=2310", "1200"),
+        ("A01 M1 1300 0800; A01 M3 1300 1000; A03 M2 1300 0900", "1300"),
         // Equal times.
         ("A03 M3 1100 0900; A02 M2 1200 0900", ""),
         ("A02 M2 1200 0900; A02 M3 1100 0900", "1100"),
@@ -45,16 +50,22 @@ fn a_cancelled_movement_never_was() {
         ("A01 M1 1100 0800; A11 M1 1100 0800", ""),
         ("A01 M1 1100 0800; A11 M1 1100 0800; A01 M1 1100 0800 MSH-7=2310", ""),
         ("A11 M1 1100 0800; A01 M1 1100 0800", ""),
+        ("A01 M1 1100 0800; A02 M2 1200 0900; A11 M1 1200 1000", ""),
+        ("A01 M1 1100 0800; A11 M1 1100 0800; A02 M2 1200 0900", ""),
+        ("A01 M1 1100 0800; A11 M1 1100 0800; A01 M2 1100 0900; A02 M3 1200 1000", "1200"),
+        ("A01 M1 1100 0800; A03 M2 1100 0900; A11 M1 1100 0800; A13 M2 1100 0900", ""),
+        ("A01 M1 1300 0800; A03 M2 1300 0900; A01 M3 1300 1000; A11 M1 1300 0800", "1300"),
+        ("A01 M1 1100 0800; A03 M2 1100 0900; A03 M3 1100 0930; A13 M3 1100 0930", "1100"),
         ("A01 M1 1100 0800; A02 M2 1200 0900; A12 M2 1100 0900", "1100"),
         ("A01 M1 1100 0800; A02 M2 1200 0900; A02 M3 1400 1000; A12 M2 1100 0900", "1400"),
-        ("A01 M1 1100 0800; A12 M9 1200 0900", "1100"),
+        ("A01 M1 1100 0800; A12 M9 1200 0900", "1100 [1200]"),
         ("A01 M1 1100 0800; A03 M2 1100 0900; A13 M2 1100 0900", "1100"),
         ("A01 M1 1100 0800; A03 M2 1100 0900; A13 M2 1200 0900", "1200"),
         ("A01 M1 1100 0800; A03 M2 1100 0900; A13 M2 1200 0900; A03 M3 1200 1000", ""),
         ("A01 M1 1100 0800; A03 M2 1100 0900; A13 M2 1200 0900; A11 M1 1100 0800", ""),
         ("A13 M2 1200 0900", "1200"),
         ("A04 M1 1100 0800 PV1-2=E; A06 M2 1200 0900; A07 M2 1100 0900 ZBE-4=CANCEL", ""),
-        ("A01 M1 1100 0800; A07 M2 1100 0900 PV1-2=O; A06 M2 1200 0900 ZBE-4=CANCEL", "1100"),
+        ("A01 M1 1100 0800; A07 M2 1100 0900 PV1-2=O; A06 M2 1100 0900 ZBE-4=CANCEL", "1100"),
         ("A01 M1 1100 0800; A02 X7^URG~M2 1200 0900; A12 M2 1100 0900", "1100"),
         ("A01 M1 1100 0800; A23 - - 0900; A01 M1 1100 0800 MSH-7=2310", ""),
     ]);
@@ -72,6 +83,10 @@ fn a_correction_changes_its_own_movement_and_adds_none() {
         ("A01 M1 1100 0800; Z99 M1 1400 0800 MSH-7=2320; Z99 M1 1200 0800 MSH-7=2310", "1400"),
         ("A01 M1 1100 0800; A03 M2 1100 0900; Z99 M2 1100 0930", ""),
         ("A01 M1 1100 0800; A02 M2 1200 0900; A02 M3 1400 1000; Z99 M2 1200 1100", "1200"),
+        ("A01 M1 1100 0800; A02 M2 1200 0900; A03 M3 1200 1000; Z99 M3 1200 0830", ""),
+        ("A01 M1 1100 0800; A03 M2 1100 0900; Z99 M2 1100 0700", ""),
+        ("A01 M1 1100 0800; A02 M2 1200 0900; A03 M3 1200 1000; Z99 M2 1200 1100", ""),
+        ("A01 M1 1300 0800; A03 M2 1300 0900; A01 M3 1300 1000; Z99 M2 1300 0930", "1300"),
         ("A05 M1 1100 0800; Z99 M1 1100 0900", ""),
     ]);
 }
@@ -113,9 +128,9 @@ fn plans_reserve_a_bed_for_a_day_on_either_side() {
 #[test]
 fn what_lies_in_the_future_counts_when_it_falls_due() {
     let mut hospital = Hospital::new();
-    assert_eq!(hospital.send("A01 M1 1100 2500; A03 M2 1100 3000; A05 M3 1200 5000 PV1-19=S2"), "");
+    assert_eq!(hospital.send("A01 M1 1100 2500; A03 M2 1100 3000; A05 M3 1200 5000 PV1-19=S2"), "[1100]");
     for (time, beds) in
-        [("2459", ""), ("2500", "1100"), ("2600", "1100 (1200)"), ("3000", "(1200)"), ("7400", "")]
+        [("2459", "[1100]"), ("2500", "1100"), ("2600", "1100 (1200)"), ("3000", "(1200)"), ("7400", "")]
     {
         hospital.wait_until(time);
         assert_eq!(hospital.beds(), beds, "{time}");
@@ -128,6 +143,20 @@ fn stays_are_swapped_merged_and_renumbered() {
         ("A01 M1 1100 0800; A50 - - - PV1-19=S2 MRG-5=S1; A03 M2 1100 0900 PV1-19=S2", ""),
         ("A01 M1 1100 0800; A45 - - - PV1-19=S2 MRG-5=S1; A02 M2 1200 0900", "1200"),
         ("A01 M1 1100 0800; A01 M2 1200 0900 PV1-19=S2; A42 - - - PV1-19=S2 MRG-5=S1", "1200"),
+        ("A01 M2 1200 0900 PV1-19=S2; A01 M1 1100 1000; A42 - - - PV1-19=S2 MRG-5=S1", "1200"),
+        (
+            "A01 M2 1200 0900 PV1-19=S2; A04 M1 7777 0800; A03 M3 7777 0915; A42 - - - PV1-19=S2 MRG-5=S1",
+            "1200",
+        ),
+        ("A01 M1 1100 0800; A42 - - - PV1-19=S2 MRG-5=S1", "1100"),
+        (
+            "A01 M1 1100 0800 PV1-19= PID-18=D1; A41 - - - PV1-19= PID-18=D2 MRG-3=D1; A03 M2 - 0900 PV1-19= PID-18=D2",
+            "",
+        ),
+        (
+            "A01 M1 1100 0800 PV1-19= PID-18=D1; A35 - - - PV1-19= PID-18=D2 MRG-3=D1; A03 M2 - 0900 PV1-19= PID-18=D2",
+            "",
+        ),
         (
             "A01 M1 1100 0800 PV1-19= PID-18=D1; A49 - - - PV1-19= PID-18=D2 MRG-3=D1; A03 M2 - 0900 PV1-19= PID-18=D2",
             "",
@@ -189,11 +218,26 @@ fn what_real_senders_get_wrong_does_no_harm() {
         // The rest of PV1-19 varies.
         ("A01 M1 1100 0800 PV1-19=S1^^^CH^VN^^2026; A03 M2 1100 0900 PV1-19=S1^^^CH&1.2&ISO", ""),
         ("A01 M1 1100 0800; A01 M1 1200 0800 PV1-19=S1^^^URG", "1100 1200"),
-        ("A01 M1 1100 0800; A01 M1 1200 0800 PV1-19=S1^^^URG; A03 M2 - 0900 PV1-19=S1", "1200"),
+        ("A01 M1 1100 0800; A01 M1 1200 0800 PV1-19=S1^^^URG; A03 M2 - 0900 PV1-19=S1", "[1100] 1200"),
+        // A movement's authority by its name, its OID or both.
+        (
+            "A01 M1 1100 0800 ZBE-1=7^^1.2.3^ISO; A02 M2 1200 0900 ZBE-1=7^^1.2.4^ISO; A12 M2 1100 0900 ZBE-1=7^^1.2.4^ISO",
+            "1100",
+        ),
+        ("A01 M1 1100 0800 ZBE-1=7^CH^1.2.3^ISO; Z99 M1 1200 0800 ZBE-1=7^CH", "1200"),
+        ("A01 M1 1100 0800 ZBE-1=7^CH^1.2.3^ISO; Z99 M1 1200 0800 ZBE-1=7^^1.2.3^ISO", "1200"),
         // A unit only in ZBE-7, and the action one field late.
         ("A01 M1 - 0800 ZBE-5=INSERT ZBE-6=N", ""),
         ("A01 M1 1100 0800; A07 M2 1100 0900 PV1-2=O; A06 M2 1100 0900 ZBE-5=CANCEL", "1100"),
     ]);
+}
+
+#[test]
+fn a_feed_may_take_its_units_from_zbe_7() {
+    let mut hospital = Hospital::with("unit_field = 'ZBE-7'");
+    assert_eq!(hospital.send("A01 M1 - 0800; A01 - 1100 0800 PV1-19=S2"), "1100 1200");
+    let late_by_a_field = "A02 M2 - 0900 ZBE-5=INSERT ZBE-6=N ZBE-7= ZBE-8=Neo^^^^^CH^UF^^^1400";
+    assert_eq!(hospital.send(late_by_a_field), "1100 1400");
 }
 
 #[test]
@@ -218,6 +262,11 @@ fn years_of_sessions_under_one_number_stay_small() {
             100 + session / 60 * 100 + session % 60
         ));
     }
-    let lengths: Vec<_> = hospital.register.stays.values().map(|entry| entry.stay.movements.len()).collect();
-    assert_eq!((lengths, hospital.beds()), (vec![crate::limits::ADT_MOVEMENTS], "1200".into()));
+    let lengths: Vec<_> = hospital.register.stays.values().map(|entry| entry.stay.statements.len()).collect();
+    assert_eq!((lengths, hospital.beds()), (vec![crate::limits::ADT_STAY_MESSAGES], "1200".into()));
+
+    // The admission is the oldest message, and yet the one to keep.
+    let mut hospital = Hospital::new();
+    hospital.send("A01 M1 1100 0800");
+    assert_eq!(hospital.send(&["Z99 M1 1200 0800"; 270].join("; ")), "1200");
 }

@@ -13,11 +13,13 @@ fn verdicts(answer: &str) -> String {
 }
 
 #[test]
-fn each_fault_is_answered_with_its_place_and_changes_no_count() {
+fn each_fault_is_answered_with_its_place_and_occupies_no_bed() {
     let admission = |more: &str| message(&format!("A01 M1 1100 0800 {more}"));
     for (bytes, expected) in [
         (admission("PV1-19="), "AE PV1^1^19 101"),
         (admission("ZBE-2=19510417X"), "AE ZBE^1^2 102"),
+        (admission("ZBE-2=20620302080000"), "AE ZBE^1^2 102"),
+        (admission("ZBE-2=20620302080000 MSH-7=20620302080000"), "AE ZBE^1^2 102"),
         (admission("MSH-9=ADT"), "AE MSH^1^9 101"),
         (admission("PID-18=D1").replace("PV1|", "ZZZ|"), "AE PV1 100"),
         (admission("PV1-2=I").repeat(2), "AE MSH 100"),
@@ -30,7 +32,7 @@ fn each_fault_is_answered_with_its_place_and_changes_no_count() {
     ] {
         let mut hospital = Hospital::with("sender = 'gam'");
         let answer = hospital.receive(bytes);
-        assert_eq!((verdicts(&answer).as_str(), hospital.beds().as_str()), (expected, ""));
+        assert_eq!((verdicts(&answer).as_str(), hospital.register.in_use("1100").occupied), (expected, 0));
         let kept = serde_json::to_string(&hospital.register.details).unwrap();
         assert!(
             answer.is_ascii()
@@ -63,7 +65,7 @@ fn enhanced_mode_gets_the_answers_that_it_asks_for() {
             refused,
             "{short}"
         );
-        assert_eq!(hospital.beds(), "1100");
+        assert_eq!(hospital.register.in_use("1100").occupied, 1);
     }
     assert_eq!(
         verdicts(&Hospital::new().receive(message("A01 M1 1100 0800 MSH-15=AL MSH-11=T"))),
@@ -85,6 +87,13 @@ fn an_answer_mirrors_its_message_whatever_the_bytes_of_a_name() {
         "\x0bMSH#^~\\&#ROR-GATEWAY#ROR#GAM#CH#20260302233000+0000##ACK^A02^ACK#ID#P#2.5^FRA^2.11######8859/15\rMSA#AA#71\r\x1c\r"
     );
     assert_eq!(hospital.beds(), "1100");
+}
+
+#[test]
+fn a_class_that_no_unit_counts_is_noted() {
+    let mut hospital = Hospital::new();
+    hospital.send("A01 M1 1100 0800 PV1-2=H; A04 M2 7777 0800 PV1-2=E; A04 M3 1100 0800 PV1-2=R");
+    assert_eq!(hospital.register.details.unlisted_classes, [("H".into(), 1)].into());
 }
 
 #[test]

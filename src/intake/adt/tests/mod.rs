@@ -1,17 +1,20 @@
 //! The register, driven by messages. A hospital here has the wards `med` (1100) and `chir` (1200).
 
 mod census;
+mod clocks;
+mod doubts;
 mod events;
 mod messages;
 mod nodes;
-mod property;
+mod shuffled;
+mod simulation;
 
 use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
-use super::census::{Occupant, reconcile};
 use super::*;
+use crate::store::Epoch;
 
 const SETTINGS: &str = r#"
     listen = "127.0.0.1:0"
@@ -90,25 +93,37 @@ impl Hospital {
 
     fn wait_until(&mut self, time: &str) {
         self.now = second(time);
-        self.register.advance(self.now);
+        if let Some(draft) = self.register.keep_up(self.now, Epoch::default()) {
+            self.register.take_in(draft);
+        }
     }
 
     /// Gives the corrections.
     fn census(&mut self, at: &str, rows: &[(&str, &str)]) -> Vec<String> {
+        self.try_census(Some(second(at)), rows).unwrap()
+    }
+
+    /// Or else the code of the refusal.
+    fn try_census(&mut self, at: Option<Seconds>, rows: &[(&str, &str)]) -> Result<Vec<String>, String> {
         let occupant = |(row, &(number, unit)): (usize, &(&str, &str))| Occupant {
             row,
             number: number.into(),
             unit: unit.into(),
         };
         let occupants: Vec<_> = rows.iter().enumerate().map(occupant).collect();
-        let (draft, corrections) = reconcile(&self.register, &occupants, second(at), self.now);
-        self.register.take_in(draft);
-        corrections.iter().map(|correction| format!("{:?}", correction.change()).to_lowercase()).collect()
+        let reconciled =
+            self.register.reconcile(&occupants, at, self.now).map_err(|refusal| refusal.code())?;
+        self.register.take_in(reconciled.draft);
+        Ok(reconciled
+            .corrections
+            .iter()
+            .map(|correction| format!("{:?}", correction.change()).to_lowercase())
+            .collect())
     }
 
     /// Gives the answer.
     fn receive(&mut self, bytes: impl Into<Vec<u8>>) -> String {
-        let (draft, answer) = respond(&self.register, &Piece::Frame(bytes.into()), &TimeZone::UTC, self.now);
+        let (draft, answer) = self.register.respond(&Piece::Frame(bytes.into()), &TimeZone::UTC, self.now);
         draft.into_iter().for_each(|draft| self.register.take_in(draft));
         String::from_utf8_lossy(&answer).into_owned()
     }
@@ -123,23 +138,33 @@ impl Hospital {
         self.beds()
     }
 
-    /// A unit for each bed that is taken, and in brackets for each that is reserved.
+    /// A unit for each bed that is occupied, in round brackets for each that is reserved, and in square ones
+    /// for each that is held.
     fn beds(&self) -> String {
         let of_unit = |unit: &String| {
             let in_use = self.register.in_use(unit);
             [
                 vec![unit.clone(); in_use.occupied as usize],
                 vec![format!("({unit})"); in_use.reserved as usize],
+                vec![format!("[{unit}]"); in_use.held as usize],
             ]
             .concat()
         };
         self.register.settings.units.keys().flat_map(of_unit).collect::<Vec<_>>().join(" ")
     }
+
+    fn doubts(&self) -> String {
+        let units = self.register.settings.units.iter().filter(|(_, unit)| unit.ward.is_some());
+        let doubts = units.flat_map(|(code, _)| {
+            self.register.doubts(code).into_iter().map(move |doubt| format!("{code}:{doubt:?}"))
+        });
+        doubts.collect::<Vec<_>>().join(" ")
+    }
 }
 
 #[track_caller]
 fn check(cases: &[(&str, &str)]) {
-    for (messages, beds) in cases {
-        assert_eq!(Hospital::new().send(messages), *beds, "{messages}");
-    }
+    let outcomes = cases.iter().map(|&(messages, beds)| (messages, beds, Hospital::new().send(messages)));
+    let wrong: Vec<_> = outcomes.filter(|(_, beds, found)| beds != found).collect();
+    assert!(wrong.is_empty(), "messages, expected, found: {wrong:#?}");
 }

@@ -68,6 +68,8 @@ fn the_true_occupancy_is_found_however_it_is_told() {
         }
         rng.shuffle(&mut messages);
         beds.sort_unstable();
-        assert_eq!(hospital.send(&messages.join("; ")), beds.join(" "), "seed {seed}: {messages:?}");
+        let found = hospital.send(&messages.join("; "));
+        let occupied: Vec<_> = found.split_whitespace().filter(|bed| !bed.starts_with('[')).collect();
+        assert_eq!(occupied, beds, "seed {seed}: {messages:?}");
     }
 }

@@ -1,0 +1,92 @@
+//! The sender's clock, and ours.
+
+use super::*;
+
+/// It was empty at noon, and it is now 12:01.
+fn after_a_census(settings: &str) -> Hospital {
+    let mut hospital = Hospital { register: Register::new(super::settings(settings)), now: second("1200") };
+    hospital.census("1200", &[("OLD", "1200")]);
+    hospital.wait_until("1201");
+    hospital
+}
+
+#[test]
+fn a_movement_is_judged_by_the_clock_of_its_sender() {
+    for (settings, messages, beds) in [
+        ("", "A01 M1 1100 1158 MSH-7=1158", "1100 1200"),
+        ("", "A01 M1 1100 1150 MSH-7=1150; A03 M2 1200 1150 MSH-7=1150 PV1-19=OLD", "1100"),
+        ("", "A01 M1 1100 1600 MSH-7=1601", "1100 1200"),
+        ("", "A01 M1 1100 1700 MSH-7=1601", "[1100] 1200"),
+        ("", "A01 M1 1100 0801 MSH-7=20260302080100-0400", "1100 1200"),
+        ("time_zone = 'America/Guadeloupe'", "A01 M1 1100 0801 MSH-7=0801", "1100 1200"),
+        // A queue, or a clock in another zone.
+        ("", "A01 M1 1100 0801 MSH-7=0801; A03 M2 1200 0801 MSH-7=0801 PV1-19=OLD", "[1100] 1200"),
+        // No zone is so far away.
+        ("", "A01 M1 1100 20260226080000 MSH-7=20260226080000", "1200"),
+    ] {
+        assert_eq!(after_a_census(settings).send(messages), beds, "{settings} {messages}");
+    }
+}
+
+#[test]
+fn a_lag_that_lasts_is_the_clocks() {
+    let mut hospital = after_a_census("");
+    for (now, issued, skew) in
+        [("1201", "0801", 0), ("1205", "0803", 0), ("1210", "0810", 0), ("1220", "0820", -4 * 3600)]
+    {
+        hospital.wait_until(now);
+        hospital.send(&format!("A31 - - - MSH-7={issued}"));
+        assert_eq!(hospital.register.head.sender_clock.skew, skew, "{now}");
+    }
+    assert_eq!(hospital.send("A01 M1 1100 0820 MSH-7=0820; A03 M2 1200 0820 MSH-7=0820 PV1-19=OLD"), "1100");
+    hospital.send("A31 - - - MSH-7=1220");
+    assert_eq!(hospital.register.head.sender_clock.skew, 0);
+}
+
+#[test]
+fn a_fast_clock_that_is_put_right_keeps_the_order() {
+    let mut hospital = after_a_census("");
+    hospital.send("A01 M1 1100 1501 MSH-7=1501");
+    hospital.wait_until("1230");
+    assert_eq!(hospital.send("A02 M2 1400 1230 MSH-7=1230"), "1200 1400");
+}
+
+#[test]
+fn the_feeds_time_never_runs_backwards() {
+    let mut hospital = after_a_census("");
+    hospital.send("A01 M1 1100 1201 MSH-7=1201; A01 M2 1400 1205 MSH-7=1201 PV1-19=S2");
+    hospital.wait_until("1205");
+    hospital.wait_until("1150");
+    assert_eq!(hospital.send("A01 M3 1100 1206 MSH-7=1206 PV1-19=S3"), "1100 1100 1200 1400");
+    assert_eq!(hospital.register.head.now, second("1205"));
+}
+
+#[test]
+fn a_clock_that_was_years_ahead_does_not_stop_the_feeds_time() {
+    let mut hospital = after_a_census("");
+    hospital.now += 9000 * DAY;
+    hospital.try_census(None, &[("OLD", "1200")]).unwrap();
+    hospital.now = second("1300");
+    assert_eq!(
+        hospital.send("A01 M1 1100 1300 MSH-7=1300; A03 M2 1200 1400 MSH-7=1300 PV1-19=OLD"),
+        "1100 1200"
+    );
+    hospital.wait_until("1400");
+    assert_eq!(hospital.beds(), "1100");
+}
+
+#[test]
+fn the_hour_that_autumn_repeats_keeps_its_order() {
+    for (first_issued, second_issued) in [("0250", "0210"), ("0210", "0250"), ("0900", "0901")] {
+        let mut hospital = Hospital::with("time_zone = 'Europe/Paris'");
+        hospital.now = "2026-10-25T09:00Z".parse::<jiff::Timestamp>().unwrap().as_second();
+        let at = |time: &str| format!("20261025{time}00");
+        let (first, second) = if first_issued == "0210" { ("0210", "0205") } else { ("0250", "0210") };
+        let transfer = format!("A02 M2 1200 {} MSH-7={}", at(first), at(first_issued));
+        hospital.send(&format!("A01 M1 1100 {0} MSH-7={0}; {transfer}", at("0100")));
+        // A message of another stay shows that the clock has gone back.
+        hospital.send(&format!("A31 - - - MSH-7={}", at(second)));
+        let later = format!("A02 M3 1400 {} MSH-7={}", at(second), at(second_issued));
+        assert_eq!(hospital.send(&format!("{later}; {transfer}")), "1400", "{first_issued}");
+    }
+}

@@ -1,0 +1,96 @@
+//! Where the feed cannot tell, the bed is not free and the ward is doubted.
+
+use super::*;
+
+#[test]
+fn a_refused_movement_leaves_its_wards_in_doubt_until_it_is_settled() {
+    const EVERY_WARD: &str = "1100:Refused 1200:Refused 1300:Refused 1400:Refused";
+    for (refused, beds, doubts, good_copy) in [
+        (
+            "A01 M2 1200 0900 PV1-19=S2 ZBE-2=later",
+            "1100 [1200]",
+            "1200:Refused",
+            "A01 M2 1200 0900 PV1-19=S2",
+        ),
+        ("A01 M2 1200 20620302080000 PV1-19=S2", "1100 [1200]", "1200:Refused", "A03 M3 1200 0900 PV1-19=S2"),
+        ("A01 M2 1200 0900 PV1-19=", "1100 [1200]", "1200:Refused", "A01 M2 1200 0900 PV1-19=S2"),
+        ("A02 M2 1200 0900 ZBE-2=later", "1100 [1200]", "1100:Refused 1200:Refused", "A02 M2 1200 0900"),
+        ("A03 M2 - 0900 ZBE-2=later", "1100", "1100:Refused", "A03 M2 - 0900"),
+        ("A01 M2 1200 0900 PV1-19=S2 MSH-11=T", "1100", "1200:Refused", "A01 M2 1200 0900 PV1-19=S2"),
+        ("A02 M2 - 0900 PV1-19=", "1100", EVERY_WARD, "A02 M2 1200 0900"),
+        ("A04 M2 7777 0900 PV1-19= PV1-2=O", "1100", "", "A31 - - -"),
+        ("A05 M2 1200 0900 PV1-19=", "1100", "", "A31 - - -"),
+    ] {
+        for is_census in [true, false] {
+            let mut hospital = Hospital::new();
+            hospital.send("A01 M1 1100 0800");
+            assert!(!hospital.receive(message(refused)).contains("MSA|AA"), "{refused}");
+            hospital.send("A31 - - -; A04 M9 7777 0900 PV1-19=S9");
+            hospital.census("1200", &[("S1", "1100")]);
+            assert_eq!([hospital.beds(), hospital.doubts()], [beds, doubts], "{refused}");
+            if is_census {
+                hospital.census("2330", &[("S1", "1100")]);
+            } else {
+                hospital.send(good_copy);
+            }
+            assert!(hospital.doubts().is_empty() && !hospital.beds().contains('['), "{refused}, {is_census}");
+        }
+    }
+    let mut hospital = Hospital::new();
+    hospital.receive(message("A01 M1 1100 0800").repeat(2));
+    assert_eq!(hospital.doubts(), EVERY_WARD);
+}
+
+#[test]
+fn what_cannot_be_told_is_doubted_until_a_census() {
+    const UNPLACED: &str = "1100:Unplaced 1200:Unplaced 1300:Unplaced 1400:Unplaced";
+    const BOTH: &str = "1100:AmbiguousNumber 1200:AmbiguousNumber";
+    for (messages, beds, doubts) in [
+        ("A01 M1 1100 0800; A01 M2 1200 0900 PV1-19=S1^^^URG", "1100 1200", BOTH),
+        ("A01 M1 1100 0800; A01 M2 1200 0900 PV1-19=S1^^^URG; A03 M3 - 1000 PV1-19=S1", "[1100] 1200", BOTH),
+        // Two patients under one billing file.
+        ("A01 M1 1100 0800; A01 M2 1200 0900", "[1100] 1200", BOTH),
+        ("A01 M1 1100 0800; A01 M2 1100 0900; A03 M3 1100 1000", "[1100]", "1100:AmbiguousNumber"),
+        ("A01 M1 1100 0800; A01 M2 1100 0900; A03 M3 1100 1000; A03 M4 1100 1100", "", ""),
+        ("A01 M1 1100 0800; A11 M7 1100 0800", "[1100]", "1100:Undecided"),
+        ("Z99 M1 1100 0800 ZBE-6=A04", "[1100]", "1100:Undecided"),
+        ("A01 M1 1100 0800 PV1-2=H", "[1100]", "1100:Undecided"),
+        ("A01 M1 - 0800", "", UNPLACED),
+        ("A01 M1 - 0800; Z99 M1 1100 0800", "1100", ""),
+    ] {
+        let mut hospital = Hospital::new();
+        assert_eq!([hospital.send(messages), hospital.doubts()], [beds, doubts], "{messages}");
+        hospital.census("2330", &[]);
+        assert_eq!([hospital.beds(), hospital.doubts()], [""; 2], "{messages}");
+    }
+}
+
+#[test]
+fn a_row_with_a_number_that_two_stays_have_frees_neither() {
+    for unit in ["1100", "1200"] {
+        let mut hospital = Hospital::new();
+        hospital.send("A01 M1 1100 0800; A01 M2 1200 0900 PV1-19=S1^^^URG");
+        hospital.census("2330", &[("S1", unit)]);
+        assert_eq!((hospital.beds().as_str(), hospital.doubts().is_empty()), ("1100 1200", false), "{unit}");
+        // Once one has left, the row can only be the other's.
+        hospital.send("A03 M3 1100 2330 MSH-7=2330");
+        hospital.census("2330", &[("S1", "1400")]);
+        assert_eq!([hospital.beds(), hospital.doubts()], ["1400", ""]);
+    }
+}
+
+#[test]
+fn a_patient_in_theatre_at_the_census_keeps_a_bed() {
+    for (messages, rows, beds, is_doubted) in [
+        ("A01 M1 1100 0800; A02 M2 9000 0900", &[("S1", "9000")][..], "1100", false),
+        ("A01 M1 1100 0800; A02 M2 9000 0900", &[], "[1100]", true),
+        ("A02 M2 9000 0900", &[("S1", "1100")], "1100", false),
+        ("A02 M2 9000 0900", &[("S1", "9000")], "", true),
+    ] {
+        let mut hospital = Hospital::new();
+        hospital.send(messages);
+        hospital.census("2330", rows);
+        assert_eq!((hospital.beds().as_str(), !hospital.doubts().is_empty()), (beds, is_doubted), "{rows:?}");
+        assert_eq!([hospital.send("A02 M3 1100 2330 MSH-7=2330"), hospital.doubts()], ["1100", ""]);
+    }
+}
