@@ -71,7 +71,7 @@ fn write_records(store: Arc<dyn Store>, state: Vec<Record>, now: Timestamp) -> C
     let (software, created) = (env!("CARGO_PKG_VERSION"), format_instant(now));
     let mut created = Some(created);
     let mut notes = Vec::new().into_iter();
-    let (mut tally, mut history) = (Tally::new(), History::default());
+    let (mut trailer, mut history) = (Trailer::new(), History::default());
     chunks(move |output| {
         let start = output.len();
         if let Some(created) = created.take() {
@@ -89,17 +89,17 @@ fn write_records(store: Arc<dyn Store>, state: Vec<Record>, now: Timestamp) -> C
                 body.decompress_into(output)?;
                 output.push(b'\n');
             }
-            tally.versions += 1;
+            trailer.versions += 1;
         } else if let Some(latest) = state.next() {
             history = History::of(latest, &*store)?;
-            tally.resources += 1;
+            trailer.resources += 1;
         } else if let Some((name, value)) = notes.next() {
             write_line(&Line::Note { name, value: STANDARD.encode(value) }, output);
         } else {
-            write_line(&Line::End(tally.summary()), output);
+            write_line(&Line::End(trailer.summary()), output);
             return Ok(false);
         }
-        tally.hash.update(output.get(start..).unwrap_or_default());
+        trailer.hash.update(output.get(start..).unwrap_or_default());
         Ok(true)
     })
 }
@@ -149,15 +149,15 @@ impl History {
     }
 }
 
-struct Tally {
+struct Trailer {
     hash: Context,
     resources: u64,
     versions: u64,
 }
 
-impl Tally {
-    fn new() -> Tally {
-        Tally { hash: Context::new(&SHA256), resources: 0, versions: 0 }
+impl Trailer {
+    fn new() -> Trailer {
+        Trailer { hash: Context::new(&SHA256), resources: 0, versions: 0 }
     }
 
     fn summary(&self) -> Summary {
@@ -176,7 +176,7 @@ pub fn verify(source: impl Read) -> io::Result<(Summary, Vec<Note>)> {
 pub struct BackupReader<'a> {
     input: Input<'a>,
     line: u64,
-    tally: Tally,
+    trailer: Trailer,
     previous: Option<(Key, Version)>,
     seen: HashSet<Key>,
     notes: Vec<Note>,
@@ -186,9 +186,9 @@ impl<'a> BackupReader<'a> {
     pub fn new(source: impl Read + 'a) -> io::Result<BackupReader<'a>> {
         let input = unzipped(source)?;
         let (previous, seen, notes) = Default::default();
-        let mut reader = BackupReader { input, line: 0, tally: Tally::new(), previous, seen, notes };
+        let mut reader = BackupReader { input, line: 0, trailer: Trailer::new(), previous, seen, notes };
         let line = reader.line()?;
-        reader.tally.hash.update(&line);
+        reader.trailer.hash.update(&line);
         let header = Json::decode(&line, None).unwrap_or_default();
         match header["version"].as_i64().filter(|_| header["format"].as_str() == Some(NAME)) {
             Some(1..=NEWEST_FORMAT) => Ok(reader),
@@ -202,7 +202,7 @@ impl<'a> BackupReader<'a> {
 
     /// Of what was read so far.
     pub fn summary(&self) -> Summary {
-        self.tally.summary()
+        self.trailer.summary()
     }
 
     /// The next version; `None` only at the end of a backup that is whole.
@@ -211,7 +211,7 @@ impl<'a> BackupReader<'a> {
             let line = self.line()?;
             match serde_json::from_slice(&line) {
                 Ok(Line::Note { name, value }) => {
-                    self.tally.hash.update(&line);
+                    self.trailer.hash.update(&line);
                     let value = STANDARD.decode(value).map_err(|_| self.damaged("a note is unreadable"))?;
                     self.notes.push((name, value));
                 }
@@ -230,7 +230,7 @@ impl<'a> BackupReader<'a> {
             Err(_) if !line.ends_with(b"\n") => return Err(self.damaged("it is cut short")),
             Ok(Line::Note { .. }) | Err(_) => return Err(self.damaged("expected a version")),
         };
-        self.tally.hash.update(&line);
+        self.trailer.hash.update(&line);
         let version = Some(Version(number)).filter(|_| (1..i64::MAX as u64).contains(&number));
         let (Some(key), Some(version), Ok(updated), Some(method)) =
             (Key::parse(&key), version, updated.parse(), Method::parse(&method))
@@ -244,14 +244,14 @@ impl<'a> BackupReader<'a> {
         if !is_in_order {
             return Err(self.damaged(format_args!("the versions of {key} are out of order")));
         }
-        (self.tally.resources, self.tally.versions) = (self.seen.len() as u64, self.tally.versions + 1);
+        (self.trailer.resources, self.trailer.versions) = (self.seen.len() as u64, self.trailer.versions + 1);
         let body = (method != Method::Delete).then(|| self.resource(&key)).transpose()?;
         Ok(Some(Record { key, version, updated, method, author: author.map(Into::into), body }))
     }
 
     fn resource(&mut self, key: &Key) -> io::Result<Body> {
         let line = self.line()?;
-        self.tally.hash.update(&line);
+        self.trailer.hash.update(&line);
         let json = line.strip_suffix(b"\n").ok_or_else(|| self.damaged("it is cut short"))?;
         // A gateway takes it for granted that it can parse whatever is stored.
         let resource = str::from_utf8(json).ok().and_then(|text| Json::parse(text).ok()).unwrap_or_default();

@@ -9,7 +9,7 @@ use super::folder::{self, Folder, cannot_open};
 use super::log::read_pruned;
 use super::remains::Remains;
 use super::salvage::Inventory;
-use super::start::{Reading, Started, start};
+use super::start::{Started, Thoroughness, start};
 use crate::store::StoreError;
 
 /// A store that has every acknowledged write.
@@ -34,7 +34,7 @@ pub fn check_folder(path: &Path) -> Result<Checked, StoreError> {
     })?;
     let check = || {
         let folder = Folder::claim(copy.path())?;
-        let Started { disk, log, repairs } = start(&folder, Reading::Everything)?;
+        let Started { disk, log, repairs } = start(&folder, Thoroughness::Everything)?;
         let versions = log.position().0.saturating_sub(read_pruned(disk.values())?);
         Ok(Checked { format: folder.format, resources: log.resources(), versions, repairs })
     };

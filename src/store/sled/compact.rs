@@ -5,7 +5,7 @@ use std::path::Path;
 use super::check::refusal;
 use super::folder::{self, Folder};
 use super::log::{BLOCK, BLOCKS_PER_TURN, CHECKPOINT, EPOCH, PRUNED};
-use super::start::{Reading, start};
+use super::start::{Thoroughness, start};
 use super::{NOTE, file};
 use crate::store::StoreError;
 
@@ -14,7 +14,7 @@ pub fn compact_folder(from: &Path, to: &Path) -> Result<[u64; 2], StoreError> {
     drop(folder::hold(from)?);
     folder::check_destination(from, to)?;
     let old_folder = Folder::claim(from).map_err(|error| refusal(from, error))?;
-    let old = start(&old_folder, Reading::Everything).map_err(|error| refusal(from, error))?;
+    let old = start(&old_folder, Thoroughness::Everything).map_err(|error| refusal(from, error))?;
     folder::fill(to, |new| {
         for prefix in [BLOCK, CHECKPOINT, EPOCH, PRUNED, NOTE] {
             let mut start = prefix.to_vec();

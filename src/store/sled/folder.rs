@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::file::{self, names_in, sync_folder};
 use super::journal::{self, MARK, Mark};
 use super::segments::DB;
-use super::start::{Reading, Started, start};
+use super::start::{Started, Thoroughness, start};
 use crate::store::StoreError;
 
 pub const FORMAT: i64 = 3;
@@ -111,7 +111,7 @@ pub fn fill<T>(
 ) -> Result<T, StoreError> {
     let folder = Folder::claim(path)?;
     file::write(folder.path(), SALVAGING, &[])?;
-    let mut store = start(&folder, Reading::AsNeeded)?;
+    let mut store = start(&folder, Thoroughness::AsNeeded)?;
     let result = write(&mut store)?;
     drop(store);
     file::remove(folder.path(), SALVAGING)?;

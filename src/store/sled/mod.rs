@@ -38,7 +38,7 @@ use parking_lot::Mutex;
 use self::disk::Disk;
 use self::folder::Folder;
 use self::log::{BLOCKS_PER_TURN, Log};
-use self::start::{Reading, Started};
+use self::start::{Started, Thoroughness};
 use super::{Change, Epoch, Note, NoteEdit, Record, Sequence, Store, StoreError, Swap, check_note_names};
 use crate::fhir::{Key, Version};
 
@@ -69,7 +69,8 @@ impl SledStore {
     pub fn open(path: &Path) -> Result<SledStore, StoreError> {
         let refusal = |error| check::refusal(path, error);
         let folder = Folder::claim(path).map_err(refusal)?;
-        let Started { disk, log, repairs } = start::start(&folder, Reading::AsNeeded).map_err(refusal)?;
+        let Started { disk, log, repairs } =
+            start::start(&folder, Thoroughness::AsNeeded).map_err(refusal)?;
         for damage in repairs {
             tracing::warn!(%damage, "the store was repaired without loss");
         }

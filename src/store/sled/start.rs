@@ -19,7 +19,7 @@ use crate::store::StoreError;
 const SMALL_DB_BYTES: u64 = if cfg!(test) { 1 } else { 32 << 20 };
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reading {
+pub enum Thoroughness {
     /// The current versions and the notes, and old versions only if there is a reason.
     AsNeeded,
     Everything,
@@ -32,19 +32,19 @@ pub struct Started {
     pub repairs: Vec<String>,
 }
 
-pub fn start(claimed: &Folder, reading: Reading) -> Result<Started, StoreError> {
+pub fn start(claimed: &Folder, thoroughness: Thoroughness) -> Result<Started, StoreError> {
     migration::migrate_if_needed(claimed)?;
     let folder = claimed.path();
     let was_damaged = folder.join(DAMAGED).try_exists()?;
     let is_small = folder.join(DB).metadata().is_ok_and(|db| db.len() < SMALL_DB_BYTES);
-    let reading = if was_damaged || is_small { Reading::Everything } else { reading };
+    let thoroughness = if was_damaged || is_small { Thoroughness::Everything } else { thoroughness };
 
     let journal = twice(|| Ok(Contents::read(folder, ReadErrors::Fail)?))?;
     let mut repairs = minor_damage(folder, &journal);
-    let (values, log, last) = match twice(|| load(folder, &journal, Opening::WithJournal, reading)) {
+    let (values, log, last) = match twice(|| load(folder, &journal, Opening::WithJournal, thoroughness)) {
         Err(StoreError::Damaged(cause)) if journal.mark.is_some() && journal.complete_after() == 0 => {
             repairs.push(format!("{cause}, but the journal still has every commit"));
-            load(folder, &journal, Opening::Empty, reading)?
+            load(folder, &journal, Opening::Empty, thoroughness)?
         }
         loaded => loaded?,
     };
@@ -62,7 +62,7 @@ fn load(
     folder: &Path,
     journal: &Contents,
     opening: Opening,
-    reading: Reading,
+    thoroughness: Thoroughness,
 ) -> Result<(Values, Log, u64), StoreError> {
     if journal.complete_after() > 0 && !folder.join(DB).try_exists()? {
         return Err(StoreError::Damaged(format!("`{DB}` is missing")));
@@ -75,7 +75,7 @@ fn load(
             values.apply(number, values::decode(&frame.payload)?);
         }
         let is_doubtful = survey.snapshot.is_none() || survey.broken_at.is_some();
-        let log = match reading == Reading::Everything || is_doubtful {
+        let log = match thoroughness == Thoroughness::Everything || is_doubtful {
             true => Log::read_everything(&values)?,
             false => Log::read_current(&values)?,
         };
