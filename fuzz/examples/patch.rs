@@ -40,7 +40,7 @@ fn patched(before: &Json, document: &Json, national: bool) -> Result<review::Rev
     let (now, mut repairs) = (jiff::Timestamp::now(), Vec::new());
     let after = patch.apply(&PROFILES, before, now, &mut Budget::new(STEPS), &mut repairs)?;
     let mut candidate = Candidate::new(&PROFILES, after.resource, &id, Some(before), repairs, now);
-    let terms = ror_gateway::ror::capacity::Terms { overwrite: after.overwrite, ..Default::default() };
+    let terms = ror_gateway::ror::capacity::WriteTerms { overwrite: after.overwrite, ..Default::default() };
     candidate.settle(before, &terms, &jiff::tz::TimeZone::UTC)?;
     candidate.validate(false)
 }

@@ -10,7 +10,7 @@ use crate::fhir::served_type;
 use crate::gateway::review;
 use crate::json::Json;
 use crate::patch::{apply_fhirpath_patch, apply_json_patch};
-use crate::ror::capacity::{Terms, settle};
+use crate::ror::capacity::{WriteTerms, settle};
 use crate::ror::dialect::{Patch, Patched};
 use crate::runtime::Clock;
 
@@ -52,8 +52,13 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
         let mut repairs = Vec::new();
         let Patched { resource: mut patched, overwrite } =
             patch.apply(&profiles, &resource, now, &mut Default::default(), &mut repairs)?;
-        let settled =
-            settle(&resource, &mut patched, &Terms { overwrite, ..Terms::default() }, &TimeZone::UTC, now);
+        let settled = settle(
+            &resource,
+            &mut patched,
+            &WriteTerms { overwrite, ..WriteTerms::default() },
+            &TimeZone::UTC,
+            now,
+        );
         repairs.extend(settled.rulings.iter().map(|ruling| ruling.warning(&profiles)));
         (patched, repairs)
     } else {

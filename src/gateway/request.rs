@@ -13,7 +13,7 @@ use crate::fhir::etag::EntityTags;
 use crate::fhir::{Id, Key, ResourceType, Version, served_type};
 use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::json::Json;
-use crate::ror::capacity::{Ruling, SetCounts, Terms};
+use crate::ror::capacity::{Ruling, SetCounts, WriteTerms};
 use crate::ror::dialect::Patch;
 use crate::search::{Document, resource_of};
 use crate::store::{Body, Record, StoreError};
@@ -62,7 +62,7 @@ pub trait Edit: Send + Sync {
     ) -> Result<Json, Refusal>;
 
     /// The terms on which its counts meet the stored ones, unless they are those of a patch.
-    fn terms(&self, _ward: &Json) -> Result<Option<Terms>, Refusal> {
+    fn terms(&self, _ward: &Json) -> Result<Option<WriteTerms>, Refusal> {
         Ok(None)
     }
 }

@@ -10,7 +10,7 @@ use crate::fhirpath::Budget;
 use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::{Array, Json, Object};
 use crate::profile::{Profiles, Validated};
-use crate::ror::capacity::{self, Ruling, Settlement, Terms};
+use crate::ror::capacity::{self, Ruling, Settlement, WriteTerms};
 use crate::ror::dialect::{Patch, Patched};
 use crate::ror::{repair, rules, url};
 
@@ -60,7 +60,7 @@ pub fn as_patched(
     let Patched { resource: after, overwrite } =
         patch.apply(profiles, &before, now, &mut Budget::default(), &mut repairs)?;
     let mut candidate = Candidate::new(profiles, after, &id, stored, repairs, now);
-    candidate.settle(&before, &Terms { overwrite, ..Terms::default() }, &TimeZone::UTC)?;
+    candidate.settle(&before, &WriteTerms { overwrite, ..WriteTerms::default() }, &TimeZone::UTC)?;
     candidate.drop_stale_narrative();
     candidate.stamp(if candidate.is_change() { version.next() } else { version }, now);
     candidate.validate(strict)
@@ -104,7 +104,12 @@ impl<'a> Candidate<'a> {
     }
 
     /// Decides which counts stand, and under which dates. It follows the repairs, since they can change a key.
-    pub fn settle(&mut self, stored: &Json, terms: &Terms, zone: &TimeZone) -> Result<Vec<Ruling>, Refusal> {
+    pub fn settle(
+        &mut self,
+        stored: &Json,
+        terms: &WriteTerms,
+        zone: &TimeZone,
+    ) -> Result<Vec<Ruling>, Refusal> {
         let Settlement { rulings, removed } =
             capacity::settle(stored, &mut self.resource, terms, zone, self.now);
         if terms.forbids_removal && !removed.is_empty() {

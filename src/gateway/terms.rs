@@ -7,7 +7,7 @@ use super::{Action, Gateway, Precondition, Write, resource_of};
 use crate::fhir::{ResourceType, Version};
 use crate::issue::Refusal;
 use crate::json::Json;
-use crate::ror::capacity::{Basis, Overwrite, Terms};
+use crate::ror::capacity::{Basis, Overwrite, WriteTerms};
 use crate::runtime::blocking;
 use crate::store::{Record, Store, StoreError};
 
@@ -78,7 +78,7 @@ impl Write {
         subject: &Subject,
         stored: &Json,
         patched: Overwrite,
-    ) -> Result<Terms, Refusal> {
+    ) -> Result<WriteTerms, Refusal> {
         let names_current_version = matches!(self.precondition, Some(Precondition::OneOf(_)));
         match &self.action {
             Action::Create(ward) | Action::Update(ward) => {
@@ -92,15 +92,19 @@ impl Write {
                 };
                 if names_current_version || !may_be_outdated {
                     let basis = Basis::Copy(stored.clone());
-                    return Ok(Terms { basis, overwrite: Overwrite::Everything, ..Terms::default() });
+                    return Ok(WriteTerms {
+                        basis,
+                        overwrite: Overwrite::Everything,
+                        ..WriteTerms::default()
+                    });
                 }
                 let copied = copied.map(resource_of).transpose()?.flatten();
-                Ok(Terms { basis: copied.map_or(Basis::Unknown, Basis::Copy), ..Terms::default() })
+                Ok(WriteTerms { basis: copied.map_or(Basis::Unknown, Basis::Copy), ..WriteTerms::default() })
             }
             action => {
                 let own = if let Action::Edit(edit) = action { edit.terms(stored)? } else { None };
                 let overwrite = if names_current_version { Overwrite::Everything } else { patched };
-                Ok(own.unwrap_or(Terms { overwrite, ..Terms::default() }))
+                Ok(own.unwrap_or(WriteTerms { overwrite, ..WriteTerms::default() }))
             }
         }
     }

@@ -148,7 +148,7 @@ test('an export that is imported late shows the cells that give way, and can ove
     await upload(page, csv(exported));
     await page.getByRole('row', { name: /Free · Women 3 0 more recent$/ }).waitFor();
     await upload(page, csv(exported.replace(';3;', ';5;').replace(';18;', ';19;')));
-    await page.getByRole('row', { name: /Free · Women 5 0 changed by someone else$/ }).waitFor();
+    await page.getByRole('row', { name: /Free · Women 5 0 conflict$/ }).waitFor();
     await sees(page, /1\snot applied/);
     await page.getByText('Go back to an older file').click();
     await page.getByLabel('Overwrite more recent').check();
@@ -156,6 +156,7 @@ test('an export that is imported late shows the cells that give way, and can ove
     await button(page, 'Confirm').click();
     await sees(page, /^Saved\.$/);
     assert.equal(await counts(), 'Installed 19, Free · Women 5, Free · Men 1');
+    assert.ok(!(await page.getByLabel('Overwrite more recent').isChecked()));
   });
 });
 

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use self::entry::ImportEntry;
-use self::precedence::{Admission, History, Overwrites};
+use self::precedence::{History, Overwrites, RecordFate};
 use self::report::FileLine;
 use self::split::{RawRecord, Splitter};
 use self::waiting::Waiting;
@@ -272,11 +272,11 @@ impl<'a, 'r> Import<'a, 'r> {
     /// Whether the item is to be written. If not, it is reported.
     fn admit(&mut self, item: &mut Item) -> io::Result<bool> {
         match self.overwrites.judge(item).map_err(io::Error::other)? {
-            Admission::Write(warning) => {
+            RecordFate::Write(warning) => {
                 item.if_updated = warning;
                 Ok(true)
             }
-            Admission::Skip(reason) => {
+            RecordFate::Skip(reason) => {
                 self.writer.report.note(
                     &item.place,
                     Some(&item.key),

@@ -51,7 +51,7 @@ pub struct Overwrites {
     written: HashSet<Key>,
 }
 
-pub enum Admission {
+pub enum RecordFate {
     /// With the warning for the case that it changes the resource.
     Write(Option<Issue>),
     Skip(Issue),
@@ -62,7 +62,7 @@ impl Overwrites {
         Overwrites { gateway, written: HashSet::default() }
     }
 
-    pub fn judge(&mut self, item: &Item) -> Result<Admission, StoreError> {
+    pub fn judge(&mut self, item: &Item) -> Result<RecordFate, StoreError> {
         let own =
             item.resource["meta"]["lastUpdated"].as_str().and_then(|text| text.parse::<Timestamp>().ok());
         let latest = self.gateway.directory.last_known().latest(&item.key);
@@ -73,9 +73,9 @@ impl Overwrites {
             None => false,
         };
         if may_undo && own.is_some() {
-            return Ok(Admission::Skip(catalogue::import_record_outdated().into()));
+            return Ok(RecordFate::Skip(catalogue::import_record_outdated().into()));
         }
-        Ok(Admission::Write(if !self.written.insert(item.key.clone()) {
+        Ok(RecordFate::Write(if !self.written.insert(item.key.clone()) {
             Some(catalogue::import_replaces_earlier_record().into())
         } else {
             may_undo.then(|| catalogue::import_replaces_patched_version().into())

@@ -11,7 +11,7 @@ use super::ward_search::WardSearch;
 use crate::directory::View;
 use crate::http::call::Call;
 use crate::http::handler::Data;
-use crate::http::query::Parameters;
+use crate::http::query::{Parameters, flag};
 use crate::http::queues::Lane;
 use crate::http::route::{Access, Answer, Route, typed_route};
 use crate::intake::sheet::{self, CountsReport, Origin};
@@ -40,7 +40,8 @@ struct ImportQuery {
     /// import that would remove a count is refused
     mode: Option<ModeName>,
     /// Whether the counts take the place of newer ones too
-    overwrite: Option<bool>,
+    #[serde(default, deserialize_with = "flag")]
+    overwrite: bool,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -98,12 +99,12 @@ impl Parameters for ImportQuery {}
 
 impl ImportQuery {
     /// `mapped` is the mode of a feed's mapping.
-    fn options(&self, mapped: Option<Mode>) -> sheet::Options {
+    fn options(&self, mapped: Option<Mode>) -> sheet::CountsOptions {
         let mode = self.mode.map(|name| match name {
             ModeName::Replace => Mode::ReplaceAll,
             ModeName::Update => Mode::UPDATE,
         });
-        sheet::Options { mode: mode.or(mapped), overwrite: self.overwrite == Some(true) }
+        sheet::CountsOptions { mode: mode.or(mapped), overwrite: self.overwrite }
     }
 }
 

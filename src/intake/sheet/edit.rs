@@ -3,15 +3,17 @@
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use crate::gateway::{Edit, Gateway, resource_of};
+use crate::gateway::{Edit, Gateway, is_copy_of, resource_of};
 use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::Json;
-use crate::ror::capacity::{Basis, Count, Date, Export, Indicator, Mode, Overwrite, SetCounts, Terms};
+use crate::ror::capacity::{
+    Basis, Count, Date, ExportedDates, ExportedSheet, Indicator, Mode, Overwrite, SetCounts, WriteTerms,
+};
 use crate::store::Record;
 
 /// What the caller asks for, beside the counts.
 #[derive(Clone, Default)]
-pub struct Options {
+pub struct CountsOptions {
     /// Without one, a table that would remove a count is refused.
     pub mode: Option<Mode>,
     /// Its counts replace newer ones.
@@ -20,26 +22,38 @@ pub struct Options {
 
 pub struct WardEdit {
     set: SetCounts,
-    export: Option<Export>,
-    /// The version that was exported, if the sheet names it and it is kept.
-    exported: Option<Record>,
-    terms: Terms,
+    export: Option<ExportedSheet>,
+    exported: ExportedVersion,
+    terms: WriteTerms,
+}
+
+/// The version of the ward that its rows come from.
+pub enum ExportedVersion {
+    Unnamed,
+    /// It was pruned, or is another server's.
+    Lost,
+    Kept(Record),
 }
 
 impl WardEdit {
     pub fn new(
         counts: Vec<Count>,
-        options: &Options,
-        export: Option<Export>,
-        exported: Option<Record>,
+        options: &CountsOptions,
+        export: Option<ExportedSheet>,
+        exported: ExportedVersion,
         zone: &TimeZone,
     ) -> WardEdit {
+        // A row with neither a version nor a date was typed.
+        let is_typed = |export: &ExportedSheet| {
+            export.dates == ExportedDates::None && matches!(exported, ExportedVersion::Unnamed)
+        };
+        let export = export.filter(|export| !is_typed(export));
         // An export is no more recent than its dates, even if someone has emptied one of them.
         let end_of = |count: &Count| match count.updated {
             Date::Stated(date) => Some(date.range(zone).end),
             Date::Now => export.is_none().then_some(Timestamp::MAX),
         };
-        let terms = Terms {
+        let terms = WriteTerms {
             basis: Basis::Stored,
             overwrite: if options.overwrite { Overwrite::Everything } else { Overwrite::Nothing },
             as_of: counts.iter().filter_map(end_of).max(),
@@ -53,10 +67,11 @@ impl WardEdit {
 
     /// `None` too where the sheet's identifier has since passed to another ward.
     fn exported(&self, ward: &Json) -> Result<Option<Json>, Refusal> {
-        match self.exported.as_ref().filter(|record| ward["id"].as_str() == Some(record.key.id.as_str())) {
-            Some(record) if crate::gateway::is_copy_of(ward, record) => Ok(Some(ward.clone())),
-            Some(record) => Ok(resource_of(record)?),
-            None => Ok(None),
+        match &self.exported {
+            ExportedVersion::Kept(record) if ward["id"].as_str() == Some(record.key.id.as_str()) => {
+                Ok(if is_copy_of(ward, record) { Some(ward.clone()) } else { resource_of(record)? })
+            }
+            _ => Ok(None),
         }
     }
 }
@@ -74,6 +89,11 @@ impl Edit for WardEdit {
             warnings.push(catalogue::row_without_count().into());
         }
         if let Some(export) = self.export {
+            if matches!((&self.exported, &self.terms.overwrite), (ExportedVersion::Lost, Overwrite::Nothing))
+                && self.set.counts.iter().any(|count| count.updated == Date::Now)
+            {
+                return Err(catalogue::exported_version_lost().into());
+            }
             // Without the exported version, the stored one is the best guess at it.
             let exported = self.exported(ward)?;
             return Ok(export.apply(
@@ -90,8 +110,8 @@ impl Edit for WardEdit {
         Ok(self.set.apply(profiles, ward, zone, now))
     }
 
-    fn terms(&self, ward: &Json) -> Result<Option<Terms>, Refusal> {
-        Ok(Some(Terms {
+    fn terms(&self, ward: &Json) -> Result<Option<WriteTerms>, Refusal> {
+        Ok(Some(WriteTerms {
             basis: self.exported(ward)?.map_or(Basis::Stored, Basis::Copy),
             ..self.terms.clone()
         }))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use super::column::{Column, version_in};
-use super::edit::{Options, WardEdit};
+use super::edit::{CountsOptions, ExportedVersion, WardEdit};
 use super::layout::Layout;
 use super::report::{AppliedMode, CountedWard, CountsReport, KeptCount};
 use super::row::RowReader;
@@ -20,7 +20,7 @@ use crate::json::Json;
 use crate::limits;
 use crate::profile::Profiles;
 use crate::ror::capacity::{
-    ChangeDescriber, Coded, Count, Export, ExportedDates, Indicator, IndicatorKey, Mode,
+    ChangeDescriber, Coded, Count, ExportedDates, ExportedSheet, Indicator, IndicatorKey, Mode,
 };
 use crate::table::{Row, RowIssues, Table};
 
@@ -49,7 +49,7 @@ pub async fn import(
     import: &Import<'_>,
     mut table: Table,
     origin: Origin,
-    options: Options,
+    options: CountsOptions,
 ) -> Result<Imported<CountsReport>, Refusal> {
     let gateway = import.gateway;
     let view = gateway.view().await?;
@@ -77,7 +77,11 @@ pub async fn import(
     let versioned = wards.iter().filter_map(|ward| Some((ward.found.ward.record.clone(), ward.version?)));
     let mut exported = gateway.versions(versioned.collect()).await?.into_iter();
     let write_of = |ward: &mut Ward| {
-        let exported = ward.version.and_then(|_| exported.next()).flatten().filter(|_| export.is_some());
+        let exported = match ward.version.and_then(|_| exported.next()).filter(|_| export.is_some()) {
+            None => ExportedVersion::Unnamed,
+            Some(None) => ExportedVersion::Lost,
+            Some(Some(record)) => ExportedVersion::Kept(record),
+        };
         let edit = WardEdit::new(std::mem::take(&mut ward.counts), &options, export, exported, &gateway.zone);
         import.write_to(&ward.found, Action::Edit(Arc::new(edit)))
     };
@@ -106,7 +110,7 @@ fn with_choices(mut refusal: Refusal) -> Refusal {
 }
 
 /// What the sheet shows of each count, if it has the columns of an export.
-fn export_of(layout: &Layout) -> Option<Export> {
+fn export_of(layout: &Layout) -> Option<ExportedSheet> {
     let dates = match layout.updated {
         None if layout.version.is_none() => return None,
         None => ExportedDates::None,
@@ -114,7 +118,7 @@ fn export_of(layout: &Layout) -> Option<Export> {
         Some(_) => ExportedDates::Latest,
     };
     let has_sources = layout.coded.iter().any(|(_, part)| *part == Coded::Source);
-    layout.is_export.then_some(Export { dates, has_sources })
+    layout.is_export.then_some(ExportedSheet { dates, has_sources })
 }
 
 /// The wards in the order of the file. One may go by several names.

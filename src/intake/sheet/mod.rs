@@ -17,7 +17,7 @@ mod tidy;
 mod words;
 
 pub use date::read as read_date;
-pub use edit::Options;
+pub use edit::CountsOptions;
 pub use export::{export, export_wide};
 pub use import::{Origin, import};
 pub use keys::read_keys;

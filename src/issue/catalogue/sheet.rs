@@ -151,6 +151,9 @@ entries! {
     count_changed_but_not_its_date(): warning(IssueType::BusinessRule),
         "the count changes but date_maj does not; leave date_maj empty to date it now",
         "le nombre change, mais pas sa date ; videz la date pour le dater de maintenant";
+    exported_version_lost(): invalid(IssueType::BusinessRule),
+        "the exported version is not kept here, and a count has no date, so edited numbers cannot be told from outdated ones; export again, or fill in date_maj",
+        "la version exportée n’est pas conservée ici, et un nombre n’a pas de date : impossible de distinguer les nombres modifiés des nombres périmés ; exportez de nouveau, ou remplissez date_maj";
     cell_not_a_version(text: quoted): invalid(IssueType::Value),
         "{text} is not a version as an export writes it, such as v12; leave this column as it was exported",
         "{text} n’est pas une version telle que l’export l’écrit, par exemple v12 ; laissez cette colonne telle qu’elle a été exportée";

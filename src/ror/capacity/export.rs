@@ -9,7 +9,7 @@ use crate::profile::Profiles;
 
 /// What an exported sheet shows of each count, beside its number.
 #[derive(Clone, Copy, Debug)]
-pub struct Export {
+pub struct ExportedSheet {
     pub dates: ExportedDates,
     pub has_sources: bool,
 }
@@ -23,7 +23,7 @@ pub enum ExportedDates {
     None,
 }
 
-impl Export {
+impl ExportedSheet {
     /// As [`SetCounts::apply`], for counts from an export of the version `exported`. One that was not edited
     /// is that version's indicator, to the letter. One whose number alone was edited has no date of its own.
     pub fn apply(

@@ -17,7 +17,7 @@ const CLOCK_DRIFT: SignedDuration = SignedDuration::from_mins(1);
 
 /// What a write knew of the ward, and what it asked for. The default is that of a plain patch.
 #[derive(Clone, Debug, Default)]
-pub struct Terms {
+pub struct WriteTerms {
     pub basis: Basis,
     pub overwrite: Overwrite,
     /// The report removes no count from this instant on. By default, it is the end of the latest date written.
@@ -56,7 +56,7 @@ pub struct Settlement {
 
 /// What a write says of one count.
 #[derive(Clone, Copy)]
-enum Claim {
+enum Statement {
     /// It wrote neither the number nor the date.
     Nothing,
     /// It wrote the number without a date, so the number is true now.
@@ -73,14 +73,20 @@ enum Decision {
 
 struct Judge<'a> {
     ward: &'a Json,
-    terms: &'a Terms,
+    terms: &'a WriteTerms,
     zone: &'a TimeZone,
     now: Timestamp,
 }
 
 /// Makes `sent` the ward to store over `stored`. It dates the counts that came without a date, and puts
 /// back those that the write may not replace or remove.
-pub fn settle(stored: &Json, sent: &mut Json, terms: &Terms, zone: &TimeZone, now: Timestamp) -> Settlement {
+pub fn settle(
+    stored: &Json,
+    sent: &mut Json,
+    terms: &WriteTerms,
+    zone: &TimeZone,
+    now: Timestamp,
+) -> Settlement {
     let judge = Judge { ward: stored, terms, zone, now };
     let copied = if let Basis::Copy(copied) = &terms.basis { Some(copied) } else { None };
     let stored_by_key = LazyCell::new(|| Indicator::by_key(stored));
@@ -90,7 +96,7 @@ pub fn settle(stored: &Json, sent: &mut Json, terms: &Terms, zone: &TimeZone, no
 
     let mut settlement = Settlement::default();
     let mut replacements: Vec<(usize, Option<Json>)> = Vec::new();
-    let (mut latest_claim, mut is_any_missing) = (None, new.len() < old.len());
+    let (mut latest_stated, mut is_any_missing) = (None, new.len() < old.len());
     for (index, extension) in new.iter().enumerate() {
         if old.get(index).is_some_and(|in_place| extension.is_shared_with(in_place)) {
             continue;
@@ -109,13 +115,13 @@ pub fn settle(stored: &Json, sent: &mut Json, terms: &Terms, zone: &TimeZone, no
         }
         let seen = seen(&key);
         // The last case is that of a patch which changes the key itself.
-        let claim = judge.claim(sent, seen.unwrap_or(standing.or(in_place)));
-        latest_claim = latest_claim.max(match claim {
-            Claim::Nothing => None,
-            Claim::Undated => Some(Timestamp::MAX),
-            Claim::Before(end) => Some(end),
+        let statement = judge.statement(sent, seen.unwrap_or(standing.or(in_place)));
+        latest_stated = latest_stated.max(match statement {
+            Statement::Nothing => None,
+            Statement::Undated => Some(Timestamp::MAX),
+            Statement::Before(end) => Some(end),
         });
-        let reason = match judge.on_count(&key, sent, claim, standing, seen) {
+        let reason = match judge.on_count(&key, sent, statement, standing, seen) {
             Decision::Sent(reason) => reason,
             Decision::SentDatedNow => {
                 let mut dated = extension.clone();
@@ -133,7 +139,7 @@ pub fn settle(stored: &Json, sent: &mut Json, terms: &Terms, zone: &TimeZone, no
 
     let mut restored = Vec::new();
     if is_any_missing {
-        let (present, as_of) = (Indicator::by_key(sent), terms.as_of.or(latest_claim));
+        let (present, as_of) = (Indicator::by_key(sent), terms.as_of.or(latest_stated));
         for (index, standing) in old.iter().enumerate().filter_map(|(at, it)| Some((at, Indicator::of(it)?)))
         {
             let key = standing.key();
@@ -156,7 +162,7 @@ pub fn settle(stored: &Json, sent: &mut Json, terms: &Terms, zone: &TimeZone, no
 
 impl Judge<'_> {
     /// `origin` is the indicator that `sent` was made from.
-    fn claim(&self, sent: Indicator, origin: Option<Indicator>) -> Claim {
+    fn statement(&self, sent: Indicator, origin: Option<Indicator>) -> Statement {
         let is_shared = |url| {
             let parts =
                 origin.and_then(|it| extensions(it.0, url).next().zip(extensions(sent.0, url).next()));
@@ -174,10 +180,12 @@ impl Judge<'_> {
             Basis::Unknown => (false, false),
         };
         match (keeps_date, keeps_number) {
-            (true, true) => Claim::Nothing,
-            (true, false) => Claim::Undated,
+            (true, true) => Statement::Nothing,
+            (true, false) => Statement::Undated,
             // The validator refuses what is no date.
-            (false, _) => Claim::Before(sent.date().map_or(Timestamp::MAX, |date| date.range(self.zone).end)),
+            (false, _) => {
+                Statement::Before(sent.date().map_or(Timestamp::MAX, |date| date.range(self.zone).end))
+            }
         }
     }
 
@@ -186,7 +194,7 @@ impl Judge<'_> {
         &self,
         key: &IndicatorKey,
         sent: Indicator,
-        claim: Claim,
+        statement: Statement,
         standing: Option<Indicator>,
         seen: Option<Option<Indicator>>,
     ) -> Decision {
@@ -194,13 +202,13 @@ impl Judge<'_> {
         let if_different = |reason| (sent.count() != number).then_some(reason);
         let has_changed_since = seen.is_some_and(|seen| seen.and_then(Indicator::count) != number);
         let was_stored_since = || seen.is_some_and(|seen| seen.map(|it| it.0) != standing.map(|it| it.0));
-        match claim {
-            Claim::Undated if self.overwrites(key) || !has_changed_since => Decision::SentDatedNow,
+        match statement {
+            Statement::Undated if self.overwrites(key) || !has_changed_since => Decision::SentDatedNow,
             _ if self.overwrites(key) => Decision::Sent(None),
-            Claim::Undated => Decision::Stored(if_different(Reason::Conflict)),
-            Claim::Nothing if was_stored_since() => Decision::Stored(if_different(Reason::Superseded)),
-            Claim::Nothing => Decision::Sent(None),
-            Claim::Before(end) if standing.is_some_and(|it| self.is_from(it, end)) => {
+            Statement::Undated => Decision::Stored(if_different(Reason::Conflict)),
+            Statement::Nothing if was_stored_since() => Decision::Stored(if_different(Reason::Superseded)),
+            Statement::Nothing => Decision::Sent(None),
+            Statement::Before(end) if standing.is_some_and(|it| self.is_from(it, end)) => {
                 let is_report = matches!(self.terms.basis, Basis::Stored);
                 Decision::Stored(if is_report {
                     Some(Reason::Superseded)
@@ -208,7 +216,9 @@ impl Judge<'_> {
                     if_different(Reason::Superseded)
                 })
             }
-            Claim::Before(_) => Decision::Sent(if_different(Reason::Overtaken).filter(|_| has_changed_since)),
+            Statement::Before(_) => {
+                Decision::Sent(if_different(Reason::Overtaken).filter(|_| has_changed_since))
+            }
         }
     }
 

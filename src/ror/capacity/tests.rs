@@ -140,7 +140,7 @@ fn dates_compare_as_ranges_and_one_in_the_future_protects_nothing() {
         ("2026-01-06T09:00:20Z", "2026-01-06T08:59:55Z", true),
     ] {
         let mut ward = dated("free 6", sent);
-        let settled = settle(&dated("free 0", stored), &mut ward, &Terms::default(), UTC, now());
+        let settled = settle(&dated("free 0", stored), &mut ward, &WriteTerms::default(), UTC, now());
         let outcome = (Indicator(&ward["extension"][0]).count(), settled.rulings.len());
         assert_eq!(outcome, if wins { (Some(6), 0) } else { (Some(0), 1) }, "{sent} over {stored}");
     }

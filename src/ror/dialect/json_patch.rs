@@ -11,14 +11,14 @@ use crate::ror::capacity::{COUNT, Indicator, IndicatorKey, UPDATED};
 
 /// One of the resource's own extensions, as the operations go by.
 #[derive(Default)]
-struct Item<'a> {
+struct Tracked<'a> {
     /// Its stored index, unless the patch brought it.
     origin: Option<usize>,
     /// The operations that wrote within it.
     writes: Vec<&'a Json>,
 }
 
-enum Place {
+enum Pointee {
     /// The resource, or its whole list of extensions.
     All,
     Item(usize),
@@ -45,25 +45,26 @@ pub fn restore_sharing(stored: &Json, patched: &mut Json, operations: &[Json]) -
 
 /// The items in their final order, and the origins of those removed before an addition. `None` where an
 /// operation writes them all.
-fn follow(length: usize, operations: &[Json]) -> Option<(Vec<Item<'_>>, Vec<usize>)> {
-    let mut items: Vec<Item> = (0..length).map(|at| Item { origin: Some(at), writes: Vec::new() }).collect();
+fn follow(length: usize, operations: &[Json]) -> Option<(Vec<Tracked<'_>>, Vec<usize>)> {
+    let mut items: Vec<Tracked> =
+        (0..length).map(|at| Tracked { origin: Some(at), writes: Vec::new() }).collect();
     let (mut removed, mut cleared) = (Vec::new(), Vec::new());
     for operation in operations {
         let kind = operation["op"].as_str().unwrap_or_default();
-        let moved = match (kind, place_of(&operation["from"])) {
-            ("move", Place::All) => return None,
-            ("move", Place::Item(index)) if index < items.len() => Some(items.remove(index)),
+        let moved = match (kind, pointee_of(&operation["from"])) {
+            ("move", Pointee::All) => return None,
+            ("move", Pointee::Item(index)) if index < items.len() => Some(items.remove(index)),
             _ => None,
         };
-        match (kind, place_of(&operation["path"])) {
-            ("test", _) | (_, Place::Elsewhere) => {}
-            (_, Place::All) => return None,
-            (_, Place::Within(index)) => items.get_mut(index)?.writes.push(operation),
-            ("replace", Place::Item(index)) => *items.get_mut(index)? = Item::default(),
-            ("remove", Place::Item(index)) => {
+        match (kind, pointee_of(&operation["path"])) {
+            ("test", _) | (_, Pointee::Elsewhere) => {}
+            (_, Pointee::All) => return None,
+            (_, Pointee::Within(index)) => items.get_mut(index)?.writes.push(operation),
+            ("replace", Pointee::Item(index)) => *items.get_mut(index)? = Tracked::default(),
+            ("remove", Pointee::Item(index)) => {
                 removed.extend((index < items.len()).then(|| items.remove(index))?.origin)
             }
-            (_, Place::Item(index)) => {
+            (_, Pointee::Item(index)) => {
                 if moved.is_none() {
                     cleared.append(&mut removed);
                 }
@@ -74,15 +75,15 @@ fn follow(length: usize, operations: &[Json]) -> Option<(Vec<Item<'_>>, Vec<usiz
     Some((items, cleared))
 }
 
-fn place_of(pointer: &Json) -> Place {
+fn pointee_of(pointer: &Json) -> Pointee {
     let mut segments = pointer.as_str().unwrap_or("/").split('/').skip(1);
     // The index `-` is the end of the list.
     match (segments.next(), segments.next().map(|index| index.parse().unwrap_or(usize::MAX)), segments.next())
     {
-        (None, ..) | (Some("extension"), None, _) => Place::All,
-        (Some("extension"), Some(index), None) => Place::Item(index),
-        (Some("extension"), Some(index), Some(_)) => Place::Within(index),
-        _ => Place::Elsewhere,
+        (None, ..) | (Some("extension"), None, _) => Pointee::All,
+        (Some("extension"), Some(index), None) => Pointee::Item(index),
+        (Some("extension"), Some(index), Some(_)) => Pointee::Within(index),
+        _ => Pointee::Elsewhere,
     }
 }
 

@@ -90,7 +90,7 @@ impl Patcher<'_> {
         }
     }
 
-    /// The keys of the indicators that were altered or removed.
+    /// The keys of the indicators that were written or removed. A number that is written again is dated anew.
     fn changed_since(&mut self, before: &Json) -> Result<HashSet<IndicatorKey>, Refusal> {
         let both =
             [before, &self.resource].map(|ward| ward["extension"].items().iter().map(cost).sum::<usize>());
@@ -98,7 +98,10 @@ impl Patcher<'_> {
         let now: HashMap<IndicatorKey, &Json> =
             Indicator::all_of(&self.resource).map(|indicator| (indicator.key(), indicator.0)).collect();
         let earlier = Indicator::all_of(before).map(|indicator| (indicator.key(), indicator.0));
-        Ok(earlier.filter(|(key, json)| now.get(key) != Some(json)).map(|(key, _)| key).collect())
+        Ok(earlier
+            .filter(|(key, json)| now.get(key).is_none_or(|now| !now.is_shared_with(json)))
+            .map(|(key, _)| key)
+            .collect())
     }
 }
 

@@ -2,7 +2,7 @@ use insta::assert_snapshot;
 use serde_json::{Value, json};
 
 use super::{counts_of, dates_of, import, parts_of, two_wards};
-use crate::support::{Server, indicator, national, ward};
+use crate::support::{Server, indicator, ward};
 
 const EXPORTED: &str = "2026-03-02T08:15:00+01:00";
 

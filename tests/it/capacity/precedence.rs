@@ -379,3 +379,40 @@ fn an_emptied_cell_of_an_export_is_removed_on_request_unless_it_has_changed() {
     assert_eq!(warnings(reply), ["count-changed-meanwhile"]);
     assert_eq!(counts_of(&server, "a"), "01=18 02/01=0");
 }
+
+#[test]
+fn an_export_whose_version_is_not_kept_needs_its_dates() {
+    let server = two_wards();
+    let sheet = exported(&server, "wide").replace(";v1", ";v99").replace(";18;", ";19;");
+    server.patch("Location/a", &set_count("02/01", 0)).expect(200);
+    let post = |sheet: &str| server.send("POST", "/capacity", sheet);
+    assert!(
+        post(&sheet.replace("02/03/2026 08:15:00", "")).expect(422).text().contains("exported-version-lost")
+    );
+    assert!(post(&sheet.replace(";v99", ";deux")).expect(422).text().contains("cell-not-a-version"));
+    post(&sheet).expect(200);
+    assert_eq!(counts_of(&server, "a"), "01=19 02/01=0 02/02=1");
+}
+
+#[test]
+fn the_version_of_a_hospitals_own_sheet_is_not_a_wards() {
+    let server = two_wards();
+    server.patch("Location/a", &set_count("01", 20)).expect(200);
+    server.send("POST", "/capacity?mode=update", "Unité;Installés;Version\n27/a;18;v1").expect(200);
+    assert_eq!(counts_of(&server, "a"), UNTOUCHED);
+}
+
+#[test]
+fn a_slip_in_a_path_confirms_no_neighbour() {
+    let server = two_wards();
+    let test = "extension('capacityStatus').value.coding.code = '02' and extension('genderCapacity').empty()";
+    let path = format!("{}.where({test}).first().extension('nbCapacity').value", all_indicators());
+    let same_number = operation("replace", &path, json!([{"name": "value", "valueInteger": 3}]));
+    assert!(
+        server
+            .patch("Location/a", &same_number)
+            .expect(422)
+            .text()
+            .contains("path-changes-another-indicator")
+    );
+}

@@ -16,7 +16,7 @@ const FOUND_BY = {
 };
 const KEPT_BECAUSE = {
   superseded: t('more recent', 'plus récent'),
-  conflict: t('changed by someone else', 'modifié par quelqu’un d’autre'),
+  conflict: t('conflict', 'en conflit'),
 };
 /** A long list of removals would push the question out of view. */
 const WARDS_IN_QUESTION = 5;
@@ -76,6 +76,8 @@ function importing(signal) {
     changes,
     howFound,
     notApplied,
+    // What was asked for one file must not erase counts with the next.
+    stored: () => (replace.checked = overwrite.checked = false),
     question: (error) => keepOrRemove(error, [update, replace]),
   });
   const options = h(

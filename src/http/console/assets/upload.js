@@ -21,6 +21,7 @@ import { counted, countedWards, t } from './words.js';
  * @property {(wards: Ward[]) => Node | false} howFound
  * @property {(wards: Ward[]) => Node | false} [notApplied] The cells that give way to what is stored.
  * @property {(error: unknown) => HTMLElement | false} [question] For a refusal that an answer would lift.
+ * @property {() => void} [stored] Called once the file is stored.
  * @property {() => Node} [next] Where to go once the file is stored.
  */
 
@@ -121,7 +122,10 @@ export function upload(signal, kind) {
       });
       /** @type {Report<Ward>} */
       const report = await response.json();
-      if (chosen?.bytes === body) chosen = undefined;
+      if (chosen?.bytes === body) {
+        chosen = undefined;
+        kind.stored?.();
+      }
       tell(notice('good', t('Saved.', 'Enregistré.'), summary(report), kind.next?.()), ...details(report));
     } catch (error) {
       if (error instanceof Refusal && error.status === 412) await preview(true);
