@@ -179,6 +179,20 @@ fn errors_first(mut refusal: Refusal) -> Refusal {
     refusal
 }
 
+/// Without the version and its date, which are the server's to set.
+pub fn without_stamp(mut resource: Json) -> Json {
+    if let Some(members) = resource.as_object_mut() {
+        members.retain(|name, member| match member.as_object_mut().filter(|_| name == "meta") {
+            Some(meta) => {
+                meta.retain(|name, _| !matches!(name, "versionId" | "lastUpdated"));
+                !meta.is_empty()
+            }
+            None => true,
+        });
+    }
+    resource
+}
+
 /// A `meta` that is no object stays as it is, for the validator to name.
 fn stamp(resource: &mut Json, version: Json, updated: Json) {
     let Some(object) = resource.as_object_mut() else { return };

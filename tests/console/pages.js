@@ -70,7 +70,7 @@ export const PAGES = {
     'demo',
     'sheet',
     async (page) => {
-      await page.getByLabel('Les conserver').check();
+      await page.getByLabel('Les supprimer').check();
       await page.locator('input[type=file]').setInputFiles(csv(SHEET));
       await sees(page, 'Lecture du fichier');
     },

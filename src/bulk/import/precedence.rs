@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use super::Item;
 use super::waiting::Waiting;
 use crate::fhir::Key;
+use crate::gateway::review::without_stamp;
 use crate::gateway::{Gateway, is_copy_of, resource_of, version_named_in, version_of};
 use crate::issue::{Issue, catalogue};
 use crate::json::Json;
@@ -97,18 +98,9 @@ impl Overwrites {
 
 /// A resource less its counts and what the server sets.
 fn description(resource: &Json) -> Json {
-    let mut rest = without_counts(resource);
+    let mut rest = without_stamp(without_counts(resource));
     if let Some(extensions) = rest.get_mut("extension").and_then(Json::as_array_mut) {
         extensions.retain(|extension| extension["url"].as_str() != Some(url::CREATION_DATE));
-    }
-    if let Some(members) = rest.as_object_mut() {
-        members.retain(|name, member| match member.as_object_mut().filter(|_| name == "meta") {
-            Some(meta) => {
-                meta.retain(|name, _| !matches!(name, "versionId" | "lastUpdated"));
-                !meta.is_empty()
-            }
-            None => true,
-        });
     }
     rest
 }

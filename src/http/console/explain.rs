@@ -8,6 +8,7 @@ use validator::Validate;
 use crate::directory::View;
 use crate::fhir::search::escape;
 use crate::fhir::{Id, Key, OutcomeIssue, ResourceType};
+use crate::gateway::review::without_stamp;
 use crate::gateway::{Action, Sender, Target, Write};
 use crate::http::api::occupancy::StaleAfter;
 use crate::http::call::Call;
@@ -95,18 +96,4 @@ fn target(call: &Call, view: &View, name: &str) -> Result<Target, Refusal> {
     }
     let pairs = [("identifier".to_owned(), escape(name))];
     Ok(Target::Matching(call.gateway().criteria(ResourceType::Location, &pairs, &call.base_url, false)?))
-}
-
-/// Without the version and its date, which are the server's to set.
-fn without_stamp(mut ward: Json) -> Json {
-    if let Some(members) = ward.as_object_mut() {
-        members.retain(|name, member| match member.as_object_mut().filter(|_| name == "meta") {
-            Some(meta) => {
-                meta.retain(|name, _| !matches!(name, "versionId" | "lastUpdated"));
-                !meta.is_empty()
-            }
-            None => true,
-        });
-    }
-    ward
 }
