@@ -82,7 +82,7 @@ impl Pool {
 
     /// If `work` fails or panics, its connection is closed, which rolls back whatever it had begun.
     pub fn run<T>(&self, work: impl AsyncFnOnce(&Session) -> Result<T, StoreError>) -> Result<T, StoreError> {
-        self.handle.block_on(self.lend(work))
+        self.wait_for(self.lend(work))
     }
 
     /// As [`Pool::run`], with a limit that includes the wait for a connection.
@@ -91,7 +91,12 @@ impl Pool {
         limit: Duration,
         work: impl AsyncFnOnce(&Session) -> Result<T, StoreError>,
     ) -> Result<T, StoreError> {
-        self.handle.block_on(within(limit, self.lend(work)))
+        self.wait_for(within(limit, self.lend(work)))
+    }
+
+    /// A queued request may block, but its thread is already inside a runtime, and must leave that first.
+    fn wait_for<T>(&self, work: impl Future<Output = T>) -> T {
+        tokio::task::block_in_place(|| self.handle.block_on(work))
     }
 
     async fn lend<T>(

@@ -20,17 +20,19 @@ use std::cell::Cell;
 use foldhash::{HashMap, HashSet};
 
 use super::response::words_of;
-use crate::fhir::{Key, Version, references};
+use crate::fhir::{Key, ResourceType, Version, references};
 use crate::gateway::review::Candidate;
 use crate::json::Json;
 use crate::profile::Profiles;
 use crate::ror::capacity::{Indicator, differences, without_counts};
+use crate::ror::listing::is_sensitive;
 use crate::ror::repair::repair;
 use crate::runtime::Clock;
 use closures::Closures;
 use fetch::Fetcher;
 use pairing::Pair;
 use resources::Resources;
+use sensitive::make_sensitive;
 
 /// How often a write starts again because the local resource has changed meanwhile.
 const MOST_CONFLICTS: usize = 50;
@@ -56,8 +58,9 @@ impl Pull<'_> {
         let upstream = fetcher.found;
 
         let pairs = pairing::pair(&upstream, &local);
+        let sensitive_here = self.sensitive_offers(&local)?;
         if !self.dry_run {
-            self.hide_sensitive_wards(&upstream, &pairs)?;
+            self.hide_sensitive_wards(&upstream, &pairs, &sensitive_here)?;
         }
         // The upstream's keys of what is here now, with the local ones.
         let mut here: HashMap<Key, Key> = (pairs.iter())
@@ -82,6 +85,7 @@ impl Pull<'_> {
                     named.key = local_key.clone();
                     let mut created = merge::created(resource.clone(), key, local_key);
                     stays_closed.set(closures.settle(&mut created, &resource, &Json::Null));
+                    stays_sensitive.set(sensitive_here.contains(local_key) && make_sensitive(&mut created));
                     let outcome = self.create(created, local_key)?;
                     if matches!(outcome, Outcome::Created) {
                         here.insert(key.clone(), local_key.clone());
@@ -94,7 +98,8 @@ impl Pull<'_> {
                         let mut merged =
                             merge::updated(&resource, key, local, local_key, |it| paired.contains(it));
                         stays_closed.set(closures.settle(&mut merged, &resource, local));
-                        stays_sensitive.set(sensitive::keep_mark(&mut merged, local));
+                        let is_offer = key.resource_type == ResourceType::HealthcareService;
+                        stays_sensitive.set(is_offer && is_sensitive(local) && make_sensitive(&mut merged));
                         merged
                     };
                     let (outcome, local) = self.update(local_key, merge)?;

@@ -2,25 +2,43 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::Pull;
 use super::merge::set_items;
 use super::pairing::Pair;
 use super::report::PullError;
 use super::resources::{Resources, identifiers, key_of};
-use crate::fhir::{Key, ResourceType, extensions};
+use super::server::{Searched, Server};
+use crate::fhir::{Id, Key, ResourceType};
 use crate::json::Json;
 use crate::ror::listing::{Listing, is_sensitive, listings};
 use crate::ror::url;
 
 impl Pull<'_> {
-    /// Has the gateway hide the wards of the upstream's sensitive offers. That comes before any write,
-    /// since a ward is stored before its offer, and the offer may be refused.
+    /// The local offers that are sensitive, or were when they were deleted and so still hide a ward.
+    pub(super) fn sensitive_offers(&self, local: &Resources) -> Result<HashSet<Key>, PullError> {
+        let wards = self.gateway.sensitive_wards(self.observer)?;
+        let ids = wards.items().iter().flat_map(|ward| ward["offers"].items());
+        let key = |id: &Json| {
+            Some(Key { resource_type: ResourceType::HealthcareService, id: Id::parse(id.as_str()?)? })
+        };
+        let deleted = ids.filter_map(key).filter(|offer| !local.0.contains_key(offer));
+        match self
+            .keys_found(self.gateway, "HealthcareService?sensitive-unit=true&_count=1000&_elements=id")?
+        {
+            (_, Searched::Refused(error)) => Err(error),
+            (living, _) => Ok(living.into_iter().chain(deleted).collect()),
+        }
+    }
+
+    /// Has the gateway hide the wards of the offers that are sensitive on either side. That comes before
+    /// any write, since a ward is stored before its offer, and the offer may be refused.
     pub(super) fn hide_sensitive_wards(
         &self,
         upstream: &Resources,
         pairs: &BTreeMap<Key, Pair>,
+        sensitive_here: &HashSet<Key>,
     ) -> Result<(), PullError> {
         let mut by_identifier = HashMap::<String, Vec<Key>>::default();
         for (key, ward) in upstream.of_type(ResourceType::Location) {
@@ -30,8 +48,11 @@ impl Pull<'_> {
             }
         }
         let mut wards = BTreeSet::new();
-        let offers = upstream.of_type(ResourceType::HealthcareService).map(|(_, offer)| offer);
-        for listing in offers.filter(|offer| is_sensitive(offer)).flat_map(listings) {
+        let is_so_here =
+            |key| pairs.get(key).into_iter().flat_map(Pair::local_keys).any(|it| sensitive_here.contains(it));
+        let offers = upstream.of_type(ResourceType::HealthcareService);
+        let sensitive = offers.filter(|(key, offer)| is_sensitive(offer) || is_so_here(*key));
+        for listing in sensitive.flat_map(|(_, offer)| listings(offer)) {
             match listing {
                 Listing::Id(id) => wards.extend([Key { resource_type: ResourceType::Location, id }]),
                 Listing::Identifier(value) => {
@@ -49,27 +70,28 @@ impl Pull<'_> {
     fn search_upstream(&self, query: &str) -> Result<Vec<Key>, PullError> {
         let mut encoded = form_urlencoded::Serializer::new(String::new());
         let query = encoded.extend_pairs(form_urlencoded::parse(query.as_bytes())).finish();
+        Ok(self.keys_found(self.upstream, &format!("Location?{query}"))?.0)
+    }
+
+    fn keys_found(&self, server: &Server, target: &str) -> Result<(Vec<Key>, Searched), PullError> {
         let mut found = Vec::new();
-        self.upstream.search(&format!("Location?{query}"), self.observer, |entries| {
+        let searched = server.search(target, self.observer, |entries| {
             found.extend(entries.iter().filter_map(|entry| key_of(&entry["resource"])));
             Ok(true)
         })?;
-        Ok(found)
+        Ok((found, searched))
     }
 }
 
-/// An offer that is sensitive here stays so. True if the upstream's is not.
-pub fn keep_mark(merged: &mut Json, local: &Json) -> bool {
-    let is_lost = local["resourceType"].as_str() == Some("HealthcareService")
-        && is_sensitive(local)
-        && !is_sensitive(merged);
-    if is_lost {
-        let mark = extensions(local, url::SENSITIVE_UNIT).next();
-        let is_mark = |extension: &Json| extension["url"].as_str() == Some(url::SENSITIVE_UNIT);
-        let kept =
-            merged["extension"].items().iter().filter_map(|it| if is_mark(it) { mark } else { Some(it) });
-        let kept = kept.cloned().collect();
-        set_items(merged, "extension", kept);
+/// True if the offer was not sensitive yet.
+pub fn make_sensitive(offer: &mut Json) -> bool {
+    if is_sensitive(offer) {
+        return false;
     }
-    is_lost
+    let mark = Json::from([("url", url::SENSITIVE_UNIT.into()), ("valueBoolean", true.into())]);
+    let extensions =
+        offer["extension"].items().iter().map(|it| if it["url"] == mark["url"] { &mark } else { it });
+    let extensions = extensions.cloned().collect();
+    set_items(offer, "extension", extensions);
+    true
 }

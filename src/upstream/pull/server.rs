@@ -127,9 +127,16 @@ impl Server {
         self.request(&format!("{}/{target}", self.endpoint.url), Some(&put), observer)
     }
 
+    /// Of the local gateway.
+    pub(super) fn sensitive_wards(&self, observer: &dyn Observer) -> Result<Json, PullError> {
+        let response = self.request(&self.sensitive_wards_url(), None, observer)?;
+        let wards = response.body().get("wards").filter(|_| response.status() == 200);
+        wards.cloned().ok_or_else(|| self.unexpected(&response))
+    }
+
     /// Of the local gateway. The ward need not be stored yet.
     pub(super) fn hide_ward(&self, id: &Id, observer: &dyn Observer) -> Result<(), PullError> {
-        let url = format!("{}/sensitive-wards/{id}", self.endpoint.url.trim_end_matches("/fhir"));
+        let url = format!("{}/{id}", self.sensitive_wards_url());
         let response = self.request(&url, Some(&Put { condition: None, body: Vec::new() }), observer)?;
         if response.status() == 204 {
             return Ok(());
@@ -260,6 +267,10 @@ impl Server {
             None => String::new(),
         };
         format!("{} answered {}{words}", self.name(), response.status().as_u16())
+    }
+
+    fn sensitive_wards_url(&self) -> String {
+        format!("{}/sensitive-wards", self.endpoint.url.trim_end_matches("/fhir"))
     }
 
     fn name(&self) -> String {

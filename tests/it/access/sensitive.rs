@@ -185,6 +185,9 @@ fn a_pull_publishes_neither_the_ward_of_a_refused_offer_nor_what_is_sensitive_he
     assert!(pull().contains("HealthcareService/marked is not sensitive at the upstream"));
     guarded.role("public").get("HealthcareService/marked").expect(404);
     assert_eq!(shown(&guarded.server), "open");
+    admin.delete("HealthcareService/marked").expect(204);
+    assert!(pull().contains("HealthcareService/marked is not sensitive at the upstream"));
+    assert_eq!(shown(&guarded.server), "open");
     mark("stored", false);
     assert_eq!(shown(&guarded.server), "open stored");
 }

@@ -257,7 +257,7 @@ fn one_node_relays_and_another_takes_over() {
     first.restart();
     second.stop();
     let running = "SELECT FROM ror_gateway.leases WHERE task = 'relay' AND expires > clock_timestamp()";
-    first.store(&ward_with("a", &[("02", 3)]));
+    first.patch("Location/a", &set_count("02", 3)).expect(200);
     settle(&first);
     assert_eq!(mock.deeds(), ["replace 02=3"]);
     first.stop();
