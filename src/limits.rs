@@ -21,6 +21,8 @@ pub const COMMIT_BYTES: usize = 128 * MIB;
 /// The resources in one answer to a Bundle or one page of a history.
 pub const ANSWER_BYTES: usize = 64 * MIB;
 pub const SHEET_ROWS: usize = 100_000;
+/// That a sheet of wards creates, changes or deletes.
+pub const SHEET_OFFERS: usize = 100_000;
 /// The instants of one history of totals, and the versions that it reads for them.
 pub const HISTORY_POINTS: usize = 2_000;
 pub const HISTORY_SAMPLES: u64 = 200_000;

@@ -22,7 +22,7 @@ impl Rights<'_> {
         !targets.is_empty() && targets.iter().all(|target| self.is_own_resource(target))
     }
 
-    fn is_own_resource(&self, document: &Document) -> bool {
+    pub(super) fn is_own_resource(&self, document: &Document) -> bool {
         let through = |code| self.targets(document, code).any(|target| self.is_own_resource(&target));
         match document.record.key.resource_type {
             ResourceType::Location => self.owns(document),

@@ -6,6 +6,7 @@ pub mod file;
 mod gate;
 mod jwks;
 mod jwt;
+mod offers;
 mod public;
 mod rate;
 mod rights;
@@ -37,7 +38,7 @@ pub enum Role {
     Reader,
     /// Reads its establishments' wards, and changes their capacity
     Vendor,
-    /// Reads everything; creates and changes its own wards, and reports anomalies
+    /// Reads everything; creates and changes its own wards and offers, and reports anomalies
     Establishment,
     /// Does everything
     Admin,
@@ -70,8 +71,8 @@ impl Role {
         use ResourceType::{HealthcareService, Location, Organization, Practitioner, PractitionerRole, Task};
         match resource_type {
             Location => matches!(self, Role::Vendor | Role::Establishment | Role::Admin),
-            Task => matches!(self, Role::Establishment | Role::Admin),
-            Organization | HealthcareService | Practitioner | PractitionerRole => self == Role::Admin,
+            HealthcareService | Task => matches!(self, Role::Establishment | Role::Admin),
+            Organization | Practitioner | PractitionerRole => self == Role::Admin,
         }
     }
 }

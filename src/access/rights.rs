@@ -20,7 +20,7 @@ pub trait Directory {
 }
 
 pub struct Rights<'a> {
-    caller: &'a Caller,
+    pub(super) caller: &'a Caller,
     pub(super) directory: &'a dyn Directory,
 }
 
@@ -50,6 +50,13 @@ impl<'a> Rights<'a> {
             }
             // Its id, history and offers may have been another's.
             (_, Some(_), None) => Err(catalogue::may_not_revive_ward(client()).into()),
+            (_, Some(offer), Some(before))
+                if offer.record.key.resource_type == ResourceType::HealthcareService =>
+            {
+                permit(self.owns_offer(offer, before), || {
+                    catalogue::may_not_change_foreign_resource(client(), &offer.record.key)
+                })
+            }
             (_, Some(ward), Some(_)) => permit(self.owns(ward), || {
                 catalogue::may_not_change_foreign_resource(client(), &ward.record.key)
             }),
@@ -58,22 +65,25 @@ impl<'a> Rights<'a> {
 
     /// Judges a write that [`Rights::may_touch`] allowed, on the resource after it. `indexed`
     /// gives that resource as it would be indexed, which is what later rights will rest on.
+    /// `is_written` tells the other resources of the same commit.
     pub fn may_change(
         &self,
         before: Option<&Json>,
         after: &Json,
         indexed: impl FnOnce() -> Document,
+        is_written: &dyn Fn(&Key) -> bool,
     ) -> Result<(), Refusal> {
         match (self.caller.role(), before) {
             (Role::Admin, _) => Ok(()),
             (Role::Establishment, _) => {
                 let document = indexed();
-                if document.record.key.resource_type != ResourceType::Task {
-                    return self.may_claim(&document);
+                match document.record.key.resource_type {
+                    ResourceType::Task => permit(self.is_about_own_resource(after, &document), || {
+                        catalogue::may_not_report_foreign_anomaly(self.caller.described())
+                    }),
+                    ResourceType::HealthcareService => self.may_offer(before, after, &document, is_written),
+                    _ => self.may_claim(&document),
                 }
-                permit(self.is_about_own_resource(after, &document), || {
-                    catalogue::may_not_report_foreign_anomaly(self.caller.described())
-                })
             }
             (Role::Vendor, Some(before)) => changed_besides_capacity(before, after)
                 .map_or(Ok(()), |element| {
@@ -87,14 +97,19 @@ impl<'a> Rights<'a> {
 
     fn may_claim(&self, ward: &Document) -> Result<(), Refusal> {
         permit(self.owns(ward), || catalogue::may_not_write_foreign_ward(self.caller.described()))?;
-        // Taking the identifier of another's ward would make that ward's conditional patches ambiguous.
-        for value in ward.identifiers().map(|identifier| identifier.value) {
-            let bearers = self.directory.identified(ResourceType::Location, value);
-            let is_new = bearers.iter().all(|bearer| bearer.record.key != ward.record.key);
+        self.may_use_identifiers(ward)
+    }
+
+    /// Taking the identifier of another's ward or offer would make their conditional writes ambiguous.
+    pub(super) fn may_use_identifiers(&self, document: &Document) -> Result<(), Refusal> {
+        let key = &document.record.key;
+        for value in document.identifiers().map(|identifier| identifier.value) {
+            let bearers = self.directory.identified(key.resource_type, value);
+            let is_new = bearers.iter().all(|bearer| bearer.record.key != *key);
             let prefix = establishment::before_the_slash(value);
             // Another establishment's prefix is reserved even for the wards that it has not made yet.
             let is_anothers = prefix.is_some_and(establishment::has_the_form_of_a_national_id)
-                || !bearers.iter().all(|bearer| self.owns(bearer));
+                || !bearers.iter().all(|bearer| self.is_own_resource(bearer));
             if is_new && is_anothers && !self.is_own(prefix) {
                 return Err(catalogue::may_not_use_foreign_identifier(self.caller.described(), value).into());
             }

@@ -22,7 +22,7 @@ pub struct Import {
     /// Print the changes, but store nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// The national id of the establishment, where the file gives only the wards' codes or names
+    /// The FINESS number or national id of the establishment, where the file gives only the wards' codes or names
     #[arg(long, value_name = "ID")]
     establishment: Option<String>,
     #[command(flatten)]

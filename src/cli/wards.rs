@@ -12,7 +12,7 @@ pub struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Create the wards of a spreadsheet, or update their names and addresses, and print the changes
+    /// Create, correct, close or reopen the wards of a spreadsheet, and print the changes
     Import(Import),
     /// Print the wards: as a table on a terminal, and else as CSV. With none, it is the template
     Export(Export),
@@ -39,9 +39,10 @@ fn run_import(import: &Import) -> Result<(), Failure> {
         }
     }
     import.print(&report, &rows)?;
-    let [created, updated, unchanged] = ["created", "updated", "unchanged"]
+    let [created, updated, deleted, unchanged] = ["created", "updated", "deleted", "unchanged"]
         .map(|effect| wards.iter().filter(|ward| ward["effect"].as_str() == Some(effect)).count());
     let end = if import.dry_run { "; this dry run stored nothing" } else { "" };
-    say(format_args!("wards: {created} created, {updated} updated, {unchanged} unchanged{end}"));
+    let deleted = if deleted > 0 { format!("{deleted} deleted, ") } else { String::new() };
+    say(format_args!("wards: {created} created, {updated} updated, {deleted}{unchanged} unchanged{end}"));
     Ok(())
 }

@@ -98,10 +98,13 @@ impl Gateway {
             None => Vec::new(),
         };
         let indexed = || self.document(record.clone(), Some(candidate.resource()));
-        rights.may_change(before.as_ref(), candidate.resource(), indexed)?;
+        rights.may_change(before.as_ref(), candidate.resource(), indexed, &|key| {
+            context.exists(key) == Some(true)
+        })?;
         let is_change = candidate.is_change();
         if is_change {
             if record.method == Method::Patch {
+                candidate.follow_move()?;
                 candidate.drop_stale_narrative();
             }
             candidate.stamp(record.version, record.updated);

@@ -12,7 +12,7 @@ use crate::json::{Array, Json, Object};
 use crate::profile::{Profiles, Validated};
 use crate::ror::capacity::{self, Ruling, Settlement, WriteTerms};
 use crate::ror::dialect::{Patch, Patched};
-use crate::ror::{repair, rules, url};
+use crate::ror::{address, repair, rules, url};
 
 /// In the refusal of a write that would remove them.
 const COUNTS_NAMED: usize = 20;
@@ -61,6 +61,7 @@ pub fn as_patched(
         patch.apply(profiles, &before, now, &mut Budget::default(), &mut repairs)?;
     let mut candidate = Candidate::new(profiles, after, &id, stored, repairs, now);
     candidate.settle(&before, &WriteTerms { overwrite, ..WriteTerms::default() }, &TimeZone::UTC)?;
+    candidate.follow_move()?;
     candidate.drop_stale_narrative();
     candidate.stamp(if candidate.is_change() { version.next() } else { version }, now);
     candidate.validate(strict)
@@ -130,6 +131,12 @@ impl<'a> Candidate<'a> {
 
     pub fn is_change(&self) -> bool {
         self.previous != Some(&self.resource)
+    }
+
+    /// For a patch: a ward's position and commune that it left alone may be those of another address.
+    pub fn follow_move(&mut self) -> Result<(), Refusal> {
+        self.previous
+            .map_or(Ok(()), |before| address::follow_move(before, &mut self.resource, &mut self.repairs))
     }
 
     /// For a patch: a generated narrative that it left alone may now be false.

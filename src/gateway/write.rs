@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use super::committer::Verdict;
 use super::plan::{Mode, Plan};
 use super::{Action, Gateway, Sender, Write, Written};
+use crate::access::Role;
+use crate::fhir::ResourceType;
 use crate::issue::{Refusal, catalogue};
 use crate::metrics::METRICS;
 
@@ -84,6 +86,12 @@ impl Gateway {
         approve: Option<Approval<'_>>,
     ) -> Result<Outcomes, Refusal> {
         self.view().await?;
+        // Its rights on an offer depend on which wards are hidden.
+        if sender.caller.role() == Role::Establishment
+            && writes.iter().any(|write| write.resource_type == ResourceType::HealthcareService)
+        {
+            self.learn_sensitive_wards().await?;
+        }
         let deadline = Instant::now() + RETRY_TIMEOUT;
         let mut plan = Plan::lock(self, writes, sender, mode).await;
         loop {

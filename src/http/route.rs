@@ -88,6 +88,8 @@ impl Access {
     /// Those who may see bed counts.
     pub const STAFF: Access = Access::Roles(&[Role::Reader, Role::Vendor, Role::Establishment, Role::Admin]);
     pub const WRITERS: Access = Access::Roles(&[Role::Vendor, Role::Establishment, Role::Admin]);
+    /// Those who may change more of a ward than its counts.
+    pub const OWNERS: Access = Access::Roles(&[Role::Establishment, Role::Admin]);
 }
 
 /// A route whose handler takes the call alone, and makes its own reply: FHIR's, and the console's files.

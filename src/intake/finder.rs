@@ -121,6 +121,12 @@ impl<'a> Finder<'a> {
         other.map(|ward| usable_identifier(self.view, ward))
     }
 
+    /// Those of an establishment that have this name.
+    pub fn wards_named(&self, name: &str, establishment: &str) -> impl Iterator<Item = &Arc<Document>> {
+        let wards = self.index().names.get(&name_key(name)).into_iter().flatten();
+        wards.filter(move |ward| self.is_of(ward, Some(establishment)))
+    }
+
     /// Whether a ward's code is this number with zeros in front, which a spreadsheet may have dropped.
     pub fn has_code_with_zeros(&self, text: &str, establishment: Option<&str>) -> bool {
         let bearers = |code: String| self.index().codes.get(code.as_str()).into_iter().flatten();

@@ -50,13 +50,17 @@ impl Import<'_> {
     /// updated. The write path then looks the identifier up again, under the ward's lock.
     pub(super) fn write_to(&self, found: &Found, action: Action) -> Result<Write, Refusal> {
         let record = &found.ward.record;
-        let is_guarded = self.if_match.is_some_and(|tags| tags.trim() != "*");
+        let is_guarded = self.is_guarded();
         let target = match &found.identifier {
             Some(identifier) if !is_guarded => self.identified(identifier)?,
             _ => Target::Id(record.key.id.clone()),
         };
         let precondition = is_guarded.then(|| Precondition::OneOf(vec![record.version]));
         Ok(Write { precondition, ..Write::new(ResourceType::Location, target, action) })
+    }
+
+    pub(super) fn is_guarded(&self) -> bool {
+        self.if_match.is_some_and(|tags| tags.trim() != "*")
     }
 
     pub(super) fn identified(&self, identifier: &str) -> Result<Target, Refusal> {
@@ -117,6 +121,9 @@ impl NamedWard {
     }
 
     pub fn about_row(&self, row: usize, detail: Option<Message>, issue: Issue, issues: &RowIssues) -> Issue {
+        if issues.is_form() {
+            return issue;
+        }
         let place = issues.row(row).and(catalogue::of_ward(&self.text)).and(detail);
         issue.within(place).at(format!("row[{row}].{}", self.column))
     }

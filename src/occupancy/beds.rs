@@ -197,6 +197,7 @@ impl Inquiry<'_> {
             is_stated: bool,
         }
         let system = url::nos(SPECIALTIES);
+        let listed = offer::OfferCodes::of(&self.gateway().profiles).specialties;
         let mut labels: BTreeMap<String, Label> = BTreeMap::new();
         for document in self.search(ResourceType::HealthcareService, &[])? {
             let mut codes = document.tokens("specialty").filter(|token| token.system == Some(&system));
@@ -205,6 +206,7 @@ impl Inquiry<'_> {
             }
             let Some(offer) = self.readable(&document)? else { continue };
             for (code, label) in offer::specialties(&offer) {
+                let label = label.or_else(|| Some(&listed.coded(code)?.label));
                 let by_offer =
                     || offer["name"].as_str().map_or(code.to_owned(), |name| format!("{name} ({code})"));
                 let known =

@@ -10,7 +10,7 @@ use crate::fhir::search::{escape, split, unescape};
 use crate::fhir::{Id, Key, extensions};
 use crate::json::Json;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Listing {
     Id(Id),
     /// The value of an identifier, in any system.

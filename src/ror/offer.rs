@@ -1,5 +1,11 @@
 //! What an offer treats, whom it takes, and how to reach it.
 
+mod codes;
+mod parts;
+
+pub use codes::OfferCodes;
+pub use parts::{Age, AgeUnit, Parts, keep_specialties};
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -32,7 +38,7 @@ pub struct Ages {
     pub to: Option<f64>,
 }
 
-/// The code of each, and its label if the offer gives one. The gateway has no list of them.
+/// The code of each, and its label if the offer gives one.
 pub fn specialties(offer: &Json) -> impl Iterator<Item = (&str, Option<&str>)> {
     let system = url::nos(SPECIALTIES);
     let concepts = offer["specialty"].items().iter();

@@ -7,6 +7,8 @@ use crate::limits;
 pub struct RowIssues {
     /// Where each row of a feed is in its document.
     pub places: Vec<String>,
+    /// The table is one row that was typed in a form, so messages name no row or column.
+    is_form: bool,
     warnings: Vec<Issue>,
     faults: Vec<(usize, Issue)>,
     unlisted_faults: usize,
@@ -14,6 +16,15 @@ pub struct RowIssues {
 }
 
 impl RowIssues {
+    /// The expression of an issue is then the name of its field.
+    pub fn of_form() -> RowIssues {
+        RowIssues { is_form: true, ..RowIssues::default() }
+    }
+
+    pub fn is_form(&self) -> bool {
+        self.is_form
+    }
+
     pub fn fault(&mut self, row: usize, column: Option<&str>, problem: Message) {
         if self.faults.len() + 1 < limits::ISSUES {
             self.faults.push((row, self.placed(row, column, problem).with_severity(Severity::Error)));
@@ -63,6 +74,9 @@ impl RowIssues {
 
     fn placed(&self, row: usize, column: Option<&str>, message: Message) -> Issue {
         let column = column.map(crate::text::excerpt);
+        if self.is_form {
+            return Issue { expression: column, ..message.into() };
+        }
         let place = self.row(row).and(column.as_ref().map(catalogue::in_column));
         message
             .within(place)

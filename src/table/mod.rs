@@ -241,8 +241,11 @@ pub fn column_letters(position: usize) -> String {
 
 /// Only letters and digits count, so that `Type de fermeture` is `type_fermeture`. `names` have no accents.
 pub fn is_named(heading: &str, names: &[&str]) -> bool {
-    let heading = crate::text::fold(heading);
-    let words = heading.split(|c: char| !c.is_alphanumeric()).filter(|word| !matches!(*word, "de" | "du"));
-    let letters: String = words.collect();
+    let letters = heading_key(heading);
     names.iter().any(|name| name.bytes().filter(u8::is_ascii_alphanumeric).eq(letters.bytes()))
+}
+
+/// What [`is_named`] compares of a heading.
+pub fn heading_key(heading: &str) -> String {
+    crate::text::words(heading).split(' ').filter(|word| !matches!(*word, "de" | "du")).collect()
 }

@@ -44,6 +44,12 @@ pub fn fold(text: &str) -> String {
     folded
 }
 
+/// The letters and digits of a text, [`fold`]ed, with one space between words.
+pub fn words(text: &str) -> String {
+    let folded = fold(text);
+    folded.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
+}
+
 /// The candidate that `written` most likely misspells, if any is close.
 pub fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     // Edit distance is quadratic, and no name is this long.

@@ -54,6 +54,17 @@ export const PAGES = {
       await sees(page, 'le compte n’y est pas');
     },
   ],
+  'ward-correcting': [
+    'demo',
+    'ward?id=ward-3',
+    async (page) => {
+      await button(page, 'Corriger la fiche').click();
+      await page.getByText('Autres précisions', { exact: true }).click();
+      await field(page, 'Code de l’unité').fill('REA2');
+      await button(page, 'Enregistrer la fiche').click();
+      await sees(page, 'n’arriveront plus');
+    },
+  ],
   'ward-new': [
     'demo',
     'ward?id=ward-24',

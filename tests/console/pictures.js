@@ -8,7 +8,7 @@ import { FRENCH, SIZES, launchBrowser, sees, visit } from './support.js';
 
 /** The size of each page's screen, and its height. */
 const PICTURES = {
-  start: ['desktop', 600],
+  start: ['desktop', 800],
   round: ['phone', 960],
   'ward-asking': ['phone', 1040],
   find: ['desktop', 1000],

@@ -19,4 +19,5 @@ mod relay;
 mod released;
 mod search;
 mod support;
+mod wards;
 mod writes;

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::json;
 use validator::{Validate, ValidationError};
 
@@ -17,6 +17,7 @@ use crate::http::route::Answer;
 use crate::intake::{Import, Imported};
 use crate::issue::{Message, Refusal, catalogue};
 use crate::ror::establishment::has_the_form_of_a_national_id;
+use crate::ror::finess;
 use crate::table::{File, Format, Saved};
 
 const FORMATS: [(&str, Format); 2] = [("text/csv", Format::Csv), (Format::XLSX_TYPE, Format::Xlsx)];
@@ -37,8 +38,9 @@ pub struct Terms {
 }
 
 #[derive(Deserialize, JsonSchema, Validate)]
-struct EstablishmentQuery {
-    /// The national id of the establishment that the rows are about
+pub struct EstablishmentQuery {
+    /// The FINESS number or the national id of the establishment that the rows are about
+    #[serde(default, deserialize_with = "as_national_id")]
     #[validate(custom(function = "is_national_id"))]
     establishment: Option<String>,
 }
@@ -105,7 +107,7 @@ impl Terms {
             gateway: call.gateway(),
             sender: Sender { dry_run: self.dry_run.is_wanted, ..call.sender() },
             if_match: call.header("if-match")?,
-            establishment: self.about.establishment.as_deref(),
+            establishment: self.about.id(),
             language: call.preferences.language,
         })
     }
@@ -120,6 +122,16 @@ impl Parameters for EstablishmentQuery {
     fn complaint(fault: &BadParameter) -> Option<Message> {
         Some(catalogue::sheet_establishment_malformed(fault.value))
     }
+}
+
+impl EstablishmentQuery {
+    pub fn id(&self) -> Option<&str> {
+        self.establishment.as_deref()
+    }
+}
+
+fn as_national_id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    String::deserialize(deserializer).map(|text| finess::national_id(&text).or(Some(text)))
 }
 
 fn is_national_id(text: &str) -> Result<(), ValidationError> {

@@ -19,6 +19,7 @@ const OF_A_PAGE: [&str; 4] = ["_format", "format", "_count", "_cursor"];
 /// It takes every parameter that is left, so it is a handler's last input.
 pub struct WardSearch {
     query: Query,
+    pub has_criteria: bool,
     pub warnings: Vec<Issue>,
 }
 
@@ -36,7 +37,7 @@ impl Input for WardSearch {
         pairs.retain(|(name, _)| !OF_A_PAGE.contains(&name.as_str()));
         let (profiles, options) = (&call.gateway().profiles, call.search_options());
         let (query, warnings) = read_query(profiles, ResourceType::Location, &pairs, &options)?;
-        Ok(WardSearch { query, warnings })
+        Ok(WardSearch { query, has_criteria: !pairs.is_empty(), warnings })
     }
 
     fn describe(operation: &mut Operation) {

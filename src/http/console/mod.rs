@@ -3,6 +3,7 @@
 
 mod counts;
 mod explain;
+mod fields;
 mod filter;
 mod overview;
 mod session;
@@ -32,6 +33,13 @@ pub const ROUTES: &[Route] = &[
         .queued(Lane::Pages),
     typed_route!("POST" "/console/wards/{id}/counts", "console-counts", Access::WRITERS, counts::set)
         .taking(RESOURCE_BYTES),
+    typed_route!("GET" "/console/wards/{id}/fields", "console-data", Access::STAFF, fields::current)
+        .queued(Lane::Pages),
+    typed_route!("POST" "/console/wards", "wards-import", Access::OWNERS, fields::save)
+        .taking(RESOURCE_BYTES)
+        .queued(Lane::SmallWrites),
+    typed_route!("GET" "/console/offer-choices", "console-data", Access::OWNERS, fields::choices)
+        .queued(Lane::Pages),
     typed_route!("GET" "/console/totals", "console-data", Access::STAFF, overview::totals)
         .queued(Lane::Pages),
     // The same, in the lane of downloads.
@@ -58,7 +66,7 @@ macro_rules! assets {
 const ASSETS: &[(&str, &str)] = assets!(
     "admissions.js" "api.js" "app.js" "chart.js" "console.css" "counts.js" "dom.js" "draft.js" "explain.js" "filter.js"
     "find.js" "grid.js" "icon.svg" "occupancy.js" "overview.js" "relay.js" "round.js" "sheet.js" "signin.js"
-    "start.js" "upload.js" "ward.js" "words.js"
+    "manage.js" "start.js" "upload.js" "ward.js" "wardform.js" "words.js"
 );
 
 async fn page(_: &Call) -> Answer {

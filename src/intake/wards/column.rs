@@ -1,8 +1,12 @@
 //! The columns of a sheet of wards.
 
+use std::sync::LazyLock;
+
+use foldhash::HashMap;
+
 use crate::intake::report::ReadColumn;
-use crate::issue::{Refusal, catalogue};
-use crate::table::{Cell, Fit, Row, Table, is_named};
+use crate::issue::{Message, Refusal, catalogue};
+use crate::table::{Cell, Fit, Row, Table, heading_key, unescape};
 use crate::text::fold;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,89 +21,83 @@ pub enum Column {
     Latitude,
     Longitude,
     Establishment,
+    Finess,
+    Specialty,
+    YoungestAge,
+    OldestAge,
+    CareMode,
+    ActivityField,
+    Sensitive,
+    State,
+    NewCode,
 }
+
+/// Each column in order, with its documented name and the others that are read, without accents.
+/// A hospital's list may have a column for the unit and one for its department, so the names after
+/// a bar count only where no heading has a name before it.
+#[rustfmt::skip]
+const COLUMNS: [(Column, &str, &str); 19] = [
+    (Column::Identifier, "identifiant", "identifier, code uf, n uf, no uf, num uf, numero uf, code unite, code l'unite, \
+        code unite fonctionnelle, ward code, unit code | uf, code, id, lieu | code um, code service"),
+    (Column::Name, "nom", "name, nom unite, nom l'unite, nom uf, nom l'uf, libelle uf, libelle l'uf, libelle unite, \
+        libelle l'unite | libelle, intitule, unite, unite fonctionnelle | libelle um, service, nom service, libelle service"),
+    (Column::Address, "adresse", "address, adresse postale | rue"),
+    (Column::Postcode, "code postal", "cp, postcode, postal code"),
+    (Column::Town, "ville", "town, city | commune, localite"),
+    (Column::Commune, "code commune", "code insee, insee, commune code"),
+    (Column::Phone, "téléphone", "tel, phone, numero telephone, n telephone"),
+    (Column::Latitude, "latitude", "lat"),
+    (Column::Longitude, "longitude", "lon, long, lng"),
+    (Column::Establishment, "établissement", "establishment, nom etablissement, nom l'etablissement, \
+        libelle etablissement | hopital, raison sociale"),
+    (Column::Finess, "finess", "finess et, finess eg, finess geo, finess geographique, n finess geographique, \
+        finess site, finess etablissement | n finess, no finess, num finess, numero finess, code finess \
+        | finess ej, finess juridique, n finess juridique"),
+    (Column::Specialty, "spécialité", "specialites, specialite s, speciality, specialities, specialty, specialties, \
+        code specialite, activite operationnelle | libelle specialite"),
+    (Column::YoungestAge, "âge min", "age mini, age minimum, age minimal, min age, minimum age"),
+    (Column::OldestAge, "âge max", "age maxi, age maximum, age maximal, max age, maximum age"),
+    (Column::CareMode, "prise en charge", "mode prise en charge, care mode"),
+    (Column::ActivityField, "champ d'activité", "champ activite, activity field"),
+    (Column::Sensitive, "sensible", "unite sensible, sensitive"),
+    (Column::State, "état", "state, etat unite, etat l'unite, etat uf | statut, status"),
+    (Column::NewCode, "nouveau code", "new code, nouvel identifiant"),
+];
 
 /// The position of each [`Column`] that a table has.
 pub struct Layout {
-    positions: [Option<usize>; Column::ALL.len()],
+    positions: [Option<usize>; COLUMNS.len()],
     pub readings: Vec<ReadColumn>,
 }
 
 impl Column {
-    pub const ALL: [Column; 10] = [
-        Column::Identifier,
-        Column::Name,
-        Column::Address,
-        Column::Postcode,
-        Column::Town,
-        Column::Commune,
-        Column::Phone,
-        Column::Latitude,
-        Column::Longitude,
-        Column::Establishment,
-    ];
+    /// Those that an export has.
+    pub fn exported() -> impl Iterator<Item = Column> {
+        COLUMNS.iter().map(|(column, ..)| *column).filter(|column| *column != Column::NewCode)
+    }
 
     pub fn name(self) -> &'static str {
-        self.names().0
+        COLUMNS[self as usize].1
     }
 
-    /// The documented name, and all that are read, without accents.
-    fn names(self) -> (&'static str, &'static [&'static str]) {
-        match self {
-            Column::Identifier => (
-                "identifiant",
-                &[
-                    "identifiant",
-                    "identifier",
-                    "id",
-                    "lieu",
-                    "code",
-                    "uf",
-                    "code uf",
-                    "n uf",
-                    "numero uf",
-                    "code unite",
-                    "code l'unite",
-                    "code service",
-                ],
-            ),
-            Column::Name => (
-                "nom",
-                &[
-                    "nom",
-                    "name",
-                    "libelle",
-                    "unite",
-                    "service",
-                    "nom unite",
-                    "nom l'unite",
-                    "nom service",
-                    "nom uf",
-                    "libelle uf",
-                    "libelle unite",
-                    "libelle service",
-                    "intitule",
-                ],
-            ),
-            Column::Address => ("adresse", &["adresse", "address", "rue", "adresse postale"]),
-            Column::Postcode => ("code postal", &["code postal", "cp", "postcode", "postal code"]),
-            Column::Town => ("ville", &["ville", "commune", "town", "city", "localite"]),
-            Column::Commune => ("code commune", &["code commune", "code insee", "insee", "commune code"]),
-            Column::Phone => ("téléphone", &["telephone", "tel", "phone", "numero telephone", "n telephone"]),
-            Column::Latitude => ("latitude", &["latitude", "lat"]),
-            Column::Longitude => ("longitude", &["longitude", "lon", "long", "lng"]),
-            Column::Establishment => ("établissement", &["etablissement", "establishment", "hopital"]),
-        }
-    }
-
-    fn named(heading: &str) -> Option<Column> {
-        Column::ALL.into_iter().find(|column| is_named(heading, column.names().1))
+    /// With the rank of that name among the column's: 0 is the surest.
+    fn named(heading: &str) -> Option<(Column, usize)> {
+        static NAMES: LazyLock<HashMap<String, (Column, usize)>> = LazyLock::new(|| {
+            let mut names = HashMap::default();
+            for (column, name, others) in COLUMNS {
+                for (rank, group) in format!("{name},{others}").split('|').enumerate() {
+                    names.extend(group.split(',').map(|name| (heading_key(name), (column, rank))));
+                }
+            }
+            names
+        });
+        NAMES.get(&heading_key(heading)).copied()
     }
 }
 
 /// The header has the identifier and at least one other column.
 pub fn fit(row: &Row) -> Fit {
-    let named: Vec<_> = row.texts().take(256).filter_map(|(_, text)| Column::named(text)).collect();
+    let named: Vec<_> = row.texts().take(256).filter_map(|(_, text)| Some(Column::named(text)?.0)).collect();
     match (named.contains(&Column::Identifier), named.len()) {
         (_, 0 | 1) => Fit::No,
         (false, _) => Fit::NearMiss,
@@ -112,14 +110,20 @@ impl Layout {
     pub fn of(table: &mut Table) -> Result<Layout, Refusal> {
         let mut layout = Layout { positions: Default::default(), readings: Vec::new() };
         let number = table.header.number;
-        for (position, heading) in table.header.texts() {
-            let column = Column::named(heading);
+        let named: Vec<_> = table.header.texts().map(|(_, heading)| Column::named(heading)).collect();
+        let mut surest = [usize::MAX; COLUMNS.len()];
+        for &(column, rank) in named.iter().flatten() {
+            surest[column as usize] = rank.min(surest[column as usize]);
+        }
+        for ((position, heading), named) in table.header.texts().zip(named) {
+            let column = named.filter(|&(column, rank)| rank == surest[column as usize]).map(|it| it.0);
             if let Some(column) = column {
                 if layout.positions[column as usize].replace(position).is_some() {
                     table.issues.fault(number, None, catalogue::column_twice(column.name()));
                 }
-            } else if let hint @ Some(_) =
-                catalogue::suggestion(&fold(heading), Column::ALL.map(Column::name))
+            } else if named.is_none()
+                && let hint @ Some(_) =
+                    catalogue::suggestion(&fold(heading), COLUMNS.map(|(_, name, _)| name))
             {
                 table.issues.fault(number, None, catalogue::column_unknown(heading, hint));
             } else if table.rows.iter().any(|row| *row.cell(position) != Cell::Empty) {
@@ -137,6 +141,10 @@ impl Layout {
         table.refuse_faulty_header()?;
         table.spread_merged(&layout.positions.iter().flatten().map(|at| (*at, false)).collect::<Vec<_>>())?;
         Ok(layout)
+    }
+
+    pub fn read(&self, row: &Row, column: Column) -> Result<Option<String>, Message> {
+        Ok(row.read(self.position(column))?.map(unescape))
     }
 
     pub fn position(&self, column: Column) -> Option<usize> {

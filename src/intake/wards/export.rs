@@ -1,54 +1,138 @@
-//! Wards as a sheet that the import takes back unchanged. With no ward, it is the template.
+//! Wards as a sheet that the import takes back unchanged, and the template.
 
 use std::sync::Arc;
 
-use super::column::Column;
+use jiff::Timestamp;
+
+use super::cells;
+use super::column::{Column, Layout};
 use super::details::field;
+use super::establishments::shown_name;
+use super::offers::{self, Offer};
 use crate::access::Caller;
 use crate::directory::View;
 use crate::fhir::ResourceType;
+use crate::gateway::Gateway;
 use crate::intake::finder::usable_identifier;
 use crate::issue::Refusal;
+use crate::json::Json;
+use crate::ror::closure::{Closure, are_all_closed};
+use crate::ror::finess;
+use crate::ror::offer::OfferCodes;
+use crate::ror::opening::Opening;
 use crate::search::Document;
-use crate::table::{Content, Format, Heading, Saved, Value, Writer, decimal_number};
+use crate::table::{Content, Format, Heading, LONGEST_CELL, Row, Saved, Value, Writer, decimal_number};
 
-/// It blocks.
+/// What the cells of a ward show to a caller.
+pub struct Sheet<'a> {
+    gateway: &'a Gateway,
+    view: &'a View,
+    caller: &'a Caller,
+    now: Timestamp,
+    pub codes: OfferCodes,
+}
+
+/// With no ward and `is_template`, it has an example row. It blocks.
 pub fn export(
-    view: &View,
-    caller: &Caller,
+    sheet: &Sheet,
     wards: &[Arc<Document>],
+    is_template: bool,
     format: Format,
 ) -> Result<Saved, Refusal> {
-    let heading = |column: Column| match column {
-        Column::Latitude | Column::Longitude => Heading::new(column.name(), 12, Content::Any),
-        Column::Postcode | Column::Commune | Column::Phone => Heading::new(column.name(), 17, Content::Text),
-        _ => Heading::new(column.name(), 32, Content::Text),
-    };
-    let mut writer = Writer::new(format, "Unités", &Column::ALL.map(heading))?;
+    let headings: Vec<_> = Column::exported().map(|column| sheet.heading(column)).collect();
+    let mut writer = Writer::new(format, "Unités", &headings)?;
     for ward in wards {
-        let resource = ward.resource()?;
-        let texts = Column::ALL.map(|column| match column {
-            Column::Identifier => Some(usable_identifier(view, ward)),
-            Column::Establishment => {
-                let id = view.establishment_of(ward)?;
-                let name = view
-                    .establishments(&id)
-                    .pop()
-                    .filter(|_| caller.may_read(ResourceType::Organization).is_ok());
-                let name = name.and_then(|it| it.texts("name").next().map(str::to_owned));
-                name.or(Some(id.into()))
-            }
-            column => field(&resource, column),
-        });
-        let values = Column::ALL.iter().zip(&texts).map(|pair| match pair {
-            (Column::Latitude | Column::Longitude, Some(text)) => {
+        let cells = sheet.cells(ward)?;
+        let values = Column::exported().zip(&cells).map(|pair| match pair {
+            (Column::Latitude | Column::Longitude, (_, Some(text))) => {
                 decimal_number(text).map_or(Value::Empty, Value::Decimal)
             }
             // An empty cell leaves its field as it is, where one that is too long would be a fault.
-            (_, Some(text)) if text.len() < crate::table::LONGEST_CELL => Value::Text(text),
+            (_, (_, Some(text))) if text.len() < LONGEST_CELL => Value::Text(text),
             _ => Value::Empty,
         });
         writer.row(&values.collect::<Vec<_>>())?;
     }
-    writer.finish()
+    if wards.is_empty() && is_template {
+        writer.row(&Column::exported().map(|column| Value::Text(example(column))).collect::<Vec<_>>())?;
+    }
+    Ok(Saved { rows: wards.len(), ..writer.finish()? })
+}
+
+impl<'a> Sheet<'a> {
+    pub fn new(gateway: &'a Gateway, view: &'a View, caller: &'a Caller) -> Sheet<'a> {
+        Sheet { gateway, view, caller, now: gateway.clock.now(), codes: OfferCodes::of(&gateway.profiles) }
+    }
+
+    /// Each column's name and text.
+    pub fn cells(&self, ward: &Document) -> Result<Vec<(&'static str, Option<String>)>, Refusal> {
+        let (resource, offers) = (ward.resource()?, Offer::all_of(self.view, &ward.record.key)?);
+        let (offers, establishment) = (Offer::all_before(&offers), self.view.establishment_of(ward));
+        let may_read = |resource_type| self.caller.may_read(resource_type).is_ok();
+        let text = |column| match column {
+            Column::Identifier => Some(usable_identifier(self.view, ward)),
+            Column::Establishment => {
+                let id = establishment.as_deref()?;
+                let name = shown_name(&self.view.establishments(id));
+                name.filter(|_| may_read(ResourceType::Organization)).or(Some(id.into()))
+            }
+            Column::Finess => finess::of_national_id(establishment.as_deref()?).map(str::to_owned),
+            Column::State => Some(cells::opening_text(self.opening(Opening::of(&resource), &offers)).into()),
+            _ if offers::COLUMNS.contains(&column) => offers::cell(&self.codes, &offers, column)
+                .filter(|_| may_read(ResourceType::HealthcareService)),
+            _ => field(&resource, column),
+        };
+        Ok(Column::exported().map(|column| (column.name(), text(column))).collect())
+    }
+
+    /// A ward that is open by itself takes no patient while all its offers are closed.
+    pub(super) fn opening(&self, own: Opening, offers: &[&Json]) -> Opening {
+        if own == Opening::Open && self.are_closed(offers) { Opening::ClosedForATime } else { own }
+    }
+
+    pub(super) fn are_closed(&self, offers: &[&Json]) -> bool {
+        let closures: Vec<_> =
+            offers.iter().map(|offer| Closure::of_offer(offer, &self.gateway.zone)).collect();
+        are_all_closed(closures.iter().map(Option::as_ref), self.now)
+    }
+
+    fn heading(&self, column: Column) -> Heading {
+        let one_of =
+            |words: &mut dyn Iterator<Item = &str>| Content::OneOf(words.map(str::to_owned).collect());
+        let (width, content) = match column {
+            Column::Latitude | Column::Longitude | Column::YoungestAge | Column::OldestAge => {
+                (12, Content::Any)
+            }
+            Column::Postcode | Column::Commune | Column::Phone | Column::Finess => (17, Content::Text),
+            Column::Sensitive => (12, one_of(&mut [true, false].into_iter().map(cells::yes_or_no_text))),
+            Column::State => (24, one_of(&mut cells::fate_words().map(|word| word as &str))),
+            _ => (32, Content::Text),
+        };
+        Heading::new(column.name(), width, content)
+    }
+}
+
+/// The import leaves it out, so that nobody need remember to remove it.
+pub fn is_example(layout: &Layout, row: &Row) -> bool {
+    [Column::Identifier, Column::Name]
+        .into_iter()
+        .all(|it| row.text(layout.position(it)) == Some(example(it)))
+}
+
+/// Its FINESS number is malformed on purpose: a row that is made from it must have its own.
+fn example(column: Column) -> &'static str {
+    match column {
+        Column::Identifier => "EXEMPLE",
+        Column::Name => "Cardiologie (exemple)",
+        Column::Address => "4 allée des Mésanges",
+        Column::Postcode => "21000",
+        Column::Town => "Dijon",
+        Column::Phone => "03 53 01 00 01",
+        Column::Establishment => "Hôpital des Mésanges",
+        Column::Finess => "000000000",
+        Column::Specialty => "Cardiologie générale + Rythmologie",
+        Column::YoungestAge => "18",
+        Column::State => cells::opening_text(Opening::Open),
+        _ => "",
+    }
 }

@@ -1,11 +1,17 @@
-//! Wards as a table, so that a hospital can start without writing any FHIR.
+//! Wards as a table, so that a hospital can create, correct, close and reopen them without any FHIR.
 
+mod cells;
 mod column;
+mod deletion;
 mod details;
+mod establishments;
 mod export;
 mod import;
+mod offers;
+mod plan;
 mod report;
+mod subject;
 
-pub use export::export;
-pub use import::import;
+pub use export::{Sheet, export};
+pub use import::{import, import_form};
 pub use report::WardsReport;

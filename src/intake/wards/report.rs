@@ -3,9 +3,10 @@
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::column::Column;
 use crate::intake::report::TableReport;
 
-/// The wards that are created or changed.
+/// The wards that are created, changed or deleted.
 #[derive(Serialize, JsonSchema)]
 pub struct WardsReport {
     #[serde(flatten)]
@@ -32,6 +33,7 @@ pub enum WardEffect {
     Created,
     Updated,
     Unchanged,
+    Deleted,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -39,4 +41,11 @@ pub struct FieldChange {
     pub column: &'static str,
     pub before: Option<String>,
     pub after: Option<String>,
+}
+
+impl FieldChange {
+    /// `None` where the two are the same.
+    pub(super) fn of(column: Column, [before, after]: [Option<String>; 2]) -> Option<FieldChange> {
+        (before != after).then(|| FieldChange { column: column.name(), before, after })
+    }
 }

@@ -84,8 +84,8 @@ entries! {
         "{client} may not delete",
         "{client} n’a pas le droit de supprimer";
     may_not_revive_ward(client: message): refuses(Cause::Forbidden),
-        "{client} may not bring back a deleted ward",
-        "{client} n’a pas le droit de rétablir une unité supprimée";
+        "{client} may not bring back a deleted ward or offer",
+        "{client} n’a pas le droit de rétablir une unité ou une offre supprimée";
     may_not_create_ward(client: message): refuses(Cause::Forbidden),
         "{client} may not create a ward",
         "{client} n’a pas le droit de créer une unité";

@@ -33,6 +33,7 @@ mod search;
 mod sheet;
 mod table;
 mod upstream;
+mod wards;
 
 areas! {
     common: "General",
@@ -50,6 +51,7 @@ areas! {
     search: "Search",
     table: "CSV files and workbooks",
     sheet: "Sheets and feeds",
+    wards: "Wards and their offers",
     adt: "Admissions",
     bulk: "Import, export and backup",
     upstream: "Relay and pull",

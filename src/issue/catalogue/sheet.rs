@@ -11,8 +11,8 @@ entries! {
         "{name} must come once, as one of {values}",
         "{name} ne peut figurer qu’une fois, avec l’une de ces valeurs : {values}";
     sheet_establishment_malformed(text: quoted): refuses(Cause::BadRequest),
-        "establishment is {text}, but must be one national id, such as 1 and the FINESS number",
-        "establishment vaut {text}, mais doit être un seul identifiant national, par exemple 1 suivi du numéro FINESS";
+        "establishment is {text}, but must be one FINESS number, of 9 characters, or one national id",
+        "establishment vaut {text}, mais doit être un seul numéro FINESS, de 9 caractères, ou un seul identifiant national";
     sheet_format_unknown(name: quoted): refuses(Cause::NotAcceptable),
         "The format {name} is not csv or xlsx",
         "Le format {name} n’est ni csv ni xlsx";
@@ -186,8 +186,8 @@ entries! {
         "row {row} has the same ward; keep one of the two",
         "la ligne {row} a la même unité ; gardez l’une des deux";
     establishment_missing(code: quoted): invalid(IssueType::Required),
-        "the establishment of {code} is not known; write its national id before the code, as in 1210000001/CARDIO, or in the column établissement",
-        "l’établissement de {code} n’est pas connu ; écrivez son identifiant national devant le code, comme dans 1210000001/CARDIO, ou dans la colonne établissement";
+        "the establishment of {code} is not known; write its FINESS number in the column finess or before the code, as in 210000001/CARDIO, or choose an establishment for the whole file",
+        "l’établissement de {code} n’est pas connu ; écrivez son numéro FINESS dans la colonne finess ou devant le code, comme dans 210000001/CARDIO, ou choisissez un établissement pour tout le fichier";
     identifier_without_national_id(text: quoted): invalid(IssueType::Value),
         "no ward has the identifier {text}. A new one needs its establishment's national id (1 and the FINESS number), a slash and a code, as in 1210000001/CARDIO",
         "aucune unité n’a l’identifiant {text}. Pour en créer une, il faut l’identifiant national de l’établissement (1 suivi du numéro FINESS), une barre oblique et un code, comme dans 1210000001/CARDIO";

@@ -10,7 +10,7 @@ use crate::issue::{Message, catalogue};
 use crate::json::Json;
 use crate::patch::{ElementValue, edit};
 use crate::ror::capacity::Indicator;
-use crate::ror::url;
+use crate::ror::{address, url};
 
 impl Patcher<'_> {
     /// The path names the parent or, as in the national service's form, the extension's own kind.
@@ -67,7 +67,9 @@ impl Patcher<'_> {
             match &candidates[..] {
                 [] => {
                     let parent = self.home(scope, &extension)?;
+                    let number = house_number_in(&extension);
                     edit::add(&mut self.resource, &parent, extension_value(extension)?)?;
+                    number.map_or(Ok(()), |number| self.renumber(&parent, None, &number))?;
                 }
                 [place] => self.overwrite(place, extension)?,
                 [first, second, ..] => return Err(self.which_of(url, first, second)),
@@ -86,22 +88,28 @@ impl Patcher<'_> {
         if let (Some(id), Some(members)) = (old.get("id"), extension.as_object_mut()) {
             members.insert_at(0, "id", id.clone());
         }
-        let number = |extension: &Json| value_member(extension)?.1.as_str().map(str::to_owned);
-        let numbers = number(&old).zip(number(&extension)).filter(|_| url_of(&old) == url::HOUSE_NUMBER);
+        let numbers = house_number_in(&old).zip(house_number_in(&extension));
         edit::replace(&mut self.resource, place, extension_value(extension)?)?;
         match (numbers, place.parent()) {
-            (Some((old, new)), Some(line)) => self.renumber(&line, &old, &new),
+            (Some((old, new)), Some(line)) => self.renumber(&line, Some(&old), &new),
             _ => Ok(()),
         }
     }
 
-    /// Keeps the text of an address in step with its house number.
-    fn renumber(&mut self, line: &ElementPath, old: &str, new: &str) -> Result<(), Message> {
+    /// Keeps the text of an address in step with its house number. Without an `old` one, as in a ward
+    /// from a sheet, the line's text tells it.
+    fn renumber(&mut self, line: &ElementPath, old: Option<&str>, new: &str) -> Result<(), Message> {
+        let text_at = |place: &ElementPath| edit::get(&self.resource, place).ok()?.json.as_str();
+        let written = text_at(line).and_then(|text| Some(&text[address::house_number(text)?]));
+        let Some(old) = old.or(written) else { return Ok(()) };
         let renumbered = |place: ElementPath| {
-            let rest = edit::get(&self.resource, &place).ok()?.json.as_str()?.strip_prefix(old)?;
+            let text = text_at(&place)?;
             // "7" does not begin "75014 Paris".
-            (!rest.starts_with(|next: char| next.is_ascii_digit()))
-                .then(|| (place.clone(), format!("{new}{rest}")))
+            let rest =
+                text.strip_prefix(old).filter(|rest| !rest.starts_with(|next: char| next.is_ascii_digit()));
+            let within = || address::house_number(text).filter(|at| Some(&text[at.clone()]) == written);
+            let at = rest.map(|_| 0..old.len()).or_else(within)?;
+            Some((place.clone(), format!("{}{new}{}", &text[..at.start], &text[at.end..])))
         };
         let on_another_line = || {
             let mut lines = edit::siblings(&self.resource, line)?.filter_map(renumbered);
@@ -158,6 +166,11 @@ impl Patcher<'_> {
             [first, second, ..] => Err(self.several_matches(places.len(), first, second)),
         }
     }
+}
+
+fn house_number_in(extension: &Json) -> Option<String> {
+    let value = value_member(extension).filter(|_| url_of(extension) == url::HOUSE_NUMBER)?;
+    value.1.as_str().map(str::to_owned)
 }
 
 /// An extension as the engine's edits take it.

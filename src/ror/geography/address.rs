@@ -43,6 +43,22 @@ pub fn commune_of_address(postcode: &str, town: &str) -> Result<Town, Message> {
     })
 }
 
+pub fn only_commune_called(name: &str) -> Option<&'static str> {
+    let wanted = key(name);
+    let named = Town::starting_with(&wanted).take_while(|(key, _)| *key == wanted).map(|(_, town)| town);
+    only_commune(named.filter(|town| !town.is_arrondissement()))
+}
+
+pub fn only_commune_with_postcode(postcode: &str) -> Option<&'static str> {
+    let arrondissement = Town::with_postcode(postcode).filter(Town::is_arrondissement);
+    only_commune(arrondissement).or_else(|| only_commune(Town::with_postcode(postcode)))
+}
+
+fn only_commune(towns: impl Iterator<Item = Town>) -> Option<&'static str> {
+    let mut codes = towns.map(|town| town.commune_code());
+    codes.next().filter(|first| codes.all(|code| code == *first))
+}
+
 /// The département that a FINESS number starts with. `national_id` is that number after a 1.
 pub fn site_of_establishment(national_id: &str) -> Option<Site> {
     let finess = national_id.strip_prefix('1').filter(|finess| finess.len() == 9)?;

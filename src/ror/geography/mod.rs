@@ -6,7 +6,9 @@ mod name;
 mod origin;
 mod table;
 
-pub use address::{Address, commune_of_address, site_of_establishment};
+pub use address::{
+    Address, commune_of_address, only_commune_called, only_commune_with_postcode, site_of_establishment,
+};
 pub use centres::Communes;
 pub use origin::{Meanings, Origin, meanings};
 pub use table::{Departement, Town};

@@ -6,6 +6,7 @@ pub mod connections;
 mod jwt;
 mod log;
 mod monitoring;
+mod offers;
 mod public;
 mod routes;
 mod sensitive;

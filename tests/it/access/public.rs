@@ -170,7 +170,7 @@ fn what_is_withheld_is_found_by_no_search() {
         ("HealthcareService?_summary=count", "2: ", "1: "),
         ("Location?_sort=_id", "2: a b", "1: a"),
         ("Location?_id=b", "1: b", "0: "),
-        ("HealthcareService?_id=plain&characteristic=13", "1: plain", "1: plain"),
+        ("HealthcareService?_id=plain&characteristic=28", "1: plain", "1: plain"),
         ("HealthcareService?_id=plain&characteristic=0529,secret1", "1: plain", "0: "),
         ("HealthcareService?_id=plain&characteristic:not=0529", "0: ", "1: plain"),
         ("Location?_id=a&_has:HealthcareService:location:characteristic=05", "1: a", "0: "),

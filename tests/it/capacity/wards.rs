@@ -38,8 +38,8 @@ fn an_empty_store_gets_its_wards_and_their_first_counts_without_any_fhir() {
     let mut lines: Vec<_> = csv.lines().skip(1).collect();
     lines.sort_unstable();
     assert_snapshot!(lines.join("\n"), @r"
-    1010000001/MED;Médecine;1 rue des Aulnes;01000;BOURG EN BRESSE;01053;0474000000;46,2;5,25;CH des Aulnes
-    1010000001/REA;'=Réa;;01012;Bourg-en-Bresse Cedex;01053;;;;CH des Aulnes
+    1010000001/MED;Médecine;1 rue des Aulnes;01000;BOURG EN BRESSE;01053;0474000000;46,2;5,25;CH des Aulnes;010000001;;;;;;;ouvert
+    1010000001/REA;'=Réa;;01012;Bourg-en-Bresse Cedex;01053;;;;CH des Aulnes;010000001;;;;;;;ouvert
     ");
     for file in
         [csv.into_bytes(), server.get("/wards?format=xlsx").body, format!("{HEADER}{rows}").into_bytes()]
@@ -62,6 +62,7 @@ fn an_update_touches_only_the_fields_that_differ() {
         .iter_mut()
         .find(|it| it["valueCodeableConcept"].is_object());
     commune.unwrap()["valueCodeableConcept"]["coding"][0]["code"] = "21054".into();
+    expected.as_object_mut().unwrap().remove("position");
     expected["meta"] = moved["meta"].clone();
     assert_eq!((moved, counts_of(&server, "a")), (expected, UNTOUCHED.to_owned()));
 }
@@ -83,7 +84,7 @@ fn a_bare_code_is_never_taken_for_another_ward() {
 #[test]
 fn every_faulty_row_is_listed_and_nothing_is_stored() {
     let server = Server::start();
-    let rows = "1210000001/A;Bon;;21000;Dijon\n1210000001/a;Double;;21000;Dijon\nMED;Sans;;21000;Dijon\n210000001/B;Court;;21000;Dijon\n\
+    let rows = "1210000001/A;Bon;;21000;Dijon\n1210000001/a;Double;;21000;Dijon\nMED;Sans;;21000;Dijon\n27/B;Court;;21000;Dijon\n\
         1210000001/C;;;210;Dijon\n1210000001/D;Loin;;21000;Lyon\n1210000001/E;Haut;;21000;Dijon;;147;5\n1210000001/F;Demi;;21000;Dijon;;47\n";
     assert_snapshot!("faulty_wards", post(&server, "", rows).outcome());
     assert_eq!([&server.read("Location")["total"], &server.read("Organization")["total"]], [0, 0]);
@@ -122,7 +123,8 @@ fn the_commands_of_the_docs_start_a_hospital() {
         let (status, _, messages) = run(&words.chain(["--url", &server.origin]).collect::<Vec<_>>());
         assert_eq!(status, 0, "{command}: {messages}");
     }
-    assert_eq!(server.read("Location?capacity-status=02&nb-capacity=gt0")["total"], 2);
+    assert_eq!(server.read("Location?capacity-status=02&nb-capacity=gt0")["total"], 1);
+    assert_eq!([&server.read("Location")["total"], &server.read("HealthcareService")["total"]], [2, 3]);
 }
 
 #[test]

@@ -1,14 +1,18 @@
 // The ways to get wards into the gateway: a form, a spreadsheet, or the national directory.
 
-import { download, failedWrite, request, session } from './api.js';
+import { download, read, session } from './api.js';
 import { COLON, joined, wardLink } from './counts.js';
-import { button, card, field, form, h, heading, hint, notice, row, show, table } from './dom.js';
+import { button, card, field, h, heading, hint, notice, row, show, table } from './dom.js';
 import { upload } from './upload.js';
+import { WardForm, sendWard } from './wardform.js';
 import { counted, t } from './words.js';
 
 /** @import {ImportedWard} from './answers.js' */
 
+/** @typedef {{entry?: {resource: {name?: string, identifier: {system?: string, value?: string}[]}}[]}} Organizations */
+
 const LONGEST_CODE = 40;
+const NATIONAL_IDS = 'urn:oid:1.2.250.1.71.4.2.2';
 
 /** @param {import('./app.js').Visit} visit */
 export function start({ main, signal }) {
@@ -31,103 +35,100 @@ export function waysToStart(signal, isFirst) {
     'There is no ward yet. Start in one of three ways.',
     'Il n’y a pas encore d’unité. Voici trois façons de commencer.',
   );
-  const { zone, result } = upload(signal, {
+  const establishment = h('input', {
+    value: session.establishments.length === 1 && ownNumber(),
+    list: 'establishments',
+    placeholder: t('FINESS number', 'Nº FINESS'),
+    autocomplete: 'off',
+  });
+  /** @returns {Record<string, string>} */
+  const chosen = () => (establishment.value.trim() ? { establishment: nationalId(establishment.value) } : {});
+  const { zone, result, retry } = upload(signal, {
     route: 'wards',
-    parameters: () => ({}),
+    parameters: chosen,
     isChanged: (/** @type {ImportedWard} */ { effect }) => effect !== 'unchanged',
     summary,
     changes,
     howFound: () => false,
     next: () => h('p', {}, h('a', { href: '#/round' }, t('Go on to the counts', 'Passer à la saisie des nombres'))),
   });
-  const ways = h('div', { class: 'columns even' }, oneWard(), h('div', {}, fromSheet(zone), fromDirectory()));
+  establishment.addEventListener('change', retry);
+  const others = h('div', {}, fromSheet(establishment, chosen, zone), fromDirectory(), knownEstablishments());
+  const ways = h('div', { class: 'columns even' }, oneWard(), others);
   result.className = 'card result';
   return h('div', { class: 'start' }, isFirst && h('p', { class: 'lead' }, welcome), result, ways);
 }
 
 function oneWard() {
-  const input = (/** @type {import('./dom.js').Attributes} */ attributes = {}) =>
-    h('input', { required: true, autocomplete: 'off', maxlength: 200, ...attributes });
-  const number = input({
-    value: session.establishments[0],
-    pattern: '\\s*[0-9][0-9A-Za-z ]{8,}',
-    title: t('The FINESS number has 9 characters', 'Le numéro FINESS compte 9 caractères'),
-  });
-  const [establishment, name, code, street, city] = [input({ required: false }), input(), input(), input(), input()];
-  const postcode = input({
-    inputmode: 'numeric',
-    pattern: '\\s*[0-9]{2} ?[0-9]{3}\\s*',
-    title: t('Five digits', 'Cinq chiffres'),
-  });
-  const phone = input({ type: 'tel', required: false });
-  const [fields, message] = [h('fieldset', { class: 'pairs' }), h('div')];
-  // The code follows the name until the user types one: only then has it a value of its own.
-  name.addEventListener('input', () => code.setAttribute('value', codeFor(name.value)));
-
-  async function create() {
-    const body = csvOf({
-      identifiant: `${nationalId(number.value)}/${code.value.trim()}`,
-      nom: name.value,
-      adresse: street.value,
-      'code postal': postcode.value.replaceAll(' ', ''),
-      ville: city.value,
-      téléphone: phone.value,
-      établissement: establishment.value,
-    });
-    // Only a ward that a dry run would create has no id.
-    /** @type {(path: string) => Promise<ImportedWard & {id: string}>} */
-    const send = async (path) => (await (await request(path, { method: 'POST', body })).json()).wards[0];
-    fields.disabled = true;
-    try {
-      // The import would overwrite a ward that has this code.
-      const tried = await send('wards?dry-run=true');
-      if (tried.effect === 'created') location.hash = wardLink((await send('wards')).id, null).hash;
-      else {
-        const taken = t(
-          'This establishment has a ward with this code already.',
-          'Cet établissement a déjà une unité avec ce code.',
-        );
-        show(message, notice('bad', taken, h('p', {}, wardLink(tried.id, tried.identifier))));
-      }
-    } catch (error) {
-      show(message, failedWrite(error));
+  const create = h('button', { class: 'primary' }, t('Create the ward', 'Créer l’unité'));
+  const first = ['finess', 'établissement', 'nom', 'identifiant'];
+  const form = new WardForm(first, { finess: ownNumber() }, [create], async () => {
+    const cells = form.cells();
+    const tried = await sendWard(cells, { isDry: true });
+    const [{ effect, id, identifier }] = tried.wards;
+    // The import would overwrite a ward that has this code.
+    if (effect !== 'created') {
+      const taken = t(
+        'This establishment has a ward with this code already.',
+        'Cet établissement a déjà une unité avec ce code.',
+      );
+      return show(form.message, notice('bad', taken, h('p', {}, wardLink(id ?? '', identifier))));
     }
-    fields.disabled = false;
-    message.querySelector('div')?.focus();
-  }
-
-  const optional = t(' (optional)', ' (facultatif)');
-  show(
-    fields,
-    field(t('FINESS number of the establishment', 'Nº FINESS de l’établissement'), number),
-    field(t('Name of the establishment', 'Nom de l’établissement') + optional, establishment),
-    field(t('Name of the ward', 'Nom de l’unité'), name),
-    field(t('Code of the ward', 'Code de l’unité'), code),
-    field(t('Address', 'Adresse'), street),
-    field(t('Postcode', 'Code postal'), postcode),
-    field(t('Town', 'Ville'), city),
-    field(t('Phone', 'Téléphone') + optional, phone),
-    h('div', { class: 'actions' }, h('button', { class: 'primary' }, t('Create the ward', 'Créer l’unité'))),
+    return form.askThen(tried, async () => {
+      const [created] = (await sendWard(cells, { etag: tried.etag })).wards;
+      location.hash = wardLink(created.id ?? '', null).hash;
+    });
+  });
+  const [number, name, code] = ['finess', 'nom', 'identifiant'].map((column) => form.controls.get(column));
+  number?.setAttribute('list', 'establishments');
+  // The code follows the name until the user types one: only then has it a value of its own.
+  name?.addEventListener('input', () => code?.setAttribute('value', codeFor(name.value)));
+  const needed = t(
+    'The FINESS number, the ward’s name and code, the postcode and the town are required.',
+    'Le nº FINESS, le nom et le code de l’unité, le code postal et la ville sont obligatoires.',
   );
-  return card(t('One ward', 'Une unité'), form({}, create, fields, message));
+  return card(t('One ward', 'Une unité'), hint(needed), form.element);
 }
 
-/** @param {Node} zone */
-function fromSheet(zone) {
+/**
+ * @param {HTMLInputElement} establishment
+ * @param {() => Record<string, string>} chosen
+ * @param {Node} zone
+ */
+function fromSheet(establishment, chosen, zone) {
   const message = h('div');
-  const template = () => download('wards?format=xlsx', `${t('wards', 'unites')}.xlsx`, message);
+  const template = () =>
+    download(`wards?${new URLSearchParams({ ...chosen(), format: 'xlsx' })}`, `${t('wards', 'unites')}.xlsx`, message);
   return card(
     t('Several, from a spreadsheet', 'Plusieurs, depuis un tableur'),
     hint(
       t(
-        'Fill in one row for each ward. The template lists those that are here already.',
-        'Remplissez une ligne par unité. Le modèle liste celles qui sont déjà là.',
+        'Use your own list of units, or the template, which has an example or the wards that are here already.',
+        'Prenez votre propre liste d’unités, ou le modèle, qui contient un exemple ou les unités déjà créées.',
       ),
     ),
+    field(t('Establishment, if the file does not say', 'Établissement, si le fichier ne le dit pas'), establishment),
     h('div', { class: 'actions' }, button(t('Download the template', 'Télécharger le modèle'), template)),
     message,
     zone,
   );
+}
+
+/** They only save typing a number, so a failure to load them is not told. */
+function knownEstablishments() {
+  const list = h('datalist', { id: 'establishments' });
+  const identifier = session.establishments.join(',') || `${NATIONAL_IDS}|`;
+  const query = new URLSearchParams({ identifier, _count: '200', _elements: 'name,identifier' });
+  /** @type {Promise<Organizations>} */ (read(`fhir/Organization?${query}`)).then(
+    ({ entry = [] }) => {
+      for (const { name, identifier } of entry.map(({ resource }) => resource)) {
+        const id = identifier.find(({ system }) => system === NATIONAL_IDS)?.value;
+        if (id) list.append(h('option', { value: numberOf(id) }, name));
+      }
+    },
+    () => {},
+  );
+  return list;
 }
 
 function fromDirectory() {
@@ -149,6 +150,7 @@ function summary(wards) {
   return joined([
     counted(tally('created'), t('new ward', 'nouvelle unité'), t('new wards', 'nouvelles unités')),
     counted(tally('updated'), t('changed', 'modifiée'), t('changed', 'modifiées')),
+    tally('deleted') > 0 ? counted(tally('deleted'), t('deleted', 'supprimée'), t('deleted', 'supprimées')) : null,
     counted(tally('unchanged'), t('unchanged', 'inchangée'), t('unchanged', 'inchangées')),
   ]);
 }
@@ -176,6 +178,15 @@ function nationalId(typed) {
   return id.length === 9 ? `1${id}` : id;
 }
 
+/** @param {string} id */
+function numberOf(id) {
+  return id.replace(/^1(?=.{9}$)/, '');
+}
+
+function ownNumber() {
+  return numberOf(session.establishments[0] ?? '');
+}
+
 /** @param {string} name */
 function codeFor(name) {
   const words =
@@ -185,11 +196,4 @@ function codeFor(name) {
       .toUpperCase()
       .match(/[A-Z0-9]+/g) ?? [];
   return words.join('-').slice(0, LONGEST_CODE);
-}
-
-/** @param {Record<string, string>} cells */
-function csvOf(cells) {
-  const line = (/** @type {string[]} */ texts) =>
-    texts.map((text) => `"${text.trim().replaceAll('"', '""')}"`).join(';');
-  return `${line(Object.keys(cells))}\n${line(Object.values(cells))}\n`;
 }

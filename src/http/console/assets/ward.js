@@ -24,6 +24,7 @@ import {
 import { button, card, h, hint, row, show, table } from './dom.js';
 import { addressOf } from './filter.js';
 import { Grid } from './grid.js';
+import { Management } from './manage.js';
 import { counted, dayAndTime, fullDate, t } from './words.js';
 
 /** @import {Equipment, EquippedWard, Kind, Version, VersionPage, Ward} from './answers.js' */
@@ -58,7 +59,8 @@ export function ward(visit) {
   const chart = new Chart(visit.signal, 'capacity/history', () => ({ _id: id }));
   /** @type {Grid | undefined} */
   let grid;
-  visit.hasUnsavedInput = () => grid?.hasInput() ?? false;
+  const management = new Management(refresh);
+  visit.hasUnsavedInput = () => grid?.hasInput() || management.hasInput();
   /** The version of the ward that the history was asked for. */
   let logged = '';
 
@@ -78,6 +80,7 @@ export function ward(visit) {
       equipment,
       current.equipment.length > 0 && card(t('Equipment', 'Équipements'), equipmentTable(current.equipment)),
     );
+    management.offer(current);
     if (grid) grid.offer(current);
     else show(counts, (grid = new Grid(current, refresh)).element);
     if (logged === current.version) return;
@@ -117,6 +120,7 @@ export function ward(visit) {
     amiss,
     tiles,
     h('div', { class: 'columns' }, card(t('Counts', 'Capacités'), counts), h('div', {}, chart.element, equipment)),
+    management.element,
     card(t('Who changed what', 'Qui a modifié quoi'), log),
   );
   show(

@@ -1,0 +1,223 @@
+// The form that creates or corrects a ward. Its fields have the names of the columns of a sheet of wards.
+
+import { Refusal, failedWrite, read, request } from './api.js';
+import { COLON } from './counts.js';
+import { button, field, form, h, notice, reveal, show } from './dom.js';
+import { t } from './words.js';
+
+/** @import {Issue, Labelled, OfferChoices, WardsReport} from './answers.js' */
+/** @typedef {Record<string, string>} Cells */
+
+const BETWEEN_SPECIALTIES = ' + ';
+/** The warnings that deserve a second thought before anything is saved. */
+const ASKED = [
+  'commune-differs',
+  'far-from-town',
+  'position-dropped',
+  'specialty-not-listed',
+  'ward-code-changed',
+  'ward-name-taken',
+  'offer-needs-specialty',
+];
+/** @type {Record<string, string>} */
+const LABELS = {
+  finess: t('FINESS number of the establishment', 'Nº FINESS de l’établissement'),
+  établissement: t('Name of the establishment', 'Nom de l’établissement'),
+  nom: t('Name of the ward', 'Nom de l’unité'),
+  identifiant: t('Code of the ward', 'Code de l’unité'),
+  'nouveau code': t('Code of the ward', 'Code de l’unité'),
+  adresse: t('Address', 'Adresse'),
+  'code postal': t('Postcode', 'Code postal'),
+  ville: t('Town', 'Ville'),
+  téléphone: t('Phone', 'Téléphone'),
+  spécialité: t('Speciality', 'Spécialité'),
+  'âge min': t('Lowest age', 'Âge minimal'),
+  'âge max': t('Highest age', 'Âge maximal'),
+  'prise en charge': t('Mode of care', 'Mode de prise en charge'),
+  "champ d'activité": t('Field of activity', 'Champ d’activité'),
+  sensible: t('Hidden from the public', 'Masquée au public'),
+  'code commune': t('INSEE code of the commune', 'Code commune (INSEE)'),
+  latitude: 'Latitude',
+  longitude: 'Longitude',
+};
+const COMMON = ['adresse', 'code postal', 'ville', 'téléphone', 'spécialité', 'âge min', 'âge max'];
+const SELDOM = ['prise en charge', "champ d'activité", 'sensible', 'code commune', 'latitude', 'longitude'];
+const REQUIRED = ['finess', 'nom', 'identifiant', 'nouveau code', 'code postal', 'ville'];
+const AGE_HINT = t('Years, or “6 months”', 'En années, ou « 6 mois »');
+/** @type {Record<string, import('./dom.js').Attributes>} */
+const ATTRIBUTES = {
+  'code postal': { inputmode: 'numeric' },
+  téléphone: { type: 'tel' },
+  'âge min': { placeholder: AGE_HINT },
+  'âge max': { placeholder: AGE_HINT },
+};
+
+/**
+ * @param {Cells} cells
+ * @param {{isDry?: boolean, etag?: string | null}} terms
+ * @returns {Promise<WardsReport & {etag: string | null}>}
+ */
+export async function sendWard(cells, { isDry = false, etag = null } = {}) {
+  const headers = { 'Content-Type': 'application/json', ...(etag !== null && { 'If-Match': etag }) };
+  const body = JSON.stringify(cells);
+  const response = await request(`console/wards?dry-run=${isDry}`, { method: 'POST', headers, body });
+  return { ...(await response.json()), etag: response.headers.get('ETag') };
+}
+
+/**
+ * The texts of the issues that have one of these codes.
+ * @param {Issue[]} issues
+ * @param {string[]} codes
+ */
+export function sentences(issues, codes) {
+  const texts = issues.filter(({ details }) => codes.includes(details.coding[0].code)).map((it) => it.details.text);
+  return texts.map((text) => `${text[0].toUpperCase()}${text.slice(1)}.`);
+}
+
+export class WardForm {
+  element;
+  message = h('div');
+  /** @type {Map<string, HTMLInputElement | HTMLSelectElement>} */
+  controls = new Map();
+  #fields = h('fieldset');
+  #specialties = h('div', { class: 'specialties' });
+  #seldom = h('details', {}, h('summary', {}, t('More details', 'Autres précisions')));
+
+  /**
+   * @param {string[]} first The fields before those that every such form has.
+   * @param {Cells} cells
+   * @param {Node[]} actions
+   * @param {() => Promise<unknown>} submitted
+   */
+  constructor(first, cells, actions, submitted) {
+    const suggestions = h('datalist', { id: 'specialties', lang: 'fr' });
+    const fieldOf = (/** @type {string} */ name) => this.#field(name, cells[name] ?? '');
+    this.#seldom.append(h('div', { class: 'pairs' }, SELDOM.map(fieldOf)));
+    const common = h('div', { class: 'pairs' }, [...first, ...COMMON].map(fieldOf));
+    show(this.#fields, common, suggestions, this.#seldom, this.message, h('div', { class: 'actions' }, actions));
+    const input = () => this.message.querySelector('button') && show(this.message);
+    this.element = form({ class: 'ward-form', input }, () => this.attempt(submitted), this.#fields);
+    this.#offer('sensible', ['non', 'oui'], [t('No', 'Non'), t('Yes', 'Oui')]);
+    // Without them the form still works, with what the ward has and what is typed.
+    /** @type {Promise<OfferChoices>} */ (read('console/offer-choices')).then(
+      ({ specialties, careModes, activityFields }) => {
+        const labels = (/** @type {Labelled[]} */ codes) => codes.map(({ code, label }) => label || code);
+        suggestions.append(...labels(specialties).map((value) => h('option', { value })));
+        const fill = () => {
+          this.#offer('prise en charge', labels(careModes));
+          this.#offer("champ d'activité", labels(activityFields));
+        };
+        if (this.#seldom.open) fill();
+        else this.#seldom.addEventListener('toggle', fill, { once: true });
+      },
+      () => {},
+    );
+  }
+
+  /** @returns {Cells} */
+  cells() {
+    const specialties = [...this.#specialties.querySelectorAll('input')].map(({ value }) => value.trim());
+    return {
+      ...Object.fromEntries([...this.controls].map(([name, { value }]) => [name, value.trim()])),
+      spécialité: specialties.filter(Boolean).join(BETWEEN_SPECIALTIES),
+    };
+  }
+
+  /**
+   * Saves at once, unless the dry run has found something to ask about.
+   * @param {WardsReport} tried
+   * @param {() => Promise<unknown>} save
+   */
+  async askThen({ issues, wards: [{ changes }] }, save) {
+    const renamed = changes.filter(({ column, before }) => column === 'établissement' && before !== null);
+    const doubts = [
+      ...sentences(issues, ASKED),
+      ...renamed.map(({ before, after }) =>
+        t(
+          `The establishment “${before}” will be called “${after}”, for all its wards.`,
+          `L’établissement « ${before} » s’appellera « ${after} », pour toutes ses unités.`,
+        ),
+      ),
+    ];
+    if (doubts.length === 0) return save();
+    const actions = h(
+      'div',
+      { class: 'actions' },
+      button(t('Confirm', 'Confirmer'), () => this.attempt(save), { class: 'primary' }),
+      button(t('Go back to the form', 'Revenir au formulaire'), () => show(this.message)),
+    );
+    const title = t('Nothing is saved until you confirm.', 'Rien n’est enregistré avant votre confirmation.');
+    const list = doubts.map((doubt) => h('li', {}, doubt));
+    show(this.message, notice('warning', title, h('ul', {}, list), actions));
+  }
+
+  /** @param {() => Promise<unknown>} action */
+  async attempt(action) {
+    for (const control of this.controls.values()) control.removeAttribute('aria-invalid');
+    show(this.message);
+    this.#fields.disabled = true;
+    await action().catch((error) => show(this.message, failedWrite(this.#inTermsOfFields(error))));
+    this.#fields.disabled = false;
+    const said = this.message.querySelector('div');
+    if (said) reveal(said);
+  }
+
+  /**
+   * Puts the field's label before each issue that is about one, and marks that field.
+   * @param {unknown} error
+   */
+  #inTermsOfFields(error) {
+    if (!(error instanceof Refusal)) return error;
+    for (const { expression, details } of error.issues) {
+      const name = expression?.[0] ?? '';
+      const control = this.controls.get(name);
+      if (!control) continue;
+      control.setAttribute('aria-invalid', 'true');
+      this.#seldom.open ||= SELDOM.includes(name);
+      details.text = `${LABELS[name]}${COLON}${details.text}`;
+    }
+    return error;
+  }
+
+  /**
+   * @param {string} name
+   * @param {string} value
+   */
+  #field(name, value) {
+    if (name === 'spécialité') {
+      for (const label of [...value.split(BETWEEN_SPECIALTIES).filter(Boolean), '']) this.#addSpecialty(label);
+      return this.#specialties;
+    }
+    const isRequired = REQUIRED.includes(name);
+    const control = ['prise en charge', "champ d'activité", 'sensible'].includes(name)
+      ? h('select', {}, h('option', { value }, value || '—'))
+      : h('input', { value, required: isRequired, autocomplete: 'off', maxlength: 200, ...ATTRIBUTES[name] });
+    this.controls.set(name, control);
+    return field(LABELS[name], control);
+  }
+
+  /**
+   * The last field is always empty, for one more.
+   * @param {string} value
+   */
+  #addSpecialty(value) {
+    const input = h('input', { value, list: 'specialties', autocomplete: 'off', maxlength: 200, lang: 'fr' });
+    const isFirst = !this.controls.has('spécialité');
+    const labelled = field(isFirst ? LABELS.spécialité : t('Another speciality', 'Autre spécialité'), input);
+    input.addEventListener('input', () => labelled.nextSibling ?? this.#addSpecialty(''));
+    if (isFirst) this.controls.set('spécialité', input);
+    this.#specialties.append(labelled);
+  }
+
+  /**
+   * @param {string} name
+   * @param {string[]} values
+   */
+  #offer(name, values, labels = values) {
+    const select = this.controls.get(name);
+    if (!(select instanceof HTMLSelectElement)) return;
+    const chosen = select.value;
+    if (values.includes(chosen)) select.replaceChildren();
+    select.append(...values.map((value, index) => h('option', { value, selected: value === chosen }, labels[index])));
+  }
+}

@@ -1,0 +1,135 @@
+// A ward's whole life in the console, with no FHIR.
+
+import assert from 'node:assert/strict';
+import { after, test } from 'node:test';
+
+import { FRENCH, SIZES, button, csv, field, launchBrowser, link, sees, serve, visit } from './support.js';
+
+const browser = await launchBrowser();
+after(() => browser.close());
+
+const HEADER = 'identifiant;nom;adresse;code postal;ville;téléphone;latitude;longitude;établissement';
+const CARDIOLOGY = `${HEADER}\n1219999990/CARDIO;Cardiologie;4 rue des Lilas;21000;Dijon;0353010001;47,32;5,04;CH Nord`;
+
+const choice = (page, name) => page.getByRole('combobox', { name, exact: true });
+
+async function fill(page, texts) {
+  for (const [name, text] of Object.entries(texts)) await field(page, name).or(choice(page, name)).fill(text);
+}
+
+async function signIn(page, token) {
+  await page.getByLabel('Jeton').fill(token);
+  await page.keyboard.press('Enter');
+}
+
+for (const [size, screen] of Object.entries(SIZES)) {
+  test(`an admin makes a ward that a dispatcher finds, closes it and reopens it, on a ${size}`, async (t) => {
+    const clients = { office: ['establishment', '--establishment', '1219999990'], dispatch: ['reader'] };
+    const { origin, tokens } = await serve(t, [], clients);
+    const options = { ...FRENCH, ...screen, failures: ['401'] };
+    const wardsFound = async () => {
+      let names;
+      await visit(browser, `${origin}/#/find`, options, async (page) => {
+        await signIn(page, tokens.dispatch);
+        const answer = page.waitForResponse((response) => response.url().includes('specialty=013'));
+        await page.getByLabel('Spécialité').selectOption({ label: 'Cardiologie générale' });
+        await answer;
+        await page.locator('.bed, .empty').first().waitFor();
+        names = await page.locator('.bed h2').allTextContents();
+      });
+      return names;
+    };
+    await visit(browser, origin, options, async (page) => {
+      await signIn(page, tokens.office);
+      await fill(page, {
+        'Nom de l’unité': 'Cardiologie A',
+        'Code postal': '21000',
+        Ville: 'Dijon',
+        Spécialité: 'Cardiologie générale',
+        'Autre spécialité': 'Rythmologie',
+        'Âge minimal': '18',
+      });
+      await button(page, 'Créer l’unité').click();
+      await sees(page, 'Cardiologie générale + Rythmologie');
+      await fill(page, { Installé: '20', Disponible: '3' });
+      await button(page, 'Enregistrer').click();
+      await sees(page, 'Enregistré.');
+      assert.deepEqual(await wardsFound(), ['Cardiologie A']);
+
+      await button(page, 'Fermer temporairement').click();
+      await sees(page, 'L’unité est fermée temporairement.');
+      assert.deepEqual(await wardsFound(), []);
+
+      await button(page, 'Rouvrir').click();
+      await sees(page, 'confirmez-les');
+      assert.deepEqual(await wardsFound(), ['Cardiologie A']);
+    });
+  });
+}
+
+test('a ward is corrected on its page, which names the faulty field and asks before the rest', async (t) => {
+  const { origin, send } = await serve(t, []);
+  const [{ id }] = (await send('POST', 'wards', CARDIOLOGY)).wards;
+  await visit(browser, `${origin}/#/ward?id=${id}`, { ...FRENCH, failures: ['422'] }, async (page) => {
+    await button(page, 'Corriger la fiche').click();
+    await fill(page, {
+      'Nom de l’établissement': 'Hôpital Nord',
+      'Nom de l’unité': 'Cardiologie B',
+      'Code de l’unité': 'CB',
+      Téléphone: '',
+      Ville: 'Beaune',
+    });
+    await button(page, 'Enregistrer la fiche').click();
+    await sees(page.getByRole('listitem'), /^Ville\s: .*21000/);
+    assert.equal(await field(page, 'Ville').getAttribute('aria-invalid'), 'true');
+    await fill(page, { 'Code postal': '21200' });
+    await button(page, 'Enregistrer la fiche').click();
+    for (const doubt of ['n’arriveront plus', 'ancienne adresse', 'pour toutes ses unités']) await sees(page, doubt);
+    assert.equal((await send('GET', `console/wards/${id}`)).name, 'Cardiologie');
+    await button(page, 'Confirmer').click();
+    await sees(page, 'La fiche est enregistrée.');
+    const { name, identifier, city, phone, establishmentName } = await send('GET', `console/wards/${id}`);
+    assert.deepEqual(
+      [name, identifier, city, phone, establishmentName],
+      ['Cardiologie B', '1219999990/CB', 'Beaune', null, 'Hôpital Nord'],
+    );
+  });
+});
+
+test('a second ward of the same name asks first, and can be deleted', async (t) => {
+  const { origin, send } = await serve(t, []);
+  await send('POST', 'wards', CARDIOLOGY);
+  const total = async () => (await send('GET', 'fhir/Location')).total;
+  await visit(browser, `${origin}/#/start`, { ...FRENCH, failures: ['422'] }, async (page) => {
+    const number = 'Nº FINESS de l’établissement';
+    await fill(page, { [number]: '21999999', 'Nom de l’unité': 'cardiologie', 'Code postal': '21000', Ville: 'Dijon' });
+    await button(page, 'Créer l’unité').click();
+    await sees(page.getByRole('listitem'), /^Nº FINESS.*9 caractères/);
+    await fill(page, { [number]: '219999990' });
+    await button(page, 'Créer l’unité').click();
+    await sees(page, 'a déjà une unité nommée');
+    assert.equal(await total(), 1);
+    await button(page, 'Confirmer').click();
+    await button(page, 'Supprimer').click();
+    assert.equal(await total(), 2);
+    await button(page, 'Supprimer l’unité').click();
+    await link(page, 'Cardiologie').waitFor();
+    assert.equal(await total(), 1);
+  });
+});
+
+test('a list of units is read for the establishment that is chosen on the page', async (t) => {
+  const { origin, send } = await serve(t, []);
+  await send('POST', 'wards', CARDIOLOGY);
+  await visit(browser, `${origin}/#/start`, { ...FRENCH, failures: ['422'] }, async (page) => {
+    await page.locator('#establishments option[value="219999990"]', { hasText: 'CH Nord' }).waitFor({ state: 'attached' });
+    await page.locator('input[type=file]').setInputFiles(csv('Code UF;Libellé UF;CP;Ville\n1001;Réa;21000;Dijon'));
+    await sees(page, 'Le fichier est refusé');
+    await fill(page, { 'Établissement, si le fichier ne le dit pas': '219 999 990' });
+    await page.keyboard.press('Tab');
+    await sees(page, '1219999990/1001');
+    await button(page, 'Confirmer').click();
+    await sees(page, 'Enregistré.');
+    assert.equal((await send('GET', 'fhir/Location?identifier=1219999990/1001')).total, 1);
+  });
+});
