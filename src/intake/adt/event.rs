@@ -213,8 +213,8 @@ impl Reader<'_> {
         let content = format!("{stay:?} {trigger} {is_cancelled} {ids:?} {due:?} {place:?} {former:?}");
         let written = written.map_or(&[][..], |(field, _)| field.bytes);
         let authority = visit.field(19).component(4).text().zip(stay).filter(|_| !is_billing_number);
-        let has_no_visit = is_dated || action == Action::Cancel;
-        let has_no_visit = has_no_visit && self.message.segments("PV1").next().is_none();
+        let lacks_visit = matches!(action, Action::Record | Action::Cancel)
+            && self.message.segments("PV1").next().is_none();
         Some(Event {
             stay,
             qualified: authority
@@ -237,7 +237,7 @@ impl Reader<'_> {
                 ]),
             },
             second_pass: second_pass.flatten(),
-            fault: (has_no_visit && action != Action::Relocate)
+            fault: lacks_visit
                 .then_some(Fault::NoVisit)
                 .or(stay.is_none().then_some(Fault::NoStayNumber))
                 .or(read.and_then(Result::err).filter(|_| is_dated)),

@@ -152,8 +152,7 @@ impl<'a> History<'a> {
                 return;
             }
         }
-        let (turn, is_historic) = (self.turn, statement.is_historic);
-
+        let (turn, is_historic, is_cautious) = (self.turn, statement.is_historic, self.is_cautious());
         self.reinstated
             .take_if(|_| known.unwrap_or(new.kind).is_real() && !is_historic && new.from.is_none());
         let Some(line) = self.lines.iter_mut().find(|line| line.movement.is(new)) else {
@@ -164,7 +163,16 @@ impl<'a> History<'a> {
         if line.is_correction && !is_correction && known.issued >= new.issued {
             line.movement = Movement { kind: new.kind, ..new.updated_by(known) };
         } else if known.issued <= new.issued {
-            *line = Line { movement: known.updated_by(new), last: turn, is_correction, is_historic, ..*line };
+            let mut movement = known.updated_by(new);
+            // A new time for a discharge readmits nobody, but if it is still to come the bed is not free either.
+            if is_correction
+                && known.kind == Kind::Discharge
+                && known.has_happened(statement.entered.likely)
+                && !is_cautious
+            {
+                movement.from = known.from;
+            }
+            *line = Line { movement, last: turn, is_correction, is_historic, ..*line };
         }
     }
 
@@ -194,7 +202,9 @@ impl<'a> History<'a> {
             Interpretation::Likely => {
                 self.start.is_open && self.whereabouts(statement.entered.likely).is_open
             }
-            Interpretation::Cautious => self.beds.bed_in(place).is_some() || !self.is_likely_later(statement),
+            Interpretation::Cautious => {
+                self.beds.bed_in(place).is_some() || !statement.entered.is_news_to(self.census)
+            }
         };
         if is_current && is_believed {
             self.restart_in(place, statement);
@@ -205,11 +215,6 @@ impl<'a> History<'a> {
     fn is_before_census(&self, time: Option<Seconds>, statement: &Statement) -> bool {
         let lag = statement.entered.likely - statement.movement.issued;
         self.census.is_some_and(|census| time <= Some(census.at - lag))
-    }
-
-    /// Whether the likely interpretation has it after the census too.
-    fn is_likely_later(&self, statement: &Statement) -> bool {
-        self.census.is_none_or(|census| statement.entered.is_after(census, Interpretation::Likely))
     }
 
     fn is_annulled(&self) -> bool {
@@ -321,7 +326,7 @@ impl<'a> History<'a> {
             // Applied twice, this moves the patient twice, and by another clock the census has allowed for it.
             Interpretation::Cautious if is_list_silent => {
                 let is_near = self.census.is_some_and(|census| entered.likely <= census.at + DRIFT);
-                !(removed.is_none() && before.bed.is_some() && is_near && self.is_likely_later(statement))
+                !(removed.is_none() && before.bed.is_some() && is_near && entered.is_news_to(self.census))
             }
             Interpretation::Cautious => {
                 unit.is_some() && !(has_moved && statement.names(here.place.unit.as_ref()))

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fault::Fault;
 use super::pseudonym::{Pseudonym, Pseudonyms};
-use super::sender_clock::{Census, Entered, Interpretation, SenderClock};
+use super::sender_clock::{Census, Entered, SenderClock};
 use super::settings::Settings;
 use super::stay::{Context, Doubt, EVERY_UNIT, Outcome, Standing, Stay};
 use super::{DAY, Seconds};
@@ -137,9 +137,7 @@ impl Register {
 
     pub fn doubts(&self, unit: &str) -> BTreeSet<Doubt> {
         let counted = [unit, EVERY_UNIT].into_iter().flat_map(|unit| self.in_use(unit).doubts);
-        let is_unsettled = |refused: Entered| {
-            self.head.census.is_none_or(|census| refused.is_after(census, Interpretation::Likely))
-        };
+        let is_unsettled = |refused: Entered| refused.is_news_to(self.head.census);
         let refused = self.details.refused.is_some_and(is_unsettled).then_some(Doubt::Refused);
         counted.filter(|(_, stays)| *stays > 0).map(|(doubt, _)| doubt).chain(refused).collect()
     }

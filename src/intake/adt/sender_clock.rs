@@ -96,6 +96,11 @@ impl Entered {
         Entered { likely: time, latest: time, follows: None }
     }
 
+    /// Whether the census, if there is one, most likely knows nothing of it.
+    pub fn is_news_to(self, census: Option<Census>) -> bool {
+        census.is_none_or(|census| self.is_after(census, Interpretation::Likely))
+    }
+
     pub fn is_after(self, census: Census, interpretation: Interpretation) -> bool {
         // Within the census's own second it is the order of arrival that tells, if anything does.
         let may_be_after = self.latest > census.at || (self.latest == census.at && census.at < census.loaded);

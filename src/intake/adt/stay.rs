@@ -125,9 +125,8 @@ impl Stay {
         let history = self.history(context, Interpretation::Likely);
         let likely = history.whereabouts(context.now);
         let cautious = self.history(context, Interpretation::Cautious).whereabouts(context.now);
-        let unapplied = self.unapplied.as_ref().filter(|unapplied| {
-            context.census.is_none_or(|census| unapplied.entered.is_after(census, Interpretation::Likely))
-        });
+        let unapplied =
+            self.unapplied.as_ref().filter(|unapplied| unapplied.entered.is_news_to(context.census));
 
         let possible = [&cautious.bed, &likely.awaited, &cautious.awaited]
             .into_iter()
@@ -202,9 +201,7 @@ impl Stay {
     }
 
     pub fn note_unapplied(&mut self, mut unapplied: Unapplied, context: Context) {
-        let is_unsettled = |earlier: &Unapplied| {
-            context.census.is_none_or(|census| earlier.entered.is_after(census, Interpretation::Likely))
-        };
+        let is_unsettled = |earlier: &Unapplied| earlier.entered.is_news_to(context.census);
         if let Some(earlier) = self.unapplied.take().filter(is_unsettled) {
             unapplied.units.extend(earlier.units);
             unapplied.bed = unapplied.bed.or(earlier.bed);

@@ -111,7 +111,7 @@ fn simulate(seed: u64) -> [usize; 2] {
     let (mut time, mut queue, mut told) = (MIDNIGHT, VecDeque::new(), Vec::new());
     let (mut sheet, mut outage, mut checked) = (None, 0, [0; 2]);
     for step in 0..110 {
-        time += rng.i64(2..if seed % 2 == 0 { 20 } else { 400 });
+        time += rng.i64(2..if seed.is_multiple_of(2) { 20 } else { 400 });
         let sent = clerks.work(time + sender_skew);
         told.push(format!("{step}: {}", sent.replace('\r', " ")));
         queue.extend((step >= joined).then_some(sent));
