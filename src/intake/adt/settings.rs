@@ -1,17 +1,15 @@
 //! A feed's settings file.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use jiff::tz::TimeZone;
-use serde::de::value::MapAccessDeserializer;
-use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
-use validator::{Validate, ValidationError, ValidationErrors};
+use validator::{Validate, ValidationError};
 
+use crate::intake::settings::{TextOr, describe, require};
 use crate::ror::capacity::{Code, code};
 use crate::text::quoted;
 
@@ -207,14 +205,6 @@ fn has_a_ward_or_keeps_the_bed(unit: &Unit) -> Result<(), ValidationError> {
     require(ward.is_none() || !unit.keeps_bed, "keeps the previous bed, so it can have no ward of its own")
 }
 
-fn require(holds: bool, otherwise: impl Into<Cow<'static, str>>) -> Result<(), ValidationError> {
-    if holds { Ok(()) } else { Err(ValidationError::new("settings").with_message(otherwise.into())) }
-}
-
-fn describe(errors: ValidationErrors) -> String {
-    errors.field_errors().into_values().flatten().map(ToString::to_string).min().unwrap_or_default()
-}
-
 impl TryFrom<String> for Network {
     type Error = &'static str;
 
@@ -262,36 +252,14 @@ fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SocketAddr, D::
         .map_err(|_| serde::de::Error::custom("expected an IP address and a port, such as 127.0.0.1:2575"))
 }
 
+/// Each is a ward's identifier, or a table.
 fn units<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Units, D::Error> {
-    #[derive(Deserialize)]
-    struct Written(#[serde(deserialize_with = "unit")] Unit);
-    let written = BTreeMap::<String, Written>::deserialize(deserializer)?;
-    Ok(written.into_iter().map(|(code, Written(unit))| (code, unit)).collect())
-}
-
-/// A ward's identifier, or a table. An untagged enum would hide what is wrong inside the table.
-fn unit<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Unit, D::Error> {
-    struct WardOrTable;
-
-    impl<'de> Visitor<'de> for WardOrTable {
-        type Value = Unit;
-
-        fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-            formatter.write_str(
-                "a ward's identifier in quotes, or a table such as { ward = \"…\", places = true }",
-            )
-        }
-
-        fn visit_str<E: serde::de::Error>(self, ward: &str) -> Result<Unit, E> {
-            Ok(Unit { ward: Some(ward.to_owned()), ..Unit::default() })
-        }
-
-        fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Unit, A::Error> {
-            Unit::deserialize(MapAccessDeserializer::new(table))
-        }
-    }
-
-    deserializer.deserialize_any(WardOrTable)
+    let unit = |written| match written {
+        TextOr::Text(ward) => Unit { ward: Some(ward), ..Unit::default() },
+        TextOr::Table(unit) => unit,
+    };
+    let written = BTreeMap::<String, TextOr<Unit>>::deserialize(deserializer)?;
+    Ok(written.into_iter().map(|(code, written)| (code, unit(written))).collect())
 }
 
 #[cfg(test)]
