@@ -71,7 +71,10 @@ impl AdtFeed {
     ) -> Result<(CensusReport, Vec<Issue>), Refusal> {
         let zone = self.settings.time_zone.as_ref().unwrap_or(&self.gateway.zone);
         let stated = request.at.map(|text| instant_of(text, zone)).transpose()?;
-        let (occupants, mut issues) = census_sheet::read(request.sheet, &self.settings.units)?;
+        let now = self.gateway.clock.now().to_zoned_datetime(zone.clone());
+        let census_sheet::CensusSheet { occupants, instant, mut issues } =
+            census_sheet::read(request.sheet, &self.settings.units, &now)?;
+        let stated = if stated.is_some() { stated } else { instant? };
         self.keep_up(view)?;
         let wards = self.wards(view);
         let outcome = self.register.change(|register, now| {

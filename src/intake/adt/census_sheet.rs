@@ -3,9 +3,13 @@
 use std::collections::BTreeMap;
 
 use foldhash::HashMap;
+use jiff::ZonedDateTime;
 
+use super::Seconds;
 use super::pseudonym::plain;
 use super::settings::Units;
+use crate::fhir::date::Precision;
+use crate::intake::sheet::date_in_titles;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::table::{self, Fit, Row, RowIssues, Table, is_named};
 
@@ -34,8 +38,15 @@ pub struct Occupant {
     pub unit: String,
 }
 
+pub struct CensusSheet {
+    pub occupants: Vec<Occupant>,
+    /// When its titles say that it was extracted, or why they leave a doubt. `None` means now.
+    pub instant: Result<Option<Seconds>, Message>,
+    pub issues: RowIssues,
+}
+
 /// Any other column, such as of names, is never looked at.
-pub fn read(sheet: table::File, units: &Units) -> Result<(Vec<Occupant>, RowIssues), Refusal> {
+pub fn read(sheet: table::File, units: &Units, now: &ZonedDateTime) -> Result<CensusSheet, Refusal> {
     let mut table = table::read(sheet, table::HiddenRows::Refuse, &fit)?
         .ok_or_else(catalogue::adt_census_header_missing)?;
     let [venue, unit] = [VENUE, UNIT].map(|names| match columns(&table.header, names)[..] {
@@ -44,6 +55,7 @@ pub fn read(sheet: table::File, units: &Units) -> Result<(Vec<Occupant>, RowIssu
     });
     let (venue, unit) = (venue?, unit?);
     table.spread_merged(&[(venue, true), (unit, false)])?;
+    let instant = instant_in_titles(&table, now);
     let Table { rows, mut issues, .. } = table;
 
     let (mut occupants, mut first_rows) = (Vec::new(), HashMap::<String, (usize, &str)>::default());
@@ -84,7 +96,19 @@ pub fn read(sheet: table::File, units: &Units) -> Result<(Vec<Occupant>, RowIssu
         let shown = is_a_code.then(|| catalogue::verbatim(format_args!(" {}", crate::text::excerpt(code))));
         issues.warn_at(row, Some(UNIT[0]), catalogue::adt_census_unit_not_mapped(shown, count));
     }
-    Ok((occupants, issues))
+    Ok(CensusSheet { occupants, instant, issues })
+}
+
+/// Yesterday's list, loaded as of now, would free the beds of all who were admitted since.
+fn instant_in_titles(table: &Table, now: &ZonedDateTime) -> Result<Option<Seconds>, Message> {
+    match date_in_titles(table, now) {
+        Ok(None) => Ok(None),
+        Ok(Some((_, date))) if date.precision > Precision::Day => {
+            Ok(Some(date.start(now.time_zone()).as_second()))
+        }
+        Ok(Some((_, date))) if date.civil.date() == now.date() => Ok(None),
+        Ok(Some((row, _))) | Err(row) => Err(catalogue::adt_census_title_unclear(row)),
+    }
 }
 
 /// A spreadsheet shows a long number as `1,23457E+11`, and saves it so.

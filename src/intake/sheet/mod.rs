@@ -21,6 +21,7 @@ pub use edit::CountsOptions;
 pub use export::{export, export_wide};
 pub use import::{Origin, import};
 pub use keys::read_keys;
+pub use layout::date_in_titles;
 pub use report::CountsReport;
 pub use row::check;
 

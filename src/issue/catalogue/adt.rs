@@ -119,6 +119,9 @@ entries! {
     adt_census_instant_unreadable(text: quoted): refuses(Cause::BadRequest),
         "at must be a date with a time, such as 2026-03-02T08:00, and not {text}",
         "at doit être une date avec une heure, comme 2026-03-02T08:00, et non {text}";
+    adt_census_title_unclear(row): invalid(IssueType::Value),
+        "Row {row} dates the census, but not with one day and time. Say when it was extracted, with at",
+        "La ligne {row} date la liste, mais sans donner un seul jour et son heure. Indiquez quand elle a été extraite, avec at";
     adt_census_in_the_future(at): refuses(Cause::BadRequest),
         "A census cannot be of {at}, which is in the future",
         "Une liste des présents ne peut pas dater de {at}, qui est dans le futur";

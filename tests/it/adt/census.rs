@@ -27,6 +27,28 @@ fn a_sheet_is_read_as_people_save_it_and_a_dry_run_changes_nothing() {
 }
 
 #[test]
+fn a_title_says_when_the_census_was_extracted() {
+    let settings = Settings::new("", "");
+    let server = crate::support::TimedServer::at("2026-11-03T09:00:00Z", &["--adt", &settings.path]);
+    add_wards(&server);
+    let load = |query, title| load(&server, query, &format!("{title}\nvenue;uf\n1;1100\n2;0120"));
+    for (query, title, at) in [
+        ("?dry-run", "Présents au 03/11 à 8h", "2026-11-03T07:00:00Z"),
+        ("?dry-run", "Présents au 03/11/2026", "2026-11-03T09:00:00Z"),
+        ("?dry-run&at=2026-11-03T09:00", "Présents au 02/11/2026", "2026-11-03T08:00:00Z"),
+    ] {
+        let report = load(query, title).expect(200).json();
+        assert_eq!(
+            report["at"].as_str().unwrap().parse().ok(),
+            at.parse::<jiff::Timestamp>().ok(),
+            "{title}"
+        );
+    }
+    let refusal = load("", "Présents au 02/11/2026").expect(422).json();
+    assert_eq!(codes(&refusal["issue"]), ["adt-census-title-unclear"]);
+}
+
+#[test]
 fn a_census_with_hidden_rows_is_refused() {
     let (server, _settings) = hospital();
     let mut workbook = rust_xlsxwriter::Workbook::new();

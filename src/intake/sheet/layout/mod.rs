@@ -4,7 +4,7 @@ mod groups;
 mod moments;
 mod titles;
 
-pub use titles::check_note;
+pub use titles::{check_note, date_in_titles};
 
 use jiff::ZonedDateTime;
 

@@ -118,6 +118,15 @@ pub fn check_note(row: &Row, is_footer: bool, layout: &Layout, table: &mut Table
     }
 }
 
+/// The date that the titles of any table give, with its row. Where they leave a doubt, the error is only the number of the
+/// row, since such a table may be of patients.
+pub fn date_in_titles(table: &Table, now: &ZonedDateTime) -> Result<Option<(usize, DateTime)>, usize> {
+    let rows = table.titles.iter().chain(&table.above);
+    let titles: Vec<_> = rows.flat_map(|row| Title::all_in(row, |_| false)).collect();
+    let found = find_date(&titles, now).map_err(|(title, _)| title.row)?;
+    Ok(found.map(|(title, date)| (title.row, date)))
+}
+
 /// A day that is announced as that of the counts is preferred to others, such as the day of printing.
 fn date_of(titles: &[Title], now: &ZonedDateTime, issues: &mut RowIssues) -> Option<DateTime> {
     let (title, date) = match find_date(titles, now) {
