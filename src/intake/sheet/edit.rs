@@ -58,6 +58,7 @@ impl WardEdit {
             overwrite: if options.overwrite { Overwrite::Everything } else { Overwrite::Nothing },
             as_of: counts.iter().filter_map(end_of).max(),
             forbids_removal: options.mode.is_none(),
+            is_complete: export.is_some() || options.mode == Some(Mode::ReplaceAll),
         };
         // A row without a number reports nothing, which is not to say that the ward has no beds.
         let mode =

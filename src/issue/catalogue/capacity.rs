@@ -44,6 +44,9 @@ entries! {
     count_removed_meanwhile(change: message, indicator: message): warning(IssueType::Conflict),
         "{change} was not applied, since the count \"{indicator}\" was removed after your copy was made",
         "{change} est sans effet, car l’indicateur « {indicator} » a été supprimé depuis votre copie";
+    count_not_added(change: message, indicator: message): warning(IssueType::Conflict),
+        "{change} was not applied, since all the ward's counts are more recent, and \"{indicator}\" is not among them",
+        "{change} est sans effet, car tous les nombres de l’unité sont plus récents, et « {indicator} » n’en fait pas partie";
     count_not_removed(stored): warning(IssueType::Conflict),
         "The count of {stored} is kept, since the copy that lacks it may be older than it",
         "Le nombre {stored} est conservé, car la copie où il manque est peut-être plus ancienne que lui";

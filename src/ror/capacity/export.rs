@@ -39,7 +39,10 @@ impl ExportedSheet {
         set.place(ward, |count, stored| {
             let origin = origins.get(&count.key).copied();
             let write = |count: &Count| count.written_over(stored, profiles, zone, now);
-            if !self.has_exported_date(count, origin, latest, zone) {
+            // People put today's date on a whole row or column, without counting every bed again.
+            let is_overtaken = origin.and_then(Indicator::count) == Some(count.number)
+                && stored.and_then(Indicator::count) != Some(count.number);
+            if !is_overtaken && !self.has_exported_date(count, origin, latest, zone) {
                 return write(count);
             }
             let is_source_edited =

@@ -24,6 +24,8 @@ pub struct WriteTerms {
     pub as_of: Option<Timestamp>,
     /// The sender has not said that a count which it leaves out is to go.
     pub forbids_removal: bool,
+    /// The report has all the counts that the ward had at its date.
+    pub is_complete: bool,
 }
 
 /// What the ward that is sent was made from.
@@ -92,6 +94,7 @@ pub fn settle(
     let stored_by_key = LazyCell::new(|| Indicator::by_key(stored));
     let copied_by_key = LazyCell::new(|| copied.map(Indicator::by_key));
     let seen = |key: &IndicatorKey| copied_by_key.as_ref().map(|all| all.get(key).copied());
+    let outdated_before = LazyCell::new(|| judge.outdated_before(sent));
     let (old, new) = (stored["extension"].items(), sent["extension"].items());
 
     let mut settlement = Settlement::default();
@@ -121,7 +124,13 @@ pub fn settle(
             Statement::Undated => Some(Timestamp::MAX),
             Statement::Before(end) => Some(end),
         });
-        let reason = match judge.on_count(&key, sent, statement, standing, seen) {
+        let decision = match (statement, standing) {
+            (Statement::Before(end), None) if outdated_before.is_some_and(|oldest| end <= oldest) => {
+                Decision::Stored(Some(Reason::Outdated))
+            }
+            _ => judge.on_count(&key, sent, statement, standing, seen),
+        };
+        let reason = match decision {
             Decision::Sent(reason) => reason,
             Decision::SentDatedNow => {
                 let mut dated = extension.clone();
@@ -220,6 +229,21 @@ impl Judge<'_> {
                 Decision::Sent(if_different(Reason::Overtaken).filter(|_| has_changed_since))
             }
         }
+    }
+
+    /// The date of the ward's oldest count, if `sent` is a complete report from before it. A removed count leaves
+    /// no date behind, so this alone tells that what the ward lacks has since gone. A known copy needs no such guess.
+    fn outdated_before(&self, sent: &Json) -> Option<Timestamp> {
+        let as_of = match (&self.terms.basis, &self.terms.overwrite) {
+            (_, Overwrite::Everything) | (Basis::Copy(_), _) => return None,
+            (Basis::Stored, _) => self.terms.as_of.filter(|_| self.terms.is_complete)?,
+            (Basis::Unknown, _) => {
+                Indicator::all_of(sent).filter_map(|it| Some(it.date()?.range(self.zone).end)).max()?
+            }
+        };
+        let dates =
+            Indicator::all_of(self.ward).map(|it| it.instant(self.zone).filter(|_| self.is_from(it, as_of)));
+        dates.min()?
     }
 
     /// Why a count that the write leaves out stays.

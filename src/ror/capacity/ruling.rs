@@ -25,6 +25,8 @@ pub enum Reason {
     Conflict,
     /// A ward of unknown age lacks the count, which is not to ask for its removal.
     Unasked,
+    /// The ward lacks the count, and all that it has are newer than this complete report.
+    Outdated,
     /// As in a conflict, but the sender gave a date that is not older, and so wins.
     Overtaken,
 }
@@ -51,6 +53,7 @@ impl Ruling {
             (self.sent.map_or_else(catalogue::the_removal, catalogue::the_number), &self.stored_date);
         let message = match (self.reason, self.stored) {
             (Reason::Overtaken, None) => catalogue::count_put_back(),
+            (Reason::Outdated, _) => catalogue::count_not_added(change, self.key.name(profiles)),
             (_, None) => catalogue::count_removed_meanwhile(change, self.key.name(profiles)),
             (Reason::Superseded, Some(stored)) => catalogue::count_superseded(change, stored, date),
             (Reason::Conflict, Some(stored)) => catalogue::count_changed_meanwhile(change, stored, date),

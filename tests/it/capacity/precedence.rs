@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{UNTOUCHED, counts_of, dates_of, two_wards};
+use super::{UNTOUCHED, counts_of, dates_of, import, two_wards};
 use crate::support::*;
 
 /// Later than the counts of [`ward`].
@@ -63,6 +63,7 @@ fn is_recent(date: &str) -> bool {
 }
 
 const KEYS: [&str; 3] = ["01", "02/01", "02/02"];
+const FEED_KEYS: [(&str, &str); 3] = [("INSTALLED", "any"), ("FREE", "F"), ("FREE", "M")];
 const WAYS: usize = 10;
 
 /// Sends the count of `KEYS[slot]`, which is extension `slot + 2` of the stored ward.
@@ -104,7 +105,7 @@ fn send(server: &Client, id: &str, way: usize, (slot, count, date): &(usize, i64
             )
         }
         8 => {
-            let (state, sex) = [("INSTALLED", "any"), ("FREE", "F"), ("FREE", "M")][*slot];
+            let (state, sex) = FEED_KEYS[*slot];
             let units =
                 json!([{"ror": format!("27/{id}"), "beds": [{"state": state, "sex": sex, "total": count}]}]);
             server.post("/feeds/bedboard?mode=update", &json!({"sentAt": date, "units": units}))
@@ -143,6 +144,67 @@ fn the_same_reports_leave_the_same_ward_whatever_their_order_and_way_in() {
             (counts.join(" "), dates),
             "round {round}"
         );
+    }
+}
+
+#[test]
+fn complete_reports_leave_the_same_ward_whatever_their_order_and_what_they_leave_out() {
+    let server = Server::with(&["--feeds", concat!(env!("CARGO_MANIFEST_DIR"), "/examples/feeds")]);
+    let mut random = fastrand::Rng::with_seed(11);
+    for round in 0..12 {
+        let id = format!("w{round}");
+        server.store(&ward(&id));
+        // As from a GROUP BY, a count of 0 has no row.
+        let reports: Vec<_> =
+            (0..6).map(|minute| (at(minute), [18, random.i64(0..2), random.i64(0..2)])).collect();
+        let rows = |numbers: [i64; 3]| numbers.into_iter().enumerate().filter(|(_, number)| *number > 0);
+        let mut queue: Vec<_> = reports.iter().chain(&reports[..3]).collect();
+        random.shuffle(&mut queue);
+        for (date, numbers) in queue {
+            let reply = if random.bool() {
+                let beds = rows(*numbers).map(|(slot, total)| {
+                    let (state, sex) = FEED_KEYS[slot];
+                    json!({"state": state, "sex": sex, "total": total})
+                });
+                let units = json!([{"ror": format!("27/{id}"), "beds": beds.collect::<Vec<_>>()}]);
+                server.post("/feeds/bedboard?mode=replace", &json!({"sentAt": date, "units": units}))
+            } else {
+                let cells = numbers.map(|number| if number > 0 { number.to_string() } else { String::new() });
+                let row = format!("27/{id};{};{date}", cells.join(";"));
+                import(&server, format!("Unité;Installés;Disponibles F;Disponibles H;Date\n{row}"))
+            };
+            reply.expect(200);
+        }
+        let newest: Vec<_> =
+            rows(reports[5].1).map(|(slot, number)| format!("{}={number}", KEYS[slot])).collect();
+        let stored = counts_of(&server, &id);
+        let mut stored: Vec<_> = stored.split(' ').collect();
+        stored.sort_unstable();
+        assert_eq!(stored, newest, "round {round}");
+    }
+}
+
+#[test]
+fn only_a_complete_report_that_is_older_than_every_count_adds_none() {
+    let late = format!("Unité;Installés;Disponibles F;Date\n27/a;18;2;{}", at(10));
+    let mut foreign = ward("a");
+    foreign["meta"] = json!({"versionId": "1", "lastUpdated": at(10)});
+    let server = two_wards();
+    let export = without_last_column(&exported(&server, "long"));
+    let post = |query: &str, file: &str| server.send("POST", &format!("/capacity{query}"), file);
+    let writes: [(&dyn Fn() -> Reply, &str); 6] = [
+        (&|| post("?mode=replace", &late), "01=20"),
+        (&|| post("", &export), "01=20"),
+        (&|| telling(&server).put("Location/a", &foreign), "01=20"),
+        (&|| post("?mode=update", &late), "01=20 02/01=2"),
+        (&|| post("?mode=replace&overwrite=true", &late), "01=18 02/01=2"),
+        (&|| post("?mode=replace", &late.replace(&at(10), &at(40))), "01=18 02/01=2"),
+    ];
+    for (index, (write, expected)) in writes.into_iter().enumerate() {
+        post("?mode=replace&overwrite=true", &format!("Unité;Installés;Date\n27/a;20;{}", at(30)))
+            .expect(200);
+        let is_told = warnings(write()).iter().any(|code| code == "count-not-added");
+        assert_eq!((counts_of(&server, "a").as_str(), is_told), (expected, index < 3), "write {index}");
     }
 }
 
@@ -366,6 +428,32 @@ fn an_export_whose_dates_are_emptied_or_deleted_brings_no_count_back() {
         server.send("POST", "/capacity", &sheet).expect(200);
         assert_eq!(counts_of(&server, "a"), "01=18 02/01=0 02/02=1");
         assert_eq!(is_recent(&dates_of(&server, "a")[0]), is_confirmed);
+    }
+}
+
+#[test]
+fn a_new_date_on_an_export_brings_no_untouched_count_back() {
+    for layout in ["long", "wide"] {
+        let server = two_wards();
+        let sheet = exported(&server, layout).replace(";18;", ";19;").replace("02/03/2026 08:15:00", &at(40));
+        server.patch("Location/a", &report("02/01", 0, &at(30))).expect(200);
+        assert_eq!(warnings(server.send("POST", "/capacity", &sheet)), ["count-superseded"], "{layout}");
+        assert_eq!(counts_of(&server, "a"), "01=19 02/01=0 02/02=1", "{layout}");
+        assert_eq!(dates_of(&server, "a"), [at(40), at(30), at(40)], "{layout}");
+    }
+}
+
+#[test]
+fn an_export_without_its_versions_serves_from_day_to_day() {
+    for layout in ["long", "wide"] {
+        let server = two_wards();
+        let sheet = without_last_column(&exported(&server, layout));
+        for (minute, free) in [(10, 5), (20, 0), (30, 3)] {
+            let edited =
+                sheet.replace(";3;", &format!(";{free};")).replace("02/03/2026 08:15:00", &at(minute));
+            assert!(warnings(server.send("POST", "/capacity", edited)).is_empty(), "{layout}");
+            assert_eq!(counts_of(&server, "a"), format!("01=18 02/01={free} 02/02=1"), "{layout}");
+        }
     }
 }
 
