@@ -111,6 +111,9 @@ fn complaint(&BadParameter { name, value, is_repeated }: &BadParameter, schema: 
         }
         (_, Some("boolean"), _) => catalogue::sheet_option_unknown(name, "true, false"),
         _ if is_repeated => catalogue::request_parameter_repeated(name),
+        _ if schema["minimum"].is_number() && schema["maximum"].is_number() => {
+            catalogue::request_parameter_out_of_range(name, value, &schema["minimum"], &schema["maximum"])
+        }
         (_, Some("integer"), _) => catalogue::request_parameter_not_a_number(name, value),
         (.., Some(limit)) => catalogue::request_parameter_too_long(name, limit),
         _ => catalogue::request_parameter_invalid(name, value),

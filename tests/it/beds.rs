@@ -113,7 +113,8 @@ fn no_bed_is_listed_until_the_place_is_settled() {
             json!({"origin": null, "places": [], "beds": null, "hasMore": false})
         );
     }
-    for query in ["limit=0", "limit=201", "sex=f", "place=Lyon"] {
+    assert!(server.get("/beds?limit=0").outcome().ends_with("must be a number from 1 to 200"));
+    for query in ["limit=201", "sex=f", "place=Lyon"] {
         server.get(&format!("/beds?{query}")).expect(400);
     }
 }

@@ -30,6 +30,9 @@ entries! {
     request_parameter_not_a_number(name, value: quoted): refuses(Cause::BadRequest),
         "{name} is {value}, but must be a whole number",
         "{name} vaut {value}, mais doit être un nombre entier";
+    request_parameter_out_of_range(name, value: quoted, least, most): refuses(Cause::BadRequest),
+        "{name} is {value}, but must be a number from {least} to {most}",
+        "{name} vaut {value}, mais doit être un nombre de {least} à {most}";
     request_parameter_repeated(name): refuses(Cause::BadRequest),
         "{name} must come only once",
         "{name} ne peut figurer qu’une fois";
