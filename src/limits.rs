@@ -26,6 +26,8 @@ pub const SHEET_OFFERS: usize = 100_000;
 /// The instants of one history of totals, and the versions that it reads for them.
 pub const HISTORY_POINTS: usize = 2_000;
 pub const HISTORY_SAMPLES: u64 = 200_000;
+/// In a sheet of past counts. Finding their authors takes several versions of each.
+pub const PAST_WARDS: usize = 10_000;
 /// The cells of a spreadsheet that are not empty.
 pub const SHEET_CELLS: usize = 2_000_000;
 pub const PATCH_OPERATIONS: usize = 1_000;

@@ -31,6 +31,10 @@ enum Command {
         /// One row for each ward, in place of one for each count
         #[arg(long)]
         wide: bool,
+        /// The counts as they stood then, with their authors, such as 2026-11-03T08:00. Import them with
+        /// --overwrite to undo what came later
+        #[arg(long, value_name = "INSTANT")]
+        at: Option<String>,
         #[command(flatten)]
         export: Export,
     },
@@ -48,7 +52,10 @@ pub fn run(arguments: Arguments) -> Result<(), Failure> {
                 options.into_iter().filter_map(|(is_set, pair)| is_set.then_some(pair)).collect();
             run_import(&import, &chosen)
         }
-        Command::Export { wide, export } => export.fetch("/capacity", wide.then_some(("layout", "wide"))),
+        Command::Export { wide, at, export } => {
+            let options = [wide.then_some(("layout", "wide")), at.as_deref().map(|at| ("at", at))];
+            export.fetch("/capacity", &options.into_iter().flatten().collect::<Vec<_>>())
+        }
     }
 }
 

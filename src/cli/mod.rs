@@ -5,6 +5,7 @@ mod capacity;
 mod check;
 mod client;
 mod compact;
+mod equipment;
 mod export;
 mod failure;
 mod fhirpath;
@@ -72,6 +73,8 @@ enum Command {
     Capacity(capacity::Arguments),
     /// Create or update wards from a spreadsheet, or get them as one
     Wards(wards::Arguments),
+    /// Set the wards' equipment from a spreadsheet, or get it as one
+    Equipment(equipment::Arguments),
     /// Copy an establishment's organizations, offers and wards from the upstream into a running server
     Pull(Box<pull::Arguments>),
     /// Print a script that makes a shell complete these commands
@@ -96,6 +99,7 @@ pub fn run() -> ExitCode {
         Command::Client(arguments) => client::run(arguments),
         Command::Capacity(arguments) => capacity::run(arguments),
         Command::Wards(arguments) => wards::run(arguments),
+        Command::Equipment(arguments) => equipment::run(arguments),
         Command::Pull(arguments) => pull::run(*arguments),
         Command::Completions(arguments) => help::completions(arguments, Arguments::command()),
         Command::ManPages(arguments) => help::man_pages(arguments, Arguments::command()),

@@ -17,7 +17,7 @@ use crate::limits;
 #[derive(clap::Args)]
 #[group(skip)]
 pub struct Import {
-    /// The file (CSV, XLSX, XLS or ODS), or - for standard input
+    /// The file (CSV, XLSX, XLS, ODS or JSON), or - for standard input
     file: PathBuf,
     /// Print the changes, but store nothing
     #[arg(long)]
@@ -35,7 +35,7 @@ pub struct Export {
     /// Criteria of a Location search, such as address-postalcode=69100; all wards without any
     #[arg(value_name = "NAME=VALUE")]
     search: Vec<String>,
-    /// Write this file instead, as XLSX if its name ends in .xlsx and else as CSV
+    /// Write this file instead, as XLSX or JSON if its name ends so, and else as CSV
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
@@ -83,7 +83,7 @@ pub fn text(json: &Json) -> String {
 }
 
 impl Export {
-    pub fn fetch(&self, path: &str, more: Option<(&str, &str)>) -> Result<(), Failure> {
+    pub fn fetch(&self, path: &str, more: &[(&str, &str)]) -> Result<(), Failure> {
         let (Export { search, remote, .. }, output) = (self, self.output.as_deref());
         let mut query = form_urlencoded::Serializer::new(String::new());
         query.extend_pairs(more);
@@ -96,7 +96,7 @@ impl Export {
         }
         let extension = output.and_then(Path::extension).unwrap_or_default().to_ascii_lowercase();
         match extension.to_str() {
-            Some("xlsx") => drop(query.append_pair("_format", "xlsx")),
+            Some(format @ ("xlsx" | "json")) => drop(query.append_pair("_format", format)),
             Some(other @ ("xls" | "xlsb" | "xlsm" | "ods")) => {
                 return Err(Failure::usage(format_args!(
                     "--output: cannot write .{other}; use .xlsx or .csv"

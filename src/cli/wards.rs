@@ -21,7 +21,7 @@ enum Command {
 pub fn run(arguments: Arguments) -> Result<(), Failure> {
     match arguments.command {
         Command::Import(import) => run_import(&import),
-        Command::Export(export) => export.fetch("/wards", None),
+        Command::Export(export) => export.fetch("/wards", &[]),
     }
 }
 

@@ -12,7 +12,7 @@ use crate::json::{Array, Json, Object};
 use crate::profile::{Profiles, Validated};
 use crate::ror::capacity::{self, Ruling, Settlement, WriteTerms};
 use crate::ror::dialect::{Patch, Patched};
-use crate::ror::{address, repair, rules, url};
+use crate::ror::{address, equipment, repair, rules, url};
 
 /// In the refusal of a write that would remove them.
 const COUNTS_NAMED: usize = 20;
@@ -90,6 +90,7 @@ impl<'a> Candidate<'a> {
         now: Timestamp,
     ) -> Candidate<'a> {
         repair::repair(profiles, &mut resource, previous, &mut repairs);
+        equipment::merge_twins(&mut resource, previous);
         if resource["id"].as_str() != Some(id.as_str())
             && let Some(object) = resource.as_object_mut()
         {

@@ -107,7 +107,10 @@ impl Operation<'_> {
     }
 
     pub fn takes(&mut self, media_type: &str, schema: Value, description: &str) {
-        self.json["requestBody"] = json!({"required": true, "description": description, "content": {media_type: {"schema": schema}}});
+        let body = &mut self.json["requestBody"];
+        body["required"] = true.into();
+        body["description"] = description.into();
+        body["content"][media_type] = json!({"schema": schema});
     }
 
     pub fn answers(&mut self, status: u16, media_type: &str, schema: Value) {

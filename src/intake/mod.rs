@@ -1,6 +1,7 @@
-//! The ways in that are not FHIR: sheets of counts, vendors' feeds, sheets of wards, and admissions.
+//! The ways in that are not FHIR: sheets of counts, of wards and of equipment, vendors' feeds, and admissions.
 
 pub mod adt;
+pub mod equipment;
 pub mod feed;
 mod finder;
 mod import;

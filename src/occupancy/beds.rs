@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::candidates::{Candidate, Candidates};
 use super::describe::phone;
+use super::equipment::SuitingEquipment;
 use super::place::Place;
 use super::{DescribedWard, Inquiry};
 use crate::fhir::{Id, ResourceType};
@@ -28,6 +29,10 @@ pub struct Patient<'a> {
     pub specialty: &'a str,
     pub sex: Option<Sex>,
     pub age: Option<AgeGroup>,
+    /// The codes of all the equipment that is needed.
+    pub equipment: &'a [String],
+    /// In kg, for that equipment to bear.
+    pub weight: Option<f64>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -56,7 +61,7 @@ struct Bed {
     ward: DescribedWard,
     /// For this patient
     free: i64,
-    /// false if the count is stale or doubted: phone the ward first
+    /// false if the count is stale or doubted, or some equipment is not sure: phone the ward first
     is_sure: bool,
     /// As the crow flies. null without an origin, or for a ward that nothing places.
     kilometres: Option<f64>,
@@ -64,6 +69,8 @@ struct Bed {
     precision: Option<Precision>,
     /// The open ones that suit the patient
     offers: Vec<SuitingOffer>,
+    /// One for each type that was asked for
+    equipment: Vec<SuitingEquipment>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -104,6 +111,11 @@ impl Inquiry<'_> {
 
     /// Where the patient needs something rare, the few wards that may have it.
     fn shortlist(&self, patient: &Patient) -> Result<Option<Vec<Id>>, Refusal> {
+        for code in patient.equipment {
+            if let Some(wards) = self.wards_near_equipment(code, LONGEST_SHORTLIST)? {
+                return Ok(Some(wards));
+            }
+        }
         if patient.specialty.is_empty() {
             return Ok(None);
         }
@@ -129,16 +141,27 @@ impl Inquiry<'_> {
         origin: Option<Point>,
     ) -> Result<Option<Bed>, Refusal> {
         let Candidate { ward: document, vacancy, is_sure } = candidate;
-        let (all, mut offers) = (self.view.offers_of(&document.record.key), Vec::new());
+        let all = self.view.offers_of(&document.record.key);
+        let (mut offers, mut suiting) = (Vec::new(), Vec::new());
         for offer in all
             .iter()
             .filter(|it| patient.specialty.is_empty() || it.has_token("specialty", patient.specialty))
         {
-            offers.extend(self.readable(offer)?.filter(|offer| self.suits(offer, patient)));
+            if let Some(resource) = self.readable(offer)?.filter(|offer| self.suits(offer, patient)) {
+                offers.push(resource);
+                suiting.push(&**offer);
+            }
         }
         let is_unconstrained = all.is_empty() && patient.specialty.is_empty();
         if (offers.is_empty() && !is_unconstrained) || !self.rights().sees(document) {
             return Ok(None);
+        }
+        let mut equipment = Vec::new();
+        for code in patient.equipment {
+            let Some(found) = self.equipment_for(document, &suiting, code, patient.weight)? else {
+                return Ok(None);
+            };
+            equipment.push(found);
         }
         let resource = document.resource()?;
         let tally = Tally::of(&resource);
@@ -157,10 +180,11 @@ impl Inquiry<'_> {
         Ok(Some(Bed {
             ward,
             free,
-            is_sure: *is_sure,
+            is_sure: *is_sure && equipment.iter().all(|it| it.is_sure),
             kilometres: vacancy.kilometres_from(origin).map(to_one_decimal),
             precision: vacancy.site.map(|site| site.precision),
             offers: offers.iter().map(|offer| SuitingOffer::of(offer, patient)).collect(),
+            equipment,
         }))
     }
 

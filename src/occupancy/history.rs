@@ -11,15 +11,13 @@ use serde::Serialize;
 use super::sample::{VERSIONS_PER_READ, versions_at};
 use super::totals::WardCounts;
 use super::{Inquiry, Standing, Totals};
-use crate::access::Caller;
-use crate::fhir::{Key, ResourceType};
-use crate::gateway::{Gateway, resource_of};
+use crate::fhir::Key;
+use crate::gateway::resource_of;
 use crate::issue::{Message, Refusal, catalogue};
-use crate::json::Json;
 use crate::limits::{HISTORY_POINTS, HISTORY_SAMPLES};
 use crate::ror::capacity::{Figures, Reading, Tally};
 use crate::ror::closure::{self, Closure};
-use crate::search::{Document, Scope};
+use crate::search::Document;
 use crate::store::{Record, StoreError};
 
 /// Without a step, the shortest round one is taken that gives no more points than this.
@@ -103,7 +101,7 @@ impl History {
         wards: &[Arc<Document>],
         Period { instants, step }: Period,
     ) -> Result<History, Refusal> {
-        let (gateway, caller, stale_after) = (inquiry.gateway(), inquiry.caller, inquiry.stale_after);
+        let (gateway, stale_after) = (inquiry.gateway(), inquiry.stale_after);
         let has_changed = |ward: &&Arc<Document>| instants.first() < Some(&ward.record.updated);
         // Versions of earlier epochs cannot be counted beforehand, so the limit is also checked as they are read.
         let epoch = inquiry.view.epoch();
@@ -132,8 +130,7 @@ impl History {
             let mut history = |newest| gateway.store().history(&ward.record.key, newest, VERSIONS_PER_READ);
             versions_at(&instants, &ward.record, inquiry.now, &mut history, &mut |run, record| {
                 sampled += u64::from(record.is_some() && has_changed(&ward));
-                let reading =
-                    record.map(|record| read(gateway, record, caller)).transpose()?.flatten().map(Arc::new);
+                let reading = record.map(|record| read(inquiry, record)).transpose()?.flatten().map(Arc::new);
                 for (&instant, sum) in run.iter().zip(&mut sums) {
                     if let Some(reading) = &reading {
                         sum.add(&Standing::at(instant, reading.clone(), are_closed(instant), stale_after));
@@ -182,13 +179,10 @@ impl PastOffer {
     }
 }
 
-/// `None` for a deletion, and for a version from when the ward was not the caller's to see.
-fn read(gateway: &Gateway, record: &Record, caller: &Caller) -> Result<Option<Reading>, StoreError> {
-    let (rights, zone) = (gateway.rights_of(caller), &gateway.zone);
-    let is_seen = |ward: &Json| {
-        !rights.hides(ResourceType::Location) || rights.sees(&gateway.document(record.clone(), Some(ward)))
-    };
-    Ok(resource_of(record)?.filter(is_seen).map(|ward| Reading::of(&ward, &Tally::of(&ward), zone)))
+fn read(inquiry: &Inquiry, record: &Record) -> Result<Option<Reading>, StoreError> {
+    Ok(inquiry
+        .visible_version(record)?
+        .map(|ward| Reading::of(&ward, &Tally::of(&ward), &inquiry.gateway().zone)))
 }
 
 #[cfg(test)]

@@ -117,7 +117,7 @@ impl Inquiry<'_> {
         self.gateway().rights_of(self.caller)
     }
 
-    pub(super) fn gateway(&self) -> &Gateway {
+    pub fn gateway(&self) -> &Gateway {
         &self.follower.gateway
     }
 }

@@ -36,7 +36,7 @@ impl History {
     pub fn to_table(&self, format: Format) -> Result<Saved, Refusal> {
         let mut writer = Writer::new(format, "Occupation", &headings(&[], [&["date"][..], &WARDS].concat()))?;
         for (instant, totals) in &self.points {
-            let mut row = vec![Value::Date(self.zone.to_datetime(*instant), true)];
+            let mut row = vec![Value::instant(*instant, &self.zone)];
             row.extend(ward_counts(totals).chain(figures(totals)));
             writer.row(&row)?;
         }
@@ -91,7 +91,7 @@ fn last_report<'a>(ward: &'a LastReport, zone: &TimeZone) -> [Value<'a>; 6] {
         text(&ward.establishment),
         text(&ward.establishment_name),
         Value::Text(state),
-        ward.last_report.map_or(Value::Empty, |instant| Value::Date(zone.to_datetime(instant), true)),
+        ward.last_report.map_or(Value::Empty, |instant| Value::instant(instant, zone)),
         text(&ward.author),
     ]
 }

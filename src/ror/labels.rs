@@ -48,6 +48,12 @@ impl Labels {
         self.all.iter().map(|(labelled, _)| labelled)
     }
 
+    /// In the order of their labels.
+    pub fn by_label(mut self) -> Vec<Labelled> {
+        self.all.sort_by(|(_, one), (_, other)| one.cmp(other));
+        self.all.into_iter().map(|(labelled, _)| labelled).collect()
+    }
+
     pub fn coded(&self, code: &str) -> Option<&Labelled> {
         Some(&self.all[*self.by_code.get(code)?].0)
     }

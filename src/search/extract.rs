@@ -18,6 +18,7 @@ use crate::fhir::search::{Kind, Parameter};
 use crate::fhir::{ResourceType, Type};
 use crate::fhirpath::{Ast, Budget, Expression, Function, Node, Operator, Step, Value};
 use crate::json::{InternedValue, Json};
+use crate::ror::equipment::Equipment;
 
 pub struct Extractor {
     resource: Type,
@@ -61,6 +62,8 @@ impl Extractor {
         match self.elements.get(place) {
             Some(_) if part.is_null() => {}
             Some((_, branch)) => collector.evaluate(branch, Node::new(self.resource, resource, None)),
+            // Who searches for equipment wants some that can be used.
+            None if Equipment::of(part).is_some_and(|entry| !entry.is_available()) => {}
             None => collector.extension(&self.extensions, part),
         }
     }

@@ -26,7 +26,6 @@ mod term;
 #[cfg(test)]
 mod tests;
 mod text;
-mod unit;
 
 pub use crate::fhir::search::Parameter;
 pub use crate::ror::geography::Communes;

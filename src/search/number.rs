@@ -5,8 +5,8 @@ use std::str::FromStr;
 use rust_decimal::Decimal;
 
 use super::predicate::Prefix;
-use super::unit::Unit;
 use crate::fhir::search::{Parameter, split, unescape};
+use crate::ror::unit::Unit;
 
 #[derive(Clone, Debug)]
 pub struct Number {

@@ -11,11 +11,11 @@ use smol_str::{SmolStr, StrExt};
 use super::document::Indexing;
 use super::near::Point;
 use super::text;
-use super::unit::Unit;
 use crate::fhir::date::DateTime;
 use crate::fhir::search::{Kind, Parameter};
 use crate::fhir::{Key, ResourceType, Version};
 use crate::json::Json;
+use crate::ror::unit::Unit;
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Term {

@@ -16,6 +16,9 @@ pub struct RowIssues {
 }
 
 impl RowIssues {
+    /// The number of a header that is not a row, as in JSON.
+    pub const NO_ROW: usize = 0;
+
     /// The expression of an issue is then the name of its field.
     pub fn of_form() -> RowIssues {
         RowIssues { is_form: true, ..RowIssues::default() }
@@ -74,7 +77,7 @@ impl RowIssues {
 
     fn placed(&self, row: usize, column: Option<&str>, message: Message) -> Issue {
         let column = column.map(crate::text::excerpt);
-        if self.is_form {
+        if self.is_form || row == RowIssues::NO_ROW {
             return Issue { expression: column, ..message.into() };
         }
         let place = self.row(row).and(column.as_ref().map(catalogue::in_column));

@@ -1,4 +1,5 @@
 //! Tables as people save them: CSV, XLSX, XLS and ODS, in any encoding and under any title rows.
+//! Programs send the same rows as JSON.
 //!
 //! A cell is read as its author sees it: in its format, without what is hidden or struck out.
 //! The reader knows nothing of what a table holds. The caller says what its header looks like.
@@ -8,6 +9,7 @@ mod cell;
 mod csv;
 mod hidden;
 mod issues;
+mod json;
 mod ods;
 mod style;
 mod tab;
@@ -31,7 +33,7 @@ use tab::{Area, Tab, Tabs};
 #[derive(Clone, Copy)]
 pub struct File<'a> {
     pub bytes: &'a [u8],
-    /// The one that its sender declared. Only CSV needs it.
+    /// The one that its sender declared. Only text needs it.
     pub charset: Option<&'a str>,
 }
 
@@ -63,6 +65,8 @@ pub struct Table {
     /// Of the columns that were left out as hidden, though they have content.
     pub hidden_headings: Vec<String>,
     pub issues: RowIssues,
+    /// Each row stands by itself, and none is a total or a note.
+    pub is_from_a_program: bool,
     merged: Vec<Area>,
 }
 
@@ -88,7 +92,12 @@ pub fn read(
             read(&mut archive, &mut tabs)?
         }
         [0xD0, 0xCF, 0x11, 0xE0, ..] => without_panic(|| xls::read(bytes, &mut tabs))?,
-        _ => csv::read(&crate::text::decode(bytes, charset)?, &mut tabs)?,
+        _ => match crate::text::decode(bytes, charset)? {
+            text if json::is_json(&text) => {
+                return Ok(Some(json::read(&text)?).filter(|table| fit(&table.header) != Fit::No));
+            }
+            text => csv::read(&text, &mut tabs)?,
+        },
     }
     choose(tabs.finish(), hidden_rows, fit)
 }
@@ -155,7 +164,17 @@ impl Table {
         }
         let Tab { name, rows, merged, hidden, mut issues, .. } = tab;
         let hidden_headings = hidden.report(header.number, hidden_rows, &mut issues)?;
-        Ok(Table { tab: name, titles, above, header, rows, hidden_headings, issues, merged })
+        Ok(Table {
+            tab: name,
+            titles,
+            above,
+            header,
+            rows,
+            hidden_headings,
+            issues,
+            merged,
+            is_from_a_program: false,
+        })
     }
 
     /// The last position of the merged cell that starts here, if one does.

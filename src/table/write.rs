@@ -1,15 +1,18 @@
 //! Writes a table that French Excel and LibreOffice open as it is, and in which no text is a formula.
+//! For programs, it writes the same rows as JSON.
 
 use std::borrow::Cow;
 use std::fmt::Display;
 
-use jiff::civil;
+use jiff::tz::{Offset, TimeZone};
+use jiff::{Timestamp, civil};
 use rust_xlsxwriter::{
     DataValidation, DataValidationErrorStyle, ExcelDateTime, Workbook, Worksheet, XlsxError,
 };
 
 use super::escape;
 use crate::issue::{Refusal, catalogue};
+use crate::json::write_string;
 use crate::limits;
 
 type Style = rust_xlsxwriter::Format;
@@ -18,6 +21,7 @@ type Style = rust_xlsxwriter::Format;
 pub enum Format {
     Csv,
     Xlsx,
+    Json,
 }
 
 pub struct Heading {
@@ -40,8 +44,8 @@ pub enum Value<'a> {
     Text(&'a str),
     Count(i64),
     Decimal(f64),
-    /// In the server's zone, and whether it has a time.
-    Date(civil::DateTime, bool),
+    /// In the server's zone, with the offset there if it has a time.
+    Date(civil::DateTime, Option<Offset>),
 }
 
 pub struct Saved {
@@ -59,6 +63,7 @@ pub struct Writer {
 enum Output {
     Csv(Box<csv::Writer<Vec<u8>>>),
     Xlsx { sheet: Box<Worksheet>, day_and_time: Box<[Style; 2]> },
+    Json { names: Vec<String>, bytes: Vec<u8> },
 }
 
 impl Writer {
@@ -82,6 +87,10 @@ impl Writer {
                     .map(|form| Style::new().set_num_format(form))
                     .into(),
             },
+            Format::Json => Output::Json {
+                names: headings.iter().map(|it| it.text.clone()).collect(),
+                bytes: Vec::from("["),
+            },
         };
         Ok(Writer { output, columns: headings.len(), rows: 0 })
     }
@@ -100,6 +109,20 @@ impl Writer {
                     .map_err(failed)?;
                 writer.write_record(None::<&[u8]>).map_err(failed)
             }
+            Output::Json { bytes, .. } if bytes.len() > limits::ANSWER_BYTES => {
+                Err(catalogue::export_too_large(limits::ANSWER_BYTES).into())
+            }
+            Output::Json { names, bytes } => {
+                bytes.extend_from_slice(if self.rows == 1 { "\n{" } else { ",\n{" }.as_bytes());
+                for (index, (name, value)) in names.iter().zip(values).enumerate() {
+                    bytes.extend((index > 0).then_some(b','));
+                    write_string(name, bytes);
+                    bytes.push(b':');
+                    value.write_json(bytes);
+                }
+                bytes.push(b'}');
+                Ok(())
+            }
             Output::Xlsx { .. } if self.rows > limits::SHEET_ROWS => {
                 Err(catalogue::export_too_many_rows(limits::SHEET_ROWS).into())
             }
@@ -111,12 +134,12 @@ impl Writer {
                         Value::Text(text) => sheet.write_string(row, position, *text),
                         Value::Count(count) => sheet.write_number(row, position, *count as f64),
                         Value::Decimal(number) => sheet.write_number(row, position, *number),
-                        Value::Date(date, has_time) => match excel_date(date) {
+                        Value::Date(date, offset) => match excel_date(date) {
                             Some(date) => sheet.write_datetime_with_format(
                                 row,
                                 position,
                                 date,
-                                &day_and_time[usize::from(*has_time)],
+                                &day_and_time[usize::from(offset.is_some())],
                             ),
                             None => sheet.write_string(row, position, value.text()),
                         },
@@ -131,6 +154,10 @@ impl Writer {
     pub fn finish(self) -> Result<Saved, Refusal> {
         let bytes = match self.output {
             Output::Csv(writer) => writer.into_inner().map_err(failed)?,
+            Output::Json { mut bytes, .. } => {
+                bytes.extend_from_slice(b"\n]\n");
+                bytes
+            }
             Output::Xlsx { mut sheet, .. } => {
                 sheet
                     .autofilter(0, 0, self.rows as u32, self.columns.saturating_sub(1) as u16)
@@ -185,15 +212,34 @@ impl Heading {
 }
 
 impl Value<'_> {
+    pub fn instant(instant: Timestamp, zone: &TimeZone) -> Self {
+        Value::Date(zone.to_datetime(instant), Some(zone.to_offset(instant)))
+    }
+
+    fn write_json(&self, output: &mut Vec<u8>) {
+        match self {
+            Value::Empty | Value::Text("") => output.extend_from_slice(b"null"),
+            Value::Text(text) => write_string(text, output),
+            Value::Count(count) => output.extend(count.to_string().bytes()),
+            Value::Decimal(number) => output.extend(number.to_string().bytes()),
+            Value::Date(date, None) => write_string(&date.date().to_string(), output),
+            Value::Date(date, Some(offset)) => {
+                let (sign, minutes) =
+                    (if offset.is_negative() { '-' } else { '+' }, offset.seconds().abs() / 60);
+                write_string(&format!("{date:.0}{sign}{:02}:{:02}", minutes / 60, minutes % 60), output)
+            }
+        }
+    }
+
     fn text(&self) -> Cow<'_, str> {
         match self {
             Value::Empty => "".into(),
             Value::Text(text) => escape(text),
             Value::Count(count) => count.to_string().into(),
             Value::Decimal(number) => number.to_string().replace('.', ",").into(),
-            Value::Date(date, has_time) => {
+            Value::Date(date, offset) => {
                 let day = format!("{:02}/{:02}/{:04}", date.day(), date.month(), date.year());
-                if *has_time { format!("{day} {:.0}", date.time()).into() } else { day.into() }
+                if offset.is_some() { format!("{day} {:.0}", date.time()).into() } else { day.into() }
             }
         }
     }
@@ -207,6 +253,7 @@ impl Format {
         match name.split(';').next().unwrap_or_default().trim().to_ascii_lowercase().as_str() {
             "csv" | "text/csv" => Some(Format::Csv),
             "xlsx" | Format::XLSX_TYPE => Some(Format::Xlsx),
+            "json" | "application/json" => Some(Format::Json),
             _ => None,
         }
     }
@@ -215,6 +262,7 @@ impl Format {
         match self {
             Format::Csv => "text/csv; charset=utf-8",
             Format::Xlsx => Format::XLSX_TYPE,
+            Format::Json => "application/json",
         }
     }
 
@@ -222,6 +270,7 @@ impl Format {
         match self {
             Format::Csv => "csv",
             Format::Xlsx => "xlsx",
+            Format::Json => "json",
         }
     }
 }

@@ -35,6 +35,11 @@ for (const [size, screen] of Object.entries(SIZES)) {
         await page.getByLabel('Spécialité').selectOption({ label: 'Cardiologie générale' });
         await answer;
         await page.locator('.bed, .empty').first().waitFor();
+        const equipped = page.waitForResponse((response) => response.url().includes('weight=280'));
+        await choice(page, 'Équipement').selectOption('089');
+        await page.getByLabel('Poids (kg)').fill('280');
+        await equipped;
+        await page.locator('.live[aria-busy=false]').waitFor();
         names = await page.locator('.bed h2').allTextContents();
       });
       return names;
@@ -54,6 +59,18 @@ for (const [size, screen] of Object.entries(SIZES)) {
       await fill(page, { Installé: '20', Disponible: '3' });
       await button(page, 'Enregistrer').click();
       await sees(page, 'Enregistré.');
+      await button(page, 'Ajouter un équipement').click();
+      await choice(page, 'Type d’équipement').selectOption('089');
+      await page.getByLabel('Poids maximal').fill('260');
+      await button(page, 'Enregistrer l’équipement').click();
+      await sees(page, /Jusqu’à 260/);
+      assert.deepEqual(await wardsFound(), []);
+
+      await page.getByRole('button', { name: /^Modifier Lit/ }).click();
+      await page.getByLabel('Poids maximal').fill('300');
+      await button(page, 'Enregistrer l’équipement').click();
+      await sees(page, /Jusqu’à 300/);
+      assert.equal(await page.locator('.equipment tbody tr').count(), 1);
       assert.deepEqual(await wardsFound(), ['Cardiologie A']);
 
       await button(page, 'Fermer temporairement').click();
@@ -131,5 +148,22 @@ test('a list of units is read for the establishment that is chosen on the page',
     await button(page, 'Confirmer').click();
     await sees(page, 'Enregistré.');
     assert.equal((await send('GET', 'fhir/Location?identifier=1219999990/1001')).total, 1);
+  });
+});
+
+test('an import is undone, even for a ward that had no counts before it', async (t) => {
+  const { origin, send } = await serve(t, []);
+  await send('POST', 'wards', `${CARDIOLOGY}\n1219999990/REA;Réanimation;;21000;Dijon;;;;`);
+  await send('POST', 'capacity', 'lieu;statut;nombre\nCARDIO;Disponible;2');
+  const counts = async () => (await send('GET', 'capacity?_format=json')).map((it) => `${it.nom} ${it.nombre}`);
+  await visit(browser, `${origin}/#/sheet`, FRENCH, async (page) => {
+    await page.locator('input[type=file]').setInputFiles(csv('lieu;statut;nombre\nCARDIO;Disponible;20\nREA;Disponible;9'));
+    await button(page, 'Confirmer').click();
+    await button(page, 'Annuler cet import').click();
+    await sees(page, 'Retour aux nombres de');
+    assert.deepEqual((await counts()).sort(), ['Cardiologie 20', 'Réanimation 9']);
+    await button(page, 'Confirmer').click();
+    await sees(page, 'Enregistré.');
+    assert.deepEqual(await counts(), ['Cardiologie 2']);
   });
 });

@@ -83,6 +83,12 @@ class Description(unittest.TestCase):
         for dry_run in ("true", "false"):
             self.call("post", "/wards", file="wards.csv", query=own | {"dry-run": dry_run})
         self.call("post", "/capacity", file="beds.csv", query=own | {"mode": "update"})
+        self.call("post", "/equipment", file="equipment.csv", query=own)
+        for path in ("/capacity", "/wards", "/equipment"):
+            self.assertTrue(self.call("get", path, query={"_format": "json"}).json())
+        self.call("get", "/equipment/types")
+        self.call("get", "/beds/equipment")
+        self.assertTrue(self.call("get", "/beds", query={"equipment": "089", "weight": 280}).json()["beds"])
         self.call("post", "/capacity", 422, file="wards.csv")
         self.call("post", "/feeds/{name}", file="feeds/bedboard.json", name="bedboard")
         self.call("post", "/adt/{name}/census", file="adt/census.csv", query={"at": "2026-03-02T00:00"})

@@ -8,6 +8,7 @@ mod bundles;
 mod capacity;
 mod commands;
 mod console;
+mod equipment;
 mod examples;
 mod faults;
 mod identity;

@@ -290,7 +290,8 @@ fn a_table_comes_in_the_format_that_accept_prefers() {
         assert_eq!(format("*/*;q=0", path), "406 application/fhir+json");
     }
     assert_eq!(format("text/csv;q=0", "/capacity/history"), "200 application/json");
-    assert_eq!(format("application/json", "/capacity"), "200 text/csv");
+    assert_eq!(format("application/json", "/capacity"), "200 application/json");
+    assert_eq!(format("application/json, text/plain, */*", "/capacity"), "200 text/csv");
     assert_eq!(format(XLSX, "/capacity?format=csv"), "200 text/csv");
 }
 

@@ -32,9 +32,13 @@ fn hints(origin: &str) -> String {
 
 The console is at {origin}/
 
-Report 2 free beds for women in ward-1:
+Report 2 free beds for women in ward-1, with a FHIR patch:
 
 curl -i -X PATCH {origin}/fhir/Location/ward-1 -H 'Content-Type: application/fhir+json' -d '{{"resourceType":"Parameters","parameter":[{{"name":"operation","part":[{{"name":"type","valueCode":"replace"}},{{"name":"path","valueString":"{path}"}},{{"name":"value","valueInteger":2}}]}}]}}'
+
+Or report 3 with no FHIR. The array may have a row for each count of any number of wards:
+
+curl -i '{origin}/capacity?mode=update' -H 'Content-Type: application/json' -d '[{{"lieu":"1000000001/MED","statut":"Disponible","genre":"Femme","nombre":3}}]'
 "#
     )
 }

@@ -1,7 +1,8 @@
 //! `/beds`: "Find a bed", for the console and for dispatchers' software.
 
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
 use validator::Validate;
 
 use super::occupancy::StaleAfter;
@@ -11,8 +12,12 @@ use crate::http::handler::Data;
 use crate::http::query::Parameters;
 use crate::http::queues::Lane;
 use crate::http::route::{Access, Answer, Route, typed_route};
+use crate::issue::{Message, catalogue};
 use crate::occupancy::{Beds, Patient, Sex, Specialty};
+use crate::ror::equipment;
+use crate::ror::labels::Labelled;
 use crate::ror::offer::AgeGroup;
+use crate::table::decimal_number;
 
 /// A vendor may read neither offers nor the wards of others.
 pub const DISPATCHERS: &[Role] = &[Role::Reader, Role::Establishment, Role::Admin];
@@ -25,6 +30,9 @@ pub const ROUTES: &[Route] = &[
     typed_route!("GET" "/beds/specialties", "beds-specialties", Access::Roles(DISPATCHERS), specialties)
         .queued(Lane::FindingBeds)
         .published("listSpecialties", "The specialities that some offer has"),
+    typed_route!("GET" "/beds/equipment", "beds-equipment", Access::Roles(DISPATCHERS), equipment_in_service)
+        .queued(Lane::FindingBeds)
+        .published("listEquipmentInService", "The types of equipment that some place has in service"),
 ];
 
 #[derive(Deserialize, JsonSchema, Validate)]
@@ -38,6 +46,13 @@ struct BedQuery {
     /// Beds that are kept for the other sex are not counted
     sex: Option<Sex>,
     age: Option<AgeGroup>,
+    /// Codes of JDV_J18, between commas. Each must be in service in the ward, or at another place of its offer
+    #[validate(length(max = 80))]
+    equipment: Option<String>,
+    /// The patient's, in kg. Equipment with a lower limit does not count
+    #[serde(default, deserialize_with = "finite")]
+    #[validate(range(min = 0.1, max = 1000.0))]
+    weight: Option<f64>,
     /// The most wards to list; 30 by default
     #[validate(range(min = 1, max = 200))]
     limit: Option<usize>,
@@ -45,13 +60,25 @@ struct BedQuery {
 
 impl Parameters for BedQuery {}
 
+/// `NaN` would pass any range.
+fn finite<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
+    decimal_number(&String::deserialize(deserializer)?).map(Some).ok_or_else(|| Error::custom("not a number"))
+}
+
 async fn find(call: &Call, query: BedQuery, stale_after: StaleAfter) -> Answer<Data<Beds>> {
     let inquiry = stale_after.inquiry(call).await?;
     let given =
         |text: &Option<String>| text.as_deref().map(str::trim).filter(|it| !it.is_empty()).map(str::to_owned);
     // Software that holds a code as a number drops its zeros.
     let specialty = given(&query.specialty).map(|code| format!("{code:0>3}")).unwrap_or_default();
-    let patient = Patient { specialty: &specialty, sex: query.sex, age: query.age };
+    let equipment = equipment_codes(call, &query)?;
+    let patient = Patient {
+        specialty: &specialty,
+        sex: query.sex,
+        age: query.age,
+        equipment: &equipment,
+        weight: query.weight,
+    };
     Data::of(&inquiry.find_beds(
         &patient,
         given(&query.near).as_deref(),
@@ -61,4 +88,20 @@ async fn find(call: &Call, query: BedQuery, stale_after: StaleAfter) -> Answer<D
 
 async fn specialties(call: &Call) -> Answer<Data<Vec<Specialty>>> {
     Data::of(&StaleAfter::default().inquiry(call).await?.specialties()?)
+}
+
+async fn equipment_in_service(call: &Call) -> Answer<Data<Vec<Labelled>>> {
+    Data::of(&StaleAfter::default().inquiry(call).await?.equipment_in_service()?)
+}
+
+/// A mistyped code would read as "no bed anywhere", so it is refused.
+fn equipment_codes(call: &Call, query: &BedQuery) -> Result<Vec<String>, Message> {
+    let given =
+        query.equipment.iter().flat_map(|list| list.split(',')).map(str::trim).filter(|it| !it.is_empty());
+    let codes: Vec<_> = given.map(equipment::padded_code).collect();
+    match codes.iter().find(|code| equipment::concept(&call.gateway().profiles, code).is_none()) {
+        Some(code) => Err(catalogue::equipment_code_unknown(code)),
+        None if codes.is_empty() && query.weight.is_some() => Err(catalogue::weight_without_equipment()),
+        None => Ok(codes),
+    }
 }

@@ -2,20 +2,24 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use validator::Validate;
 
-use super::sheet::{Download, FeedBody, FormatQuery, SheetBody, Terms, download};
+use super::occupancy::StaleAfter;
+use super::sheet::{FeedBody, FormatQuery, ModeName, Rows, SheetBody, Terms, download};
 use super::ward_search::WardSearch;
-use crate::directory::View;
+use crate::fhir::date::{DateTime, Precision, format_instant};
 use crate::http::call::Call;
 use crate::http::handler::Data;
 use crate::http::query::{Parameters, flag};
 use crate::http::queues::Lane;
 use crate::http::route::{Access, Answer, Route, typed_route};
-use crate::intake::sheet::{self, CountsReport, Origin};
+use crate::intake::sheet::{self, CountsReport, Followers, Origin};
+use crate::issue::{Issue, Message, catalogue};
 use crate::limits::BUNDLE_BYTES;
+use crate::occupancy::Inquiry;
 use crate::ror::capacity::Mode;
 use crate::search::Document;
 use crate::table::Format;
@@ -44,15 +48,10 @@ struct ImportQuery {
     overwrite: bool,
 }
 
-#[derive(Clone, Copy, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-enum ModeName {
-    Replace,
-    Update,
-}
-
 #[derive(Deserialize, JsonSchema, Validate)]
-pub struct LayoutQuery {
+pub struct ExportQuery {
+    /// A day and a time: the counts as they stood then, with their authors
+    at: Option<String>,
     /// One row for each count (long, the default), or for each ward (wide)
     layout: Option<Layout>,
 }
@@ -71,7 +70,9 @@ async fn import_sheet(
     body: SheetBody,
 ) -> Answer<Data<CountsReport>> {
     let (import, options) = (terms.import(call)?, query.options(None));
-    terms.answer(sheet::import(&import, sheet::read(body.file())?, Origin::Sheet, options).await?)
+    terms.answer(
+        sheet::import(&import, sheet::read(body.file())?, Origin::Sheet, options, followers(call)).await?,
+    )
 }
 
 async fn import_feed(
@@ -82,17 +83,12 @@ async fn import_feed(
 ) -> Answer<Data<CountsReport>> {
     let import = terms.import(call)?;
     let (table, mapped) = call.app.feeds.read(call.segment("name").unwrap_or_default(), body.file())?;
-    terms.answer(sheet::import(&import, table, Origin::Feed, query.options(mapped)).await?)
+    terms.answer(sheet::import(&import, table, Origin::Feed, query.options(mapped), followers(call)).await?)
 }
 
-async fn export(
-    call: &Call,
-    format: FormatQuery,
-    layout: LayoutQuery,
-    search: WardSearch,
-) -> Answer<Download> {
-    let (format, view) = (format.format(call)?, call.gateway().view().await?);
-    Ok(layout.export(call, &view, &search.wards(call, &view)?, format)?.with_warnings(search.warnings))
+async fn export(call: &Call, format: FormatQuery, query: ExportQuery, search: WardSearch) -> Answer<Rows> {
+    let (format, inquiry) = (format.format(call)?, StaleAfter::default().inquiry(call).await?);
+    query.answer(call, &inquiry, &search.wards(call, &inquiry.view)?, format, search.warnings)
 }
 
 impl Parameters for ImportQuery {}
@@ -108,20 +104,44 @@ impl ImportQuery {
     }
 }
 
-impl Parameters for LayoutQuery {}
+impl Parameters for ExportQuery {}
 
-impl LayoutQuery {
-    pub fn export(
+impl ExportQuery {
+    /// It blocks.
+    pub fn answer(
         &self,
         call: &Call,
-        view: &View,
+        inquiry: &Inquiry,
         wards: &[Arc<Document>],
         format: Format,
-    ) -> Answer<Download> {
-        let export = match self.layout {
-            None | Some(Layout::Long) => sheet::export,
-            Some(Layout::Wide) => sheet::export_wide,
+        mut warnings: Vec<Issue>,
+    ) -> Answer<Rows> {
+        let at = self.at.as_deref().map(|text| instant(call, text, inquiry.now)).transpose()?;
+        let export = sheet::Export { inquiry, followers: followers(call), wards, format, at };
+        let sheet = match self.layout {
+            None | Some(Layout::Long) => export.long(&mut warnings),
+            Some(Layout::Wide) => export.wide(&mut warnings),
         };
-        Ok(download("capacity", format, export(call.gateway(), view, wards, format)?))
+        Ok(download("capacity", format, sheet?).or_second().with_warnings(warnings))
     }
+}
+
+/// A day alone is refused, since it could mean its start or its end. Nothing lies after now.
+fn instant(call: &Call, text: &str, now: Timestamp) -> Result<Timestamp, Message> {
+    let zone = &call.gateway().zone;
+    // An unescaped `+` arrives as a space.
+    let date = sheet::read_date(text, zone).ok().or_else(|| DateTime::parse(&text.replace(' ', "+")));
+    let date = date
+        .filter(|date| date.precision > Precision::Day)
+        .ok_or_else(|| catalogue::instant_malformed(text))?;
+    match call.app.keep_history.and_then(|kept| now.checked_sub(kept).ok()) {
+        Some(earliest) if date.start(zone) < earliest => {
+            Err(catalogue::past_not_kept(format_instant(earliest)))
+        }
+        _ => Ok(date.start(zone).min(now)),
+    }
+}
+
+fn followers(call: &Call) -> Followers<'_> {
+    Followers { occupancy: &call.app.occupancy, relay: call.app.relay.as_ref() }
 }

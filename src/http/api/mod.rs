@@ -6,6 +6,7 @@ pub(super) mod beds;
 pub(super) mod capacity;
 mod description;
 mod doubts;
+mod equipment;
 mod monitoring;
 pub(super) mod occupancy;
 mod relay;
@@ -23,6 +24,7 @@ pub const ROUTES: &[&[Route]] = &[
     occupancy::ROUTES,
     beds::ROUTES,
     wards::ROUTES,
+    equipment::ROUTES,
     adt::ROUTES,
     relay::ROUTES,
     sensitive::ROUTES,

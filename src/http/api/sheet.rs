@@ -8,7 +8,7 @@ use validator::{Validate, ValidationError};
 
 use crate::gateway::Sender;
 use crate::http::call::Call;
-use crate::http::handler::{Data, Form, Input, JSON, Typed};
+use crate::http::handler::{AsJson, Data, Form, Input, JSON, Typed};
 use crate::http::negotiate::preferred;
 use crate::http::openapi::{Operation, binary};
 use crate::http::query::{BadParameter, DryRun, Parameters, Unread};
@@ -20,7 +20,8 @@ use crate::ror::establishment::has_the_form_of_a_national_id;
 use crate::ror::finess;
 use crate::table::{File, Format, Saved};
 
-const FORMATS: [(&str, Format); 2] = [("text/csv", Format::Csv), (Format::XLSX_TYPE, Format::Xlsx)];
+const FORMATS: [(&str, Format); 3] =
+    [("text/csv", Format::Csv), (Format::XLSX_TYPE, Format::Xlsx), (JSON, Format::Json)];
 
 pub type SheetBody = Upload<false>;
 pub type FeedBody = Upload<true>;
@@ -48,16 +49,31 @@ pub struct EstablishmentQuery {
 #[derive(Deserialize, JsonSchema, Validate)]
 pub struct FormatQuery {
     /// By default the one that Accept prefers, or else csv
-    #[schemars(extend("enum" = ["csv", "xlsx"]))]
+    #[schemars(extend("enum" = ["csv", "xlsx", "json"]))]
     format: Option<String>,
     /// Another name for format
-    #[schemars(extend("enum" = ["csv", "xlsx"]))]
+    #[schemars(extend("enum" = ["csv", "xlsx", "json"]))]
     _format: Option<String>,
 }
 
 pub type Download = Typed<AsSheet>;
 
 pub struct AsSheet;
+
+/// A sheet, or the same rows as JSON.
+pub type Rows = Typed<(AsSheet, AsJson<Vec<JsonRow>>)>;
+
+/// One row of a sheet. Its members are named as the columns are. An empty cell is null, or is left out.
+#[derive(JsonSchema)]
+#[schemars(extend("type" = "object", "additionalProperties" = {"type": ["string", "number", "boolean", "null"]}))]
+pub struct JsonRow {}
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum ModeName {
+    Replace,
+    Update,
+}
 
 impl<const IS_JSON: bool> Input for Upload<IS_JSON> {
     fn read(call: &Call, _: &mut Unread) -> Result<Self, Refusal> {
@@ -72,11 +88,15 @@ impl<const IS_JSON: bool> Input for Upload<IS_JSON> {
         if IS_JSON {
             operation.takes(JSON, json!({}), "The vendor's own JSON");
         } else {
-            operation.takes(
-                "application/octet-stream",
-                binary(),
-                "CSV, XLSX, XLS or ODS, recognised by its bytes",
-            );
+            // Given a bare array beside a file, openapi-python-client makes a client that can post neither.
+            let rows = json!({"allOf": [operation.schema_of::<Vec<JsonRow>>()]});
+            for (media_type, schema) in [("application/octet-stream", binary()), (JSON, rows)] {
+                operation.takes(
+                    media_type,
+                    schema,
+                    "CSV, XLSX, XLS, ODS or rows in JSON, recognised by its bytes",
+                );
+            }
         }
     }
 }
@@ -144,6 +164,14 @@ impl FormatQuery {
     pub fn format(&self, call: &Call) -> Result<Format, Refusal> {
         match self._format.as_ref().or(self.format.as_ref()) {
             Some(name) => Format::named(name).ok_or_else(|| catalogue::sheet_format_unknown(name).into()),
+            // Some HTTP libraries put JSON before `*/*` in every request, whatever their caller expects.
+            None if call
+                .headers
+                .get_all("accept")
+                .any(|it| it.to_str().is_ok_and(|it| it.contains("*/*"))) =>
+            {
+                preferred(&call.headers, &FORMATS[..2])
+            }
             None => preferred(&call.headers, &FORMATS),
         }
     }
@@ -151,14 +179,18 @@ impl FormatQuery {
 
 /// `name` is the file's, without its extension.
 pub fn download(name: &str, format: Format, sheet: Saved) -> Download {
-    Typed::new(Reply::new(200, format.media_type(), sheet.bytes))
-        .with("ror-rows", sheet.rows.to_string())
-        .with("content-disposition", format!("attachment; filename=\"{name}.{}\"", format.extension()))
+    let reply = Download::new(Reply::new(200, format.media_type(), sheet.bytes))
+        .with("ror-rows", sheet.rows.to_string());
+    let disposition = if format == Format::Json { "inline" } else { "attachment" };
+    reply.with("content-disposition", format!("{disposition}; filename=\"{name}.{}\"", format.extension()))
 }
 
 impl Form for AsSheet {
     fn describe(operation: &mut Operation) {
-        FORMATS.iter().for_each(|(media_type, _)| operation.answers(200, media_type, binary()));
+        FORMATS
+            .iter()
+            .filter(|(_, format)| *format != Format::Json)
+            .for_each(|(media_type, _)| operation.answers(200, media_type, binary()));
         operation.response(200)["headers"]["Ror-Rows"] =
             json!({"description": "The number of rows of a sheet", "schema": {"type": "integer"}});
     }

@@ -1,6 +1,6 @@
 //! Wards as a spreadsheet, both ways.
 
-use super::sheet::{Download, EstablishmentQuery, FormatQuery, SheetBody, Terms, download};
+use super::sheet::{EstablishmentQuery, FormatQuery, Rows, SheetBody, Terms, download};
 use super::ward_search::WardSearch;
 use crate::http::call::Call;
 use crate::http::handler::Data;
@@ -8,6 +8,7 @@ use crate::http::queues::Lane;
 use crate::http::route::{Access, Answer, Route, typed_route};
 use crate::intake::wards::{self, Sheet, WardsReport};
 use crate::limits::BUNDLE_BYTES;
+use crate::table::Format;
 
 pub const ROUTES: &[Route] = &[
     typed_route!("GET" "/wards", "wards-export", Access::STAFF, export)
@@ -28,12 +29,12 @@ async fn export(
     format: FormatQuery,
     about: EstablishmentQuery,
     search: WardSearch,
-) -> Answer<Download> {
+) -> Answer<Rows> {
     let (format, view) = (format.format(call)?, call.gateway().view().await?);
     let mut found = search.wards(call, &view)?;
     found.retain(|ward| about.id().is_none_or(|id| view.establishment_of(ward).as_deref() == Some(id)));
-    // An example would pass for the answer to a search.
-    let is_template = !search.has_criteria;
+    // An example would pass for the answer to a search, and a program would take it for a ward.
+    let is_template = !search.has_criteria && format != Format::Json;
     let sheet = wards::export(&Sheet::new(call.gateway(), &view, &call.caller), &found, is_template, format)?;
-    Ok(download("wards", format, sheet).with_warnings(search.warnings))
+    Ok(download("wards", format, sheet).or_second().with_warnings(search.warnings))
 }

@@ -66,7 +66,7 @@ macro_rules! assets {
 const ASSETS: &[(&str, &str)] = assets!(
     "admissions.js" "api.js" "app.js" "chart.js" "console.css" "counts.js" "dom.js" "draft.js" "explain.js" "filter.js"
     "find.js" "grid.js" "icon.svg" "occupancy.js" "overview.js" "relay.js" "round.js" "sheet.js" "signin.js"
-    "manage.js" "start.js" "upload.js" "ward.js" "wardform.js" "words.js"
+    "equipment.js" "manage.js" "start.js" "upload.js" "ward.js" "wardform.js" "words.js"
 );
 
 async fn page(_: &Call) -> Answer {

@@ -5,9 +5,9 @@ use serde::Deserialize;
 use validator::Validate;
 
 use super::filter::FilterQuery;
-use crate::http::api::capacity::LayoutQuery;
+use crate::http::api::capacity::ExportQuery;
 use crate::http::api::occupancy::{HistoryAnswer, HistoryQuery, StaleAfter, TotalsAnswer, TotalsQuery};
-use crate::http::api::sheet::{Download, FormatQuery};
+use crate::http::api::sheet::{FormatQuery, Rows};
 use crate::http::call::Call;
 use crate::http::handler::Data;
 use crate::http::query::{Parameters, flag};
@@ -60,8 +60,8 @@ pub async fn sheet(
     call: &Call,
     query: FilterQuery,
     format: FormatQuery,
-    layout: LayoutQuery,
-) -> Answer<Download> {
+    export: ExportQuery,
+) -> Answer<Rows> {
     let inquiry = StaleAfter::default().inquiry(call).await?;
-    layout.export(call, &inquiry.view, &inquiry.wards(&query.filter())?, format.format(call)?)
+    export.answer(call, &inquiry, &inquiry.wards(&query.filter())?, format.format(call)?, Vec::new())
 }

@@ -5,6 +5,12 @@ use crate::issue::{Message, catalogue};
 use crate::ror::capacity::{Coded, KeyPart};
 use crate::table::is_named;
 
+/// What some exports add after their [`Column`]s. An import passes over them.
+pub const REMARKS: [&str; 3] = [AUTHOR, DOUBTS, TRANSMISSION];
+pub const AUTHOR: &str = "auteur";
+pub const DOUBTS: &str = "doutes";
+pub const TRANSMISSION: &str = "transmission";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Column {
     Ward,

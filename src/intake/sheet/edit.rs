@@ -1,5 +1,6 @@
 //! What the rows of one ward do to it, worked out under the ward's lock.
 
+use foldhash::HashSet;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
@@ -25,6 +26,8 @@ pub struct WardEdit {
     export: Option<ExportedSheet>,
     exported: ExportedVersion,
     terms: WriteTerms,
+    /// The caller has asked to overwrite, and not to keep what is left out.
+    may_go_back: bool,
 }
 
 /// The version of the ward that its rows come from.
@@ -63,7 +66,17 @@ impl WardEdit {
         // A row without a number reports nothing, which is not to say that the ward has no beds.
         let mode =
             if counts.is_empty() { Mode::UPDATE } else { options.mode.clone().unwrap_or(Mode::ReplaceAll) };
-        WardEdit { set: SetCounts { counts, mode }, export, exported, terms }
+        let may_go_back = options.overwrite && options.mode != Some(Mode::UPDATE);
+        WardEdit { set: SetCounts { counts, mode }, export, exported, terms, may_go_back }
+    }
+
+    /// Whether the rows are the whole of the exported version, and are to stand again. What was added since
+    /// then goes, even if that version had no counts.
+    fn goes_back_to(&self, exported: Option<&Json>) -> bool {
+        exported.filter(|_| self.may_go_back).is_some_and(|exported| {
+            let keys: HashSet<_> = self.set.counts.iter().map(|count| &count.key).collect();
+            Indicator::all_of(exported).all(|indicator| keys.contains(&indicator.key()))
+        })
     }
 
     /// `None` too where the sheet's identifier has since passed to another ward.
@@ -87,6 +100,11 @@ impl Edit for WardEdit {
     ) -> Result<Json, Refusal> {
         let Gateway { profiles, zone, .. } = gateway;
         if self.set.counts.is_empty() && Indicator::all_of(ward).next().is_some() {
+            if self.goes_back_to(self.exported(ward)?.as_ref()) {
+                return Ok(
+                    SetCounts { counts: Vec::new(), mode: Mode::ReplaceAll }.apply(profiles, ward, zone, now)
+                );
+            }
             warnings.push(catalogue::row_without_count().into());
         }
         if let Some(export) = self.export {
@@ -112,8 +130,10 @@ impl Edit for WardEdit {
     }
 
     fn terms(&self, ward: &Json) -> Result<Option<WriteTerms>, Refusal> {
+        let exported = self.exported(ward)?;
         Ok(Some(WriteTerms {
-            basis: self.exported(ward)?.map_or(Basis::Stored, Basis::Copy),
+            forbids_removal: self.terms.forbids_removal && !self.goes_back_to(exported.as_ref()),
+            basis: exported.map_or(Basis::Stored, Basis::Copy),
             ..self.terms.clone()
         }))
     }

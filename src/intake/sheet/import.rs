@@ -3,15 +3,18 @@
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use jiff::SignedDuration;
 
 use super::column::{Column, version_in};
 use super::edit::{CountsOptions, ExportedVersion, WardEdit};
+use super::followers::Followers;
 use super::layout::Layout;
 use super::report::{AppliedMode, CountedWard, CountsReport, KeptCount};
 use super::row::RowReader;
 use super::tidy::tidy;
-use crate::fhir::{Key, Version};
-use crate::gateway::{Action, Gateway, Write, Written};
+use crate::fhir::date::format_instant;
+use crate::fhir::{Key, OutcomeIssue, Version};
+use crate::gateway::{Action, Effect, Gateway, Write, Written};
 use crate::intake::finder::{Finder, Found, FoundBy, usable_identifier};
 use crate::intake::import::NamedWard;
 use crate::intake::{Import, Imported};
@@ -22,7 +25,9 @@ use crate::profile::Profiles;
 use crate::ror::capacity::{
     ChangeDescriber, Coded, Count, ExportedDates, ExportedSheet, Indicator, IndicatorKey, Mode,
 };
+use crate::search::Document;
 use crate::table::{Row, RowIssues, Table};
+use crate::upstream::relay::Transmission;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Origin {
@@ -50,6 +55,7 @@ pub async fn import(
     mut table: Table,
     origin: Origin,
     options: CountsOptions,
+    followers: Followers<'_>,
 ) -> Result<Imported<CountsReport>, Refusal> {
     let gateway = import.gateway;
     let view = gateway.view().await?;
@@ -61,7 +67,7 @@ pub async fn import(
     table.spread_merged(&layout.positions())?;
     let mut wards = {
         let finder = Finder::new(gateway, &view, &import.sender.caller, import.establishment);
-        if origin == Origin::Sheet {
+        if origin == Origin::Sheet && !table.is_from_a_program {
             tidy(&mut table, &layout, &finder, &gateway.profiles);
         }
         group(gateway, &layout, &finder, &mut table)
@@ -91,12 +97,33 @@ pub async fn import(
     drop(writes);
 
     let mut describer = ChangeDescriber::new(&gateway.profiles, import.language);
-    let describe =
-        |(ward, written): (&Ward, Written)| ward.describe(import, written, &mut describer, &mut issues);
-    let wards = wards.iter().zip(written).map(describe).collect::<Result<_, _>>()?;
+    let stored = written.iter().filter(|it| it.effect != Effect::Unchanged && !import.sender.dry_run);
+    let first_stored = stored.filter_map(|it| Some(it.document.as_ref()?.record.updated)).min();
+    let undo_at =
+        first_stored.and_then(|it| it.checked_sub(SignedDuration::from_millis(1)).ok()).map(format_instant);
+    let found: Vec<_> = wards.iter().map(|ward| ward.found.ward.clone()).collect();
+    // The counts are stored, so a failure to read the relay's accounts must not pass for a refusal.
+    let transmissions = followers.transmissions(&view, &found).unwrap_or_else(|error| {
+        tracing::warn!(%error, "an import could not tell what the upstream has");
+        vec![Some(Transmission::Waiting); found.len()]
+    });
+    let describe = |((ward, written), transmission): ((&Ward, Written), _)| {
+        let doubts_of =
+            |document: &Document, resource: &Json| followers.occupancy.doubts_of(&view, document, resource);
+        Ok::<_, Refusal>(CountedWard {
+            transmission,
+            ..ward.describe(import, written, doubts_of, &mut describer, &mut issues)?
+        })
+    };
+    let wards = wards.iter().zip(written).zip(transmissions).map(describe).collect::<Result<_, _>>()?;
     let mode =
         if options.mode == Some(Mode::ReplaceAll) { AppliedMode::Replace } else { AppliedMode::Update };
-    Ok(import.outcome(tab, &layout.readings, issues, etag, |table| CountsReport { table, mode, wards }))
+    Ok(import.outcome(tab, &layout.readings, issues, etag, |table| CountsReport {
+        table,
+        mode,
+        wards,
+        undo_at,
+    }))
 }
 
 /// However many wards would lose a count, the caller is told once what to do.
@@ -131,7 +158,7 @@ fn group(gateway: &Gateway, layout: &Layout, finder: &Finder, table: &mut Table)
         (layout.ward.as_ref().map_or(Column::Ward.name(), |it| &it.name), &mut table.issues);
     for row in std::mem::take(&mut table.rows) {
         let found = issues.check(row.number, column, ward_of(&row, layout, finder));
-        let counts = reader.counts(&row, issues);
+        let counts = if layout.is_without_counts(&row) { Vec::new() } else { reader.counts(&row, issues) };
         let Some((text, found)) = found else { continue };
         if let Some(field) = &layout.name
             && let Some(name) = row.text(field.position)
@@ -188,11 +215,13 @@ impl Ward {
         &self,
         import: &Import,
         written: Written,
+        doubts_of: impl Fn(&Document, &Json) -> Vec<Issue>,
         describer: &mut ChangeDescriber,
         issues: &mut RowIssues,
     ) -> Result<CountedWard, Refusal> {
         let Gateway { profiles, zone, .. } = &**import.gateway;
         let (before, after) = (written.before()?, written.after()?);
+        let doubts = doubts_of(written.document.as_ref().unwrap_or(&self.found.ward), &after);
         for mut warning in written.warnings {
             warning.message = warning.message.in_local_time(zone);
             let key = warning
@@ -211,6 +240,8 @@ impl Ward {
             version: text(&standing["meta"]["versionId"]).unwrap_or_default(),
             changes: describer.changes(&before, &after),
             kept: written.rulings.into_iter().filter_map(|ruling| KeptCount::of(ruling, describer)).collect(),
+            doubts: OutcomeIssue::all(&doubts, import.language),
+            transmission: None,
         })
     }
 

@@ -7,6 +7,7 @@ pub mod column;
 mod date;
 mod edit;
 mod export;
+mod followers;
 mod heading;
 mod import;
 mod keys;
@@ -18,7 +19,8 @@ mod words;
 
 pub use date::read as read_date;
 pub use edit::CountsOptions;
-pub use export::{export, export_wide};
+pub use export::Export;
+pub use followers::Followers;
 pub use import::{Origin, import};
 pub use keys::read_keys;
 pub use layout::date_in_titles;

@@ -3,18 +3,24 @@
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use crate::fhir::OutcomeIssue;
 use crate::intake::finder::FoundBy;
 use crate::intake::report::TableReport;
 use crate::ror::capacity::{ChangeDescriber, CountChange, DescribedKey, Reason, Ruling};
+use crate::upstream::relay::Transmission;
 
 /// The changes to the counts, ward by ward.
 #[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct CountsReport {
     #[serde(flatten)]
     pub table: TableReport,
     pub mode: AppliedMode,
     /// Every ward of the file, in its order, whether or not it changes.
     pub wards: Vec<CountedWard>,
+    /// The last instant before the import, for `GET /capacity?at=`. Null if nothing was stored.
+    #[schemars(extend("format" = "date-time"))]
+    pub undo_at: Option<String>,
 }
 
 /// Whether a count that the file leaves out is removed or kept.
@@ -38,6 +44,10 @@ pub struct CountedWard {
     pub changes: Vec<CountChange>,
     /// The cells that were not applied.
     pub kept: Vec<KeptCount>,
+    /// Why its counts, as the import leaves them, cannot all be true or do not reach the upstream.
+    pub doubts: Vec<OutcomeIssue>,
+    /// Of its stored counts. Null for a gateway without an upstream.
+    pub transmission: Option<Transmission>,
 }
 
 /// A count that stays as it is stored, though the file says otherwise.

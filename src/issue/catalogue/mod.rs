@@ -21,6 +21,7 @@ mod capacity;
 mod common;
 mod console;
 mod dialect;
+mod equipment;
 mod fhirpath;
 mod gateway;
 mod http;
@@ -52,6 +53,7 @@ areas! {
     table: "CSV files and workbooks",
     sheet: "Sheets and feeds",
     wards: "Wards and their offers",
+    equipment: "Equipment",
     adt: "Admissions",
     bulk: "Import, export and backup",
     upstream: "Relay and pull",

@@ -14,11 +14,23 @@ entries! {
         "establishment is {text}, but must be one FINESS number, of 9 characters, or one national id",
         "establishment vaut {text}, mais doit être un seul numéro FINESS, de 9 caractères, ou un seul identifiant national";
     sheet_format_unknown(name: quoted): refuses(Cause::NotAcceptable),
-        "The format {name} is not csv or xlsx",
-        "Le format {name} n’est ni csv ni xlsx";
+        "The format {name} is not csv, xlsx or json",
+        "Le format {name} n’est ni csv, ni xlsx, ni json";
     changed_since_dry_run(): refuses(Cause::Stale),
         "A ward has changed since the dry run, so nothing was stored. Look at the changes again",
         "Une unité a changé depuis l’essai, donc rien n’a été enregistré. Vérifiez de nouveau les modifications";
+    instant_malformed(text: quoted): refuses(Cause::BadRequest),
+        "{text} is not a day with a time, such as 2026-11-03T08:00 or 03/11/2026 8h00",
+        "{text} n’est pas un jour avec une heure, comme 2026-11-03T08:00 ou 03/11/2026 8h00";
+    past_not_kept(earliest): refuses(Cause::BadRequest),
+        "This gateway keeps no counts from before {earliest}",
+        "Cette passerelle ne conserve pas les nombres antérieurs à {earliest}";
+    past_of_too_many_wards(most): refuses(Cause::BadRequest),
+        "Past counts are given for at most {most} wards at a time; narrow the search",
+        "Les nombres passés sont donnés pour {most} unités au plus à la fois ; précisez la recherche";
+    past_of_wards_unknown(wards): warning(IssueType::BusinessRule),
+        "Wards that are left out, since none of their kept versions is that old: {wards}",
+        "Unités omises, faute d’une version conservée assez ancienne : {wards}";
     no_row_to_import(): invalid(IssueType::Processing),
         "There is no row to import",
         "Il n’y a aucune ligne à importer";

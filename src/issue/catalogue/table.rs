@@ -3,6 +3,12 @@
 use crate::issue::template::entries;
 
 entries! {
+    json_rows_misshapen(): invalid(IssueType::Structure),
+        "Rows in JSON must be an array of objects, whose members are named as the columns are",
+        "En JSON, les lignes forment un tableau d’objets, dont les membres portent le nom des colonnes";
+    json_cell_nested(): invalid(IssueType::Value),
+        "the value must be a text or a number, not an array or an object",
+        "la valeur doit être un texte ou un nombre, et non un tableau ou un objet";
     // Files
     workbook_damaged(reason: quoted): invalid(IssueType::Processing),
         "The workbook is damaged ({reason}); save it again",

@@ -14,14 +14,24 @@ use crate::issue::{Message, Refusal, catalogue};
 use crate::json::{Array, Json};
 use crate::patch::edit;
 use crate::ror::capacity::{COUNT, Coded, Date, Indicator, IndicatorKey, KeyPart, SOURCE, Source, UPDATED};
+use crate::ror::equipment::Equipment;
 use crate::ror::url;
 
 impl Patcher<'_> {
     pub(super) fn replace_one(&mut self, path: &Expression, extension: &Json) -> Result<(), Refusal> {
         self.require_selected(path, extension)?;
         let key = key_of(extension);
-        let matches =
+        let mut matches =
             self.matches(path, |found| url_of(found) == url_of(extension) && key_of(found) == key)?;
+        if let Some(sent) = Equipment::of(extension).and_then(Equipment::key) {
+            // The only entry of its type is the one meant, even if the value changes its limits.
+            let key_at =
+                |place: &ElementPath| Equipment::of(edit::get(&self.resource, place).ok()?.json)?.key();
+            matches.retain(|place| key_at(place).is_some_and(|found| found.code == sent.code));
+            if let Some(same) = matches.iter().find(|place| key_at(place).as_ref() == Some(&sent)) {
+                matches = vec![same.clone()];
+            }
+        }
         match &matches[..] {
             [place] => {
                 let stored = edit::get(&self.resource, place)?.json;

@@ -238,6 +238,24 @@ fn a_limit_goes_into_the_equipment_that_it_follows() {
 }
 
 #[test]
+fn equipment_that_is_added_twice_is_there_once() {
+    let (counts, all) = ("01=18 02/01=3 02/02=1", url::all_of(EQUIPMENT));
+    let draft = operation("add", "Location", &[flat(&equipment("089")), flat(&limit(300))]);
+    check(&[draft.clone(), draft], &format!("{counts} 030x1 089x1<300"));
+    let lone_limit = operation("add", "Location", &[flat(&limit(90))]);
+    check(&[lone_limit.clone(), lone_limit], &format!("{counts} 030x1<90"));
+
+    let mut more =
+        ward()["extension"].as_array().unwrap().iter().find(|it| it["url"] == EQUIPMENT).unwrap().clone();
+    more["extension"][1]["valueInteger"] = 4.into();
+    for kind in ["add", "replace"] {
+        check(&[national(kind, &all, &[more.clone()])], &format!("{counts} 030x4"));
+    }
+    more["extension"][0]["valueCodeableConcept"]["coding"][0]["code"] = "093".into();
+    assert!(outcome(&[national("replace", &all, &[more])], false).starts_with("404"));
+}
+
+#[test]
 fn a_bare_value_sets_every_match_with_the_type_of_the_profile() {
     let free = path_of("02") + ".extension.where(url='nbCapacity')";
     check(&[bare(&free, json!(0))], "01=18 02/01=0 02/02=0 030x1");

@@ -10,10 +10,11 @@ use crate::issue::catalogue;
 use crate::json::Json;
 use crate::profile::{Definition, ElementPath, Findings, Profiles};
 use crate::ror::capacity::{COUNT, Doubt, Entry, Indicator, KeyPart, SOURCE, Tally, UPDATED};
+use crate::ror::equipment::{self, IN_SERVICE};
 use crate::ror::url::{self, NOS};
 
 /// The sub-extensions that count beds, equipment and dwellings.
-const COUNTS: [&str; 3] = [COUNT, "nbInService", "residentialNumber"];
+const COUNTS: [&str; 3] = [COUNT, IN_SERVICE, "residentialNumber"];
 /// A wrong time zone or a drifting clock explains less than this.
 const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_hours(24);
 /// Looking for the name that was meant is slow, so only this many unknown names get it.
@@ -42,6 +43,9 @@ pub fn check(
     let tally = Tally::of(ward);
     for pair in tally.entries().windows(2).filter(|pair| pair[0].key == pair[1].key) {
         findings.add(&path_of(pair[1].index), || catalogue::indicator_key_repeated(&pair[1].key));
+    }
+    for (index, key) in equipment::repeated_keys(ward, previous) {
+        findings.add(&path_of(index), || catalogue::equipment_key_repeated(&key));
     }
     dates_in_the_future(tally.entries(), previous, now, &path_of, findings);
     for Doubt { index, message } in tally.doubts(profiles, ward) {

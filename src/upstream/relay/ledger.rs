@@ -351,23 +351,12 @@ impl Ledger {
         self.backlog.add(name, self.gateway.clock.now(), urgency);
     }
 
-    /// Identifies these versions, and whether their offers are closed.
     fn stamp(&self, wards: &[Arc<Document>]) -> Digest {
-        let describe = |ward: &Arc<Document>| {
-            let (record, are_offers_closed) = (&ward.record, self.wards.are_offers_closed(ward));
-            format!(
-                "{} {} {} {are_offers_closed} ",
-                record.key.id,
-                record.version,
-                record.updated.as_millisecond()
-            )
-        };
-        let versions: String = wards.iter().map(describe).collect();
-        Digest::of(self.client.url(), format!("{} {versions}", self.settings.0).as_bytes())
+        self.wards.stamp(self.client.url(), self.settings, wards)
     }
 }
 
-fn digest_of_settings(gateway: &Gateway, client: &Client) -> Digest {
+pub fn digest_of_settings(gateway: &Gateway, client: &Client) -> Digest {
     let list = gateway.indicator_list().map(|list| list.keys().map(|key| key.pack()).collect::<Vec<_>>());
     Digest::of(client.url(), format!("{RULES} {:?} {list:?}", client.stated_kind).as_bytes())
 }

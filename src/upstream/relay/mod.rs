@@ -8,7 +8,7 @@
 //!
 //! | Files | Job |
 //! |---|---|
-//! | `report` | What operators see and ask for, on any node |
+//! | `report`, `progress` | What operators see and ask for, and what a sender sees of its ward, on any node |
 //! | `leader` | The rounds of the node that holds the lease |
 //! | `ledger` | Decides what to send next, and books the answers |
 //! | `doubts` | Shows what is set aside among the wards' doubts |
@@ -24,6 +24,7 @@ mod kind;
 mod leader;
 mod ledger;
 mod notes;
+mod progress;
 mod receipt;
 mod report;
 mod throttle;
@@ -32,4 +33,5 @@ mod wire;
 
 pub use kind::UpstreamKind;
 pub use notes::Retry;
+pub use progress::Transmission;
 pub use report::{Relay, RelayReport};

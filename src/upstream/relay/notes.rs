@@ -43,6 +43,17 @@ pub fn accounts(store: &dyn Store) -> Result<Vec<(UpstreamName, Account)>, Store
     read(store, ACCOUNTS)
 }
 
+pub fn account(store: &dyn Store, name: &UpstreamName) -> Result<Option<Account>, StoreError> {
+    for prefix in [CLEAR, SET_ASIDE] {
+        if let Some((_, account)) =
+            read::<(UpstreamName, Account)>(store, &format!("{prefix}{}", hash(name)))?.pop()
+        {
+            return Ok(Some(account));
+        }
+    }
+    Ok(None)
+}
+
 pub fn accounts_set_aside(store: &dyn Store) -> Result<Vec<(UpstreamName, Account)>, StoreError> {
     read(store, SET_ASIDE)
 }

@@ -14,6 +14,7 @@ use super::kind::UpstreamKind;
 use super::leader::{self, Shared};
 use super::ledger::Ledger;
 use super::notes::{self, Retry, Summary};
+use super::progress::{self, Transmission};
 use super::throttle::Outage;
 use super::wards::is_ward;
 use crate::directory::View;
@@ -21,6 +22,7 @@ use crate::gateway::Gateway;
 use crate::issue::Language;
 use crate::occupancy::Follower;
 use crate::runtime::{Task, Waker};
+use crate::search::Document;
 use crate::store::{Sequence, Store, StoreError};
 use crate::upstream::endpoint::Endpoint;
 use crate::upstream::token::Credentials;
@@ -168,6 +170,15 @@ impl Relay {
             refusals,
         };
         Ok(RelayReport { enabled: true, state: Some(state) })
+    }
+
+    /// How far the counts of each of these wards have got.
+    pub fn transmissions(
+        &self,
+        view: &View,
+        wards: &[Arc<Document>],
+    ) -> Result<Vec<Transmission>, StoreError> {
+        progress::of(&self.shared.gateway, &self.shared.client, view, wards)
     }
 
     /// Adds its figures to one scrape.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use foldhash::HashMap;
 use jiff::Timestamp;
 
-use super::account::UpstreamName;
+use super::account::{Digest, UpstreamName};
 use crate::directory::{ClosedByOffers, View};
 use crate::fhir::{Id, Key, ResourceType};
 use crate::ror::establishment::{is_bare, synchronisation_id};
@@ -31,6 +31,11 @@ impl Wards {
         Wards { view, position: Sequence::default(), names: HashMap::default(), closed: Arc::default() }
     }
 
+    /// For one look at the wards, without following them.
+    pub fn as_of(view: View, now: Timestamp) -> Wards {
+        Wards { closed: view.closed_by_offers(now), ..Wards::new(view) }
+    }
+
     /// Reads on in the log, and reports each name under which something has changed, and when.
     pub fn follow(&mut self, now: Timestamp, mut changed: impl FnMut(UpstreamName, Timestamp)) {
         let view = self.view.clone();
@@ -52,6 +57,21 @@ impl Wards {
             wards.filter_map(|ward| self.names.get(&ward.id)).for_each(|name| changed(name.clone(), now));
             self.closed = closed;
         }
+    }
+
+    /// Identifies these versions, and whether their offers are closed.
+    pub fn stamp(&self, upstream: &str, settings: Digest, wards: &[Arc<Document>]) -> Digest {
+        let describe = |ward: &Arc<Document>| {
+            let (record, are_offers_closed) = (&ward.record, self.are_offers_closed(ward));
+            format!(
+                "{} {} {} {are_offers_closed} ",
+                record.key.id,
+                record.version,
+                record.updated.as_millisecond()
+            )
+        };
+        let versions: String = wards.iter().map(describe).collect();
+        Digest::of(upstream, format!("{} {versions}", settings.0).as_bytes())
     }
 
     pub fn are_offers_closed(&self, ward: &Document) -> bool {
@@ -107,7 +127,7 @@ pub fn is_ward(document: &Document) -> bool {
     document.record.key.resource_type == ResourceType::Location
 }
 
-fn name_of(ward: &Document, view: &View) -> UpstreamName {
+pub fn name_of(ward: &Document, view: &View) -> UpstreamName {
     match view.name_of(ward) {
         Some(name) => UpstreamName::Identifier(name.as_str().to_owned()),
         None => UpstreamName::Nameless(ward.record.key.id.to_string()),

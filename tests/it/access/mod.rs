@@ -7,6 +7,7 @@ mod jwt;
 mod log;
 mod monitoring;
 mod offers;
+mod past;
 mod public;
 mod routes;
 mod sensitive;

@@ -213,7 +213,7 @@ fn the_commands_print_the_changes_and_save_the_sheet() {
 fn the_first_commands_of_the_docs_work_on_the_demo() {
     let server = Server::with(&["--demo"]);
     let saved = server.folder.path().join("beds.xlsx").display().to_string();
-    let docs = include_str!("../../../docs/capacity.md").lines();
+    let docs = include_str!("../../../docs/capacity.md").lines().take_while(|line| !line.starts_with("## "));
     for command in docs.filter_map(|line| line.strip_prefix("ror-gateway ")) {
         let words = command.split(' ').map(|word| if word == "beds.xlsx" { &saved } else { word });
         let (status, _, messages) = run(&words.chain(["--url", &server.origin]).collect::<Vec<_>>());

@@ -398,8 +398,8 @@ fn an_export_applies_only_the_cells_that_were_edited() {
                 "{layout}"
             );
         }
-        server.send("POST", "/capacity?overwrite=true", &sheet).expect(422);
-        server.send("POST", "/capacity?overwrite=true&mode=replace", &sheet).expect(200);
+        server.send("POST", "/capacity?overwrite=true", without_last_column(&sheet)).expect(422);
+        server.send("POST", "/capacity?overwrite=true", &sheet).expect(200);
         assert_eq!(counts_of(&server, "a"), "01=19 02/01=3 02/02=2", "{layout}");
         assert!(!is_recent(&dates_of(&server, "a")[1]), "an untouched count comes back with its own date");
     }

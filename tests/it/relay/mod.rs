@@ -49,6 +49,32 @@ fn each_change_goes_out_once_in_the_national_form() {
 }
 
 #[test]
+fn a_sender_sees_whether_the_upstream_has_its_counts_and_equipment_stays_here() {
+    let (upstream, mock, local) = chain(NATIONAL, &["a"]);
+    let transmissions = || {
+        let rows = local.read("/capacity?_format=json&_sort=_id");
+        rows.as_array().unwrap().iter().map(|row| row["transmission"].clone()).collect::<Vec<_>>()
+    };
+    ["a", "b"].iter().for_each(|id| drop(local.store(&ward_with(id, &[("02", 1)]))));
+    assert!(comes(|| transmissions() == ["delivered", "refused"]), "{:?}", transmissions());
+    let rows = local.read("/capacity?_format=json&_sort=_id");
+    let report = local.post("/capacity", &rows).expect(200).json();
+    assert_eq!(
+        [&report["wards"][0]["transmission"], &report["wards"][1]["transmission"]],
+        ["delivered", "refused"]
+    );
+
+    mock.take();
+    local.post("/equipment", &json!([{"lieu": "27/a", "équipement": "093", "nombre": 1}])).expect(200);
+    settle(&local);
+    assert!(mock.take().is_empty() && !upstream.read("Location/a").to_string().contains("\"093\""));
+
+    drop((mock, upstream));
+    let report = local.post("/capacity", &json!([{"lieu": "27/a", "statut": "02", "nombre": 2}])).expect(200);
+    assert_eq!(report.json()["wards"][0]["transmission"], "waiting");
+}
+
+#[test]
 fn a_delete_spares_the_neighbours_under_either_base() {
     for base in [NATIONAL, "/fhir/"] {
         let (upstream, _mock, local) = chain(base, &["a"]);

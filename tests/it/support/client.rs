@@ -117,6 +117,17 @@ impl Reply {
         self.headers.get(name).map_or("", |value| value.to_str().unwrap())
     }
 
+    /// The status and the catalogue's code of the first issue, such as `422 ward-unknown`.
+    #[track_caller]
+    pub fn refusal(&self) -> String {
+        let outcome = self.json();
+        format!(
+            "{} {}",
+            self.status,
+            outcome["issue"][0]["details"]["coding"][0]["code"].as_str().unwrap_or("-")
+        )
+    }
+
     /// The status and each issue of an OperationOutcome, for a snapshot.
     #[track_caller]
     pub fn outcome(&self) -> String {

@@ -6,7 +6,7 @@ import { button, field, form, h, heading, hint, notice, segments, select, show }
 import { TYPING_MILLISECONDS, remember } from './filter.js';
 import { number, t } from './words.js';
 
-/** @import {Bed, Beds, Specialty} from './answers.js' */
+/** @import {Bed, Beds, Labelled, SuitingEquipment} from './answers.js' */
 
 const ANY = { value: '', label: t('Any', 'Tous') };
 const SEXES = [ANY, { value: 'woman', label: t('Woman', 'Femme') }, { value: 'man', label: t('Man', 'Homme') }];
@@ -30,7 +30,7 @@ const OTHER_PLACES = 3;
 
 /** @param {import('./app.js').Visit} visit */
 export function find({ main, query, signal }) {
-  const names = ['specialty', 'sex', 'age', 'near', 'place'];
+  const names = ['specialty', 'sex', 'age', 'equipment', 'weight', 'near', 'place'];
   const wanted = Object.fromEntries(names.map((name) => [name, query.get(name) ?? '']));
   const given = () => Object.fromEntries(Object.entries(wanted).filter(([, value]) => value.trim()));
   const [where, list, message] = [h('div'), h('div', { class: 'live' }), h('div')];
@@ -66,7 +66,7 @@ export function find({ main, query, signal }) {
     );
     show(
       list,
-      beds.length > 0 ? h('ol', { class: 'beds' }, beds.map(bedCard)) : h('p', { class: 'empty' }, none),
+      beds.length > 0 ? h('ol', { class: 'beds' }, beds.map((bed) => bedCard(bed, Boolean(wanted.weight)))) : h('p', { class: 'empty' }, none),
       hasMore && hint(more),
     );
   }
@@ -102,22 +102,50 @@ export function find({ main, query, signal }) {
     return notice('warning', unknown, h('p', {}, advice));
   }
 
-  const all = { value: '', label: t('Any', 'Toutes') };
-  const specialty = select({}, [all], '');
-  specialty.addEventListener('input', () => choose({ specialty: specialty.value }));
-  /** @type {Promise<Specialty[]>} */ (read('beds/specialties')).then(
-    (found) => {
-      const options = found.map(({ code, label }) =>
-        h('option', { value: code, lang: 'fr', selected: code === wanted.specialty }, label),
-      );
-      specialty.append(...options);
-    },
-    (error) =>
-      show(
-        message,
-        failure(t('The specialities could not be loaded.', 'Les spécialités n’ont pas pu être chargées.'), error),
-      ),
+  /**
+   * A choice among the codes that are in use.
+   * @param {string} name
+   * @param {string} route
+   * @param {string} none
+   * @param {string} failed
+   */
+  function codes(name, route, none, failed) {
+    const control = select({}, [{ value: '', label: none }], '');
+    /** @type {Promise<Labelled[]>} */ (read(route)).then(
+      (found) => {
+        // A code in the address still narrows the search when nobody has it any more, so it must show.
+        const isLost = wanted[name] && !found.some(({ code }) => code === wanted[name]);
+        const all = isLost ? [...found, { code: wanted[name], label: wanted[name] }] : found;
+        const option = (/** @type {Labelled} */ { code, label }) =>
+          h('option', { value: code, lang: 'fr', selected: code === wanted[name] }, label);
+        control.append(...all.map(option));
+      },
+      (error) => show(message, failure(failed, error)),
+    );
+    return control;
+  }
+
+  const specialty = codes(
+    'specialty',
+    'beds/specialties',
+    t('Any', 'Toutes'),
+    t('The specialities could not be loaded.', 'Les spécialités n’ont pas pu être chargées.'),
   );
+  specialty.addEventListener('input', () => choose({ specialty: specialty.value }));
+  const equipment = codes(
+    'equipment',
+    'beds/equipment',
+    t('None needed', 'Aucun en particulier'),
+    t('The equipment could not be loaded.', 'Les équipements n’ont pas pu être chargés.'),
+  );
+  const weight = h('input', { type: 'number', min: 0.1, max: 1000, step: 'any', value: wanted.weight });
+  const weightField = field(t('Weight (kg)', 'Poids (kg)'), weight);
+  weightField.hidden = !wanted.equipment;
+  equipment.addEventListener('input', () => {
+    weightField.hidden = !equipment.value;
+    choose({ equipment: equipment.value, weight: equipment.value && weight.value });
+  });
+  weight.addEventListener('input', () => choose({ weight: weight.value }, TYPING_MILLISECONDS));
   const placeholder = t('Town, postcode or establishment', 'Ville, code postal ou établissement');
   const near = h('input', { type: 'search', value: wanted.near, placeholder, maxlength: 200, autocomplete: 'off' });
   near.addEventListener('input', () => choose({ near: near.value, place: '' }, TYPING_MILLISECONDS));
@@ -128,13 +156,17 @@ export function find({ main, query, signal }) {
     field(t('Near', 'Près de'), near),
     segments(t('Sex', 'Sexe'), SEXES, wanted.sex, (sex) => choose({ sex })),
     segments(t('Age', 'Âge'), AGES, wanted.age, (age) => choose({ age })),
+    h('div', { class: 'needs' }, field(t('Equipment', 'Équipement'), equipment), weightField),
   );
   show(main, heading(t('Find a bed', 'Trouver un lit'), stamp), criteria, message, banner, where, list);
   return drawn;
 }
 
-/** @param {Bed} bed */
-function bedCard({ ward, free, isSure: sure, kilometres, precision, offers }) {
+/**
+ * @param {Bed} bed
+ * @param {boolean} hasWeight Whether the patient's weight was given.
+ */
+function bedCard({ ward, free, isSure: sure, kilometres, precision, offers, equipment }, hasWeight) {
   const rough = kilometres !== null && precision !== null && ROUGH_DISTANCES[precision];
   const sign = rough ? '≈\u00a0' : kilometres !== null && kilometres < 1 && '<\u00a0';
   const distance = kilometres !== null && h('b', {}, sign, number(Math.max(1, Math.round(kilometres))), '\u00a0km');
@@ -160,6 +192,7 @@ function bedCard({ ward, free, isSure: sure, kilometres, precision, offers }) {
           ? joined([...new Set(offered)])
           : t('Speciality and ages not reported', 'Spécialité et âges non renseignés'),
       ),
+      equipment.map((found) => equipmentLine(found, hasWeight)),
       h('div', { class: 'badges' }, age(ward), h('small', {}, freeInParts(ward, 'beds'))),
       alerts({ ...ward, refusals: [] }),
     ),
@@ -170,6 +203,20 @@ function bedCard({ ward, free, isSure: sure, kilometres, precision, offers }) {
       ward.phone === null ? h('small', {}, t('No phone number', 'Pas de téléphone')) : phoneLink(ward.phone),
     ),
   );
+}
+
+/**
+ * @param {SuitingEquipment} equipment
+ * @param {boolean} hasWeight
+ */
+function equipmentLine({ label, maxWeight, place }, hasWeight) {
+  const notes = joined([
+    maxWeight === null
+      ? hasWeight && t('maximum weight not reported', 'poids maximal non renseigné')
+      : `${t('up to', 'jusqu’à')} ${number(maxWeight)}\u00a0kg`,
+    place !== null && t(`not in the ward, but in ${place}`, `hors de l’unité : ${place}`),
+  ]);
+  return h('small', {}, h('span', { lang: 'fr' }, label), notes && '\u00a0· ', h('b', {}, notes));
 }
 
 /** @param {Bed['offers'][0]['ages'][0]} ages In years. */

@@ -1,11 +1,11 @@
 // Download the counts as a spreadsheet, and set them from one.
 
-import { Refusal, download, issueList, session } from './api.js';
+import { Refusal, download, failure, issueList, read, session } from './api.js';
 import { changeRows, changeTable, figure, joined, wardLink } from './counts.js';
 import { button, card, check, field, h, heading, hint, notice, row, segments, show, table } from './dom.js';
 import { filterForm, selection } from './filter.js';
 import { upload } from './upload.js';
-import { counted, countedWards, t } from './words.js';
+import { clockTime, counted, countedWards, t } from './words.js';
 
 /** @import {CountChange as Change, CountedWard as ChangedWard, KeptCount} from './answers.js' */
 
@@ -21,6 +21,8 @@ const KEPT_BECAUSE = {
 /** A long list of removals would push the question out of view. */
 const WARDS_IN_QUESTION = 5;
 const KEPT_SHOWN = 200;
+/** Their ids must fit in one address. */
+const WARDS_IN_A_REQUEST = 50;
 const LAYOUTS = [
   { value: 'wide', label: t('Ward', 'Unité') },
   { value: 'long', label: t('Indicator', 'Indicateur') },
@@ -68,7 +70,9 @@ function importing(signal) {
     ...(establishment.value.trim() && { establishment: establishment.value.trim() }),
   });
   const isChanged = (/** @type {ChangedWard} */ ward) => ward.changes.length > 0;
-  const { zone, result, retry } = upload(signal, {
+  /** @type {(past: import('./upload.js').Sheet) => unknown} */
+  const offerPast = (past) => offer(past);
+  const { zone, result, offer, retry } = upload(signal, {
     route: 'capacity',
     parameters,
     isChanged,
@@ -78,6 +82,7 @@ function importing(signal) {
     notApplied,
     // What was asked for one file must not erase counts with the next.
     stored: () => (replace.checked = overwrite.checked = false),
+    next: ({ undoAt, wards }) => (undoAt ? undoing(undoAt, wards.filter(isChanged), offerPast) : false),
     question: (error) => keepOrRemove(error, [update, replace]),
   });
   const options = h(
@@ -105,6 +110,36 @@ function importing(signal) {
       ),
   );
   return card(t('Import a file', 'Importer un fichier'), h('div', { class: 'columns even' }, options, zone), result);
+}
+
+/**
+ * An undo is the import of the counts that stood just before, so it is shown and confirmed like any other.
+ * @param {string} at
+ * @param {ChangedWard[]} wards
+ * @param {(past: import('./upload.js').Sheet) => unknown} offer
+ */
+function undoing(at, wards, offer) {
+  const message = h('div');
+  async function undo() {
+    try {
+      /** @type {unknown[][]} */
+      const pages = [];
+      for (let start = 0; start < wards.length; start += WARDS_IN_A_REQUEST) {
+        const ids = wards.slice(start, start + WARDS_IN_A_REQUEST).map(({ id }) => id);
+        pages.push(await read(`capacity?${new URLSearchParams({ at, _id: ids.join(), _format: 'json' })}`));
+      }
+      const time = clockTime(Date.parse(at));
+      const name = t(
+        `Back to the counts of ${time}, over all that was entered since`,
+        `Retour aux nombres de ${time}, à la place de tout ce qui a été saisi depuis`,
+      );
+      const bytes = await new Blob([JSON.stringify(pages.flat())]).arrayBuffer();
+      offer({ name, bytes, parameters: { mode: 'replace', overwrite: 'true' } });
+    } catch (error) {
+      show(message, failure(t('The earlier counts could not be read.', 'Les nombres antérieurs sont illisibles.'), error));
+    }
+  }
+  return h('div', {}, h('div', { class: 'actions' }, button(t('Undo this import', 'Annuler cet import'), undo)), message);
 }
 
 /**

@@ -7,9 +7,14 @@ import { counted, countedWards, t } from './words.js';
 /** @import {CountsReport, WardsReport} from './answers.js' */
 /**
  * @template Ward
- * @typedef {Pick<CountsReport | WardsReport, 'tab' | 'columns' | 'issues'> & {wards: Ward[]}} Report
+ * @typedef {Pick<CountsReport | WardsReport, 'tab' | 'columns' | 'issues'> & {wards: Ward[], undoAt?: string | null}} Report
  */
-/** @typedef {{name: string, bytes: ArrayBuffer}} Sheet Read once, so that what is stored is what was shown. */
+/**
+ * @typedef {object} Sheet
+ * @property {string} name
+ * @property {ArrayBuffer} bytes Read once, so that what is stored is what was shown.
+ * @property {Record<string, string>} [parameters] In the place of those that the page has.
+ */
 /**
  * @template Ward
  * @typedef {object} Kind
@@ -22,7 +27,7 @@ import { counted, countedWards, t } from './words.js';
  * @property {(wards: Ward[]) => Node | false} [notApplied] The cells that give way to what is stored.
  * @property {(error: unknown) => HTMLElement | false} [question] For a refusal that an answer would lift.
  * @property {() => void} [stored] Called once the file is stored.
- * @property {() => Node} [next] Where to go once the file is stored.
+ * @property {(report: Report<Ward>) => Node | false} [next] Where to go once the file is stored.
  */
 
 const WARDS_AT_FIRST = 200;
@@ -62,7 +67,7 @@ export function upload(signal, kind) {
   /** @param {boolean} isAfterConflict */
   async function preview(isAfterConflict) {
     if (!chosen) return;
-    const [tell, body, parameters] = [step(), chosen.bytes, kind.parameters()];
+    const [tell, body, parameters] = [step(), chosen.bytes, chosen.parameters ?? kind.parameters()];
     show(result, hint(t('Checking…', 'Vérification…')));
     try {
       const path = `${kind.route}?${new URLSearchParams({ ...parameters, 'dry-run': 'true' })}`;
@@ -126,7 +131,7 @@ export function upload(signal, kind) {
         chosen = undefined;
         kind.stored?.();
       }
-      tell(notice('good', t('Saved.', 'Enregistré.'), summary(report), kind.next?.()), ...details(report));
+      tell(notice('good', t('Saved.', 'Enregistré.'), summary(report), kind.next?.(report)), ...details(report));
     } catch (error) {
       if (error instanceof Refusal && error.status === 412) await preview(true);
       else tell(failedWrite(error));
@@ -182,7 +187,11 @@ export function upload(signal, kind) {
     };
     addEventListener(name, dragged, { signal });
   }
-  return { zone, result, retry: () => preview(false) };
+  const offer = (/** @type {Sheet} */ sheet) => {
+    chosen = sheet;
+    return preview(false);
+  };
+  return { zone, result, offer, retry: () => preview(false) };
 }
 
 /**

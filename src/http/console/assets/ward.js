@@ -21,13 +21,14 @@ import {
   tile,
   transition,
 } from './counts.js';
-import { button, card, h, hint, row, show, table } from './dom.js';
+import { button, card, h, hint, show } from './dom.js';
+import { EquipmentCard } from './equipment.js';
 import { addressOf } from './filter.js';
 import { Grid } from './grid.js';
 import { Management } from './manage.js';
 import { counted, dayAndTime, fullDate, t } from './words.js';
 
-/** @import {Equipment, EquippedWard, Kind, Version, VersionPage, Ward} from './answers.js' */
+/** @import {EquippedWard, Kind, Version, VersionPage, Ward} from './answers.js' */
 
 const EVENTS = {
   created: t('Ward created', 'Unité créée'),
@@ -53,14 +54,14 @@ export function ward(visit) {
   const id = visit.query.get('id') ?? '';
   const path = `console/wards/${encodeURIComponent(id)}`;
   const [title, about, amiss, tiles] = [h('h1'), hint(), h('div'), h('div', { class: 'tiles' })];
-  const [counts, equipment, log] = [h('div'), h('div'), h('div')];
+  const [counts, log] = [h('div'), h('div')];
   const content = h('div', { class: 'live', hidden: true });
   const { stamp, banner, refresh, drawn } = watch(visit.signal, () => judging(path), draw);
   const chart = new Chart(visit.signal, 'capacity/history', () => ({ _id: id }));
   /** @type {Grid | undefined} */
   let grid;
-  const management = new Management(refresh);
-  visit.hasUnsavedInput = () => grid?.hasInput() || management.hasInput();
+  const [equipment, management] = [new EquipmentCard(refresh), new Management(refresh)];
+  visit.hasUnsavedInput = () => grid?.hasInput() || equipment.hasInput() || management.hasInput();
   /** The version of the ward that the history was asked for. */
   let logged = '';
 
@@ -76,10 +77,7 @@ export function ward(visit) {
     );
     show(amiss, alerts(current));
     show(tiles, current.indicators.length > 0 && kindsOf(current).flatMap((kind) => tilesOf(current, kind)));
-    show(
-      equipment,
-      current.equipment.length > 0 && card(t('Equipment', 'Équipements'), equipmentTable(current.equipment)),
-    );
+    equipment.offer(current);
     management.offer(current);
     if (grid) grid.offer(current);
     else show(counts, (grid = new Grid(current, refresh)).element);
@@ -119,7 +117,7 @@ export function ward(visit) {
     content,
     amiss,
     tiles,
-    h('div', { class: 'columns' }, card(t('Counts', 'Capacités'), counts), h('div', {}, chart.element, equipment)),
+    h('div', { class: 'columns' }, card(t('Counts', 'Capacités'), counts), h('div', {}, chart.element, equipment.element)),
     management.element,
     card(t('Who changed what', 'Qui a modifié quoi'), log),
   );
@@ -144,16 +142,6 @@ function tilesOf(current, kind) {
     tile(FREE[kind], free, age(current), h('small', {}, freeInParts(current, kind))),
     tile(OCCUPANCY, rate(figures), h('small', {}, inWords(figures))),
   ];
-}
-
-/** @param {Equipment[]} equipment */
-function equipmentTable(equipment) {
-  const limit = (/** @type {Equipment['limits'][0]} */ { label, value, unit }) =>
-    h('small', {}, label, ' ', figure(value), ' ', unit);
-  const rows = equipment.map(({ label, inService, limits }) =>
-    row(h('span', { lang: 'fr' }, label, limits.map(limit)), figure(inService)),
-  );
-  return table('equipment', ['Type', t('In service', 'En service')], [h('tbody', {}, rows)]);
 }
 
 /** @param {Version} version */

@@ -8,7 +8,7 @@ pub use titles::{check_note, date_in_titles};
 
 use jiff::ZonedDateTime;
 
-use super::column::Column;
+use super::column::{Column, REMARKS};
 use super::date;
 use super::heading::{Heading, Sum, completed, has_status, is_split_by_covid};
 use super::words::{Term, Words, mentions};
@@ -16,7 +16,7 @@ use crate::intake::report::ReadColumn;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::profile::Profiles;
 use crate::ror::capacity::{Coded, IndicatorKey, KeyPart};
-use crate::table::{Cell, Table, column_letters, decimal_number};
+use crate::table::{Cell, Row, Table, column_letters, decimal_number};
 use titles::Titles;
 
 /// No sheet has more keys in use, and totals are matched with their parts pair by pair.
@@ -106,6 +106,14 @@ impl Layout {
         self.coded.iter().any(|(_, part)| *part == Coded::Key(KeyPart::Status))
     }
 
+    /// Whether the row says only that some version of its ward had no counts.
+    pub fn is_without_counts(&self, row: &Row) -> bool {
+        let is_empty = |field: &Field| *row.cell(field.position) == Cell::Empty;
+        self.version.as_ref().is_some_and(|field| !is_empty(field))
+            && self.coded.iter().all(|(field, _)| is_empty(field))
+            && self.counts.iter().all(|column| is_empty(&column.field))
+    }
+
     /// Whether a ward takes several rows.
     pub fn has_key_column(&self) -> bool {
         self.coded.iter().any(|(_, part)| *part != Coded::Source)
@@ -176,6 +184,7 @@ impl Layout {
                 self.rates.push((field, key.clone()));
                 return Ok(());
             }
+            Heading::Comment | Heading::Unknown if REMARKS.contains(&field.name.as_str()) => return Ok(()),
             Heading::Comment | Heading::Unknown => return leave_out(&field, heading, table),
         };
         only.replace(field).map_or(Ok(()), |_| Err(twice))

@@ -1,0 +1,109 @@
+//! Whether a ward has the equipment that a patient needs, itself or at another place of its offer.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Inquiry;
+use crate::fhir::{Id, ResourceType};
+use crate::issue::Refusal;
+use crate::json::Json;
+use crate::ror::capacity::Indicator;
+use crate::ror::equipment::{self, Equipment, Feature, TYPE_PARAMETER};
+use crate::ror::labels::Labelled;
+use crate::search::Document;
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SuitingEquipment {
+    code: String,
+    label: String,
+    /// In kg. null where the ward states none.
+    max_weight: Option<f64>,
+    /// The name of the offer's other place that has it. null where the ward has it.
+    place: Option<String>,
+    /// false if it states no limit for the patient's weight, or is in another ward with beds, whose patients
+    /// may be using it
+    pub(super) is_sure: bool,
+}
+
+impl Inquiry<'_> {
+    /// The ward's own comes first, unless only another is sure. `offers` are those that suit the patient, and
+    /// `weight` is in kg.
+    pub(super) fn equipment_for(
+        &self,
+        ward: &Document,
+        offers: &[&Document],
+        code: &str,
+        weight: Option<f64>,
+    ) -> Result<Option<SuitingEquipment>, Refusal> {
+        let mut best = self.equipment_at(ward, false, code, weight)?;
+        let others = offers.iter().flat_map(|offer| offer.references("location"));
+        for place in others.filter(|key| **key != ward.record.key).filter_map(|key| self.view.living(key)) {
+            if best.as_ref().is_some_and(|best| best.is_sure) {
+                break;
+            } else if let Some(found) = self.equipment_at(&place, true, code, weight)?
+                && !self.view.is_closed(&place, self.now)
+                && (found.is_sure || best.is_none())
+            {
+                best = Some(found);
+            }
+        }
+        Ok(best)
+    }
+
+    fn equipment_at(
+        &self,
+        place: &Document,
+        is_elsewhere: bool,
+        code: &str,
+        weight: Option<f64>,
+    ) -> Result<Option<SuitingEquipment>, Refusal> {
+        if !place.has_token(TYPE_PARAMETER, code) {
+            return Ok(None);
+        }
+        let Some(resource) = self.readable(place)? else { return Ok(None) };
+        let name = || resource["name"].as_str().unwrap_or(place.record.key.id.as_str()).to_owned();
+        Ok(highest_limit(&resource, code, weight).map(|max_weight| SuitingEquipment {
+            code: code.into(),
+            label: equipment::label(&self.gateway().profiles, code).into(),
+            max_weight,
+            place: is_elsewhere.then(name),
+            is_sure: (weight.is_none() || max_weight.is_some())
+                && !(is_elsewhere && Indicator::all_of(&resource).next().is_some()),
+        }))
+    }
+
+    /// The wards that have this equipment or share an offer with a place that has, unless more than `most`
+    /// places have it.
+    pub(super) fn wards_near_equipment(&self, code: &str, most: u64) -> Result<Option<Vec<Id>>, Refusal> {
+        let query = self.query(ResourceType::Location, &[(TYPE_PARAMETER, code)])?;
+        let Some(places) = self.gateway().matching_if_few(&query, self.caller, most)? else {
+            return Ok(None);
+        };
+        let mut offers: Vec<_> =
+            places.iter().flat_map(|place| self.view.offers_of(&place.record.key)).collect();
+        offers.sort_unstable_by(|one, other| one.record.key.cmp(&other.record.key));
+        offers.dedup_by(|one, other| one.record.key == other.record.key);
+        let keys = offers.iter().flat_map(|offer| offer.references("location"));
+        Ok(Some(keys.chain(places.iter().map(|place| &place.record.key)).map(|key| key.id.clone()).collect()))
+    }
+
+    /// The types that some place has in service, by label.
+    pub fn equipment_in_service(&self) -> Result<Vec<Labelled>, Refusal> {
+        let mut found = Vec::new();
+        for kind in equipment::types(&self.gateway().profiles).by_label() {
+            if self.wards_near_equipment(&kind.code, 0)?.is_none() {
+                found.push(kind);
+            }
+        }
+        Ok(found)
+    }
+}
+
+/// `None` unless some of this type is in service and may bear the weight. Then its limit, if it states one.
+fn highest_limit(place: &Json, code: &str, weight: Option<f64>) -> Option<Option<f64>> {
+    let keys = Equipment::all_of(place).filter(|entry| entry.is_available()).filter_map(Equipment::key);
+    let limits = keys.filter(|key| key.code == code).map(|key| key.limit(Feature::Weight)?.amount());
+    let bearing = limits.filter(|limit| limit.zip(weight).is_none_or(|(limit, weight)| limit >= weight));
+    bearing.reduce(|best, limit| if limit > best { limit } else { best })
+}
