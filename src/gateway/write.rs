@@ -118,7 +118,7 @@ impl Gateway {
     }
 
     async fn carry_out(
-        &self,
+        self: &Arc<Self>,
         plan: &Plan<'_>,
         sender: &Sender,
         approve: Option<Approval<'_>>,
@@ -131,6 +131,9 @@ impl Gateway {
         }
         if sender.dry_run {
             return Ok(Attempt::DryRun);
+        }
+        if plan.successes().any(Written::may_end_a_name) {
+            self.remember_sensitive_wards().await?;
         }
         match plan.to_commit() {
             Some(commit) => Ok(match self.committer.submit(commit).await? {

@@ -16,7 +16,7 @@ use parking_lot::Mutex;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::Gateway;
+use super::{Effect, Gateway, Written};
 use crate::access::is_open_offer;
 use crate::directory::View;
 use crate::fhir::{Id, Key, ResourceType, Version};
@@ -72,6 +72,12 @@ impl Gateway {
     /// Stores what the offers' versions tell. It blocks, and must have succeeded before any is pruned.
     pub fn save_sensitive_wards(&self) -> Result<(), Refusal> {
         self.change_register(|_| Ok(()))
+    }
+
+    /// Before a ward loses a name. Afterwards nobody could tell that an offer which uses that name means it.
+    pub(super) async fn remember_sensitive_wards(self: &Arc<Self>) -> Result<(), Refusal> {
+        let gateway = self.clone();
+        blocking(move || gateway.save_sensitive_wards()).await
     }
 
     /// In the order of their ids.
@@ -183,6 +189,13 @@ impl Gateway {
         follower.follow(self)?;
         self.sensitive_wards.publish(&follower);
         Ok(follower)
+    }
+}
+
+impl Written {
+    /// An organization counts too, since a ward with a bare code goes by its national id.
+    pub(super) fn may_end_a_name(&self) -> bool {
+        self.effect == Effect::Deleted || self.effect == Effect::Updated && self.changes_identifiers
     }
 }
 

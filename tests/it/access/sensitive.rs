@@ -98,6 +98,22 @@ fn it_stays_hidden_when_the_listing_ends_until_an_admin_releases_it() {
 }
 
 #[test]
+fn it_stays_hidden_if_it_loses_its_identifier_before_anything_is_read() {
+    let (guarded, folder) = (Guarded::with(&[]), TempDir::new().unwrap());
+    let [data, dump] = ["data", "dump.ndjson"].map(|name| folder.path().join(name).display().to_string());
+    let link = json!({"identifier": {"value": format!("{ESTABLISHMENT}/renamed")}});
+    let mut renamed = ward("renamed");
+    renamed["identifier"][1]["value"] = format!("{ESTABLISHMENT}/other").into();
+    // No server runs between these writes, so nothing catches up in the background.
+    for resource in [ward("open"), ward("renamed"), listing("offer", true, link), renamed] {
+        std::fs::write(&dump, format!("{resource}\n")).unwrap();
+        let (status, _, errors) = run(&["import", "--data", &data, &dump]);
+        assert_eq!(status, 0, "{errors}");
+    }
+    assert_eq!(shown(&Server::with(&["--clients", guarded.file.to_str().unwrap(), "--data", &data])), "open");
+}
+
+#[test]
 fn an_offer_that_only_history_tells_of_hides_its_ward_through_pruning_and_a_restore() {
     let guarded = Guarded::with(&[]);
     let folder = TempDir::new().unwrap();
