@@ -8,7 +8,7 @@ use crate::fhir::{Key, Version};
 use crate::issue::{Refusal, catalogue};
 use crate::runtime::blocking;
 use crate::search::{Document, Scope};
-use crate::store::Record;
+use crate::store::{Method, Record};
 
 impl Gateway {
     /// The current version, which is never a deletion.
@@ -60,6 +60,16 @@ impl Gateway {
             Ok((visible, next))
         })
         .await
+    }
+
+    /// Whether the resource began with this version. It blocks.
+    pub fn is_first_version(&self, Record { key, version, method, .. }: &Record) -> Result<bool, Refusal> {
+        // After a restore, a new resource gets the same number as the first update of an old one.
+        let epoch = self.current().epoch();
+        let may_be_new = *method == Method::Put && *version == epoch.next_version(None);
+        Ok(*version == Version::FIRST
+            || *method == Method::Post
+            || may_be_new && self.store.history(key, Version(epoch.0), 1)?.is_empty())
     }
 
     /// Appends a version's JSON, less what the caller may not see. A deletion has none.

@@ -4,13 +4,13 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Inquiry;
-use crate::fhir::{ResourceType, Version};
+use crate::fhir::ResourceType;
 use crate::gateway::resource_of;
 use crate::issue::Refusal;
 use crate::json::Json;
 use crate::ror::capacity::{ChangeDescriber, CountChange, without_counts};
 use crate::search::Scope;
-use crate::store::{Method, Record};
+use crate::store::Record;
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename = "Version")]
@@ -46,22 +46,21 @@ impl Inquiry<'_> {
         let sees_all = !self.rights().hides(ResourceType::Location);
         let describe = |(index, record): (usize, &Record)| {
             let earlier = records.get(index + 1).filter(|it| sees_all || it.version.next() == record.version);
-            let is_first = record.version == Version::FIRST || record.method == Method::Post;
             let (event, compared) = match (earlier.map(|_| &wards[index + 1]), &wards[index]) {
                 (_, None) => (WardEvent::Deleted, None),
                 (Some(Some(before)), Some(after)) => (WardEvent::Changed, Some((before, after))),
-                (None, _) if !is_first => (WardEvent::Unknown, None),
+                (None, _) if !self.gateway().is_first_version(record)? => (WardEvent::Unknown, None),
                 _ => (WardEvent::Created, None),
             };
-            DescribedVersion {
+            Ok(DescribedVersion {
                 at: record.updated.as_millisecond(),
                 author: record.author.as_deref().map(str::to_owned),
                 event,
                 changes: compared.map_or_else(Vec::new, |(before, after)| self.changes(before, after)),
                 others: compared.map_or_else(Vec::new, |(before, after)| other_elements(before, after)),
-            }
+            })
         };
-        Ok(records.iter().enumerate().map(describe).collect())
+        records.iter().enumerate().map(describe).collect()
     }
 }
 

@@ -73,7 +73,7 @@ fn page(call: &Call, records: &[Record], is_first: bool, mut next: Option<Versio
         }
         resource.clear();
         call.gateway().render(record, &call.caller, &mut resource)?;
-        bundle.entry(&entry_of(call, record), &resource);
+        bundle.entry(&entry_of(call, record)?, &resource);
     }
     let mut members = vec![("link", links(call, next))];
     // Counting would read every version, so the total is given where this page is all there is.
@@ -95,7 +95,7 @@ fn links(call: &Call, next: Option<Version>) -> Json {
     std::iter::once(this).chain(next.map(|version| link("next", Some(version.to_string())))).collect()
 }
 
-fn entry_of(call: &Call, record: &Record) -> Json {
+fn entry_of(call: &Call, record: &Record) -> Result<Json, Refusal> {
     let url = if record.method == Method::Post {
         record.key.resource_type.to_string()
     } else {
@@ -107,17 +107,16 @@ fn entry_of(call: &Call, record: &Record) -> Json {
     {
         request.insert_at(0, "extension", json!([{"url": AUTHOR, "valueString": author}]));
     }
-    let status = match (&record.body, record.version) {
-        (None, _) => 204,
-        // After a restore, a new resource does not start at the first version.
-        (_, version) if version == Version::FIRST || record.method == Method::Post => 201,
-        _ => 200,
+    let status = match record.body {
+        None => 204,
+        Some(_) if call.gateway().is_first_version(record)? => 201,
+        Some(_) => 200,
     };
-    Json::from([
+    Ok(Json::from([
         ("fullUrl", format!("{}/{}", call.base_url, record.key).into()),
         ("request", request),
         ("response", response_of(status, Some(record)).into()),
-    ])
+    ]))
 }
 
 /// The instant that `_since` names, or the earliest of all.

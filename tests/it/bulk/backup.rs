@@ -76,6 +76,18 @@ fn no_etag_from_before_a_restore_is_given_again() {
 }
 
 #[test]
+fn a_history_tells_a_ward_made_after_a_restore_from_one_that_was_updated() {
+    let desk = Desk::new();
+    let server = moved(&desk, &with_a_past(), "--data", &desk.path("restored"));
+    for (id, status, event) in [("new", "201 Created", "created"), ("a", "200 OK", "changed")] {
+        server.store(&ward(id));
+        let history = server.read(&format!("Location/{id}/_history?_count=1"));
+        assert_eq!(history["entry"][0]["response"]["status"], status);
+        assert_eq!(server.read(&format!("/console/wards/{id}/history"))["versions"][0]["event"], event);
+    }
+}
+
+#[test]
 fn a_history_with_skipped_numbers_is_backed_up_compacted_and_checked_whole() {
     let desk = Desk::new();
     let mut restored = moved(&desk, &with_a_past(), "--data", &desk.path("data"));
