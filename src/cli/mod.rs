@@ -41,7 +41,8 @@ struct Arguments {
 
 const AFTER_HELP: &str = "To try it: ror-gateway serve --demo
 
-Exit status: 0 done, 1 the input is invalid or the work failed, 2 wrong usage, 3 valid FHIRPath outside the subset.";
+Exit status: 0 done, 1 the input is invalid or the work failed, 2 wrong usage, 3 valid FHIRPath outside the subset,
+75 serve cannot reach its database.";
 
 #[derive(Subcommand)]
 enum Command {
