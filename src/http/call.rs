@@ -109,7 +109,8 @@ impl Call {
 
     /// Where there is none, a write is answered without its resource, since it cannot be refused once stored.
     pub fn has_room_for(&self, answer_bytes: usize) -> bool {
-        super::budget::check_room_for_answer(answer_bytes, &self.caller).is_ok()
+        super::budget::check_room_for_answer(answer_bytes, &self.caller, self.gateway().clock.instant())
+            .is_ok()
     }
 
     pub fn handling(&self) -> Handling {

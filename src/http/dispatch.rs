@@ -36,11 +36,14 @@ pub async fn dispatch(request: HttpRequest, payload: Payload, app: Data<App>) ->
     let id = request_id(&request);
     // At the level of errors, so that every line bears the id, however little is logged.
     let span = tracing::error_span!("request", request_id = id);
-    let response = async { respond(&request, payload, app).await.with("x-request-id", id).into_response() };
+    let response = async {
+        let reply = respond(&request, payload, &app).await;
+        reply.with("x-request-id", id).into_response(app.gateway.clock.instant())
+    };
     response.instrument(span).await
 }
 
-async fn respond(request: &HttpRequest, mut payload: Payload, app: Data<App>) -> Reply {
+async fn respond(request: &HttpRequest, mut payload: Payload, app: &Data<App>) -> Reply {
     let started = Instant::now();
     let language = language(request.headers());
     let (base, path) = route::normalise(request.path());
@@ -133,10 +136,11 @@ async fn answer(
     if route.access != Access::Open && call.caller.role() == Role::Public {
         call.gateway().learn_sensitive_wards().await?;
     }
+    let clock = call.gateway().clock.clone();
     let reply = queues::handle(call).await?;
     // What may have been stored is always answered. So is a dispatcher, whose answer is never large.
     if !route.has_effect && !matches!(route.queueing, Queueing::In(Lane::FindingBeds)) {
-        budget::check_room_for_answer(reply.body.len(), &trace.caller)?;
+        budget::check_room_for_answer(reply.body.len(), &trace.caller, clock.instant())?;
     }
     Ok(Reply { body: budget::held(reply.body, &trace.caller), ..reply })
 }

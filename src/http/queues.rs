@@ -86,7 +86,7 @@ pub(super) async fn handle(call: Call) -> Answer {
             && call.route.body_limit > 0
             && matches!(lane, Lane::LargeRequests | Lane::Reports)
         {
-            LARGE_ANSWERS.check_room(call.caller.name())?;
+            LARGE_ANSWERS.check_room(call.caller.name(), call.gateway().clock.instant())?;
         }
         runtime.block_on((call.route.handle)(&call))
     };

@@ -1,7 +1,7 @@
 //! An answer, before it becomes an HTTP response or an entry of a Bundle.
 
 use std::io::Write;
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 use actix_web::HttpResponse;
 use actix_web::body::{BodyStream, SizedStream};
@@ -13,6 +13,7 @@ use flate2::write::GzEncoder;
 use futures_util::{Stream, TryStreamExt, stream};
 use tracing::Instrument;
 
+use super::budget::Outgoing;
 use super::queues::DOWNLOADS;
 use crate::bulk::Chunks;
 use crate::bulk::output::gzipped;
@@ -132,7 +133,7 @@ impl Reply {
         self
     }
 
-    pub fn into_response(mut self) -> HttpResponse {
+    pub fn into_response(mut self, now: Instant) -> HttpResponse {
         if let Some(record) = &self.about {
             let modified =
                 HttpDate::from(SystemTime::try_from(record.updated).unwrap_or(SystemTime::UNIX_EPOCH));
@@ -161,8 +162,10 @@ impl Reply {
             Some(chunks) => response.set_body(BodyStream::new(on_demand(chunks))).map_into_boxed_body(),
             // actix copies each piece into the connection's buffer, which keeps its size.
             None if self.body.len() > PIECE => {
-                let (length, body) = (self.body.len(), self.body);
-                let piece = move |start| Ok::<_, Refusal>(body.slice(start..length.min(start + PIECE)));
+                let (length, body) = (self.body.len(), Outgoing::of(self.body, now));
+                let piece = move |start| {
+                    body.piece(start..length.min(start + PIECE)).ok_or("the answer was read too slowly")
+                };
                 let pieces = stream::iter((0..length).step_by(PIECE).map(piece));
                 response.set_body(SizedStream::new(length as u64, pieces)).map_into_boxed_body()
             }
@@ -197,7 +200,7 @@ mod tests {
                 (request.path() == "/broken").then(|| Err(catalogue::resource_deleted("Location/a").into()));
             let chunks =
                 [Ok(vec![b'\n'; 100_000]), Ok(Vec::new()), Ok(b"{}".to_vec())].into_iter().chain(failure);
-            Reply::streamed("text/plain", Box::new(chunks)).into_response()
+            Reply::streamed("text/plain", Box::new(chunks)).into_response(Instant::now())
         };
         actix_web::rt::System::new().block_on(async {
             let server = HttpServer::new(move || App::new().default_service(web::to(answer)));
