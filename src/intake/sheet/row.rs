@@ -182,6 +182,9 @@ impl<'a> RowReader<'a> {
                     .reduce(|a, b| a + b)
             };
             let Some(share) = sum(named.get(KeyPart::Status).unwrap_or(code::OCCUPIED.code)) else {
+                if named.has(code::FREE) {
+                    issues.warn_at(row.number, Some(&field.name), catalogue::rate_without_count(text));
+                }
                 continue;
             };
             let [installed, closed, free, occupied] =

@@ -115,6 +115,9 @@ entries! {
     total_differs(stated, sum): warning(IssueType::BusinessRule),
         "this total is {stated}, but its parts add up to {sum}; only the parts were read",
         "ce total vaut {stated}, mais son détail fait {sum} ; seul le détail a été lu";
+    rate_without_count(text: quoted): warning(IssueType::BusinessRule),
+        "{text} is a rate, and is not imported. The row gives no number of free beds",
+        "{text} est un taux, qui n’est pas importé. La ligne ne donne aucun nombre de lits disponibles";
     rate_differs(stated: quoted, percent): warning(IssueType::BusinessRule),
         "this rate is {stated}, but the counts give {percent} %; only the counts were read",
         "ce taux vaut {stated}, mais les nombres donnent {percent} % ; seuls les nombres ont été lus";

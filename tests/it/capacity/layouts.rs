@@ -291,3 +291,11 @@ fn a_wide_export_brings_no_count_back_when_a_backdated_one_followed() {
     let report = import(&server, sheet).expect(200).json();
     assert_eq!((dates_of(&server, "a"), codes(&report).as_str()), (dates, "count-superseded"));
 }
+
+#[test]
+fn a_rate_in_place_of_the_free_beds_is_not_passed_over() {
+    let server = two_wards();
+    let reply = server.send("POST", "/capacity?mode=update", "Unité;Installés;Disponibles H\n27/a;18;100 %");
+    assert!(reply.expect(200).text().contains("rate-without-count"));
+    assert_eq!(counts_of(&server, "a"), UNTOUCHED);
+}

@@ -68,6 +68,8 @@ fn a_title_dates_the_counts() {
         ("Situation au 03/01", "title-date-in-the-future"),
         ("Point de 8h", "title-without-day"),
         ("Situation de décembre 2026", "title-without-day"),
+        ("Décembre 2026", "title-without-day"),
+        ("Semaine 52", "title-without-day"),
         ("Situation au 12/25/2026", "cell-not-a-date"),
         ("Situation au 25/12 à 8:00 PM", "cell-not-a-time"),
         ("Situation au 25/12 à 8h et à 14h", "time-contradicts-date"),

@@ -159,7 +159,11 @@ fn find_date<'t>(
         }
     }
     let Some((dating, day)) = found else {
-        let announced = moments().find(|(_, moment)| moment.is_announced);
+        // A tab is often named after the month in which it is used.
+        let is_caption = |title: &Title, it: &Moment| title.position.is_some() && it.is_alone;
+        let announced = moments().find(|(title, moment)| {
+            moment.is_announced || moment.kind == Kind::Period && is_caption(title, moment)
+        });
         return announced
             .map_or(Ok(None), |(title, _)| Err((title, catalogue::title_without_day(&title.text))));
     };
