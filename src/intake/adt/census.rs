@@ -11,7 +11,7 @@ use jiff::tz::TimeZone;
 use super::answers::{CensusChange, CensusCorrection, CensusReport, CensusWard};
 use super::census_sheet::{self, Occupant};
 use super::pseudonym::Pseudonym;
-use super::register::{Draft, Register};
+use super::register::{Draft, Entry, Register};
 use super::sender_clock::{Census, JITTER, PROMPT};
 use super::stay::Stay;
 use super::{AdtFeed, DAY, Seconds, instant};
@@ -167,11 +167,13 @@ impl Register {
         for key in keys {
             let (entry, row) = (self.stays.get(&key), rows.get(&key));
             let (unit, is_ambiguous) = (row.map(|row| &row.unit), row.is_some_and(|row| row.is_ambiguous));
-            if entry.is_none_or(|entry| {
-                (entry.stay.row.as_ref(), entry.stay.is_ambiguous) != (unit, is_ambiguous)
+            let kept_bed = (entry.filter(|it| it.standing.bed.is_some() || !it.standing.held.is_empty()))
+                .and_then(|entry| entry.stay.bed_kept_now(self.context(&self.head)));
+            if entry.is_none_or(|Entry { stay, .. }| {
+                (stay.row.as_ref(), &stay.kept_bed, stay.is_ambiguous) != (unit, &kept_bed, is_ambiguous)
             }) {
                 self.edit(&mut draft, key, |stay| {
-                    (stay.row, stay.is_ambiguous) = (unit.cloned(), is_ambiguous)
+                    (stay.row, stay.kept_bed, stay.is_ambiguous) = (unit.cloned(), kept_bed, is_ambiguous)
                 });
             }
             let stay = self.stay(&draft, key).unwrap_or(&unknown);

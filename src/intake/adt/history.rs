@@ -29,11 +29,18 @@ pub struct History<'a> {
     turn: usize,
 }
 
+/// What the census adds to a stay.
+pub struct Listing<'a> {
+    /// The unit in which it lists the stay.
+    pub row: Option<&'a String>,
+    /// Of a patient who was away. Only the census before may have told of that bed.
+    pub kept_bed: Option<&'a String>,
+}
+
 impl<'a> History<'a> {
-    /// `row` is the unit in which the census lists the stay.
     pub fn of(
         statements: &[Statement],
-        (census, row): (Option<Census>, Option<&String>),
+        (census, listing): (Option<Census>, Listing),
         units: &'a Units,
         interpretation: Interpretation,
     ) -> History<'a> {
@@ -56,7 +63,7 @@ impl<'a> History<'a> {
             .partition(|it| census.is_none_or(|census| it.entered.is_after(census, interpretation)));
         known.into_iter().for_each(|statement| history.apply(statement));
         if let Some(census) = census {
-            history.apply_census(census, row);
+            history.apply_census(census, listing);
         }
         later.into_iter().for_each(|statement| history.apply(statement));
         history
@@ -103,12 +110,16 @@ impl<'a> History<'a> {
         }
     }
 
-    fn apply_census(&mut self, census: Census, row: Option<&String>) {
+    fn apply_census(&mut self, census: Census, Listing { row, kept_bed }: Listing) {
         self.census = Some(census);
         // By the sender's clock, a movement announced for about that instant may not have been due yet.
         let at = if self.is_cautious() { census.at - DRIFT } else { census.at };
-        let here = self.whereabouts(at);
+        let mut here = self.whereabouts(at);
         let is_away = self.beds.keeps_bed(here.place.unit.as_ref()) && here.is_open;
+        if is_away && kept_bed.is_some() && here.bed.as_ref() != kept_bed {
+            self.restart(at, |start, _| (start.bed, start.is_origin_known) = (kept_bed.cloned(), true));
+            here = self.whereabouts(at);
+        }
         let agrees = match row {
             Some(_) if self.beds.keeps_bed(row) => is_away && here.is_origin_known,
             // A sheet of the wards' patients leaves out those who are in theatre just then.
@@ -193,7 +204,10 @@ impl<'a> History<'a> {
     /// Senders often call a movement current when it is not, so on its word alone no bed is given up or occupied.
     fn correct_unknown(&mut self, statement: &Statement) {
         let Movement { time, place, .. } = &statement.movement;
-        let is_current = statement.corrects.is_some_and(Kind::is_arrival)
+        // Whatever else it corrects, such as a return from leave, its bed is later news than the census's.
+        let is_news_of_bed =
+            || self.start.is_open && !self.has_movement_after(None) && self.beds.bed_in(place).is_some();
+        let is_current = statement.corrects.map_or_else(is_news_of_bed, Kind::is_arrival)
             && !statement.is_historic
             && !self.is_superseded(statement)
             && !self.is_annulled()

@@ -14,7 +14,7 @@ use super::register::{Draft, Head, RecentFault, Register};
 use super::sender_clock::{DRIFT, Entered, Interpretation};
 use super::stay::{Doubt, EVERY_UNIT, Outcome, Stay, Unapplied};
 use super::whereabouts::Beds;
-use super::{Seconds, ack, instant};
+use super::{DAY, Seconds, ack, instant};
 use crate::limits::ADT_STAYS;
 
 const RECENT_FAULTS: usize = 20;
@@ -75,6 +75,9 @@ impl Register {
 
         let outcome = match &fault {
             None => {
+                if head.last_accepted.is_none() && now - entered.likely <= DAY {
+                    head.joined = Some(entered.likely);
+                }
                 head.last_accepted = Some(now);
                 head.last_issued = head.last_issued.max(Some(issued.stated.unwrap_or(now).min(now)));
                 let outcomes = events.into_iter().map(|event| self.apply(draft, event, message));
@@ -112,8 +115,9 @@ impl Register {
         let Statement { action, movement: Movement { ids, kind, place, .. }, entered, .. } =
             statement.clone();
         // Where its first copy was refused for want of a stay's number.
+        let mut refused = Vec::new();
         for id in ids.iter().filter(|id| self.stays.contains_key(&id.local)) {
-            self.edit(draft, id.local, |stay| stay.unapplied = None);
+            self.edit(draft, id.local, |stay| refused.append(&mut stay.unapplied));
         }
 
         let (key, is_second) = (self.follow(draft, own), Some(own) != number);
@@ -126,13 +130,20 @@ impl Register {
             })
         });
         let outcome = self.edit(draft, key, |stay| {
+            stay.adopt(refused);
             let may_be_anothers = stay.is_ambiguous && qualified.is_none();
             let bed = may_be_anothers.then(|| stay.whereabouts(context).bed).flatten();
             let outcome = stay.add(statement, event.second_pass, context);
             if let Some(bed) = bed {
                 let (units, ids) = (vec![bed.clone()], Vec::new());
-                let unapplied =
-                    Unapplied { doubt: Doubt::AmbiguousNumber, ids, units, bed: Some(bed), entered };
+                let unapplied = Unapplied {
+                    doubt: Doubt::AmbiguousNumber,
+                    ids,
+                    adds: None,
+                    units,
+                    bed: Some(bed),
+                    entered,
+                };
                 stay.note_unapplied(unapplied, context);
             }
             stay.is_ambiguous |= is_first_open;
@@ -233,8 +244,15 @@ impl Register {
             _ => kind != Kind::Discharge,
         };
         let bed = beds.bed_in(place).filter(|_| takes_a_bed && !fault.is_misrouted());
-        let unapplied =
-            Unapplied { doubt: Doubt::Refused, ids: movement.ids.clone(), units, bed, entered: *entered };
+        let adds = Some(movement.kind).filter(|kind| *action == Action::Record && kind.is_real());
+        let unapplied = Unapplied {
+            doubt: Doubt::Refused,
+            ids: movement.ids.clone(),
+            adds,
+            units,
+            bed,
+            entered: *entered,
+        };
         self.edit(draft, key, |stay| stay.note_unapplied(unapplied, context));
     }
 
@@ -256,7 +274,14 @@ impl Head {
     /// Otherwise one wrong date would stop the feed's time until that date.
     fn disown_time_after(&mut self, now: Seconds) {
         let (at, loaded) = self.census.as_mut().map(|census| (&mut census.at, &mut census.loaded)).unzip();
-        let times = [Some(&mut self.now), at, loaded, self.last_issued.as_mut(), self.lost.as_mut()];
+        let times = [
+            Some(&mut self.now),
+            at,
+            loaded,
+            self.last_issued.as_mut(),
+            self.lost.as_mut(),
+            self.joined.as_mut(),
+        ];
         times.into_iter().flatten().for_each(|time| *time = now.min(*time));
     }
 }

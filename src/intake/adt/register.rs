@@ -21,6 +21,8 @@ use crate::store::Epoch;
 const KEPT_FOR: Seconds = 7 * DAY;
 /// A stay is very old once neither a movement nor a census has confirmed it for this long.
 pub const VERY_OLD: Seconds = 30 * DAY;
+/// A hospital may have nothing to announce for this long.
+const LULL: Seconds = 3600;
 /// How many renumberings of one stay are followed.
 const SUCCESSORS: usize = 8;
 
@@ -56,6 +58,8 @@ pub struct Head {
     pub epoch: Epoch,
     /// When it was noticed that acknowledged messages may have been lost. The next census clears it.
     pub lost: Option<Seconds>,
+    /// When the first accepted message was entered. One from an old queue does not tell when the sender began.
+    pub joined: Option<Seconds>,
     pub last_message: Option<Seconds>,
     /// Faulty messages do not show that the counts are still right.
     pub last_accepted: Option<Seconds>,
@@ -140,6 +144,11 @@ impl Register {
         let is_unsettled = |refused: Entered| refused.is_news_to(self.head.census);
         let refused = self.details.refused.is_some_and(is_unsettled).then_some(Doubt::Refused);
         counted.filter(|(_, stays)| *stays > 0).map(|(doubt, _)| doubt).chain(refused).collect()
+    }
+
+    /// Whether the census is from before the feed was joined, so that nothing tells of the movements between.
+    pub fn has_gap_after_census(&self) -> bool {
+        self.head.census.is_some_and(|census| self.head.joined > Some(census.at + LULL))
     }
 
     pub fn very_old_stays(&self, now: Seconds) -> usize {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::history::History;
+use super::history::{History, Listing};
 use super::movement::{Action, Kind, Movement, MovementId, Statement};
 use super::pseudonym::Pseudonym;
 use super::sender_clock::{Census, Entered, Interpretation, JITTER};
@@ -15,6 +15,8 @@ use crate::limits::ADT_STAY_MESSAGES;
 const RESERVATION: Seconds = DAY;
 /// How many of a stay's oldest statements are tried, for one that can go without moving the patient.
 const TRIED: usize = 8;
+/// How many of a stay's unapplied movements are kept.
+const UNAPPLIED: usize = 16;
 /// In a doubt, where it is not known which unit is concerned.
 pub const EVERY_UNIT: &str = "";
 
@@ -25,8 +27,12 @@ pub struct Stay {
     /// The unit in which the census lists it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub row: Option<String>,
+    /// The unit of the bed that it kept, if it was away from it when the census was loaded.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub unapplied: Option<Unapplied>,
+    pub kept_bed: Option<String>,
+    /// In the order in which they were entered.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unapplied: Vec<Unapplied>,
     pub has_billing_number: bool,
     /// Its number with the authority that it first came with.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -44,11 +50,13 @@ pub struct Stay {
 }
 
 /// A movement that was refused, or that may have been another stay's. It is settled by a census that was
-/// taken after it, by its own good copy, or by the stay's next movement.
+/// taken after it, by its own good copy or correction, or by the stay's next movement.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Unapplied {
     pub doubt: Doubt,
     pub ids: Vec<MovementId>,
+    /// If it would have added a movement, the kind of that movement.
+    pub adds: Option<Kind>,
     /// Those that it concerns, besides the stay's own.
     pub units: Vec<String>,
     /// Where the patient may be in a bed.
@@ -125,12 +133,11 @@ impl Stay {
         let history = self.history(context, Interpretation::Likely);
         let likely = history.whereabouts(context.now);
         let cautious = self.history(context, Interpretation::Cautious).whereabouts(context.now);
-        let unapplied =
-            self.unapplied.as_ref().filter(|unapplied| unapplied.entered.is_news_to(context.census));
+        let unapplied = self.unapplied.iter().filter(|it| it.entered.is_news_to(context.census));
 
         let possible = [&cautious.bed, &likely.awaited, &cautious.awaited]
             .into_iter()
-            .chain(unapplied.map(|it| &it.bed));
+            .chain(unapplied.clone().map(|it| &it.bed));
         let mut held: Vec<_> =
             possible.flatten().filter(|unit| Some(*unit) != likely.bed.as_ref()).cloned().collect();
         held.sort_unstable();
@@ -141,7 +148,7 @@ impl Stay {
         let mut doubt = |doubt: Doubt, units: &[String]| {
             doubts.extend(likely.bed.iter().chain(units).map(|unit| (unit.clone(), doubt)));
         };
-        if let Some(unapplied) = unapplied {
+        for unapplied in unapplied {
             doubt(unapplied.doubt, &unapplied.units);
         }
         if self.is_ambiguous || likely.rival.is_some() {
@@ -165,6 +172,13 @@ impl Stay {
         self.history(context, Interpretation::Likely).whereabouts(context.now)
     }
 
+    /// The unit of the bed that it may be keeping while the patient is away, as in theatre.
+    pub fn bed_kept_now(&self, context: Context) -> Option<String> {
+        let here = self.history(context, Interpretation::Cautious).whereabouts(context.now);
+        let beds = Beds { units: context.units, interpretation: Interpretation::Cautious };
+        here.bed.filter(|_| beds.keeps_bed(here.place.unit.as_ref()))
+    }
+
     /// `second_pass` is the later meaning of the movement's time, if that is in the hour that autumn repeats.
     pub fn add(
         &mut self,
@@ -173,6 +187,8 @@ impl Stay {
         context: Context,
     ) -> Outcome {
         if self.statements.iter().any(|known| known.fingerprint == statement.fingerprint) {
+            let movement = &statement.movement;
+            self.unapplied.retain(|it| it.adds != Some(movement.kind) || !movement.shares_an_id(&it.ids));
             return Outcome::Duplicate;
         }
         self.follow_clock_set_back(statement.movement.issued, context.now);
@@ -180,13 +196,9 @@ impl Stay {
         if let Some(second_pass) = second_pass.filter(|&time| is_second_pass(&before, &statement, time)) {
             statement.movement.time = Some(second_pass);
         }
-        let Statement { action, movement, is_historic, entered, .. } = &statement;
-        let is_next = (*action, *is_historic) == (Action::Record, false) && movement.kind.is_real();
-        let is_new = !self.statements.iter().any(|known| known.movement.is(movement));
-        self.unapplied.take_if(|unapplied| {
-            movement.shares_an_id(&unapplied.ids)
-                || (is_next && is_new && entered.likely >= unapplied.entered.likely)
-        });
+        let is_new = !self.statements.iter().any(|known| known.movement.is(&statement.movement));
+        self.settle(&mut statement, is_new, context);
+        let Statement { action, movement, .. } = &statement;
         let unchanged = match action {
             Action::Relocate => Outcome::Ignored,
             _ if !is_new || (*action == Action::Record && movement.kind != Kind::Correction) => {
@@ -200,31 +212,56 @@ impl Stay {
         if has_changed { Outcome::Applied } else { unchanged }
     }
 
-    pub fn note_unapplied(&mut self, mut unapplied: Unapplied, context: Context) {
-        let is_unsettled = |earlier: &Unapplied| earlier.entered.is_news_to(context.census);
-        if let Some(earlier) = self.unapplied.take().filter(is_unsettled) {
-            unapplied.units.extend(earlier.units);
-            unapplied.bed = unapplied.bed.or(earlier.bed);
-            if earlier.entered.likely > unapplied.entered.likely {
-                unapplied.entered = earlier.entered;
+    pub fn note_unapplied(&mut self, new: Unapplied, context: Context) {
+        let is_repeat = |known: &Unapplied| *known == Unapplied { entered: known.entered, ..new.clone() };
+        self.unapplied.retain(|known| known.entered.is_news_to(context.census) && !is_repeat(known));
+        let turn = self.unapplied.partition_point(|known| known.entered.likely <= new.entered.likely);
+        self.unapplied.insert(turn, new);
+        self.unapplied.drain(..self.unapplied.len().saturating_sub(UNAPPLIED));
+    }
+
+    /// Takes over those that were noted under another key.
+    pub fn adopt(&mut self, unapplied: Vec<Unapplied>) {
+        self.unapplied.splice(..0, unapplied);
+        self.unapplied.sort_by_key(|it| it.entered.likely);
+    }
+
+    /// Drops the unapplied movements that a statement settles. A clerk mends a refused movement by correcting
+    /// it, so that correction stands for the movement.
+    fn settle(&mut self, statement: &mut Statement, is_new: bool, context: Context) {
+        let Statement { action, movement, is_historic, entered, .. } = statement;
+        self.unapplied.retain(|it| it.entered.is_news_to(context.census));
+        let own = self.unapplied.iter().position(|it| movement.shares_an_id(&it.ids));
+        if let Some(kind) = own.and_then(|own| self.unapplied[own].adds)
+            && movement.kind == Kind::Correction
+        {
+            if movement.time.is_none() {
+                return;
             }
+            movement.kind = kind;
         }
-        unapplied.units.sort_unstable();
-        unapplied.units.dedup();
-        self.unapplied = Some(unapplied);
+        if (*action, *is_historic) == (Action::Record, false) && movement.kind.is_real() && is_new {
+            // A good copy comes late, and says nothing of what was refused after its first copy.
+            let earlier = || self.unapplied.partition_point(|it| it.entered.likely <= entered.likely);
+            let settled = own.unwrap_or_else(earlier);
+            self.unapplied.drain(..settled);
+        }
+        self.unapplied.retain(|it| !movement.shares_an_id(&it.ids));
     }
 
     /// Takes over all that was known under a former number.
     pub fn absorb(&mut self, former: Stay, context: Context) {
         self.statements.splice(..0, former.statements);
         self.row = self.row.take().or(former.row);
-        self.unapplied = self.unapplied.take().or(former.unapplied);
+        self.kept_bed = self.kept_bed.take().or(former.kept_bed);
+        self.adopt(former.unapplied);
         self.has_billing_number |= former.has_billing_number;
         self.trim(context);
     }
 
     fn history<'a>(&self, context: Context<'a>, interpretation: Interpretation) -> History<'a> {
-        History::of(&self.statements, (context.census, self.row.as_ref()), context.units, interpretation)
+        let listing = Listing { row: self.row.as_ref(), kept_bed: self.kept_bed.as_ref() };
+        History::of(&self.statements, (context.census, listing), context.units, interpretation)
     }
 
     /// Once a fast clock has been put right, what it issued before must not pass for the sender's last word.

@@ -126,7 +126,11 @@ impl AdtFeed {
             Doubt::Undecided => catalogue::adt_bed_undecided(name),
             Doubt::Unplaced => catalogue::adt_patient_unplaced(name),
         });
-        doubts.chain(self.register.failure().map(|_| catalogue::adt_messages_not_stored(name))).collect()
+        let gap = register.has_gap_after_census().then(|| catalogue::adt_census_before_messages(name));
+        doubts
+            .chain(gap)
+            .chain(self.register.failure().map(|_| catalogue::adt_messages_not_stored(name)))
+            .collect()
     }
 }
 

@@ -130,7 +130,7 @@ impl Whereabouts {
 
     fn leave(&mut self) {
         (self.has_begun, self.is_open, self.bed) = (true, false, None);
-        (self.is_admitted, self.is_unplaced) = (false, false);
+        (self.is_admitted, self.is_unplaced, self.awaited) = (false, false, None);
     }
 
     /// A census counts whoever it lists, whatever their class.

@@ -99,6 +99,9 @@ entries! {
     adt_messages_lost(feed: quoted): warning(IssueType::BusinessRule),
         "The store was restored or has lost data, so the admissions feed {feed} gives no free bed until its next census",
         "La base a été restaurée ou a perdu des données : le flux de mouvements {feed} ne donne aucun lit disponible avant sa prochaine liste des présents";
+    adt_census_before_messages(feed: quoted): warning(IssueType::BusinessRule),
+        "The census of the admissions feed {feed} was extracted over an hour before its first message, so movements may be missing. Load a new census",
+        "La liste des présents du flux de mouvements {feed} précède de plus d’une heure son premier message : des mouvements peuvent manquer. Chargez une nouvelle liste";
     adt_messages_not_stored(feed: quoted): warning(IssueType::BusinessRule),
         "The admissions feed {feed} cannot store its messages, so recent movements are not counted",
         "Le flux de mouvements {feed} ne peut pas enregistrer ses messages : les mouvements récents ne sont pas comptés";

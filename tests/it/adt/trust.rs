@@ -72,6 +72,19 @@ fn a_lasting_skew_and_an_unlisted_class_show_in_the_status() {
 }
 
 #[test]
+fn a_census_from_hours_before_the_first_message_is_doubted_until_a_newer_one() {
+    let (server, _settings) = timed_hospital();
+    load(&server, "?at=2026-11-03T03:00Z", "venue;uf\nS1;1100").expect(200);
+    let admission = movement_at("A01", "S2", "M2", "1100", "20261103080000+0000");
+    Sender::connect(&feed_address(&server)).send(&admission);
+    doubts(&server, 2);
+    assert_eq!(obstacles(&server, "/med"), ["adt-census-before-messages"]);
+
+    load(&server, "?at=2026-11-03T08:00Z", "venue;uf\nS1;1100\nS2;1100").expect(200);
+    doubts(&server, 0);
+}
+
+#[test]
 fn a_refused_admission_doubts_its_ward_wherever_doubts_show() {
     let (server, _settings) = hospital();
     load(&server, "", "venue;uf").expect(200);

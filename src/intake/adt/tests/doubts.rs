@@ -94,3 +94,63 @@ fn a_patient_in_theatre_at_the_census_keeps_a_bed() {
         assert_eq!([hospital.send("A02 M3 1100 2330 MSH-7=2330"), hospital.doubts()], ["1100", ""]);
     }
 }
+
+#[test]
+fn a_bed_that_only_the_last_census_told_of_is_kept_through_the_next() {
+    for (rows, beds, doubts) in [(&[("S1", "9000")][..], "1100", ""), (&[], "[1100]", "1100:Undecided")] {
+        let mut hospital = Hospital::new();
+        hospital.census("0100", &[("S1", "1100")]);
+        hospital.send("A02 M2 9000 2200");
+        for _ in 0..2 {
+            hospital.census("2330", rows);
+            assert_eq!([hospital.beds(), hospital.doubts()], [beds, doubts], "{rows:?}");
+        }
+        assert_eq!([hospital.send("A02 M3 1200 2330 MSH-7=2330"), hospital.doubts()], ["1200", ""]);
+    }
+}
+
+#[test]
+fn a_refused_movement_is_settled_only_by_what_replaces_it() {
+    const FAR: &str = "ZBE-2=20620302080000";
+    for (refused, later, beds, doubts) in [
+        ("A01 M2 1200 0900 PV1-19=S2", "Z99 M2 1200 0900 PV1-19=S2 ZBE-6=A01", "1100 1200", ""),
+        ("A01 M2 1200 0900 PV1-19=", "Z99 M2 1200 0900 PV1-19=S2", "1100 1200", ""),
+        ("A01 M2 1200 0900 PV1-19=S2", "Z99 M2 1200 - PV1-19=S2", "1100 [1200]", "1200:Refused"),
+        ("A01 M1 1100 0800 PV1-19=", "A01 M1 1100 0800", "1100", ""),
+        ("A02 M2 1200 0900", "Z99 M2 1200 0900 ZBE-6=A02", "1200", ""),
+        ("A03 M2 1100 0900", "Z99 M2 1100 0900 ZBE-6=A03", "", ""),
+        (
+            "A02 M2 1200 0900; A02 M3 1400 1000",
+            "A02 M2 1200 0900",
+            "1200 [1400]",
+            "1200:Refused 1400:Refused",
+        ),
+        ("A02 M2 1200 0900; A02 M3 1400 1000", "A02 M3 1400 1000", "1400", ""),
+        ("A02 M2 1200 0900; A03 M3 1200 1000", "A13 M3 - 1000", "1100 [1200]", "1100:Refused 1200:Refused"),
+    ] {
+        let mut hospital = Hospital::new();
+        hospital.send("A01 M1 1100 0800");
+        for short in refused.split("; ") {
+            assert!(hospital.receive(message(&format!("{short} {FAR}"))).contains("MSA|AE"), "{short}");
+        }
+        assert_eq!([hospital.send(later), hospital.doubts()], [beds, doubts], "{refused}; {later}");
+    }
+}
+
+#[test]
+fn a_discharge_frees_the_bed_of_a_transfer_that_was_still_to_come() {
+    let mut hospital = Hospital::new();
+    assert_eq!(hospital.send("A01 M1 1100 0800; A02 M2 1200 4000"), "1100 [1200]");
+    assert_eq!(hospital.send("A03 M3 1100 2200"), "");
+}
+
+#[test]
+fn a_census_from_before_the_feed_was_joined_leaves_a_gap() {
+    for (first_issued, has_gap) in [("2330", true), ("0500", true), ("0030", false)] {
+        let mut hospital = Hospital::new();
+        hospital.send(&format!("A31 - - - MSH-7={first_issued}; A31 - - - MSH-7=2330"));
+        assert_eq!(hospital.register.has_gap_after_census(), has_gap, "{first_issued}");
+        hospital.census("2300", &[]);
+        assert!(!hospital.register.has_gap_after_census(), "{first_issued}");
+    }
+}
