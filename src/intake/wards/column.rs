@@ -50,9 +50,7 @@ const COLUMNS: [(Column, &str, &str); 19] = [
     (Column::Longitude, "longitude", "lon, long, lng"),
     (Column::Establishment, "établissement", "establishment, nom etablissement, nom l'etablissement, \
         libelle etablissement | hopital, raison sociale"),
-    (Column::Finess, "finess", "finess et, finess eg, finess geo, finess geographique, n finess geographique, \
-        finess site, finess etablissement | n finess, no finess, num finess, numero finess, code finess \
-        | finess ej, finess juridique, n finess juridique"),
+    (Column::Finess, "finess", "finess et"),
     (Column::Specialty, "spécialité", "specialites, specialite s, speciality, specialities, specialty, specialties, \
         code specialite, activite operationnelle | libelle specialite"),
     (Column::YoungestAge, "âge min", "age mini, age minimum, age minimal, min age, minimum age"),
@@ -91,7 +89,22 @@ impl Column {
             }
             names
         });
-        NAMES.get(&heading_key(heading)).copied()
+        NAMES.get(&heading_key(heading)).copied().or_else(|| Some((Column::Finess, finess_rank(heading)?)))
+    }
+}
+
+/// Left out, this column would put every row in one establishment, so it is read under any wording.
+/// A site's number comes before one that says nothing, and a legal entity's comes last.
+fn finess_rank(heading: &str) -> Option<usize> {
+    let key = heading_key(heading);
+    let (before, after) = key.split_once("finess")?;
+    let has = |parts: &[&str]| parts.iter().any(|part| before.contains(part) || after.contains(part));
+    if has(&["libelle", "nom", "raison", "categorie"]) {
+        None
+    } else if has(&["ej", "jur"]) {
+        Some(2)
+    } else {
+        Some(usize::from(!has(&["et", "eg", "geo", "site"])))
     }
 }
 
@@ -145,6 +158,11 @@ impl Layout {
 
     pub fn read(&self, row: &Row, column: Column) -> Result<Option<String>, Message> {
         Ok(row.read(self.position(column))?.map(unescape))
+    }
+
+    /// The cells of the columns that are left out.
+    pub fn unread<'r>(&self, row: &'r Row) -> impl Iterator<Item = &'r str> {
+        row.texts().filter(|(at, _)| !self.positions.contains(&Some(*at))).map(|(_, text)| text)
     }
 
     pub fn position(&self, column: Column) -> Option<usize> {

@@ -10,6 +10,7 @@ use crate::issue::{Issue, Message, Refusal, catalogue};
 use crate::json::Json;
 use crate::ror::capacity::code_of;
 use crate::ror::establishment::SYNCHRONISATION_ID;
+use crate::ror::geography::Town;
 use crate::ror::opening::Opening;
 use crate::ror::{address, element, geography, url};
 use crate::search::Point;
@@ -67,8 +68,10 @@ impl Details {
                 issues.fault(row.number, None, catalogue::half_a_position());
             }
             let is_stated = |column| row.text(layout.position(column)).is_some();
-            if stored.is_some() && is_stated(Column::Town) {
-                details.leave_out_far_place(row.number, stored, issues);
+            if let Some(problem) = details.miswritten_position(stored) {
+                issues.fault(row.number, Some(Column::Latitude.name()), problem);
+            } else if stored.is_some() && is_stated(Column::Town) {
+                details.leave_out_old_place(row.number, stored, issues);
             }
             details.find_commune(is_stated(Column::Commune), row.number, stored, issues);
         }
@@ -92,31 +95,46 @@ impl Details {
         value.filter(|value| !value.is_empty())
     }
 
-    /// An export in which only the address was changed still has the old position and commune. Sent a
-    /// second time, it must not bring them back.
-    fn leave_out_far_place(&mut self, row: usize, stored: Option<&Json>, issues: &mut RowIssues) {
-        let [postcode, town] =
-            [Column::Postcode, Column::Town].map(|it| self.after(stored, it).unwrap_or_default());
-        let found = geography::commune_of_address(&postcode, &town).ok();
-        let Some(centre) =
-            found.and_then(|town| town.site()).and_then(|it| Point::new(it.centre.0, it.centre.1))
-        else {
-            return;
-        };
+    fn position(&self, stored: Option<&Json>) -> Option<(f64, f64)> {
         let degrees = |column| decimal_number(&self.after(stored, column)?);
-        let position = degrees(Column::Latitude).zip(degrees(Column::Longitude));
-        for (columns, point) in [
+        degrees(Column::Latitude).zip(degrees(Column::Longitude))
+    }
+
+    fn town(&self, stored: Option<&Json>) -> Option<Town> {
+        let (postcode, town) = (self.after(stored, Column::Postcode)?, self.after(stored, Column::Town)?);
+        geography::commune_of_address(&postcode, &town).ok()
+    }
+
+    /// A position that is in the ward's town only with its two numbers exchanged, or with another sign.
+    /// Stored, it would put the ward last for its nearest patients.
+    fn miswritten_position(&self, stored: Option<&Json>) -> Option<Message> {
+        self.get(Column::Latitude).or(self.get(Column::Longitude))?;
+        let ((first, second), town) = (self.position(stored)?, self.town(stored)?);
+        let signs =
+            |(north, east): (f64, f64)| [(north, east), (north, -east), (-north, east), (-north, -east)];
+        let mut readings = [(first, second), (second, first)].into_iter().flat_map(signs);
+        let meant = readings.find(|&(north, east)| is_far(Point::new(north, east), &town) == Some(false))?;
+        (meant != (first, second)).then(|| catalogue::position_miswritten(town.name, meant.0, meant.1))
+    }
+
+    /// An export in which only the address was changed still has the old position and commune. Sent a
+    /// second time, it must not bring them back. Another commune's code betrays both, however near it is.
+    fn leave_out_old_place(&mut self, row: usize, stored: Option<&Json>, issues: &mut RowIssues) {
+        let Some(town) = self.town(stored) else { return };
+        let is_old_commune = self.get(Column::Commune).is_some_and(|code| code != town.commune_code());
+        let position = self.position(stored).and_then(|(north, east)| Point::new(north, east));
+        for (columns, is_old) in [
             (
                 &[Column::Latitude, Column::Longitude][..],
-                position.and_then(|(north, east)| Point::new(north, east)),
+                is_old_commune || is_far(position, &town) == Some(true),
             ),
-            (&[Column::Commune], self.get(Column::Commune).and_then(Point::of_commune)),
+            (&[Column::Commune], is_old_commune),
         ] {
-            if point.is_some_and(|point| !point.is_within(FAR_KILOMETRES, centre))
+            if is_old
                 && self.fields.extract_if(.., |(it, value)| columns.contains(it) && !value.is_empty()).count()
                     > 0
             {
-                issues.warn_at(row, Some(columns[0].name()), catalogue::far_from_town(FAR_KILOMETRES, &town));
+                issues.warn_at(row, Some(columns[0].name()), catalogue::far_from_town(town.name));
             }
         }
     }
@@ -196,6 +214,11 @@ pub fn field(ward: &Json, column: Column) -> Option<String> {
         _ => return None,
     };
     Some(on_one_line(&text)).filter(|text| !text.is_empty())
+}
+
+/// `None` where either place is unknown.
+fn is_far(point: Option<Point>, town: &Town) -> Option<bool> {
+    Some(!point?.is_within(FAR_KILOMETRES, town.site()?.centre.into()))
 }
 
 pub fn on_one_line(text: &str) -> String {

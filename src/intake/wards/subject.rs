@@ -97,11 +97,27 @@ impl SubjectReader<'_> {
         {
             return Err((Column::Establishment, catalogue::establishment_unknown(name)));
         }
+        if is_guessed
+            && stored.is_some()
+            && let Some(other) = self.other_owner(code, establishment.as_deref())
+        {
+            return Err(fault(catalogue::ward_may_be_anothers(text, other)));
+        }
         let establishment = match &stored {
             Some(found) => self.finder.view.establishment_of(&found.ward),
             None => Some(establishment.ok_or_else(|| fault(catalogue::establishment_missing(text)))?),
         };
         Ok(Subject { identifier, stored, establishment, establishment_name: name, new_identifier: None })
+    }
+
+    /// A cell that is not read, under a heading such as `Site`, and that names another establishment with
+    /// a ward of this code.
+    fn other_owner(&self, code: &str, guessed: Option<&str>) -> Option<&str> {
+        self.layout.unread(self.row).find(|text| {
+            let id = self.numbered(text).ok().or_else(|| self.establishments.called(text, guessed).ok()?);
+            id.filter(|id| Some(id.as_str()) != guessed)
+                .is_some_and(|id| matches!(self.within(&id, code), Ok((_, Some(_)))))
+        })
     }
 
     /// The national id and the name that the row gives. Every number in it must be that of `own`.

@@ -71,9 +71,15 @@ entries! {
     position_dropped(): warning(IssueType::BusinessRule),
         "The latitude and longitude were those of the old address, so they were removed",
         "La latitude et la longitude étaient celles de l’ancienne adresse, elles ont donc été retirées";
-    far_from_town(kilometres, town: quoted): warning(IssueType::BusinessRule),
-        "this is more than {kilometres} km from {town}, so it is taken for an old address's and left out; if it is right, send it without the column ville",
-        "c’est à plus de {kilometres} km de {town} : la valeur est prise pour celle d’une ancienne adresse et ignorée ; si elle est juste, envoyez-la sans la colonne ville";
+    ward_may_be_anothers(ward: quoted, establishment: quoted): invalid(IssueType::Value),
+        "a column that is not read names {establishment}, which has a ward {ward} too; say whose ward this is in a column headed établissement or finess",
+        "une colonne qui n’est pas lue nomme {establishment}, qui a aussi une unité {ward} ; indiquez à qui est cette unité dans une colonne intitulée établissement ou finess";
+    far_from_town(town: quoted): warning(IssueType::BusinessRule),
+        "the row's position or commune code is not in {town}, so this is taken for an old address's and left out; if it is right, send it without the column ville",
+        "la position ou le code commune de la ligne n’est pas à {town} : la valeur est prise pour celle d’une ancienne adresse et ignorée ; si elle est juste, envoyez-la sans la colonne ville";
+    position_miswritten(town: quoted, latitude, longitude): invalid(IssueType::Value),
+        "this position is far from {town}: its numbers are exchanged, or a sign is wrong; you probably mean the latitude {latitude} and the longitude {longitude}",
+        "cette position est loin de {town} : ses nombres sont inversés, ou un signe est faux ; il s’agit sans doute de la latitude {latitude} et de la longitude {longitude}";
     moved_to_unknown_commune(postcode: quoted, town: quoted): invalid(IssueType::Value),
         "The ward's commune is that of its old address, and no one commune has the postcode {postcode} and the name {town}. Change both in the same patch, or set the extension ror-commune-cog in it",
         "La commune de l’unité est celle de son ancienne adresse, et aucune commune n’a sans ambiguïté le code postal {postcode} et le nom {town}. Changez les deux dans le même patch, ou donnez-y l’extension ror-commune-cog";

@@ -39,7 +39,7 @@ pub struct Departement {
 pub struct Town {
     code: &'static str,
     /// Empty where only the code of a former commune is known.
-    pub(super) name: &'static str,
+    pub name: &'static str,
     /// The code of the commune that it is a part of.
     parent: Option<&'static str>,
     postcodes: &'static str,

@@ -30,6 +30,12 @@ fn a_new_address_in_a_sheet_drops_the_old_place() {
             "21054",
             false,
         ),
+        (
+            "code postal;ville;code commune;latitude;longitude",
+            "21300;Chenôve;21231;47,32;5,04",
+            "21166",
+            false,
+        ),
         ("code postal;ville;latitude;longitude", "21200;Beaune;47,02;4,84", "21054", true),
     ] {
         let server = with_cardiology();
@@ -38,6 +44,21 @@ fn a_new_address_in_a_sheet_drops_the_old_place() {
             assert_eq!(place(&server), (commune.into(), has_position), "{cells}");
         }
     }
+}
+
+#[test]
+fn a_position_with_exchanged_numbers_or_a_wrong_sign_is_refused() {
+    let server = with_cardiology();
+    let header = "identifiant;nom;code postal;ville;latitude;longitude";
+    for place in ["21000;Dijon;5,04;47,32", "29200;Brest;48,39;4,49", "97400;Saint-Denis;20,88;55,45"] {
+        let sheet = format!("{header}\n1219999990/REA;Réa;{place}");
+        assert_eq!(refused(&server, &sheet), "position-miswritten", "{place}");
+    }
+    let correction = format!("identifiant;latitude;longitude\n{CARDIO};5,03;47,31");
+    let answer = import(&server, &correction).expect(422).json().to_string();
+    assert!(answer.contains("the latitude 47.31 and the longitude 5.03"), "{answer}");
+    // On the Greenwich meridian, either sign is in town.
+    import(&server, &format!("{header}\n1219999990/REA;Réa;65000;Tarbes;43,23;0,06")).expect(200);
 }
 
 #[test]

@@ -101,3 +101,29 @@ fn the_template_has_an_example_that_is_never_stored() {
     import(&server, &format!("{template}{}", copy.replace("000000000", "219999990"))).expect(200);
     assert_eq!([total(&server, "Location"), total(&server, "HealthcareService")], [1, 2]);
 }
+
+#[test]
+fn a_groups_list_never_lands_on_one_establishment_because_of_its_headings() {
+    let server = with_cardiology();
+    import(&server, "code;nom;cp;ville;finess;établissement\nCARDIO;Cardio;21200;Beaune;210000002;CH Sud")
+        .expect(200);
+    let send = |headings: &str, cells: &str| {
+        let sheet = format!("code;nom;{headings}\nCARDIO;Cardio;{cells}");
+        server.send("POST", "/wards?establishment=219999990", sheet)
+    };
+    for (headings, cells) in [
+        ("nofinesset;nofinessej", "210000002;219999990"),
+        ("FINESS EJ;Code FINESS géographique;Libellé FINESS", "219999990;210000002;Sud"),
+        ("Identifiant FINESS", "210000002"),
+    ] {
+        let report = send(headings, cells).expect(200).json();
+        assert_eq!(report["wards"][0]["identifier"], "1210000002/CARDIO", "{headings}");
+    }
+    for cell in ["CH Sud", "210000002"] {
+        assert_eq!(codes(&send("Site", cell).expect(422).json()["issue"])[0], "ward-may-be-anothers");
+    }
+    assert_eq!(stored(&server, CARDIO)["name"], "Cardiologie");
+    for cell in ["CH Nord", "Pavillon B"] {
+        assert_eq!(send("Site", cell).expect(200).json()["wards"][0]["identifier"], CARDIO);
+    }
+}
