@@ -148,7 +148,7 @@ async fn answer(
 pub fn admit(route: &Route, caller: &Caller) -> Result<(), Refusal> {
     match route.access {
         Access::Open => Ok(()),
-        Access::Roles(roles) => caller.require(roles, format_args!("use {} {}", route.method, route.pattern)),
+        Access::Roles(roles) => caller.require(roles, format_args!("{} {}", route.method, route.pattern)),
     }
 }
 
