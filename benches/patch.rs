@@ -20,17 +20,19 @@ fn patch(criterion: &mut Criterion) {
         Directory::new(1, 1).resources().find(|resource| resource["id"].as_str() == Some("ward-1")).unwrap();
     let stored = as_created(&profiles, ward, true, jiff::Timestamp::now()).unwrap().resource.bytes().clone();
     let id = Id::parse("ward-1").unwrap();
-    let patches: [(&str, &[u8]); 2] = [
-        ("standard", include_bytes!("../examples/patches/set-count.json")),
-        ("national", include_bytes!("../examples/patches/national-replace.json")),
-    ];
-    for (name, body) in patches {
+    let standard: &[u8] = include_bytes!("../examples/patches/set-count.json");
+    let national: &[u8] = include_bytes!("../examples/patches/national-replace.json");
+    for (name, body, is_interning) in
+        [("standard", standard, true), ("national", national, true), ("without interning", standard, false)]
+    {
         criterion.bench_function(name, |bencher| {
             bencher.iter(|| {
                 let (now, mut repairs) = (Timestamp::now(), Vec::new());
                 let parameters = Json::decode(black_box(body), None).unwrap();
                 let patch = Patch::read(&profiles, ResourceType::Location, &parameters, false).unwrap();
-                let before = read_stored(black_box(&stored)).unwrap();
+                let stored = black_box(&stored);
+                let before =
+                    if is_interning { read_stored(stored) } else { Json::decode(stored, None) }.unwrap();
                 let after =
                     patch.apply(&profiles, &before, now, &mut Default::default(), &mut repairs).unwrap();
                 let mut candidate =

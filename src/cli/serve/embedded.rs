@@ -14,7 +14,12 @@ use crate::runtime::Clock;
 pub struct Embedded {
     /// Such as `http://127.0.0.1:8080`.
     pub origin: String,
-    running: Option<(oneshot::Sender<()>, JoinHandle<Result<(), Failure>>)>,
+    running: Option<Running>,
+}
+
+struct Running {
+    stop: oneshot::Sender<()>,
+    thread: JoinHandle<Result<(), Failure>>,
 }
 
 #[derive(Parser)]
@@ -34,7 +39,7 @@ impl Embedded {
             serve_until(arguments, clock, announce, || Ok(async { stopped.await.unwrap_or_default() }))
         });
         match listening.recv() {
-            Ok(origin) => Ok(Embedded { origin, running: Some((stop, thread)) }),
+            Ok(origin) => Ok(Embedded { origin, running: Some(Running { stop, thread }) }),
             Err(_) => Err(format!("the server did not start: {:?}", thread.join())),
         }
     }
@@ -42,7 +47,7 @@ impl Embedded {
 
 impl Drop for Embedded {
     fn drop(&mut self) {
-        if let Some((stop, thread)) = self.running.take() {
+        if let Some(Running { stop, thread }) = self.running.take() {
             drop(stop);
             let _ = thread.join();
         }
