@@ -55,15 +55,9 @@ impl OutcomeIssue {
 
 /// An OperationOutcome must hold an issue, so none at all is reported as such.
 pub fn operation_outcome(issues: &[Issue], language: Language) -> Json {
-    let issues = if issues.is_empty() {
-        outcome_issues(&[catalogue::no_issues().into()], language)
-    } else {
-        outcome_issues(issues, language)
+    let issues = match issues {
+        [] => OutcomeIssue::all(&[catalogue::no_issues().into()], language),
+        _ => OutcomeIssue::all(issues, language),
     };
-    Json::from([("resourceType", "OperationOutcome".into()), ("issue", issues)])
-}
-
-/// An array like `OperationOutcome.issue`.
-pub fn outcome_issues(issues: &[Issue], language: Language) -> Json {
-    serde_json::json!(OutcomeIssue::all(issues, language)).into()
+    serde_json::json!({"resourceType": "OperationOutcome", "issue": issues}).into()
 }

@@ -112,7 +112,8 @@ impl Binder {
         Ok(Condition::all(met))
     }
 
-    /// A token parameter that is repeated asks for an entry each time, with all the other criteria.
+    /// `status=01&status=02&number=gt0` needs two entries, since none has both codes. So each repeat of a
+    /// token parameter is matched on an entry of its own, which must meet the group's other criteria too.
     fn meet_on_entries(&mut self, group: Group, mut criteria: Vec<Condition>) -> Result<Condition, Refusal> {
         let mut entries = vec![Vec::new()];
         while let Some(parameter) = criteria.iter().find_map(coded_parameter) {

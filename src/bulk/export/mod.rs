@@ -19,6 +19,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Chunks, chunks};
 use crate::access::Caller;
+use crate::directory::View;
 use crate::fhir::{Key, Version, operation_outcome};
 use crate::gateway::Gateway;
 use crate::issue::{Language, Refusal, catalogue};
@@ -150,7 +151,13 @@ impl Job {
     }
 
     /// The NDJSON of one file.
-    pub fn read(&self, name: &str, gateway: Arc<Gateway>, caller: Caller) -> Result<Chunks, Refusal> {
+    pub fn read(
+        &self,
+        name: &str,
+        gateway: Arc<Gateway>,
+        view: View,
+        caller: Caller,
+    ) -> Result<Chunks, Refusal> {
         if let Some(outcome) = self.ignored.as_ref().filter(|_| name == IGNORED_FILE) {
             return Ok(Box::new(std::iter::once(Ok(format!("{outcome}\n").into_bytes()))));
         }
@@ -172,7 +179,7 @@ impl Job {
                 json!({"resourceType": "Bundle", "type": "transaction", "entry": [entry]}).write(output);
                 output.push(b'\n');
             } else {
-                write_version(&gateway, &caller, &key, version, output)?;
+                write_version(&gateway, &view, &caller, &key, version, output)?;
             }
             Ok(true)
         }))
@@ -208,12 +215,13 @@ pub fn clean_up(store: &dyn Store, now: Timestamp) -> Result<(), StoreError> {
 
 fn write_version(
     gateway: &Gateway,
+    view: &View,
     caller: &Caller,
     key: &Key,
     version: Version,
     output: &mut Vec<u8>,
 ) -> Result<(), Refusal> {
-    let latest = gateway.directory.last_known().latest(key);
+    let latest = view.latest(key);
     // An offer may have become sensitive since the kick-off, or a ward another's.
     if latest
         .as_ref()

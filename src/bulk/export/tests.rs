@@ -108,8 +108,9 @@ async fn a_large_export_has_each_resource_once_in_several_files() {
     let files: Vec<_> = job.files.iter().map(|file| (file.name.as_str(), file.count)).collect();
     assert_eq!(files, [("Location-1.ndjson", RESOURCES_PER_FILE), ("Location-2.ndjson", 1)]);
 
-    let chunks =
-        files.iter().flat_map(|(name, _)| job.read(name, gateway.clone(), Caller::Operator).unwrap());
+    let chunks = files.iter().flat_map(|(name, _)| {
+        job.read(name, gateway.clone(), gateway.directory.last_known().clone(), Caller::Operator).unwrap()
+    });
     let text = String::from_utf8(chunks.flat_map(Result::unwrap).collect()).unwrap();
     let id = |line| serde_json::from_str::<serde_json::Value>(line).unwrap()["id"].take();
     assert!(text.lines().map(id).eq(ids));

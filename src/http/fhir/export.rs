@@ -85,8 +85,8 @@ async fn delete(call: &Call) -> Answer {
 
 async fn file(call: &Call) -> Answer {
     let (job, gateway) = (job(call)?, call.gateway());
-    gateway.view().await?;
-    let chunks = job.read(call.segment("file").unwrap_or_default(), gateway.clone(), call.caller.clone())?;
+    let name = call.segment("file").unwrap_or_default();
+    let chunks = job.read(name, gateway.clone(), gateway.view().await?, call.caller.clone())?;
     Ok(Reply::streamed("application/fhir+ndjson", chunks))
 }
 

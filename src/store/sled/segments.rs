@@ -162,7 +162,8 @@ fn is_end_of_log(bytes: &[u8], stop: usize, number: u64, offset: u64) -> bool {
     match Message::header(bytes, stop).filter(|message| message.segment == number) {
         _ if used <= stop => true,
         Some(message) if message.kind == kind::PADDING => true,
-        // Older data hides where it was cut, but a kill cuts only between pages.
+        // A reused segment holds old bytes in place of zeros, so the cut cannot be seen. A kill cuts a write
+        // only between pages, so a broken message that lies within one page is damage.
         Some(message) if is_reused && used > message.body.end => stop / 4096 != (message.body.end - 1) / 4096,
         Some(message) => is_cut && message.body.end > cut,
         None => is_cut || is_reused,
