@@ -63,9 +63,12 @@ class Description(unittest.TestCase):
         described = {self.resolved(parameter)["name"] for parameter in operation.get("parameters", [])}
         self.assertLessEqual(set(query or {}), described)
         body = file and (EXAMPLES / file).read_bytes()
-        reply = self.http.request(method, self.origin + path.format(name=name), params=query, data=body)
+        reply = self.http.request(method, self.origin + path.format(name=name, id="ward-1"), params=query, data=body)
         self.assertEqual(reply.status_code, status, reply.text)
         response = self.resolved(operation["responses"][str(status) if status < 400 else "default"])
+        if "content" not in response:
+            self.assertEqual(reply.content, b"")
+            return reply
         content = response["content"][reply.headers["content-type"].split(";")[0]]
         if content["schema"].get("format") != "binary":
             self.check(content["schema"], reply.json())
@@ -109,6 +112,9 @@ class Description(unittest.TestCase):
         self.call("get", "/capacity", query={"layout": "wide", "format": "xlsx"})
         for path in ("/wards", "/adt", "/adt/{name}", "/backup", "/health", "/metrics", "/openapi.json"):
             self.call("get", path)
+        self.call("put", "/sensitive-wards/{id}", 204)
+        self.assertTrue(self.call("get", "/sensitive-wards").json()["wards"])
+        self.call("delete", "/sensitive-wards/{id}", 204)
         self.call("post", "/relay/retry", 202, query={"ward": "ward-1"})
         self.call("post", "/relay/resend", 202)
         operations = {(method, path) for path, methods in self.served["paths"].items() for method in methods}

@@ -195,7 +195,7 @@ impl Gateway {
 impl Written {
     /// An organization counts too, since a ward with a bare code goes by its national id.
     pub(super) fn may_end_a_name(&self) -> bool {
-        self.effect == Effect::Deleted || self.effect == Effect::Updated && self.changes_identifiers
+        self.effect == Effect::Deleted || self.changes_description
     }
 }
 

@@ -98,19 +98,25 @@ fn it_stays_hidden_when_the_listing_ends_until_an_admin_releases_it() {
 }
 
 #[test]
-fn it_stays_hidden_if_it_loses_its_identifier_before_anything_is_read() {
-    let (guarded, folder) = (Guarded::with(&[]), TempDir::new().unwrap());
-    let [data, dump] = ["data", "dump.ndjson"].map(|name| folder.path().join(name).display().to_string());
-    let link = json!({"identifier": {"value": format!("{ESTABLISHMENT}/renamed")}});
-    let mut renamed = ward("renamed");
-    renamed["identifier"][1]["value"] = format!("{ESTABLISHMENT}/other").into();
-    // No server runs between these writes, so nothing catches up in the background.
-    for resource in [ward("open"), ward("renamed"), listing("offer", true, link), renamed] {
-        std::fs::write(&dump, format!("{resource}\n")).unwrap();
-        let (status, _, errors) = run(&["import", "--data", &data, &dump]);
-        assert_eq!(status, 0, "{errors}");
+fn it_stays_hidden_if_it_is_renamed_before_anything_is_read() {
+    let [mut before, mut after] = [ward("renamed"), ward("renamed")];
+    before["name"] = "Abri".into();
+    after["identifier"][1]["value"] = format!("{ESTABLISHMENT}/other").into();
+    for (link, after) in [
+        (json!({"identifier": {"value": format!("{ESTABLISHMENT}/renamed")}}), after),
+        (json!({"display": "Abri"}), ward("renamed")),
+    ] {
+        let (guarded, folder) = (Guarded::with(&[]), TempDir::new().unwrap());
+        let [data, dump] = ["data", "dump.ndjson"].map(|name| folder.path().join(name).display().to_string());
+        // No server runs between these writes, so nothing catches up in the background.
+        for resource in [ward("open"), before.clone(), listing("offer", true, link), after] {
+            std::fs::write(&dump, format!("{resource}\n")).unwrap();
+            let (status, _, errors) = run(&["import", "--data", &data, &dump]);
+            assert_eq!(status, 0, "{errors}");
+        }
+        let server = Server::with(&["--clients", guarded.file.to_str().unwrap(), "--data", &data]);
+        assert_eq!(shown(&server), "open");
     }
-    assert_eq!(shown(&Server::with(&["--clients", guarded.file.to_str().unwrap(), "--data", &data])), "open");
 }
 
 #[test]
