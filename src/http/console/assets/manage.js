@@ -90,7 +90,7 @@ export class Management {
     );
     const others = Object.keys(STATES).filter((state) => state !== cells.état);
     const actions = [
-      button(t('Correct', 'Corriger la fiche'), () => this.#edit(), { 'data-key': 'correct' }),
+      button(t('Correct the details', 'Corriger la fiche'), () => this.#edit(), { 'data-key': 'correct' }),
       ...others.map((state) => button(STATES[state].action, () => this.#setState(state), { 'data-key': state })),
       ward.indicators.length === 0 && button(t('Delete', 'Supprimer'), () => this.#askToDelete(), { class: 'quiet' }),
     ];
