@@ -105,8 +105,8 @@ impl Export {
             _ => {}
         }
         let answer = remote.send("GET", &format!("{path}?{}", query.finish()), None)?;
-        let count =
-            answer.headers().get("ror-rows").and_then(|rows| rows.to_str().ok()?.parse::<usize>().ok());
+        let [count, warnings] = ["ror-rows", "ror-warnings"]
+            .map(|name| answer.headers().get(name).and_then(|it| it.to_str().ok()?.parse::<usize>().ok()));
         let sheet = body_of(answer)?;
         match output {
             Some(path) => save(path, &sheet)
@@ -121,6 +121,9 @@ impl Export {
         }
         if let Some(count) = count {
             say(format_args!("{count} {}", if count == 1 { "row" } else { "rows" }));
+        }
+        if let Some(warnings @ 1..) = warnings {
+            say(format_args!("warnings: {warnings}; the server's log has them"));
         }
         Ok(())
     }

@@ -54,4 +54,7 @@ fn a_past_sheet_has_the_wards_that_were_there_under_their_present_names() {
     let (_, sheet, errors) =
         run(&["capacity", "export", "--at", "03/11/2026 8h30 UTC", "--url", &server.origin]);
     assert!(sheet.contains(";version;auteur\r\n") && errors.contains("3 rows"), "{errors}");
+    assert!(!errors.contains("warnings"), "{errors}");
+    let (_, _, errors) = run(&["capacity", "export", "capacity-status=2", "--url", &server.origin]);
+    assert!(errors.contains("warnings: 1;"), "{errors}");
 }
