@@ -143,6 +143,18 @@ impl Reader<'_> {
         (0..visits).filter_map(|index| self.event(&trigger, action, kind, index)).collect()
     }
 
+    /// Where a message that has no events says that the patient is now. It is never refused.
+    pub fn sighting(&self) -> Option<Event> {
+        let moves_nobody = |trigger: &String| meaning(trigger).is_none_or(|it| it.0 == Action::Relocate);
+        let trigger = trigger(self.message).filter(moves_nobody)?;
+        let mut event = self.event(&trigger, Action::Relocate, Kind::Correction, 0)?;
+        let movement = &mut event.statement.movement;
+        // It must not pass for a copy of the movement whose ZBE it carries.
+        movement.ids.clear();
+        movement.time.get_or_insert(movement.issued);
+        (!event.statement.is_historic).then_some(event)
+    }
+
     /// Of the visit at `index`.
     fn event(&self, trigger: &str, action: Action, kind: Kind, index: usize) -> Option<Event> {
         let nth =

@@ -19,7 +19,7 @@ pub struct History<'a> {
     /// Once it has had its turn.
     census: Option<Census>,
     lines: Vec<Line>,
-    /// Where a cancelled discharge put the patient, against the list. It stands until the next movement.
+    /// Where a cancelled discharge or a sighting put the patient, against the list. It stands until the next movement.
     reinstated: Option<Place>,
     /// So that a repeat revives nothing.
     cancelled: Vec<Movement>,
@@ -98,6 +98,7 @@ impl<'a> History<'a> {
         let Statement { action, movement, entered, .. } = statement;
         match action {
             Action::Record => self.record(statement),
+            Action::Relocate if statement.is_sighting() => self.follow_sighting(statement),
             Action::Relocate => {
                 let here = self.whereabouts(entered.likely);
                 if here.is_open && movement.place.unit.is_some() && movement.place.unit != here.place.unit {
@@ -107,6 +108,18 @@ impl<'a> History<'a> {
             Action::Cancel => self.cancel(statement),
             Action::Delete => self.annul(movement.issued, |_| true),
             Action::Renumber => {}
+        }
+    }
+
+    /// A patient who is seen in another bed may have been moved without a word, or the message may be wrong.
+    fn follow_sighting(&mut self, Statement { movement, entered, .. }: &Statement) {
+        if !self.is_cautious() {
+            return;
+        }
+        let here = self.whereabouts(entered.likely);
+        let bed = self.beds.bed_in(&movement.place.or(&here.place));
+        if here.is_open && movement.time >= here.since && bed.is_some() && bed != here.bed {
+            self.reinstated = Some(movement.place.clone());
         }
     }
 

@@ -27,7 +27,7 @@ pub struct Statement {
 pub enum Action {
     /// Adds the movement, or overwrites the one with its id.
     Record,
-    /// A08: a transfer, but only of a stay that is open and elsewhere.
+    /// A08: a transfer, but only of a stay that is open and elsewhere. With `Kind::Correction`, a sighting.
     Relocate,
     Cancel,
     /// The stay is no more.
@@ -93,6 +93,11 @@ impl Statement {
     pub fn implied(action: Action, movement: Movement, entered: Entered) -> Statement {
         let (is_historic, corrects, previous_unit, fingerprint) = Default::default();
         Statement { action, movement, is_historic, corrects, previous_unit, entered, fingerprint }
+    }
+
+    /// A message that moves nobody, such as a return from leave, still says in which unit the patient is.
+    pub fn is_sighting(&self) -> bool {
+        (self.action, self.movement.kind) == (Action::Relocate, Kind::Correction)
     }
 
     /// Whether PV1-3 or PV1-6 has this unit.

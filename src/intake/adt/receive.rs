@@ -80,6 +80,9 @@ impl Register {
                 }
                 head.last_accepted = Some(now);
                 head.last_issued = head.last_issued.max(Some(issued.stated.unwrap_or(now).min(now)));
+                if let Some(sighting) = events.is_empty().then(|| reader.sighting()).flatten() {
+                    self.note_sighting(draft, sighting);
+                }
                 let outcomes = events.into_iter().map(|event| self.apply(draft, event, message));
                 outcomes.min().unwrap_or(Outcome::Ignored)
             }
@@ -170,6 +173,20 @@ impl Register {
             _ if is_renumbered => Outcome::Applied,
             Outcome::Applied if unmapped.is_some() => Outcome::Unmapped,
             outcome => outcome,
+        }
+    }
+
+    /// Also of a stay that is not known: a census that has yet to be loaded may list it.
+    fn note_sighting(&self, draft: &mut Draft, event: Event) {
+        let (context, key) = (self.context(&draft.head), self.follow(draft, self.key_of(&event)));
+        let beds = Beds { units: context.units, interpretation: Interpretation::Cautious };
+        let is_of_billing_alone = event.is_billing_number && draft.head.numbers_stays;
+        let has_room = !self.is_full() || self.stays.contains_key(&key);
+        if beds.bed_in(&event.statement.movement.place).is_some() && has_room && !is_of_billing_alone {
+            self.edit(draft, key, |stay| {
+                stay.has_billing_number = event.is_billing_number;
+                stay.note_sighting(event.statement, context);
+            });
         }
     }
 

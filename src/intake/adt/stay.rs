@@ -212,6 +212,20 @@ impl Stay {
         if has_changed { Outcome::Applied } else { unchanged }
     }
 
+    /// It replaces the earlier ones of the same place, so that frequent updates crowd out no movement.
+    pub fn note_sighting(&mut self, sighting: Statement, context: Context) {
+        if self.statements.iter().any(|known| known.fingerprint == sighting.fingerprint) {
+            return;
+        }
+        let new = &sighting.movement;
+        let is_outdated =
+            |old: &Movement| old.place == new.place && old.issued <= new.issued && old.time <= new.time;
+        self.follow_clock_set_back(new.issued, context.now);
+        self.statements.retain(|known| !(known.is_sighting() && is_outdated(&known.movement)));
+        self.statements.push(sighting);
+        self.trim(context);
+    }
+
     pub fn note_unapplied(&mut self, new: Unapplied, context: Context) {
         let is_repeat = |known: &Unapplied| *known == Unapplied { entered: known.entered, ..new.clone() };
         self.unapplied.retain(|known| known.entered.is_news_to(context.census) && !is_repeat(known));

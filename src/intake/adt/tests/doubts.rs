@@ -55,6 +55,8 @@ fn what_cannot_be_told_is_doubted_until_a_census() {
         ("A01 M1 1100 0800; A11 M7 1100 0800", "[1100]", "1100:Undecided"),
         ("Z99 M1 1100 0800 ZBE-6=A04", "[1100]", "1100:Undecided"),
         ("A01 M1 1100 0800 PV1-2=H", "[1100]", "1100:Undecided"),
+        ("A01 M1 1100 0800; A22 M2 1200 0900", "1100 [1200]", "1100:Undecided 1200:Undecided"),
+        ("A01 M1 7777 0800; A08 - 1200 -", "[1200]", "1200:Undecided"),
         ("A01 M1 - 0800", "", UNPLACED),
         ("A01 M1 - 0800; Z99 M1 1100 0800", "1100", ""),
     ] {
@@ -63,6 +65,42 @@ fn what_cannot_be_told_is_doubted_until_a_census() {
         hospital.census("2330", &[]);
         assert_eq!([hospital.beds(), hospital.doubts()], [""; 2], "{messages}");
     }
+}
+
+#[test]
+fn a_bed_that_a_patient_was_seen_in_is_held_only_while_that_is_the_last_word() {
+    for (messages, beds) in [
+        ("A21 M2 - 0900; A22 M3 1100 1000", "1100"),
+        ("A22 M2 1200 0900; A02 M3 1400 1000", "1400"),
+        ("A22 M2 1200 0900; A02 M3 1200 0830 MSH-7=2200", "1200"),
+        ("A22 M2 1200 0900; A03 M3 1200 1000", ""),
+        ("A22 M2 1200 0900; A11 M1 1100 0800", ""),
+        ("A22 M2 1200 0900; Z99 M1 1200 0800", "1200"),
+        ("A02 M2 1200 0900; A22 M3 1200 1000; A12 M2 1100 0900", "1100"),
+        // About the past, or about no bed.
+        ("A02 M3 1200 1000; A22 M2 1100 0900", "1200"),
+        ("A02 M3 1200 1000; A08 - 1100 - MSH-7=2200", "1200"),
+        ("A22 M2 1200 0900 ZBE-5=Y", "1100"),
+        ("A03 M2 1100 0900; A08 - 1100 -", ""),
+        ("A05 M2 1400 0900 PV1-19=S2; A08 - 1400 - PV1-19=S2", "1100"),
+        ("A02 M2 9000 0900; A54 M3 9000 1000; A09 M4 7777 1100", "1100"),
+        ("A31 - 1200 - PV1-2=N; A08 - 1200 - PV1-19= PID-18=S1", "1100"),
+    ] {
+        let mut hospital = Hospital::new();
+        hospital.send("A01 M1 1100 0800");
+        assert_eq!([hospital.send(messages), hospital.doubts()], [beds, ""], "{messages}");
+    }
+}
+
+#[test]
+fn a_sighting_applies_on_top_of_a_census_that_is_loaded_later() {
+    let mut hospital = Hospital::new();
+    assert_eq!(hospital.send(&["A08 - 1200 -"; 3].join("; ")), "");
+    assert_eq!(hospital.register.stays.values().map(|it| it.stay.statements.len()).sum::<usize>(), 1);
+    hospital.census("1200", &[("S1", "1100")]);
+    assert_eq!(hospital.beds(), "1100 [1200]");
+    hospital.census("2330", &[("S1", "1200")]);
+    assert_eq!([hospital.beds(), hospital.doubts()], ["1200", ""]);
 }
 
 #[test]

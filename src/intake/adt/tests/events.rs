@@ -94,17 +94,19 @@ fn a_correction_changes_its_own_movement_and_adds_none() {
 }
 
 #[test]
-fn events_that_move_nobody_change_nothing() {
+fn events_that_move_nobody_at_most_hold_the_bed_that_they_name() {
     for event in "A08 A09 A10 A16 A20 A21 A22 A25 A28 A31 A32 A33 A40 A44 A47 A49 A52 A53 A54 A55 Z80 Z89 A99"
         .split(' ')
     {
         let mut hospital = Hospital::new();
+        let beds = if event == "A49" { "1100" } else { "1100 [1200]" };
         assert_eq!(
             hospital.send(&format!("A01 M1 1100 0800; {event} M2 1200 0900; Z99 M2 1200 0900")),
-            "1100",
+            beds,
             "{event}"
         );
-        assert_eq!(hospital.send(&format!("{event} M3 - later PV1-19=")), "1100", "{event}");
+        assert_eq!(hospital.send(&format!("{event} M3 - later PV1-19=")), beds, "{event}");
+        assert_eq!([hospital.send(&format!("{event} M4 1100 1000")), hospital.doubts()], ["1100", ""]);
     }
     let mut told = Hospital::with("a08_moves = true");
     assert_eq!(told.send("A08 - 1200 0700; A01 - 1100 0800; A08 - 1200 0900"), "1200");
@@ -151,6 +153,11 @@ fn stays_are_swapped_merged_and_renumbered() {
             "1200",
         ),
         ("A01 M1 1100 0800; A42 - - - PV1-19=S2 MRG-5=S1", "1100"),
+        // A duplicate that nobody discharged ends with the stay that it duplicates.
+        (
+            "A01 M1 1100 0800; A01 M2 1100 0800 PV1-19=S2; A03 M3 1100 0900 PV1-19=S2; A42 - - - PV1-19=S2 MRG-5=S1",
+            "",
+        ),
         (
             "A01 M1 1100 0800 PV1-19= PID-18=D1; A41 - - - PV1-19= PID-18=D2 MRG-3=D1; A03 M2 - 0900 PV1-19= PID-18=D2",
             "",
