@@ -114,7 +114,7 @@ fn no_bed_is_listed_until_the_place_is_settled() {
         );
     }
     assert!(server.get("/beds?limit=0").outcome().ends_with("must be a number from 1 to 200"));
-    for query in ["limit=201", "sex=f", "place=Lyon"] {
+    for query in ["specialty=cardio", "limit=201", "sex=f", "place=Lyon"] {
         server.get(&format!("/beds?{query}")).expect(400);
     }
 }

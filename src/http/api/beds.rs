@@ -71,6 +71,10 @@ async fn find(call: &Call, query: BedQuery, stale_after: StaleAfter) -> Answer<D
         |text: &Option<String>| text.as_deref().map(str::trim).filter(|it| !it.is_empty()).map(str::to_owned);
     // Software that holds a code as a number drops its zeros.
     let specialty = given(&query.specialty).map(|code| format!("{code:0>3}")).unwrap_or_default();
+    // An empty answer would read as "no bed anywhere".
+    if !specialty.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Err(catalogue::beds_specialty_not_a_code(given(&query.specialty).unwrap_or_default()).into());
+    }
     let equipment = equipment_codes(call, &query)?;
     let patient = Patient {
         specialty: &specialty,

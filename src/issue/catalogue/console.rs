@@ -36,6 +36,10 @@ entries! {
     usual_beds_by_sex(): FRAGMENT, "Beds, by sex", "Lits, par sexe";
     usual_places(): FRAGMENT, "Places", "Places";
 
+    beds_specialty_not_a_code(text: quoted): refuses(Cause::BadRequest),
+        "{text} is not the code of a speciality; /beds/specialties lists them",
+        "{text} n’est pas un code de spécialité ; /beds/specialties en donne la liste";
+
     source_bed_management(): FRAGMENT, "Bed management", "Logiciel de gestion des lits";
 
     title_of_type(): FRAGMENT, "Kind", "Nature";
