@@ -28,7 +28,7 @@ fn a_sync_of_the_data_lies_between_each_write_and_its_answer() {
     client.post("Location", &ward("b")).expect(201);
     client.patch("Location/a", &set_count("02/01", 4)).expect(200);
     client
-        .patch(&format!("{NATIONAL}/Location?identifier=27/a"), &national("replace", "02/01", 5))
+        .patch(&format!("{NATIONAL}/Location?identifier=27/a"), &national("replace", "02/02", 5))
         .expect(200);
     client.post("/fhir", &bundle("transaction", puts(["c", "d"]))).expect(200);
     client.post("/fhir", &bundle("batch", puts(["e", "f"]))).expect(200);
