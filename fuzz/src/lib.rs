@@ -23,7 +23,11 @@ pub static EXAMPLES: LazyLock<[Validated; 3]> = LazyLock::new(|| {
         include_str!("../../examples/offer.json"),
         include_str!("../../examples/organization.json"),
     ];
-    texts.map(|text| review::as_created(&PROFILES, Json::parse(text).unwrap(), false, jiff::Timestamp::now()).unwrap().resource)
+    texts.map(|text| {
+        review::as_created(&PROFILES, Json::parse(text).unwrap(), false, jiff::Timestamp::now())
+            .unwrap()
+            .resource
+    })
 });
 
 static INDEX: LazyLock<Index> = LazyLock::new(|| {
@@ -48,7 +52,13 @@ pub fn document_of(resource: &Validated) -> Document {
 
 /// Reads and runs a query. Its answer must be JSON, and the answer's `self` link a query again.
 pub fn search(resource_type: ResourceType, pairs: &[(String, String)], handling: Handling) {
-    let options = Options { zone: &TimeZone::UTC, now: jiff::Timestamp::now(), base_url: BASE_URL, handling, criteria_only: false };
+    let options = Options {
+        zone: &TimeZone::UTC,
+        now: jiff::Timestamp::now(),
+        base_url: BASE_URL,
+        handling,
+        criteria_only: false,
+    };
     let answer = read_query(&PROFILES, resource_type, pairs, &options).and_then(|(query, _)| {
         INDEX.search(&query, &Everything)?.to_bundle(BASE_URL, &query, &Everything, Language::English)
     });
