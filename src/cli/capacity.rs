@@ -1,8 +1,7 @@
 //! `capacity import` and `capacity export`, against a running gateway.
 
 use super::Failure;
-use super::failure::say;
-use super::sheet::{Export, Import, text};
+use super::sheet::{Export, Import, has_changes, text};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -87,19 +86,13 @@ fn run_import(import: &Import, options: &[(&str, &str)]) -> Result<(), Failure> 
         }
     }
     import.print(&report, &rows)?;
-    let changed = wards.iter().filter(|ward| !ward["changes"].items().is_empty()).count();
-    let (verb, end) =
-        if import.dry_run { ("would change", "; this dry run stored nothing") } else { ("changed", "") };
     let counts = format!(" (counts: {moved} changed, {added} added, {removed} removed)");
     let kept = match wards.iter().map(|ward| ward["kept"].items().len()).sum() {
         0 => String::new(),
         1 => "; 1 cell gives way to a newer count".to_owned(),
         cells => format!("; {cells} cells give way to newer counts"),
     };
-    say(format_args!(
-        "{changed} of {} wards {verb}{}{kept}{end}",
-        wards.len(),
-        if changed > 0 { &counts } else { "" }
-    ));
+    let counts = if wards.iter().any(has_changes) { &counts } else { "" };
+    import.conclude(format_args!("{}{counts}{kept}", import.wards_changed(wards)));
     Ok(())
 }

@@ -1,7 +1,6 @@
 //! `equipment import` and `equipment export`, against a running gateway.
 
 use super::Failure;
-use super::failure::say;
 use super::sheet::{Export, Import, text};
 use crate::json::Json;
 
@@ -62,9 +61,6 @@ fn run_import(import: &Import, options: &[(&str, &str)]) -> Result<(), Failure> 
         }
     }
     import.print(&report, &rows)?;
-    let changed = wards.iter().filter(|ward| !ward["changes"].items().is_empty()).count();
-    let (verb, end) =
-        if import.dry_run { ("would change", "; this dry run stored nothing") } else { ("changed", "") };
-    say(format_args!("{changed} of {} wards {verb}{end}", wards.len()));
+    import.conclude(import.wards_changed(wards));
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! What the commands that send or fetch a sheet share.
 
+use std::fmt::Display;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -21,7 +22,7 @@ pub struct Import {
     file: PathBuf,
     /// Print the changes, but store nothing
     #[arg(long)]
-    pub dry_run: bool,
+    dry_run: bool,
     /// The FINESS number or national id of the establishment, where the file gives only the wards' codes or names
     #[arg(long, value_name = "ID")]
     establishment: Option<String>,
@@ -75,6 +76,26 @@ impl Import {
         }
         Ok(())
     }
+
+    /// Such as `2 of 5 wards changed`.
+    pub fn wards_changed(&self, wards: &[Json]) -> String {
+        let changed = wards.iter().filter(|ward| has_changes(ward)).count();
+        format!(
+            "{changed} of {} wards {}",
+            wards.len(),
+            if self.dry_run { "would change" } else { "changed" }
+        )
+    }
+
+    /// The last line, which also says if nothing was stored.
+    pub fn conclude(&self, summary: impl Display) {
+        say(format_args!("{summary}{}", if self.dry_run { "; this dry run stored nothing" } else { "" }));
+    }
+}
+
+/// Of a ward in a report.
+pub fn has_changes(ward: &Json) -> bool {
+    !ward["changes"].items().is_empty()
 }
 
 /// A string or a number of a report, or a dash.

@@ -1,7 +1,6 @@
 //! `wards import` and `wards export`, against a running gateway.
 
 use super::Failure;
-use super::failure::say;
 use super::sheet::{Export, Import, text};
 
 #[derive(clap::Args)]
@@ -41,8 +40,9 @@ fn run_import(import: &Import) -> Result<(), Failure> {
     import.print(&report, &rows)?;
     let [created, updated, deleted, unchanged] = ["created", "updated", "deleted", "unchanged"]
         .map(|effect| wards.iter().filter(|ward| ward["effect"].as_str() == Some(effect)).count());
-    let end = if import.dry_run { "; this dry run stored nothing" } else { "" };
     let deleted = if deleted > 0 { format!("{deleted} deleted, ") } else { String::new() };
-    say(format_args!("wards: {created} created, {updated} updated, {deleted}{unchanged} unchanged{end}"));
+    import.conclude(format_args!(
+        "wards: {created} created, {updated} updated, {deleted}{unchanged} unchanged"
+    ));
     Ok(())
 }

@@ -15,6 +15,7 @@ mod view;
 pub use catch_up::Replica;
 pub use closures::ClosedByOffers;
 pub use load::read_terms;
+pub use names::BEARERS_COMPARED;
 pub use view::View;
 
 use std::sync::Arc;

@@ -11,9 +11,8 @@ use crate::fhir::{Key, ResourceType};
 use crate::ror::establishment::{self, WardName};
 use crate::search::Document;
 
-/// Thousands of systems may share one bare code, so a ward without an establishment is compared
-/// with only this many of its bearers.
-const BEARERS_COMPARED: usize = 100;
+/// Thousands of systems may share one value, so only this many of its bearers are compared.
+pub const BEARERS_COMPARED: usize = 100;
 
 impl View {
     /// The resources of a type that go by this value, in any system. A ward with a bare code also

@@ -7,16 +7,13 @@ use smol_str::SmolStr;
 
 use super::resolve::Subject;
 use super::{Action, Criteria, Write, Written};
-use crate::directory::View;
+use crate::directory::{BEARERS_COMPARED, View};
 use crate::fhir::Key;
 use crate::ror::establishment::{self, WardName};
 use crate::search::{Document, Lookup};
 
 /// The resource that each entry's `fullUrl` stands for, and each reference that is a search.
 pub(super) type Aliases = HashMap<String, Key>;
-
-/// Thousands of systems may share one value, so only this many of its bearers are compared.
-pub(super) const BEARERS_COMPARED: usize = 100;
 
 pub(super) struct TransactionContext {
     pub aliases: Arc<Aliases>,

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::context::{BEARERS_COMPARED, TransactionContext};
+use super::context::TransactionContext;
 use super::resolve::Subject;
 use super::review::without_errors;
 use super::{Criteria, Effect, Gateway, Write, Written};
-use crate::directory::View;
+use crate::directory::{BEARERS_COMPARED, View};
 use crate::fhir::search::Identifier;
 use crate::fhir::{Key, ResourceType, references};
 use crate::issue::{Issue, Message, Refusal, catalogue};
