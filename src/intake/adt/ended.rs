@@ -33,6 +33,7 @@ impl Register {
     }
 
     /// Whether this sender's update would read the same if the stay had ended without the feed's knowledge.
+    /// It then only doubts the ward: a bed held for each such update would soon leave none free.
     pub(super) fn may_update_ended_stay(&self, draft: &Draft, event: &Event) -> bool {
         let head = &draft.head;
         // Of a stay that began after both, the feed would know the end.

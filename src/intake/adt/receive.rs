@@ -123,8 +123,7 @@ impl Register {
         self.observe_discharge_time(draft, &event);
         let is_of_ended_stay = self.amends_ended_stay(draft, &event);
         let Event { statement, stay: number, qualified, .. } = event;
-        let Statement { action, movement: Movement { ids, kind, place, .. }, entered, .. } =
-            statement.clone();
+        let Statement { action, movement: Movement { ids, kind, place, .. }, .. } = statement.clone();
         // Where its first copy was refused for want of a stay's number.
         let mut refused = Vec::new();
         for id in ids.iter().filter(|id| self.stays.contains_key(&id.local)) {
@@ -153,16 +152,7 @@ impl Register {
             let kept = may_have_left.then(|| stay.whereabouts(context).bed).flatten();
             for (doubt, bed) in [(Doubt::AmbiguousNumber, bed), (Doubt::Undecided, kept)] {
                 let Some(bed) = bed else { continue };
-                let unapplied = Unapplied {
-                    doubt,
-                    ids: Vec::new(),
-                    adds: None,
-                    units: vec![bed.clone()],
-                    bed: Some(bed),
-                    entered,
-                    issued: Some(statement.movement.issued),
-                };
-                stay.note_unapplied(unapplied, context);
+                stay.note_unapplied(Unapplied { doubt, ..Unapplied::undecided(bed, &statement) }, context);
             }
             stay.is_ambiguous |= is_first_open;
             stay.has_billing_number = event.is_billing_number;
@@ -203,10 +193,15 @@ impl Register {
         let has_room = !self.is_full() || self.stays.contains_key(&key);
         let Statement { action, movement, .. } = &event.statement;
         let may_matter = *action != Action::Sight(Sighting::Update) || beds.bed_in(&movement.place).is_some();
-        if may_matter && has_room && !is_of_billing_alone && !self.may_update_ended_stay(draft, &event) {
+        if may_matter && has_room && !is_of_billing_alone {
+            let may_have_ended = self.may_update_ended_stay(draft, &event);
             self.edit(draft, key, |stay| {
                 stay.has_billing_number = event.is_billing_number;
-                stay.note_sighting(event.statement, context);
+                if may_have_ended {
+                    stay.doubt_sighting(event.statement, context);
+                } else {
+                    stay.note_sighting(event.statement, context);
+                }
             });
         }
     }

@@ -122,6 +122,21 @@ pub struct Standing {
     pub until: Option<Seconds>,
 }
 
+impl Unapplied {
+    /// Since this statement, the patient may or may not be in a bed of that unit.
+    pub fn undecided(unit: String, statement: &Statement) -> Unapplied {
+        Unapplied {
+            doubt: Doubt::Undecided,
+            ids: Vec::new(),
+            adds: None,
+            units: vec![unit.clone()],
+            bed: Some(unit),
+            entered: statement.entered,
+            issued: Some(statement.movement.issued),
+        }
+    }
+}
+
 impl Outcome {
     pub const NAMED: [(&str, Outcome); 7] = [
         ("applied", Outcome::Applied),
@@ -281,6 +296,15 @@ impl Stay {
         self.trim(context);
     }
 
+    /// Doubts the unit in which the sighting would hold a bed, but holds none.
+    pub fn doubt_sighting(&mut self, sighting: Statement, context: Context) {
+        let mut believed = self.clone();
+        believed.note_sighting(sighting.clone(), context);
+        for unit in believed.standing(context).held {
+            self.note_unapplied(Unapplied { bed: None, ..Unapplied::undecided(unit, &sighting) }, context);
+        }
+    }
+
     pub fn note_unapplied(&mut self, new: Unapplied, context: Context) {
         let is_repeat = |known: &Unapplied| {
             *known == Unapplied { entered: known.entered, issued: known.issued, ..new.clone() }
@@ -361,16 +385,17 @@ impl Stay {
     }
 
     /// Keeps the cost of a message bounded, even for years of sessions under one number.
+    /// A bed that only a dropped statement took is held.
     fn trim(&mut self, context: Context) {
+        let is_over = self.statements.len() > ADT_STAY_MESSAGES;
+        let last = is_over.then(|| self.statements.iter().max_by_key(|it| it.entered.likely)).flatten();
+        let Some(last) = last.cloned() else { return };
         let beds = |stay: &Stay| {
             let Standing { bed, held, .. } = stay.standing(context);
             (bed, held)
         };
-        self.statements.drain(..self.statements.len().saturating_sub(ADT_STAY_MESSAGES + 1));
-        if self.statements.len() <= ADT_STAY_MESSAGES {
-            return;
-        }
         let whole = beds(self);
+        self.statements.drain(..self.statements.len() - (ADT_STAY_MESSAGES + 1));
         for index in 0..TRIED {
             let statement = self.statements.remove(index);
             if beds(self) == whole {
@@ -379,6 +404,11 @@ impl Stay {
             self.statements.insert(index, statement);
         }
         self.statements.remove(0);
+        let (bed, held) = beds(self);
+        let is_lost = |unit: &String| bed.as_ref() != Some(unit) && !held.contains(unit);
+        for unit in whole.0.into_iter().chain(whole.1).filter(is_lost) {
+            self.note_unapplied(Unapplied::undecided(unit, &last), context);
+        }
     }
 }
 

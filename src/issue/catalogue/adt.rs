@@ -112,8 +112,8 @@ entries! {
         "In the admissions feed {feed}, a stay in this ward has the same number as another, so their movements may be confused",
         "Dans le flux de mouvements {feed}, une venue de cette unité a le même numéro qu’une autre : leurs mouvements peuvent être confondus";
     adt_bed_undecided(feed: quoted): warning(IssueType::BusinessRule),
-        "The admissions feed {feed} cannot tell whether a patient is in this ward, so that bed is not shown as free; a census would settle it",
-        "Le flux de mouvements {feed} ne sait pas si un patient est dans cette unité : son lit n’est pas compté comme disponible ; une liste des présents lèverait le doute";
+        "The admissions feed {feed} cannot tell whether a patient is in this ward, so the number of free beds is not sure; a census would settle it",
+        "Le flux de mouvements {feed} ne sait pas si un patient est dans cette unité : le nombre de lits disponibles n’est pas sûr ; une liste des présents lèverait le doute";
     adt_patient_unplaced(feed: quoted): warning(IssueType::BusinessRule),
         "The admissions feed {feed} has an inpatient whose unit it does not know, who may be in this ward",
         "Le flux de mouvements {feed} compte un patient hospitalisé dont il ignore l’UF, et qui peut être dans cette unité";

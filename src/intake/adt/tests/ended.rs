@@ -69,3 +69,20 @@ fn a_late_correction_of_a_stay_that_has_ended_holds_nothing() {
 fn an_update_of_a_stay_that_is_only_expected_holds_nothing() {
     check(&[("A08 - 1100 - PV2-8=4000", ""), ("A08 - 1100 - PV2-8=0700 PV1-44=0800", "[1100]")]);
 }
+
+#[test]
+fn an_update_that_may_be_of_an_ended_stay_doubts_its_ward_until_a_movement_or_a_census() {
+    let update = format!("A08 - 1100 - {NOW}");
+    let mut hospital = after("A03 M2 1100 0900");
+    assert_eq!([hospital.send(&update), hospital.doubts()], ["", "1100:Undecided"]);
+    assert_eq!([hospital.send(&format!("A03 M3 1100 20260312233000 {NOW}")), hospital.doubts()], [""; 2]);
+    // The feed now knows the end of that stay.
+    assert_eq!([hospital.send(&update), hospital.doubts()], [""; 2]);
+
+    let mut hospital = after("A03 M2 1100 0900");
+    assert_eq!([hospital.send(&format!("{update} PV1-45=0900")), hospital.doubts()], [""; 2]);
+    hospital.send(&update);
+    hospital.now += 3600;
+    hospital.try_census(Some(hospital.now), &[]).unwrap();
+    assert_eq!(hospital.doubts(), "");
+}

@@ -293,3 +293,14 @@ fn years_of_sessions_under_one_number_stay_small() {
     hospital.send("A01 M1 1100 0800");
     assert_eq!(hospital.send(&["Z99 M1 1200 0800"; 270].join("; ")), "1200");
 }
+
+#[test]
+fn a_bed_is_held_if_the_message_that_took_it_must_be_dropped() {
+    let mut hospital = Hospital::new();
+    hospital.send("A01 M1 1100 0800 PV1-19=S0");
+    for (stay, plan) in ["S0", "S1"].into_iter().flat_map(|stay| (0..200).map(move |plan| (stay, plan))) {
+        hospital.send(&format!("A05 {stay}P{plan} 1300 0900 PV1-19={stay}"));
+    }
+    assert_eq!([hospital.send("A50 - - - MRG-5=S0"), hospital.doubts()], ["[1100]", "1100:Undecided"]);
+    assert_eq!([hospital.send("A02 M2 1200 2200"), hospital.doubts()], ["1200", ""]);
+}
