@@ -11,13 +11,14 @@ use std::borrow::Cow;
 
 use foldhash::HashSet;
 
+use super::capacity::UPDATED;
 use super::url::{self, NOS};
 use crate::fhir::{Kind, Type};
 use crate::issue::{Issue, Message, catalogue};
 use crate::json::{Json, Object};
 use crate::limits;
 use crate::profile::{Definition, ElementPath, Profiles, check_limits};
-use crate::text::fold;
+use crate::text::{fold, nearest};
 
 /// The value set of the types of identifiers. ANS has printed it under several names.
 const IDENTIFIER_TYPES: &str = "JDV_J236-TypeIdentifiant-ROR";
@@ -139,6 +140,7 @@ impl<'a> Repairer<'a> {
                 definition = text(&draft, "url").and_then(|url| {
                     parent.and_then(|parent| parent.extension(url)).or_else(|| self.profiles.extension(url))
                 });
+                self.misspelt_date(&mut draft, path);
                 self.value_int(&mut draft, path);
                 self.code_for_concept(&mut draft, definition, path);
             }
@@ -217,6 +219,27 @@ impl<'a> Repairer<'a> {
         let proper = extension_url(written)?;
         self.warn(path, catalogue::repaired_url(written, &proper));
         Some(proper.into())
+    }
+
+    /// Otherwise a late count would pass for an undated one, be dated now, and replace a newer one.
+    fn misspelt_date(&mut self, extension: &mut Draft, path: &ElementPath) {
+        let is_indicator = text(extension, "url") == Some(url::CAPACITY);
+        let parts = extension.get("extension").filter(|_| is_indicator).map_or(&[][..], Json::items);
+        let mut dates = parts.iter().enumerate().filter_map(|(index, part)| {
+            let name = part["url"].as_str()?;
+            (name == UPDATED || part.get("valueDateTime").is_some() && means_update_date(name))
+                .then_some((index, name))
+        });
+        let (Some((index, written)), None) = (dates.next(), dates.next()) else { return };
+        if written == UPDATED {
+            return;
+        }
+        self.warn(path, catalogue::repaired_url(written, UPDATED));
+        let mut parts = parts.to_vec();
+        if let Some(part) = parts[index].as_object_mut() {
+            part.insert("url", UPDATED.into());
+        }
+        extension.to_mut().insert("extension", Json::from_iter(parts));
     }
 
     fn value_int(&mut self, holder: &mut Draft, path: &ElementPath) {
@@ -312,6 +335,13 @@ impl<'a> Repairer<'a> {
             self.warnings.push(message.at(path.expression()));
         }
     }
+}
+
+/// A part under a URL of the sender's own is never ours.
+fn means_update_date(written: &str) -> bool {
+    let name = written.strip_prefix(url::DEFINITIONS).unwrap_or(written);
+    let has_word = || ["updat", "maj", "miseajour"].iter().any(|word| fold(name).contains(word));
+    !name.contains(':') && (nearest(name, [UPDATED]).is_some() || has_word())
 }
 
 fn text<'a>(object: &'a Object, key: &str) -> Option<&'a str> {

@@ -44,6 +44,24 @@ fn the_drafts_name_for_the_commune() {
 }
 
 #[test]
+fn another_name_for_the_only_date_of_a_count() {
+    let dated = |names: &[&str]| {
+        let parts = names.iter().map(|name| json!({"url": name, "valueDateTime": "2025-05-06T07:00:00Z"}));
+        Json::from([("url", url::CAPACITY.into()), ("extension", Json::from_iter(parts))])
+    };
+    for name in ["capacityUpdatedDate", "capacityUpdtaeDate", "updateDate", "dateMaj"] {
+        check(dated(&["dateFermeture", name]), dated(&["dateFermeture", UPDATED]), UPDATED);
+    }
+    for names in
+        [["updateDate", UPDATED], ["updateDate", "dateMaj"], ["https://vendor.example/updated", "due"]]
+    {
+        let mut sent = dated(&names);
+        repair_extension(Profiles::embedded(), &mut sent, &mut Vec::new());
+        assert_eq!(sent, dated(&names));
+    }
+}
+
+#[test]
 fn value_int() {
     check_part(
         json!({"url": "nbCapacity", "valueInt": 4}),
