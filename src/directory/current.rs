@@ -93,6 +93,15 @@ impl Current {
         self.lookups.candidates(hash((manager.id.as_str(), code))).filter_map(|key| self.living(key))
     }
 
+    /// The wards that have this bare code in this system, and perhaps others.
+    pub fn coded_in(
+        &self,
+        system: Option<&str>,
+        code: &str,
+    ) -> impl Iterator<Item = &Arc<Document>> + use<'_> {
+        self.lookups.candidates(hash((system, code))).filter_map(|key| self.living(key))
+    }
+
     pub fn referrers(&self, target: &Key) -> impl Iterator<Item = &Arc<Document>> + use<'_> {
         let sources =
             self.lookups.candidates(hash(target.id.as_str())).filter_map(|source| self.latest(source));

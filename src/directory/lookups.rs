@@ -22,7 +22,7 @@ use crate::store::StoreError;
 const MANY_TARGETS: usize = 64;
 
 /// The hash of each identifier's value, each followed target's id, and each bare code together with
-/// its organization's id, with the resource that holds it.
+/// its organization's id and with its system, with the resource that holds it.
 /// `None` only starts a range.
 #[derive(Default)]
 pub struct Lookups(BTreeSet<(u64, Option<Key>)>);
@@ -97,9 +97,11 @@ fn hashes(document: &Document) -> impl Iterator<Item = u64> {
         followed_targets(document).map(move |target| hash((target.id.as_str(), code.value)))
     });
     let is_ward = document.record.key.resource_type == ResourceType::Location;
+    let codes = document.identifiers().filter(move |identifier| is_ward && is_bare_code(identifier));
+    let in_systems = codes.map(|code| hash((code.system, code.value)));
     let has_many = !is_ward && followed_targets(document).nth(MANY_TARGETS).is_some();
     let exact = has_many.then(|| followed_targets(document).map(hash));
-    values.chain(of_targets).chain(of_codes).chain(exact.into_iter().flatten())
+    values.chain(of_targets).chain(of_codes).chain(in_systems).chain(exact.into_iter().flatten())
 }
 
 /// Shows `visit` at least the [`hashes`] of a stored version.
@@ -108,6 +110,11 @@ fn scan(resource_type: ResourceType, json: &[u8], mut visit: impl FnMut(u64)) ->
     let values = || identifiers.iter().flat_map(Json::items).filter_map(|it| it["value"].as_str());
     values().map(hash).for_each(&mut visit);
     let is_ward = resource_type == ResourceType::Location;
+    for identifier in identifiers.iter().flat_map(Json::items).filter(|_| is_ward) {
+        if let Some(code) = identifier["value"].as_str().filter(|value| is_bare(value)) {
+            visit(hash((identifier["system"].as_str(), code)));
+        }
+    }
     let codes = || values().filter(|value| is_ward && is_bare(value));
     if let Some((name, ..)) =
         followed_reference(resource_type).filter(|_| !is_ward || codes().next().is_some())

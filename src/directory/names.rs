@@ -58,8 +58,8 @@ impl View {
             WardName::Local { manager: Some(manager), code, .. } => {
                 current.coded(manager, code).find(is_twin)
             }
-            WardName::Local { manager: None, code, .. } => {
-                current.bearers(ResourceType::Location, code).take(BEARERS_COMPARED).find(is_twin)
+            WardName::Local { manager: None, system, code } => {
+                current.coded_in(system.as_deref(), code).find(is_twin)
             }
         };
         twin.cloned()

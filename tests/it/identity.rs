@@ -88,6 +88,26 @@ fn a_create_never_makes_a_twin() {
 }
 
 #[test]
+fn a_twin_without_an_organization_is_found_however_many_wards_have_its_code() {
+    let mut server = Server::start();
+    let unmanaged = |id: &str, system: &str| {
+        let mut ward = coded(id, "MED");
+        ward.as_object_mut().unwrap().remove("managingOrganization");
+        ward["identifier"][1]["system"] = format!("urn:example:{system}").into();
+        ward
+    };
+    let ids = (0..110).map(|number| format!("a{number}")).chain(["z".to_owned()]);
+    let entries = ids.map(|id| entry("PUT", &format!("Location/{id}"), unmanaged(&id, &id)));
+    server.post("", &bundle("transaction", entries)).expect(200);
+    for _ in 0..2 {
+        server.post("Location", &new(unmanaged("", "z"))).expect(409);
+        server.restart();
+    }
+    server.store(&unmanaged("zz", "z"));
+    assert_eq!(doubted(&server), ["z", "zz"]);
+}
+
+#[test]
 fn of_creates_that_race_one_is_stored() {
     let server = with_bare_ward();
     for round in 0..20 {
