@@ -17,7 +17,14 @@ use crate::store::StoreError;
 const DEFAULTS: [&str; 4] =
     ["application_name=ror-gateway", "keepalives_idle=30", "keepalives_interval=5", "tcp_user_timeout=15000"];
 
-pub fn parse(url: &str) -> Result<(Config, MakeRustlsConnect), StoreError> {
+pub struct Tls {
+    pub connector: MakeRustlsConnect,
+    /// Where the URL has no `sslmode`, `verify-full` for the servers beyond loopback. Under libpq's default,
+    /// whoever is on the way to one could have the password and the patients' stays.
+    pub beyond_loopback: Option<MakeRustlsConnect>,
+}
+
+pub fn parse(url: &str) -> Result<(Config, Tls), StoreError> {
     let rest = url.strip_prefix("postgres://").or_else(|| url.strip_prefix("postgresql://"));
     let rest = rest.ok_or_else(|| wrong("it must start with postgres://"))?;
     // Otherwise part of a password could be taken for a host or a user, and be shown as one.
@@ -25,10 +32,10 @@ pub fn parse(url: &str) -> Result<(Config, MakeRustlsConnect), StoreError> {
         return Err(wrong("in a user name or password, write @ as %40, / as %2F and ? as %3F"));
     }
     let (base, query) = url.split_once('?').unwrap_or((url, ""));
-    let (mut mode, mut root_file, mut others) = ("prefer", None, DEFAULTS.to_vec());
+    let (mut mode, mut root_file, mut others) = (None, None, DEFAULTS.to_vec());
     for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
         match parameter.split_once('=') {
-            Some(("sslmode", value)) => mode = value,
+            Some(("sslmode", value)) => mode = Some(value),
             Some(("sslrootcert", value)) => root_file = Some(percent_decode_str(value).decode_utf8_lossy()),
             _ => others.push(parameter),
         }
@@ -49,13 +56,19 @@ pub fn parse(url: &str) -> Result<(Config, MakeRustlsConnect), StoreError> {
     }
     // A standby would answer reads from the past.
     config.target_session_attrs(TargetSessionAttrs::ReadWrite);
+    let (is_written, mode, root_file) = (mode.is_some(), mode.unwrap_or("prefer"), root_file.as_deref());
     config.ssl_mode(match mode {
         "disable" => SslMode::Disable,
         "prefer" => SslMode::Prefer,
         "require" | "verify-ca" | "verify-full" => SslMode::Require,
         _ => return Err(wrong("sslmode must be disable, prefer, require, verify-ca or verify-full")),
     });
-    let roots = match (root_file.as_deref(), mode) {
+    let beyond_loopback = (!is_written).then(|| connector_for("verify-full", root_file)).transpose()?;
+    Ok((config, Tls { connector: connector_for(mode, root_file)?, beyond_loopback }))
+}
+
+fn connector_for(mode: &str, root_file: Option<&str>) -> Result<MakeRustlsConnect, StoreError> {
+    let roots = match (root_file, mode) {
         (None | Some("system"), "verify-full") => {
             Some(webpki_roots::TLS_SERVER_ROOTS.iter().cloned().collect())
         }
@@ -64,7 +77,7 @@ pub fn parse(url: &str) -> Result<(Config, MakeRustlsConnect), StoreError> {
         (None, _) | (_, "disable") => None,
         (Some(path), _) => Some(read_roots(path)?),
     };
-    Ok((config, connector(roots, mode == "verify-full").map_err(wrong)?))
+    connector(roots, mode == "verify-full").map_err(wrong)
 }
 
 fn read_roots(path: &str) -> Result<RootCertStore, StoreError> {

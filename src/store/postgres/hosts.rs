@@ -15,18 +15,19 @@ use tokio::time::timeout;
 use tokio_postgres::config::{Host, LoadBalanceHosts, SslMode};
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, Config};
-use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::address;
+use super::address::{self, Tls};
 use super::pool::{ANSWER_TIMEOUT, describe};
 use crate::store::StoreError;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const DEFAULT_PORT: u16 = 5432;
+const VERIFIED_BY_DEFAULT: &str = ". Beyond loopback, a URL without sslmode means verify-full. On a network that \
+     you trust, sslmode=require only encrypts, and sslmode=disable does not";
 
 pub struct Hosts {
     config: Config,
-    tls: MakeRustlsConnect,
+    tls: Tls,
     count: usize,
     /// The host to try first: the one that answered last, so that only one connection waits for a hung host.
     preferred: AtomicUsize,
@@ -89,12 +90,22 @@ impl Hosts {
         let late = |_| away(format!("the database did not take a connection in {} s", limit.as_secs()));
         let mut failure = away("its name has no address".to_owned());
         for address in timeout(limit, self.addresses_of(host)).await.map_err(late)?.map_err(away)? {
-            match timeout(limit, self.config_for(host, address).connect(self.tls.clone())).await {
+            let is_remote = address.is_some_and(|address| !address.to_canonical().is_loopback());
+            let verifying = self.tls.beyond_loopback.as_ref().filter(|_| is_remote);
+            let mut config = self.config_for(host, address);
+            if verifying.is_some() {
+                config.ssl_mode(SslMode::Require);
+            }
+            match timeout(limit, config.connect(verifying.unwrap_or(&self.tls.connector).clone())).await {
                 Ok(Ok((client, connection))) => {
                     return Ok(Link { client, host, task: tokio::spawn(connection).abort_handle() });
                 }
                 Ok(Err(error)) => {
-                    let cause = describe(&error) + self.remedy_for_login(&error);
+                    let mut cause = describe(&error) + self.remedy_for_login(&error);
+                    // The error's kind is private.
+                    if verifying.is_some() && error.to_string().contains("TLS") {
+                        cause += VERIFIED_BY_DEFAULT;
+                    }
                     failure = NoConnection { cause, may_pass: may_pass(&error) };
                 }
                 Err(elapsed) => failure = late(elapsed),

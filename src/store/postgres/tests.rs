@@ -427,7 +427,7 @@ fn a_wrong_url_is_explained_without_its_password() {
 fn handshake(
     (certificate, key): (&CertificateDer<'static>, &rcgen::KeyPair),
     version: &'static SupportedProtocolVersion,
-    mode: &str,
+    parameters: &str,
     root: Option<&CertificateDer>,
 ) -> Option<String> {
     let root_file = tempfile::NamedTempFile::new().unwrap();
@@ -451,7 +451,7 @@ fn handshake(
         rustls::StreamOwned::new(connection, socket).read_exact(&mut [0; 8]).is_ok()
     });
     let error = refusal(&format!(
-        "postgres://ror:s3cret@{address}/ror?sslmode={mode}{}",
+        "postgres://ror:s3cret@{address}/ror?{parameters}{}",
         root_parameter.unwrap_or_default()
     ));
     assert!(!error.contains("s3cret"));
@@ -474,10 +474,36 @@ fn sslmode_decides_which_certificates_are_trusted_and_a_refusal_gives_the_remedy
         let (own, other) = (for_name(name), for_name(name));
         let root =
             root_is_its_own.map(|is_its_own| if is_its_own { own.cert.der() } else { other.cert.der() });
-        let error = handshake((own.cert.der(), &own.signing_key), &TLS13, mode, root);
+        let error = handshake((own.cert.der(), &own.signing_key), &TLS13, &format!("sslmode={mode}"), root);
         assert_eq!(error.is_some(), remedy.is_some(), "{mode} {name}: {error:?}");
         assert!(error.iter().zip(remedy).all(|(error, remedy)| error.contains(remedy)), "{error:?}");
     }
+}
+
+/// It reaches the test's own listener on loopback, and yet is no loopback address.
+const REMOTE: &str = "hostaddr=0.0.0.0";
+
+#[test]
+fn without_sslmode_a_server_beyond_loopback_is_verified() {
+    let [own, other] = ["127.0.0.1", "elsewhere.example"]
+        .map(|name| rcgen::generate_simple_self_signed([name.into()]).unwrap());
+    let [identity, misnamed] = [&own, &other].map(|it| (it.cert.der(), &it.signing_key));
+    assert_eq!(handshake(identity, &TLS13, "", None), None);
+    assert_eq!(handshake(identity, &TLS13, &format!("{REMOTE}&sslmode=prefer"), None), None);
+    assert_eq!(handshake(identity, &TLS13, REMOTE, Some(own.cert.der())), None);
+    assert!(handshake(identity, &TLS13, REMOTE, None).unwrap().contains("means verify-full"));
+    assert!(handshake(misnamed, &TLS13, REMOTE, Some(other.cert.der())).unwrap().contains("subjectAltName"));
+
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("postgres://ror:s3cret@{}/ror?{REMOTE}", listener.local_addr().unwrap());
+    let without_tls = thread::spawn(move || {
+        let (mut socket, _) = listener.accept().unwrap();
+        socket.read_exact(&mut [0; 8]).unwrap();
+        socket.write_all(b"N").unwrap();
+        socket.read(&mut [0; 8]).unwrap_or(0)
+    });
+    assert!(refusal(&url).contains("sslmode=disable"));
+    assert_eq!(without_tls.join().unwrap(), 0, "it went on in clear text");
 }
 
 #[test]
@@ -487,10 +513,11 @@ fn a_version_1_certificate_encrypts_if_the_server_has_its_key() {
     (parsed.tbs_certificate.version, parsed.tbs_certificate.extensions) = (x509_cert::Version::V1, None);
     let certificate = CertificateDer::from(parsed.to_der().unwrap());
     for version in [&TLS12, &TLS13] {
-        assert_eq!(handshake((&certificate, &own.signing_key), version, "require", None), None);
-        assert!(handshake((&certificate, &other.signing_key), version, "require", None).is_some());
+        assert_eq!(handshake((&certificate, &own.signing_key), version, "sslmode=require", None), None);
+        assert!(handshake((&certificate, &other.signing_key), version, "sslmode=require", None).is_some());
     }
-    let checked = handshake((&certificate, &own.signing_key), &TLS13, "verify-ca", Some(own.cert.der()));
+    let checked =
+        handshake((&certificate, &own.signing_key), &TLS13, "sslmode=verify-ca", Some(own.cert.der()));
     assert!(checked.unwrap().contains("version 1"));
 }
 
