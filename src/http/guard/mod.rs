@@ -158,7 +158,8 @@ fn sign_of_a_proxy(request: &HttpRequest) -> Option<&'static str> {
     {
         return Some("HTTP/1.0, Connection: close");
     }
-    ["Forwarded", "X-Forwarded-For", "X-Real-IP", "Via"].into_iter().find(|&name| headers.contains_key(name))
+    let added = ["Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto", "X-Real-IP", "Via"];
+    added.into_iter().find(|&name| headers.contains_key(name))
 }
 
 fn hosts(request: &HttpRequest) -> impl Iterator<Item = String> {

@@ -137,6 +137,8 @@ fn without_access_control_a_proxy_makes_no_one_an_admin() {
         ("host", "ror.example"),
         ("forwarded", "for=192.0.2.7"),
         ("x-forwarded-for", "192.0.2.7"),
+        ("x-forwarded-host", "ror.example"),
+        ("x-forwarded-proto", "https"),
         ("x-real-ip", "192.0.2.7"),
         ("via", "1.1 proxy"),
     ] {
