@@ -3,6 +3,7 @@ use std::path::{Path, PathBuf};
 use super::Failure;
 use super::files::print;
 use super::options::DEFAULT_FOLDER;
+use crate::gateway::hide_every_ward;
 use crate::runtime::Clock;
 use crate::store::{Loss, check_folder, salvage_folder};
 
@@ -41,13 +42,19 @@ fn check(folder: &Path) -> Result<(), Failure> {
 }
 
 fn salvage(from: &Path, to: &Path) -> Result<(), Failure> {
-    let salvaged = salvage_folder(from, to, Clock::system().now())?;
+    let salvaged = salvage_folder(from, to, Clock::system().now(), &hide_every_ward())?;
     salvaged.losses.iter().try_for_each(|loss| print(describe(loss)))?;
     let (extent, resources, versions) = (salvaged.extent, salvaged.resources, salvaged.versions);
     print(format_args!("{extent}. Saved {resources} resources in {versions} versions to {}", to.display()))?;
     if salvaged.losses.iter().any(Loss::may_be_outdated) {
         print(
             "Resources that lost their latest versions hold older counts: have their senders send them anew",
+        )?;
+    }
+    if salvaged.may_have_lost_notes {
+        print(
+            "The list of sensitive wards may have lost some, so every ward is hidden from the public, and from \
+             other wards' staff. As an admin, check GET /sensitive-wards, then send POST /sensitive-wards/confirm",
         )?;
     }
     Ok(())

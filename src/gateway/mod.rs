@@ -31,7 +31,7 @@ pub use criteria::Criteria;
 pub use removals::REMOVAL_NOTES;
 pub use request::{Action, Edit, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};
-pub use sensitive::{SENSITIVE_NOTES, SensitiveWard};
+pub use sensitive::{HiddenWards, SENSITIVE_NOTES, hide_every_ward};
 pub use terms::is_copy_of;
 
 use std::sync::{Arc, OnceLock};

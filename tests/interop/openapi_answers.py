@@ -115,6 +115,7 @@ class Description(unittest.TestCase):
         self.call("put", "/sensitive-wards/{id}", 204)
         self.assertTrue(self.call("get", "/sensitive-wards").json()["wards"])
         self.call("delete", "/sensitive-wards/{id}", 204)
+        self.call("post", "/sensitive-wards/confirm", 204)
         self.call("post", "/relay/retry", 202, query={"ward": "ward-1"})
         self.call("post", "/relay/resend", 202)
         operations = {(method, path) for path, methods in self.served["paths"].items() for method in methods}

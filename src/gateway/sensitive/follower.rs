@@ -19,7 +19,7 @@ use crate::store::{Record, Sequence, Store, StoreError, Swap};
 
 /// Every save swaps this note, so that no node overwrites what another has saved. Backups leave it
 /// out, since a restored store has other positions.
-const HEAD: &str = "sensitive-head";
+pub const HEAD: &str = "sensitive-head";
 pub const VERSIONS_READ_AT_ONCE: usize = 64;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -58,8 +58,12 @@ impl Follower {
         let head = read_head(store)?;
         let stated: Head =
             head.as_ref().and_then(|head| serde_json::from_slice(head).ok()).unwrap_or_default();
+        let register = Register::of_notes(store.notes(SENSITIVE_NOTES)?)?;
+        if register.hides(&Mention::all()) {
+            tracing::warn!("after the salvage, every ward is hidden until POST /sensitive-wards/confirm");
+        }
         Ok(Follower {
-            register: Register::of_notes(store.notes(SENSITIVE_NOTES)?)?,
+            register,
             position: Sequence::default(),
             saved_until: Sequence::default(),
             unreadable: HashSet::default(),

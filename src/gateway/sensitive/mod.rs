@@ -29,8 +29,8 @@ use crate::issue::{Cause, Refusal, catalogue};
 use crate::ror::listing::{is_sensitive, listings};
 use crate::runtime::blocking;
 use crate::search::{Document, resource_of};
-use crate::store::StoreError;
-use follower::{Follower, meant_by};
+use crate::store::{NoteEdit, StoreError};
+use follower::{Follower, HEAD, meant_by};
 use hidden::Hidden;
 use past::PastWards;
 use register::{Mention, Register};
@@ -51,6 +51,17 @@ pub(super) struct SensitiveWards {
     past: Mutex<Arc<PastWards>>,
     /// Never held while the store is asked. While it is `None`, every ward is hidden.
     hidden: Mutex<Option<Hidden>>,
+}
+
+/// The wards that are hidden from the role `public`.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "SensitiveWards")]
+pub struct HiddenWards {
+    /// In the order of their ids.
+    wards: Vec<SensitiveWard>,
+    /// A salvage may have lost some of them, so every ward is hidden until an admin confirms the list.
+    awaits_confirmation: bool,
 }
 
 /// A ward that is hidden from the role `public`.
@@ -111,17 +122,28 @@ impl Gateway {
         .await
     }
 
-    /// In the order of their ids.
-    pub async fn sensitive_wards(self: &Arc<Self>) -> Result<Vec<SensitiveWard>, Refusal> {
+    pub async fn sensitive_wards(self: &Arc<Self>) -> Result<HiddenWards, Refusal> {
         self.with_register(|register| {
             let describe = |mention| {
                 let offers = register.hiders(mention).map(|(source, _)| source).filter(is_offer);
                 let offers = offers.map(|offer| offer.id.to_string()).collect();
                 Some(SensitiveWard { ward: Mention::as_id(mention)?.to_string(), offers })
             };
-            Ok(register.hidden().filter_map(describe).collect())
+            let wards = register.hidden().filter_map(describe).collect();
+            Ok(HiddenWards { wards, awaits_confirmation: register.hides(&Mention::all()) })
         })
         .await
+    }
+
+    /// Ends what [`hide_every_ward`] began.
+    pub async fn confirm_sensitive_wards(self: &Arc<Self>) -> Result<(), Refusal> {
+        self.view().await?;
+        let gateway = self.clone();
+        let confirm = |follower: &mut Follower| {
+            follower.register.withdraw(&Mention::all(), &salvage());
+            Ok(())
+        };
+        blocking(move || gateway.change_register(confirm)).await
     }
 
     /// The ward need not be stored yet.
@@ -266,10 +288,25 @@ impl SensitiveWards {
 
     fn publish(&self, follower: &Follower) {
         let mut hidden = self.hidden.lock();
-        let is_known = follower.unreadable.is_empty() && follower.untraced.is_empty();
+        let is_known = follower.unreadable.is_empty()
+            && follower.untraced.is_empty()
+            && !follower.register.hides(&Mention::all());
         let last = hidden.take();
         *hidden = is_known.then(|| Hidden::of(follower, last));
     }
+}
+
+/// For a store that may have lost some of the register. The offers' histories are read again, but they do not
+/// tell what was pruned or what an admin asked. So every ward is hidden until an admin confirms the list.
+pub fn hide_every_ward() -> Vec<NoteEdit> {
+    let mut register = Register::default();
+    register.hide(&Mention::all(), &salvage(), BY_REQUEST);
+    register.edits().into_iter().chain([(HEAD.into(), None)]).collect()
+}
+
+/// Stands for a salvage in the register, where each source is a resource.
+fn salvage() -> Key {
+    Key::parse("Task/salvage").expect("it is a type and an id")
 }
 
 /// Every way in which an offer could name this ward.

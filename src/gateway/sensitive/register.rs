@@ -23,6 +23,11 @@ impl Mention {
         Mention(format!("id/{id}"))
     }
 
+    /// Every ward, after a salvage that may have lost some of the register.
+    pub fn all() -> Mention {
+        Mention("all".into())
+    }
+
     pub fn identifier(value: &str) -> Mention {
         Mention::of_text("identifier", value)
     }

@@ -1,10 +1,7 @@
 //! `/sensitive-wards`: the wards that are hidden from the public, and an admin's word on them.
 
-use schemars::JsonSchema;
-use serde::Serialize;
-
 use crate::fhir::Id;
-use crate::gateway::{SensitiveWard, parse_id};
+use crate::gateway::{HiddenWards, parse_id};
 use crate::http::call::Call;
 use crate::http::handler::{Data, NoContent};
 use crate::http::route::{Access, Answer, Route, typed_route};
@@ -17,17 +14,19 @@ pub const ROUTES: &[Route] = &[
         .published("hideWard", "Hide a ward from the public, even before it is stored"),
     typed_route!("DELETE" "/sensitive-wards/{id}", "sensitive-ward-release", Access::ADMINS, release)
         .published("releaseWard", "Show the public a ward that no sensitive offer lists any more"),
+    typed_route!("POST" "/sensitive-wards/confirm", "sensitive-wards-confirm", Access::ADMINS, confirm)
+        .published(
+            "confirmSensitiveWards",
+            "After a salvage, show the public the wards that are not in the list",
+        ),
 ];
 
-/// The wards that are hidden from the role `public`.
-#[derive(Serialize, JsonSchema)]
-struct SensitiveWards {
-    /// In the order of their ids.
-    wards: Vec<SensitiveWard>,
+async fn list(call: &Call) -> Answer<Data<HiddenWards>> {
+    Data::of(&call.gateway().sensitive_wards().await?)
 }
 
-async fn list(call: &Call) -> Answer<Data<SensitiveWards>> {
-    Data::of(&SensitiveWards { wards: call.gateway().sensitive_wards().await? })
+async fn confirm(call: &Call) -> Answer<NoContent> {
+    call.gateway().confirm_sensitive_wards().await.map(|()| NoContent::default())
 }
 
 async fn hide(call: &Call) -> Answer<NoContent> {

@@ -46,6 +46,12 @@ pub fn check_folder(path: &Path) -> Result<Checked, StoreError> {
     })
 }
 
+/// Whether a start would find every write. The caller holds the folder.
+pub fn is_whole(path: &Path) -> bool {
+    let Ok(copy) = copy_of(path) else { return false };
+    Folder::claim(copy.path()).is_ok_and(|folder| start(&folder, Thoroughness::Everything).is_ok())
+}
+
 fn copy_of(folder: &Path) -> io::Result<tempfile::TempDir> {
     let copy = tempfile::tempdir()?;
     file::forbid(copy.path(), folder::GROUP_AND_OTHERS)?;

@@ -8,14 +8,15 @@ use foldhash::HashMap;
 use jiff::Timestamp;
 use roaring::RoaringTreemap;
 
-use super::NOTE;
+use super::check::is_whole;
 use super::entry::LogEntry;
 use super::folder;
 use super::log::{self, BLOCK, CHECKPOINT, EPOCH, PRUNED};
 use super::remains::Remains;
 use super::start::Started;
+use super::{NOTE, note_writes};
 use crate::fhir::{Key, Version};
-use crate::store::{Epoch, Sequence, StoreError};
+use crate::store::{Epoch, NoteEdit, Sequence, StoreError};
 
 const VERSIONS_PER_COMMIT: usize = 256;
 
@@ -25,6 +26,8 @@ pub struct Salvaged {
     pub resources: usize,
     pub versions: u64,
     pub losses: Vec<Loss>,
+    /// A note leaves no trace, so any damage may have taken one.
+    pub may_have_lost_notes: bool,
 }
 
 /// A resource that lost versions, or may have.
@@ -46,7 +49,13 @@ impl Loss {
 }
 
 /// The new store begins an epoch, so it gives out no number that a lost version had.
-pub fn salvage_folder(from: &Path, to: &Path, now: Timestamp) -> Result<Salvaged, StoreError> {
+/// `after_lost_notes` is written to it if the old store may have lost a note.
+pub fn salvage_folder(
+    from: &Path,
+    to: &Path,
+    now: Timestamp,
+    after_lost_notes: &[NoteEdit],
+) -> Result<Salvaged, StoreError> {
     let _held = folder::hold(from)?;
     folder::check_destination(from, to)?;
     let remains = Remains::read(from)?;
@@ -69,11 +78,16 @@ pub fn salvage_folder(from: &Path, to: &Path, now: Timestamp) -> Result<Salvaged
         let notes = remains.list(NOTE).map(|note| note.map(|(key, value)| (key.to_vec(), Some(value))));
         let pruned = log::pruned_write(log.position().0 - versions);
         disk.write(notes.chain([Ok(pruned)]).collect::<Result<_, _>>()?, None)?;
+        let may_have_lost_notes = inventory.lost() > 0 || !is_whole(from);
+        if may_have_lost_notes {
+            disk.write(note_writes(after_lost_notes).collect(), None)?;
+        }
         Ok(Salvaged {
             extent: inventory.extent(),
             resources: log.resources(),
             versions,
             losses: inventory.losses(),
+            may_have_lost_notes,
         })
     })
 }

@@ -98,6 +98,36 @@ fn it_stays_hidden_when_the_listing_ends_until_an_admin_releases_it() {
 }
 
 #[test]
+fn after_a_salvage_that_may_have_lost_some_every_ward_is_hidden_until_the_list_is_confirmed() {
+    let mut guarded = Guarded::with(&[]);
+    let admin = guarded.role("admin");
+    ["asked", "listed", "open"].iter().for_each(|id| drop(admin.store(&ward(id))));
+    admin.store(&offer("offer", true, "listed"));
+    admin.send("PUT", "/sensitive-wards/asked", "").expect(204);
+    guarded.server.kill();
+    let (data, clients) = (guarded.server.data(), guarded.file.to_str().unwrap());
+    let salvaged = |name: &str| {
+        let to = data.with_file_name(name).display().to_string();
+        assert_eq!(run(&["check", "--data", data.to_str().unwrap(), "--salvage", &to]).0, 0);
+        Server::with(&["--clients", clients, "--data", &to])
+    };
+    assert_eq!(shown(&salvaged("whole")), "open");
+
+    // Only the admin's request is lost, and no version.
+    crate::faults::damage::flip(&data.join("journal-0"), 20);
+    let server = salvaged("harmed");
+    let admin = by(&server, "admin");
+    assert_eq!(by(&server, "public").read("Location")["total"], 0);
+    let list = json!({"wards": [{"ward": "listed", "offers": ["offer"]}], "awaitsConfirmation": true});
+    assert_eq!(admin.read("/sensitive-wards"), list);
+    admin.send("PUT", "/sensitive-wards/asked", "").expect(204);
+    by(&server, "public").get("Location/open").expect(404);
+    admin.send("POST", "/sensitive-wards/confirm", "").expect(204);
+    assert_eq!(shown(&server), "open");
+    assert_eq!(admin.read("/sensitive-wards")["awaitsConfirmation"], false);
+}
+
+#[test]
 fn it_stays_hidden_if_it_is_renamed_before_anything_is_read() {
     let [mut before, mut after] = [ward("renamed"), ward("renamed")];
     before["name"] = "Abri".into();

@@ -2,7 +2,7 @@
 //! describes these tests. Most steer the process through Linux's `/proc` and `prlimit`.
 #![cfg(target_os = "linux")]
 
-mod damage;
+pub mod damage;
 mod disk;
 mod kills;
 mod limits;

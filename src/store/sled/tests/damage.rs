@@ -45,7 +45,7 @@ pub fn flipped(bytes: &[u8], at: usize) -> Vec<u8> {
 
 pub fn salvaged(from: &Path) -> (Vec<Loss>, Content) {
     let to = TempDir::new().unwrap();
-    let losses = salvage_folder(from, to.path(), Timestamp::UNIX_EPOCH).unwrap().losses;
+    let losses = salvage_folder(from, to.path(), Timestamp::UNIX_EPOCH, &[]).unwrap().losses;
     assert!(SledStore::open(to.path()).unwrap().contents().unwrap().epoch > Epoch(1_000_000));
     assert!(check_folder(to.path()).unwrap().repairs.is_empty());
     (losses, content(to.path()).unwrap())
