@@ -15,7 +15,7 @@ use super::{Chunks, chunks};
 use crate::directory::View;
 use crate::fhir::date::format_instant;
 use crate::fhir::{Key, Version};
-use crate::gateway::{Gateway, REMOVAL_NOTES, SENSITIVE_NOTES};
+use crate::gateway::{FILE_CLOSURE_NOTES, Gateway, REMOVAL_NOTES, SENSITIVE_NOTES};
 use crate::json::Json;
 use crate::limits::RESOURCE_BYTES;
 use crate::store::{Body, Method, Note, Record, Sequence, Store, StoreError};
@@ -25,7 +25,7 @@ pub(super) const NAME: &str = "ror-gateway-backup";
 const NEWEST_FORMAT: i64 = 3;
 /// The notes under these prefixes cannot be worked out again. Stays are not among them: they are
 /// personal data, and out of date by the time of a restore.
-const SAVED_NOTES: [&str; 2] = [REMOVAL_NOTES, SENSITIVE_NOTES];
+const SAVED_NOTES: [&str; 3] = [FILE_CLOSURE_NOTES, REMOVAL_NOTES, SENSITIVE_NOTES];
 /// Versions read from the store at a time.
 const PAGE: usize = if cfg!(test) { 3 } else { 128 };
 

@@ -4,6 +4,7 @@ mod committer;
 mod context;
 mod criteria;
 mod doubts;
+mod file_closures;
 mod health;
 mod integrity;
 mod links;
@@ -28,6 +29,7 @@ mod write;
 
 pub use crate::search::resource_of;
 pub use criteria::Criteria;
+pub use file_closures::FILE_CLOSURE_NOTES;
 pub use removals::REMOVAL_NOTES;
 pub use request::{Action, Edit, Effect, Precondition, Sender, Target, Write, Written, parse_id};
 pub use restore::{check_whole, restore};

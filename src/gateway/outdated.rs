@@ -2,22 +2,18 @@
 //! a later patch or deletion. It is judged under the resource's lock, so it holds against other nodes too.
 
 use jiff::Timestamp;
-use jiff::tz::TimeZone;
 
-use super::reopenings::VERSIONS_SEARCHED;
 use super::resolve::Subject;
 use super::review::without_stamp;
 use super::terms::{is_copy_of, last_updated};
-use super::{Action, Gateway, Write, resource_of};
-use crate::issue::{Issue, Refusal, catalogue};
+use super::{Gateway, Write, resource_of};
+use crate::issue::{Issue, catalogue};
 use crate::json::Json;
 use crate::ror::capacity::{Basis, without_counts};
 use crate::ror::closure::Closure;
 use crate::ror::opening::{Opening, copy_closure};
 use crate::ror::{element, url};
-use crate::runtime::blocking;
-use crate::search::Document;
-use crate::store::{Method, Record, Store, StoreError};
+use crate::store::{Method, StoreError};
 
 /// What becomes of a record of a file.
 pub(super) enum RecordFate {
@@ -33,7 +29,7 @@ pub(super) fn judge_record(
     stored: Option<&Json>,
 ) -> Result<RecordFate, StoreError> {
     let own = last_updated(record);
-    // A PUT may be an earlier import's, whose instant says nothing of how recent its content is.
+    // A record replaces a version that was written whole, as a PUT would, but for its counts and its closure.
     let is_later = subject.latest.as_ref().map(|latest| &latest.record).is_some_and(|latest| {
         matches!(latest.method, Method::Patch | Method::Delete) && own.is_none_or(|own| own < latest.updated)
     });
@@ -88,7 +84,7 @@ impl Gateway {
             || is_for_good(stored) && !is_for_good(sent);
         let copied = if let Basis::Copy(copied) = basis { Some(copied) } else { None };
         let is_protected = || match write.is_from_file {
-            true => copied.is_some() || subject.is_closed_by_patch,
+            true => copied.is_some() || !subject.file_closure.is_some_and(|it| it.is_followed_by(sent)),
             // A PUT that changes nothing else has no other purpose, unless it repeats an edit that is stored by now.
             false => {
                 copied.into_iter().chain([stored]).any(|it| without_closure(it) != without_closure(sent))
@@ -105,35 +101,4 @@ impl Gateway {
         copy_closure(stored, sent);
         Some(warning.into())
     }
-
-    /// Finds who made each closure that a record of a file would change. A PUT may be an earlier import's.
-    pub(super) async fn find_closers(&self, writes: &[Write], subjects: &mut [Result<Subject<'_>, Refusal>]) {
-        for (write, outcome) in writes.iter().zip(subjects).filter(|(write, _)| write.is_from_file) {
-            let (Action::Update(record), Ok(subject)) = (&write.action, &mut *outcome) else { continue };
-            let Some(latest) = subject.latest.clone().filter(|it| it.closure().is_some()) else { continue };
-            if Closure::of(write.resource_type, record, &self.zone).as_ref() == latest.closure() {
-                continue;
-            }
-            let (store, zone) = (self.store().clone(), self.zone.clone());
-            match blocking(move || Ok(is_closed_by_patch(&*store, &latest, &zone)?)).await {
-                Ok(by_patch) => subject.is_closed_by_patch = by_patch,
-                Err(refusal) => *outcome = Err(refusal),
-            }
-        }
-    }
-}
-
-/// Whether the first version with the present closure was a patch. If that lies too far back, it may have been.
-fn is_closed_by_patch(store: &dyn Store, latest: &Document, zone: &TimeZone) -> Result<bool, StoreError> {
-    let Record { key, version, method, .. } = &latest.record;
-    let mut by_patch = *method == Method::Patch;
-    let versions = store.history(key, *version, VERSIONS_SEARCHED)?;
-    for record in &versions {
-        let closure = resource_of(record)?.and_then(|it| Closure::of(key.resource_type, &it, zone));
-        if closure.as_ref() != latest.closure() {
-            return Ok(by_patch);
-        }
-        by_patch = record.method == Method::Patch;
-    }
-    Ok(by_patch || versions.len() == VERSIONS_SEARCHED)
 }

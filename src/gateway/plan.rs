@@ -78,7 +78,7 @@ impl<'a> Plan<'a> {
             turn = Some(gateway.conditional_creates.clone().lock_owned().await);
         };
         gateway.find_copied(writes, &mut subjects).await;
-        gateway.find_closers(writes, &mut subjects).await;
+        gateway.find_file_closures(writes, &mut subjects).await;
         let written = subjects.iter().flatten().filter(|subject| !subject.is_skipped);
         let keys = written.map(|subject| subject.key.clone()).collect();
         let locks = Arc::new((gateway.locks.acquire(keys).await, turn));
@@ -115,7 +115,7 @@ impl<'a> Plan<'a> {
                 return false;
             }
             if has_changed {
-                (subject.latest, subject.removals) = (latest, None);
+                (subject.latest, subject.removals, subject.file_closure) = (latest, None, None);
                 *is_outdated = true;
             }
         }
@@ -189,6 +189,14 @@ impl<'a> Plan<'a> {
 
     pub fn successes(&self) -> impl Iterator<Item = &Written> {
         self.steps.iter().flat_map(|step| &step.outcome).flatten()
+    }
+
+    /// The successes that make a new version.
+    pub fn changes(&self) -> impl Iterator<Item = (&Write, &Subject<'a>, &Written)> {
+        self.steps.iter().filter_map(|step| {
+            let written = step.outcome.as_ref()?.as_ref().ok().filter(|written| written.is_change())?;
+            Some((step.write, step.subject.as_ref().ok()?, written))
+        })
     }
 
     /// `None` where nothing changes, and no transaction depends on that.

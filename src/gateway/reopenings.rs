@@ -12,10 +12,7 @@ use crate::issue::Refusal;
 use crate::ror::closure::{BRIEF_CLOSURE, Closure, are_all_closed};
 use crate::runtime::blocking;
 use crate::search::Document;
-use crate::store::StoreError;
-
-/// Of a resource that was written more often within a brief closure's time, the oldest of these is taken.
-pub(super) const VERSIONS_SEARCHED: usize = 256;
+use crate::store::{StoreError, version_at};
 
 impl Gateway {
     /// A ward is noted too if a change of an offer's closure leaves it closed. Its true reopening then replaces that note.
@@ -99,9 +96,8 @@ impl Past<'_> {
         if let Some(read) = self.read.get(key) {
             return Ok(read.clone());
         }
-        let versions = store.history(key, latest.record.version, VERSIONS_SEARCHED)?;
-        let standing = versions.iter().find(|record| record.updated <= self.instant);
-        let resource = standing.or(versions.get(VERSIONS_SEARCHED - 1)).map(resource_of).transpose()?;
+        let standing = version_at(&**store, key, latest.record.version, self.instant)?;
+        let resource = standing.as_ref().map(resource_of).transpose()?;
         let closure = resource.flatten().map(|resource| Closure::of(key.resource_type, &resource, zone));
         self.read.insert(key.clone(), closure.clone());
         Ok(closure)

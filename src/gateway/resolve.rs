@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::context::Aliases;
 use super::criteria::{identifiers_in, only_one};
+use super::file_closures::FileClosure;
 use super::{Action, Criteria, Gateway, Sender, Target, Write};
 use crate::fhir::search::Identifier;
 use crate::fhir::{Id, Key, ResourceType, Version};
@@ -26,7 +27,7 @@ pub(super) struct Subject<'a> {
     /// The version that the write's ward says it was read from, if that is kept.
     pub copied: Option<Record>,
     /// Looked up only for a record of a file that would change the closure.
-    pub is_closed_by_patch: bool,
+    pub file_closure: Option<FileClosure>,
     /// `None` until the write turns out to need them.
     pub removals: Option<Removals>,
 }
@@ -146,13 +147,13 @@ impl<'a> Resolver<'a> {
                 criteria,
                 is_skipped: false,
                 copied: None,
-                is_closed_by_patch: false,
+                file_closure: None,
                 removals: None,
             }
         };
         let matched = |found: Arc<Document>, criteria, is_skipped| Subject {
             copied: None,
-            is_closed_by_patch: false,
+            file_closure: None,
             removals: None,
             key: found.record.key.clone(),
             latest: Some(found),

@@ -137,6 +137,7 @@ impl Gateway {
         }
         self.remember_sensitive_wards(plan.successes().collect()).await?;
         self.remember_reopenings(plan).await?;
+        self.remember_file_closures(plan).await?;
         let removing: Vec<_> = plan.successes().filter(|written| !written.removals.is_empty()).collect();
         if !removing.is_empty() {
             self.remember_removals(removing).await?;

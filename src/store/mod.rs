@@ -160,6 +160,20 @@ pub fn notes_of_each(store: &dyn Store, prefix: &str, owners: &[&str]) -> Result
     Ok(owners.iter().map(|owner| found.remove(*owner).unwrap_or_default()).collect())
 }
 
+/// The version that stood at an instant, from `newest` downwards. Of a resource that was written very
+/// often since then, it gives the oldest that it searched.
+pub fn version_at(
+    store: &dyn Store,
+    key: &Key,
+    newest: Version,
+    instant: Timestamp,
+) -> Result<Option<Record>, StoreError> {
+    const VERSIONS_SEARCHED: usize = 256;
+    let versions = store.history(key, newest, VERSIONS_SEARCHED)?;
+    let standing = versions.iter().find(|record| record.updated <= instant);
+    Ok(standing.or(versions.get(VERSIONS_SEARCHED - 1)).cloned())
+}
+
 /// Both stores use a note's name as a key, which must be short and free of NUL.
 fn check_note_names(notes: &[NoteEdit]) -> Result<(), StoreError> {
     match notes.iter().find(|(name, _)| name.len() > 255 || name.contains('\0')) {

@@ -6,15 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::foreign::{has_free_beds, without_gender};
 use super::step::{Digest, Held};
+use crate::fhir::Version;
 use crate::json::Json;
 use crate::ror::capacity::{Indicator, IndicatorKey, code};
 use crate::search::resource_of;
-use crate::store::{Record, Sequence, Store, StoreError};
+use crate::store::{Record, Sequence, Store, StoreError, version_at};
 
 /// A count of this age at the first start is as good as a report that has just arrived.
 const RECENT: SignedDuration = SignedDuration::from_mins(15);
-/// More than a ward gets between a start and the moment when its node leads.
-const VERSIONS_SEARCHED: usize = 256;
 
 /// When this process began to relay. It may take writes before it leads.
 #[derive(Clone, Copy)]
@@ -34,8 +33,8 @@ impl Start {
         let record = if sequence <= self.position {
             Some(latest.clone())
         } else {
-            let versions = store.history(&latest.key, latest.version, VERSIONS_SEARCHED)?;
-            versions.into_iter().skip(1).find(|record| record.updated < self.time)
+            let previous = Version(latest.version.0.saturating_sub(1));
+            version_at(store, &latest.key, previous, self.time - SignedDuration::from_nanos(1))?
         };
         // A damaged ward is reported when it is to be sent.
         Ok(record.and_then(|record| resource_of(&record).unwrap_or(Some(Json::Null))))

@@ -325,6 +325,52 @@ fn an_old_export_does_not_reopen_a_ward_that_a_put_has_closed() {
 }
 
 #[test]
+fn another_servers_dump_reopens_only_if_it_is_later_than_the_closure() {
+    let (desk, mut server) = (Desk::new(), Server::start());
+    server.store(&example("organization"));
+    server.kill();
+    let store = format!("--data {}", server.data().display());
+    let import = |status: &str, day: &str| {
+        let mut record = ward("a");
+        (record["status"], record["name"]) = (status.into(), format!("As of {day}").into());
+        if !day.is_empty() {
+            record["meta"]["versionId"] = "70".into();
+            record["meta"]["lastUpdated"] = format!("2025-03-{day}T08:00:00Z").into();
+        }
+        desk.write("in", ndjson(&[record]));
+        desk.run(&format!("import {store} @in"));
+        desk.exported(&format!("{store} --type Location"))[0]["status"].clone()
+    };
+    for (status, day, expected) in [
+        ("suspended", "12", "suspended"),
+        ("active", "11", "suspended"),
+        ("active", "", "suspended"),
+        ("inactive", "13", "inactive"),
+        ("suspended", "14", "suspended"),
+        ("active", "15", "active"),
+        ("suspended", "16", "suspended"),
+    ] {
+        assert_eq!(import(status, day), expected, "{status} on {day}");
+    }
+
+    server.restart();
+    for status in ["active", "suspended"] {
+        let mut copy = server.read("Location/a");
+        copy["status"] = status.into();
+        server.store(&copy);
+    }
+    server.kill();
+    for (status, day, expected) in [
+        ("active", "17", "suspended"),
+        ("active", "", "suspended"),
+        ("inactive", "18", "inactive"),
+        ("active", "19", "inactive"),
+    ] {
+        assert_eq!(import(status, day), expected, "{status} on {day}");
+    }
+}
+
+#[test]
 fn a_record_reopens_what_an_import_closed_but_not_what_a_patch_did() {
     let (desk, mut server) = (Desk::new(), Server::start());
     let mut open = [example("organization"), ward("a"), offer("one", "Location/a"), ward("patched")];
