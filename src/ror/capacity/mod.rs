@@ -42,7 +42,7 @@ pub use indicator::{COUNT, Indicator, SOURCE, UPDATED, code_of, nos_coding};
 pub use key::{IndicatorKey, KeyPart};
 pub use label::Coded;
 pub use list::IndicatorList;
-pub use precedence::{Basis, Intent, Overwrite, Settlement, WriteTerms, settle};
+pub use precedence::{Basis, CLOCK_DRIFT, Intent, Overwrite, Settlement, WriteTerms, settle};
 pub use removal::{Removal, Removals};
 pub use ruling::{Reason, Ruling};
 pub use set::{Mode, SetCounts};

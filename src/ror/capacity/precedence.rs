@@ -13,7 +13,7 @@ use crate::fhir::extensions;
 use crate::json::{Array, Json};
 
 /// A date this little ahead of our clock was the present by the sender's.
-pub(super) const CLOCK_DRIFT: SignedDuration = SignedDuration::from_mins(1);
+pub const CLOCK_DRIFT: SignedDuration = SignedDuration::from_mins(1);
 /// A date up to this far ahead comes from a fast clock or a wrong time zone. Any further is a slip.
 pub(super) const WRONG_CLOCK: SignedDuration = SignedDuration::from_hours(24);
 

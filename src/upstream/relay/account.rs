@@ -96,7 +96,7 @@ impl Account {
     pub fn take_over(&mut self, takeover: Takeover) {
         self.forget_dates();
         (self.takeover, self.foreign) = (Some(takeover), Foreign::default());
-        self.foreign.begin(Sweep::Overlapping);
+        self.held.iter_mut().for_each(|held| held.is_taken_over = false);
     }
 
     /// For an operator's retry or resend.
@@ -236,7 +236,7 @@ impl Account {
             let ward = ward["id"].as_str().map(str::to_owned);
             withheld.push(Refused { ward, ..Refused::new(RefusalCause::Unconfirmed, now) });
         }
-        let may_be_foreign = self.takeover.is_some() && upstream.kind != Some(UpstreamKind::Gateway);
+        let may_be_foreign = self.foreign.is_sweeping() && upstream.kind != Some(UpstreamKind::Gateway);
         for step in &mut steps {
             step.withdraws_if_refused = step.may_lower_free_beds(may_be_foreign);
             if !step.before.may_be_there() {
@@ -310,6 +310,8 @@ impl Account {
                     after.digest = Some(step.digest);
                     after.dated = step.dated.max(after.dated.filter(|_| after.unanswered));
                     after.number = step.number.filter(|_| !after.unanswered);
+                    after.is_taken_over = step.is_free_count();
+                    self.foreign.awaits_sweep |= after.is_taken_over && !step.before.is_taken_over;
                 }
                 Some(Receipt::Withdrawn(_)) => (after.digest, after.number) = (Some(Digest::ABSENT), None),
                 Some(Receipt::Failed(error)) if error.may_take_effect => {
@@ -325,6 +327,9 @@ impl Account {
             }
             if let Some(Receipt::Refused(refused) | Receipt::Withdrawn(refused)) = receipt {
                 let indicator = (refused.cause == RefusalCause::Rejected).then(|| step.key.to_string());
+                // Other software's count may stand in its place. The sweep tries ours once more, and withdraws that.
+                let is_new = indicator.is_some() && self.refusals.iter().all(|it| it.indicator != indicator);
+                self.foreign.awaits_sweep |= is_new && step.is_free_count() && !step.before.is_taken_over;
                 refusals.push(Refused { ward: delivery.ward.clone(), indicator, ..refused.clone() });
             }
             if let Some(Receipt::Withdrawn(refused)) = receipt
@@ -342,8 +347,8 @@ impl Account {
         }
     }
 
-    /// Takes note of the foreign counts in the last answer that shows the ward. Says whether there may
-    /// be more to do: they are news, or a sweep has waited for one of our counts.
+    /// Takes note of the last answer that shows the ward. Says whether there may be more to do: it has
+    /// lost a count of ours, its foreign counts are news, or a sweep has waited for one of our counts.
     pub fn see(
         &mut self,
         delivery: &Delivery,
@@ -359,10 +364,24 @@ impl Account {
         };
         let ward = receipts.iter().rev().find_map(Receipt::ward);
         let is_news = ward.is_some_and(|ward| self.foreign.see(ward, zone, now, is_ours));
+        let has_lost = ward.is_some_and(|ward| self.is_any_lost(ward, delivery, zone));
+        self.resend |= has_lost;
         let is_free_count = |(step, receipt): (&Step, &Receipt)| {
-            step.key.has(code::FREE) && step.indicator.is_some() && matches!(receipt, Receipt::Delivered(_))
+            step.is_free_count() && matches!(receipt, Receipt::Delivered(_))
         };
-        is_news || self.foreign.is_sweeping() && delivery.steps.iter().zip(receipts).any(is_free_count)
+        is_news
+            || has_lost
+            || self.foreign.is_sweeping() && delivery.steps.iter().zip(receipts).any(is_free_count)
+    }
+
+    /// It leaves out what the delivery has just sent. So a resend, which sends every count, never causes another.
+    fn is_any_lost(&self, ward: &Json, delivery: &Delivery, zone: &TimeZone) -> bool {
+        let shown: Wanted = Indicator::all_of(ward).map(|indicator| (indicator.key(), indicator)).collect();
+        let mut held = self.held_by_key();
+        for step in &delivery.steps {
+            held.remove(&step.key);
+        }
+        held.iter().any(|(key, held)| held.is_lost(shown.get(key), zone))
     }
 
     pub fn has_unanswered(&self) -> bool {

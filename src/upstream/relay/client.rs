@@ -23,10 +23,8 @@ use crate::upstream::token::{Credentials, Tokens};
 
 /// After this many time-outs, we assume that an unanswered request will never take effect.
 const TIMEOUTS_UNTIL_LOST: u32 = 3;
-/// How often a ward may have failed before the delete of a presumed count is given up: after an answer
-/// about that request, and after one that may mean an outage.
+/// How often a ward may have failed before the delete of a presumed count is given up.
 const FAILURES_OF_A_GUESS: u32 = 2;
-const FAILURES_OF_A_GUESS_IN_OUTAGE: u32 = 10;
 const LONGEST_ANSWER: usize = 2 * limits::RESOURCE_BYTES;
 
 pub struct Client {
@@ -110,8 +108,8 @@ impl Client {
             if step.before.is_foreign {
                 log_deletion(identifier, step, &receipt);
             }
-            let is_done =
-                receipt.finds_nothing() || step.before.is_presumed && ends_guess(&receipt, delivery.failures);
+            let is_done = receipt.finds_nothing()
+                || step.before.is_presumed && ends_guess(&receipt, &receipts, delivery.failures);
             let receipt = book(match receipt {
                 _ if step.indicator.is_none() && is_done => Receipt::Delivered(Json::Null),
                 Receipt::Refused(refused)
@@ -219,13 +217,16 @@ impl Client {
     }
 }
 
-fn ends_guess(receipt: &Receipt, failures: u32) -> bool {
+/// An outage ends none, so the upstream must be up: by this answer, or by an earlier one of the same delivery.
+fn ends_guess(receipt: &Receipt, earlier: &[Receipt], failures: u32) -> bool {
+    let is_up = |error: &UpstreamError| match error.extent {
+        Extent::Service => false,
+        Extent::Request => true,
+        Extent::Unknown => !earlier.is_empty(),
+    };
     match receipt {
         Receipt::Refused(_) => true,
-        Receipt::Failed(error) if error.extent == Extent::Request => failures >= FAILURES_OF_A_GUESS,
-        Receipt::Failed(error) if error.extent == Extent::Unknown => {
-            failures >= FAILURES_OF_A_GUESS_IN_OUTAGE
-        }
+        Receipt::Failed(error) => failures >= FAILURES_OF_A_GUESS && is_up(error),
         _ => false,
     }
 }

@@ -6,24 +6,28 @@
 
 use std::collections::BTreeSet;
 use std::ops::Not;
+use std::time::Duration;
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::step::{Upstream, Wanted};
 use crate::json::Json;
-use crate::ror::capacity::{Indicator, IndicatorKey, KeyPart, code};
+use crate::ror::capacity::{CLOCK_DRIFT, Indicator, IndicatorKey, KeyPart, code};
 use crate::store::Epoch;
 use crate::upstream::pulled::is_as_pulled;
 
-/// A date that is further ahead of our clock protects no count.
-const AHEAD: SignedDuration = SignedDuration::from_mins(1);
+/// A vendor sends a ward's counts one by one, and one sweep should serve for them all.
+pub const WAIT_BEFORE_SWEEP: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Foreign {
     /// Outside a sweep, the counts of an open ward's other senders are only reported.
     sweep: Option<Sweep>,
+    /// A free count was sent under a new key, so what overlaps it is to be swept.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub awaits_sweep: bool,
     /// As in the upstream's last answer, or else as they were pulled.
     shown: Vec<Shown>,
     /// The packed keys of those that the ward holds as they were pulled. They need no sweep.
@@ -96,6 +100,12 @@ impl Foreign {
 
     pub fn begin(&mut self, sweep: Sweep) {
         self.sweep = self.sweep.max(Some(sweep));
+    }
+
+    pub fn begin_awaited(&mut self) {
+        if std::mem::take(&mut self.awaits_sweep) {
+            self.begin(Sweep::Overlapping);
+        }
     }
 
     pub fn is_sweeping(&self) -> bool {
@@ -218,8 +228,12 @@ pub fn without_gender(key: &IndicatorKey) -> IndicatorKey {
     key
 }
 
+/// A date that is ahead of our clock protects no count.
 pub fn date_of(count: Indicator, zone: &TimeZone, now: Timestamp) -> Option<i64> {
-    count.instant(zone).filter(|dated| dated.duration_since(now) <= AHEAD).map(Timestamp::as_millisecond)
+    count
+        .instant(zone)
+        .filter(|dated| dated.duration_since(now) <= CLOCK_DRIFT)
+        .map(Timestamp::as_millisecond)
 }
 
 pub fn has_free_beds(indicator: Indicator) -> bool {

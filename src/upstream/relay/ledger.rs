@@ -1,8 +1,8 @@
 //! The accounts of all wards, and the backlog. It decides what to send next, and books the answers.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 
@@ -10,12 +10,13 @@ use super::account::{Account, Delivery, UpstreamName};
 use super::backlog::{Backlog, Urgency};
 use super::client::Client;
 use super::doubts::{self, Doubts};
-use super::foreign::Sweep;
+use super::foreign::{Sweep, WAIT_BEFORE_SWEEP};
 use super::notes::{self, Retry, Summary};
 use super::receipt::{Receipt, RefusalCause, Refused};
 use super::step::{Digest, Upstream};
 use super::takeover::{Start, Takeover};
 use super::throttle::Throttle;
+use super::timers::Timers;
 use super::wards::{Wards, is_ward};
 use crate::gateway::Gateway;
 use crate::json::Json;
@@ -52,9 +53,9 @@ pub struct Ledger {
     unsaved: HashSet<UpstreamName>,
     backlog: Backlog,
     /// When an account's unanswered requests count as lost. Their indicators are then sent once more.
-    lost_at: HashMap<UpstreamName, Instant>,
-    /// The same, earliest first. An entry that differs from `lost_at` is out of date.
-    lost_by_time: BTreeSet<(Instant, UpstreamName)>,
+    lost: Timers,
+    /// When the sweep that an account awaits begins.
+    sweeps: Timers,
 }
 
 impl Ledger {
@@ -79,8 +80,8 @@ impl Ledger {
             set_aside: BTreeMap::new(),
             set_aside_revision: fastrand::u64(..),
             unsaved: HashSet::default(),
-            lost_at: HashMap::default(),
-            lost_by_time: BTreeSet::new(),
+            lost: Timers::default(),
+            sweeps: Timers::default(),
         };
         let mut changed = HashMap::default();
         ledger.wards.follow(ledger.gateway.clock.now(), |name, updated| changed.extend([(name, updated)]));
@@ -104,7 +105,7 @@ impl Ledger {
         Ok(ledger)
     }
 
-    /// Adds to the backlog the wards that have changed, and those whose unanswered requests are now lost.
+    /// Adds to the backlog the wards that have changed, and those whose timer has ended.
     pub fn follow(&mut self) {
         let now = self.gateway.clock.now();
         self.wards.follow(now, |name, updated| self.backlog.add(&name, updated, Urgency::Fresh));
@@ -123,11 +124,9 @@ impl Ledger {
                 self.reopen(&name, true, Urgency::Bulk);
             }
         }
-        while self.lost_by_time.first().is_some_and(|(time, _)| *time <= self.gateway.clock.instant())
-            && let Some((time, name)) = self.lost_by_time.pop_first()
-        {
-            if self.lost_at.get(&name) == Some(&time) {
-                self.backlog.add(&name, self.gateway.clock.now(), Urgency::Fresh);
+        for (timers, urgency) in [(&mut self.lost, Urgency::Fresh), (&mut self.sweeps, Urgency::Bulk)] {
+            while let Some(name) = timers.next_ended(self.gateway.clock.instant()) {
+                self.backlog.add(&name, now, urgency);
             }
         }
     }
@@ -190,7 +189,7 @@ impl Ledger {
         match receipts.last() {
             Some(Receipt::Failed(error)) => {
                 if error.may_take_effect {
-                    self.lost_at.remove(&delivery.name);
+                    self.lost.cancel(&delivery.name);
                 }
                 self.backlog.put_back(&delivery.name, Some(error));
             }
@@ -220,7 +219,7 @@ impl Ledger {
     /// If nothing is to be done before the next change: the position up to which changes are known,
     /// and how long it is until a closure begins or ends.
     pub fn idle_at(&self) -> Option<(Sequence, Duration)> {
-        let is_idle = self.backlog.len() == 0 && self.lost_by_time.is_empty();
+        let is_idle = self.backlog.len() == 0 && !self.lost.is_running() && !self.sweeps.is_running();
         is_idle.then(|| (self.wards.position, self.wards.time_without_change(self.gateway.clock.now())))
     }
 
@@ -275,9 +274,11 @@ impl Ledger {
             }
             account
         });
-        if self.lost_at.get(&name).is_some_and(|time| *time <= self.gateway.clock.instant()) {
-            self.lost_at.remove(&name);
+        if self.lost.take_ended(&name, self.gateway.clock.instant()) {
             account.give_up_unanswered();
+        }
+        if self.sweeps.take_ended(&name, self.gateway.clock.instant()) {
+            account.foreign.begin_awaited();
         }
         let now = self.gateway.clock.now();
         let obstacle = match (&name, wards.first().map_or(Ok(Json::Null), |ward| ward.resource())) {
@@ -393,7 +394,7 @@ impl Ledger {
         self.reindex(name);
     }
 
-    /// Brings `set_aside` and `lost_at` up to date with an account that is not under way.
+    /// Brings `set_aside` and the timers up to date with an account that is not under way.
     fn reindex(&mut self, name: &UpstreamName) {
         let account = self.accounts.get(name);
         let doubts = account
@@ -406,10 +407,12 @@ impl Ledger {
                 None => self.set_aside.remove(name),
             };
         }
-        if account.is_some_and(Account::has_unanswered) && !self.lost_at.contains_key(name) {
-            let time = self.gateway.clock.instant() + self.client.time_until_lost();
-            self.lost_at.insert(name.clone(), time);
-            self.lost_by_time.insert((time, name.clone()));
+        let now = self.gateway.clock.instant();
+        if account.is_some_and(Account::has_unanswered) {
+            self.lost.start(name, now + self.client.time_until_lost());
+        }
+        if account.is_some_and(|account| account.foreign.awaits_sweep) {
+            self.sweeps.start(name, now + WAIT_BEFORE_SWEEP);
         }
     }
 

@@ -12,7 +12,7 @@
 //! | `leader` | The rounds of the node that holds the lease |
 //! | `ledger` | Decides what to send next, and books the answers |
 //! | `doubts` | Shows what is set aside among the wards' doubts |
-//! | `client`, `backlog`, `wards`, `notes` | Sending; whose turn it is; which ward has which name; storage |
+//! | `client`, `backlog`, `timers`, `wards`, `notes` | Sending; whose turn it is, now and later; which ward has which name; storage |
 //! | `account`, `throttle` | What the upstream holds of one ward; when a request may leave |
 //! | `takeover` | The counts that are too old for a first start |
 //! | `foreign` | The upstream's free counts that are not ours |
@@ -34,6 +34,7 @@ mod report;
 mod step;
 mod takeover;
 mod throttle;
+mod timers;
 mod wards;
 mod wire;
 

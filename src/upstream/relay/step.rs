@@ -1,5 +1,6 @@
 //! One request to the upstream: the difference between an indicator as it is held there and as it is wanted.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Not;
 
@@ -67,6 +68,9 @@ pub struct Held {
     /// It is only deleted in case it is there, so no answer to that sets anything aside.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub is_presumed: bool,
+    /// A free count of ours has been delivered under this key.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub is_taken_over: bool,
 }
 
 pub struct Step {
@@ -88,6 +92,10 @@ pub struct Step {
 pub type Wanted<'a> = BTreeMap<IndicatorKey, Indicator<'a>>;
 
 impl Step {
+    pub fn is_free_count(&self) -> bool {
+        self.key.has(code::FREE) && self.indicator.is_some()
+    }
+
     /// `may_be_foreign`: the upstream may have the indicator even if we never sent it.
     pub fn may_lower_free_beds(&self, may_be_foreign: bool) -> bool {
         let may_be_there = may_be_foreign || self.before.may_be_there() || !self.overwrites.is_empty();
@@ -111,11 +119,29 @@ impl Held {
             number: None,
             is_foreign: false,
             is_presumed: false,
+            is_taken_over: false,
         }
     }
 
     pub fn may_be_there(&self) -> bool {
         self.digest != Some(Digest::ABSENT)
+    }
+
+    /// Whether the upstream confirmed this count, and now shows none, or another number that is older.
+    pub fn is_lost(&self, shown: Option<&Indicator>, zone: &TimeZone) -> bool {
+        let is_older = |shown: &Indicator| {
+            let Some((date, (dated, number))) = shown.date().zip(self.dated.zip(self.number)) else {
+                return false;
+            };
+            let range = date.range(zone);
+            match shown.count().cmp(&Some(number)) {
+                Ordering::Equal => false,
+                Ordering::Less => range.end.as_millisecond() <= dated,
+                // Where the dates overlap, the lower number is the safer one.
+                Ordering::Greater => range.start.as_millisecond() <= dated,
+            }
+        };
+        self.digest.is_some() && self.may_be_there() && shown.is_none_or(is_older)
     }
 }
 

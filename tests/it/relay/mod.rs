@@ -90,6 +90,40 @@ fn a_delete_spares_the_neighbours_under_either_base() {
 }
 
 #[test]
+fn counts_that_a_gateway_has_lost_are_sent_again_and_a_newer_one_is_not_fought() {
+    let (upstream, mock, local) = chain("/fhir", &["a"]);
+    local.store(&ward_with("a", &[("01", 9), ("02/01", 4), ("02/02", 3)]));
+    settle(&local);
+    let earlier = upstream.read("Location/a");
+    let report = |key, count| {
+        local.patch("Location/a", &set_count(key, count)).expect(200);
+        assert_eq!(settle(&local), "");
+        held(&upstream, "a")
+    };
+    assert_eq!(report("02/01", 0), "01=9 02/01=0 02/02=3");
+    let overwriting = upstream.header("if-match", upstream.get("Location/a").header("etag"));
+    overwriting.put("Location/a", &earlier).expect(200);
+    assert_eq!(report("01", 8), "01=8 02/01=0 02/02=3");
+
+    upstream.patch("Location/a", &set_count("02/02", 1)).expect(200);
+    mock.take();
+    assert_eq!(report("01", 7), "01=7 02/01=0 02/02=1");
+    assert_eq!(mock.deeds(), ["replace 01=7"]);
+}
+
+#[test]
+fn an_upstream_that_never_shows_a_count_gets_it_once_more_for_each_change() {
+    let mock = Mock::new(|_| mock::answer(200, ward_with("a", &[("03", 1)])));
+    let local = relay_to(&mock.origin, &[]);
+    local.store(&ward_with("a", &[("01", 9), ("02", 4)]));
+    settle(&local);
+    assert_eq!(mock.deeds(), ["replace 01=9", "replace 02=4"]);
+    local.patch("Location/a", &set_count("02", 1)).expect(200);
+    settle(&local);
+    assert_eq!(mock.deeds(), ["replace 02=1", "replace 01=9", "replace 02=1"]);
+}
+
+#[test]
 fn odd_identifiers_and_codings_name_one_ward_and_one_indicator() {
     let (upstream, local) = national_chain(&["a", "b"]);
     let odd = format!("x é&z=a+%41#|$\\,{ESTABLISHMENT}/b{}", "-".repeat(300));

@@ -18,6 +18,20 @@ fn data_of(server: &Server) -> String {
     server.data().display().to_string()
 }
 
+/// A relay whose waits the test can skip. Its time of day is the system's, as the upstream's is.
+fn hurried(local: TimedServer) -> TimedServer {
+    local.clock.put_back(None);
+    local
+}
+
+/// As [`settle`], once the sweep that follows a first delivery is over too.
+#[track_caller]
+fn swept(local: &TimedServer) -> String {
+    settle(local);
+    local.clock.run_tasks(Duration::from_secs(30));
+    settle(local)
+}
+
 /// Sets the code of one part of the ward's first indicator.
 fn with_code(mut ward: Value, part: &str, code: &str) -> Value {
     let parts = ward["extension"][0]["extension"].as_array_mut().unwrap();
@@ -69,30 +83,54 @@ fn an_old_count_still_waits_once_its_ward_has_the_right_identifier() {
 }
 
 #[test]
-fn a_first_start_removes_the_free_counts_that_overlap_ours_and_no_others() {
+fn a_first_delivery_removes_the_free_counts_that_overlap_ours_and_no_others() {
     for (ours, expected) in [("02/02", "01=9 02/01=2 02/02=3 02=7"), ("02", "01=9 02=3 02=7")] {
-        let (before, upstream) = (store_with(&[ward_with("a", &[])]), stand_in_with(&[]));
-        upstream.store(&with_covid_beds(&[("02", 7), ("01", 9), ("02", 4), ("02/04", 4), ("02/01", 2)]));
-        let local = national_relay(&upstream, &["--data", &data_of(&before)]);
-        assert_eq!((settle(&local).as_str(), deeds(&upstream).len()), ("", 0));
+        let (national, gateway) = (stand_in_with(&[]), upstream_with(&[]));
+        let check = |upstream: &Client, local: TimedServer| {
+            let mut local = hurried(local);
+            upstream.store(&with_covid_beds(&[("02", 7), ("01", 9), ("02", 4), ("02/04", 4), ("02/01", 2)]));
+            let theirs = held(upstream, "a");
+            local.store(&ward_with("a", &[]));
+            assert_eq!([swept(&local), held(upstream, "a")], ["", theirs.as_str()]);
 
-        local.store(&ward_with("a", &[(ours, 0)]));
-        settle(&local);
-        deeds(&upstream);
-        local.patch("Location/a", &set_count(ours, 3)).expect(200);
-        assert_eq!([settle(&local), held(&upstream, "a")], ["", expected]);
-        assert_eq!(deeds(&upstream), [format!("replace {ours}=3")]);
+            local.store(&ward_with("a", &[(ours, 0)]));
+            local.patch("Location/a", &set_count(ours, 3)).expect(200);
+            settle(&local);
+            local.restart();
+            assert_eq!([swept(&local), held(upstream, "a")], ["", expected]);
+            local
+        };
+        check(&gateway, timed_relay_to(&format!("{}/fhir", gateway.origin), &[]));
+        let local = check(&national, timed_national_relay(&national));
+        deeds(&national);
+        local.patch("Location/a", &set_count(ours, 2)).expect(200);
+        assert_eq!((swept(&local).as_str(), deeds(&national)), ("", vec![format!("replace {ours}=2")]));
     }
 }
 
 #[test]
-fn a_refused_guess_at_what_the_upstream_has_sets_nothing_aside() {
+fn a_ward_that_starts_to_count_another_way_is_taken_over_again() {
+    let upstream = stand_in_with(&[]);
+    upstream.store(&ward_with("a", &[("02/01", 2)]));
+    let local = hurried(timed_national_relay(&upstream));
+    for (ours, expected) in [("02/02", "02/01=2 02/02=1"), ("02", "02=1")] {
+        local.store(&ward_with("a", &[(ours, 1)]));
+        assert_eq!([swept(&local), held(&upstream, "a")], ["", expected]);
+    }
+}
+
+#[test]
+fn another_upstream_is_swept_too_and_a_refused_guess_sets_nothing_aside() {
+    let (first, mut before) = national_chain(&["a"]);
+    before.store(&ward_with("a", &[("02/02", 0)]));
+    assert_eq!([settle(&before), held(&first, "a")], ["", "02/02=0"]);
+    before.stop();
     let folder = TempDir::new().unwrap();
     let upstream = StandIn::with(&["--indicators", &file(&folder, "list.csv", "Statut;Genre\n02;02\n")]);
     upstream.store(&ward_with("a", &[]));
-    let before = store_with(&[ward_with("a", &[("02/02", 0)])]);
-    let local = national_relay(&upstream, &["--data", &data_of(&before)]);
-    assert_eq!([settle(&local), held(&upstream, "a")], ["", "02/02=0"]);
+    let url = format!("{}{NATIONAL}", upstream.origin);
+    let local = signing_in(&upstream, &["--data", &data_of(&before)], |it| hurried(timed_relay_to(&url, it)));
+    assert_eq!([swept(&local), held(&upstream, "a")], ["", "02/02=0"]);
     assert!(upstream.requests().iter().any(|request| request["status"] == 400));
 }
 
@@ -101,9 +139,9 @@ fn a_gateways_newer_count_stays_until_ours_is_newer_still() {
     let upstream = upstream_with(&[]);
     upstream.store(&ward_with("a", &[("02/01", 2)]));
     upstream.patch("Location/a", &set_count("02/01", 1)).expect(200);
-    let before = store_with(&[ward_with("a", &[("02", 5)])]);
-    let local = relay_to(&format!("{}/fhir", upstream.origin), &["--data", &data_of(&before)]);
-    assert_eq!([settle(&local), held(&upstream, "a")], ["a old-count", "02/01=1"]);
+    let local = hurried(timed_relay_to(&format!("{}/fhir", upstream.origin), &[]));
+    local.store(&ward_with("a", &[("02", 5)]));
+    assert_eq!([swept(&local), held(&upstream, "a")], ["a old-count", "02/01=1"]);
     local.patch("Location/a", &set_count("02", 4)).expect(200);
     assert_eq!([settle(&local), held(&upstream, "a")], ["", "02=4"]);
 }
@@ -169,9 +207,9 @@ fn an_old_count_goes_out_if_it_is_lower_than_the_one_that_we_left_there() {
 fn a_guess_follows_our_count_and_neither_blocks_nor_lasts() {
     for status in [403, 500] {
         let mock = Mock::new(move |it| if it.deed() == "delete" { refuse(status, "No") } else { accept() });
-        let before = store_with(&[ward_with("a", &[("02/02", 0)])]);
-        let local = relay_to(&format!("{}{NATIONAL}", mock.origin), &["--data", &data_of(&before)]);
-        assert_eq!(settle(&local), "");
+        let local = hurried(timed_relay_to(&format!("{}{NATIONAL}", mock.origin), &[]));
+        local.store(&ward_with("a", &[("02/02", 0)]));
+        assert_eq!(swept(&local), "");
         assert_eq!(mock.deeds()[..2], ["replace 02/02=0", "delete"]);
         local.patch("Location/a", &set_count("02/02", 1)).expect(200);
         assert_eq!(settle(&local), "");
@@ -180,14 +218,41 @@ fn a_guess_follows_our_count_and_neither_blocks_nor_lasts() {
 }
 
 #[test]
-fn nothing_is_swept_for_a_count_that_is_refused() {
-    let (before, upstream) = (store_with(&[ward_with("a", &[])]), stand_in_with(&[]));
-    upstream.store(&ward_with("a", &[("02/01", 1), ("02/02", 2)]));
-    let local = national_relay(&upstream, &["--data", &data_of(&before)]);
+fn a_guess_outlasts_an_outage() {
+    let upstream = stand_in_with(&[]);
+    upstream.store(&ward_with("a", &[("02", 4)]));
+    let local = hurried(timed_national_relay(&upstream));
+    local.store(&ward_with("a", &[("02/02", 0)]));
     settle(&local);
-    upstream.fault(json!({"status": 422}));
+    upstream.fault(json!({"status": 503, "times": "always"}));
+    assert!(comes(|| {
+        local.clock.run_tasks(Duration::from_secs(30));
+        arrived(&upstream) > 15
+    }));
+    upstream.end_faults();
+    assert!(comes(|| {
+        local.clock.run_tasks(Duration::from_secs(30));
+        held(&upstream, "a") == "02/02=0"
+    }));
+}
+
+#[test]
+fn a_refused_first_count_withdraws_that_of_other_software_once() {
+    let mock = Mock::new(|it| if it.deed() == "delete" { accept() } else { refuse(422, "No") });
+    let local = hurried(timed_relay_to(&format!("{}{NATIONAL}", mock.origin), &[]));
+    local.store(&ward_with("a", &[("02", 0)]));
+    assert_eq!([swept(&local), swept(&local)], ["a rejected"; 2]);
+    assert_eq!(mock.deeds(), ["replace 02=0", "replace 02=0", "delete"]);
+}
+
+#[test]
+fn nothing_is_swept_for_a_count_that_is_refused() {
+    let upstream = stand_in_with(&[]);
+    upstream.store(&ward_with("a", &[("02/01", 1), ("02/02", 2)]));
+    let local = hurried(timed_national_relay(&upstream));
+    upstream.fault(json!({"status": 422, "times": 2}));
     local.store(&ward_with("a", &[("02/04", 3)]));
-    assert_eq!([settle(&local), held(&upstream, "a")], ["a rejected", "02/01=1 02/02=2"]);
+    assert_eq!([swept(&local), held(&upstream, "a")], ["a rejected", "02/01=1 02/02=2"]);
 }
 
 #[test]
