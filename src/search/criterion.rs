@@ -166,6 +166,9 @@ impl Modifiers {
             (_, "pr", _) => self.present_if = Some("true"),
             (Kind::Date | Kind::Number | Kind::Quantity, _, Some(prefix)) => syntax.prefix = Some(prefix),
             (Kind::String, "sw", _) => syntax.comparison = Some(Comparison::Starts),
+            (Kind::Token, "sw", _) if parameter.is_identifier() => {
+                syntax.comparison = Some(Comparison::Starts)
+            }
             (Kind::String, "ew", _) => syntax.comparison = Some(Comparison::Ends),
             (Kind::String, "co", _) => syntax.comparison = Some(Comparison::Contains),
             (_, "eq" | "ne", _) | (Kind::Reference, "re", _) => {

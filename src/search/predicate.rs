@@ -25,6 +25,8 @@ pub enum Predicate {
     /// Any value at all.
     Present,
     Token(Token),
+    /// The start of an identifier's value, in any system.
+    IdentifierStart(SmolStr),
     Text(Comparison, String),
     /// Text whose punctuation counts, so that a write to `Covid+` never reaches `Covid-`.
     Signed(Comparison, String),
@@ -100,6 +102,9 @@ impl Predicate {
                 let id = Id::parse(text).ok_or_else(|| catalogue::search_invalid_id(text))?;
                 Predicate::Key(Key { resource_type: parameter.resource_type, id })
             }
+            Kind::Token if syntax.comparison == Some(Comparison::Starts) => {
+                Predicate::IdentifierStart(unescape(text).into())
+            }
             Kind::Token => {
                 let may_be_respelt = parameter.is_identifier() && !options.criteria_only;
                 Predicate::Token(Token { may_be_respelt, ..Token::parse(parameter, syntax.of_type, text)? })
@@ -161,6 +166,9 @@ impl Predicate {
         match (self, value) {
             (Predicate::Present, _) => true,
             (Predicate::Token(token), Value::Token { code, system: Some(system) }) => token.is(code, system),
+            (Predicate::IdentifierStart(start), Value::Token { code, .. }) => {
+                code.starts_with(start.as_str())
+            }
             (Predicate::Text(Comparison::Exact, text), Value::Text { written, .. }) => {
                 written.as_deref() == Some(text.as_str())
             }
@@ -196,6 +204,7 @@ impl Predicate {
     pub fn lowest(&self) -> Option<Value> {
         Some(match self {
             Predicate::Token(token) => Value::Token { code: token.code.clone(), system: None },
+            Predicate::IdentifierStart(start) => Value::Token { code: start.clone(), system: None },
             Predicate::Text(Comparison::Starts | Comparison::Equals | Comparison::Exact, text) => {
                 Value::Text { folded: plain_form(text).into(), written: None }
             }
@@ -216,7 +225,10 @@ impl Predicate {
             (Predicate::Token(token), Value::Token { code, .. }) => {
                 !token.code.is_empty() && *code != token.code
             }
-            (Predicate::Text(Comparison::Starts | Comparison::Equals, _), _) => !self.accepts(value),
+            (
+                Predicate::IdentifierStart(_) | Predicate::Text(Comparison::Starts | Comparison::Equals, _),
+                _,
+            ) => !self.accepts(value),
             (Predicate::Text(Comparison::Exact, text), Value::Text { folded, .. }) => {
                 **folded != plain_form(text)
             }

@@ -11,6 +11,8 @@ fn tokens_and_strings() {
         r"
         Location?identifier=a => men
         Location?identifier=A =>
+        Location?_filter=identifier sw a => full men
+        Location?_filter=identifier sw a|B or identifier sw A => full
         Location?identifier=|a,urn:ids|a\|B => full men
         Location?identifier=urn:ids| => full
         Location?identifier=urn:ids|a =>
