@@ -8,13 +8,26 @@ use crate::json::Json;
 /// Each reference once, without any `/_history/N`.
 pub fn all(resource: &Json) -> BTreeSet<&str> {
     let mut found = BTreeSet::new();
-    let mut pending = vec![resource];
-    while let Some(json) = pending.pop() {
-        found.extend(json["reference"].as_str().and_then(|reference| reference.split("/_history/").next()));
-        pending.extend(json.items());
-        pending.extend(json.as_object().into_iter().flat_map(|object| object.iter().map(|(_, value)| value)));
-    }
+    collect(resource, &mut found);
     found
+}
+
+fn collect<'a>(json: &'a Json, found: &mut BTreeSet<&'a str>) {
+    match json {
+        Json::Array(items) => items.iter().for_each(|item| collect(item, found)),
+        Json::Object(object) => {
+            for (name, value) in object.iter() {
+                match value.as_str() {
+                    Some(reference) if name == "reference" => {
+                        found.extend(reference.split("/_history/").next());
+                    }
+                    Some(_) => {}
+                    None => collect(value, found),
+                }
+            }
+        }
+        _ => {}
+    }
 }
 
 /// The type and the query of a reference such as `Organization?identifier=…`.

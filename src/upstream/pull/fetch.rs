@@ -1,14 +1,14 @@
-//! Reads one establishment from the upstream, and what the local gateway has already.
+//! Reads one establishment from the upstream. It sends one request at a time.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::report::{Observer, PullError};
-use super::resources::{Resources, TYPES, Unindexed, identifiers, key_of, ward_code};
-use super::server::{Searched, Server, is_match};
+use super::resources::{Resources, TYPES, Unindexed, has_identifier, key_of, ward_code};
+use super::server::{Searched, Server, encoded, is_match};
 use crate::fhir::search::escape;
 use crate::fhir::{Key, ResourceType, references};
 use crate::json::Json;
-use crate::ror::establishment::{before_the_slash, national_id};
+use crate::ror::establishment::national_id;
 use crate::text::quoted;
 
 /// All of them are held in memory. The largest hospital groups have a few thousand.
@@ -16,38 +16,18 @@ const MOST_RESOURCES: usize = 100_000;
 /// Keeps a URL short.
 const VALUES_IN_A_SEARCH: usize = 40;
 
-/// Enough of every local resource to tell which one it is, and which wards their offers close.
-pub fn local_index(gateway: &Server, observer: &dyn Observer) -> Result<Resources, PullError> {
-    let mut index = Resources::default();
-    for resource_type in TYPES {
-        let elements = match resource_type {
-            ResourceType::Location => "identifier,name,managingOrganization",
-            ResourceType::Organization => "identifier,partOf",
-            _ => "identifier,location,active,characteristic,notAvailable",
-        };
-        let keep = |entries: &[Json]| {
-            let resources = entries.iter().map(|entry| &entry["resource"]);
-            index.0.extend(resources.filter_map(|resource| Some((key_of(resource)?, resource.clone()))));
-            Ok(true)
-        };
-        let target = format!("{resource_type}?_count=1000&_elements={elements}");
-        if let Searched::Refused(error) = gateway.search(&target, observer, keep)? {
-            return Err(error);
-        }
-    }
-    Ok(index)
-}
-
 pub struct Fetcher<'a> {
     upstream: &'a Server,
     establishment: &'a str,
     observer: &'a dyn Observer,
     pub found: Resources,
+    /// What each of them refers to.
+    pub referred: BTreeMap<Key, Vec<Key>>,
 }
 
 impl<'a> Fetcher<'a> {
     pub fn new(upstream: &'a Server, establishment: &'a str, observer: &'a dyn Observer) -> Fetcher<'a> {
-        Fetcher { upstream, establishment, observer, found: Resources::default() }
+        Fetcher { upstream, establishment, observer, found: Resources::default(), referred: BTreeMap::new() }
     }
 
     /// The establishment, the organizations above and below it, and their offers and wards.
@@ -73,10 +53,37 @@ impl<'a> Fetcher<'a> {
         }
         // The query that ANS documents misses the units and wards that have no offer.
         self.fetch_units()?;
-        let wards = [("organization.identifier:above", id.as_str())];
-        self.supplement(ResourceType::Location, &wards, |fetcher, ward| {
-            fetcher.is_within(&fetcher.found, &ward["managingOrganization"])
+        self.fetch_managed_wards(&id)
+    }
+
+    /// Most have come with their offers. So it asks which there are, and then for the others.
+    fn fetch_managed_wards(&mut self, id: &str) -> Result<(), PullError> {
+        let managed = ("organization.identifier:above", id);
+        let is_managed = |fetcher: &Self, ward: &Json| fetcher.is_within(&ward["managingOrganization"]);
+        let mut missing = Vec::new();
+        let listing = [managed, ("_elements", "managingOrganization")];
+        let refusal = self.visit(ResourceType::Location, &listing, is_managed, |fetcher, ward| {
+            match key_of(&ward) {
+                Some(key) if fetcher.found.0.contains_key(&key) => {}
+                Some(key) => missing.push(key),
+                // This warns of it.
+                None => fetcher.keep(ward)?,
+            }
+            fetcher.check_size(missing.len())
         })?;
+        for keys in missing.chunks(VALUES_IN_A_SEARCH) {
+            let ids = Vec::from_iter(keys.iter().map(|key| key.id.as_str())).join(",");
+            self.search(ResourceType::Location, &[("_id", &ids)], |_, ward| {
+                key_of(ward).is_some_and(|key| keys.contains(&key))
+            })?;
+            if !self.has_all(keys) {
+                break;
+            }
+        }
+        // ANS does not promise either parameter.
+        if refusal.is_some() || !self.has_all(&missing) {
+            self.supplement(ResourceType::Location, &[managed], is_managed)?;
+        }
         Ok(())
     }
 
@@ -93,8 +100,7 @@ impl<'a> Fetcher<'a> {
                 return Ok(());
             }
             for chunk in parents.chunks(VALUES_IN_A_SEARCH) {
-                let is_unit =
-                    |fetcher: &Self, unit: &Json| fetcher.is_within(&fetcher.found, &unit["partOf"]);
+                let is_unit = |fetcher: &Self, unit: &Json| fetcher.is_within(&unit["partOf"]);
                 if !self.supplement(ResourceType::Organization, &[("partof", &chunk.join(","))], is_unit)? {
                     return Ok(());
                 }
@@ -102,19 +108,14 @@ impl<'a> Fetcher<'a> {
         }
     }
 
-    /// Asks for the establishment's local wards that have not come yet. Gives all its local wards.
-    pub fn fetch_counterparts(&mut self, local: &Resources) -> Result<Vec<Key>, PullError> {
-        let prefixes: BTreeSet<_> = self
-            .own_organizations()
-            .filter_map(|(_, organization)| national_id(&Unindexed::of(organization)))
-            .collect();
-        let is_own = |ward: &Json| match ward_code(ward).as_deref().and_then(before_the_slash) {
-            Some(prefix) => prefixes.contains(prefix),
-            None => self.is_within(local, &ward["managingOrganization"]),
-        };
-        let wards = local.of_type(ResourceType::Location).filter(|(_, ward)| is_own(ward));
-        let wards: Vec<Key> = wards.map(|(key, _)| key.clone()).collect();
+    /// Of the establishment, and of the organizations below it.
+    pub fn national_ids(&self) -> BTreeSet<String> {
+        let ids = self.own_organizations().filter_map(|(_, found)| national_id(&Unindexed::of(found)));
+        ids.map(String::from).collect()
+    }
 
+    /// Asks for those of these local wards that have not come yet.
+    pub fn fetch_counterparts(&mut self, local: &Resources, wards: &[Key]) -> Result<(), PullError> {
         let mut missing: BTreeSet<_> = wards.iter().filter_map(|key| local.main_identifier(key)).collect();
         for (key, _) in self.found.of_type(ResourceType::Location) {
             missing.remove(&self.found.main_identifier(key).unwrap_or_default());
@@ -125,19 +126,19 @@ impl<'a> Fetcher<'a> {
                 ward_code(ward).is_some_and(|code| chunk.iter().any(|asked| asked.ends_with(&code)))
             })?;
         }
-        Ok(wards)
+        Ok(())
     }
 
     /// The organizations and places that are referred to, such as a ward's building.
     pub fn fetch_references(&mut self) -> Result<(), PullError> {
         let mut asked = BTreeSet::new();
         loop {
-            let referred = self.found.0.values().flat_map(references::all).filter_map(Key::parse);
-            let missing: Vec<Key> = referred
+            let missing: Vec<Key> = (self.referred.values().flatten())
                 .filter(|key| {
                     matches!(key.resource_type, ResourceType::Organization | ResourceType::Location)
                 })
-                .filter(|key| !self.found.0.contains_key(key) && asked.insert(key.clone()))
+                .filter(|key| !self.found.0.contains_key(key) && asked.insert((*key).clone()))
+                .cloned()
                 .collect();
             if missing.is_empty() {
                 return Ok(());
@@ -179,11 +180,20 @@ impl<'a> Fetcher<'a> {
         criteria: &[(&str, &str)],
         is_wanted: impl Fn(&Self, &Json) -> bool,
     ) -> Result<Option<PullError>, PullError> {
-        let encode = |value: &str| {
-            form_urlencoded::byte_serialize(value.as_bytes()).collect::<String>().replace("%3A", ":")
-        };
+        self.visit(resource_type, criteria, is_wanted, Self::keep)
+    }
+
+    /// Hands each included resource and each wanted match to `take`. An upstream may ignore a criterion, so
+    /// a page without any of these is the last.
+    fn visit(
+        &mut self,
+        resource_type: ResourceType,
+        criteria: &[(&str, &str)],
+        is_wanted: impl Fn(&Self, &Json) -> bool,
+        mut take: impl FnMut(&mut Self, Json) -> Result<(), PullError>,
+    ) -> Result<Option<PullError>, PullError> {
         let query: Vec<_> =
-            criteria.iter().map(|(name, value)| format!("{name}={}", encode(value))).collect();
+            criteria.iter().map(|(name, value)| format!("{name}={}", encoded(value))).collect();
         let (upstream, observer) = (self.upstream, self.observer);
         let searched =
             upstream.search(&format!("{resource_type}?{}", query.join("&")), observer, |entries| {
@@ -192,7 +202,7 @@ impl<'a> Fetcher<'a> {
                     let resource = self.with_relative_references(&entry["resource"]);
                     if !is_match(entry) || is_wanted(self, &resource) {
                         has_wanted = true;
-                        self.keep(resource)?;
+                        take(self, resource)?;
                     }
                 }
                 Ok(has_wanted)
@@ -209,13 +219,19 @@ impl<'a> Fetcher<'a> {
 
     fn keep(&mut self, resource: Json) -> Result<(), PullError> {
         if let Some(key) = key_of(&resource) {
+            let referred = references::all(&resource).into_iter().filter_map(Key::parse);
+            self.referred.insert(key.clone(), referred.collect());
             self.found.0.insert(key, resource);
             self.observer.read(self.found.0.len());
         } else if TYPES.iter().any(|known| resource["resourceType"].as_str() == Some(known.name())) {
             let id = quoted(resource["id"].as_str().unwrap_or_default());
             self.observer.warn(&format!("a resource was left out, since its id {id} is not a FHIR id"));
         }
-        if self.found.0.len() > MOST_RESOURCES {
+        self.check_size(0)
+    }
+
+    fn check_size(&self, to_come: usize) -> Result<(), PullError> {
+        if self.found.0.len() + to_come > MOST_RESOURCES {
             return Err(PullError(format!(
                 "the upstream gives more than {MOST_RESOURCES} resources; pull one site at a time"
             )));
@@ -238,17 +254,18 @@ impl<'a> Fetcher<'a> {
     /// The establishment, and the organizations below it.
     fn own_organizations(&self) -> impl Iterator<Item = (&Key, &Json)> {
         let organizations = self.found.of_type(ResourceType::Organization);
-        organizations.filter(|(_, found)| {
-            self.is_establishment(found) || self.is_within(&self.found, &found["partOf"])
-        })
+        organizations.filter(|(_, found)| self.is_establishment(found) || self.is_within(&found["partOf"]))
+    }
+
+    fn has_all(&self, keys: &[Key]) -> bool {
+        keys.iter().all(|key| self.found.0.contains_key(key))
     }
 
     fn is_establishment(&self, organization: &Json) -> bool {
-        identifiers(organization).any(|identifier| identifier.value == self.establishment)
+        has_identifier(organization, self.establishment)
     }
 
-    /// Whether a Reference names the establishment, or an organization below it.
-    fn is_within(&self, resources: &Resources, reference: &Json) -> bool {
-        resources.lineage(reference).any(|organization| self.is_establishment(organization))
+    fn is_within(&self, reference: &Json) -> bool {
+        self.found.is_within(reference, self.establishment)
     }
 }

@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use super::resources::{identifier, pulled_from, source_for, target, ward_code};
-use crate::fhir::Key;
+use crate::fhir::{Key, references};
 use crate::json::{Json, Object};
 use crate::ror::capacity::{Indicator, without_counts};
 use crate::ror::establishment::{SYNCHRONISATION_ID, is_bare};
@@ -61,6 +61,10 @@ pub fn updated(
 /// A reference that would lead nowhere here, or to an unrelated resource with the same id, becomes
 /// a `display`. `local_key` gives the local key of what the upstream calls `key`.
 pub fn follow_references(json: &mut Json, local_key: &impl Fn(&Key) -> Option<Key>) {
+    // Going through a part copies it, and most of a ward is counts.
+    if references::all(json).is_empty() {
+        return;
+    }
     if let Some(key) = target(json)
         && let Some(members) = json.as_object_mut()
     {

@@ -6,6 +6,7 @@
 mod closures;
 mod fetch;
 mod interaction;
+mod local;
 mod merge;
 mod pairing;
 mod report;
@@ -17,9 +18,11 @@ mod storing;
 pub use report::{Named, Observer, Outcome, Outcomes, PullError, Report};
 pub use server::{Server, Side};
 
+use std::collections::{BTreeMap, VecDeque};
+
 use foldhash::{HashMap, HashSet};
 
-use crate::fhir::{Key, references};
+use crate::fhir::Key;
 use crate::json::Json;
 use crate::profile::Profiles;
 use crate::ror::capacity::{Indicator, differences};
@@ -27,14 +30,15 @@ use crate::ror::repair::repair;
 use crate::runtime::Clock;
 use closures::Closures;
 use fetch::Fetcher;
+use local::LocalLookup;
 use pairing::Pair;
 use resources::Resources;
 use storing::{LocalState, Transfer};
 
 /// Few enough that a count seldom arrives between the reading of a ward and its writing.
 const TRANSFERS_AT_A_TIME: usize = 250;
-/// With one, this program and the gateway would each wait while the other works.
-const LANES: usize = 2;
+/// The gateway so stores two batches while this program makes the next.
+const LANES: usize = 3;
 
 pub struct Pull<'a> {
     pub upstream: &'a Server,
@@ -49,12 +53,16 @@ pub struct Pull<'a> {
 impl Pull<'_> {
     /// `establishment` is an identifier of the organization, usually its national id.
     pub fn run(&self, establishment: &str) -> Result<Report, PullError> {
-        let local = fetch::local_index(self.gateway, self.observer)?;
+        // The gateway is asked first, so that a wrong token or address costs the upstream nothing.
+        let mut lookup = LocalLookup::start(self.gateway, establishment, self.observer)?;
         let mut fetcher = Fetcher::new(self.upstream, establishment, self.observer);
         fetcher.fetch_establishment()?;
-        let local_wards = fetcher.fetch_counterparts(&local)?;
+        let national_ids = fetcher.national_ids();
+        let local_wards = lookup.own_wards(&national_ids)?;
+        fetcher.fetch_counterparts(&lookup.found, &local_wards)?;
         fetcher.fetch_references()?;
-        let upstream = fetcher.found;
+        lookup.counterparts(&fetcher.found, &national_ids)?;
+        let (upstream, referred, local) = (fetcher.found, fetcher.referred, lookup.found);
 
         let pairs = pairing::pair(&upstream, &local);
         let sensitive_here = self.sensitive_offers(&local)?;
@@ -74,29 +82,21 @@ impl Pull<'_> {
         };
 
         let mut report = Report::default();
-        for some in levels(&upstream).iter().flat_map(|level| level.chunks(LANES * TRANSFERS_AT_A_TIME)) {
-            let lanes = in_lanes(some, |some| {
-                let mut transfers = Vec::new();
-                for &(key, resource) in some {
-                    let mut resource = resource.clone();
-                    // Repaired first, so that it compares equal to what the gateway stored of it last time.
-                    repair(self.profiles, &mut resource, None, &mut Vec::new());
-                    merge::follow_references(&mut resource, &|key| here.get(key).cloned());
-                    transfers.push(Transfer::new(key, resource, pairs.get(key)));
-                }
-                self.store(&mut transfers, &state).map(|()| transfers)
-            })?;
-            for transfer in lanes.into_iter().flatten() {
+        for level in levels(&upstream, &referred) {
+            let store = |some| self.store_some(some, &pairs, &here, &state);
+            let mut created = Vec::new();
+            in_lanes(&level, store, |transfer| {
                 let (key, local_key) = (transfer.upstream_key, transfer.key);
                 let named = Named { key: local_key.clone(), ..upstream.named(key) };
                 self.report_differences(&transfer, &named, &mut report);
                 let outcome = transfer.into_outcome();
                 if matches!(outcome, Outcome::Created) {
-                    here.insert(key.clone(), local_key.clone());
+                    created.push((key.clone(), local_key.clone()));
                 }
                 self.observer.stored(&named, &outcome, upstream.0.len());
                 report.outcomes.entry(key.resource_type).or_default().add(&outcome);
-            }
+            })?;
+            here.extend(created);
         }
 
         let shown: HashSet<_> = upstream.0.keys().filter_map(|key| upstream.main_identifier(key)).collect();
@@ -104,7 +104,27 @@ impl Pull<'_> {
             local_wards.iter().filter(|key| !state.paired.contains(*key)).map(|key| local.named(key));
         report.only_local =
             unpaired.filter(|ward| ward.identifier.as_ref().is_none_or(|it| !shown.contains(it))).collect();
+        // The command ends here, and freeing them would take a tenth of its time.
+        std::mem::forget(upstream);
         Ok(report)
+    }
+
+    fn store_some<'r>(
+        &self,
+        resources: &[(&'r Key, &Json)],
+        pairs: &'r BTreeMap<Key, Pair>,
+        here: &HashMap<Key, Key>,
+        state: &LocalState,
+    ) -> Result<Vec<Transfer<'r>>, PullError> {
+        let mut transfers = Vec::new();
+        for &(key, resource) in resources {
+            let mut resource = resource.clone();
+            // Repaired first, so that it compares equal to what the gateway stored of it last time.
+            repair(self.profiles, &mut resource, None, &mut Vec::new());
+            merge::follow_references(&mut resource, &|key| here.get(key).cloned());
+            transfers.push(Transfer::new(key, resource, pairs.get(key)));
+        }
+        self.store(&mut transfers, state).map(|()| transfers)
     }
 
     fn report_differences(&self, transfer: &Transfer, named: &Named, report: &mut Report) {
@@ -126,41 +146,41 @@ impl Pull<'_> {
     }
 }
 
-/// Gives each [`TRANSFERS_AT_A_TIME`] of the items a thread. The results are in order.
-fn in_lanes<I: Sync, T: Send>(
-    items: &[I],
-    work: impl Fn(&[I]) -> Result<T, PullError> + Sync,
-) -> Result<Vec<T>, PullError> {
+/// Gives each [`TRANSFERS_AT_A_TIME`] of the items a thread, [`LANES`] at once. `take` gets the results in order.
+fn in_lanes<'i, I: Sync, T: Send>(
+    items: &'i [I],
+    work: impl Fn(&'i [I]) -> Result<Vec<T>, PullError> + Sync,
+    mut take: impl FnMut(T),
+) -> Result<(), PullError> {
     std::thread::scope(|scope| {
         let work = &work;
-        let lanes: Vec<_> =
-            items.chunks(TRANSFERS_AT_A_TIME).map(|some| scope.spawn(move || work(some))).collect();
-        lanes
-            .into_iter()
-            .map(|lane| lane.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect()
+        let mut waiting = items.chunks(TRANSFERS_AT_A_TIME).map(|some| scope.spawn(move || work(some)));
+        let mut running: VecDeque<_> = waiting.by_ref().take(LANES).collect();
+        while let Some(lane) = running.pop_front() {
+            let results = lane.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            running.extend(waiting.next());
+            results.into_iter().for_each(&mut take);
+        }
+        Ok(())
     })
 }
 
 /// Each resource in a later level than those that it refers to. In a cycle one reference has to wait for the next pull.
-fn levels(resources: &Resources) -> Vec<Vec<(&Key, &Json)>> {
+fn levels<'r>(resources: &'r Resources, referred: &BTreeMap<Key, Vec<Key>>) -> Vec<Vec<(&'r Key, &'r Json)>> {
     let (mut levels, mut level_of) = (Vec::<Vec<_>>::new(), HashMap::<&Key, usize>::default());
     let mut seen = HashSet::default();
-    // With what the resource refers to, once that is above it on the stack.
-    let mut stack: Vec<(_, Option<Vec<Key>>)> = resources.0.iter().rev().map(|entry| (entry, None)).collect();
-    while let Some((entry @ (key, resource), referred)) = stack.pop() {
-        if let Some(referred) = referred {
-            let level =
-                referred.iter().filter_map(|key| level_of.get(key)).max().map_or(0, |level| level + 1);
+    // With whether what the resource refers to has been put above it on the stack.
+    let mut stack: Vec<_> = resources.0.iter().rev().map(|entry| (entry, false)).collect();
+    while let Some((entry @ (key, _), is_expanded)) = stack.pop() {
+        let referred = referred.get(key).into_iter().flatten();
+        if is_expanded {
+            let level = referred.filter_map(|key| level_of.get(key)).max().map_or(0, |level| level + 1);
             levels.resize_with(levels.len().max(level + 1), Vec::new);
             levels[level].push(entry);
             level_of.insert(key, level);
         } else if seen.insert(key) {
-            let referred: Vec<_> = references::all(resource).into_iter().filter_map(Key::parse).collect();
-            stack.push((entry, Some(referred.clone())));
-            stack.extend(
-                referred.iter().filter_map(|key| resources.0.get_key_value(key)).map(|it| (it, None)),
-            );
+            stack.push((entry, true));
+            stack.extend(referred.filter_map(|key| resources.0.get_key_value(key)).map(|it| (it, false)));
         }
     }
     levels

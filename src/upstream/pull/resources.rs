@@ -42,11 +42,12 @@ impl Resources {
         self.0.iter().filter(move |(key, _)| key.resource_type == resource_type)
     }
 
-    /// The organization that a Reference names and those above it, as far as they are here.
-    pub fn lineage<'a>(&'a self, reference: &Json) -> impl Iterator<Item = &'a Json> + use<'a> {
-        let follow = move |reference: &Json| self.0.get(&target(reference)?);
+    /// Whether a Reference names the establishment or an organization below it, going by those that are here.
+    pub fn is_within(&self, reference: &Json, establishment: &str) -> bool {
+        let follow = |reference: &Json| self.0.get(&target(reference)?);
         // The limit ends a cycle.
-        std::iter::successors(follow(reference), move |child| follow(&child["partOf"])).take(64)
+        let mut lineage = std::iter::successors(follow(reference), |child| follow(&child["partOf"])).take(64);
+        lineage.any(|organization| has_identifier(organization, establishment))
     }
 }
 
@@ -86,6 +87,10 @@ pub fn target(reference: &Json) -> Option<Key> {
 
 pub fn identifiers(resource: &Json) -> impl Iterator<Item = Identifier<'_>> {
     resource["identifier"].items().iter().filter_map(identifier)
+}
+
+pub fn has_identifier(resource: &Json, value: &str) -> bool {
+    identifiers(resource).any(|identifier| identifier.value == value)
 }
 
 pub fn identifier(element: &Json) -> Option<Identifier<'_>> {

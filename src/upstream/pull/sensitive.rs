@@ -9,14 +9,14 @@ use super::merge::set_items;
 use super::pairing::Pair;
 use super::report::PullError;
 use super::resources::{Resources, identifiers, key_of};
-use super::server::{Searched, Server};
 use crate::fhir::{Id, Key, ResourceType};
 use crate::json::Json;
 use crate::ror::listing::{Listing, is_sensitive, listings};
 use crate::ror::url;
 
 impl Pull<'_> {
-    /// The local offers that are sensitive, or were when they were deleted and so still hide a ward.
+    /// The local offers that are sensitive, or were when they were deleted and so still hide a ward. It holds
+    /// only for the keys that were looked up for `local`.
     pub(super) fn sensitive_offers(&self, local: &Resources) -> Result<HashSet<Key>, PullError> {
         let wards = self.gateway.sensitive_wards(self.observer)?;
         let ids = wards.items().iter().flat_map(|ward| ward["offers"].items());
@@ -24,12 +24,8 @@ impl Pull<'_> {
             Some(Key { resource_type: ResourceType::HealthcareService, id: Id::parse(id.as_str()?)? })
         };
         let deleted = ids.filter_map(key).filter(|offer| !local.0.contains_key(offer));
-        match self
-            .keys_found(self.gateway, "HealthcareService?sensitive-unit=true&_count=1000&_elements=id")?
-        {
-            (_, Searched::Refused(error)) => Err(error),
-            (living, _) => Ok(living.into_iter().chain(deleted).collect()),
-        }
+        let living = local.of_type(ResourceType::HealthcareService).filter(|(_, offer)| is_sensitive(offer));
+        Ok(living.map(|(key, _)| key.clone()).chain(deleted).collect())
     }
 
     /// Has the gateway hide the wards of the offers that are sensitive on either side. That comes before
@@ -70,16 +66,12 @@ impl Pull<'_> {
     fn search_upstream(&self, query: &str) -> Result<Vec<Key>, PullError> {
         let mut encoded = form_urlencoded::Serializer::new(String::new());
         let query = encoded.extend_pairs(form_urlencoded::parse(query.as_bytes())).finish();
-        Ok(self.keys_found(self.upstream, &format!("Location?{query}"))?.0)
-    }
-
-    fn keys_found(&self, server: &Server, target: &str) -> Result<(Vec<Key>, Searched), PullError> {
         let mut found = Vec::new();
-        let searched = server.search(target, self.observer, |entries| {
+        self.upstream.search(&format!("Location?{query}"), self.observer, |entries| {
             found.extend(entries.iter().filter_map(|entry| key_of(&entry["resource"])));
             Ok(true)
         })?;
-        Ok((found, searched))
+        Ok(found)
     }
 }
 

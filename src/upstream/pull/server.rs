@@ -317,6 +317,11 @@ impl From<UpstreamError> for Setback {
     }
 }
 
+/// A value for a query. Colons stay, as in ANS's examples.
+pub(super) fn encoded(value: &str) -> String {
+    form_urlencoded::byte_serialize(value.as_bytes()).collect::<String>().replace("%3A", ":")
+}
+
 pub(super) fn is_match(entry: &Json) -> bool {
     matches!(entry["search"]["mode"].as_str(), None | Some("match"))
 }

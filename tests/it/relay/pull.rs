@@ -1,11 +1,13 @@
 //! `pull`, from the stand-in or a second gateway.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+use parking_lot::Mutex;
 use tempfile::TempDir;
 
 use super::credentials::{Authority, file, oauth};
-use super::mock::answer;
+use super::mock::{answer, refuse};
 use super::national::{managed, organization};
 use super::*;
 
@@ -255,20 +257,86 @@ fn a_pull_makes_a_commit_for_each_level_of_references_and_not_for_each_resource(
 }
 
 #[test]
-fn a_pull_of_more_wards_than_two_batches_take_stores_each_once() {
+fn a_pull_of_more_wards_than_the_lanes_take_stores_each_once() {
     let (upstream, local) = (Server::start(), Server::start());
     fill(&upstream, &[]);
     let entry = |number| {
         let ward = managed(ward_with(&format!("w{number}"), &[]), "site");
         json!({"resource": ward, "request": {"method": "PUT", "url": format!("Location/w{number}")}})
     };
-    let entries: Vec<_> = (0..510).map(entry).collect();
+    let entries: Vec<_> = (0..760).map(entry).collect();
     upstream
         .post("", &json!({"resourceType": "Bundle", "type": "transaction", "entry": entries}))
         .expect(200);
     let (status, _, messages) = pull(&upstream.origin, &local, &[]);
-    assert!(status == 0 && messages.contains("Location: 510 created, 0 updated, 0 unchanged"), "{messages}");
-    assert_eq!(local.read("Location?_count=0")["total"], 510);
+    assert!(status == 0 && messages.contains("Location: 760 created, 0 updated, 0 unchanged"), "{messages}");
+    assert_eq!(local.read("Location?_count=0")["total"], 760);
+}
+
+/// A front for a server, and all that it has answered.
+fn recorded(server: &Client, refuses: &'static str) -> (Mock, Arc<Mutex<String>>) {
+    let (behind, answers) = (server.clone(), Arc::<Mutex<String>>::default());
+    let kept = answers.clone();
+    let front = Mock::new(move |request| match request.target.contains(refuses) {
+        true => refuse(400, "Not served"),
+        false => request.forward(&behind).inspect(|response| kept.lock().push_str(&response.body)),
+    });
+    (front, answers)
+}
+
+#[test]
+fn each_ward_comes_once_unless_the_upstream_cannot_list_them() {
+    let upstream = Server::start();
+    fill(&upstream, &["a", "b"]);
+    upstream.store(&managed(ward_with("without-offer", &[("02", 1)]), "site"));
+    for (refused, wards_with_counts) in [("nothing", 3), ("_elements=", 5), ("_id=", 5)] {
+        let (local, (front, answers)) = (Server::start(), recorded(&upstream, refused));
+        let (status, _, messages) = pull(&front.origin, &local, &[]);
+        assert!(status == 0 && messages.contains("Location: 3 created"), "{messages}");
+        assert!(!messages.contains("warning"), "{messages}");
+        assert_eq!(
+            answers.lock().matches(&format!("\"{CAPACITY}\"")).count(),
+            wards_with_counts,
+            "{refused}"
+        );
+        assert_eq!(held(&local, "without-offer"), "02=1");
+    }
+}
+
+#[test]
+fn a_pull_reads_nothing_of_the_other_local_establishments() {
+    let (upstream, local) = (Server::start(), Server::start());
+    fill(&upstream, &["a"]);
+    local.store(&organization("stranger", "1759999990"));
+    local.store(&managed(named(ward_with("strangers-ward", &[]), "1759999990/a"), "stranger"));
+    let mut offer = example("offer");
+    (offer["id"], offer["location"]) =
+        ("strangers-offer".into(), json!([{"reference": "Location/strangers-ward"}]));
+    local.store(&offer);
+    let (front, answers) = recorded(&local, "nothing");
+    for expected in ["Location: 1 created", "Location: 0 created, 0 updated, 1 unchanged"] {
+        let (status, _, messages) = pull(&upstream.origin, &Client::new(&front.origin), &[]);
+        assert!(status == 0 && messages.contains(expected), "{messages}");
+    }
+    assert!(!answers.lock().contains("stranger"));
+}
+
+#[test]
+fn a_copy_under_another_id_is_found_again_when_its_code_changes_or_it_has_none() {
+    let (upstream, local) = (Server::start(), Server::start());
+    fill(&upstream, &["a"]);
+    let mut building = ward_with("building", &[]);
+    building.as_object_mut().unwrap().remove("identifier");
+    upstream.store(&managed(building, "site"));
+    for (id, code) in [("a", "1759999990/A"), ("building", "1759999990/B")] {
+        let mut other = named(ward_with(id, &[]), code);
+        other["identifier"][0]["value"] = format!("27/other-{id}").into();
+        local.store(&other);
+    }
+    assert_eq!(pull(&upstream.origin, &local, &[]).0, 0);
+    upstream.store(&managed(named(ward_with("a", &[("02", 1)]), "1219999991/NEW"), "site"));
+    let (status, _, messages) = pull(&upstream.origin, &local, &[]);
+    assert!(status == 0 && messages.contains("Location: 0 created, 1 updated, 1 unchanged"), "{messages}");
 }
 
 #[test]
