@@ -10,7 +10,6 @@ use crate::access::Caller;
 use crate::directory::{ClosedByOffers, read_terms};
 use crate::fhir::{Key, OwnBases, split_absolute};
 use crate::issue::{Issue, Language, Refusal, catalogue};
-use crate::ror::offer::AgeGroup;
 use crate::runtime::Queue;
 use crate::search::{Communes, Document, Index, Query};
 use crate::store::Sequence;
@@ -105,19 +104,6 @@ impl Gateway {
         self.index().matches(query, &self.rights_of(caller))
     }
 
-    /// As [`Gateway::matching`], in no order, unless there are more than `most`. With an `age`, only the
-    /// offers that may take it.
-    pub fn matching_if_few(
-        &self,
-        query: &Query,
-        age: Option<AgeGroup>,
-        caller: &Caller,
-        most: u64,
-    ) -> Result<Option<Vec<Arc<Document>>>, Refusal> {
-        caller.may_read(query.resource_type())?;
-        self.index().matches_if_few(query, age, &self.rights_of(caller), most)
-    }
-
     /// As [`Gateway::matching`], for the criteria of a write.
     pub(super) async fn matches(
         self: &Arc<Self>,
@@ -135,7 +121,7 @@ impl Gateway {
     }
 
     /// As of the last [`Gateway::view`]. It blocks.
-    pub(super) fn index(&self) -> Arc<Index> {
+    pub fn index(&self) -> Arc<Index> {
         self.caught_up().index
     }
 

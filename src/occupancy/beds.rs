@@ -3,6 +3,7 @@
 use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
+use roaring::RoaringBitmap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
@@ -12,17 +13,13 @@ use super::describe::phone;
 use super::equipment::SuitingEquipment;
 use super::place::Place;
 use super::{DescribedWard, Inquiry};
-use crate::fhir::{Id, Key, ResourceType};
+use crate::fhir::{Key, ResourceType};
 use crate::issue::Refusal;
 use crate::json::Json;
 use crate::ror::capacity::{Tally, code};
 use crate::ror::geography::{Meanings, Precision};
 use crate::ror::offer::{self, AgeGroup, Ages};
 use crate::search::{Document, Point, Scope};
-
-/// Going outwards from the origin is the quick way to a common kind of bed, and a shortlist to a rare one.
-/// So a search looks for a shortlist of this length at first, and for a longer one after each such number of wards.
-const SHORTLIST_STEP: u64 = 1000;
 
 pub struct Patient<'a> {
     /// Empty for any.
@@ -100,45 +97,31 @@ impl Inquiry<'_> {
             return Ok(Beds { origin: None, places, beds: None, has_more: false });
         }
         let centre = origin.as_ref().map(|origin| origin.site.centre.into());
-        let (mut candidates, mut beds) = (Candidates::new(&survey, centre, patient.age), Vec::new());
-        let (mut offers, mut taken) = (HashMap::default(), 0_u64);
-        while beds.len() <= limit {
-            if taken.is_multiple_of(SHORTLIST_STEP)
-                && candidates.has_unopened()
-                && let Some(wards) = self.shortlist(patient, SHORTLIST_STEP + 4 * taken)?
-            {
-                candidates.narrow_to(wards)?;
-            }
-            let Some(candidate) = candidates.take_best()? else { break };
+        let mut candidates =
+            Candidates::new(&survey, centre, patient.age, self.wards_that_may_suit(patient)?)?;
+        let (mut beds, mut offers) = (Vec::new(), HashMap::default());
+        while beds.len() <= limit
+            && let Some(candidate) = candidates.take_best()?
+        {
             beds.extend(self.bed_in(&candidate, patient, centre, &mut offers)?);
-            taken += 1;
         }
         let has_more = beds.len() > limit;
         beds.truncate(limit);
         Ok(Beds { origin: origin.map(Place::from), places, beds: Some(beds), has_more })
     }
 
-    /// Where the patient needs something that at most `most` places or offers have, the wards that may have it.
-    fn shortlist(&self, patient: &Patient, most: u64) -> Result<Option<Vec<Id>>, Refusal> {
+    /// The slots of the wards that may have the speciality and the equipment, if the patient needs any. It only
+    /// narrows the search: [`Inquiry::bed_in`] decides.
+    fn wards_that_may_suit(&self, patient: &Patient) -> Result<Option<RoaringBitmap>, Refusal> {
+        let (index, rights, mut sets) = (self.gateway().index(), self.rights(), Vec::new());
         for code in patient.equipment {
-            if let Some(wards) = self.wards_near_equipment(code, patient.weight, most)? {
-                return Ok(Some(wards));
-            }
+            sets.push(index.wards_around(&self.places_with(code, patient.weight)?, &rights)?);
         }
-        if patient.specialty.is_empty() {
-            return Ok(None);
+        if !patient.specialty.is_empty() {
+            let offers = self.query(ResourceType::HealthcareService, &[("specialty", patient.specialty)])?;
+            sets.push(index.wards_of_offers(&offers, patient.age, &rights)?);
         }
-        let query = self.query(ResourceType::HealthcareService, &[("specialty", patient.specialty)])?;
-        let Some(offers) = self.gateway().matching_if_few(&query, patient.age, self.caller, most)? else {
-            return Ok(None);
-        };
-        Ok(Some(
-            offers
-                .iter()
-                .flat_map(|offer| offer.references("location"))
-                .map(|ward| ward.id.clone())
-                .collect(),
-        ))
+        Ok(sets.into_iter().reduce(|one, other| one & other))
     }
 
     /// The checks that parse nothing come first. A ward without any offer has no known ages, so only a

@@ -6,6 +6,8 @@ use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
 use foldhash::HashSet;
+use jiff::Timestamp;
+use roaring::RoaringBitmap;
 
 use super::vacancies::{Portion, Rank, Vacancy};
 use super::{Inquiry, State, Survey};
@@ -14,6 +16,9 @@ use crate::issue::Refusal;
 use crate::ror::capacity::Freshness;
 use crate::ror::offer::AgeGroup;
 use crate::search::{Document, Point};
+
+/// So few wards are quicker to rank one by one than to find in their buckets.
+const FEW: u64 = 200;
 
 pub struct Candidate {
     pub ward: Arc<Document>,
@@ -24,6 +29,7 @@ pub struct Candidate {
 pub struct Candidates<'a> {
     survey: &'a Survey<'a>,
     origin: Option<Point>,
+    among: Option<RoaringBitmap>,
     unopened: BinaryHeap<Reverse<Portion>>,
     ranked: BTreeMap<(Rank, Option<Id>), Candidate>,
     /// A ward that changes meanwhile may be met in two buckets.
@@ -31,35 +37,35 @@ pub struct Candidates<'a> {
 }
 
 impl<'a> Candidates<'a> {
-    /// It passes over wards that cannot take this `age`.
-    pub fn new(survey: &'a Survey<'a>, origin: Option<Point>, age: Option<AgeGroup>) -> Candidates<'a> {
-        let unopened = survey.0.follower.vacancies().portions(origin, age).into_iter().map(Reverse).collect();
-        Candidates { survey, origin, unopened, ranked: BTreeMap::new(), seen: HashSet::default() }
-    }
-
-    /// Whether there are wards that it has yet to look at.
-    pub fn has_unopened(&self) -> bool {
-        !self.unopened.is_empty()
-    }
-
-    /// Of the wards that it has yet to look at, it keeps only these.
-    pub fn narrow_to(&mut self, shortlist: Vec<Id>) -> Result<(), Refusal> {
-        self.unopened.clear();
-        self.rank(shortlist)
+    /// It passes over wards that cannot take this `age`, and those whose slots in the index are not `among` these.
+    pub fn new(
+        survey: &'a Survey<'a>,
+        origin: Option<Point>,
+        age: Option<AgeGroup>,
+        among: Option<RoaringBitmap>,
+    ) -> Result<Candidates<'a>, Refusal> {
+        let (inquiry, (unopened, ranked, seen)) = (survey.0, Default::default());
+        let mut candidates = Candidates { survey, origin, among, unopened, ranked, seen };
+        if let Some(few) = candidates.among.take_if(|among| among.len() <= FEW) {
+            let wards = inquiry.gateway().index().documents(few);
+            candidates.rank(wards.iter().map(|ward| ward.record.key.id.clone()).collect())?;
+        } else {
+            let portions = inquiry.follower.vacancies().portions(origin, age, |date| inquiry.is_old(date));
+            candidates.unopened.extend(portions.into_iter().map(Reverse));
+        }
+        Ok(candidates)
     }
 
     pub fn take_best(&mut self) -> Result<Option<Candidate>, Refusal> {
-        let Inquiry { follower, now, stale_after, .. } = self.survey.0;
-        let is_old = |updated| {
-            matches!(Freshness::of(updated, *now, *stale_after), Freshness::Stale | Freshness::Undated)
-        };
+        let inquiry = self.survey.0;
         loop {
             let best = self.ranked.keys().next();
             let next = self.unopened.peek_mut().filter(|next| best.is_none_or(|best| next.0.bound <= *best));
             let Some(Reverse(portion)) = next.map(PeekMut::pop) else {
                 return Ok(self.ranked.pop_first().map(|(_, candidate)| candidate));
             };
-            let (wards, rest) = follower.vacancies().open(portion, is_old);
+            let (wards, rest) =
+                inquiry.follower.vacancies().open(portion, self.among.as_ref(), |date| inquiry.is_old(date));
             self.unopened.extend(rest.map(Reverse));
             self.rank(wards)?;
         }
@@ -79,5 +85,11 @@ impl<'a> Candidates<'a> {
             }
         }
         Ok(())
+    }
+}
+
+impl Inquiry<'_> {
+    fn is_old(&self, updated: Option<Timestamp>) -> bool {
+        matches!(Freshness::of(updated, self.now, self.stale_after), Freshness::Stale | Freshness::Undated)
     }
 }

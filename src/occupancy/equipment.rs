@@ -4,13 +4,13 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Inquiry;
-use crate::fhir::{Id, ResourceType};
+use crate::fhir::ResourceType;
 use crate::issue::Refusal;
 use crate::json::Json;
 use crate::ror::capacity::Indicator;
 use crate::ror::equipment::{self, Equipment, Feature, TYPE_PARAMETER};
 use crate::ror::labels::Labelled;
-use crate::search::Document;
+use crate::search::{Document, Query};
 
 #[derive(Clone, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -71,37 +71,22 @@ impl Inquiry<'_> {
         }))
     }
 
-    /// The wards that have this equipment or share an offer with a place that has, unless more than `most`
-    /// places have it. Most equipment whose limit is under `weight` is left out.
-    pub(super) fn wards_near_equipment(
-        &self,
-        code: &str,
-        weight: Option<f64>,
-        most: u64,
-    ) -> Result<Option<Vec<Id>>, Refusal> {
+    /// The search for the places that have this equipment. Most whose limit is under `weight` is left out.
+    pub(super) fn places_with(&self, code: &str, weight: Option<f64>) -> Result<Query, Refusal> {
         let mut filter = format!("{TYPE_PARAMETER} eq {code}");
         if let Some(weight) = weight {
             // The index does not tell which feature a limit is of, and a diameter may be mistyped in kg.
             let diameter = Feature::Diameter.code();
             filter += &format!(" and (not(limit-value lt {weight}||kg) or equipment-feature eq {diameter})");
         }
-        let query = self.parse(ResourceType::Location, vec![("_filter".into(), filter)])?;
-        let Some(places) = self.gateway().matching_if_few(&query, None, self.caller, most)? else {
-            return Ok(None);
-        };
-        let mut offers: Vec<_> =
-            places.iter().flat_map(|place| self.view.offers_of(&place.record.key)).collect();
-        offers.sort_unstable_by(|one, other| one.record.key.cmp(&other.record.key));
-        offers.dedup_by(|one, other| one.record.key == other.record.key);
-        let keys = offers.iter().flat_map(|offer| offer.references("location"));
-        Ok(Some(keys.chain(places.iter().map(|place| &place.record.key)).map(|key| key.id.clone()).collect()))
+        self.parse(ResourceType::Location, vec![("_filter".into(), filter)])
     }
 
     /// The types that some place has in service, by label.
     pub fn equipment_in_service(&self) -> Result<Vec<Labelled>, Refusal> {
-        let mut found = Vec::new();
+        let (index, mut found) = (self.gateway().index(), Vec::new());
         for kind in equipment::types(&self.gateway().profiles).by_label() {
-            if self.wards_near_equipment(&kind.code, None, 0)?.is_none() {
+            if !index.matching_slots(&self.places_with(&kind.code, None)?, &self.rights())?.is_empty() {
                 found.push(kind);
             }
         }

@@ -12,6 +12,7 @@ use smol_str::SmolStr;
 
 use super::Standing;
 use super::holdings::{Holdings, Trouble};
+use super::pace::{Pace, Round};
 use super::place::site_of;
 use super::silence::LastReports;
 use super::specialties::OffersBySpecialty;
@@ -24,7 +25,7 @@ use crate::json::Json;
 use crate::ror::capacity::{Reading, Tally, doubt_of_closed_offers};
 use crate::ror::establishment::Owner;
 use crate::runtime::in_parallel;
-use crate::search::Document;
+use crate::search::{Document, Index};
 use crate::store::{Sequence, StoreError};
 
 /// Wards are read this many at a time, which bounds the memory of the first reading.
@@ -35,7 +36,8 @@ pub struct Follower {
     pub(super) gateway: Arc<Gateway>,
     state: Mutex<State>,
     pub(super) specialties: Mutex<OffersBySpecialty>,
-    /// Whether [`Follower::warm_up`] has ended.
+    pace: Mutex<Pace>,
+    /// Whether the first [`Follower::keep_up`] has ended.
     is_warm: AtomicBool,
     /// By the name of who raised them.
     raised: Mutex<Raised>,
@@ -85,18 +87,24 @@ impl Follower {
     pub const RELAY: &str = "relay";
 
     pub fn new(gateway: Arc<Gateway>) -> Arc<Follower> {
-        let (state, specialties, is_warm, raised) = Default::default();
-        Arc::new(Follower { gateway, state, specialties, is_warm, raised })
+        let (state, specialties, pace, is_warm, raised) = Default::default();
+        Arc::new(Follower { gateway, state, specialties, pace, is_warm, raised })
     }
 
-    /// Reads every ward after a start, so that no request has to. It blocks.
-    pub fn warm_up(&self, view: &View) {
-        // A damaged ward is reported by the next request, which meets it too.
-        let _ = self.follow(view, self.gateway.clock.now());
+    /// Reads every ward after a start, and later those that change, so that no request has to. Call it about
+    /// once a second. It blocks.
+    pub fn keep_up(&self, view: &View) {
+        let (mut pace, clock) = (self.pace.lock(), &self.gateway.clock);
+        let (position, began) = (view.position(), clock.instant());
+        if pace.is_due(position, began) {
+            // A damaged ward is reported by the next request, which meets it too.
+            let has_failed = self.follow(view, clock.now()).is_err();
+            pace.note(Round { position, began, ended: clock.instant(), has_failed });
+        }
         self.is_warm.store(true, Ordering::Relaxed);
     }
 
-    /// Whether an answer would wait long for [`Follower::warm_up`].
+    /// Whether an answer would wait long for the first [`Follower::keep_up`].
     pub fn is_warming_up(&self, view: &View) -> bool {
         !self.is_warm.load(Ordering::Relaxed) && view.size(ResourceType::Location) > READ_IN_A_MOMENT
     }
@@ -199,17 +207,22 @@ impl Follower {
     fn followed(&self, view: &View, now: Timestamp) -> Result<MutexGuard<'_, State>, StoreError> {
         let mut state = self.state.lock();
         let (position, mut changes) = view.snapshot_after(state.position);
+        let reopenings = view.reopenings(now);
+        changes.extend(reopenings.changed_since(&state.reopenings).filter_map(|ward| view.living(ward)));
+        // Taken after the changes, so that it has a slot for each of their wards.
+        let index = self.gateway.index();
         for offer in
             changes.iter().filter(|it| it.record.key.resource_type == ResourceType::HealthcareService)
         {
             let State { vacancies, wards, .. } = &mut *state;
-            vacancies.follow_offer(offer, |ward| wards.get(ward)?.vacancy);
+            vacancies.follow_offer(offer, |ward| {
+                let key = Key { resource_type: ResourceType::Location, id: ward.clone() };
+                Some((wards.get(ward)?.vacancy?, index.slot(&key)?))
+            });
         }
         changes.retain(|it| {
             matches!(it.record.key.resource_type, ResourceType::Location | ResourceType::Organization)
         });
-        let reopenings = view.reopenings(now);
-        changes.extend(reopenings.changed_since(&state.reopenings).filter_map(|ward| view.living(ward)));
         for batch in changes.chunks(BATCH) {
             let wards = in_parallel(batch, |document, wards| {
                 let record = &document.record;
@@ -221,7 +234,7 @@ impl Follower {
                 }
                 Ok::<_, StoreError>(())
             })?;
-            wards.into_iter().for_each(|(key, ward)| state.set(&key, ward));
+            wards.into_iter().for_each(|(key, ward)| state.set(&key, ward, &index));
         }
         state.find_twins(view, &changes);
         state.set_closed(view.closed_by_offers(now));
@@ -234,6 +247,9 @@ impl Follower {
         let tally = Tally::of(&resource);
         let reading = Reading::of(&resource, &tally, &self.gateway.zone);
         let free = reading.beds().free().filter(|free| *free > 0);
+        let doubts_itself = !tally.doubts(&self.gateway.profiles, &resource).is_empty()
+            || !self.gateway.unconfirmed_counts(&document.record, &resource).is_empty()
+            || self.gateway.has_free_from_before_closure(&document.record, &resource);
         Ok(Ward {
             version: document.record.version,
             reading: reading.into(),
@@ -242,24 +258,23 @@ impl Follower {
                 free,
                 updated: reading.updated,
                 site: site_of(view, document),
+                doubts_itself,
             }),
             has_free: tally.has_free(),
-            doubts_itself: !tally.doubts(&self.gateway.profiles, &resource).is_empty()
-                || !self.gateway.unconfirmed_counts(&document.record, &resource).is_empty()
-                || self.gateway.has_free_from_before_closure(&document.record, &resource),
+            doubts_itself,
         })
     }
 }
 
 impl State {
     /// `None` removes it.
-    fn set(&mut self, key: &Key, ward: Option<Ward>) {
+    fn set(&mut self, key: &Key, ward: Option<Ward>, index: &Index) {
         self.count(key, -1);
         let before = self.wards.remove(&key.id);
         self.vacancies.replace(
             &key.id,
             before.as_ref().and_then(|it| it.vacancy),
-            ward.as_ref().and_then(|it| it.vacancy),
+            ward.as_ref().and_then(|it| Some((it.vacancy?, index.slot(key)?))),
         );
         self.wards.extend(ward.map(|ward| (key.id.clone(), ward)));
         self.count(key, 1);

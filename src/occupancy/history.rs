@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Span, Timestamp, ToSpan};
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::deleted::WithDeleted;
 use super::sample::{VERSIONS_PER_READ, versions_at};
 use super::totals::WardCounts;
 use super::{Inquiry, Standing, Totals};
@@ -17,7 +18,7 @@ use crate::issue::{Message, Refusal, catalogue};
 use crate::limits::{HISTORY_POINTS, HISTORY_SAMPLES};
 use crate::ror::capacity::{Figures, Reading, Tally};
 use crate::ror::closure::{self, Closure};
-use crate::search::Document;
+use crate::search::{Document, Index};
 use crate::store::{Record, StoreError};
 
 /// Without a step, the shortest round one is taken that gives no more points than this.
@@ -98,13 +99,15 @@ fn usual_step(length: SignedDuration) -> Span {
 }
 
 impl History {
-    /// It reads the store, and so blocks.
+    /// `select` finds the wards in an index that has the deleted ones too. It reads the store, and so blocks.
     pub fn of(
         inquiry: &Inquiry,
-        wards: &[Arc<Document>],
+        select: impl FnOnce(&Index) -> Result<Vec<Arc<Document>>, Refusal>,
         Period { instants, step }: Period,
     ) -> Result<History, Refusal> {
         let (gateway, stale_after) = (inquiry.gateway(), inquiry.stale_after);
+        let all = WithDeleted::since(inquiry, instants.first().copied().unwrap_or(inquiry.now))?;
+        let wards: Vec<_> = select(&all.index)?.into_iter().map(|ward| all.latest(ward)).collect();
         let has_changed = |ward: &&Arc<Document>| instants.first() < Some(&ward.record.updated);
         // Versions of earlier epochs cannot be counted beforehand, so the limit is also checked as they are read.
         let epoch = inquiry.view.epoch();
@@ -124,7 +127,9 @@ impl History {
         let slices = starts.map(|start| start..instants.len().min(start + POINTS_AT_A_TIME));
         let in_slices = slices.flat_map(|points| busy.iter().map(move |ward| (*ward, points.clone())));
         for (ward, points) in quiet.into_iter().map(|ward| (ward, 0..instants.len())).chain(in_slices) {
-            let offers = inquiry.view.offers_of(&ward.record.key);
+            let key = &ward.record.key;
+            let mut offers = inquiry.view.offers_of(key);
+            offers.extend(all.deleted_offers_of(key));
             for offer in &offers {
                 if !past_offers.contains_key(&offer.record.key) {
                     past_offers.insert(offer.record.key.clone(), PastOffer::of(inquiry, offer, &instants)?);
@@ -133,9 +138,9 @@ impl History {
             let offers: Vec<_> =
                 offers.iter().filter_map(|offer| past_offers.get(&offer.record.key)).collect();
             let are_closed =
-                |at| closure::are_all_closed(offers.iter().filter_map(|offer| offer.closure_at(at)), at);
+                |at| closure::are_all_closed(offers.iter().filter_map(|offer| offer.closure_at(at, key)), at);
             let mut sums = totals[points.clone()].iter_mut();
-            let mut history = |newest| reader(&ward.record.key, newest, VERSIONS_PER_READ);
+            let mut history = |newest| reader(key, newest, VERSIONS_PER_READ);
             versions_at(&instants[points], &ward.record, inquiry.now, &mut history, &mut |run, record| {
                 sampled += u64::from(record.is_some() && has_changed(&ward));
                 let reading = record.map(|record| read(inquiry, record)).transpose()?.flatten().map(Arc::new);
@@ -161,29 +166,47 @@ impl History {
     }
 }
 
-/// The first instant of each run in which one version of an offer stood, with the closure of that
-/// version. The outer `None` is for a time when the offer was not there.
-struct PastOffer(Vec<(Timestamp, Option<Option<Closure>>)>);
+/// The first instant of each run in which one version of an offer stood, with what that version said.
+struct PastOffer(Vec<(Timestamp, OfferVersion)>);
+
+/// While an offer was not there, it lists no ward.
+#[derive(Default)]
+struct OfferVersion {
+    wards: HashSet<Key>,
+    closure: Option<Closure>,
+}
 
 impl PastOffer {
     fn of(inquiry: &Inquiry, offer: &Document, instants: &[Timestamp]) -> Result<PastOffer, StoreError> {
         let (gateway, mut runs) = (inquiry.gateway(), Vec::new());
         let mut history = |newest| gateway.store().history(&offer.record.key, newest, VERSIONS_PER_READ);
         versions_at(instants, &offer.record, inquiry.now, &mut history, &mut |run, record| {
-            let closure = match record {
-                Some(record) if record.version == offer.record.version => Some(offer.closure().cloned()),
-                Some(record) => resource_of(record)?.map(|offer| Closure::of_offer(&offer, &gateway.zone)),
-                None => None,
+            let version = match record {
+                Some(record) if record.version == offer.record.version => OfferVersion::of(offer),
+                Some(record) => {
+                    OfferVersion::of(&gateway.document(record.clone(), resource_of(record)?.as_ref()))
+                }
+                None => OfferVersion::default(),
             };
-            runs.extend(run.first().map(|&start| (start, closure)));
+            runs.extend(run.first().map(|&start| (start, version)));
             Ok(())
         })?;
         Ok(PastOffer(runs))
     }
 
-    fn closure_at(&self, instant: Timestamp) -> Option<Option<&Closure>> {
-        let (_, closure) = self.0[..self.0.partition_point(|(start, _)| *start <= instant)].last()?;
-        closure.as_ref().map(Option::as_ref)
+    /// The outer `None` is for a time when it did not list the ward.
+    fn closure_at(&self, instant: Timestamp, ward: &Key) -> Option<Option<&Closure>> {
+        let (_, version) = self.0[..self.0.partition_point(|(start, _)| *start <= instant)].last()?;
+        version.wards.contains(ward).then_some(version.closure.as_ref())
+    }
+}
+
+impl OfferVersion {
+    fn of(offer: &Document) -> OfferVersion {
+        OfferVersion {
+            wards: offer.references("location").cloned().collect(),
+            closure: offer.closure().cloned(),
+        }
     }
 }
 

@@ -15,7 +15,7 @@ use crate::gateway::Gateway;
 use crate::issue::{Language, Refusal};
 use crate::json::Json;
 use crate::ror::establishment;
-use crate::search::{Document, Handling, Options, Query, Scope};
+use crate::search::{Document, Handling, Index, Options, Query, Scope};
 use crate::text::fold;
 
 /// Answers one caller, with no more than it may see. Whatever is about many wards blocks.
@@ -41,6 +41,11 @@ pub struct WardFilter<'a> {
 impl Inquiry<'_> {
     /// In the order of their type-26 identifiers.
     pub fn wards(&self, filter: &WardFilter) -> Result<Vec<Arc<Document>>, Refusal> {
+        self.wards_in(&self.gateway().index(), filter)
+    }
+
+    pub fn wards_in(&self, index: &Index, filter: &WardFilter) -> Result<Vec<Arc<Document>>, Refusal> {
+        self.caller.may_read(ResourceType::Location)?;
         let criteria = [("name:contains", filter.name), ("address-postalcode", filter.postcode)];
         let (mut query, rights) = (self.query(ResourceType::Location, &criteria)?, self.rights());
         let named = self.establishments_named(filter.establishment)?;
@@ -52,7 +57,7 @@ impl Inquiry<'_> {
             query = query.narrowed_to(rights.workplaces().map(str::to_owned).collect());
         }
         let is_meant = |id: SmolStr| named.contains(&id) || starts_id(filter.establishment, &id);
-        let mut wards = self.gateway().matching(&query, self.caller)?;
+        let mut wards = index.matches(&query, &rights)?;
         wards.retain(|ward| {
             (!filter.is_own || rights.owns(ward))
                 && (filter.establishment.is_empty() || self.view.establishment_of(ward).is_some_and(is_meant))

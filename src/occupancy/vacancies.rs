@@ -1,11 +1,12 @@
 //! The wards that count a free bed, filed so that the best for a search are found without looking at the others.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use jiff::Timestamp;
+use roaring::RoaringBitmap;
 
 use super::ages::WardAges;
 use crate::fhir::Id;
@@ -24,6 +25,7 @@ pub struct Vacancy {
     pub free: i64,
     pub updated: Option<Timestamp>,
     pub site: Option<Site>,
+    pub doubts_itself: bool,
 }
 
 /// Lower is better: the nearest, then at one distance the sure beds, then the most, and then the latest count.
@@ -49,7 +51,8 @@ pub struct Portion {
 enum Bucket {
     /// Of a grid of latitudes and longitudes. `None` holds the wards that cannot be placed.
     Cell(Option<(i16, i16)>),
-    Free(i64),
+    /// After a restore every ward doubts itself, and none need be looked at to know that it is not sure.
+    Free { beds: i64, are_doubted: bool },
 }
 
 /// The latest count comes first in a bucket. An id of `None` only starts a range.
@@ -57,71 +60,87 @@ type Filed = (Reverse<Option<Timestamp>>, Option<Id>);
 
 #[derive(Default)]
 pub struct Vacancies {
-    /// Each is split by the age groups that its wards may take.
-    buckets: HashMap<(Bucket, AgeGroups), BTreeSet<Filed>>,
+    /// Each is split by the age groups that its wards may take. A ward comes with its slot in the search index.
+    buckets: HashMap<(Bucket, AgeGroups), BTreeMap<Filed, u32>>,
     ages: WardAges,
 }
 
 impl Vacancies {
-    pub fn replace(&mut self, ward: &Id, before: Option<Vacancy>, after: Option<Vacancy>) {
+    /// `after` comes with the ward's slot.
+    pub fn replace(&mut self, ward: &Id, before: Option<Vacancy>, after: Option<(Vacancy, u32)>) {
         let ages = self.ages.of(ward);
         let places = |vacancy: Vacancy| {
             vacancy.buckets().map(|bucket| ((bucket, ages), (Reverse(vacancy.updated), Some(ward.clone()))))
         };
         for (bucket, filed) in before.into_iter().flat_map(places) {
-            if self.buckets.get_mut(&bucket).is_some_and(|wards| wards.remove(&filed) && wards.is_empty()) {
+            let wards = self.buckets.get_mut(&bucket);
+            if wards.is_some_and(|wards| wards.remove(&filed).is_some() && wards.is_empty()) {
                 self.buckets.remove(&bucket);
             }
         }
-        for (bucket, filed) in after.into_iter().flat_map(places) {
-            self.buckets.entry(bucket).or_default().insert(filed);
+        let Some((after, slot)) = after else { return };
+        for (bucket, filed) in places(after) {
+            self.buckets.entry(bucket).or_default().insert(filed, slot);
         }
     }
 
     /// Files the wards of an offer again, for its new version or its deletion.
-    pub fn follow_offer(&mut self, offer: &Arc<Document>, vacancy_of: impl Fn(&Id) -> Option<Vacancy>) {
+    pub fn follow_offer(&mut self, offer: &Arc<Document>, filed: impl Fn(&Id) -> Option<(Vacancy, u32)>) {
         let wards = self.ages.affected_by(offer);
-        wards.iter().for_each(|ward| self.replace(ward, vacancy_of(ward), None));
+        wards.iter().for_each(|ward| self.replace(ward, filed(ward).map(|(vacancy, _)| vacancy), None));
         self.ages.follow(offer);
-        wards.iter().for_each(|ward| self.replace(ward, None, vacancy_of(ward)));
+        wards.iter().for_each(|ward| self.replace(ward, None, filed(ward)));
     }
 
-    /// Whole buckets, which together hold once each ward that may take this `age`.
-    pub fn portions(&self, origin: Option<Point>, age: Option<AgeGroup>) -> Vec<Portion> {
-        let whole = |&(bucket, ages): &(Bucket, AgeGroups)| {
-            let (kilometres, free) = match (bucket, origin) {
-                (Bucket::Free(free), None) => (None, free),
+    /// Whole buckets, which together hold once each ward that may take this `age`. `is_old` says whether a
+    /// count of that date is too old to be sure.
+    pub fn portions(
+        &self,
+        origin: Option<Point>,
+        age: Option<AgeGroup>,
+        is_old: impl Fn(Option<Timestamp>) -> bool,
+    ) -> Vec<Portion> {
+        let whole = |(&(bucket, ages), wards): (&(Bucket, AgeGroups), &BTreeMap<Filed, u32>)| {
+            let (kilometres, is_unsure, free) = match (bucket, origin) {
+                (Bucket::Free { beds, are_doubted }, None) => {
+                    let (Reverse(latest), _) = wards.keys().next()?;
+                    (None, are_doubted || is_old(*latest), beds)
+                }
                 (Bucket::Cell(cell), Some(origin)) => {
                     let middle = |number: i16| f64::from(number) / CELLS_IN_A_DEGREE;
                     let to_middle =
                         cell.map(|(north, east)| origin.kilometres_to((middle(north), middle(east)).into()));
-                    (to_middle.map(|kilometres| kilometres - CELL_RADIUS_KM), i64::MAX)
+                    (to_middle.map(|kilometres| kilometres - CELL_RADIUS_KM), false, i64::MAX)
                 }
                 _ => return None,
             };
             let (free, updated) = (Reverse(free), Reverse(Some(Timestamp::MAX)));
-            let best = Rank { metres: metres(kilometres), is_unsure: false, free, updated };
+            let best = Rank { metres: metres(kilometres), is_unsure, free, updated };
             Some(Portion { bound: (best, None), bucket, ages })
         };
         self.buckets
-            .keys()
-            .filter(|(_, ages)| age.is_none_or(|age| ages.has(age)))
+            .iter()
+            .filter(|((_, ages), _)| age.is_none_or(|age| ages.has(age)))
             .filter_map(whole)
             .collect()
     }
 
-    /// Its first wards, and the rest. `is_old` says whether a count of that date is too old to be sure.
+    /// Its first wards, and the rest. With `among`, it passes over the wards whose slots are not there.
     pub fn open(
         &self,
         Portion { bound: (rank, id), bucket, ages }: Portion,
+        among: Option<&RoaringBitmap>,
         is_old: impl Fn(Option<Timestamp>) -> bool,
     ) -> (Vec<Id>, Option<Portion>) {
         let start = (rank.updated, id);
-        let mut wards = self.buckets.get(&(bucket, ages)).into_iter().flat_map(|wards| wards.range(&start..));
-        let most = if matches!(bucket, Bucket::Free(_)) { PORTION } else { usize::MAX };
+        let mut wards = (self.buckets.get(&(bucket, ages)).into_iter())
+            .flat_map(|wards| wards.range(&start..))
+            .filter(|(_, slot)| among.is_none_or(|among| among.contains(**slot)))
+            .map(|(filed, _)| filed);
+        let most = if matches!(bucket, Bucket::Free { .. }) { PORTION } else { usize::MAX };
         let first = wards.by_ref().take(most).filter_map(|(_, id)| id.clone()).collect();
         let rest = wards.next().map(|(updated, id)| {
-            let rank = Rank { is_unsure: is_old(updated.0), updated: *updated, ..rank };
+            let rank = Rank { is_unsure: rank.is_unsure || is_old(updated.0), updated: *updated, ..rank };
             Portion { bound: (rank, id.clone()), bucket, ages }
         });
         (first, rest)
@@ -145,7 +164,7 @@ impl Vacancy {
     fn buckets(self) -> [Bucket; 2] {
         let number = |degrees: f64| (degrees * CELLS_IN_A_DEGREE).round() as i16;
         let cell = self.site.map(|Site { centre: (north, east), .. }| (number(north), number(east)));
-        [Bucket::Cell(cell), Bucket::Free(self.free)]
+        [Bucket::Cell(cell), Bucket::Free { beds: self.free, are_doubted: self.doubts_itself }]
     }
 }
 
@@ -160,30 +179,51 @@ mod tests {
     use crate::ror::geography::Precision;
 
     #[test]
-    fn each_ward_is_in_one_bucket_and_ranks_no_better_than_it() {
+    fn each_wanted_ward_is_in_one_bucket_and_ranks_no_better_than_it() {
         let mut random = fastrand::Rng::with_seed(26);
         let (mut vacancies, mut wards) = (Vacancies::default(), HashMap::default());
         for _ in 0..3000 {
-            let id = Id::parse(&random.u8(..).to_string()).unwrap();
+            let slot = random.u32(..1000);
+            let id = Id::parse(&slot.to_string()).unwrap();
             let centre = (random.f64() * 2.0 - 1.0, 179.0 + random.f64());
             let site = (random.u8(..9) > 0).then_some(Site { centre, precision: Precision::Exact });
             let updated = Timestamp::from_second(random.i64(0..9)).ok().filter(|_| random.u8(..9) > 0);
-            let after = (random.u8(..4) > 0).then(|| Vacancy { free: random.i64(1..3), updated, site });
-            vacancies.replace(&id, wards.insert(id.clone(), after).flatten(), after);
+            let (free, doubts_itself) = (random.i64(1..3), random.bool());
+            let after = (random.u8(..4) > 0).then_some(Vacancy { free, updated, site, doubts_itself });
+            vacancies.replace(&id, wards.insert(id.clone(), after).flatten(), after.zip(Some(slot)));
         }
-        for origin in [None, Point::new(0.04, 179.55), Point::new(0.5, -179.9)] {
-            let (mut found, mut portions) = (0, vacancies.portions(origin, None));
-            let is_old = |updated: Option<Timestamp>| updated.is_none_or(|it| it.as_second() < 5);
+        let is_old = |updated: Option<Timestamp>| updated.is_none_or(|it| it.as_second() < 5);
+        let even: RoaringBitmap = (0..1000).step_by(2).collect();
+        let origins = [None, Point::new(0.04, 179.55), Point::new(0.5, -179.9)];
+        for (origin, among) in origins.into_iter().flat_map(|it| [(it, None), (it, Some(&even))]) {
+            let (mut found, mut portions) = (Vec::new(), vacancies.portions(origin, None, is_old));
             while let Some(portion) = portions.pop() {
-                let (first, rest) = vacancies.open(portion.clone(), is_old);
+                let (first, rest) = vacancies.open(portion.clone(), among, is_old);
                 for ward in first {
                     let vacancy: Vacancy = wards[&ward].unwrap();
-                    assert!((vacancy.rank(origin, is_old(vacancy.updated)), Some(ward)) >= portion.bound);
-                    found += 1;
+                    let rank = vacancy.rank(origin, vacancy.doubts_itself || is_old(vacancy.updated));
+                    assert!((rank, Some(ward.clone())) >= portion.bound);
+                    found.push(ward);
                 }
                 portions.extend(rest);
             }
-            assert_eq!(found, wards.values().flatten().count());
+            let is_wanted = |ward: &Id| among.is_none_or(|it| it.contains(ward.as_str().parse().unwrap()));
+            let mut wanted: Vec<_> =
+                wards.keys().filter(|ward| wards[*ward].is_some() && is_wanted(ward)).cloned().collect();
+            wanted.sort();
+            found.sort();
+            assert_eq!(found, wanted);
         }
+    }
+
+    #[test]
+    fn a_bucket_of_old_or_doubted_counts_is_known_to_be_unsure_before_it_is_opened() {
+        let mut vacancies = Vacancies::default();
+        for (slot, updated, doubts_itself) in [(1, None, false), (2, Some(Timestamp::UNIX_EPOCH), true)] {
+            let vacancy = Vacancy { free: slot.into(), updated, site: None, doubts_itself };
+            vacancies.replace(&Id::parse(&slot.to_string()).unwrap(), None, Some((vacancy, slot)));
+        }
+        let portions = vacancies.portions(None, None, |updated| updated.is_none());
+        assert_eq!(Vec::from_iter(portions.iter().map(|it| it.bound.0.is_unsure)), [true, true]);
     }
 }

@@ -37,6 +37,8 @@ pub struct Index {
     closed_by_offers: Arc<HashSet<Key>>,
     /// Each closed ward as it is stored. Its slot holds a copy without free beds.
     closed: PagedMap<u32, Arc<Document>>,
+    /// The deletions of organizations, wards and offers.
+    deletions: PagedMap<u32, Arc<Document>>,
     /// By [`AgeGroup`], the slots of the offers that may take it.
     pub(super) offers_taking: [Arc<RoaringBitmap>; AgeGroup::ALL.len()],
 }
@@ -85,6 +87,7 @@ impl Index {
             unused_entries: Vec::new(),
             closed_by_offers: Arc::default(),
             closed: PagedMap::default(),
+            deletions: PagedMap::default(),
             offers_taking: Default::default(),
         }
     }
@@ -137,8 +140,14 @@ impl Index {
                 live.remove(slot)
             };
         }
+        self.deletions.remove_if(&slot, |_| true);
         if is_live {
             *self.slots.get_mut(slot) = Slot { document: Some(document), entries: rows };
+        } else if matches!(
+            document.record.key.resource_type,
+            ResourceType::Organization | ResourceType::Location | ResourceType::HealthcareService
+        ) {
+            self.deletions.get_or_insert_with(&slot, || document);
         }
     }
 
@@ -148,6 +157,11 @@ impl Index {
         let changed: Vec<_> = changed.filter_map(|key| self.stored(self.slot(key)?).cloned()).collect();
         self.closed_by_offers.clone_from(wards);
         changed.into_iter().for_each(|ward| self.apply(ward));
+    }
+
+    /// Of the organizations, wards and offers that are deleted.
+    pub fn deletions(&self) -> impl Iterator<Item = &Arc<Document>> {
+        self.deletions.iter().map(|(_, deletion)| deletion)
     }
 
     /// The document as it was applied, for callers.
@@ -163,7 +177,8 @@ impl Index {
         &self.columns[parameter.number]
     }
 
-    pub(super) fn slot(&self, key: &Key) -> Option<u32> {
+    /// A resource keeps its slot for as long as the program runs.
+    pub fn slot(&self, key: &Key) -> Option<u32> {
         self.table(key.resource_type).slots.get(&key.id).copied()
     }
 

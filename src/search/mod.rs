@@ -28,6 +28,7 @@ mod term;
 #[cfg(test)]
 mod tests;
 mod text;
+mod wards;
 
 pub use crate::fhir::search::Parameter;
 pub use crate::ror::geography::Communes;
@@ -44,7 +45,6 @@ use self::evaluate::Evaluation;
 use self::include::{PageContents, PageLimits};
 use self::order::Order;
 use crate::issue::{Refusal, catalogue};
-use crate::ror::offer::AgeGroup;
 
 impl Index {
     pub fn search(&self, query: &Query, scope: &dyn Scope) -> Result<Page, Refusal> {
@@ -93,21 +93,6 @@ impl Index {
         Ok(self.documents(Order { evaluation: &evaluation, query, centres: &[] }.first(&all, usize::MAX)))
     }
 
-    /// Every match, in no order, unless there are more than `most`. With an `age`, only the offers that may take it.
-    pub fn matches_if_few(
-        &self,
-        query: &Query,
-        age: Option<AgeGroup>,
-        scope: &dyn Scope,
-        most: u64,
-    ) -> Result<Option<Vec<Arc<Document>>>, Refusal> {
-        let mut all = Evaluation::new(self, query, scope)?.matches(query)?;
-        if let Some(age) = age {
-            all &= &*self.offers_taking[age as usize];
-        }
-        Ok((all.len() <= most).then(|| self.documents(all.iter().collect())))
-    }
-
     /// All that the query's includes bring with these documents, without a limit.
     pub fn included(
         &self,
@@ -121,9 +106,5 @@ impl Index {
             contents.add_match(slot)?;
         }
         Ok(contents.finish().0)
-    }
-
-    fn documents(&self, slots: Vec<u32>) -> Vec<Arc<Document>> {
-        slots.into_iter().filter_map(|slot| self.stored(slot).cloned()).collect()
     }
 }

@@ -139,7 +139,7 @@ async fn serve(
     let hints = if demo { demo::fill(&app.gateway, &origin).await? } else { String::new() };
     listeners.into_iter().zip(&app.adt).try_for_each(|(listener, feed)| listener.serve(feed.clone()))?;
     announce(&origin, &hints);
-    tokio::spawn(keep_index_fresh(app.gateway.clone(), app.occupancy.clone()));
+    tokio::spawn(keep_followers_fresh(app.gateway.clone(), app.occupancy.clone()));
     tokio::spawn(give_signs_of_life(app.gateway.clone()));
     tokio::spawn(retention::prune(app.gateway.clone(), app.keep_history));
     server.run(app, stop).await?;
@@ -160,9 +160,9 @@ async fn give_signs_of_life(gateway: Arc<Gateway>) {
     }
 }
 
-/// Builds the index, and then keeps it so close to the present that a search finds little to do.
+/// Builds the index and the wards' figures, and keeps them so close to the present that a request finds little to do.
 /// It stores which wards are sensitive too, in case an offer is later lost to damage.
-async fn keep_index_fresh(gateway: Arc<Gateway>, occupancy: Arc<Follower>) {
+async fn keep_followers_fresh(gateway: Arc<Gateway>, occupancy: Arc<Follower>) {
     let mut is_first = true;
     loop {
         let (gateway, occupancy) = (gateway.clone(), occupancy.clone());
@@ -170,8 +170,8 @@ async fn keep_index_fresh(gateway: Arc<Gateway>, occupancy: Arc<Follower>) {
         let _ = gateway.view().await;
         let refresh = move || {
             gateway.refresh_index();
+            occupancy.keep_up(gateway.directory.last_known());
             if is_first {
-                occupancy.warm_up(gateway.directory.last_known());
                 bases::warn_of_others(&gateway);
             }
             gateway.save_sensitive_wards()

@@ -22,7 +22,7 @@ use crate::http::route::{Access, Answer, Route, typed_route};
 use crate::issue::{Language, Message, Refusal, catalogue};
 use crate::occupancy::{Grouping, History, HistoryReport, Inquiry, Period, TotalsReport};
 use crate::ror::capacity::Freshness;
-use crate::search::Document;
+use crate::search::{Document, Index};
 use crate::table::Format;
 
 pub const ROUTES: &[Route] = &[
@@ -106,7 +106,8 @@ async fn history(
     search: WardSearch,
 ) -> Answer<HistoryAnswer> {
     let inquiry = stale_after.inquiry(call).await?;
-    Ok(query.answer(call, &inquiry, &search.wards(call, &inquiry.view)?)?.with_warnings(search.warnings))
+    let answer = query.answer(call, &inquiry, |index| search.wards_in(index, call, &inquiry.view))?;
+    Ok(answer.with_warnings(search.warnings))
 }
 
 impl StaleAfter {
@@ -146,9 +147,14 @@ impl TotalsQuery {
 
 impl HistoryQuery {
     /// It blocks.
-    pub fn answer(&self, call: &Call, inquiry: &Inquiry, wards: &[Arc<Document>]) -> Answer<HistoryAnswer> {
+    pub fn answer(
+        &self,
+        call: &Call,
+        inquiry: &Inquiry,
+        select: impl FnOnce(&Index) -> Result<Vec<Arc<Document>>, Refusal>,
+    ) -> Answer<HistoryAnswer> {
         let format = table_format(call, self.format.or(self._format))?;
-        let history = History::of(inquiry, wards, self.period(call, inquiry.now)?)?;
+        let history = History::of(inquiry, select, self.period(call, inquiry.now)?)?;
         Ok(match format {
             Some(format) => download("history", format, history.to_table(format)?).or_first(),
             None => Data::of(&history.to_report())?.or_second(),

@@ -12,7 +12,7 @@ use crate::http::handler::Input;
 use crate::http::openapi::Operation;
 use crate::http::query::Unread;
 use crate::issue::{Issue, Refusal};
-use crate::search::{Document, Query, Scope, read_query};
+use crate::search::{Document, Index, Query, Scope, read_query};
 
 /// A search that was copied from FHIR's base may have these.
 const OF_A_PAGE: [&str; 4] = ["_format", "format", "_count", "_cursor"];
@@ -29,16 +29,26 @@ pub struct WardSearch {
 impl WardSearch {
     /// Every match, since a part of a sheet would pass for the whole. It blocks.
     pub fn wards(&self, call: &Call, view: &View) -> Result<Vec<Arc<Document>>, Refusal> {
-        let gateway = call.gateway();
-        let Some(id) = self.establishment.id() else { return gateway.matching(&self.query, &call.caller) };
-        let mut wards = match self.has_criteria {
-            true => gateway.matching(&self.query.clone().narrowed_to(vec![id.to_owned()]), &call.caller)?,
-            false => view.wards_of(id),
-        };
-        let rights = gateway.rights_of(&call.caller);
-        wards.retain(|ward| view.establishment_of(ward).as_deref() == Some(id) && rights.sees(ward));
-        Ok(wards)
+        match self.establishment.id() {
+            // This does not wait for the index after a start.
+            Some(id) if !self.has_criteria => Ok(of_establishment(id, view.wards_of(id), call, view)),
+            _ => self.wards_in(&call.gateway().index(), call, view),
+        }
     }
+
+    pub fn wards_in(&self, index: &Index, call: &Call, view: &View) -> Result<Vec<Arc<Document>>, Refusal> {
+        call.caller.may_read(ResourceType::Location)?;
+        let rights = call.gateway().rights_of(&call.caller);
+        let Some(id) = self.establishment.id() else { return index.matches(&self.query, &rights) };
+        let wards = index.matches(&self.query.clone().narrowed_to(vec![id.to_owned()]), &rights)?;
+        Ok(of_establishment(id, wards, call, view))
+    }
+}
+
+fn of_establishment(id: &str, mut wards: Vec<Arc<Document>>, call: &Call, view: &View) -> Vec<Arc<Document>> {
+    let rights = call.gateway().rights_of(&call.caller);
+    wards.retain(|ward| view.establishment_of(ward).as_deref() == Some(id) && rights.sees(ward));
+    wards
 }
 
 impl Input for WardSearch {

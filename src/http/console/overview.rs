@@ -54,7 +54,7 @@ pub async fn history(
     stale_after: StaleAfter,
 ) -> Answer<HistoryAnswer> {
     let inquiry = stale_after.inquiry(call).await?;
-    history.answer(call, &inquiry, &inquiry.wards(&query.filter())?)
+    history.answer(call, &inquiry, |index| inquiry.wards_in(index, &query.filter()))
 }
 
 pub async fn sheet(

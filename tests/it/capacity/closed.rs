@@ -95,6 +95,55 @@ fn the_history_has_no_free_bed_while_the_offer_was_closed() {
 }
 
 #[test]
+fn deleting_a_ward_or_an_offer_leaves_their_history_as_it_was() {
+    let server = TimedServer::at("2026-11-03T08:00Z", &[]);
+    let an_hour_later = || server.clock.advance(std::time::Duration::from_secs(3600));
+    for resource in [example("organization"), ward("a"), ward("b"), offer_of("a")] {
+        server.store(&resource);
+    }
+    an_hour_later();
+    let mut offer = offer_of("a");
+    offer["active"] = false.into();
+    server.store(&offer);
+    an_hour_later();
+    server.delete(&format!("HealthcareService/{}", offer["id"].as_str().unwrap())).expect(204);
+    an_hour_later();
+    server.delete("Location/a").expect(204);
+
+    let free = |route: &str| {
+        let history = server.read(&format!("{route}&from=2026-11-03T08:00:00Z&step=1h"));
+        Vec::from_iter(history["points"].as_array().unwrap().iter().map(|it| it["beds"]["free"].as_i64()))
+    };
+    for route in [
+        "/capacity/history?",
+        "/capacity/history?establishment=1219999990",
+        "/console/history?establishment=1219",
+    ] {
+        assert_eq!(free(route), [8, 4, 8, 4].map(Some), "{route}");
+    }
+    assert_eq!(free("/capacity/history?_id=a"), [Some(4), None, Some(4), None]);
+    assert_eq!(free("/capacity/history?_id=b"), [Some(4); 4]);
+    assert_eq!(free("/capacity/history?establishment=1339999990"), [None; 4]);
+    assert_eq!(server.read("Location")["total"], 1);
+}
+
+#[test]
+fn an_offer_closed_no_ward_before_it_listed_it() {
+    let server = TimedServer::at("2026-11-03T08:00Z", &[]);
+    for resource in [example("organization"), ward("a"), ward("b")] {
+        server.store(&resource);
+    }
+    let mut offer = offer_of("b");
+    offer["active"] = false.into();
+    server.store(&offer);
+    server.clock.advance(std::time::Duration::from_secs(3600));
+    offer["location"][0]["reference"] = "Location/a".into();
+    server.store(&offer);
+    let points = &server.read("/capacity/history?_id=a&from=2026-11-03T08:00:00Z&step=1h")["points"];
+    assert_eq!([0, 1].map(|point| points[point]["beds"]["free"].as_i64()), [Some(4), None]);
+}
+
+#[test]
 fn stale_and_silent_mean_the_same_in_totals_and_metrics() {
     let server = TimedServer::at("2026-11-03T08:00Z", &[]);
     let [mut silent, mut closed] = [ward("silent"), ward("closed")];
