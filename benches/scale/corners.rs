@@ -26,9 +26,7 @@ pub fn all() {
         wide_offer(&directory, wards);
     }
     idle_feeds();
-    let (server, data) = imported(USUAL, &[]);
-    drop(server);
-    small_answers("the usual size", &data);
+    small_answers("the usual size", &filled(USUAL));
     history::month();
 }
 
@@ -41,7 +39,7 @@ pub fn small_answers(size: &str, data: &TempDir) {
         format!("Bearer {}", token.trim())
     };
     let tokens = [add("admin", &[]), add("vendor", &["--establishment", SITE])];
-    let server = Server::with(&["--data", data.path().to_str().unwrap(), "--clients", &clients]);
+    let server = serving(data, &["--clients", &clients]);
     let [admin, vendor] = tokens.map(|token| server.header("authorization", &token));
     let first = timed(|| admin.get("/metrics").expect(200)).1;
     report(&format!("at {size}, the first metrics"), format_args!("{first:.1?}"));
@@ -51,6 +49,10 @@ pub fn small_answers(size: &str, data: &TempDir) {
     report("  later metrics", median(&admin, "/metrics"));
     for (measure, query) in [
         ("  a bed near Lyon", "near=Lyon&sex=woman"),
+        ("  any bed anywhere", "limit=30"),
+        ("  a bed in a département", "near=21"),
+        ("  a bed far from all, of one speciality", "near=Cayenne&specialty=122"),
+        ("  a bed anywhere, with equipment", "equipment=089"),
         ("  a bed anywhere, of one speciality", "specialty=122"),
         ("  a child's bed anywhere", "age=child"),
         ("  a child's bed in adult cardiology: none", "near=Lyon&specialty=013&age=child"),
@@ -165,7 +167,7 @@ fn processor_time(server: &Server) -> Duration {
 }
 
 /// In the first release only the console could look for a bed.
-fn beds(client: &Client, query: &str) -> String {
+pub fn beds(client: &Client, query: &str) -> String {
     let route = if client.get("/beds/specialties").status == 404 { "/console/beds" } else { "/beds" };
     format!("{route}?{query}")
 }

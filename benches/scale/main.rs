@@ -86,6 +86,7 @@ fn usual() {
     report("1,000 wards, standard form", &standard);
     report("1,000 wards, national form", national.against(&standard));
     report("usual size, national form", usual.against(&standard));
+    first_bed_after_updates(&server);
     searches(&server);
     report_peak(&server);
     report(
@@ -110,18 +111,23 @@ fn usual() {
 }
 
 fn tenfold() {
-    let (usual, usual_data) = imported(USUAL, &[]);
-    let (server, data) = restarted(10 * USUAL);
+    let [usual_data, data] = [USUAL, 10 * USUAL].map(filled);
+    corners::small_answers("the usual size", &usual_data);
+    corners::small_answers("ten times that", &data);
+    let started = Instant::now();
+    let server = serving(&data, &[]);
+    let [write, search] = first_answers(&server, started);
+    report("one start", format_args!("first write {write:.2?}, first search {search:.2?}"));
+    let usual = serving(&usual_data, &[]);
+    [&usual, &server].into_iter().for_each(|server| catch_up(server));
     let [at_usual, tenfold] = in_turns([&|| updates(&usual, Spelling::National, USUAL), &|| {
         updates(&server, Spelling::National, 10 * USUAL)
     }]);
+    drop(usual);
     report("usual size, national form", &at_usual);
     report("ten times that", tenfold.against(&at_usual));
     searches(&server);
     report_peak(&server);
-    drop((usual, server));
-    corners::small_answers("the usual size", &usual_data);
-    corners::small_answers("ten times that", &data);
 }
 
 fn restarted(wards: usize) -> (Server, TempDir) {
@@ -136,10 +142,14 @@ fn restarted(wards: usize) -> (Server, TempDir) {
     (server, data)
 }
 
-/// The times from a start to the first acknowledged write, by identifier, and to the first search.
 fn restart(server: &mut Server) -> [Duration; 2] {
     let started = Instant::now();
     server.restart();
+    first_answers(server, started)
+}
+
+/// The times from a start to the first acknowledged write, by identifier, and to the first search.
+fn first_answers(server: &Client, started: Instant) -> [Duration; 2] {
     let patch = load::patch(Spelling::National, fastrand::i64(1_000_000..2_000_000));
     server.patch(&load::target(Spelling::National, 1), &patch).expect(200);
     let write = started.elapsed();
@@ -167,17 +177,26 @@ fn searches(server: &Client) {
     let first = "Location?_revinclude=HealthcareService:location";
     report("200 wards with their offers, first page", median(server, first));
     let next = |link: &String| {
-        let page = server.read(&link.replace("_count=200", "_count=200&_elements=id"));
+        let page = server.read(link);
         let next = page["link"].as_array().unwrap().iter().find(|link| link["relation"] == "next")?;
-        Some(next["url"].as_str().unwrap().replace("&_elements=id", ""))
+        Some(next["url"].as_str().unwrap().to_owned())
     };
-    let last = std::iter::successors(Some(format!("{first}&_count=200")), next).last().unwrap();
-    report("the last page", median(server, &last));
-    report("metrics, the first time", format_args!("{:.1?}", timed(|| server.get("/metrics").expect(200)).1));
+    let links = std::iter::successors(Some("Location?_elements=id&_count=1000".to_owned()), next);
+    let last = format!("{first}&_cursor={}", links.last().unwrap().rsplit_once("_cursor=").unwrap().1);
+    report("a page among the last", median(server, &last));
     report("metrics", median(server, "/metrics"));
     report("the console's overview", median(server, "/console/wards"));
     report("totals by region", median(server, "/capacity/totals?by=region"));
     report("the console's nearest beds", median(server, "/beds?near=Lyon&sex=woman"));
+}
+
+fn first_bed_after_updates(server: &Client) {
+    let path = corners::beds(server, "near=Lyon");
+    for (measure, pause) in [("the first bed after a run of updates", 0), ("  four seconds after it", 4)] {
+        load::update(&server.origin, Spelling::National, USUAL, |elapsed, _| elapsed > RUN);
+        std::thread::sleep(Duration::from_secs(pause));
+        report(measure, format_args!("{:.1?}", timed(|| server.get(&path).expect(200)).1));
+    }
 }
 
 fn during_searches(server: &Client, work: impl FnOnce() -> Load) -> Load {
@@ -255,10 +274,18 @@ fn relay() {
 
 /// A server on a generated directory, and the folder of its store.
 fn imported(wards: usize, options: &[&str]) -> (Server, TempDir) {
+    let data = filled(wards);
+    (serving(&data, options), data)
+}
+
+fn filled(wards: usize) -> TempDir {
     let data = TempDir::new().unwrap();
-    let store = ["--data", data.path().to_str().unwrap()];
-    import(wards, &store);
-    (Server::with(&[&store, options].concat()), data)
+    import(wards, &["--data", data.path().to_str().unwrap()]);
+    data
+}
+
+fn serving(data: &TempDir, options: &[&str]) -> Server {
+    Server::with(&[&["--data", data.path().to_str().unwrap()], options].concat())
 }
 
 fn import(wards: usize, store: &[&str]) {
@@ -277,7 +304,14 @@ fn import(wards: usize, store: &[&str]) {
 }
 
 fn updates(server: &Client, spelling: Spelling, wards: usize) -> Load {
-    load::update(&server.origin, spelling, wards, |elapsed, _| elapsed > RUN)
+    let load = load::update(&server.origin, spelling, wards, |elapsed, _| elapsed > RUN);
+    catch_up(server);
+    load
+}
+
+/// A server reads the wards that changed once writes pause, which would be during the turn of another.
+fn catch_up(server: &Client) {
+    server.get("/capacity/totals?_id=ward-1").expect(200);
 }
 
 fn in_turns<const N: usize>(runs: [&dyn Fn() -> Load; N]) -> [Load; N] {
@@ -292,12 +326,14 @@ fn median(server: &Client, path: &str) -> String {
     median_of(51, server, path)
 }
 
-/// A dash where the program lacks the route, as an earlier release may.
+/// A slow request is sent fewer times. A dash where the program lacks the route, as an earlier release may.
 fn median_of(requests: usize, server: &Client, path: &str) -> String {
     if server.get(path).status == 404 {
         return "-".into();
     }
-    let times = (0..requests).map(|_| timed(|| server.get(path).expect(200)).1);
+    let started = Instant::now();
+    let turns = (0..requests).take_while(|&turn| turn < TURNS || started.elapsed() < RUN);
+    let times = turns.map(|_| timed(|| server.get(path).expect(200)).1);
     format!("{:.1?}", quantile(times.collect(), 0.5))
 }
 
