@@ -140,9 +140,11 @@ impl<'a> Candidate<'a> {
         address::follow_move(before, &mut self.resource, &mut self.repairs)
     }
 
-    /// The same for a ward that is sent whole, and was made from `copied`.
-    pub fn follow_move_in_copy(&mut self, copied: &Json) {
-        address::follow_move_in_copy(copied, &mut self.resource, &mut self.repairs);
+    /// For a ward that is sent whole: its position and commune must agree with its address.
+    pub fn follow_address(&mut self) {
+        if let Some(stored) = self.previous {
+            address::follow_address(stored, &mut self.resource, &mut self.repairs);
+        }
     }
 
     /// For a patch, once its counts are settled: see [`capacity::date_after`].

@@ -1,8 +1,8 @@
 //! What a sheet shows, outside the cells that are read, of whose ward a row is about.
 //!
 //! Hospitals use the same codes, so another's row would land on the sender's ward without a sign. So where a
-//! sheet names an establishment, a site or a town, the wards under that name must be shown to be there, or the
-//! sender is asked. A clue never chooses a ward: it only refuses one.
+//! sheet has a name, of an establishment, of a town or of something unknown, the wards under it must be shown to
+//! be there, or the sender is asked. A clue never chooses a ward: it only refuses one.
 
 use std::cell::LazyCell;
 
@@ -15,6 +15,7 @@ use super::report::ReadColumn;
 use super::whose::{Home, Mention, has_word, is_among, is_an_establishment};
 use crate::directory::View;
 use crate::issue::{Message, catalogue};
+use crate::ror::finess;
 use crate::table::{Row, Table, decimal_number, heading_key};
 use crate::text::words;
 
@@ -30,8 +31,10 @@ pub struct Clues {
     titles: Vec<Caption>,
     /// Each holds for the rows above it, up to the last title or subtotal.
     subtotals: Vec<Caption>,
-    /// Those at which the sheet names one place only, so that no row can be of another.
-    undivided: Vec<Level>,
+    /// All its rows come under the same names, if any.
+    pub is_about_one_place: bool,
+    /// The sender has said which establishment the file is about.
+    is_chosen: bool,
 }
 
 /// A column whose heading, or one of whose cells, speaks of an establishment or a town.
@@ -49,35 +52,47 @@ struct Listing {
 struct Caption {
     row: usize,
     names: Vec<Name>,
-    /// The last title, down to this one, that names an establishment. A site or a town under it is one of its own.
+    /// The last title, down to this one, that may name an establishment. A site or a town under it is one of its own.
     owner: usize,
 }
 
 impl Clues {
     /// `table` still has its notes and totals.
-    pub fn of(finder: &Finder, readings: &[ReadColumn], table: &Table) -> Clues {
+    pub fn of(finder: &Finder, is_chosen: bool, readings: &[ReadColumn], table: &Table) -> Clues {
         let view = finder.view;
         let above = table.titles.iter().chain(&table.above).map(|row| row.texts().map(|it| it.1).collect());
-        let above: Vec<Vec<&str>> = above.chain([Vec::from_iter(table.tab.as_deref())]).collect();
-        let mut titles = vec![Caption { row: 0, names: names_in(view, &above), owner: 0 }];
-        let mut subtotals = Vec::new();
+        let above: Vec<Vec<&str>> = above.collect();
+        let mut titles =
+            vec![Caption { row: 0, names: names_in(view, &above, table.tab.as_deref()), owner: 0 }];
+        let (mut subtotals, mut last_with_data) = (Vec::new(), 0);
+        let margin = readings.iter().map(|column| column.position).min().unwrap_or(0);
+        let words_elsewhere = LazyCell::new(|| words_outside_totals(table));
         for row in table.rows.iter().filter(|_| !table.is_from_a_program) {
             let Some((_, first)) = row.texts().next() else { continue };
             let is_total = is_total(first);
-            let cells: Vec<_> = if is_total || is_one_text(row) {
-                vec![first]
-            } else if row.texts().all(|(_, text)| decimal_number(text).is_none() || announces(first)) {
-                row.texts().map(|(_, text)| text).collect()
-            } else {
-                continue;
-            };
-            let names = names_in(view, std::slice::from_ref(&cells));
-            if names.is_empty() || row.cells == table.header.cells || cells.iter().any(|it| finder.knows(it))
-            {
+            let mut cells: Vec<_> = row.texts().map(|(_, text)| text).collect();
+            if is_total || is_one_text(row) {
+                cells.truncate(1);
+            }
+            let has_number =
+                cells.len() > 1 && !announces(first) && cells.iter().any(|text| is_a_figure(text));
+            if has_number || cells.iter().any(|text| finder.knows(text)) {
+                last_with_data = row.number;
+                // A heading may stand in the margin, beside the first of its rows.
+                cells.truncate(row.texts().take_while(|(position, _)| *position < margin).count());
+            }
+            if cells.is_empty() || row.cells == table.header.cells {
                 continue;
             }
+            let mut names = names_in(view, &[cells], None);
+            if is_total {
+                // `Total Pasteur` only repeats a heading or a cell, which is judged where it stands.
+                let is_repeated = |text: &str| words(text).split(' ').all(|it| words_elsewhere.contains(it));
+                names.retain(|name| name.level != Level::Unknown || !is_repeated(name.mention.text()));
+            }
             let owner = match titles.last() {
-                Some(last) if names.iter().all(|name| name.level != Level::Establishment) => last.owner,
+                _ if names.is_empty() => continue,
+                Some(last) if !names.iter().any(may_own) => last.owner,
                 _ => titles.len(),
             };
             (if is_total { &mut subtotals } else { &mut titles }).push(Caption {
@@ -86,18 +101,14 @@ impl Clues {
                 owner,
             });
         }
-        let is_undivided = |level: &Level| {
-            let names = titles.iter().chain(&subtotals).flat_map(|caption| &caption.names);
-            let mut names = names.filter(|it| it.level == *level && it.mention.national_id.is_none());
-            names.next().is_some_and(|first| {
-                names.all(|other| other.mention.is_like(&first.mention))
-                    && !(*level == Level::Site && first.mention.has_a_namesake(view))
-            })
-        };
-        let undivided =
-            [Level::Establishment, Level::Site, Level::Town].into_iter().filter(is_undivided).collect();
+        // A footer heads no rows.
+        let captions = titles.iter().filter(|it| it.row <= last_with_data).chain(&subtotals);
+        let mut named = captions.map(|it| &it.names).filter(|names| !names.is_empty());
+        let is_about_one_place = named.next().is_none_or(|first| {
+            named.flatten().all(|name| first.iter().any(|it| it.mention.is_like(&name.mention)))
+        });
         let columns = readings.iter().filter_map(|column| Listing::of(view, column, table)).collect();
-        Clues { columns, titles, subtotals, undivided }
+        Clues { columns, titles, subtotals, is_about_one_place, is_chosen }
     }
 
     /// For a row that does not say whose its ward is.
@@ -105,7 +116,7 @@ impl Clues {
         let home = LazyCell::new(home);
         for column in &self.columns {
             let Some(text) = column.cell(row, column.runs_on) else { continue };
-            if !(Name { level: column.level, mention: Mention::of(view, text) }).holds(&home) {
+            if !Name::new(view, column.level, text).holds(view, &home) {
                 return Err(match column.is_read {
                     true => catalogue::row_under_another_establishment(text, ward),
                     false => catalogue::ward_may_be_anothers(&column.heading, text, ward),
@@ -115,15 +126,28 @@ impl Clues {
         let [title, next_title] = around(&self.titles, row);
         let [_, subtotal] = around(&self.subtotals, row);
         let subtotal = subtotal.filter(|it| next_title.is_none_or(|next| it.row < next.row));
-        let owners = title.into_iter().flat_map(|title| &self.titles[title.owner].names);
-        let owners = owners.filter(|name| name.level == Level::Establishment);
-        let mut names = title.into_iter().chain(subtotal).flat_map(|caption| &caption.names).chain(owners);
-        let is_shown =
-            |name: &Name| name.holds(&home) || self.undivided.contains(&name.level) && name.suits(&home);
-        match names.find(|name| !is_shown(name)) {
-            Some(name) => Err(catalogue::row_under_another_establishment(name.mention.text(), ward)),
-            None => Ok(()),
+        let owners =
+            title.into_iter().flat_map(|title| &self.titles[title.owner].names).filter(|it| may_own(it));
+        for name in title.into_iter().chain(subtotal).flat_map(|caption| &caption.names).chain(owners) {
+            if name.holds(view, &home) || self.is_about_one_place && name.suits(&home) {
+                continue;
+            }
+            let at_top = self.titles[0].names.iter().position(|it| it.mention.is_like(&name.mention));
+            let at_top = at_top.filter(|_| self.is_about_one_place && name.is_only_unknown(view, &home));
+            if !at_top.is_some_and(|index| self.is_chosen || self.is_group_or_site(index, view, &home)) {
+                let question = catalogue::row_under_another_establishment(name.mention.text(), ward);
+                return Err(question.and(at_top.map(|_| catalogue::or_name_the_establishment())));
+            }
         }
+        Ok(())
+    }
+
+    /// Whether this name of the top title comes before that of the ward's establishment, as a group's does, or is
+    /// a site beside it.
+    fn is_group_or_site(&self, index: usize, view: &View, home: &Home) -> bool {
+        let names = &self.titles[0].names;
+        let others = if names[index].level == Level::Site { &names[..] } else { &names[index..] };
+        others.iter().any(|it| it.level == Level::Establishment && (it.holds(view, home) || it.suits(home)))
     }
 
     /// For a row with a FINESS number: the name beside it must not be that of another known establishment.
@@ -174,7 +198,7 @@ impl Listing {
                 !is_one_text(row) && *known.entry(*text).or_insert_with(|| is_a_sizeable_town(text))
             });
             let cells: Vec<_> = towns.map(|(row, text)| (row.number, text.into())).collect();
-            let listing = Listing { heading: heading.clone(), is_read, level: Level::Town, runs_on, cells };
+            let listing = Listing { heading: heading.clone(), is_read, level: Level::Part, runs_on, cells };
             return Some(listing).filter(|it| !it.cells.is_empty());
         }
         // A name ends with a capitalised word or a number, and `CHU Rouen : 1 transfert` does not.
@@ -196,9 +220,24 @@ impl Listing {
     }
 }
 
-/// The last caption above a row, and the first below it.
+fn is_a_figure(text: &str) -> bool {
+    decimal_number(text).is_some() && finess::national_id(text).is_none()
+}
+
+fn may_own(name: &Name) -> bool {
+    matches!(name.level, Level::Establishment | Level::Unknown)
+}
+
+fn words_outside_totals(table: &Table) -> HashSet<String> {
+    let texts = table.titles.iter().chain(&table.rows).flat_map(|row| row.texts()).map(|(_, text)| text);
+    let texts: HashSet<_> = texts.collect();
+    let folded: Vec<_> = texts.into_iter().filter(|text| !is_total(text)).map(words).collect();
+    folded.iter().flat_map(|text| text.split(' ')).map(str::to_owned).collect()
+}
+
+/// The last caption down to a row, and the first below it.
 fn around(captions: &[Caption], row: usize) -> [Option<&Caption>; 2] {
-    let (above, below) = captions.split_at(captions.partition_point(|caption| caption.row < row));
+    let (above, below) = captions.split_at(captions.partition_point(|caption| caption.row <= row));
     [above.last(), below.first()]
 }
 

@@ -50,7 +50,7 @@ pub struct Finder<'a> {
     gateway: &'a Gateway,
     pub view: &'a View,
     caller: &'a Caller,
-    establishment: Option<&'a str>,
+    pub establishment: Option<&'a str>,
     /// Those in which a caller who is no admin may write some ward.
     own_establishments: BTreeSet<&'a str>,
     answers: RefCell<HashMap<Question, Result<Found, Message>>>,
@@ -119,6 +119,22 @@ impl<'a> Finder<'a> {
             return None;
         }
         self.bearers(Spelling::Name(name), None).first().map(|ward| usable_identifier(self.view, ward))
+    }
+
+    /// A person's row that has one ward's code and its neighbour's name may be about either. `Médecine` will do for
+    /// `Médecine B`, whoever else is called so.
+    pub fn check_name(&self, name: &str, text: &str, found: &Found) -> Result<(), Message> {
+        let key = name_key(name);
+        if found.names().any(|own| own.contains(key.as_str())) {
+            return Ok(());
+        }
+        let neighbours = self.view.establishment_of(&found.ward).map(|id| self.wards_named(name, &id));
+        match neighbours.iter().flatten().next() {
+            Some(other) => {
+                Err(catalogue::code_and_name_disagree(name, usable_identifier(self.view, other), text))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Some wards of an establishment that have this name.
@@ -224,7 +240,7 @@ impl<'a> Finder<'a> {
         establishment.is_none_or(|mention| mention.may_be(&Home::of_ward(self.view, ward)))
     }
 
-    fn is_within_reach(&self, ward: &Document) -> bool {
+    pub fn is_within_reach(&self, ward: &Document) -> bool {
         (self.caller.role() == Role::Admin || self.gateway.rights_of(self.caller).owns(ward))
             && self.is_of(ward, self.establishment)
     }

@@ -7,6 +7,7 @@ mod exported;
 pub mod feed;
 mod finder;
 mod import;
+mod lexicon;
 mod names;
 mod notes;
 mod report;

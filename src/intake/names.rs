@@ -1,10 +1,12 @@
-//! The establishments, sites and towns that a title names.
+//! The names in a title. A name is what remains once the words that the gateway understands are set aside.
+
+use std::cell::OnceCell;
+use std::ops::Range;
 
 use foldhash::HashSet;
 
-use super::whose::{
-    CARE, Home, Mention, PARTICLES, has_proper_name, has_word, is_a_kind, is_among, is_known, starts_a_name,
-};
+use super::lexicon::{Topic, topic_of};
+use super::whose::{Home, Mention, PARTICLES, PARTS, has_word, is_a_kind, is_among, is_known, starts_a_name};
 use crate::directory::View;
 use crate::ror::finess;
 use crate::ror::geography::Town;
@@ -12,277 +14,371 @@ use crate::text::words;
 
 /// A heading with one of these, and no other words but qualifiers, announces establishments.
 const HEADINGS: &str = "site sites structure etablissement etablissements etab etabl ets etb entite eg finess \
-    hopital clinique centre ch organisme organisation organization institution facility hospital";
+    hopital clinique centre ch organisme organisation organization institution facility hospital residence \
+    maternite societe enseigne raison";
 const QUALIFIERS: &str = "nom libelle lib code id n no num numero de du d la l geo geographique hospitalier \
-    sante rattachement implantation name";
+    sante rattachement implantation name sociale";
 /// They tell a kind of establishment only after a noun, and not in `Suivi hospitalier quotidien`.
 const ADJECTIVES: &str = "hospitalier universitaire regional intercommunal specialise prive";
 const NOUNS: &str = "centre ctre groupe groupement etablissement ensemble";
-/// After one of these, `clinique` is an adjective too.
-const CLINICAL: &str =
-    "pole recherche activite service unite filiere secteur hematologie pharmacie nutrition";
-/// With an article, they start a name: `Maternité des Bluets`, but not `Maternité Niveau 3`.
-const HOUSES: &str = "maternite residence";
-/// In a title, a name ends before one of these.
-const AFTER_A_NAME: &str = "lit lits places situation etat point dispo disponibles disponibilite disponibilites \
-    capacite capacites liste tableau suivi recensement inventaire equipements materiel occupation prevision \
-    previsions service services unites uf pole direction gestion finess total au et site \
-    lundi mardi mercredi jeudi vendredi samedi dimanche";
 /// `Ch. Durand` looks like a hospital, and a phone number without its first zero like a FINESS number.
 pub const PEOPLE: &str = "tel telephone phone portable mobile fax poste contact cadre responsable chef medecin \
-    referent referente auteur saisi par ide dr docteur pr m mme";
-/// What follows one of these may be called after a town, and be somewhere else.
-const NAMESAKES: &str = "batiment bat pavillon pav aile salle rue avenue av boulevard bd allee chemin route rte \
-    place ght ars samu region departement territoire academie niveau vers transfert transferts provenance";
-/// Communes have these names too.
-const NOT_TOWNS: &str = "cours change ligne pannes bonne rue lire rouge peri ville charge avril salles";
-const AMBIGUOUS: &str = "saint sainte st ste orange tours";
-/// A smaller commune seldom has a hospital, and often has the name of an ordinary word.
-const FEWEST_INHABITANTS: u32 = 1000;
-/// The same for a name among other words.
-const FEWEST_INHABITANTS_IN_A_PHRASE: u32 = 3000;
-/// `Orange` is a colour there.
-const LEGENDS: &str = "legende couleur couleurs";
-const WORDS_OF_A_TOWN: usize = 5;
+    referent referente auteur redacteur utilisateur saisi par by ide dr docteur pr m mme mr madame monsieur";
+/// The name after one of these is not that of the place where the ward is.
+const OTHER_THINGS: &str = "batiment bat pavillon pav aile salle rue avenue av boulevard bd allee chemin route \
+    rte place ght ars samu region departement territoire academie vers transfert transferts provenance logiciel";
+/// `Orange` or `Sens` is an ordinary word, but on a line of its own it is a town.
+const LARGE_TOWN: u32 = 10_000;
+/// A smaller commune seldom has a hospital.
+const SIZEABLE_TOWN: u32 = 1000;
+/// The same for a word among others.
+const TOWN_IN_A_PHRASE: u32 = 3000;
 /// The number of a legal entity is not that of its sites.
 const LEGAL_ENTITY: &str = "ej juridique siren siret";
+const SEPARATORS: [char; 10] = ['|', ':', ',', ';', '(', ')', '/', '–', '—', '\n'];
 const NAMES_OF_A_TITLE: usize = 16;
+const WORDS_OF_A_NAME: usize = 16;
+/// A longer line is a sentence.
+const WORDS_OF_A_HEADING: usize = 5;
 
 pub struct Name {
     pub level: Level,
     pub mention: Mention,
+    /// The whole name, or those of its words that are towns.
+    towns: Vec<Mention>,
+    /// It takes many look-ups, and is asked for each row.
+    has_a_namesake: OnceCell<bool>,
 }
 
-/// What a name is that of.
+/// What a name is that of, by the words in it and before it.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Level {
     Establishment,
+    /// Nothing says: `Les Pins`.
+    Unknown,
     Site,
     Town,
+    /// A department, a unit or a floor, which matters only if it is in another town.
+    Part,
+    /// A person, a street or a building.
+    Other,
+}
+
+/// A word of a title.
+struct Token {
+    /// In its clause.
+    span: Range<usize>,
+    folded: String,
+    class: Class,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Class {
+    /// `de`, `la`: it may be inside a name.
+    Link,
+    /// `CH`, `Clinique`
+    Kind,
+    /// Unknown, and written as a name is.
+    Proper,
+    /// Unknown, but in lower case.
+    Common,
+    /// A word of [`Topic::Care`] with a capital.
+    Care,
+    /// Any other that is understood, or a number.
+    Ordinary,
 }
 
 impl Name {
-    /// Whether the ward can be shown to be there.
-    pub fn holds(&self, home: &Home) -> bool {
-        match self.level {
-            Level::Town => self.mention.is_town_of(home) || self.is_only_a_namesake(home),
-            _ => self.mention.may_hold(home),
+    pub fn new(view: &View, level: Level, text: &str) -> Name {
+        let is_town = is_a_sizeable_town(text);
+        let words = text.split(' ').filter(|word| inhabitants(word) >= TOWN_IN_A_PHRASE);
+        let towns = if is_town { vec![text] } else { words.collect() };
+        Name {
+            level: if is_town && level == Level::Unknown { Level::Town } else { level },
+            mention: Mention::of(view, text),
+            towns: towns.into_iter().map(|town| Mention::of(view, town)).collect(),
+            has_a_namesake: OnceCell::new(),
         }
     }
 
-    /// Whether nothing speaks against it. That is enough where a file is about one place only.
+    /// Whether the ward can be shown to be there.
+    pub fn holds(&self, view: &View, home: &Home) -> bool {
+        let mention = &self.mention;
+        match self.level {
+            Level::Establishment => mention.may_hold(home),
+            Level::Part | Level::Other => !self.is_another_town(home) || home.has_ward(view, mention.text()),
+            _ => mention.may_hold(home) || mention.is_town_of(home) || home.has_ward(view, mention.text()),
+        }
+    }
+
+    /// Whether it calls the ward's establishment after its town. That is enough where a file is about one place.
     pub fn suits(&self, home: &Home) -> bool {
         match self.level {
             Level::Establishment => self.mention.is_unknown() && self.mention.may_name(home),
-            Level::Site => !self.mention.is_a_town(),
-            Level::Town => self.mention.is_in_name_of(home),
+            _ => self.mention.is_in_name_of(home),
         }
+    }
+
+    /// Whether the gateway merely does not know it, and has no reason to take it for another place.
+    pub fn is_only_unknown(&self, view: &View, home: &Home) -> bool {
+        self.level != Level::Establishment
+            && !self.is_another_town(home)
+            && !self.has_a_namesake.get_or_init(|| self.mention.has_a_namesake(view))
     }
 
     /// Many a unit is called after a saint, and `Orange` is a level of alert. They mean a town only near one.
-    fn is_only_a_namesake(&self, home: &Home) -> bool {
-        let text = self.mention.text();
-        let is_near = |town: &Town| town.population >= FEWEST_INHABITANTS && home.may_be_near(town);
-        words(text).split(' ').next().is_some_and(|first| is_among(first, AMBIGUOUS))
-            && !Town::named(text).iter().any(is_near)
+    fn is_another_town(&self, home: &Home) -> bool {
+        let is_near = |town: &Town| town.population >= SIZEABLE_TOWN && home.may_be_near(town);
+        self.towns.iter().filter(|town| !town.is_town_of(home)).map(Mention::text).any(|town| {
+            let is_ambiguous = has_word(town, "saint sainte st ste") || topic_of(town).is_some();
+            !is_ambiguous || Town::named(town).iter().any(is_near)
+        })
+    }
+
+    fn is_number(&self) -> bool {
+        self.mention.national_id.is_some()
     }
 
     fn is_establishment(&self) -> bool {
-        self.level == Level::Establishment && self.mention.national_id.is_none()
+        self.level == Level::Establishment && !self.is_number()
     }
 }
 
-/// `lines` has the cells of each row.
-pub fn names_in(view: &View, lines: &[Vec<&str>]) -> Vec<Name> {
-    let (mut all, mut has_lone_number, mut is_after_owner) = (Vec::new(), false, false);
-    for cells in lines {
-        let mut names = names_in_line(view, &cells.join(":"));
-        // In `CHU de Caen - Hôpital Clemenceau`, the second is a site of the first.
-        for name in names.iter_mut().filter(|name| name.is_establishment()) {
-            if !words(name.mention.text()).starts_with("hop") {
-                is_after_owner = true;
-            } else if is_after_owner && name.mention.is_unknown() && name.mention.is_public_hospital() {
-                name.level = Level::Site;
-            }
+/// `lines` has the cells of each row. A tab is often called after its file, so only capitals mark a name there.
+pub fn names_in(view: &View, lines: &[Vec<&str>], tab: Option<&str>) -> Vec<Name> {
+    let lines = lines.iter().map(|cells| names_in_line(view, &cells.join(":"), true));
+    let mut lines: Vec<_> = lines.chain(tab.map(|tab| names_in_line(view, tab, false))).collect();
+    // In `CHU de Caen - Hôpital Clemenceau`, the second is a site of the first.
+    let is_hospital = |name: &Name| words(name.mention.text()).starts_with("hop");
+    let establishments = lines.iter_mut().flatten().filter(|name| name.is_establishment());
+    for name in establishments.skip_while(|name| is_hospital(name)) {
+        if is_hospital(name) && name.mention.is_unknown() && name.mention.is_public_hospital() {
+            name.level = Level::Site;
         }
-        // A FINESS number says what the names beside it mean.
-        let is_number = |name: &Name| name.mention.national_id.is_some();
-        if names.iter().any(is_number) && has_one_establishment_at_most(&names) {
-            has_lone_number |= names.iter().all(is_number);
+    }
+    let is_numbered = has_a_number_for_all(lines.iter().flatten());
+    for names in &mut lines {
+        if is_numbered || has_a_number_for_all(names.iter()) {
             names.retain(|name| !name.mention.is_unknown());
         }
-        all.extend(names);
     }
     let mut seen = HashSet::default();
-    all.retain(|name| seen.insert(name.mention.text().to_owned()));
-    if has_lone_number && has_one_establishment_at_most(&all) {
-        all.retain(|name| !(name.is_establishment() && name.mention.is_unknown()));
-    }
-    all.truncate(NAMES_OF_A_TITLE);
-    all
+    let names = lines.into_iter().flatten().filter(|name| seen.insert(name.mention.text().to_owned()));
+    names.take(NAMES_OF_A_TITLE).collect()
 }
 
-fn has_one_establishment_at_most(names: &[Name]) -> bool {
-    names.iter().filter(|name| name.is_establishment()).count() <= 1
+/// A FINESS number says what the names beside it mean, unless they are those of several establishments.
+fn has_a_number_for_all<'a>(mut names: impl Iterator<Item = &'a Name> + Clone) -> bool {
+    let mut establishments = names.clone().filter(|name| name.is_establishment());
+    let first = establishments.next();
+    names.any(Name::is_number)
+        && first.is_none_or(|first| establishments.all(|other| other.mention.is_like(&first.mention)))
 }
 
-fn names_in_line(view: &View, line: &str) -> Vec<Name> {
+fn names_in_line(view: &View, line: &str, may_lack_capitals: bool) -> Vec<Name> {
     let line = line.replace(" - ", "|").replace('_', " ");
     let line = line.split(' ').map(without_first_hyphen).collect::<Vec<_>>().join(" ");
-    let may_have_towns = !has_word(&line, LEGENDS);
-    let clauses = line.split(['|', ':', ',', ';', '(', ')', '/', '–', '—', '\n']).map(str::trim);
-    let (mut names, mut previous, may_have_finess) = (Vec::new(), "", !has_word(&line, LEGAL_ENTITY));
-    for clause in clauses.filter(|clause| !clause.is_empty()) {
-        let label = announces(previous).then(|| match has_word(previous, "site sites") {
-            true => Level::Site,
-            false => Level::Establishment,
-        });
+    // `les pins` and `Les pins` are names too.
+    let is_understood = |word: &str| word.len() > 3 && topic_of(word).is_some();
+    let needs_no_capital = may_lack_capitals
+        && line.split_whitespace().count() <= WORDS_OF_A_HEADING
+        && !(line.contains(char::is_uppercase) && words(&line).split(' ').any(is_understood));
+    if inhabitants(&line) >= LARGE_TOWN {
+        return vec![Name::new(view, Level::Town, line.trim())];
+    }
+    let (mut names, mut label, may_have_finess) = (Vec::new(), None, !has_word(&line, LEGAL_ENTITY));
+    for piece in line.split_inclusive(SEPARATORS) {
+        let clause = piece.trim_end_matches(SEPARATORS).trim();
+        if clause.is_empty() {
+            continue;
+        }
         let numbers = clause.split(|c: char| !c.is_ascii_alphanumeric()).chain(label.map(|_| clause));
         let numbers = numbers.filter(|text| may_have_finess && is_finess(text));
-        names.extend(numbers.map(|number| (Level::Establishment, number.to_owned())));
-        if is_known(view, clause) {
-            names.push((Level::Establishment, clause.to_owned()));
-        } else {
-            let rest = take_establishments(clause, label, &mut names);
-            if may_have_towns && !words(previous).rsplit(' ').next().is_some_and(takes_a_namesake) {
-                names.extend(towns_in(&rest).into_iter().map(|town| (Level::Town, town)));
-            }
-        }
-        previous = clause;
+        names.extend(numbers.map(|number| (Level::Establishment, number)));
+        let found = match is_known(view, clause) {
+            true => vec![(Level::Establishment, clause)],
+            false => names_in_clause(clause, label, needs_no_capital),
+        };
+        label = announced_by(clause).filter(|_| piece.ends_with(':') && found.is_empty());
+        names.extend(found.into_iter().filter(|(level, _)| *level != Level::Other));
     }
-    names.into_iter().map(|(level, text)| Name { level, mention: Mention::of(view, &text) }).collect()
+    let names = names.into_iter().map(|(level, text)| Name::new(view, level, text));
+    names.filter(|name| name.level != Level::Part || !name.towns.is_empty()).collect()
 }
 
 /// `CH-Bayeux` and `Lits-Bayeux` are two words, and `Saint-Lô` is one.
 fn without_first_hyphen(token: &str) -> String {
     let first = words(token.split('-').next().unwrap_or_default());
-    token.replacen('-', " ", usize::from(is_a_kind(&first) || is_among(&first, AFTER_A_NAME)))
+    let is_apart = is_a_kind(&first) || first.len() > 2 && topic_of(&first) == Some(Topic::General);
+    token.replacen('-', " ", usize::from(is_apart && inhabitants(token) == 0))
 }
 
-/// Adds those of one clause, such as `Lits du CH de Bayeux au 2 janvier`, and gives the rest of it. A site
-/// stays in the rest, since its name may hold a town's. `label` is what the clause before has announced.
-fn take_establishments(clause: &str, label: Option<Level>, names: &mut Vec<(Level, String)>) -> String {
-    let tokens: Vec<_> = clause.split_whitespace().map(|token| (token, words(token))).collect();
-    let text_of = |tokens: &[(&str, String)]| tokens.iter().map(|it| it.0).collect::<Vec<_>>().join(" ");
-    let (mut rest, mut start) = (Vec::new(), 0);
-    while let Some((token, first)) = tokens.get(start) {
-        let is_site = first == "site" || first == "hotel dieu";
-        let announced = if is_site { Some(Level::Site) } else { label.filter(|_| start == 0) };
-        let is_name = announced.is_some() || opens_a_name(&tokens, start);
-        let length = if is_name { length_of_name(&tokens[start..]) } else { 0 };
-        let name = text_of(&tokens[start..start + length]);
-        // `Clinique des lilas` has no second capital, but a remark such as `Hôpital fermé` has no particle.
-        let has_particle = || is_a_kind(first) && has_word(&name, "de du des d");
-        let is_proper = || has_proper_name(&name) || has_particle() && starts_a_name(&name);
-        if length == 0 || announced.is_none() && !is_proper() {
-            rest.push((*token).to_owned());
-            start += 1;
+/// `announced` is what the label before the clause says of its first name.
+fn names_in_clause(clause: &str, mut announced: Option<Level>, needs_no_capital: bool) -> Vec<(Level, &str)> {
+    let tokens = tokens_of(clause, needs_no_capital);
+    let (mut names, mut index) = (Vec::new(), 0);
+    while let Some(token) = tokens.get(index) {
+        let previous = index.checked_sub(1).map(|index| &tokens[index]);
+        let length = length_of_name(&tokens[index..]);
+        if length == 0 {
+            announced = announced_after(token, previous, announced);
+            index += 1;
             continue;
         }
-        let has_kind = words(&name).split(' ').any(|word| is_a_kind(word) && word != "hopital");
-        let level = announced.filter(|_| !has_kind).unwrap_or(Level::Establishment);
-        rest.extend((level == Level::Site).then(|| name.clone()));
-        names.push((level, name));
-        start += length;
-    }
-    rest.join(" ")
-}
-
-/// Whether the token at `index` is the first word of an establishment's name. Each token comes with its folded form.
-fn opens_a_name(tokens: &[(&str, String)], index: usize) -> bool {
-    let follows = |list| index > 0 && is_among(&tokens[index - 1].1, list);
-    let second = tokens.get(1).filter(|_| index == 0);
-    match tokens[index].1.as_str() {
-        "clinique" => !follows(CLINICAL),
-        "centre" => second.is_some_and(|(token, word)| is_capitalised(token) && !is_link(word)),
-        word if is_among(word, ADJECTIVES) => follows(NOUNS),
-        word if is_among(word, HOUSES) => second.is_some_and(|(_, word)| is_among(word, PARTICLES)),
-        word => is_a_kind(word),
-    }
-}
-
-/// How many of the tokens make up the name that starts with the first. 0 if it has no word of its own.
-fn length_of_name(tokens: &[(&str, String)]) -> usize {
-    const LONGEST: usize = 16;
-    let mut length = 0;
-    for (index, (token, folded)) in tokens.iter().enumerate().take(LONGEST) {
-        if is_link(folded) || folded == "site" && length == 0 {
-            continue;
+        let article = previous.filter(|it| is_among(&it.folded, "centre groupe le la les l"));
+        let text = &clause[article.unwrap_or(token).span.start..tokens[index + length - 1].span.end];
+        match token.class {
+            Class::Kind => names.extend(starts_a_name(text).then_some((Level::Establishment, text))),
+            _ => names.push((announced.unwrap_or(Level::Unknown), text)),
         }
-        // Only its first word is believed without a capital.
-        if token.starts_with(char::is_numeric)
-            || is_among(folded, AFTER_A_NAME)
-            || length > 0 && !token.contains(char::is_uppercase)
-        {
-            break;
+        index += length;
+    }
+    names
+}
+
+/// How many of the tokens make up a name that starts with the first. 0 if none does.
+fn length_of_name(tokens: &[Token]) -> usize {
+    let has_kind = tokens[0].class == Class::Kind;
+    if !has_kind && tokens[0].class != Class::Proper {
+        return 0;
+    }
+    let (mut length, mut has_own_word) = (0, false);
+    for (index, token) in tokens.iter().enumerate().take(WORDS_OF_A_NAME) {
+        match token.class {
+            Class::Link => continue,
+            Class::Kind if length == 0 => continue,
+            Class::Proper => has_own_word = true,
+            Class::Common if length == 0 => has_own_word = true,
+            Class::Care if !has_own_word => {}
+            _ => break,
         }
         length = index + 1;
     }
     length
 }
 
-fn towns_in(clause: &str) -> Vec<String> {
-    let tokens: Vec<_> = clause.split([' ', '\'', '’']).filter(|token| !token.is_empty()).collect();
-    let has_no_capital = !clause.contains(char::is_uppercase);
-    let (mut towns, mut start, mut is_namesake) = (Vec::new(), 0, false);
-    while let Some(&first) = tokens.get(start) {
-        // An address goes on with its postcode and its town.
-        let is_postcode = first.len() == 5 && first.bytes().all(|byte| byte.is_ascii_digit());
-        is_namesake = is_namesake && !is_postcode || takes_a_namesake(&words(first));
-        let is_town = |end: &usize| {
-            let text = tokens[start..*end].join(" ");
-            match end - start == tokens.len() {
-                true => is_a_sizeable_town(&text),
-                false => {
-                    (is_capitalised(first) && is_capitalised(tokens[end - 1])
-                        || *end == tokens.len() && has_no_capital)
-                        && inhabitants(&text) >= FEWEST_INHABITANTS_IN_A_PHRASE
-                }
-            }
-        };
-        let ends = start + 1..=tokens.len().min(start + WORDS_OF_A_TOWN);
-        let end = ends.rev().filter(|_| !is_namesake).find(is_town);
-        towns.extend(end.map(|end| tokens[start..end].join(" ")));
-        start = end.unwrap_or(start + 1);
+/// What a name would be that of, after one more word.
+fn announced_after(token: &Token, previous: Option<&Token>, announced: Option<Level>) -> Option<Level> {
+    let is_postcode = token.folded.len() == 5 && token.folded.bytes().all(|byte| byte.is_ascii_digit());
+    // `Lits par service` announces nobody, and an address goes on with its town.
+    let is_over = is_postcode || previous.is_some_and(|it| it.folded == "par");
+    let lasting = announced.filter(|level| matches!(level, Level::Part | Level::Other));
+    match level_after(&token.folded) {
+        Some(Level::Other) => Some(Level::Other),
+        _ if is_over => None,
+        Some(Level::Establishment) if lasting.is_some() => lasting,
+        None if token.class == Class::Link => announced,
+        level => level.or(lasting),
     }
-    towns
+}
+
+/// The same after a label such as `Cadre de santé :`.
+fn announced_by(label: &str) -> Option<Level> {
+    let all = words(label);
+    if announces(label) {
+        return Some(if has_word(label, "site sites") { Level::Site } else { Level::Establishment });
+    }
+    let is_other = |level: &Level| *level == Level::Other;
+    let (first, last) = (all.split(' ').next()?, all.rsplit(' ').next()?);
+    level_after(first).filter(is_other).or(level_after(last).filter(|it| is_other(it) || first == last))
+}
+
+fn level_after(word: &str) -> Option<Level> {
+    let lists = [
+        (PEOPLE, Level::Other),
+        (OTHER_THINGS, Level::Other),
+        (PARTS, Level::Part),
+        ("site", Level::Site),
+        ("etablissement centre maternite", Level::Establishment),
+    ];
+    lists.into_iter().find(|(list, _)| is_among(word, list)).map(|(_, level)| level)
+}
+
+fn tokens_of(clause: &str, needs_no_capital: bool) -> Vec<Token> {
+    let is_gap = |c: char| c.is_whitespace() || c == '\'' || c == '’';
+    let (mut tokens, mut start) = (Vec::<Token>::new(), 0);
+    for piece in clause.split_inclusive(is_gap) {
+        let text = piece.trim_end_matches(is_gap);
+        let (span, mut folded) = (start..start + text.len(), words(text));
+        // Initials are one word: `C.H.U.`, `AP-HP`.
+        if folded.split(' ').all(|word| word.len() <= 2) {
+            folded.retain(|c| c != ' ');
+        }
+        start += piece.len();
+        if !text.is_empty() {
+            let class = class_of(text, &folded, tokens.last(), needs_no_capital);
+            tokens.push(Token { span, folded, class });
+        }
+    }
+    let text_of = |token: &Token| &clause[token.span.clone()];
+    match &mut tokens[..] {
+        // The capital of `Baromètre des lits` or `Rédigé par` is only that of a sentence.
+        [first, link, next, ..]
+            if first.class == Class::Proper
+                && inhabitants(&first.folded) == 0
+                && is_among(&link.folded, "de du des d par pour dans")
+                && (link.folded == "par"
+                    || next.class == Class::Ordinary && text_of(next).starts_with(char::is_lowercase)) =>
+        {
+            first.class = Class::Common;
+        }
+        // Houses are called after ordinary things: `Les Sources`.
+        [article, noun]
+            if is_among(text_of(article), "Le La Les L")
+                && text_of(noun).starts_with(char::is_uppercase)
+                && noun.class == Class::Ordinary =>
+        {
+            noun.class = Class::Proper;
+        }
+        _ => {}
+    }
+    tokens
+}
+
+fn class_of(text: &str, word: &str, previous: Option<&Token>, needs_no_capital: bool) -> Class {
+    let follows = |list| previous.is_some_and(|it| is_among(&it.folded, list));
+    let is_adjective = match word {
+        "clinique" => follows(PARTS) || previous.is_some_and(|it| it.class == Class::Care),
+        _ => {
+            is_among(word, ADJECTIVES) && !follows(NOUNS) && previous.is_none_or(|it| it.class != Class::Kind)
+        }
+    };
+    let has_capital = text.contains(char::is_uppercase);
+    if is_a_kind(word) && !is_adjective {
+        return Class::Kind;
+    } else if is_among(word, PARTICLES) || is_among(word, "sur sous") {
+        return Class::Link;
+    } else if text.contains('@') || word.starts_with(char::is_numeric) || level_after(word).is_some() {
+        return Class::Ordinary;
+    }
+    match topic_of(word).filter(|_| !is_among(word, "st ste")) {
+        Some(Topic::Care) if has_capital => Class::Care,
+        // `CH d'Orange`
+        Some(_) if has_capital && inhabitants(word) >= LARGE_TOWN => Class::Care,
+        Some(_) => Class::Ordinary,
+        None if has_capital || needs_no_capital || inhabitants(word) >= TOWN_IN_A_PHRASE => Class::Proper,
+        None => Class::Common,
+    }
 }
 
 /// Whether the whole text is the name of a town that could have a hospital.
 pub fn is_a_sizeable_town(text: &str) -> bool {
-    inhabitants(text) >= FEWEST_INHABITANTS
+    inhabitants(text) >= SIZEABLE_TOWN
 }
 
-/// Of the largest town that the text names, unless it is an ordinary word.
+/// Of the largest town that the text names. An ordinary word names only a large one.
 fn inhabitants(text: &str) -> u32 {
-    let word = words(text);
-    if text.contains(char::is_numeric) || is_among(&word, NOT_TOWNS) || is_among(&word, CARE) {
+    if text.contains(char::is_numeric) {
         return 0;
     }
-    Town::named(text)
-        .into_iter()
-        .chain(Town::called_for_short(text))
-        .map(|it| it.population)
-        .max()
-        .unwrap_or(0)
-}
-
-/// Whether what comes after this word may bear a town's name without being there.
-fn takes_a_namesake(word: &str) -> bool {
-    is_among(word, NAMESAKES) || is_among(word, PEOPLE)
+    let towns = Town::named(text).into_iter().chain(Town::called_for_short(text));
+    let largest = towns.map(|town| town.population).max().unwrap_or(0);
+    if largest < LARGE_TOWN && topic_of(text).is_some() { 0 } else { largest }
 }
 
 pub fn announces(heading: &str) -> bool {
     has_word(heading, HEADINGS)
         && words(heading).split(' ').all(|word| is_among(word, HEADINGS) || is_among(word, QUALIFIERS))
-}
-
-fn is_link(word: &str) -> bool {
-    is_among(word, PARTICLES) || word == "sur" || is_a_kind(word)
-}
-
-fn is_capitalised(token: &str) -> bool {
-    token.chars().find(|c| c.is_alphanumeric()).is_some_and(char::is_uppercase)
 }
 
 fn is_finess(text: &str) -> bool {

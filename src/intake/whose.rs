@@ -2,7 +2,7 @@
 
 use smol_str::SmolStr;
 
-use crate::directory::View;
+use crate::directory::{Spelling, View};
 use crate::ror::establishment::{has_the_form_of_a_national_id, national_id};
 use crate::ror::finess;
 use crate::ror::geography::Town;
@@ -25,11 +25,12 @@ pub const PARTICLES: &str = "centre groupe de du des d la le les l a en";
 const NOT_NAMES: &str = "jour semaine nuit domicile tension sature complet seule simple double individuelle \
     proximite garde antipoison manager operationnel douleur";
 /// A cell that starts so names a part of a site.
-const PARTS: &str = "batiment bat pavillon pav aile etage niveau bloc tour pole service secteur unite uf cr";
+pub const PARTS: &str =
+    "batiment bat pavillon pav aile etage niveau bloc tour pole filiere service secteur unite uf cr";
 /// So does one with no other words than these, or than a letter or a short number.
 const SIDES: &str = "site sites tous tout principal central annexe nord sud est ouest";
 /// Every establishment has these.
-pub const CARE: &str = "mco smr ssr psy usld had hc hdj hospitalisation complete ambulatoire medecine medicale \
+const CARE: &str = "mco smr ssr psy usld had hc hdj hospitalisation complete ambulatoire medecine medicale \
     chirurgie chirurgicale obstetrique maternite urgences femme mere enfant jour semaine nuit";
 
 /// What a cell says of an establishment.
@@ -118,7 +119,11 @@ impl Mention {
             let is_local =
                 |word: &String| is_among(word, CARE) || home.landmarks.iter().flatten().any(|it| it == word);
             let is_of_a_site = |word: &String| {
-                word.len() <= 2 || is_among(word, SIDES) || names.iter().any(|name| name.words.contains(word))
+                word.len() == 1
+                    || word.len() == 2 && (own.words.len() == 1 || word.contains(char::is_numeric))
+                    || is_among(word, SIDES)
+                    || names.iter().any(|name| name.words.contains(word))
+                    || home.names.iter().any(|name| initials(name) == *word)
             };
             let is_within = match loose.kind {
                 None => own.words.iter().all(|word| is_local(word) || is_of_a_site(word)),
@@ -160,10 +165,6 @@ impl Mention {
             true => is_the_towns_hospital || home.is_in(&own.words.join(" ")),
             false => is_the_towns_hospital && names.iter().any(|name| name.kind == own.kind && extends(name)),
         }
-    }
-
-    pub fn is_a_town(&self) -> bool {
-        LooseName::of(&self.text).is_a_town()
     }
 
     pub fn is_public_hospital(&self) -> bool {
@@ -224,9 +225,13 @@ impl Home {
     /// Within about 100 km, or else where either place is unknown.
     pub fn may_be_near(&self, town: &Town) -> bool {
         let own = Town::with_code(&self.commune).and_then(|it| it.site());
-        own.zip(town.site()).is_none_or(|(own, other)| {
-            (own.centre.0 - other.centre.0).abs() < 0.9 && (own.centre.1 - other.centre.1).abs() < 1.3
-        })
+        own.is_none_or(|own| town.kilometres_to(own.centre).is_none_or(|distance| distance < 100.0))
+    }
+
+    /// Whether one of the establishment's wards has this code or name.
+    pub fn has_ward(&self, view: &View, text: &str) -> bool {
+        let is_borne = |it| !view.wards_spelt(it, self.national_id.as_deref(), |_| true, 1).is_empty();
+        [Spelling::Code(text), Spelling::Name(text)].into_iter().any(is_borne)
     }
 
     /// By the town's name, its first words or a former name.
@@ -281,7 +286,7 @@ pub fn is_known(view: &View, name: &str) -> bool {
 }
 
 /// After a word for its kind. A remark such as `Hôpital fermé` has no second capital, and `Ch 12` is a room.
-pub fn has_proper_name(text: &str) -> bool {
+fn has_proper_name(text: &str) -> bool {
     starts_a_name(text)
         && (text.split_once(' ').is_some_and(|(_, rest)| rest.contains(char::is_uppercase))
             || LooseName::of(text).is_a_town())
@@ -292,6 +297,15 @@ pub fn starts_a_name(text: &str) -> bool {
     let name = LooseName::of(text);
     let is_name = |word: &String| word.starts_with(char::is_alphabetic) && !is_among(word, NOT_NAMES);
     name.words.first().is_some_and(is_name) && !name.words.iter().all(|word| is_among(word, CARE))
+}
+
+/// `chba` for the `Centre hospitalier de Bretagne Atlantique`.
+fn initials(name: &str) -> String {
+    let all = words(name);
+    let words = all.split(' ').filter(|word| is_among(word, "centre groupe") || !is_among(word, PARTICLES));
+    words
+        .map(|word| if word.len() <= 3 && is_a_kind(word) { word } else { word.get(..1).unwrap_or_default() })
+        .collect()
 }
 
 /// Nor an arrondissement's number.

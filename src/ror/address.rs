@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::capacity::code_of;
 use super::element::{self, has_url};
-use super::{geography, url};
+use super::geography::{self, Town};
+use super::url;
 use crate::fhir::extensions;
 use crate::issue::{Issue, Refusal, catalogue};
 use crate::json::Json;
@@ -49,32 +50,44 @@ pub fn follow_move(before: &Json, ward: &mut Json, warnings: &mut Vec<Issue>) ->
     Ok(())
 }
 
-/// For a ward that is sent whole, and was made from `copied`. Its sender wrote the position and the commune
-/// too, so they are outdated only if the new address is plainly in another commune.
-pub fn follow_move_in_copy(copied: &Json, ward: &mut Json, warnings: &mut Vec<Issue>) {
-    if copied["address"] == ward["address"] || ward["resourceType"].as_str() != Some("Location") {
+/// For a stored ward that is sent whole. People correct the address, and programs send back the rest as they read
+/// it, however often. So a position or a commune that contradicts the address is not stored.
+pub fn follow_address(stored: &Json, ward: &mut Json, warnings: &mut Vec<Issue>) {
+    let place = |ward: &Json| {
+        let written = ["postalCode", "city"].map(|name| ward["address"][name].as_str().map(words));
+        (written, commune(ward).and_then(code_of).map(str::to_owned), position(ward))
+    };
+    // A write that leaves the place as it stands has nothing to say of it.
+    if ward["resourceType"].as_str() != Some("Location") || place(stored) == place(ward) {
         return;
     }
-    let commune_at = |address: &Json| {
-        let town = geography::commune_of_address(address["postalCode"].as_str()?, address["city"].as_str()?);
-        town.ok().map(|town| town.commune_code())
-    };
-    let Some((code, carried)) = commune_at(&ward["address"]).zip(commune(ward).and_then(code_of)) else {
-        return;
-    };
+    let [postcode, city] =
+        ["postalCode", "city"].map(|name| ward["address"][name].as_str().unwrap_or_default());
+    let Ok(town) = geography::commune_of_address(postcode, city) else { return };
+    let code = town.commune_code();
     // A Cedex names a post office, which may be in the next town.
-    let is_cedex = ward["address"]["city"].as_str().is_some_and(|town| town.to_lowercase().contains("cedex"));
-    let is_same_place = code == carried
-        || commune_at(&copied["address"]) == Some(code)
-        || is_cedex && code.get(..2) == carried.get(..2);
-    if is_same_place || commune(ward) != commune(copied) {
-        return;
-    }
-    if ward.get("position").is_some_and(|position| *position == copied["position"]) {
+    let is_cedex = words(city).contains("cedex");
+    let other = commune(ward).and_then(code_of).and_then(Town::with_code).filter(|other| {
+        !(other.overlaps(&town) || is_cedex && other.commune_code().get(..2) == code.get(..2))
+    });
+    let is_elsewhere = |position| {
+        let distances =
+            other.and_then(|other| other.kilometres_to(position).zip(town.kilometres_to(position)));
+        town.is_far_from(position) == Some(true) || distances.is_some_and(|(other, own)| other < own)
+    };
+    if position(ward).is_some_and(is_elsewhere) {
         element::remove(ward, "position");
         warnings.push(catalogue::position_dropped().at("Location.position"));
     }
-    set_commune(ward, code);
+    if let Some(other) = other {
+        warnings
+            .push(catalogue::commune_replaced(other.commune_code(), town.name, code).at("Location.address"));
+        set_commune(ward, code);
+    }
+}
+
+fn position(ward: &Json) -> Option<geography::Centre> {
+    ward["position"]["latitude"].as_f64().zip(ward["position"]["longitude"].as_f64())
 }
 
 pub fn commune(ward: &Json) -> Option<&Json> {

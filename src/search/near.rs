@@ -3,9 +3,8 @@
 use std::f64::consts::PI;
 
 use super::term::OrderedFloat;
-use crate::ror::geography::{Centre, Town};
+use crate::ror::geography::{Centre, EARTH_RADIUS_KM, Town, kilometres_between};
 
-const EARTH_RADIUS_KM: f64 = 6371.0088;
 /// No two points are further apart.
 pub const HALF_CIRCUMFERENCE_KM: f64 = PI * EARTH_RADIUS_KM;
 
@@ -27,13 +26,8 @@ impl Point {
         Some(Town::with_code(code)?.site()?.centre.into())
     }
 
-    /// Along the great circle, by the haversine formula.
     pub fn kilometres_to(self, other: Point) -> f64 {
-        let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
-        let narrowing = self.latitude.0.to_radians().cos() * other.latitude.0.to_radians().cos();
-        let sum = haversine(other.latitude.0 - self.latitude.0)
-            + narrowing * haversine(other.longitude.0 - self.longitude.0);
-        2.0 * EARTH_RADIUS_KM * sum.sqrt().min(1.0).asin()
+        kilometres_between(self.into(), other.into())
     }
 
     /// Most points of a band of latitude are ruled out by their longitude, without trigonometry.

@@ -88,7 +88,7 @@ pub async fn import(
 /// The wards in the order of the file.
 fn group(reader: &RowReader, finder: &Finder, table: &mut Table) -> Result<Vec<Ward>, Refusal> {
     let (mut wards, mut indexes) = (Vec::<Ward>::new(), HashMap::<Key, usize>::default());
-    let clues = Clues::of(finder, &reader.layout.readings, table);
+    let clues = Clues::of(finder, finder.establishment.is_some(), &reader.layout.readings, table);
     let (layout, column, issues) = (reader.layout, Column::Ward.name(), &mut table.issues);
     let [ward_at, name_at, establishment_at] =
         [Column::Ward, Column::Name, Column::Establishment].map(|it| layout.position(it));
@@ -118,6 +118,9 @@ fn group(reader: &RowReader, finder: &Finder, table: &mut Table) -> Result<Vec<W
         if let Some(name) = row.text(name_at)
             && let Some(other) = finder.other_ward_named(name, &found)
         {
+            if !table.is_from_a_program && layout.position(Column::Version).is_none() {
+                issues.check(row.number, Column::Name.name(), finder.check_name(name, text, &found));
+            }
             let warning = catalogue::equipment_of_another_ward(name, other, text);
             issues.warn_at(row.number, Some(Column::Name.name()), warning);
         }

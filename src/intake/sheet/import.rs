@@ -72,11 +72,11 @@ pub async fn import(
     let fingerprint = (is_a_persons && layout.version.is_none()).then(|| Fingerprint::of(import, &table));
     let mut wards = {
         let finder = Finder::new(gateway, &view, &import.sender.caller, import.establishment);
-        let clues = Clues::of(&finder, &layout.readings, &table);
+        let clues = Clues::of(&finder, import.establishment.is_some(), &layout.readings, &table);
         if is_a_persons {
             tidy(&mut table, &layout, &finder, &gateway.profiles);
         }
-        group(gateway, &layout, &finder, &clues, &mut table)
+        group(gateway, &layout, &finder, &clues, is_a_persons, &mut table)
     };
     let Table { tab, mut issues, .. } = table;
     issues.refuse_if_faulty()?;
@@ -164,7 +164,14 @@ fn export_of(layout: &Layout) -> Option<ExportedSheet> {
 }
 
 /// The wards in the order of the file. One may go by several names.
-fn group(gateway: &Gateway, layout: &Layout, finder: &Finder, clues: &Clues, table: &mut Table) -> Vec<Ward> {
+fn group(
+    gateway: &Gateway,
+    layout: &Layout,
+    finder: &Finder,
+    clues: &Clues,
+    is_a_persons: bool,
+    table: &mut Table,
+) -> Vec<Ward> {
     let mut reader = RowReader::new(layout, &gateway.profiles, &gateway.zone);
     let mut wards: Vec<Ward> = Vec::new();
     let mut indexes: HashMap<Key, usize> = HashMap::default();
@@ -178,6 +185,9 @@ fn group(gateway: &Gateway, layout: &Layout, finder: &Finder, clues: &Clues, tab
             && let Some(name) = row.text(field.position)
             && let Some(other) = finder.other_ward_named(name, &found)
         {
+            if is_a_persons && layout.version.is_none() {
+                issues.check(row.number, &field.name, finder.check_name(name, text, &found));
+            }
             issues.warn_at(row.number, Some(&field.name), catalogue::name_of_another_ward(name, other, text));
         }
         if counts.iter().any(|(_, count)| count.number > 0 && count.key.has(code::FREE))

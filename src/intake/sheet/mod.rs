@@ -29,6 +29,7 @@ pub use keys::read_keys;
 pub use layout::date_in_titles;
 pub use report::CountsReport;
 pub use row::check;
+pub(super) use words::VOCABULARY_TEXT;
 
 use crate::issue::{Refusal, catalogue};
 use crate::table::{self, Table};

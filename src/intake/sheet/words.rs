@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use crate::ror::capacity::{Coded, IndicatorKey, KeyPart};
 use crate::text::fold;
 
+pub const VOCABULARY_TEXT: &str = include_str!("vocabulary.tsv");
 /// In tokens, the longest phrase of the vocabulary.
 const LONGEST_PHRASE: usize = 5;
 
@@ -77,7 +78,7 @@ static VOCABULARY: LazyLock<HashMap<Vec<String>, Vec<Meaning>>> = LazyLock::new(
 });
 
 fn lines() -> impl Iterator<Item = (&'static str, &'static str)> {
-    include_str!("vocabulary.tsv").lines().filter_map(|line| line.split_once('\t'))
+    VOCABULARY_TEXT.lines().filter_map(|line| line.split_once('\t'))
 }
 
 impl Words {

@@ -13,13 +13,10 @@ use crate::ror::establishment::SYNCHRONISATION_ID;
 use crate::ror::geography::Town;
 use crate::ror::opening::Opening;
 use crate::ror::{address, element, geography, url};
-use crate::search::Point;
 use crate::table::{Row, RowIssues, decimal_number};
 
 /// A spreadsheet keeps 15 digits of a coordinate, and may show fewer. This is a tenth of a millimetre.
 const SAME_DEGREES: f64 = 1e-9;
-/// Few communes reach this far from their centre.
-const FAR_KILOMETRES: f64 = 25.0;
 
 /// The columns that stand for a field of the ward.
 pub const FIELDS: [Column; 8] = [
@@ -113,7 +110,8 @@ impl Details {
         let signs =
             |(north, east): (f64, f64)| [(north, east), (north, -east), (-north, east), (-north, -east)];
         let mut readings = [(first, second), (second, first)].into_iter().flat_map(signs);
-        let meant = readings.find(|&(north, east)| is_far(Point::new(north, east), &town) == Some(false))?;
+        let meant =
+            readings.find(|&reading| reading.0.abs() <= 90.0 && town.is_far_from(reading) == Some(false))?;
         (meant != (first, second)).then(|| catalogue::position_miswritten(town.name, meant.0, meant.1))
     }
 
@@ -122,12 +120,9 @@ impl Details {
     fn leave_out_old_place(&mut self, row: usize, stored: Option<&Json>, issues: &mut RowIssues) {
         let Some(town) = self.town(stored) else { return };
         let is_old_commune = self.get(Column::Commune).is_some_and(|code| code != town.commune_code());
-        let position = self.position(stored).and_then(|(north, east)| Point::new(north, east));
+        let is_far = self.position(stored).and_then(|position| town.is_far_from(position)) == Some(true);
         for (columns, is_old) in [
-            (
-                &[Column::Latitude, Column::Longitude][..],
-                is_old_commune || is_far(position, &town) == Some(true),
-            ),
+            (&[Column::Latitude, Column::Longitude][..], is_old_commune || is_far),
             (&[Column::Commune], is_old_commune),
         ] {
             if is_old
@@ -214,11 +209,6 @@ pub fn field(ward: &Json, column: Column) -> Option<String> {
         _ => return None,
     };
     Some(on_one_line(&text)).filter(|text| !text.is_empty())
-}
-
-/// `None` where either place is unknown.
-fn is_far(point: Option<Point>, town: &Town) -> Option<bool> {
-    Some(!point?.is_within(FAR_KILOMETRES, town.site()?.centre.into()))
 }
 
 pub fn on_one_line(text: &str) -> String {

@@ -46,6 +46,7 @@ async fn import_table(import: &Import<'_>, mut table: Table) -> Result<Imported<
             false => planner.add(row, &mut issues).await?,
         }
     }
+    planner.refuse_twins(&mut issues)?;
     issues.refuse_if_faulty()?;
     let Plan { mut wards, writes, new_establishments } = planner.finish()?;
     if wards.is_empty() {

@@ -7,6 +7,7 @@ mod details;
 mod establishments;
 mod export;
 mod import;
+mod namesakes;
 mod offers;
 mod plan;
 mod report;

@@ -11,6 +11,7 @@ use super::deletion::has_had_counts;
 use super::details::{Details, REQUIRED, field};
 use super::establishments::{Establishments, shown_name};
 use super::export::{Sheet, is_example};
+use super::namesakes::Namesakes;
 use super::offers::{self, Departures, Offer, OfferWriter, Wanted};
 use super::report::FieldChange;
 use super::reuse::{EditedRow, ImportedRow};
@@ -23,7 +24,7 @@ use crate::fhir::ResourceType;
 use crate::gateway::{Action, Write};
 use crate::intake::Import;
 use crate::intake::clues::Clues;
-use crate::intake::finder::{Finder, usable_identifier};
+use crate::intake::finder::Finder;
 use crate::intake::import::NamedWard;
 use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
@@ -33,7 +34,6 @@ use crate::ror::offer::Parts;
 use crate::ror::opening::Opening;
 use crate::search::Document;
 use crate::table::{Row, RowIssues, Table};
-use crate::text::name_key;
 
 pub struct Plan<'a> {
     pub wards: Vec<PlannedWard>,
@@ -65,8 +65,7 @@ pub struct Planner<'a> {
     writes: Writes<'a>,
     /// The first row of each ward, by its key and by the identifier that the sheet gives it.
     first_rows: HashMap<String, usize>,
-    /// The identifier of the first ward to which the sheet gives each name, in each establishment.
-    names: HashMap<(SmolStr, SmolStr), String>,
+    namesakes: Namesakes,
 }
 
 impl<'a> Planner<'a> {
@@ -78,14 +77,14 @@ impl<'a> Planner<'a> {
             view,
             layout,
             sheet: Sheet::new(import.gateway, view, caller),
-            clues: Clues::of(&finder, &layout.readings, table),
+            clues: Clues::of(&finder, import.establishment.is_some(), &layout.readings, table),
             finder,
             establishments: Establishments::new(view, caller),
             departures: Departures::default(),
             wards: Vec::new(),
             writes: Writes::new(import),
             first_rows: HashMap::default(),
-            names: HashMap::default(),
+            namesakes: Namesakes::default(),
         }
     }
 
@@ -131,7 +130,7 @@ impl<'a> Planner<'a> {
             issues.warn_at(row.number, Some(Column::NewCode.name()), catalogue::ward_code_changed(old, new));
         }
         if let Some(name) = details.get(Column::Name) {
-            self.look_for_namesake(row, &subject, name, issues);
+            self.namesakes.add(&self.finder, row.number, &subject, (name, details.get(Column::Town)), issues);
         }
         let renamed = self.name_establishment(row, &subject, issues);
         let (mut offers, mut wanted) = self.offers(row, &subject, issues)?;
@@ -196,6 +195,14 @@ impl<'a> Planner<'a> {
             planned.edited = Some(EditedRow { ward, version: edits.version, columns: edits.edited });
         }
         Ok(())
+    }
+
+    /// Once all rows are added. The console's form has asked its user already, after a dry run.
+    pub fn refuse_twins(&self, issues: &mut RowIssues) -> Result<(), Refusal> {
+        if issues.is_form() {
+            return Ok(());
+        }
+        self.namesakes.refuse_twins(&self.finder, &self.first_rows, self.import.gateway.clock.now(), issues)
     }
 
     pub fn finish(mut self) -> Result<Plan<'a>, Refusal> {
@@ -265,20 +272,6 @@ impl<'a> Planner<'a> {
             issues.fault(row.number, Some(column), catalogue::exported_ward_gone(&subject.identifier));
         }
         Ok(None)
-    }
-
-    /// A ward that is entered again under another code would count its beds twice.
-    fn look_for_namesake(&mut self, row: &Row, subject: &Subject, name: &str, issues: &mut RowIssues) {
-        let Some(establishment) = &subject.establishment else { return };
-        let own = subject.stored.as_ref().map(|found| &found.ward.record.key);
-        let first = self.names.entry((establishment.clone(), name_key(name))).or_insert_with(|| {
-            let others = self.finder.wards_named(name, establishment);
-            let other = others.iter().find(|other| Some(&other.record.key) != own);
-            other.map_or_else(|| subject.identifier.clone(), |other| usable_identifier(self.view, other))
-        });
-        if *first != subject.identifier {
-            issues.warn_at(row.number, Some(Column::Name.name()), catalogue::ward_name_taken(name, first));
-        }
     }
 
     fn name_establishment(

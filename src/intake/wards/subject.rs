@@ -112,9 +112,10 @@ impl SubjectReader<'_> {
         Ok(Subject { identifier, stored, establishment, establishment_name: name, new_identifier: None })
     }
 
-    /// No cell can gainsay an establishment that has neither this ward nor a name yet.
+    /// A sheet about one place cannot gainsay an establishment that has neither this ward nor a name yet.
     fn check_clues(&self, text: &str, stored: Option<&Found>, id: Option<&SmolStr>) -> Result<(), Message> {
-        if stored.is_none() && !id.is_some_and(|id| self.establishments.has_name(id)) {
+        let has_name = id.is_some_and(|id| self.establishments.has_name(id));
+        if stored.is_none() && !has_name && self.clues.is_about_one_place {
             return Ok(());
         }
         let (view, town) = (self.finder.view, self.row.text(self.layout.position(Column::Town)));

@@ -204,6 +204,9 @@ entries! {
     leading_zeros_lost(text: quoted): invalid(IssueType::Value),
         "{text} may have lost its leading zeros, since a ward has it with them; format the column as text, or use the ward's other identifier",
         "{text} a peut-être perdu ses zéros initiaux, car une unité le porte avec eux ; mettez la colonne au format texte, ou utilisez l’autre identifiant de l’unité";
+    code_and_name_disagree(name: quoted, other: quoted, named: quoted): invalid(IssueType::Value),
+        "{name} is the name of the ward {other}, but this row is for {named}. Which ward is meant? Correct the code or the name",
+        "{name} est le nom de l’unité {other}, or cette ligne désigne {named}. De quelle unité s’agit-il ? Corrigez le code ou le nom";
     name_of_another_ward(name: quoted, other: quoted, named: quoted): warning(IssueType::BusinessRule),
         "{name} is the name of the ward {other}, but this row sets the counts of {named}",
         "{name} est le nom de l’unité {other}, or cette ligne modifie les nombres de {named}";

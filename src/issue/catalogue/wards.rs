@@ -30,6 +30,9 @@ entries! {
     ward_name_taken(name: quoted, other: quoted): warning(IssueType::Duplicate),
         "this establishment already has a ward called {name}, which is {other}; if they are one ward, its beds will count twice",
         "cet établissement a déjà une unité nommée {name}, qui est {other} ; s’il s’agit de la même, ses lits compteront deux fois";
+    ward_may_be_a_twin(name: quoted, other: quoted): invalid(IssueType::Duplicate),
+        "this would create a ward called {name}, but {other} has that name in the same town, and has counts. Is it the same ward? Then keep its identifier, and write the new code in a column headed nouveau code. If they are two wards, add a row for {other} to this file",
+        "cette ligne créerait une unité nommée {name}, or {other} porte ce nom dans la même ville et déclare des lits. Est-ce la même unité ? Gardez alors son identifiant, et écrivez le nouveau code dans une colonne intitulée nouveau code. S’il s’agit de deux unités, ajoutez à ce fichier une ligne pour {other}";
     ward_form_malformed(): refuses(Cause::Malformed),
         "The body must be an object with a text for each field",
         "Le corps doit être un objet avec un texte pour chaque champ";
@@ -71,12 +74,18 @@ entries! {
     position_dropped(): warning(IssueType::BusinessRule),
         "The latitude and longitude were those of the old address, so they were removed",
         "La latitude et la longitude étaient celles de l’ancienne adresse, elles ont donc été retirées";
+    commune_replaced(sent: quoted, town: quoted, code): warning(IssueType::BusinessRule),
+        "The commune {sent} is not that of the address in {town}, so it was replaced by {code}",
+        "La commune {sent} n’est pas celle de l’adresse à {town}, elle a donc été remplacée par {code}";
     ward_may_be_anothers(heading: quoted, cell: quoted, ward: quoted): invalid(IssueType::Value),
         "the column {heading} is not read, but its {cell} may be another establishment, with a ward {ward} of its own. Whose ward is this? Give each row's FINESS number in a column headed finess, or remove the column {heading} if all the wards are of one establishment",
         "la colonne {heading} n’est pas lue, or {cell} y désigne peut-être un autre établissement, qui aurait sa propre unité {ward}. À qui est cette unité ? Donnez le numéro FINESS de chaque ligne dans une colonne intitulée finess, ou retirez la colonne {heading} si toutes les unités sont du même établissement";
     row_under_another_establishment(name: quoted, ward: quoted): invalid(IssueType::Value),
         "this row seems to come under {name}, which may be another establishment, with a ward {ward} of its own. Whose ward is this? Write its establishment's FINESS number beside that name, or in a column headed finess",
         "cette ligne semble relever de {name}, qui est peut-être un autre établissement, avec sa propre unité {ward}. À qui est cette unité ? Écrivez le numéro FINESS de son établissement à côté de ce nom, ou dans une colonne intitulée finess";
+    or_name_the_establishment(): FRAGMENT,
+        ". If the whole file is about one establishment, you may instead give its number with the import: on the page, as --establishment, or as ?establishment=",
+        ". Si tout le fichier concerne un seul établissement, vous pouvez aussi donner son numéro avec l’import : sur la page, par --establishment ou par ?establishment=";
     ward_in_another_town(ward: quoted, stored: quoted, town: quoted): invalid(IssueType::Value),
         "the ward {ward} is in {stored}, but this row is in {town}. Has it moved, or is this another establishment's ward? Give the row's FINESS number in a column headed finess",
         "l’unité {ward} est à {stored}, or cette ligne est à {town}. A-t-elle déménagé, ou est-ce l’unité d’un autre établissement ? Donnez le numéro FINESS de la ligne dans une colonne intitulée finess";

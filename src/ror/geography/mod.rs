@@ -19,6 +19,8 @@ use serde::Serialize;
 /// The search parameter that gives a ward's commune.
 pub const COMMUNE_PARAMETER: &str = "commune-cog";
 
+pub const EARTH_RADIUS_KM: f64 = 6371.0088;
+
 /// Latitude and longitude, in degrees.
 pub type Centre = (f64, f64);
 
@@ -45,6 +47,14 @@ impl Site {
     fn at_best(self, precision: Precision) -> Site {
         Site { precision: self.precision.max(precision), ..self }
     }
+}
+
+/// Along the great circle, by the haversine formula.
+pub fn kilometres_between(one: Centre, other: Centre) -> f64 {
+    let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
+    let narrowing = one.0.to_radians().cos() * other.0.to_radians().cos();
+    let sum = haversine(other.0 - one.0) + narrowing * haversine(other.1 - one.1);
+    2.0 * EARTH_RADIUS_KM * sum.sqrt().min(1.0).asin()
 }
 
 /// Whether this has the shape of a commune's INSEE code, such as `44162` or `2A004`.

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use smol_str::SmolStr;
 
 use super::name::{key, starts_with_words};
-use super::{Centre, Precision, Site};
+use super::{Centre, Precision, Site, kilometres_between};
 
 const PACKED: &[u8] = include_bytes!("../../../profiles/towns.tsv.gz");
 
@@ -155,6 +155,25 @@ impl Town {
         let precision = if self.is_estimated { Precision::Nearby } else { Precision::Town };
         let own = self.centre.map(|centre| Site { centre, precision });
         own.or_else(|| Some(self.parent()?.site()?.at_best(Precision::Nearby)))
+    }
+
+    /// From its centre, if that is known.
+    pub fn kilometres_to(&self, position: Centre) -> Option<f64> {
+        Some(kilometres_between(self.site()?.centre, position))
+    }
+
+    /// Whether a position cannot be in it. `None` if its centre is unknown.
+    pub fn is_far_from(&self, position: Centre) -> Option<bool> {
+        /// Few communes reach this far from their centre.
+        const FAR_KILOMETRES: f64 = 25.0;
+        Some(self.kilometres_to(position)? > FAR_KILOMETRES)
+    }
+
+    /// Whether both are of one commune, or one is an arrondissement of the other.
+    pub fn overlaps(&self, other: &Town) -> bool {
+        self.commune_code() == other.commune_code()
+            || self.parent == Some(other.code)
+            || other.parent == Some(self.code)
     }
 
     pub(super) fn parent(&self) -> Option<Town> {

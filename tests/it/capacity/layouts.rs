@@ -91,7 +91,7 @@ fn every_usual_layout_gives_the_same_counts() {
         ),
         (format!("lieu;statut;genre;nombre;nom\n{long}27/a;Disponible;;6;TOTAL\n"), "total-row-left-out"),
         (
-            format!("lieu;statut;genre;nombre;nom\n{}", long.replace(";20", ";20;Réanimation")),
+            format!("lieu;statut;genre;nombre;nom\n{}", long.replace(";20", ";20;Chirurgie")),
             "name-of-another-ward",
         ),
         (

@@ -2,10 +2,10 @@
 
 use super::*;
 
-const ANOTHERS: &str = "422 row-under-another-establishment";
+pub const ANOTHERS: &str = "422 row-under-another-establishment";
 
 /// Two hospitals with a ward `CARD` each.
-fn group() -> Server {
+pub fn group() -> Server {
     let server = Server::start();
     let wards = "finess;établissement;code;nom;adresse;cp;ville\n\
         149999990;Centre hospitalier universitaire de Caen Normandie;CARD;Cardiologie;Avenue des Trois Saules;14000;Caen\n\
@@ -138,6 +138,16 @@ fn a_sheet_of_several_places_must_show_which_is_the_wards() {
     let with_town = |town| send_for_caen(&server, "capacity", &format!("UF;Dispo;Commune\nCARD;2;{town}"));
     assert_eq!(with_town("14400 Bayeux").refusal(), "422 ward-may-be-anothers");
     with_town("CAEN").expect(200);
+}
+
+#[test]
+fn a_row_with_one_wards_code_and_its_neighbours_name_is_asked_about() {
+    let server = group();
+    for (route, heading, cell) in [("capacity", "Dispo", "2"), ("equipment", "équipement", "093")] {
+        let send = |name| send_for_caen(&server, route, &format!("UF;nom;{heading}\nCARD;{name};{cell}"));
+        assert_eq!(send("Réanimation").refusal(), "422 code-and-name-disagree", "{route}");
+        send("Cardio 2e étage").expect(200);
+    }
 }
 
 #[test]

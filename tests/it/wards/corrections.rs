@@ -171,6 +171,14 @@ fn a_ward_that_is_put_in_another_commune_loses_the_position_and_commune_that_it_
     let [moved, repeated] = [(); 2].map(|()| server.read(&server.store(&copy)));
     assert!(moved["position"].is_null() && moved.to_string().contains("21054"), "{moved}");
     assert_eq!(moved, repeated);
+    copy.as_object_mut().unwrap().remove("meta");
+    assert_eq!(server.read(&server.store(&copy)), moved);
+    let with_new_commune = serde_json::from_str(&copy.to_string().replace("21231", "21054")).unwrap();
+    assert_eq!(server.read(&server.store(&with_new_commune)), moved);
+    // A position in the new town stays, although the commune was forgotten.
+    copy["position"] = json!({"longitude": 4.83, "latitude": 47.03});
+    server.store(&copy);
+    assert_eq!(place(&server), ("21054".into(), true));
 
     let mut copy = moved;
     (copy["address"]["postalCode"], copy["address"]["city"]) = ("21999".into(), "Nulle part".into());

@@ -76,16 +76,29 @@ fn a_new_name_beside_its_number_renames_the_establishment() {
 }
 
 #[test]
-fn a_second_ward_of_the_same_name_draws_a_warning() {
+fn a_second_ward_of_the_same_name_asks_first_while_its_twin_shows_beds() {
     let server = with_cardiology();
-    let rows = ["219999990/A;CARDIOLOGIE", "219999990/B;Réa", "219999990/C;Réa", "210000002/D;Cardiologie"];
-    let sheet = format!(
-        "identifiant;nom;code postal;ville\n{}",
-        rows.map(|it| format!("{it};21000;Dijon\n")).concat()
-    );
-    let report = import(&server, &sheet).expect(200).json();
-    assert_eq!(codes(&report["issues"]), ["ward-name-taken"; 2]);
-    assert_eq!([0, 1].map(|at| report["issues"][at]["expression"][0].clone()), ["row[2].nom", "row[4].nom"]);
+    let send = |rows: &[&str]| {
+        let sheet = format!("identifiant;nom;code postal;ville;état\n{}", rows.join("\n"));
+        server.send("POST", "/wards?dry-run=true", sheet)
+    };
+    let warnings = |rows: &[&str]| codes(&send(rows).expect(200).json()["issues"]);
+    let twin = "219999990/A;CARDIOLOGIE;21079;DIJON CEDEX";
+    assert_eq!(send(&[twin]).refusal(), "422 ward-may-be-a-twin");
+    for rows in [
+        &[twin, CARDIO][..],
+        &["219999990/A;Cardiologie;21200;Beaune"],
+        &[
+            "219999990/B;Réa;21000;Dijon",
+            "219999990/C;Réa;21000;Dijon",
+            "210000002/D;Cardiologie;21000;Dijon",
+        ],
+    ] {
+        assert_eq!(warnings(rows), ["ward-name-taken"], "{rows:?}");
+    }
+    send(&["219999990/CARDIO;;;;fermé définitivement", twin]).expect(200);
+    set(&server, "état", "fermé");
+    assert_eq!(warnings(&[twin]), ["ward-name-taken"]);
 }
 
 #[test]

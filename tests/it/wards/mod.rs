@@ -6,6 +6,7 @@ mod establishments;
 mod offers;
 mod old_exports;
 mod states;
+mod titles;
 
 use serde_json::Value;
 

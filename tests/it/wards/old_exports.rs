@@ -66,9 +66,10 @@ fn an_old_export_makes_no_second_ward_under_the_old_code() {
     let server = with_cardiology();
     let old = export(&server);
     set(&server, "nouveau code", "C1");
-    assert_eq!(refused(&server, &old), "exported-ward-gone");
-    // A row that is copied makes a new ward, and so does an export on another server.
-    for (client, sheet) in [(&server, old.replace("/CARDIO", "/C2")), (&Server::start(), old)] {
+    assert_eq!(refused(&server, &old), "exported-ward-gone ward-may-be-a-twin");
+    // A row that is copied and renamed makes a new ward, and so does an export on another server.
+    let copy = old.replace("/CARDIO;Cardiologie", "/C2;Cardiologie B");
+    for (client, sheet) in [(&server, copy), (&Server::start(), old)] {
         assert_eq!(import(client, &sheet).expect(200).json()["wards"][0]["effect"], "created");
     }
 }

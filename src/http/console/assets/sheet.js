@@ -105,7 +105,7 @@ function countsUpload() {
     t('The file leaves out stored counts. Keep them?', 'Des nombres enregistrés manquent au fichier. Les conserver ?'),
   );
   const overwrite = h('input', { type: 'checkbox' });
-  const establishment = h('input', { autocomplete: 'off', placeholder: t('National id', 'Identifiant national') });
+  const establishment = h('input', { autocomplete: 'off', placeholder: t('FINESS number', 'Nº FINESS') });
   const parameters = () => ({
     ...leftOut.parameters(),
     ...(overwrite.checked && { overwrite: 'true' }),
@@ -140,13 +140,12 @@ function countsUpload() {
       h('summary', {}, t('Go back to an older file', 'Revenir à un ancien fichier')),
       check(overwrite, t('Overwrite more recent counts too', 'Écraser aussi les nombres plus récents')),
     ),
-    session.establishments.length !== 1 &&
-      h(
-        'details',
-        {},
-        h('summary', {}, t('Name the establishment', 'Préciser l’établissement')),
-        field(t('Where several have a ward of the same name', 'Si plusieurs ont une unité du même nom'), establishment),
-      ),
+    h(
+      'details',
+      {},
+      h('summary', {}, t('Name the establishment', 'Préciser l’établissement')),
+      field(t('The one that the whole file is about', 'Celui que tout le fichier concerne'), establishment),
+    ),
   );
   show(upload.controls, h('div', { class: 'columns even' }, options, upload.zone));
   return upload;

@@ -1,0 +1,58 @@
+//! The words of a title that the gateway understands. Any other may be a name.
+
+use std::sync::LazyLock;
+
+use foldhash::HashMap;
+
+use super::sheet::VOCABULARY_TEXT;
+use crate::profile::Profiles;
+use crate::ror::equipment;
+use crate::ror::offer::OfferCodes;
+use crate::text::fold;
+
+/// Of abstract nouns and specialities.
+const ENDINGS: [&str; 9] = ["tion", "ssion", "ement", "logi", "logiqu", "iatri", "iatriqu", "atif", "ativ"];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Topic {
+    /// Beds, dates, documents, and the small words of a sentence.
+    General,
+    /// A speciality or a side of a building, which may be part of a name: `Clinique du Sport`, `CH Nord`.
+    Care,
+}
+
+static TOPICS: LazyLock<HashMap<String, Topic>> = LazyLock::new(|| {
+    let (general, care) = include_str!("lexicon.txt").split_once("# Care").expect("a fixed text");
+    let care = care.lines().skip(1);
+    let profiles = Profiles::load(None).expect("the built-in profiles");
+    let (codes, types) = (OfferCodes::of(&profiles), equipment::types(&profiles));
+    let lists = [&codes.specialties, &codes.care_modes, &codes.activity_fields, &types];
+    let labels = lists.into_iter().flat_map(|list| list.all()).map(|it| it.label.as_str());
+    let general = general.lines().chain(VOCABULARY_TEXT.lines()).filter(|line| !line.starts_with('#'));
+    let lines = care.chain(labels).map(|it| (it, Topic::Care)).chain(general.map(|it| (it, Topic::General)));
+    lines.flat_map(|(line, topic)| stems(line).into_iter().map(move |stem| (stem, topic))).collect()
+});
+
+/// `None` if a word of the text is unknown. Digits, and words of one or two letters, say nothing.
+pub fn topic_of(text: &str) -> Option<Topic> {
+    stems(text).iter().try_fold(Topic::General, |topic, stem| {
+        let by_ending = || ENDINGS.iter().any(|ending| stem.ends_with(ending)).then_some(Topic::General);
+        let own = TOPICS.get(stem).copied().or_else(by_ending)?;
+        Some(if own == Topic::Care { own } else { topic })
+    })
+}
+
+fn stems(text: &str) -> Vec<String> {
+    let folded = fold(text);
+    let words = folded.split(|c: char| !c.is_alphabetic()).filter(|word| word.len() > 2);
+    words.map(stem).collect()
+}
+
+/// The same for `mensuel` and `mensuelles`, or for `médical` and `médicaux`.
+fn stem(word: &str) -> String {
+    let singular = word.strip_suffix('s').unwrap_or(word).trim_end_matches('e');
+    let endings = [("aux", "al"), ("ell", "el"), ("enn", "en")];
+    let replaced =
+        endings.iter().find_map(|(end, plain)| Some(format!("{}{plain}", singular.strip_suffix(end)?)));
+    replaced.unwrap_or_else(|| singular.to_owned())
+}

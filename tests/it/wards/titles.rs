@@ -1,0 +1,87 @@
+//! A title with a name that the gateway cannot account for is a question, and an ordinary one is not.
+
+use super::clues::{ANOTHERS, group};
+use super::*;
+
+const ORDINARY: &str = "Disponibilité des lits|Tableau de suivi - cellule de crise|Point lits du matin|Edité par Mme Roche|\
+    Export logiciel|Feuil1|Sheet1|ETAT DES LITS|Gestion des lits - Bed management|Récapitulatif journalier|\
+    Suivi capacitaire MCO|Direction des soins|Cellule d'ordonnancement|Recensement des lits d'aval|\
+    Enquête flash ARS Normandie|Tableau de bord quotidien|Merci de ne pas modifier les cellules grisées|\
+    A RENVOYER AVANT MIDI AU BUREAU DES ENTREES|Document interne - ne pas diffuser|Cadre de garde : Julie Marchand|\
+    Contact : lits@example.org|Rédigé par Paul Girard|Extraction DxCare|Requête Business Objects|Daily bed report|\
+    Bed Availability|Pôle Cœur Poumons Vaisseaux|Pôle Pasteur|Pavillon Laennec|Bâtiment B - 2e étage|Aile Nord|\
+    Médecine polyvalente|SOINS CRITIQUES|Gynécologie-Obstétrique|Hépato-gastro-entérologie|Court séjour gériatrique|\
+    Chirurgie Orthopédique et Traumatologique|Urgences / UHCD|Psychiatrie Adulte|Hospitalisation conventionnelle|\
+    Niveau de tension : Orange|Hôpital en tension|Plan hivernal|Réunion de staff|Lits par service|\
+    Etat des lieux des capacités d'accueil|Baromètre des lits|Synthèse Hebdomadaire|Fiche de liaison SAMU|\
+    Données déclaratives, sous réserve de validation|Mise à jour quotidienne|Permanence des soins|\
+    Confidentiel|Page 1 sur 2|Annexe 3|suivi des lits|Taux d'occupation par unité|Coordination des parcours patients|\
+    Lits CARD|CHU de Caen - Direction de la Qualité";
+
+const ANOTHERS_NAMES: &str = "Korian Les Pins|KORIAN LES OLIVIERS|korian les pins|Korian|Ramsay Santé|Elsan|Groupe Elsan|\
+    Orpea La Roseraie|Emeis - Les Jardins d'Arcadie|Clariane|Vivalto Santé|UGECAM Normandie|Croix-Rouge française|\
+    Inicea Val Josselin|AP-HP|Saint-Joseph|Sainte-Thérèse|St Martin|Notre-Dame de Grâce|Les Tilleuls|Les cèdres|\
+    Villa Marguerite|Les Sources|La Miséricorde|Le Bon Sauveur|Château de Vernhes|Lits disponibles Korian Les Pins|\
+    Point lits - Les Acacias|Lits par service Beau Soleil|Korian Caen";
+
+/// For the ward `REA`, which only Caen has.
+fn send(server: &Server, query: &str, sheet: &str) -> Reply {
+    server.send("POST", &format!("/capacity?dry-run=true{query}"), sheet)
+}
+
+/// The titles that do not get this status, above the header or between rows.
+fn exceptions(titles: &str, status: u16) -> Vec<String> {
+    let server = group();
+    let sheets = |title| [format!("{title}\n\nUF;Dispo\nREA;2"), format!("UF;Dispo\n{title}\nREA;2")];
+    let sheets = titles.split('|').flat_map(sheets);
+    sheets.filter(|sheet| send(&server, "", sheet).status != status).collect()
+}
+
+#[test]
+fn an_ordinary_title_is_passed_over() {
+    assert_eq!(exceptions(ORDINARY, 200), [""; 0]);
+}
+
+#[test]
+fn an_unknown_name_is_asked_about() {
+    assert_eq!(exceptions(ANOTHERS_NAMES, 422), [""; 0]);
+}
+
+#[test]
+fn the_number_beside_a_name_or_with_the_import_answers() {
+    let (server, chosen) = (group(), "&establishment=149999990");
+    let titled =
+        "Korian Les Pins\nUF;Dispo\nCARD;1\nPôle Pasteur\nREA;2\nTotal Korian;3\nImprimé avec Litomat";
+    let question = send(&server, "", &titled.replace("CARD;1\n", "")).expect(422).text();
+    assert!(question.contains("Korian Les Pins") && question.contains("--establishment"), "{question}");
+    send(&server, chosen, titled).expect(200);
+    for title in
+        ["Korian Les Pins (FINESS 149999990)", "Korian\nFINESS : 149999990", "Korian - CHU de Caen", "CHUCN"]
+    {
+        send(&server, "", &format!("{title}\nUF;Dispo\nREA;2")).expect(200);
+    }
+    // One number cannot answer for a sheet of several places.
+    for sheet in [
+        "UF;Dispo\nCARD;1\nKorian Les Pins\nREA;2",
+        "FINESS 149999990\nUF;Dispo\nCARD;1\nKorian Les Pins\nMédecine\nREA;2",
+        "Korian Les Pins\nUF;Dispo\nCARD;1\nCHU de Caen\nREA;2",
+        "UF;Dispo\nCARD;1\nTotal Korian Les Pins;1",
+        ";UF;Dispo\nCaen;CARD;1\nKorian Les Pins;REA;2",
+    ] {
+        assert_eq!(send(&server, chosen, sheet).refusal(), ANOTHERS, "{sheet}");
+        send(&server, chosen, &sheet.replace("Les Pins", "Les Pins (FINESS 149999990)")).expect(200);
+    }
+    let numbered = |number| format!("UF;nom;Dispo\nLes Pins;{number}\nREA;;2");
+    assert_eq!(send(&server, chosen, &numbered(149999980)).refusal(), ANOTHERS);
+    send(&server, chosen, &numbered(149999990)).expect(200);
+    send(&server, chosen, "Pôle;UF;Dispo\nPasteur;CARD;1\nTotal Pasteur;;1").expect(200);
+}
+
+#[test]
+fn a_groups_first_list_is_not_created_in_one_establishment() {
+    let (server, header) = (Server::start(), "code;nom;cp;ville");
+    let send = |sheet: String| server.send("POST", "/wards?establishment=149999990&dry-run=true", sheet);
+    let (first, second) = ("A;Médecine;14000;Caen", "B;Chirurgie;14000;Caen");
+    send(format!("{header}\nLes Pins\n{first}\nLes Cèdres\n{second}")).expect(422);
+    send(format!("Clinique des Pins\n{header}\n{first}\nPôle chirurgie\n{second}")).expect(200);
+}
