@@ -5,17 +5,16 @@ use std::collections::binary_heap::PeekMut;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
-use foldhash::HashSet;
 use jiff::Timestamp;
 use roaring::RoaringBitmap;
 
 use super::vacancies::{Portion, Rank, Vacancy};
 use super::{Inquiry, State, Survey};
-use crate::fhir::{Id, Key, ResourceType};
+use crate::fhir::Id;
 use crate::issue::Refusal;
 use crate::ror::capacity::Freshness;
 use crate::ror::offer::AgeGroup;
-use crate::search::{Document, Point};
+use crate::search::{Document, Index, Point};
 
 /// So few wards are quicker to rank one by one than to find in their buckets.
 const FEW: u64 = 200;
@@ -28,12 +27,13 @@ pub struct Candidate {
 
 pub struct Candidates<'a> {
     survey: &'a Survey<'a>,
+    index: Arc<Index>,
     origin: Option<Point>,
     among: Option<RoaringBitmap>,
     unopened: BinaryHeap<Reverse<Portion>>,
     ranked: BTreeMap<(Rank, Option<Id>), Candidate>,
     /// A ward that changes meanwhile may be met in two buckets.
-    seen: HashSet<Id>,
+    seen: RoaringBitmap,
 }
 
 impl<'a> Candidates<'a> {
@@ -45,10 +45,10 @@ impl<'a> Candidates<'a> {
         among: Option<RoaringBitmap>,
     ) -> Result<Candidates<'a>, Refusal> {
         let (inquiry, (unopened, ranked, seen)) = (survey.0, Default::default());
-        let mut candidates = Candidates { survey, origin, among, unopened, ranked, seen };
+        let index = inquiry.gateway().index();
+        let mut candidates = Candidates { survey, index, origin, among, unopened, ranked, seen };
         if let Some(few) = candidates.among.take_if(|among| among.len() <= FEW) {
-            let wards = inquiry.gateway().index().documents(few);
-            candidates.rank(wards.iter().map(|ward| ward.record.key.id.clone()).collect())?;
+            candidates.rank(few)?;
         } else {
             let portions = inquiry.follower.vacancies().portions(origin, age, |date| inquiry.is_old(date));
             candidates.unopened.extend(portions.into_iter().map(Reverse));
@@ -71,15 +71,15 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    fn rank(&mut self, wards: Vec<Id>) -> Result<(), Refusal> {
-        for id in wards.into_iter().filter(|id| self.seen.insert(id.clone())) {
-            let key = Key { resource_type: ResourceType::Location, id };
-            let Some(ward) = self.survey.0.view.living(&key) else { continue };
+    fn rank(&mut self, slots: impl IntoIterator<Item = u32>) -> Result<(), Refusal> {
+        for indexed in self.index.documents(slots.into_iter().filter(|&slot| self.seen.insert(slot))) {
+            let key = &indexed.record.key;
+            let Some(ward) = self.survey.0.view.living(key) else { continue };
             let standing = self.survey.standing(&ward)?;
             if let Some(vacancy) = standing.vacancy.filter(|_| !standing.is(State::Closed)) {
                 let is_sure = !standing.is(State::Stale) && !standing.is(State::Doubted);
                 self.ranked.insert(
-                    (vacancy.rank(self.origin, !is_sure), Some(key.id)),
+                    (vacancy.rank(self.origin, !is_sure), Some(key.id.clone())),
                     Candidate { ward, vacancy, is_sure },
                 );
             }

@@ -101,14 +101,14 @@ impl Inquiry<'_> {
         let tally = Tally::of(&ward);
         let reading = Reading::of(&ward, &tally, &self.gateway().zone);
         let are_offers_closed = self.view.are_offers_closed(key, self.now);
-        let standing = Standing::at(self.now, reading.into(), are_offers_closed, self.stale_after);
+        let standing = Standing::at(self.now, reading.clone().into(), are_offers_closed, self.stale_after);
         let national_id = self.view.establishment_of(document);
         let street: Vec<_> = ward["address"]["line"].items().iter().filter_map(Json::as_str).collect();
         let text = |json: &Json| json.as_str().map(str::to_owned);
         let refusals = self.follower.refusals_of(&key.id);
         let mut doubts = self.follower.doubts_of(&self.view, document, &ward);
         doubts.retain(|doubt| refusals.iter().all(|refusal| refusal.message != doubt.message));
-        let [beds, places] = reading.figures;
+        let [beds, places] = reading.figures();
         DescribedWard {
             id: key.id.to_string(),
             version: document.record.version.to_string(),

@@ -24,6 +24,7 @@ use crate::issue::{Issue, catalogue};
 use crate::json::Json;
 use crate::ror::capacity::{Reading, Tally, doubt_of_closed_offers};
 use crate::ror::establishment::Owner;
+use crate::ror::geography::Site;
 use crate::runtime::in_parallel;
 use crate::search::{Document, Index};
 use crate::store::{Sequence, StoreError};
@@ -77,7 +78,8 @@ struct Ward {
     version: Version,
     reading: Arc<Reading>,
     owner: Owner,
-    vacancy: Option<Vacancy>,
+    /// Only if it counts a free bed.
+    site: Option<Site>,
     has_free: bool,
     doubts_itself: bool,
 }
@@ -147,8 +149,9 @@ impl Follower {
         let ward = known.map_or_else(|| self.read(view, document), Ok)?;
         let is_raised = self.raised.lock().values().any(|doubts| doubts.contains_key(&key.id));
         let is_doubted = ward.is_doubted(are_offers_closed) || is_twin || is_raised;
+        let vacancy = ward.vacancy();
         let standing = Standing::at(now, ward.reading, are_offers_closed, stale_after);
-        Ok(Standing { is_doubted, vacancy: ward.vacancy, ..standing })
+        Ok(Standing { is_doubted, vacancy, ..standing })
     }
 
     /// As of the last [`Follower::follow`], in no order.
@@ -217,7 +220,7 @@ impl Follower {
             let State { vacancies, wards, .. } = &mut *state;
             vacancies.follow_offer(offer, |ward| {
                 let key = Key { resource_type: ResourceType::Location, id: ward.clone() };
-                Some((wards.get(ward)?.vacancy?, index.slot(&key)?))
+                Some((wards.get(ward)?.vacancy()?, index.slot(&key)?))
             });
         }
         changes.retain(|it| {
@@ -246,22 +249,16 @@ impl Follower {
         let resource = document.resource()?;
         let tally = Tally::of(&resource);
         let reading = Reading::of(&resource, &tally, &self.gateway.zone);
-        let free = reading.beds().free().filter(|free| *free > 0);
-        let doubts_itself = !tally.doubts(&self.gateway.profiles, &resource).is_empty()
-            || !self.gateway.unconfirmed_counts(&document.record, &resource).is_empty()
-            || self.gateway.has_free_from_before_closure(&document.record, &resource);
+        let has_free_bed = reading.beds().free() > Some(0);
         Ok(Ward {
             version: document.record.version,
             reading: reading.into(),
             owner: Owner::of(document),
-            vacancy: free.map(|free| Vacancy {
-                free,
-                updated: reading.updated,
-                site: site_of(view, document),
-                doubts_itself,
-            }),
+            site: has_free_bed.then(|| site_of(view, document)).flatten(),
             has_free: tally.has_free(),
-            doubts_itself,
+            doubts_itself: !tally.doubts(&self.gateway.profiles, &resource).is_empty()
+                || !self.gateway.unconfirmed_counts(&document.record, &resource).is_empty()
+                || self.gateway.has_free_from_before_closure(&document.record, &resource),
         })
     }
 }
@@ -271,11 +268,10 @@ impl State {
     fn set(&mut self, key: &Key, ward: Option<Ward>, index: &Index) {
         self.count(key, -1);
         let before = self.wards.remove(&key.id);
-        self.vacancies.replace(
-            &key.id,
-            before.as_ref().and_then(|it| it.vacancy),
-            ward.as_ref().and_then(|it| Some((it.vacancy?, index.slot(key)?))),
-        );
+        if let Some(slot) = index.slot(key) {
+            let [before, after] = [&before, &ward].map(|it| it.as_ref()?.vacancy());
+            self.vacancies.replace(&key.id, slot, before, after);
+        }
         self.wards.extend(ward.map(|ward| (key.id.clone(), ward)));
         self.count(key, 1);
     }
@@ -333,6 +329,16 @@ impl State {
 }
 
 impl Ward {
+    fn vacancy(&self) -> Option<Vacancy> {
+        let free = self.reading.beds().free().filter(|free| *free > 0)?;
+        Some(Vacancy {
+            free,
+            updated: self.reading.updated,
+            site: self.site,
+            doubts_itself: self.doubts_itself,
+        })
+    }
+
     fn is_doubted(&self, are_offers_closed: bool) -> bool {
         self.doubts_itself || self.has_free && are_offers_closed
     }

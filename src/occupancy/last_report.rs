@@ -69,7 +69,7 @@ impl Inquiry<'_> {
         {
             return Ok(latest.author.as_deref().map(str::to_owned));
         }
-        let report = |reading: &Reading| (reading.updated, reading.figures.map(|figures| figures.free()));
+        let report = |reading: &Reading| (reading.updated, reading.figures().map(|figures| figures.free()));
         for limit in VERSIONS_SEARCHED {
             let versions = self.gateway().store().history(&latest.key, latest.version, limit)?;
             for (later, earlier) in versions.iter().zip(versions.iter().skip(1)) {

@@ -10,7 +10,7 @@ use crate::ror::capacity::{Freshness, Reading};
 pub struct LastReports {
     /// How many wards have their oldest and their newest free count in these minutes since 1970. A count without
     /// a date is `None`.
-    by_minute: BTreeMap<[Option<i64>; 2], usize>,
+    by_minute: BTreeMap<[Option<i32>; 2], i32>,
     pub silent: usize,
 }
 
@@ -20,8 +20,11 @@ impl LastReports {
         if reading.is_silent() {
             return self.silent = self.silent.saturating_add_signed(change);
         }
-        let minutes = [reading.updated, reading.newest].map(|date| Some(date?.as_second().div_euclid(60)));
-        let wards = self.by_minute.remove(&minutes).unwrap_or_default().saturating_add_signed(change);
+        // That reaches past the year 6000.
+        let minute =
+            |date: Timestamp| date.as_second().div_euclid(60).clamp(i32::MIN.into(), i32::MAX.into()) as i32;
+        let minutes = [reading.updated, reading.newest].map(|date| date.map(minute));
+        let wards = self.by_minute.remove(&minutes).unwrap_or_default() + change as i32;
         self.by_minute.extend((wards > 0).then_some((minutes, wards)));
     }
 
@@ -40,9 +43,9 @@ impl LastReports {
     }
 
     fn dates(&self) -> impl Iterator<Item = ([Option<Timestamp>; 2], usize)> {
-        let start = |minute: i64| Timestamp::from_second(minute * 60).ok();
+        let start = |minute: i32| Timestamp::from_second(i64::from(minute) * 60).ok();
         self.by_minute
             .iter()
-            .map(move |(minutes, wards)| (minutes.map(|minute| minute.and_then(start)), *wards))
+            .map(move |(minutes, wards)| (minutes.map(|minute| minute.and_then(start)), *wards as usize))
     }
 }

@@ -135,7 +135,7 @@ impl Totals {
         wards.doubted += one_if(State::Doubted);
         wards.closed += one_if(State::Closed);
         if !ward.is(State::Closed) {
-            let [beds, places] = &ward.reading.figures;
+            let [beds, places] = &ward.reading.figures();
             self.beds.add(beds);
             self.places.add(places);
         }

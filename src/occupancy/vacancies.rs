@@ -12,7 +12,7 @@ use super::ages::WardAges;
 use crate::fhir::Id;
 use crate::ror::geography::Site;
 use crate::ror::offer::{AgeGroup, AgeGroups};
-use crate::search::{Document, Point};
+use crate::search::{Document, Point, Rows};
 
 const CELLS_IN_A_DEGREE: f64 = 10.0;
 /// No point of a cell is this far from its middle.
@@ -47,49 +47,64 @@ pub struct Portion {
 }
 
 /// Each ward is in two buckets: that of its place, and that of its number of free beds.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Bucket {
-    /// Of a grid of latitudes and longitudes. `None` holds the wards that cannot be placed.
-    Cell(Option<(i16, i16)>),
-    /// After a restore every ward doubts itself, and none need be looked at to know that it is not sure.
-    Free { beds: i64, are_doubted: bool },
+    Cell(Cell),
+    Free(Free),
 }
 
-/// The latest count comes first in a bucket. An id of `None` only starts a range.
+/// Of a grid of latitudes and longitudes. `None` holds the wards that cannot be placed.
+type Cell = Option<(i16, i16)>;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Free {
+    beds: i64,
+    /// After a restore every ward doubts itself, and none need be looked at to know that it is not sure.
+    are_doubted: bool,
+}
+
+/// The latest count comes first. An id of `None` only starts a range.
 type Filed = (Reverse<Option<Timestamp>>, Option<Id>);
 
+/// A bucket holds its wards' slots in the search index, and is split by the age groups that they may take.
 #[derive(Default)]
 pub struct Vacancies {
-    /// Each is split by the age groups that its wards may take. A ward comes with its slot in the search index.
-    buckets: HashMap<(Bucket, AgeGroups), BTreeMap<Filed, u32>>,
+    cells: HashMap<(Cell, AgeGroups), Rows>,
+    by_free: HashMap<(Free, AgeGroups), BTreeMap<Filed, u32>>,
     ages: WardAges,
 }
 
 impl Vacancies {
-    /// `after` comes with the ward's slot.
-    pub fn replace(&mut self, ward: &Id, before: Option<Vacancy>, after: Option<(Vacancy, u32)>) {
+    pub fn replace(&mut self, ward: &Id, slot: u32, before: Option<Vacancy>, after: Option<Vacancy>) {
         let ages = self.ages.of(ward);
         let places = |vacancy: Vacancy| {
-            vacancy.buckets().map(|bucket| ((bucket, ages), (Reverse(vacancy.updated), Some(ward.clone()))))
+            let free = Free { beds: vacancy.free, are_doubted: vacancy.doubts_itself };
+            ((vacancy.cell(), ages), (free, ages), (Reverse(vacancy.updated), Some(ward.clone())))
         };
-        for (bucket, filed) in before.into_iter().flat_map(places) {
-            let wards = self.buckets.get_mut(&bucket);
-            if wards.is_some_and(|wards| wards.remove(&filed).is_some() && wards.is_empty()) {
-                self.buckets.remove(&bucket);
+        if let Some((cell, free, filed)) = before.map(places) {
+            if let Some(slots) = self.cells.get_mut(&cell) {
+                slots.remove(slot);
+                if slots.is_empty() {
+                    self.cells.remove(&cell);
+                }
+            }
+            if self.by_free.get_mut(&free).is_some_and(|all| all.remove(&filed).is_some() && all.is_empty()) {
+                self.by_free.remove(&free);
             }
         }
-        let Some((after, slot)) = after else { return };
-        for (bucket, filed) in places(after) {
-            self.buckets.entry(bucket).or_default().insert(filed, slot);
+        if let Some((cell, free, filed)) = after.map(places) {
+            self.cells.entry(cell).or_default().insert(slot);
+            self.by_free.entry(free).or_default().insert(filed, slot);
         }
     }
 
-    /// Files the wards of an offer again, for its new version or its deletion.
+    /// Files the wards of an offer again, for its new version or its deletion. `filed` also gives a ward's slot.
     pub fn follow_offer(&mut self, offer: &Arc<Document>, filed: impl Fn(&Id) -> Option<(Vacancy, u32)>) {
         let wards = self.ages.affected_by(offer);
-        wards.iter().for_each(|ward| self.replace(ward, filed(ward).map(|(vacancy, _)| vacancy), None));
+        let wards: Vec<_> = wards.iter().filter_map(|ward| Some((ward, filed(ward)?))).collect();
+        wards.iter().for_each(|&(ward, (vacancy, slot))| self.replace(ward, slot, Some(vacancy), None));
         self.ages.follow(offer);
-        wards.iter().for_each(|ward| self.replace(ward, None, filed(ward)));
+        wards.iter().for_each(|&(ward, (vacancy, slot))| self.replace(ward, slot, None, Some(vacancy)));
     }
 
     /// Whole buckets, which together hold once each ward that may take this `age`. `is_old` says whether a
@@ -100,46 +115,47 @@ impl Vacancies {
         age: Option<AgeGroup>,
         is_old: impl Fn(Option<Timestamp>) -> bool,
     ) -> Vec<Portion> {
-        let whole = |(&(bucket, ages), wards): (&(Bucket, AgeGroups), &BTreeMap<Filed, u32>)| {
-            let (kilometres, is_unsure, free) = match (bucket, origin) {
-                (Bucket::Free { beds, are_doubted }, None) => {
-                    let (Reverse(latest), _) = wards.keys().next()?;
-                    (None, are_doubted || is_old(*latest), beds)
-                }
-                (Bucket::Cell(cell), Some(origin)) => {
-                    let middle = |number: i16| f64::from(number) / CELLS_IN_A_DEGREE;
-                    let to_middle =
-                        cell.map(|(north, east)| origin.kilometres_to((middle(north), middle(east)).into()));
-                    (to_middle.map(|kilometres| kilometres - CELL_RADIUS_KM), false, i64::MAX)
-                }
-                _ => return None,
-            };
+        let whole = |bucket, ages: AgeGroups, kilometres, is_unsure, free| {
             let (free, updated) = (Reverse(free), Reverse(Some(Timestamp::MAX)));
             let best = Rank { metres: metres(kilometres), is_unsure, free, updated };
-            Some(Portion { bound: (best, None), bucket, ages })
+            age.is_none_or(|age| ages.has(age)).then_some(Portion { bound: (best, None), bucket, ages })
         };
-        self.buckets
-            .iter()
-            .filter(|((_, ages), _)| age.is_none_or(|age| ages.has(age)))
-            .filter_map(whole)
-            .collect()
+        let Some(origin) = origin else {
+            let portions = self.by_free.iter().filter_map(|(&(free, ages), wards)| {
+                let (Reverse(latest), _) = wards.keys().next()?;
+                whole(Bucket::Free(free), ages, None, free.are_doubted || is_old(*latest), free.beds)
+            });
+            return portions.collect();
+        };
+        let portions = self.cells.keys().filter_map(|&(cell, ages)| {
+            let middle = |number: i16| f64::from(number) / CELLS_IN_A_DEGREE;
+            let to_middle =
+                cell.map(|(north, east)| origin.kilometres_to((middle(north), middle(east)).into()));
+            whole(Bucket::Cell(cell), ages, to_middle.map(|it| it - CELL_RADIUS_KM), false, i64::MAX)
+        });
+        portions.collect()
     }
 
-    /// Its first wards, and the rest. With `among`, it passes over the wards whose slots are not there.
+    /// The slots of its first wards, and the rest. With `among`, it passes over all other slots.
     pub fn open(
         &self,
         Portion { bound: (rank, id), bucket, ages }: Portion,
         among: Option<&RoaringBitmap>,
         is_old: impl Fn(Option<Timestamp>) -> bool,
-    ) -> (Vec<Id>, Option<Portion>) {
+    ) -> (Vec<u32>, Option<Portion>) {
+        let is_wanted = |slot: &u32| among.is_none_or(|among| among.contains(*slot));
+        let free = match bucket {
+            Bucket::Cell(cell) => {
+                let slots = self.cells.get(&(cell, ages)).into_iter().flat_map(Rows::iter);
+                return (slots.filter(is_wanted).collect(), None);
+            }
+            Bucket::Free(free) => self.by_free.get(&(free, ages)),
+        };
         let start = (rank.updated, id);
-        let mut wards = (self.buckets.get(&(bucket, ages)).into_iter())
-            .flat_map(|wards| wards.range(&start..))
-            .filter(|(_, slot)| among.is_none_or(|among| among.contains(**slot)))
-            .map(|(filed, _)| filed);
-        let most = if matches!(bucket, Bucket::Free { .. }) { PORTION } else { usize::MAX };
-        let first = wards.by_ref().take(most).filter_map(|(_, id)| id.clone()).collect();
-        let rest = wards.next().map(|(updated, id)| {
+        let mut wards =
+            free.into_iter().flat_map(|wards| wards.range(&start..)).filter(|(_, slot)| is_wanted(slot));
+        let first = wards.by_ref().take(PORTION).map(|(_, slot)| *slot).collect();
+        let rest = wards.next().map(|((updated, id), _)| {
             let rank = Rank { is_unsure: rank.is_unsure || is_old(updated.0), updated: *updated, ..rank };
             Portion { bound: (rank, id.clone()), bucket, ages }
         });
@@ -161,10 +177,9 @@ impl Vacancy {
         }
     }
 
-    fn buckets(self) -> [Bucket; 2] {
+    fn cell(self) -> Cell {
         let number = |degrees: f64| (degrees * CELLS_IN_A_DEGREE).round() as i16;
-        let cell = self.site.map(|Site { centre: (north, east), .. }| (number(north), number(east)));
-        [Bucket::Cell(cell), Bucket::Free { beds: self.free, are_doubted: self.doubts_itself }]
+        self.site.map(|Site { centre: (north, east), .. }| (number(north), number(east)))
     }
 }
 
@@ -190,7 +205,7 @@ mod tests {
             let updated = Timestamp::from_second(random.i64(0..9)).ok().filter(|_| random.u8(..9) > 0);
             let (free, doubts_itself) = (random.i64(1..3), random.bool());
             let after = (random.u8(..4) > 0).then_some(Vacancy { free, updated, site, doubts_itself });
-            vacancies.replace(&id, wards.insert(id.clone(), after).flatten(), after.zip(Some(slot)));
+            vacancies.replace(&id, slot, wards.insert(id.clone(), after).flatten(), after);
         }
         let is_old = |updated: Option<Timestamp>| updated.is_none_or(|it| it.as_second() < 5);
         let even: RoaringBitmap = (0..1000).step_by(2).collect();
@@ -199,7 +214,7 @@ mod tests {
             let (mut found, mut portions) = (Vec::new(), vacancies.portions(origin, None, is_old));
             while let Some(portion) = portions.pop() {
                 let (first, rest) = vacancies.open(portion.clone(), among, is_old);
-                for ward in first {
+                for ward in first.iter().map(|slot| Id::parse(&slot.to_string()).unwrap()) {
                     let vacancy: Vacancy = wards[&ward].unwrap();
                     let rank = vacancy.rank(origin, vacancy.doubts_itself || is_old(vacancy.updated));
                     assert!((rank, Some(ward.clone())) >= portion.bound);
@@ -221,7 +236,7 @@ mod tests {
         let mut vacancies = Vacancies::default();
         for (slot, updated, doubts_itself) in [(1, None, false), (2, Some(Timestamp::UNIX_EPOCH), true)] {
             let vacancy = Vacancy { free: slot.into(), updated, site: None, doubts_itself };
-            vacancies.replace(&Id::parse(&slot.to_string()).unwrap(), None, Some((vacancy, slot)));
+            vacancies.replace(&Id::parse(&slot.to_string()).unwrap(), slot, None, Some(vacancy));
         }
         let portions = vacancies.portions(None, None, |updated| updated.is_none());
         assert_eq!(Vec::from_iter(portions.iter().map(|it| it.bound.0.is_unsure)), [true, true]);

@@ -37,6 +37,7 @@ pub use index::Index;
 pub use near::Point;
 pub use page::Page;
 pub use query::{Handling, Lookup, Options, Query, read_query};
+pub use rows::Rows;
 pub use scope::{Everything, Scope};
 
 use std::sync::Arc;

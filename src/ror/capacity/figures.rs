@@ -46,15 +46,22 @@ enum Status {
 }
 
 /// What one version of a ward says, in few enough bytes to keep for every ward.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Reading {
-    /// Beds, then places.
-    pub figures: [Figures; 2],
+    numbers: Numbers,
     /// The date of its oldest count of free beds or places; `None` if one has no date.
     pub updated: Option<Timestamp>,
     /// The date of the newest of those counts.
     pub newest: Option<Timestamp>,
     pub is_closed: bool,
+}
+
+/// The number for each status, of beds and then of places.
+#[derive(Clone, Debug)]
+enum Numbers {
+    /// Those of any real ward.
+    Small([[u16; 6]; 2]),
+    Large(Box<[[Option<i64>; 6]; 2]>),
 }
 
 /// The beds or the places of one ward or of many. A number that no ward gave is not zero.
@@ -84,22 +91,48 @@ struct NamedFigures {
 
 impl Reading {
     pub fn of(ward: &Json, tally: &Tally, zone: &TimeZone) -> Reading {
-        let figures =
-            KINDS.map(|(_, kind)| Figures::new(STATUSES.map(|(_, status)| tally.number(kind, status))));
+        let numbers =
+            Numbers::new(KINDS.map(|(_, kind)| STATUSES.map(|(_, status)| tally.number(kind, status))));
         let free = KINDS.iter().filter_map(|&(_, kind)| tally.total(kind, code::FREE, zone));
         let updated = free.map(|total| total.updated).min().flatten();
         let terms = KINDS.iter().flat_map(|&(_, kind)| tally.terms(kind, code::FREE));
         let newest = terms.filter_map(|entry| entry.indicator.instant(zone)).max();
-        Reading { figures, updated, newest, is_closed: closure::is_ward_closed(ward) }
+        Reading { numbers, updated, newest, is_closed: closure::is_ward_closed(ward) }
     }
 
-    pub fn beds(&self) -> &Figures {
-        &self.figures[0]
+    /// Beds, then places.
+    pub fn figures(&self) -> [Figures; 2] {
+        self.numbers.get().map(Figures::new)
+    }
+
+    pub fn beds(&self) -> Figures {
+        let [beds, _] = self.numbers.get();
+        Figures::new(beds)
     }
 
     /// Whether it leaves a dispatcher without an answer, since it counts neither free beds nor free places.
     pub fn is_silent(&self) -> bool {
-        self.figures.iter().all(|figures| figures.free().is_none())
+        self.numbers.get().iter().all(|[_, free, ..]| free.is_none())
+    }
+}
+
+impl Numbers {
+    const NOT_GIVEN: u16 = u16::MAX;
+
+    fn new(numbers: [[Option<i64>; 6]; 2]) -> Numbers {
+        let shorten =
+            |number: Option<i64>| number.and_then(|it| it.try_into().ok()).unwrap_or(Self::NOT_GIVEN);
+        let small = Numbers::Small(numbers.map(|kind| kind.map(shorten)));
+        if small.get() == numbers { small } else { Numbers::Large(numbers.into()) }
+    }
+
+    fn get(&self) -> [[Option<i64>; 6]; 2] {
+        match self {
+            Numbers::Small(all) => {
+                all.map(|kind| kind.map(|it| (it != Self::NOT_GIVEN).then_some(it.into())))
+            }
+            Numbers::Large(all) => **all,
+        }
     }
 }
 
@@ -173,9 +206,17 @@ mod tests {
     use super::super::tests::ward;
     use super::*;
 
+    #[test]
+    fn a_number_of_any_size_is_kept() {
+        for number in [None, Some(0), Some(65_534), Some(65_535), Some(65_536), Some(-1), Some(i64::MAX)] {
+            let numbers = [[Some(3), number, None, None, None, None], [number; 6]];
+            assert_eq!(Numbers::new(numbers).get(), numbers);
+        }
+    }
+
     fn beds(counts: &str) -> Figures {
         let ward = ward(counts);
-        *Reading::of(&ward, &Tally::of(&ward), &TimeZone::UTC).beds()
+        Reading::of(&ward, &Tally::of(&ward), &TimeZone::UTC).beds()
     }
 
     #[test]
