@@ -8,8 +8,10 @@ mod tests;
 mod ward;
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
 use foldhash::HashSet;
+use regex::Regex;
 
 use super::capacity::UPDATED;
 use super::url::{self, NOS};
@@ -18,7 +20,7 @@ use crate::issue::{Issue, Message, catalogue};
 use crate::json::{Json, Object};
 use crate::limits;
 use crate::profile::{Definition, ElementPath, Profiles, check_limits};
-use crate::text::{fold, nearest};
+use crate::text::fold;
 
 /// The value set of the types of identifiers. ANS has printed it under several names.
 const IDENTIFIER_TYPES: &str = "JDV_J236-TypeIdentifiant-ROR";
@@ -35,6 +37,9 @@ const OLD_NAMES: [(&str, &str); 5] = [
 /// ANS's profile of Organization requires this spelling, so it is no sender's slip.
 const IRREGULAR_SYSTEM: &str =
     "https://mos.esante.gouv.fr/NOS/TRE_R345-TypeIdentifiantAutre/FHIR/TRE_R345-TypeIdentifiantAutre";
+
+/// Each value of these is a `dateTime` too.
+const DATE_VALUES: [&str; 3] = ["valueDateTime", "valueInstant", "valueDate"];
 
 /// Repairs a whole resource. What it still shares with `previous` was repaired when it was stored.
 pub fn repair(profiles: &Profiles, resource: &mut Json, previous: Option<&Json>, warnings: &mut Vec<Issue>) {
@@ -227,8 +232,8 @@ impl<'a> Repairer<'a> {
         let parts = extension.get("extension").filter(|_| is_indicator).map_or(&[][..], Json::items);
         let mut dates = parts.iter().enumerate().filter_map(|(index, part)| {
             let name = part["url"].as_str()?;
-            (name == UPDATED || part.get("valueDateTime").is_some() && means_update_date(name))
-                .then_some((index, name))
+            let is_misspelt = || date_in(part).is_some() && means_update_date(name);
+            (name == UPDATED || is_misspelt()).then_some((index, name))
         });
         let (Some((index, written)), None) = (dates.next(), dates.next()) else { return };
         if written == UPDATED {
@@ -236,8 +241,12 @@ impl<'a> Repairer<'a> {
         }
         self.warn(path, catalogue::repaired_url(written, UPDATED));
         let mut parts = parts.to_vec();
-        if let Some(part) = parts[index].as_object_mut() {
+        if let Some((key, date)) = date_in(&parts[index]).map(|(key, date)| (key, date.clone()))
+            && let Some(part) = parts[index].as_object_mut()
+        {
+            part.remove(key);
             part.insert("url", UPDATED.into());
+            part.insert("valueDateTime", date);
         }
         extension.to_mut().insert("extension", Json::from_iter(parts));
     }
@@ -337,11 +346,21 @@ impl<'a> Repairer<'a> {
     }
 }
 
-/// A part under a URL of the sender's own is never ours.
+fn date_in(part: &Json) -> Option<(&'static str, &Json)> {
+    DATE_VALUES.into_iter().find_map(|key| Some((key, sole_value(part.as_object()?, key)?)))
+}
+
+/// The name must say nothing else. Dated by `capacityOpenDate` or `nextUpdate`, a count would be dropped as
+/// old, or would hold against newer ones. A part under a URL of the sender's own is never ours.
 fn means_update_date(written: &str) -> bool {
+    static SYNONYM: LazyLock<Regex> = LazyLock::new(|| {
+        let filler = "(capacit[ye]|date|time|heure|last|derniere|de|at|on)*";
+        Regex::new(&format!("^{filler}(updated?|maj|miseajour){filler}$")).expect("a fixed pattern")
+    });
     let name = written.strip_prefix(url::DEFINITIONS).unwrap_or(written);
-    let has_word = || ["updat", "maj", "miseajour"].iter().any(|word| fold(name).contains(word));
-    !name.contains(':') && (nearest(name, [UPDATED]).is_some() || has_word())
+    let letters = fold(name).replace(['-', '_', ' '], "");
+    let is_typo = || letters.len() < 2 * UPDATED.len() && strsim::osa_distance(&letters, &fold(UPDATED)) <= 2;
+    SYNONYM.is_match(&letters) || is_typo()
 }
 
 fn text<'a>(object: &'a Object, key: &str) -> Option<&'a str> {

@@ -49,8 +49,17 @@ fn another_name_for_the_only_date_of_a_count() {
         let parts = names.iter().map(|name| json!({"url": name, "valueDateTime": "2025-05-06T07:00:00Z"}));
         Json::from([("url", url::CAPACITY.into()), ("extension", Json::from_iter(parts))])
     };
-    for name in ["capacityUpdatedDate", "capacityUpdtaeDate", "updateDate", "dateMaj"] {
+    for name in ["capacityUpdatedDate", "capacityUpdtaeDate", "updateDate", "dateMaj", "date_de_mise_à_jour"]
+    {
         check(dated(&["dateFermeture", name]), dated(&["dateFermeture", UPDATED]), UPDATED);
+    }
+    let instant = json!({"url": "lastUpdated", "valueInstant": "2025-05-06T07:00:00Z"});
+    check(with_part(dated(&[]), instant), dated(&[UPDATED]), UPDATED);
+    for name in ["capacityOpenDate", "capacityEndDate", "capacityStartDate", "nextUpdate", "dateProchaineMaj"]
+    {
+        let mut sent = dated(&[name]);
+        repair_extension(Profiles::embedded(), &mut sent, &mut Vec::new());
+        assert_eq!(sent, dated(&[name]));
     }
     for names in
         [["updateDate", UPDATED], ["updateDate", "dateMaj"], ["https://vendor.example/updated", "due"]]
