@@ -50,6 +50,7 @@ pub fn sees(document: &Document, directory: &dyn Directory) -> bool {
     let key = &document.record.key;
     match key.resource_type {
         ResourceType::Organization => true,
+        _ if directory.awaits_confirmation() => false,
         ResourceType::HealthcareService => is_open_offer(document),
         ResourceType::Location => !directory.is_sensitive(document),
         ResourceType::PractitionerRole => all_targets(document, "service", directory, |offer| {

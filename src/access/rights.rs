@@ -18,6 +18,8 @@ pub trait Directory {
     fn referrers(&self, key: &Key) -> Vec<Arc<Document>>;
     /// Whether a sensitive offer has listed the ward, and nobody has said otherwise since.
     fn is_sensitive(&self, ward: &Document) -> bool;
+    /// Whether a salvage may have lost what made any ward or offer sensitive, and no admin has checked since.
+    fn awaits_confirmation(&self) -> bool;
 }
 
 pub struct Rights<'a> {

@@ -53,8 +53,9 @@ fn salvage(from: &Path, to: &Path) -> Result<(), Failure> {
     }
     if salvaged.may_have_lost_notes {
         print(
-            "The list of sensitive wards may have lost some, so every ward is hidden from the public, and from \
-             other wards' staff. As an admin, check GET /sensitive-wards, then send POST /sensitive-wards/confirm",
+            "The damage may have made sensitive wards public, so every ward and offer is hidden from the public, and \
+             from other wards' staff. As an admin, store again the sensitive offers that lost versions, check \
+             GET /sensitive-wards, then send POST /sensitive-wards/confirm",
         )?;
     }
     Ok(())

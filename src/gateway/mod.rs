@@ -151,6 +151,10 @@ impl crate::access::Directory for Gateway {
     fn is_sensitive(&self, ward: &Document) -> bool {
         self.is_sensitive_ward(ward)
     }
+
+    fn awaits_confirmation(&self) -> bool {
+        self.sensitive_wards.awaits_confirmation()
+    }
 }
 
 /// The refusal for a resource that never was, or was `deleted`.

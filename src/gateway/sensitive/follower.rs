@@ -60,7 +60,9 @@ impl Follower {
             head.as_ref().and_then(|head| serde_json::from_slice(head).ok()).unwrap_or_default();
         let register = Register::of_notes(store.notes(SENSITIVE_NOTES)?)?;
         if register.hides(&Mention::all()) {
-            tracing::warn!("after the salvage, every ward is hidden until POST /sensitive-wards/confirm");
+            tracing::warn!(
+                "after the salvage, every ward and offer is hidden until POST /sensitive-wards/confirm"
+            );
         }
         Ok(Follower {
             register,

@@ -16,6 +16,7 @@ pub use register::SENSITIVE_NOTES;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 use schemars::JsonSchema;
@@ -51,6 +52,8 @@ pub(super) struct SensitiveWards {
     past: Mutex<Arc<PastWards>>,
     /// Never held while the store is asked. While it is `None`, every ward is hidden.
     hidden: Mutex<Option<Hidden>>,
+    /// Apart from `hidden`, since a new offer of a hidden ward is stored as sensitive, which outlasts the wait.
+    awaits_confirmation: AtomicBool,
 }
 
 /// The wards that are hidden from the role `public`.
@@ -60,7 +63,7 @@ pub(super) struct SensitiveWards {
 pub struct HiddenWards {
     /// In the order of their ids.
     wards: Vec<SensitiveWard>,
-    /// A salvage may have lost some of them, so every ward is hidden until an admin confirms the list.
+    /// A salvage may have lost some of them, so every ward and offer is hidden until an admin confirms the list.
     awaits_confirmation: bool,
 }
 
@@ -286,18 +289,21 @@ impl SensitiveWards {
         *self.hidden.lock() = None;
     }
 
+    pub(super) fn awaits_confirmation(&self) -> bool {
+        self.awaits_confirmation.load(Ordering::SeqCst)
+    }
+
     fn publish(&self, follower: &Follower) {
+        self.awaits_confirmation.store(follower.register.hides(&Mention::all()), Ordering::SeqCst);
         let mut hidden = self.hidden.lock();
-        let is_known = follower.unreadable.is_empty()
-            && follower.untraced.is_empty()
-            && !follower.register.hides(&Mention::all());
+        let is_known = follower.unreadable.is_empty() && follower.untraced.is_empty();
         let last = hidden.take();
         *hidden = is_known.then(|| Hidden::of(follower, last));
     }
 }
 
 /// For a store that may have lost some of the register. The offers' histories are read again, but they do not
-/// tell what was pruned or what an admin asked. So every ward is hidden until an admin confirms the list.
+/// tell what was pruned or what an admin asked. So every ward and offer is hidden until an admin confirms the list.
 pub fn hide_every_ward() -> Vec<NoteEdit> {
     let mut register = Register::default();
     register.hide(&Mention::all(), &salvage(), BY_REQUEST);

@@ -122,8 +122,17 @@ fn after_a_salvage_that_may_have_lost_some_every_ward_is_hidden_until_the_list_i
     assert_eq!(admin.read("/sensitive-wards"), list);
     admin.send("PUT", "/sensitive-wards/asked", "").expect(204);
     by(&server, "public").get("Location/open").expect(404);
+    // Work goes on meanwhile, and makes nothing sensitive. But any offer may have lost its sensitive version.
+    admin.store(&example("organization"));
+    admin
+        .send("POST", "/wards", format!("identifiant;spécialité\n{ESTABLISHMENT}/open;Urologie"))
+        .expect(200);
+    by(&server, "establishment").store(&offer("added", false, "open"));
+    by(&server, "public").get("HealthcareService/added").expect(404);
+    assert_eq!(by(&server, "public").read("HealthcareService")["total"], 0);
     admin.send("POST", "/sensitive-wards/confirm", "").expect(204);
     assert_eq!(shown(&server), "open");
+    assert_eq!(by(&server, "public").read("HealthcareService")["total"], 2);
     assert_eq!(admin.read("/sensitive-wards")["awaitsConfirmation"], false);
 }
 

@@ -52,7 +52,7 @@ fn a_lost_count_stops_the_start_and_is_named_by_the_salvage() {
     0 Location/a lost version 2; it is back at version 1
     1 of 3 versions cannot be read. Saved 2 resources in 2 versions to @new
     Resources that lost their latest versions hold older counts: have their senders send them anew
-    The list of sensitive wards may have lost some, so every ward is hidden from the public, and from other wards' staff. As an admin, check GET /sensitive-wards, then send POST /sensitive-wards/confirm
+    The damage may have made sensitive wards public, so every ward and offer is hidden from the public, and from other wards' staff. As an admin, store again the sensitive offers that lost versions, check GET /sensitive-wards, then send POST /sensitive-wards/confirm
     ");
     assert!(files(&server.data()) == before);
     assert!(run_in(&folder, "check --data @data --salvage @new").contains("it is not empty"));
