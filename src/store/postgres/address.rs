@@ -56,7 +56,9 @@ pub fn parse(url: &str) -> Result<(Config, Tls), StoreError> {
     }
     // A standby would answer reads from the past.
     config.target_session_attrs(TargetSessionAttrs::ReadWrite);
-    let (is_written, mode, root_file) = (mode.is_some(), mode.unwrap_or("prefer"), root_file.as_deref());
+    let root_file = root_file.as_deref();
+    let mode = mode.or((root_file == Some("system")).then_some("verify-full"));
+    let (is_written, mode) = (mode.is_some(), mode.unwrap_or("prefer"));
     config.ssl_mode(match mode {
         "disable" => SslMode::Disable,
         "prefer" => SslMode::Prefer,

@@ -23,7 +23,7 @@ use crate::store::StoreError;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const DEFAULT_PORT: u16 = 5432;
 const VERIFIED_BY_DEFAULT: &str = ". Beyond loopback, a URL without sslmode means verify-full. On a network that \
-     you trust, sslmode=require only encrypts, and sslmode=disable does not";
+     you trust, add sslmode=require to encrypt without a check, or sslmode=disable for clear text";
 
 pub struct Hosts {
     config: Config,

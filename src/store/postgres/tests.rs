@@ -492,6 +492,7 @@ fn without_sslmode_a_server_beyond_loopback_is_verified() {
     assert_eq!(handshake(identity, &TLS13, &format!("{REMOTE}&sslmode=prefer"), None), None);
     assert_eq!(handshake(identity, &TLS13, REMOTE, Some(own.cert.der())), None);
     assert!(handshake(identity, &TLS13, REMOTE, None).unwrap().contains("means verify-full"));
+    assert!(handshake(identity, &TLS13, "sslrootcert=system", None).unwrap().contains("certificate"));
     assert!(handshake(misnamed, &TLS13, REMOTE, Some(other.cert.der())).unwrap().contains("subjectAltName"));
 
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
