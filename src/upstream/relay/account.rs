@@ -99,10 +99,17 @@ impl Account {
         self.held.iter_mut().for_each(|held| held.is_taken_over = false);
     }
 
+    /// Only the answer to a patch shows a gateway's counts as they are now.
+    pub fn begin_awaited_sweep(&mut self) {
+        if std::mem::take(&mut self.foreign.awaits_sweep) {
+            self.resend |= self.foreign.begin_afresh();
+        }
+    }
+
     /// For an operator's retry or resend.
     pub fn look_again(&mut self, resend: bool) {
         if resend && self.held_by_key().keys().any(|key| key.has(code::FREE)) {
-            self.foreign.begin(Sweep::Overlapping);
+            self.foreign.begin_afresh();
         }
         // Only the answer to a patch tells whether they are still there.
         self.resend |= self.withheld.iter().any(|it| it.cause == RefusalCause::Foreign);
@@ -180,10 +187,10 @@ impl Account {
 
         let (offer, old) = self.offer(upstream, ward, &wanted, &held, unconfirmed)?;
         let mut foreign = self.foreign.clone();
+        foreign.see_pulled(ward, upstream.zone, now);
         let is_blind =
             foreign.is_sweeping() && !offer.is_silent() && upstream.kind? == UpstreamKind::National;
         let presumed = if is_blind { foreign.presume(&offer, &wanted, upstream) } else { Vec::new() };
-        foreign.see_pulled(ward, upstream.zone, now);
         let is_ours = |key: &IndicatorKey| {
             held.contains_key(key) || wanted.get(key).is_some_and(|it| !is_as_pulled(ward, *it))
         };
@@ -366,6 +373,10 @@ impl Account {
         let is_news = ward.is_some_and(|ward| self.foreign.see(ward, zone, now, is_ours));
         let has_lost = ward.is_some_and(|ward| self.is_any_lost(ward, delivery, zone));
         self.resend |= has_lost;
+        // Another sender may have deleted ours for a newer count of the same beds, which must then stand.
+        if has_lost && delivery.kind != Some(UpstreamKind::National) {
+            self.foreign.begin(Sweep::Overlapping);
+        }
         let is_free_count = |(step, receipt): (&Step, &Receipt)| {
             step.is_free_count() && matches!(receipt, Receipt::Delivered(_))
         };

@@ -102,10 +102,20 @@ impl Foreign {
         self.sweep = self.sweep.max(Some(sweep));
     }
 
-    pub fn begin_awaited(&mut self) {
-        if std::mem::take(&mut self.awaits_sweep) {
-            self.begin(Sweep::Overlapping);
+    /// Begins a sweep, and forgets what earlier answers showed: other software may have renewed those counts
+    /// since. Says whether there were any.
+    pub fn begin_afresh(&mut self) -> bool {
+        let known = self.shown.len();
+        if !self.is_sweeping() {
+            self.shown.retain(|shown| self.copied.contains(&shown.key));
         }
+        self.begin(Sweep::Overlapping);
+        self.shown.len() < known
+    }
+
+    /// The ward's own counts must not wait for a sweep that cannot be planned yet.
+    pub fn postpone_sweep(&mut self) {
+        self.awaits_sweep |= self.sweep.take_if(|sweep| *sweep == Sweep::Overlapping).is_some();
     }
 
     pub fn is_sweeping(&self) -> bool {
@@ -183,8 +193,10 @@ impl Foreign {
         // A delete names no type there, so it would also remove ours of another type.
         let ours: BTreeSet<_> = wanted.keys().map(IndicatorKey::without_type).collect();
         keys.retain(|key| key.has(code::FREE) && !ours.contains(&key.without_type()));
-        // A count that is still held back will overlap them later, so it counts here too.
-        keys.retain(|key| is_all || offer.is_closed || !rivals(key, wanted).is_empty());
+        // A count that is still held back will overlap them later, so it counts here too. A pulled one is not ours.
+        let mut reported = wanted.clone();
+        reported.retain(|key, _| !self.copied.contains(&key.pack()));
+        keys.retain(|key| is_all || offer.is_closed || !rivals(key, &reported).is_empty());
         self.sweep = None;
         keys.into_iter().collect()
     }

@@ -168,11 +168,14 @@ impl Ledger {
     }
 
     pub fn settle(&mut self, delivery: &Delivery, receipts: Vec<Receipt>) {
+        let account = self.accounts.entry(delivery.name.clone()).or_default();
         if delivery.asks_kind {
             let error = if let Some(Receipt::Failed(error)) = receipts.last() { Some(error) } else { None };
+            if error.is_some() {
+                account.foreign.postpone_sweep();
+            }
             return self.backlog.put_back(&delivery.name, error);
         }
-        let account = self.accounts.entry(delivery.name.clone()).or_default();
         account.settle(delivery, &receipts);
         let has_more = account.see(delivery, &receipts, &self.gateway.zone, self.gateway.clock.now());
         // The upstream may know one ward by both its old identifier and its new one. Deleting under
@@ -278,7 +281,7 @@ impl Ledger {
             account.give_up_unanswered();
         }
         if self.sweeps.take_ended(&name, self.gateway.clock.instant()) {
-            account.foreign.begin_awaited();
+            account.begin_awaited_sweep();
         }
         let now = self.gateway.clock.now();
         let obstacle = match (&name, wards.first().map_or(Ok(Json::Null), |ward| ward.resource())) {

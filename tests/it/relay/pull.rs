@@ -9,6 +9,7 @@ use tempfile::TempDir;
 use super::credentials::{Authority, file, oauth};
 use super::mock::{answer, refuse};
 use super::national::{managed, organization};
+use super::takeover::with_covid_beds;
 use super::*;
 
 const READS: &str = "/ws-diffusion-fhir";
@@ -169,6 +170,19 @@ fn a_pulled_total_leaves_the_upstream_once_the_ward_counts_by_gender() {
     assert_eq!((settle(&local).as_str(), deeds(&upstream).len()), ("", 1));
     local.patch("Location/a", &set_count("02/04", 1)).expect(200);
     assert_eq!([settle(&local), held(&upstream, "a")], ["", "02/01=1 02/02=2 02/04=1"]);
+}
+
+#[test]
+fn nothing_is_swept_for_overlapping_a_pulled_count() {
+    let (upstream, local) = national_chain(&[]);
+    fill(&upstream, &["a"]);
+    upstream.store(&managed(with_covid_beds(&[("02/04", 4)]), "site"));
+    assert_eq!(signing_in(&upstream, &HEADERS, |options| pull(&upstream.origin, &local, options)).0, 0);
+    upstream.store(&managed(with_covid_beds(&[("02/02", 1)]), "site"));
+    local.patch("Location/a", &national("add", "02", 3)).expect(200);
+    settle(&local);
+    local.send("POST", "/relay/resend", "").expect(202);
+    assert_eq!([settle(&local), held(&upstream, "a")], ["", "02/02=1 02=3"]);
 }
 
 #[test]

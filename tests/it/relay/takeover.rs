@@ -41,7 +41,7 @@ fn with_code(mut ward: Value, part: &str, code: &str) -> Value {
 }
 
 /// The first of its indicators is of beds for Covid patients.
-fn with_covid_beds(indicators: &[(&str, i64)]) -> Value {
+pub fn with_covid_beds(indicators: &[(&str, i64)]) -> Value {
     with_code(ward_with("a", indicators), "temporaryAssignement", "02")
 }
 
@@ -144,6 +144,47 @@ fn a_gateways_newer_count_stays_until_ours_is_newer_still() {
     assert_eq!([swept(&local), held(&upstream, "a")], ["a old-count", "02/01=1"]);
     local.patch("Location/a", &set_count("02", 4)).expect(200);
     assert_eq!([settle(&local), held(&upstream, "a")], ["", "02=4"]);
+}
+
+#[test]
+fn a_count_that_was_renewed_since_the_gateway_showed_it_outlasts_a_sweep() {
+    for is_asked_for in [false, true] {
+        let upstream = upstream_with(&[]);
+        upstream.store(&ward_with("a", &[("02/04", 4)]));
+        let local = hurried(timed_relay_to(&format!("{}/fhir", upstream.origin), &[]));
+        local.store(&ward_with("a", &[("02/02", 3)]));
+        assert_eq!(settle(&local), "a foreign-count");
+        upstream.patch("Location/a", &set_count("02/04", 0)).expect(200);
+        if is_asked_for {
+            local.send("POST", "/relay/resend", "").expect(202);
+        }
+        assert_eq!([swept(&local), held(&upstream, "a")], ["a old-count", "02/04=0"]);
+    }
+}
+
+#[test]
+fn a_count_that_another_sender_has_deleted_for_a_newer_one_is_not_brought_back() {
+    let (upstream, _mock, local) = chain("/fhir", &["a"]);
+    local.store(&ward_with("a", &[("01", 9), ("02/02", 3)]));
+    settle(&local);
+    let delete = operation("delete", &path_of("02/02"), json!([]));
+    for patch in [national("add", "02/04", 1), set_count("02/04", 0), delete] {
+        upstream.patch("Location/a", &patch).expect(200);
+    }
+    local.patch("Location/a", &set_count("01", 8)).expect(200);
+    assert_eq!([settle(&local), held(&upstream, "a")], ["a old-count", "01=8 02/04=0"]);
+}
+
+#[test]
+fn no_count_waits_for_a_sweep_that_cannot_find_out_the_kind_of_the_upstream() {
+    let mock = Mock::new(|it| if it.method == "GET" { refuse(502, "No") } else { accept() });
+    let local = hurried(timed_relay_to(&format!("{}{NATIONAL}", mock.origin), &[]));
+    local.store(&ward_with("a", &[("02", 3)]));
+    settle(&local);
+    local.clock.run_tasks(Duration::from_secs(30));
+    mock.take();
+    local.patch("Location/a", &set_count("02", 0)).expect(200);
+    assert!(comes(|| mock.deeds() == ["replace 02=0"]));
 }
 
 #[test]
