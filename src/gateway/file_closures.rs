@@ -20,7 +20,7 @@ use crate::store::{Store, StoreError};
 
 pub const FILE_CLOSURE_NOTES: &str = "closed-by-file/";
 
-/// The `meta.lastUpdated` of the record that closed a resource, in microseconds since 1970.
+/// The `meta.lastUpdated` of the latest record that had a resource closed, in microseconds since 1970.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct FileClosure(Option<i64>);
 
@@ -37,18 +37,15 @@ impl FileClosure {
 }
 
 impl Gateway {
-    /// Reads the note of each closure that a record of a file would change.
+    /// Reads the note of each closure that a record of a file meets.
     pub(super) async fn find_file_closures(
         &self,
         writes: &[Write],
         subjects: &mut [Result<Subject<'_>, Refusal>],
     ) {
         for (write, outcome) in writes.iter().zip(subjects) {
-            let (Some(record), Ok(subject)) = (record_of(write), &mut *outcome) else { continue };
-            let Some(latest) = subject.latest.as_ref().filter(|it| it.closure().is_some()) else { continue };
-            let is_same = Closure::of(write.resource_type, record, &self.zone).as_ref() == latest.closure()
-                && latest.resource().is_ok_and(|stored| Opening::of(&stored) == Opening::of(record));
-            if is_same {
+            let (Some(_), Ok(subject)) = (record_of(write), &mut *outcome) else { continue };
+            if subject.latest.as_ref().is_none_or(|latest| latest.closure().is_none()) {
                 continue;
             }
             let (store, key) = (self.store().clone(), subject.key.clone());
@@ -62,9 +59,11 @@ impl Gateway {
     /// Call it before the commit. Should that fail, the next closure replaces the note.
     pub(super) async fn remember_file_closures(&self, plan: &Plan<'_>) -> Result<(), Refusal> {
         let mut edits = Vec::new();
-        for (write, subject, written) in plan.changes() {
-            if closes(written)? {
-                let date = record_of(write).and_then(|record| self.file_closure(record, subject));
+        for (write, subject, written) in plan.successful_writes() {
+            let date = record_of(write).and_then(|record| self.file_closure(record, subject));
+            // A later dump that still has it closed outdates the dumps in between.
+            let is_renewed = subject.file_closure.is_some() && date > subject.file_closure;
+            if is_renewed || written.is_change() && closes(written)? {
                 edits.push((name_of(&subject.key), date.and_then(|date| serde_json::to_vec(&date.0).ok())));
             }
         }
@@ -75,8 +74,10 @@ impl Gateway {
         blocking(move || Ok(store.write_notes(&edits)?)).await
     }
 
-    /// `None` for an edited export of this store: its author closes now, whatever its date.
+    /// `None` for a record that is open, and for an edited export of this store: its author closes now,
+    /// whatever its date.
     fn file_closure(&self, record: &Json, subject: &Subject) -> Option<FileClosure> {
+        Closure::of(subject.key.resource_type, record, &self.zone)?;
         if subject.copied.as_ref().is_some_and(|copied| is_copy_of(record, copied)) {
             return None;
         }

@@ -191,10 +191,10 @@ impl<'a> Plan<'a> {
         self.steps.iter().flat_map(|step| &step.outcome).flatten()
     }
 
-    /// The successes that make a new version.
-    pub fn changes(&self) -> impl Iterator<Item = (&Write, &Subject<'a>, &Written)> {
+    /// The same, each with what was asked.
+    pub fn successful_writes(&self) -> impl Iterator<Item = (&Write, &Subject<'a>, &Written)> {
         self.steps.iter().filter_map(|step| {
-            let written = step.outcome.as_ref()?.as_ref().ok().filter(|written| written.is_change())?;
+            let written = step.outcome.as_ref()?.as_ref().ok()?;
             Some((step.write, step.subject.as_ref().ok()?, written))
         })
     }

@@ -332,7 +332,7 @@ fn another_servers_dump_reopens_only_if_it_is_later_than_the_closure() {
     let store = format!("--data {}", server.data().display());
     let import = |status: &str, day: &str| {
         let mut record = ward("a");
-        (record["status"], record["name"]) = (status.into(), format!("As of {day}").into());
+        record["status"] = status.into();
         if !day.is_empty() {
             record["meta"]["versionId"] = "70".into();
             record["meta"]["lastUpdated"] = format!("2025-03-{day}T08:00:00Z").into();
@@ -342,6 +342,7 @@ fn another_servers_dump_reopens_only_if_it_is_later_than_the_closure() {
         desk.exported(&format!("{store} --type Location"))[0]["status"].clone()
     };
     for (status, day, expected) in [
+        ("suspended", "10", "suspended"),
         ("suspended", "12", "suspended"),
         ("active", "11", "suspended"),
         ("active", "", "suspended"),
@@ -361,6 +362,7 @@ fn another_servers_dump_reopens_only_if_it_is_later_than_the_closure() {
     }
     server.kill();
     for (status, day, expected) in [
+        ("suspended", "16", "suspended"),
         ("active", "17", "suspended"),
         ("active", "", "suspended"),
         ("inactive", "18", "inactive"),
