@@ -90,6 +90,7 @@ fn a_title_says_what_is_counted() {
         ("Lits Covid", "title-unclear"),
         ("Exercice - données fictives", "title-unclear"),
         ("Lits hors Covid+", "title-unclear"),
+        ("Lits supplémentaires plan blanc", "title-unclear"),
         ("Situation d'hier", "title-unclear"),
         ("Lits femmes du pavillon Nord", "title-unclear"),
         ("Aujourd'hui et demain", "title-unclear"),
@@ -121,6 +122,7 @@ fn a_heading_or_a_cell_comes_before_a_title() {
     let cases = [
         ("Prévisions J+1\nUnité;Dispo;Dispo J+2\n27/a;4;5", "temporalite=03 temporalite=04"),
         ("Situation et prévisions\nUnité;Dispo;Dispo J+1\n27/a;4;5", "free temporalite=03"),
+        ("Lits supplémentaires\nUnité;Dispo;Supplémentaires\n27/a;4;5", "free statut=06"),
         ("Lits Covid+\nlieu;statut;nombre\n27/a;02;4", "affectation=02"),
         ("Point de 8h\nUnité;Dispo;Date\n27/a;4;01/01/2027", "free 2027-01-01"),
         ("Situation au 25/12;Disponibles;\nUnité;H;F\n27/a;;4", "genre=01 2026-12-25"),

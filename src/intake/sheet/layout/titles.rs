@@ -13,7 +13,7 @@ use crate::intake::sheet::heading::completed;
 use crate::intake::sheet::words::{Mention, Term, Words, mentioned_codes};
 use crate::issue::{Language, Message, catalogue};
 use crate::profile::Profiles;
-use crate::ror::capacity::{Coded, IndicatorKey, KeyPart};
+use crate::ror::capacity::{Coded, IndicatorKey, KeyPart, code};
 use crate::table::{Cell, Row, RowIssues, Table, column_letters, decimal_number};
 
 /// More cells than these are a table of their own, and no titles.
@@ -182,6 +182,15 @@ fn find_date<'t>(
 
 fn key_of(titles: &[Title], layout: &Layout, profiles: &Profiles, issues: &mut RowIssues) -> IndicatorKey {
     let (mut key, usual) = (IndicatorKey::default(), IndicatorKey::usual());
+    // Under `Lits supplémentaires`, a column `Disponibles` may be of beds that are not set up yet.
+    let has_column = |status| layout.counts.iter().any(|column| column.key.has(status));
+    let additional = (KeyPart::Status, code::ADDITIONAL.code.to_owned());
+    if let Some(title) = titles.iter().find(|title| title.stated.contains(&additional))
+        && has_column(code::FREE)
+        && !has_column(code::ADDITIONAL)
+    {
+        title.fault(issues, catalogue::title_unclear(&title.text));
+    }
     // A title's status is not used: under `Disponibilités`, a column `Lits` may well be those installed.
     for part in KeyPart::ALL.into_iter().filter(|part| *part != KeyPart::Status) {
         let said = titles.iter().flat_map(|title| title.codes().map(move |(part, code)| (title, part, code)));
