@@ -9,6 +9,7 @@ mod health;
 mod integrity;
 mod links;
 mod locks;
+mod moves;
 mod outdated;
 mod plan;
 mod prepare;

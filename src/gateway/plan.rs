@@ -78,6 +78,7 @@ impl<'a> Plan<'a> {
             turn = Some(gateway.conditional_creates.clone().lock_owned().await);
         };
         gateway.find_copied(writes, &mut subjects).await;
+        gateway.find_moves(writes, &mut subjects).await;
         gateway.find_file_closures(writes, &mut subjects).await;
         let written = subjects.iter().flatten().filter(|subject| !subject.is_skipped);
         let keys = written.map(|subject| subject.key.clone()).collect();

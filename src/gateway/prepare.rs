@@ -17,7 +17,7 @@ use crate::json::Json;
 use crate::limits::{STEPS_PER_PATCH, STEPS_PER_PATH};
 use crate::profile::Validated;
 use crate::ror::business_id;
-use crate::ror::capacity::{Overwrite, Removals, Settlement, WriteTerms};
+use crate::ror::capacity::{Basis, Overwrite, Removals, Settlement, WriteTerms};
 use crate::store::{Body, Epoch, Method, Record};
 
 impl Gateway {
@@ -108,8 +108,9 @@ impl Gateway {
         }
 
         let mut candidate = Candidate::new(&self.profiles, resource, &key.id, before.as_ref(), repairs, now);
-        if record.method == Method::Put {
-            candidate.follow_address();
+        if let Some(basis) = basis {
+            let copied = if let Basis::Copy(copied) = basis { Some(copied) } else { None };
+            candidate.follow_address([copied, subject.before_move.as_ref()]);
         }
         let Settlement { rulings, removals, needs_removals, .. } = match before.as_ref().zip(terms) {
             Some((before, terms)) => candidate.settle(

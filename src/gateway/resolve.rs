@@ -12,6 +12,7 @@ use super::{Action, Criteria, Gateway, Sender, Target, Write};
 use crate::fhir::search::Identifier;
 use crate::fhir::{Id, Key, ResourceType, Version};
 use crate::issue::{Refusal, catalogue};
+use crate::json::Json;
 use crate::ror::capacity::Removals;
 use crate::search::{Document, Lookup};
 use crate::store::Record;
@@ -26,6 +27,8 @@ pub(super) struct Subject<'a> {
     pub is_skipped: bool,
     /// The version that the write's ward says it was read from, if that is kept.
     pub copied: Option<Record>,
+    /// The ward's last version in its former town. Looked up only if the write may bring back that place.
+    pub before_move: Option<Json>,
     /// Looked up only for a record of a file that would change the closure.
     pub file_closure: Option<FileClosure>,
     /// `None` until the write turns out to need them.
@@ -147,12 +150,14 @@ impl<'a> Resolver<'a> {
                 criteria,
                 is_skipped: false,
                 copied: None,
+                before_move: None,
                 file_closure: None,
                 removals: None,
             }
         };
         let matched = |found: Arc<Document>, criteria, is_skipped| Subject {
             copied: None,
+            before_move: None,
             file_closure: None,
             removals: None,
             key: found.record.key.clone(),

@@ -140,10 +140,12 @@ impl<'a> Candidate<'a> {
         address::follow_move(before, &mut self.resource, &mut self.repairs)
     }
 
-    /// For a ward that is sent whole: its position and commune must agree with its address.
-    pub fn follow_address(&mut self) {
-        if let Some(stored) = self.previous {
-            address::follow_address(stored, &mut self.resource, &mut self.repairs);
+    /// The same for a ward that is sent whole. `older` are the versions, but the stored one, that it may come from.
+    pub fn follow_address(&mut self, older: [Option<&Json>; 2]) {
+        // A write that leaves the place as it stands has nothing to say of it.
+        if let Some(stored) = self.previous.filter(|it| !address::has_same_place(it, &self.resource)) {
+            let earlier = older.into_iter().flatten().chain([stored]);
+            address::follow_address(earlier, &mut self.resource, &mut self.repairs);
         }
     }
 

@@ -51,39 +51,77 @@ pub fn follow_move(before: &Json, ward: &mut Json, warnings: &mut Vec<Issue>) ->
 }
 
 /// For a stored ward that is sent whole. People correct the address, and programs send back the rest as they read
-/// it, however often. So a position or a commune that contradicts the address is not stored.
-pub fn follow_address(stored: &Json, ward: &mut Json, warnings: &mut Vec<Issue>) {
-    let place = |ward: &Json| {
-        let written = ["postalCode", "city"].map(|name| ward["address"][name].as_str().map(words));
-        (written, commune(ward).and_then(code_of).map(str::to_owned), position(ward))
-    };
-    // A write that leaves the place as it stands has nothing to say of it.
-    if ward["resourceType"].as_str() != Some("Location") || place(stored) == place(ward) {
+/// it. So a position or a commune that one of its `earlier` versions had in another town is left over. Any other
+/// is the sender's word, wherever it is.
+pub fn follow_address<'a>(
+    earlier: impl Iterator<Item = &'a Json>,
+    ward: &mut Json,
+    warnings: &mut Vec<Issue>,
+) {
+    if ward["resourceType"].as_str() != Some("Location") {
         return;
     }
-    let [postcode, city] =
-        ["postalCode", "city"].map(|name| ward["address"][name].as_str().unwrap_or_default());
-    let Ok(town) = geography::commune_of_address(postcode, city) else { return };
-    let code = town.commune_code();
-    // A Cedex names a post office, which may be in the next town.
-    let is_cedex = words(city).contains("cedex");
-    let other = commune(ward).and_then(code_of).and_then(Town::with_code).filter(|other| {
-        !(other.overlaps(&town) || is_cedex && other.commune_code().get(..2) == code.get(..2))
-    });
-    let is_elsewhere = |position| {
-        let distances =
-            other.and_then(|other| other.kilometres_to(position).zip(town.kilometres_to(position)));
-        town.is_far_from(position) == Some(true) || distances.is_some_and(|(other, own)| other < own)
-    };
-    if position(ward).is_some_and(is_elsewhere) {
-        element::remove(ward, "position");
-        warnings.push(catalogue::position_dropped().at("Location.position"));
+    for old in earlier {
+        let Some((town, left)) = town_of(ward).zip(town_of(old).or_else(|| commune_town(old))) else {
+            continue;
+        };
+        if is_same_place(ward, &town, &left) {
+            continue;
+        }
+        let old_commune = commune_town(ward).filter(|it| Some(*it) == commune_town(old));
+        let old_commune = old_commune.filter(|it| !is_same_place(ward, &town, it));
+        // The position may have been right all along, and only the address wrong.
+        let is_left_behind = |sent| {
+            position(old) == Some(sent)
+                && left.kilometres_to(sent) < town.kilometres_to(sent)
+                && (old_commune.is_some() || town.is_far_from(sent) == Some(true))
+        };
+        if position(ward).is_some_and(is_left_behind) {
+            element::remove(ward, "position");
+            warnings.push(catalogue::position_dropped().at("Location.position"));
+        }
+        if let Some(old_commune) = old_commune {
+            let warning =
+                catalogue::commune_replaced(old_commune.commune_code(), town.name, town.commune_code());
+            warnings.push(warning.at("Location.address"));
+            set_commune(ward, town.commune_code());
+        }
     }
-    if let Some(other) = other {
-        warnings
-            .push(catalogue::commune_replaced(other.commune_code(), town.name, code).at("Location.address"));
-        set_commune(ward, code);
-    }
+}
+
+/// Whether a ward's position or commune is not where its address is.
+pub fn is_contradicted(ward: &Json) -> bool {
+    town_of(ward).is_some_and(|town| {
+        position(ward).is_some_and(|it| town.is_far_from(it) == Some(true))
+            || commune_town(ward).is_some_and(|it| !is_same_place(ward, &town, &it))
+    })
+}
+
+/// As they are written, with the postcode.
+pub fn has_same_town(one: &Json, other: &Json) -> bool {
+    ["postalCode", "city"].iter().all(|name| one["address"][*name] == other["address"][*name])
+}
+
+/// Whether both have the same town, commune and position.
+pub fn has_same_place(one: &Json, other: &Json) -> bool {
+    has_same_town(one, other)
+        && commune(one).and_then(code_of) == commune(other).and_then(code_of)
+        && position(one) == position(other)
+}
+
+/// `town` is that of the ward's address. A Cedex names a post office, which may be in the next town.
+fn is_same_place(ward: &Json, town: &Town, other: &Town) -> bool {
+    let is_cedex = ward["address"]["city"].as_str().is_some_and(|city| words(city).contains("cedex"));
+    town.overlaps(other) || is_cedex && town.commune_code().get(..2) == other.commune_code().get(..2)
+}
+
+fn town_of(ward: &Json) -> Option<Town> {
+    let address = &ward["address"];
+    geography::commune_of_address(address["postalCode"].as_str()?, address["city"].as_str()?).ok()
+}
+
+fn commune_town(ward: &Json) -> Option<Town> {
+    Town::with_code(commune(ward).and_then(code_of)?)
 }
 
 fn position(ward: &Json) -> Option<geography::Centre> {

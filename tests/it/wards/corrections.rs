@@ -175,6 +175,12 @@ fn a_ward_that_is_put_in_another_commune_loses_the_position_and_commune_that_it_
     assert_eq!(server.read(&server.store(&copy)), moved);
     let with_new_commune = serde_json::from_str(&copy.to_string().replace("21231", "21054")).unwrap();
     assert_eq!(server.read(&server.store(&with_new_commune)), moved);
+    // A program may send its own record for ever, whatever has been written since.
+    for name in ["A", "B", "C", "D", "E"] {
+        copy["name"] = name.into();
+        server.store(&copy);
+        assert_eq!(place(&server), ("21054".into(), false));
+    }
     // A position in the new town stays, although the commune was forgotten.
     copy["position"] = json!({"longitude": 4.83, "latitude": 47.03});
     server.store(&copy);
@@ -184,4 +190,22 @@ fn a_ward_that_is_put_in_another_commune_loses_the_position_and_commune_that_it_
     (copy["address"]["postalCode"], copy["address"]["city"]) = ("21999".into(), "Nulle part".into());
     copy["position"] = serde_json::json!({"longitude": 4.84, "latitude": 47.02});
     assert_eq!(server.read(&server.store(&copy))["position"], copy["position"]);
+}
+
+#[test]
+fn a_put_stores_a_new_position_or_commune_wherever_it_is() {
+    let server = with_cardiology();
+    let mut copy = stored(&server, CARDIO);
+    copy.as_object_mut().unwrap().remove("meta");
+    for (latitude, longitude) in [(45.7, 4.8), (47.32, 5.04), (43.3, 5.4)] {
+        copy["position"] = json!({"longitude": longitude, "latitude": latitude});
+        assert_eq!(server.read(&server.store(&copy))["position"], copy["position"]);
+    }
+    let mut copy: Value = serde_json::from_str(&copy.to_string().replace("21231", "13055")).unwrap();
+    server.store(&copy);
+    assert_eq!(place(&server), ("13055".into(), true));
+    // The address was the part that was wrong.
+    (copy["address"]["postalCode"], copy["address"]["city"]) = ("13005".into(), "Marseille".into());
+    server.store(&copy);
+    assert_eq!(place(&server), ("13055".into(), true));
 }
