@@ -164,3 +164,25 @@ test('an import is undone, even for a ward that had no counts before it', async 
     assert.deepEqual(await counts(), ['Cardiologie 2']);
   });
 });
+
+for (const [kind, path, rows] of [
+  ['counts', 'sheet', 'UF;Dispo\nCARDIO;2'],
+  ['equipment', 'sheet?equipment', 'UF;équipement\nCARDIO;093'],
+]) {
+  test(`the establishment that is named for one sheet of ${kind} does not answer for the next`, async (t) => {
+    const { origin, send } = await serve(t, []);
+    await send('POST', 'wards', CARDIOLOGY);
+    await visit(`${origin}/#/${path}`, { failures: ['422'] }, async (page) => {
+      const upload = (title) => page.locator('input[type=file]').setInputFiles(csv(`${title}\n${rows}`));
+      await upload('Les Acacias');
+      await sees(page.getByRole('listitem'), /may be another establishment/);
+      await page.getByText('Name the establishment').click();
+      await fill(page, { 'The one that the whole file is about': '219999990' });
+      await page.keyboard.press('Tab');
+      await button(page, 'Confirm').click();
+      await sees(page, /^Saved\.$/);
+      await upload('Korian Les Pins');
+      await sees(page.getByRole('listitem'), /Korian Les Pins/);
+    });
+  });
+}

@@ -4,7 +4,7 @@ import { joined, transition, wardLink } from './counts.js';
 import { h, hint, row, show, table } from './dom.js';
 import { entryInWords } from './equipment.js';
 import { leftOutChoice } from './leftout.js';
-import { Upload, sheetDetails } from './upload.js';
+import { Upload, establishmentChoice, sheetDetails } from './upload.js';
 import { counted, countedWards, t } from './words.js';
 
 /** @import {EquipmentChange, EquipmentReport, WardEquipment} from './answers.js' */
@@ -17,21 +17,26 @@ export function equipmentUpload() {
       'Des équipements enregistrés manquent au fichier. Les conserver ?',
     ),
   );
+  const establishment = establishmentChoice();
   /** @type {Upload<EquipmentReport>} */
   const upload = new Upload({
     route: 'equipment',
-    parameters: leftOut.parameters,
+    parameters: () => ({ ...leftOut.parameters(), ...establishment.parameters() }),
     changesSomething: ({ wards }) => wards.some(isChanged),
     summary,
     details: (report) => sheetDetails(report, report.wards.filter(isChanged), changes),
     question: leftOut.question,
-    stored: leftOut.reset,
+    stored: () => {
+      leftOut.reset();
+      establishment.reset();
+    },
   });
   const about = t(
     'One row for each entry, with the columns lieu, équipement and nombre, and if needed poids max and diamètre max.',
     'Une ligne par équipement, avec les colonnes lieu, équipement et nombre, et au besoin poids max et diamètre max.',
   );
-  show(upload.controls, hint(about), h('div', { class: 'columns even' }, leftOut.element, upload.zone));
+  const options = h('div', {}, leftOut.element, establishment.element);
+  show(upload.controls, hint(about), h('div', { class: 'columns even' }, options, upload.zone));
   return upload;
 }
 

@@ -2,13 +2,13 @@
 
 import { download, failure, read, session } from './api.js';
 import { changeRows, changeTable, figure, joined, wardLink } from './counts.js';
-import { button, card, check, field, h, heading, hint, row, segments, show, table } from './dom.js';
+import { button, card, check, h, heading, hint, row, segments, show, table } from './dom.js';
 import { equipmentUpload } from './equipmentsheet.js';
 import { filterForm, remember, selection } from './filter.js';
 import { isOwn, versionAfter } from './history.js';
 import { keep } from './kept.js';
 import { leftOutChoice } from './leftout.js';
-import { Upload, sheetDetails } from './upload.js';
+import { Upload, establishmentChoice, sheetDetails } from './upload.js';
 import { clockTime, counted, countedWards, t } from './words.js';
 
 /** @import {CountChange as Change, CountedWard as ChangedWard, CountsReport, KeptCount} from './answers.js' */
@@ -105,11 +105,11 @@ function countsUpload() {
     t('The file leaves out stored counts. Keep them?', 'Des nombres enregistrés manquent au fichier. Les conserver ?'),
   );
   const overwrite = h('input', { type: 'checkbox' });
-  const establishment = h('input', { autocomplete: 'off', placeholder: t('FINESS number', 'Nº FINESS') });
+  const establishment = establishmentChoice();
   const parameters = () => ({
     ...leftOut.parameters(),
     ...(overwrite.checked && { overwrite: 'true' }),
-    ...(establishment.value.trim() && { establishment: establishment.value.trim() }),
+    ...establishment.parameters(),
   });
   /** @type {Upload<CountsReport>} */
   const upload = new Upload({
@@ -127,6 +127,7 @@ function countsUpload() {
     stored: ({ undoAt, wards }) => {
       leftOut.reset();
       overwrite.checked = false;
+      establishment.reset();
       return undoAt !== null && undoing(undoAt, wards.filter(isChanged), (past) => upload.offer(past));
     },
   });
@@ -140,12 +141,7 @@ function countsUpload() {
       h('summary', {}, t('Go back to an older file', 'Revenir à un ancien fichier')),
       check(overwrite, t('Overwrite more recent counts too', 'Écraser aussi les nombres plus récents')),
     ),
-    h(
-      'details',
-      {},
-      h('summary', {}, t('Name the establishment', 'Préciser l’établissement')),
-      field(t('The one that the whole file is about', 'Celui que tout le fichier concerne'), establishment),
-    ),
+    establishment.element,
   );
   show(upload.controls, h('div', { class: 'columns even' }, options, upload.zone));
   return upload;

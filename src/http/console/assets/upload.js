@@ -1,7 +1,7 @@
 // A file is dropped, tried, shown and only then stored. Counts, wards, equipment and censuses all come this way.
 
 import { PATIENCE_MILLISECONDS, REPORT_MILLISECONDS, failure, issueList, issuesOf, request } from './api.js';
-import { button, h, hint, notice, reveal, row, show, table } from './dom.js';
+import { button, field, h, hint, notice, reveal, row, show, table } from './dom.js';
 import { TYPING_MILLISECONDS, load } from './load.js';
 import { DOUBLE_TAP_MILLISECONDS, Saver } from './save.js';
 import { counted, countedWards, t } from './words.js';
@@ -273,4 +273,22 @@ export function sheetDetails({ tab, columns, issues }, changed, changes, howFoun
     table('columns-read', [t('Column', 'Colonne'), t('Read as', 'Lue comme')], [h('tbody', {}, rows)]),
   );
   return [warningList(issues), h('div', { class: 'columns narrow-first' }, howRead, list)];
+}
+
+/** Which establishment a file is about. Reset it after each file, since the next may be another's. */
+export function establishmentChoice() {
+  const input = h('input', { autocomplete: 'off', placeholder: t('FINESS number', 'Nº FINESS') });
+  return {
+    element: h(
+      'details',
+      {},
+      h('summary', {}, t('Name the establishment', 'Préciser l’établissement')),
+      field(t('The one that the whole file is about', 'Celui que tout le fichier concerne'), input),
+    ),
+    /** @returns {Record<string, string>} */
+    parameters: () => (input.value.trim() ? { establishment: input.value.trim() } : {}),
+    reset: () => {
+      input.value = '';
+    },
+  };
 }
