@@ -88,7 +88,7 @@ impl Clues {
             if is_total {
                 // `Total Pasteur` only repeats a heading or a cell, which is judged where it stands.
                 let is_repeated = |text: &str| words(text).split(' ').all(|it| words_elsewhere.contains(it));
-                names.retain(|name| name.level != Level::Unknown || !is_repeated(name.mention.text()));
+                names.retain(|name| !name.level.is_unknown() || !is_repeated(name.mention.text()));
             }
             let owner = match titles.last() {
                 _ if names.is_empty() => continue,
@@ -132,22 +132,19 @@ impl Clues {
             if name.holds(view, &home) || self.is_about_one_place && name.suits(&home) {
                 continue;
             }
-            let at_top = self.titles[0].names.iter().position(|it| it.mention.is_like(&name.mention));
-            let at_top = at_top.filter(|_| self.is_about_one_place && name.is_only_unknown(view, &home));
-            if !at_top.is_some_and(|index| self.is_chosen || self.is_group_or_site(index, view, &home)) {
+            let top = &self.titles[0].names;
+            let may_be_own = self.is_about_one_place
+                && top.iter().any(|it| it.mention.is_like(&name.mention))
+                && name.is_only_unknown(view, &home);
+            // Beside the name of the ward's establishment, it is that of its group or of a site.
+            let is_own =
+                |it: &Name| it.level == Level::Establishment && (it.holds(view, &home) || it.suits(&home));
+            if !(may_be_own && (self.is_chosen || name.level == Level::Faint || top.iter().any(is_own))) {
                 let question = catalogue::row_under_another_establishment(name.mention.text(), ward);
-                return Err(question.and(at_top.map(|_| catalogue::or_name_the_establishment())));
+                return Err(question.and(may_be_own.then(catalogue::or_name_the_establishment)));
             }
         }
         Ok(())
-    }
-
-    /// Whether this name of the top title comes before that of the ward's establishment, as a group's does, or is
-    /// a site beside it.
-    fn is_group_or_site(&self, index: usize, view: &View, home: &Home) -> bool {
-        let names = &self.titles[0].names;
-        let others = if names[index].level == Level::Site { &names[..] } else { &names[index..] };
-        others.iter().any(|it| it.level == Level::Establishment && (it.holds(view, home) || it.suits(home)))
     }
 
     /// For a row with a FINESS number: the name beside it must not be that of another known establishment.
@@ -225,7 +222,7 @@ fn is_a_figure(text: &str) -> bool {
 }
 
 fn may_own(name: &Name) -> bool {
-    matches!(name.level, Level::Establishment | Level::Unknown)
+    name.level == Level::Establishment || name.level.is_unknown()
 }
 
 fn words_outside_totals(table: &Table) -> HashSet<String> {

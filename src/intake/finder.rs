@@ -10,7 +10,7 @@ use serde::Serialize;
 use smol_str::SmolStr;
 
 use super::clues::Clues;
-use super::whose::{Home, Mention};
+use super::whose::{Home, Mention, has_word};
 use crate::access::{Caller, Role};
 use crate::directory::{Spelling, View};
 use crate::fhir::{Key, ResourceType};
@@ -122,10 +122,12 @@ impl<'a> Finder<'a> {
     }
 
     /// A person's row that has one ward's code and its neighbour's name may be about either. `Médecine` will do for
-    /// `Médecine B`, whoever else is called so.
-    pub fn check_name(&self, name: &str, text: &str, found: &Found) -> Result<(), Message> {
-        let key = name_key(name);
-        if found.names().any(|own| own.contains(key.as_str())) {
+    /// `Médecine B`, whoever else is called so. Under `Service`, the name may be that of the ward's department.
+    pub fn check_name(&self, heading: &str, name: &str, text: &str, found: &Found) -> Result<(), Message> {
+        let whole_words = format!(" {} ", name_key(name));
+        if has_word(heading, "service services")
+            || found.names().any(|own| format!(" {own} ").contains(&whole_words))
+        {
             return Ok(());
         }
         let neighbours = self.view.establishment_of(&found.ward).map(|id| self.wards_named(name, &id));

@@ -11,7 +11,7 @@ use crate::ror::offer::OfferCodes;
 use crate::text::fold;
 
 /// Of abstract nouns and specialities.
-const ENDINGS: [&str; 9] = ["tion", "ssion", "ement", "logi", "logiqu", "iatri", "iatriqu", "atif", "ativ"];
+const ENDINGS: [&str; 8] = ["tion", "ssion", "ement", "logi", "logiqu", "iatri", "iatriqu", "atif"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Topic {
@@ -51,7 +51,7 @@ fn stems(text: &str) -> Vec<String> {
 /// The same for `mensuel` and `mensuelles`, or for `médical` and `médicaux`.
 fn stem(word: &str) -> String {
     let singular = word.strip_suffix('s').unwrap_or(word).trim_end_matches('e');
-    let endings = [("aux", "al"), ("ell", "el"), ("enn", "en")];
+    let endings = [("aux", "al"), ("ell", "el"), ("enn", "en"), ("iv", "if")];
     let replaced =
         endings.iter().find_map(|(end, plain)| Some(format!("{}{plain}", singular.strip_suffix(end)?)));
     replaced.unwrap_or_else(|| singular.to_owned())

@@ -27,6 +27,14 @@ pub const PEOPLE: &str = "tel telephone phone portable mobile fax poste contact 
 /// The name after one of these is not that of the place where the ward is.
 const OTHER_THINGS: &str = "batiment bat pavillon pav aile salle rue avenue av boulevard bd allee chemin route \
     rte place ght ars samu region departement territoire academie vers transfert transferts provenance logiciel";
+/// A name with one of these is a house's or a group's, whatever its capitals.
+const HOUSES: &str = "le la les l saint sainte st ste dame villa chateau residence domaine korian clariane inicea \
+    orpea clinea emeis ramsay elsan vivalto almaviva ugecam domusvi colisee lna vyv filieris aphp aphm hcl";
+/// In French, what follows one of these is where the beds are.
+const BEDS: &str =
+    "lit lits places disponibles disponibilite disponibilites dispo dispos libres situation suivi";
+/// What follows one of these is the program that wrote the sheet.
+const MEANS: &str = "avec via depuis sous sur with from";
 /// `Orange` or `Sens` is an ordinary word, but on a line of its own it is a town.
 const LARGE_TOWN: u32 = 10_000;
 /// A smaller commune seldom has a hospital.
@@ -56,6 +64,8 @@ pub enum Level {
     Establishment,
     /// Nothing says: `Les Pins`.
     Unknown,
+    /// The same among ordinary words, where its capital says nothing: `Twilight Bed Report`.
+    Faint,
     Site,
     Town,
     /// A department, a unit or a floor, which matters only if it is in another town.
@@ -88,13 +98,19 @@ enum Class {
     Ordinary,
 }
 
+impl Level {
+    pub fn is_unknown(self) -> bool {
+        matches!(self, Level::Unknown | Level::Faint)
+    }
+}
+
 impl Name {
     pub fn new(view: &View, level: Level, text: &str) -> Name {
         let is_town = is_a_sizeable_town(text);
         let words = text.split(' ').filter(|word| inhabitants(word) >= TOWN_IN_A_PHRASE);
         let towns = if is_town { vec![text] } else { words.collect() };
         Name {
-            level: if is_town && level == Level::Unknown { Level::Town } else { level },
+            level: if is_town && level.is_unknown() { Level::Town } else { level },
             mention: Mention::of(view, text),
             towns: towns.into_iter().map(|town| Mention::of(view, town)).collect(),
             has_a_namesake: OnceCell::new(),
@@ -146,8 +162,9 @@ impl Name {
 
 /// `lines` has the cells of each row. A tab is often called after its file, so only capitals mark a name there.
 pub fn names_in(view: &View, lines: &[Vec<&str>], tab: Option<&str>) -> Vec<Name> {
+    let tab = tab.map(with_words_apart);
     let lines = lines.iter().map(|cells| names_in_line(view, &cells.join(":"), true));
-    let mut lines: Vec<_> = lines.chain(tab.map(|tab| names_in_line(view, tab, false))).collect();
+    let mut lines: Vec<_> = lines.chain(tab.map(|tab| names_in_line(view, &tab, false))).collect();
     // In `CHU de Caen - Hôpital Clemenceau`, the second is a site of the first.
     let is_hospital = |name: &Name| words(name.mention.text()).starts_with("hop");
     let establishments = lines.iter_mut().flatten().filter(|name| name.is_establishment());
@@ -165,6 +182,18 @@ pub fn names_in(view: &View, lines: &[Vec<&str>], tab: Option<&str>) -> Vec<Name
     let mut seen = HashSet::default();
     let names = lines.into_iter().flatten().filter(|name| seen.insert(name.mention.text().to_owned()));
     names.take(NAMES_OF_A_TITLE).collect()
+}
+
+/// `DispoLits` is two words.
+fn with_words_apart(tab: &str) -> String {
+    let mut apart = String::new();
+    for letter in tab.chars() {
+        if letter.is_uppercase() && apart.ends_with(char::is_lowercase) {
+            apart.push(' ');
+        }
+        apart.push(letter);
+    }
+    apart
 }
 
 /// A FINESS number says what the names beside it mean, unless they are those of several establishments.
@@ -216,6 +245,16 @@ fn without_first_hyphen(token: &str) -> String {
 /// `announced` is what the label before the clause says of its first name.
 fn names_in_clause(clause: &str, mut announced: Option<Level>, needs_no_capital: bool) -> Vec<(Level, &str)> {
     let tokens = tokens_of(clause, needs_no_capital);
+    let has_ordinary_word = tokens.iter().any(|token| {
+        token.class == Class::Ordinary
+            && token.folded.starts_with(char::is_alphabetic)
+            && token.folded != "sante"
+    });
+    // `Situation de Bellevue` has no other reason for its capital.
+    let leads_to_a_name = |token: &Token| {
+        clause[token.span.clone()].starts_with(char::is_lowercase) && !is_among(&token.folded, MEANS)
+            || is_among(&token.folded, BEDS)
+    };
     let (mut names, mut index) = (Vec::new(), 0);
     while let Some(token) = tokens.get(index) {
         let previous = index.checked_sub(1).map(|index| &tokens[index]);
@@ -229,7 +268,11 @@ fn names_in_clause(clause: &str, mut announced: Option<Level>, needs_no_capital:
         let text = &clause[article.unwrap_or(token).span.start..tokens[index + length - 1].span.end];
         match token.class {
             Class::Kind => names.extend(starts_a_name(text).then_some((Level::Establishment, text))),
-            _ => names.push((announced.unwrap_or(Level::Unknown), text)),
+            _ => {
+                let is_faint =
+                    has_ordinary_word && !previous.is_some_and(leads_to_a_name) && !has_word(text, HOUSES);
+                names.push((announced.unwrap_or(if is_faint { Level::Faint } else { Level::Unknown }), text));
+            }
         }
         index += length;
     }

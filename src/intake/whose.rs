@@ -123,6 +123,7 @@ impl Mention {
                     || word.len() == 2 && (own.words.len() == 1 || word.contains(char::is_numeric))
                     || is_among(word, SIDES)
                     || names.iter().any(|name| name.words.contains(word))
+                    || word.len() > 3 && home.names.iter().any(|name| initials(name).starts_with(word))
                     || home.names.iter().any(|name| initials(name) == *word)
             };
             let is_within = match loose.kind {

@@ -119,7 +119,8 @@ fn group(reader: &RowReader, finder: &Finder, table: &mut Table) -> Result<Vec<W
             && let Some(other) = finder.other_ward_named(name, &found)
         {
             if !table.is_from_a_program && layout.position(Column::Version).is_none() {
-                issues.check(row.number, Column::Name.name(), finder.check_name(name, text, &found));
+                let heading = name_at.and_then(|at| table.header.text(at)).unwrap_or_default();
+                issues.check(row.number, Column::Name.name(), finder.check_name(heading, name, text, &found));
             }
             let warning = catalogue::equipment_of_another_ward(name, other, text);
             issues.warn_at(row.number, Some(Column::Name.name()), warning);

@@ -186,7 +186,7 @@ fn group(
             && let Some(other) = finder.other_ward_named(name, &found)
         {
             if is_a_persons && layout.version.is_none() {
-                issues.check(row.number, &field.name, finder.check_name(name, text, &found));
+                issues.check(row.number, &field.name, finder.check_name(&field.name, name, text, &found));
             }
             issues.warn_at(row.number, Some(&field.name), catalogue::name_of_another_ward(name, other, text));
         }

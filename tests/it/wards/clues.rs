@@ -147,7 +147,12 @@ fn a_row_with_one_wards_code_and_its_neighbours_name_is_asked_about() {
         let send = |name| send_for_caen(&server, route, &format!("UF;nom;{heading}\nCARD;{name};{cell}"));
         assert_eq!(send("Réanimation").refusal(), "422 code-and-name-disagree", "{route}");
         send("Cardio 2e étage").expect(200);
+        // A service holds several units, of which one may have its name.
+        send_for_caen(&server, route, &format!("UF;Service;{heading}\nCARD;Réanimation;{cell}")).expect(200);
     }
+    import(&server, "identifiant;nom;cp;ville\n149999990/NREA;Neuroréanimation;14000;Caen").expect(200);
+    let reply = send_for_caen(&server, "capacity", "UF;nom;Dispo\nNREA;Réanimation;2");
+    assert_eq!(reply.refusal(), "422 code-and-name-disagree");
 }
 
 #[test]

@@ -43,6 +43,41 @@ fn an_ordinary_title_is_passed_over() {
 }
 
 #[test]
+fn a_capital_that_says_nothing_makes_no_name_in_the_only_title() {
+    let server = group();
+    let status = |title: &str| send(&server, "", &format!("{title}\nUF;Dispo\nREA;2")).status;
+    for title in [
+        "Demo",
+        "Interim Bed Roundup",
+        "Twilight bed report",
+        "Beds Awaiting Cleaning",
+        "TABLEAU DE BROUETTAGE",
+        "Formulaire ENR-GDL-012",
+        "Rapport généré avec Litomat",
+        "CHU de Caen - Côte de Nacre",
+        "Caen University Hospital",
+        "CHUC",
+    ] {
+        assert_eq!(status(title), 200, "{title}");
+    }
+    for title in [
+        "Bellevue",
+        "Point lits - Bellevue",
+        "LITS DISPONIBLES BELLEVUE",
+        "Situation de Bellevue",
+        "SUIVI BELLEVUE",
+        "SITUATION LES PINS",
+        "Korian Bed Report",
+        "Saint-Joseph Bed Report",
+        "Bayeux Bed Report",
+    ] {
+        assert_eq!(status(title), 422, "{title}");
+    }
+    let two_places = "Bellevue Bed Report\nUF;Dispo\nCARD;1\nCHU de Caen\nREA;2";
+    assert_eq!(send(&server, "&establishment=149999990", two_places).refusal(), ANOTHERS);
+}
+
+#[test]
 fn an_unknown_name_is_asked_about() {
     assert_eq!(exceptions(ANOTHERS_NAMES, 422), [""; 0]);
 }
@@ -84,4 +119,16 @@ fn a_groups_first_list_is_not_created_in_one_establishment() {
     let (first, second) = ("A;Médecine;14000;Caen", "B;Chirurgie;14000;Caen");
     send(format!("{header}\nLes Pins\n{first}\nLes Cèdres\n{second}")).expect(422);
     send(format!("Clinique des Pins\n{header}\n{first}\nPôle chirurgie\n{second}")).expect(200);
+}
+
+#[test]
+fn the_words_of_a_tab_may_be_joined() {
+    let server = group();
+    for (name, status) in [("DispoLits", 200), ("BedStatus", 200), ("DxCare", 200), ("KorianLesPins", 422)] {
+        let mut workbook = rust_xlsxwriter::Workbook::new();
+        let tab = workbook.add_worksheet().set_name(name).unwrap();
+        tab.write_row(0, 0, ["UF", "Dispo"]).unwrap().write_row(1, 0, ["REA", "2"]).unwrap();
+        let reply = server.send("POST", "/capacity?dry-run=true", workbook.save_to_buffer().unwrap());
+        assert_eq!(reply.status, status, "{name}");
+    }
 }
