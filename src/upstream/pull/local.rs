@@ -107,7 +107,9 @@ impl<'a> LocalLookup<'a> {
     }
 
     fn bearers(&mut self, resource_type: ResourceType, values: &BTreeSet<String>) -> Result<(), PullError> {
-        if values.iter().any(|value| value.trim().is_empty() || value.len() > LONGEST_IDENTIFIER) {
+        // A search may refuse a value that looks like a mistake, unless a resource has it.
+        let is_odd = |value: &str| value.is_empty() || value.trim() != value || value.contains('=');
+        if values.iter().any(|value| is_odd(value) || value.len() > LONGEST_IDENTIFIER) {
             return self.search(resource_type, EVERYTHING);
         }
         self.search_any(resource_type, "identifier", values.iter().map(|value| escape(value)))

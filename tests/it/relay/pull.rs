@@ -354,6 +354,17 @@ fn a_copy_under_another_id_is_found_again_when_its_code_changes_or_it_has_none()
 }
 
 #[test]
+fn an_identifier_that_a_search_would_take_for_a_mistake_does_not_stop_a_pull() {
+    for code in ["MED ", "MED_id=1"] {
+        let (upstream, local) = (Server::start(), Server::with(&["--strict"]));
+        fill(&upstream, &["a"]);
+        upstream.store(&managed(named(ward_with("odd", &[]), &format!("{ESTABLISHMENT}/{code}")), "site"));
+        let (status, _, messages) = pull(&upstream.origin, &local, &["--dry-run"]);
+        assert!(status == 0 && messages.contains("Location: 2 created"), "{code}: {messages}");
+    }
+}
+
+#[test]
 fn an_invalid_resource_is_reported_and_the_rest_go_in() {
     let (upstream, local) = (Server::start(), Server::with(&["--strict"]));
     fill(&upstream, &["a", "b"]);
