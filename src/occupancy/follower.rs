@@ -212,6 +212,12 @@ impl Follower {
         let (position, mut changes) = view.snapshot_after(state.position);
         let reopenings = view.reopenings(now);
         changes.extend(reopenings.changed_since(&state.reopenings).filter_map(|ward| view.living(ward)));
+        // An organization's national id names its wards that have a bare code, and may place them.
+        let organizations =
+            changes.iter().filter(|it| it.record.key.resource_type == ResourceType::Organization);
+        let managed = organizations.flat_map(|organization| view.referrers(&organization.record.key));
+        let known: Vec<_> = managed.filter(|ward| state.wards.contains_key(&ward.record.key.id)).collect();
+        changes.extend(known);
         // Taken after the changes, so that it has a slot for each of their wards.
         let index = self.gateway.index();
         for offer in
@@ -223,18 +229,11 @@ impl Follower {
                 Some((wards.get(ward)?.vacancy()?, index.slot(&key)?))
             });
         }
-        changes.retain(|it| {
-            matches!(it.record.key.resource_type, ResourceType::Location | ResourceType::Organization)
-        });
+        changes.retain(|it| it.record.key.resource_type == ResourceType::Location);
         for batch in changes.chunks(BATCH) {
             let wards = in_parallel(batch, |document, wards| {
-                let record = &document.record;
-                if record.key.resource_type == ResourceType::Location {
-                    wards.push((
-                        record.key.clone(),
-                        record.body.as_ref().map(|_| self.read(view, document)).transpose()?,
-                    ));
-                }
+                let ward = document.record.body.as_ref().map(|_| self.read(view, document)).transpose()?;
+                wards.push((document.record.key.clone(), ward));
                 Ok::<_, StoreError>(())
             })?;
             wards.into_iter().for_each(|(key, ward)| state.set(&key, ward, &index));
@@ -314,13 +313,8 @@ impl State {
         if changes.is_empty() {
             return;
         }
-        let of_change = |changed: &Arc<Document>| match changed.record.key.resource_type {
-            ResourceType::Organization => view.referrers(&changed.record.key),
-            _ => vec![changed.clone()],
-        };
         let known = std::mem::take(&mut self.twins);
-        for ward in known.iter().filter_map(|key| view.living(key)).chain(changes.iter().flat_map(of_change))
-        {
+        for ward in known.iter().filter_map(|key| view.living(key)).chain(changes.iter().cloned()) {
             if let Some(twin) = view.twin_of(&ward, |_| true) {
                 self.twins.extend([ward.record.key.clone(), twin.record.key.clone()]);
             }

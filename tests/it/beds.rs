@@ -268,3 +268,20 @@ fn the_list_of_specialities_follows_the_offers() {
     assert_eq!(listed("031 + 999"), ["999 (999)", "Urologie"]);
     assert_eq!(listed("013"), ["Cardiologie générale"]);
 }
+
+#[test]
+fn a_ward_without_an_address_moves_when_its_establishments_id_is_corrected() {
+    let server = Server::start();
+    let (mut organization, mut unplaced) = (example("organization"), ward("a"));
+    unplaced.as_object_mut().unwrap().retain(|name, _| name != "address" && name != "position");
+    unplaced["extension"][0]["valueCodeableConcept"]["coding"][0]["code"] = "21999".into();
+    unplaced["identifier"][1]["value"] = "A".into();
+    unplaced["managingOrganization"] = json!({"reference": "Organization/mesanges"});
+    server.store(&organization);
+    server.store(&unplaced);
+    let kilometres = || server.read("/beds?near=21")["beds"][0]["kilometres"].as_f64().unwrap();
+    assert!(kilometres() < 1.0);
+    organization["identifier"][0]["value"] = "1339999990".into();
+    server.store(&organization);
+    assert!(kilometres() > 300.0);
+}
