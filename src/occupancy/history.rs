@@ -2,22 +2,19 @@
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Span, Timestamp, ToSpan};
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::deleted::WithDeleted;
+use super::past_offers::PastOffers;
 use super::sample::{VERSIONS_PER_READ, versions_at};
 use super::totals::WardCounts;
 use super::{Inquiry, Standing, Totals};
-use crate::fhir::Key;
-use crate::gateway::resource_of;
 use crate::issue::{Message, Refusal, catalogue};
 use crate::limits::{HISTORY_POINTS, HISTORY_SAMPLES};
 use crate::ror::capacity::{Figures, Reading, Tally};
-use crate::ror::closure::{self, Closure};
 use crate::search::{Document, Index};
 use crate::store::{Record, StoreError};
 
@@ -118,9 +115,9 @@ impl History {
             false => Ok(()),
         };
         check_limit(wards.iter().filter(has_changed).map(samples).sum::<u64>())?;
+        let offers = PastOffers::of(inquiry, &wards, &all.changed_offers, &instants)?;
         let (mut sampled, mut reader) = (0, gateway.store().history_reader());
         let mut totals = vec![Totals::default(); instants.len()];
-        let mut past_offers: HashMap<Key, PastOffer> = HashMap::default();
         let (busy, quiet): (Vec<_>, Vec<_>) =
             wards.iter().partition(|ward| has_changed(ward) && samples(ward) == instants.len() as u64);
         let starts = (0..instants.len()).step_by(POINTS_AT_A_TIME);
@@ -128,17 +125,7 @@ impl History {
         let in_slices = slices.flat_map(|points| busy.iter().map(move |ward| (*ward, points.clone())));
         for (ward, points) in quiet.into_iter().map(|ward| (ward, 0..instants.len())).chain(in_slices) {
             let key = &ward.record.key;
-            let mut offers = inquiry.view.offers_of(key);
-            offers.extend(all.deleted_offers_of(key));
-            for offer in &offers {
-                if !past_offers.contains_key(&offer.record.key) {
-                    past_offers.insert(offer.record.key.clone(), PastOffer::of(inquiry, offer, &instants)?);
-                }
-            }
-            let offers: Vec<_> =
-                offers.iter().filter_map(|offer| past_offers.get(&offer.record.key)).collect();
-            let are_closed =
-                |at| closure::are_all_closed(offers.iter().filter_map(|offer| offer.closure_at(at, key)), at);
+            let are_closed = |at| offers.were_all_closed(key, at);
             let mut sums = totals[points.clone()].iter_mut();
             let mut history = |newest| reader(key, newest, VERSIONS_PER_READ);
             versions_at(&instants[points], &ward.record, inquiry.now, &mut history, &mut |run, record| {
@@ -163,50 +150,6 @@ impl History {
             HistoryPoint { time, wards: PastWardCounts { total, stale, silent, closed }, beds, places }
         };
         HistoryReport { step: self.step.to_string(), points: self.points.iter().map(point).collect() }
-    }
-}
-
-/// The first instant of each run in which one version of an offer stood, with what that version said.
-struct PastOffer(Vec<(Timestamp, OfferVersion)>);
-
-/// While an offer was not there, it lists no ward.
-#[derive(Default)]
-struct OfferVersion {
-    wards: HashSet<Key>,
-    closure: Option<Closure>,
-}
-
-impl PastOffer {
-    fn of(inquiry: &Inquiry, offer: &Document, instants: &[Timestamp]) -> Result<PastOffer, StoreError> {
-        let (gateway, mut runs) = (inquiry.gateway(), Vec::new());
-        let mut history = |newest| gateway.store().history(&offer.record.key, newest, VERSIONS_PER_READ);
-        versions_at(instants, &offer.record, inquiry.now, &mut history, &mut |run, record| {
-            let version = match record {
-                Some(record) if record.version == offer.record.version => OfferVersion::of(offer),
-                Some(record) => {
-                    OfferVersion::of(&gateway.document(record.clone(), resource_of(record)?.as_ref()))
-                }
-                None => OfferVersion::default(),
-            };
-            runs.extend(run.first().map(|&start| (start, version)));
-            Ok(())
-        })?;
-        Ok(PastOffer(runs))
-    }
-
-    /// The outer `None` is for a time when it did not list the ward.
-    fn closure_at(&self, instant: Timestamp, ward: &Key) -> Option<Option<&Closure>> {
-        let (_, version) = self.0[..self.0.partition_point(|(start, _)| *start <= instant)].last()?;
-        version.wards.contains(ward).then_some(version.closure.as_ref())
-    }
-}
-
-impl OfferVersion {
-    fn of(offer: &Document) -> OfferVersion {
-        OfferVersion {
-            wards: offer.references("location").cloned().collect(),
-            closure: offer.closure().cloned(),
-        }
     }
 }
 

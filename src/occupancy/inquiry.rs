@@ -60,7 +60,7 @@ impl Inquiry<'_> {
         let mut wards = index.matches(&query, &rights)?;
         wards.retain(|ward| {
             (!filter.is_own || rights.owns(ward))
-                && (filter.establishment.is_empty() || self.view.establishment_of(ward).is_some_and(is_meant))
+                && (filter.establishment.is_empty() || index.establishment_of(ward).is_some_and(is_meant))
         });
         let mut keyed: Vec<_> =
             wards.iter().map(|ward| (establishment::synchronisation_id(ward), ward)).collect();

@@ -17,6 +17,7 @@ mod last_report;
 mod overview;
 mod pace;
 mod past;
+mod past_offers;
 mod place;
 mod sample;
 mod silence;

@@ -1,17 +1,24 @@
 //! Narrows a search to the wards of some establishments, so that its cost follows their number.
 
 use roaring::RoaringBitmap;
+use smol_str::SmolStr;
 
-use super::Scope;
 use super::index::Index;
 use super::query::Query;
 use super::rows::RowCollector;
 use super::term::Value;
+use super::{Document, Scope};
 use crate::fhir::ResourceType;
 use crate::fhir::search::Parameter;
 use crate::issue::Refusal;
+use crate::ror::establishment;
 
 impl Index {
+    /// The national id of a ward's establishment, going by the organizations that are here.
+    pub fn establishment_of(&self, ward: &Document) -> Option<SmolStr> {
+        establishment::of_ward(ward, |key| self.document(self.slot(key)?))
+    }
+
     /// The slots from which a search starts.
     pub(super) fn candidates(&self, query: &Query, scope: &dyn Scope) -> Result<RoaringBitmap, Refusal> {
         let mut candidates = self.table(query.resource_type).live.clone();

@@ -17,7 +17,7 @@ use super::paged::{PagedMap, PagedVec};
 use super::rows::Rows;
 use super::term::{Term, Value};
 use crate::fhir::search::Parameter;
-use crate::fhir::{Id, Key, OwnBases, ResourceType};
+use crate::fhir::{Id, Key, OwnBases, ResourceType, Version};
 use crate::ror::geography::Communes;
 use crate::ror::offer::AgeGroup;
 
@@ -37,8 +37,8 @@ pub struct Index {
     closed_by_offers: Arc<HashSet<Key>>,
     /// Each closed ward as it is stored. Its slot holds a copy without free beds.
     closed: PagedMap<u32, Arc<Document>>,
-    /// The deletions of organizations, wards and offers.
-    deletions: PagedMap<u32, Arc<Document>>,
+    /// See [`Index::revised`].
+    revised: PagedMap<u32, Arc<Document>>,
     /// By [`AgeGroup`], the slots of the offers that may take it.
     pub(super) offers_taking: [Arc<RoaringBitmap>; AgeGroup::ALL.len()],
 }
@@ -87,7 +87,7 @@ impl Index {
             unused_entries: Vec::new(),
             closed_by_offers: Arc::default(),
             closed: PagedMap::default(),
-            deletions: PagedMap::default(),
+            revised: PagedMap::default(),
             offers_taking: Default::default(),
         }
     }
@@ -140,14 +140,17 @@ impl Index {
                 live.remove(slot)
             };
         }
-        self.deletions.remove_if(&slot, |_| true);
+        self.revised.remove_if(&slot, |_| true);
+        let is_revised = match document.record.key.resource_type {
+            ResourceType::Organization | ResourceType::Location => !is_live,
+            ResourceType::HealthcareService => document.record.version != Version::FIRST,
+            _ => false,
+        };
+        if is_revised {
+            self.revised.get_or_insert_with(&slot, || document.clone());
+        }
         if is_live {
             *self.slots.get_mut(slot) = Slot { document: Some(document), entries: rows };
-        } else if matches!(
-            document.record.key.resource_type,
-            ResourceType::Organization | ResourceType::Location | ResourceType::HealthcareService
-        ) {
-            self.deletions.get_or_insert_with(&slot, || document);
         }
     }
 
@@ -159,9 +162,9 @@ impl Index {
         changed.into_iter().for_each(|ward| self.apply(ward));
     }
 
-    /// Of the organizations, wards and offers that are deleted.
-    pub fn deletions(&self) -> impl Iterator<Item = &Arc<Document>> {
-        self.deletions.iter().map(|(_, deletion)| deletion)
+    /// The deletions of organizations and wards, and the latest version of each offer that has had another.
+    pub fn revised(&self) -> impl Iterator<Item = &Arc<Document>> {
+        self.revised.iter().map(|(_, latest)| latest)
     }
 
     /// The document as it was applied, for callers.

@@ -106,7 +106,7 @@ async fn history(
     search: WardSearch,
 ) -> Answer<HistoryAnswer> {
     let inquiry = stale_after.inquiry(call).await?;
-    let answer = query.answer(call, &inquiry, |index| search.wards_in(index, call, &inquiry.view))?;
+    let answer = query.answer(call, &inquiry, |index| search.wards_in(index, call))?;
     Ok(answer.with_warnings(search.warnings))
 }
 

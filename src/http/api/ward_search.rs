@@ -29,26 +29,23 @@ pub struct WardSearch {
 impl WardSearch {
     /// Every match, since a part of a sheet would pass for the whole. It blocks.
     pub fn wards(&self, call: &Call, view: &View) -> Result<Vec<Arc<Document>>, Refusal> {
-        match self.establishment.id() {
-            // This does not wait for the index after a start.
-            Some(id) if !self.has_criteria => Ok(of_establishment(id, view.wards_of(id), call, view)),
-            _ => self.wards_in(&call.gateway().index(), call, view),
-        }
+        let Some(id) = self.establishment.id().filter(|_| !self.has_criteria) else {
+            return self.wards_in(&call.gateway().index(), call);
+        };
+        // This does not wait for the index after a start.
+        let (mut wards, rights) = (view.wards_of(id), call.gateway().rights_of(&call.caller));
+        wards.retain(|ward| view.establishment_of(ward).as_deref() == Some(id) && rights.sees(ward));
+        Ok(wards)
     }
 
-    pub fn wards_in(&self, index: &Index, call: &Call, view: &View) -> Result<Vec<Arc<Document>>, Refusal> {
+    pub fn wards_in(&self, index: &Index, call: &Call) -> Result<Vec<Arc<Document>>, Refusal> {
         call.caller.may_read(ResourceType::Location)?;
         let rights = call.gateway().rights_of(&call.caller);
         let Some(id) = self.establishment.id() else { return index.matches(&self.query, &rights) };
-        let wards = index.matches(&self.query.clone().narrowed_to(vec![id.to_owned()]), &rights)?;
-        Ok(of_establishment(id, wards, call, view))
+        let mut wards = index.matches(&self.query.clone().narrowed_to(vec![id.to_owned()]), &rights)?;
+        wards.retain(|ward| index.establishment_of(ward).as_deref() == Some(id));
+        Ok(wards)
     }
-}
-
-fn of_establishment(id: &str, mut wards: Vec<Arc<Document>>, call: &Call, view: &View) -> Vec<Arc<Document>> {
-    let rights = call.gateway().rights_of(&call.caller);
-    wards.retain(|ward| view.establishment_of(ward).as_deref() == Some(id) && rights.sees(ward));
-    wards
 }
 
 impl Input for WardSearch {

@@ -18,6 +18,9 @@ entries! {
     history_too_many_samples(limit): refuses(Cause::TooCostly),
         "The history would read more than the limit of {limit} versions; select fewer wards, or take a longer step",
         "L’historique lirait plus que la limite de {limit} versions ; choisissez moins d’unités, ou allongez le pas";
+    history_too_many_offers(limit): refuses(Cause::TooCostly),
+        "The history would read more than the limit of {limit} earlier versions of offers; start it later, or take a longer step",
+        "L’historique lirait plus que la limite de {limit} anciennes versions d’offres ; commencez-le plus tard, ou allongez le pas";
 
     console_file_unknown(name: quoted): refuses(Cause::NotFound),
         "The console has no file {name}",

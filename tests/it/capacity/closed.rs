@@ -128,19 +128,63 @@ fn deleting_a_ward_or_an_offer_leaves_their_history_as_it_was() {
 }
 
 #[test]
-fn an_offer_closed_no_ward_before_it_listed_it() {
+fn an_offer_closed_a_ward_only_while_it_listed_it() {
     let server = TimedServer::at("2026-11-03T08:00Z", &[]);
-    for resource in [example("organization"), ward("a"), ward("b")] {
+    let an_hour_later = || server.clock.advance(std::time::Duration::from_secs(3600));
+    for resource in [example("organization"), ward("a"), ward("b"), ward("c")] {
         server.store(&resource);
     }
-    let mut offer = offer_of("b");
-    offer["active"] = false.into();
-    server.store(&offer);
+    for listed in ["a", "b", "c"] {
+        let mut offer = offer_of(listed);
+        offer["active"] = false.into();
+        server.store(&offer);
+        an_hour_later();
+    }
+    let check = || {
+        for (ward, closed_at) in [("a", 0), ("b", 1), ("c", 2)] {
+            let period = "from=2026-11-03T08:00:00Z&to=2026-11-03T10:00:00Z&step=1h";
+            let points = &server.read(&format!("/capacity/history?_id={ward}&{period}"))["points"];
+            let free = [0, 1, 2].map(|point| points[point]["beds"]["free"].as_i64());
+            assert_eq!(free, [0, 1, 2].map(|point| (point != closed_at).then_some(4)), "{ward}");
+        }
+    };
+    check();
+    server.delete(&format!("HealthcareService/{}", offer_of("c")["id"].as_str().unwrap())).expect(204);
+    check();
+}
+
+#[test]
+fn an_open_offer_that_has_dropped_a_ward_kept_it_open_until_then() {
+    let server = TimedServer::at("2026-11-03T08:00Z", &[]);
+    let mut closed = offer_of("a");
+    (closed["id"], closed["identifier"][0]["value"]) = ("closed".into(), "27/closed".into());
+    closed["active"] = false.into();
+    for resource in [example("organization"), ward("a"), ward("b"), offer_of("a"), closed] {
+        server.store(&resource);
+    }
     server.clock.advance(std::time::Duration::from_secs(3600));
-    offer["location"][0]["reference"] = "Location/a".into();
-    server.store(&offer);
+    server.store(&offer_of("b"));
     let points = &server.read("/capacity/history?_id=a&from=2026-11-03T08:00:00Z&step=1h")["points"];
     assert_eq!([0, 1].map(|point| points[point]["beds"]["free"].as_i64()), [Some(4), None]);
+}
+
+#[test]
+fn a_ward_with_a_bare_code_stays_in_the_history_of_its_deleted_establishment() {
+    let server = TimedServer::at("2026-11-03T08:00Z", &[]);
+    let mut bare = ward("a");
+    bare["identifier"][1]["value"] = "A".into();
+    bare["managingOrganization"] = json!({"reference": "Organization/mesanges"});
+    for resource in [example("organization"), bare] {
+        server.store(&resource);
+    }
+    server.clock.advance(std::time::Duration::from_secs(3600));
+    for key in ["Location/a", "Organization/mesanges"] {
+        server.delete(key).expect(204);
+    }
+    for route in ["/capacity/history", "/console/history"] {
+        let history = server.read(&format!("{route}?establishment=1219999990&from=2026-11-03T08:00:00Z"));
+        assert_eq!(history["points"][0]["beds"]["free"], 4, "{route}");
+    }
 }
 
 #[test]
