@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
+use roaring::RoaringBitmap;
 use serde::Deserialize;
 
 use super::Directory;
 use crate::fhir::{Key, ResourceType};
 use crate::json::{Array, Json, Object};
 use crate::ror::listing::{Listing, readings};
-use crate::search::{Document, Parameter};
+use crate::search::{Document, Index, Parameter};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -32,6 +33,8 @@ static TABLE: LazyLock<Table> = LazyLock::new(|| {
 
 /// Both the element of an offer and its search parameter.
 const CHARACTERISTIC: &str = "characteristic";
+/// The search parameter of an offer's mark.
+const SENSITIVE_UNIT: &str = "sensitive-unit";
 /// Marks a characteristic as a specific act, whatever its coding.
 const ACT_TYPE: &str = "ror-act-type";
 
@@ -45,7 +48,7 @@ pub fn hides(resource_type: ResourceType) -> bool {
 }
 
 /// An offer, role or task is also hidden where we cannot tell: once it is deleted, or if a reference
-/// that decides it leads nowhere.
+/// that decides it leads nowhere. A new reason to hide a ward or an offer must go into [`may_hide`] too.
 pub fn sees(document: &Document, directory: &dyn Directory) -> bool {
     let key = &document.record.key;
     match key.resource_type {
@@ -62,6 +65,25 @@ pub fn sees(document: &Document, directory: &dyn Directory) -> bool {
         ResourceType::Task => all_targets(document, "focus", directory, |focus| {
             focus.record.key.resource_type != ResourceType::Task && sees(focus, directory)
         }),
+    }
+}
+
+/// Those of the slots of which [`sees`] may be false. `None` where only asking it tells, or is quicker.
+pub fn may_hide(
+    index: &Index,
+    resource_type: ResourceType,
+    slots: &RoaringBitmap,
+    directory: &dyn Directory,
+) -> Option<RoaringBitmap> {
+    match resource_type {
+        _ if directory.awaits_confirmation() => None,
+        ResourceType::HealthcareService => {
+            Some(slots - index.with_only_code(resource_type, SENSITIVE_UNIT, "false")?)
+        }
+        ResourceType::Location => {
+            Some(slots & index.wards_named_like(&directory.sensitive_names(slots.len() as usize)?)?)
+        }
+        _ => None,
     }
 }
 
@@ -102,7 +124,7 @@ pub fn redact(resource: &mut Json, directory: &dyn Directory) {
 
 /// False too for one that is deleted, or cannot be read.
 pub fn is_open_offer(offer: &Document) -> bool {
-    offer.has_token("sensitive-unit", "false") && !offer.has_token("sensitive-unit", "true")
+    offer.has_token(SENSITIVE_UNIT, "false") && !offer.has_token(SENSITIVE_UNIT, "true")
 }
 
 /// Whether the reference parameter `code` leads somewhere, and only to resources that pass the test.

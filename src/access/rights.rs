@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
+use roaring::RoaringBitmap;
+
 use super::{Caller, Role, permit, public};
 use crate::fhir::{Key, ResourceType};
 use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
 use crate::ror::establishment::{self, WardName};
+use crate::ror::listing::Listing;
 use crate::ror::url;
-use crate::search::{Document, Parameter, Scope};
+use crate::search::{Document, Index, Parameter, Scope};
 
 /// The other resources that a right can depend on.
 pub trait Directory {
@@ -18,6 +21,9 @@ pub trait Directory {
     fn referrers(&self, key: &Key) -> Vec<Arc<Document>>;
     /// Whether a sensitive offer has listed the ward, and nobody has said otherwise since.
     fn is_sensitive(&self, ward: &Document) -> bool;
+    /// Ids and identifiers, one of which each such ward goes by. `None` if that takes more than `most`, or
+    /// cannot be told.
+    fn sensitive_names(&self, most: usize) -> Option<Vec<Listing>>;
     /// Whether a salvage may have lost what made any ward or offer sensitive, and no admin has checked since.
     fn awaits_confirmation(&self) -> bool;
 }
@@ -173,6 +179,18 @@ impl Scope for Rights<'_> {
             Role::Staff if resource_type == ResourceType::Organization => self.is_workplace(document),
             Role::Vendor | Role::Staff => resource_type == ResourceType::Location && self.owns(document),
             Role::Reader | Role::Establishment | Role::Admin => true,
+        }
+    }
+
+    fn may_hide(
+        &self,
+        index: &Index,
+        resource_type: ResourceType,
+        slots: &RoaringBitmap,
+    ) -> Option<RoaringBitmap> {
+        match self.caller.reading_role() {
+            Role::Public => public::may_hide(index, resource_type, slots, self.directory),
+            _ => None,
         }
     }
 

@@ -153,6 +153,10 @@ impl crate::access::Directory for Gateway {
         self.is_sensitive_ward(ward)
     }
 
+    fn sensitive_names(&self, most: usize) -> Option<Vec<crate::ror::listing::Listing>> {
+        self.names_of_sensitive_wards(most)
+    }
+
     fn awaits_confirmation(&self) -> bool {
         self.sensitive_wards.awaits_confirmation()
     }

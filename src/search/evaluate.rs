@@ -417,8 +417,11 @@ impl<'a> Evaluation<'a> {
         if !self.scope.hides(resource_type) {
             return Ok(slots);
         }
-        self.spend(slots.len())?;
-        Ok(slots.iter().filter(|&slot| self.visible_document(slot).is_some()).collect())
+        let judged = self.scope.may_hide(self.index, resource_type, &slots).unwrap_or_else(|| slots.clone());
+        self.spend(judged.len())?;
+        let hidden: RoaringBitmap =
+            judged.iter().filter(|&slot| self.visible_document(slot).is_none()).collect();
+        Ok(slots - hidden)
     }
 
     /// Where the table only estimates a centre, the positions of the wards there are better.

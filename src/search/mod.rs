@@ -14,6 +14,7 @@ mod extract;
 mod include;
 mod index;
 mod links;
+mod lookalikes;
 mod near;
 mod number;
 mod order;

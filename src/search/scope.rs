@@ -1,7 +1,10 @@
 //! What a client may see and search by.
 
+use roaring::RoaringBitmap;
+
 use super::condition::{Condition, Link, Test};
 use super::document::Document;
+use super::index::Index;
 use super::predicate::Predicate;
 use super::query::Query;
 use crate::fhir::ResourceType;
@@ -15,6 +18,12 @@ pub trait Scope {
     fn hides(&self, resource_type: ResourceType) -> bool;
 
     fn sees(&self, document: &Document) -> bool;
+
+    /// Among these slots of one type, all that the client does not see, and perhaps others. [`Scope::sees`]
+    /// is asked only of those. `None` stands for them all.
+    fn may_hide(&self, _: &Index, _: ResourceType, _: &RoaringBitmap) -> Option<RoaringBitmap> {
+        None
+    }
 
     /// The national ids of some establishments, if the client sees no ward of any other.
     fn establishments(&self) -> Option<Vec<String>> {

@@ -85,12 +85,36 @@ impl Hidden {
 
     pub fn has(&mut self, gateway: &Gateway, ward: &Document) -> bool {
         if self.unsearched.contains(&ward.record.key) {
-            self.unsearched.clear();
-            self.add(meant_by(gateway, &self.searches));
+            self.search_again(gateway);
         }
         self.mentions.contains(&Mention::id(&ward.record.key.id))
             || self.has_identifiers
                 && mentions_of(gateway.current(), ward).iter().any(|it| self.mentions.contains(it))
+    }
+
+    /// All the ids and identifiers by which [`Hidden::has`] knows a ward. `None` if there are more than `most`,
+    /// or if one may have been cut.
+    pub fn names(&mut self, gateway: &Gateway, most: usize) -> Option<Vec<Listing>> {
+        if self.mentions.len() > most {
+            return None;
+        }
+        if !self.unsearched.is_empty() {
+            self.search_again(gateway);
+        }
+        let mut names = Vec::with_capacity(self.mentions.len());
+        for mention in &self.mentions {
+            match mention.as_identifier() {
+                Some(_) if mention.may_be_cut() => return None,
+                Some(value) => names.push(Listing::Identifier(value.into())),
+                None => names.extend(mention.as_id().map(Listing::Id)),
+            }
+        }
+        Some(names)
+    }
+
+    fn search_again(&mut self, gateway: &Gateway) {
+        self.unsearched.clear();
+        self.add(meant_by(gateway, &self.searches));
     }
 
     fn add(&mut self, mentions: Vec<Mention>) {

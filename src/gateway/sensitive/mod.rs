@@ -27,7 +27,7 @@ use crate::access::is_open_offer;
 use crate::directory::View;
 use crate::fhir::{Id, Key, ResourceType, Version};
 use crate::issue::{Cause, Refusal, catalogue};
-use crate::ror::listing::{is_sensitive, listings};
+use crate::ror::listing::{Listing, is_sensitive, listings};
 use crate::runtime::blocking;
 use crate::search::{Document, resource_of};
 use crate::store::{NoteEdit, StoreError};
@@ -196,10 +196,19 @@ impl Gateway {
 
     /// It never asks the store.
     pub(super) fn is_sensitive_ward(&self, ward: &Document) -> bool {
+        self.with_hidden(|hidden| hidden.has(self, ward)).unwrap_or(true)
+    }
+
+    pub(super) fn names_of_sensitive_wards(&self, most: usize) -> Option<Vec<Listing>> {
+        self.with_hidden(|hidden| hidden.names(self, most))?
+    }
+
+    /// `None` while every ward is hidden.
+    fn with_hidden<T>(&self, read: impl FnOnce(&mut Hidden) -> T) -> Option<T> {
         let mut hidden = self.sensitive_wards.hidden.lock();
         // A ward and its offer may both have come since the request began.
         hidden.take_if(|hidden| hidden.add_latest(self).is_none());
-        hidden.as_mut().is_none_or(|hidden| hidden.has(self, ward))
+        hidden.as_mut().map(read)
     }
 
     async fn with_register<T: Send + 'static>(

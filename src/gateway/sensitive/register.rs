@@ -51,6 +51,14 @@ impl Mention {
     pub fn as_id(&self) -> Option<Id> {
         Id::parse(self.0.strip_prefix("id/")?)
     }
+
+    pub fn as_identifier(&self) -> Option<&str> {
+        self.0.strip_prefix("identifier/")
+    }
+
+    pub fn may_be_cut(&self) -> bool {
+        self.0.len() + char::MAX.len_utf8() > LONGEST_MENTION
+    }
 }
 
 /// The last word of one source on one mention. The source is an offer or, where an admin asked, the

@@ -4,8 +4,10 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::*;
+use crate::access::Caller;
 use crate::gateway::testing::{commit, gateway_on, gateway_with, record};
 use crate::ror::url;
+use crate::search::{Everything, Scope};
 use crate::store::Record;
 
 fn wards() -> [Record; 2] {
@@ -144,4 +146,75 @@ async fn the_public_is_not_told_which_note_is_damaged() {
     gateway.store().write_notes(&[("sensitive/id/shelter".into(), Some("?".into()))]).unwrap();
     assert!(gateway.sensitive_wards().await.err().unwrap().to_string().contains("shelter"));
     assert!(!gateway.learn_sensitive_wards().await.unwrap_err().to_string().contains("shelter"));
+}
+
+/// A ward, an offer or an organization. Their few identifiers differ by blanks, or past the end of a mention.
+fn tangled(random: &mut fastrand::Rng, version: u64, has_long_codes: bool) -> Record {
+    let long = |end| if has_long_codes { format!("{}{end}", "é".repeat(120)) } else { format!("Ré{end}") };
+    let codes = ["A", "AB", "A ", " A", "A\u{a0}", "\u{a0}A", "A\0B", "A B", "é", &long(1), &long(2)]
+        .map(String::from);
+    let (number, ward) = (random.u8(..40), format!("Location/{}", random.u8(..40)));
+    let value =
+        ["", "", "12/", "13/", " 12/"][random.usize(..5)].to_owned() + &codes[random.usize(..codes.len())];
+    match random.u8(..10) {
+        0 => {
+            let identifier =
+                json!({"type": {"coding": [{"code": "40"}]}, "value": (12 + number % 2).to_string()});
+            record("Organization/o", version, json!({"identifier": [identifier]}))
+        }
+        1 | 2 => {
+            let links = [
+                json!({"reference": ward}),
+                json!({"identifier": {"value": value}}),
+                json!({"display": "3"}),
+            ];
+            let marks = (0..random.u8(..3))
+                .map(|_| json!({"url": url::SENSITIVE_UNIT, "valueBoolean": random.bool()}));
+            let marks: Vec<_> = marks.collect();
+            let offer = json!({"extension": marks, "location": [links[random.usize(..3)]]});
+            record(&format!("HealthcareService/{}", number % 6), version, offer)
+        }
+        _ => {
+            let identifier = json!({"type": {"coding": [{"code": "26"}]}, "value": value});
+            let (manager, name) = (json!({"reference": "Organization/o"}), (number % 8).to_string());
+            record(
+                &ward,
+                version,
+                json!({"name": name, "identifier": [identifier], "managingOrganization": manager}),
+            )
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_public_search_finds_what_judging_each_match_would_and_judges_fewer() {
+    let (mut passed, mut hidden) = ([0; 2], [0; 2]);
+    for seed in 0..6 {
+        let (mut random, (_folder, gateway)) = (fastrand::Rng::with_seed(seed), gateway_with(Vec::new()));
+        if seed == 1 {
+            gateway.store().write_notes(&hide_every_ward()).unwrap();
+        }
+        gateway.learn_sensitive_wards().await.unwrap();
+        for version in 1..=100 {
+            commit(&gateway, vec![tangled(&mut random, version, seed == 0)]).await;
+            // The other changes come during a request.
+            if random.u8(..4) == 0 {
+                gateway.learn_sensitive_wards().await.unwrap();
+            }
+            let (index, public) = (gateway.index(), gateway.rights_of(&Caller::Anonymous));
+            for (kind, of_type) in
+                [ResourceType::Location, ResourceType::HealthcareService].into_iter().enumerate()
+            {
+                let query = gateway.criteria(of_type, &[("_id:missing".into(), "false".into())], "", false);
+                let query = query.unwrap().query;
+                let found = index.matching_slots(&query, &public).unwrap();
+                let all = index.matching_slots(&query, &Everything).unwrap();
+                let seen = all.iter().filter(|&slot| public.sees(&index.documents([slot])[0]));
+                assert_eq!(Vec::from_iter(&found), Vec::from_iter(seen), "seed {seed}, version {version}");
+                passed[kind] += public.may_hide(&index, of_type, &all).map_or(0, |it| all.len() - it.len());
+                hidden[kind] += all.len() - found.len();
+            }
+        }
+    }
+    assert!(passed.iter().chain(&hidden).all(|count| *count > 200), "{passed:?} {hidden:?}");
 }
