@@ -56,11 +56,12 @@ enum Bucket {
 /// Of a grid of latitudes and longitudes. `None` holds the wards that cannot be placed.
 type Cell = Option<(i16, i16)>;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Free {
-    beds: i64,
     /// After a restore every ward doubts itself, and none need be looked at to know that it is not sure.
     are_doubted: bool,
+    /// Unsigned, so that there is room for one more.
+    beds: u64,
 }
 
 /// The latest count comes first. An id of `None` only starts a range.
@@ -70,7 +71,8 @@ type Filed = (Reverse<Option<Timestamp>>, Option<Id>);
 #[derive(Default)]
 pub struct Vacancies {
     cells: HashMap<(Cell, AgeGroups), Rows>,
-    by_free: HashMap<(Free, AgeGroups), BTreeMap<Filed, u32>>,
+    /// One map for all these buckets, since a map for each would cost most where each has one ward.
+    by_free: BTreeMap<(AgeGroups, Free, Filed), u32>,
     ages: WardAges,
 }
 
@@ -78,23 +80,21 @@ impl Vacancies {
     pub fn replace(&mut self, ward: &Id, slot: u32, before: Option<Vacancy>, after: Option<Vacancy>) {
         let ages = self.ages.of(ward);
         let places = |vacancy: Vacancy| {
-            let free = Free { beds: vacancy.free, are_doubted: vacancy.doubts_itself };
-            ((vacancy.cell(), ages), (free, ages), (Reverse(vacancy.updated), Some(ward.clone())))
+            let free = Free { beds: vacancy.free.cast_unsigned(), are_doubted: vacancy.doubts_itself };
+            ((vacancy.cell(), ages), (ages, free, (Reverse(vacancy.updated), Some(ward.clone()))))
         };
-        if let Some((cell, free, filed)) = before.map(places) {
+        if let Some((cell, filed)) = before.map(places) {
             if let Some(slots) = self.cells.get_mut(&cell) {
                 slots.remove(slot);
                 if slots.is_empty() {
                     self.cells.remove(&cell);
                 }
             }
-            if self.by_free.get_mut(&free).is_some_and(|all| all.remove(&filed).is_some() && all.is_empty()) {
-                self.by_free.remove(&free);
-            }
+            self.by_free.remove(&filed);
         }
-        if let Some((cell, free, filed)) = after.map(places) {
+        if let Some((cell, filed)) = after.map(places) {
             self.cells.entry(cell).or_default().insert(slot);
-            self.by_free.entry(free).or_default().insert(filed, slot);
+            self.by_free.insert(filed, slot);
         }
     }
 
@@ -121,9 +121,17 @@ impl Vacancies {
             age.is_none_or(|age| ages.has(age)).then_some(Portion { bound: (best, None), bucket, ages })
         };
         let Some(origin) = origin else {
-            let portions = self.by_free.iter().filter_map(|(&(free, ages), wards)| {
-                let (Reverse(latest), _) = wards.keys().next()?;
-                whole(Bucket::Free(free), ages, None, free.are_doubted || is_old(*latest), free.beds)
+            let first_of_each = std::iter::successors(self.by_free.keys().next(), |&&(ages, free, _)| {
+                self.by_free.range(end_of(ages, free)..).next().map(|(filed, _)| filed)
+            });
+            let portions = first_of_each.filter_map(|&(ages, free, (Reverse(latest), _))| {
+                whole(
+                    Bucket::Free(free),
+                    ages,
+                    None,
+                    free.are_doubted || is_old(latest),
+                    free.beds.cast_signed(),
+                )
             });
             return portions.collect();
         };
@@ -149,13 +157,12 @@ impl Vacancies {
                 let slots = self.cells.get(&(cell, ages)).into_iter().flat_map(Rows::iter);
                 return (slots.filter(is_wanted).collect(), None);
             }
-            Bucket::Free(free) => self.by_free.get(&(free, ages)),
+            Bucket::Free(free) => free,
         };
-        let start = (rank.updated, id);
-        let mut wards =
-            free.into_iter().flat_map(|wards| wards.range(&start..)).filter(|(_, slot)| is_wanted(slot));
+        let rest_of_bucket = (ages, free, (rank.updated, id))..end_of(ages, free);
+        let mut wards = self.by_free.range(rest_of_bucket).filter(|(_, slot)| is_wanted(slot));
         let first = wards.by_ref().take(PORTION).map(|(_, slot)| *slot).collect();
-        let rest = wards.next().map(|((updated, id), _)| {
+        let rest = wards.next().map(|((.., (updated, id)), _)| {
             let rank = Rank { is_unsure: rank.is_unsure || is_old(updated.0), updated: *updated, ..rank };
             Portion { bound: (rank, id.clone()), bucket, ages }
         });
@@ -181,6 +188,11 @@ impl Vacancy {
         let number = |degrees: f64| (degrees * CELLS_IN_A_DEGREE).round() as i16;
         self.site.map(|Site { centre: (north, east), .. }| (number(north), number(east)))
     }
+}
+
+/// Where the next bucket would start.
+fn end_of(ages: AgeGroups, free: Free) -> (AgeGroups, Free, Filed) {
+    (ages, Free { beds: free.beds + 1, ..free }, (Reverse(Some(Timestamp::MAX)), None))
 }
 
 /// An unknown distance comes last.

@@ -1,12 +1,13 @@
 //! A current version with its terms.
 
+use std::cell::RefCell;
 use std::sync::{Arc, OnceLock};
 
 use jiff::tz::TimeZone;
 
 use super::extract::Extractor;
 use super::near::Point;
-use super::term::{Term, Value, follows_counts};
+use super::term::{RecentValues, Term, Value, follows_counts};
 use crate::fhir::search::{Group, Identifier, Indexed, Parameter};
 use crate::fhir::{Key, OwnBases, ResourceType, read_stored};
 use crate::json::Json;
@@ -37,10 +38,14 @@ pub struct Document {
 struct Terms {
     /// Those of all parts, in order. A part is an element that parameters read, or one extension: see [`Extractor`].
     all: Box<[Arc<Term>]>,
-    /// Where the terms of each part end.
-    ends: Box<[u32]>,
+    /// Where the terms of each part end. Most resources of a type have one of a few such shapes.
+    ends: Arc<Vec<u32>>,
     closure: Option<Box<Closure>>,
     age_groups: AgeGroups,
+}
+
+thread_local! {
+    static SHAPES: RefCell<RecentValues<Vec<u32>>> = RefCell::new(RecentValues::new(1 << 11));
 }
 
 impl Document {
@@ -245,6 +250,7 @@ impl Document {
             terms.len() as u32
         });
         let ends = ends.collect();
+        let ends = SHAPES.with_borrow_mut(|recent| recent.share(ends));
         // Moved out, since shrinking in place would leave the spare room allocated.
         let all = terms.drain(..).collect();
         let closure = Closure::of(self.record.key.resource_type, resource, &self.indexing.zone);
@@ -257,8 +263,8 @@ impl Document {
 
     fn parts(&self) -> impl Iterator<Item = &[Arc<Term>]> {
         let Terms { all, ends, .. } = self.terms();
-        let starts = std::iter::once(&0).chain(ends);
-        starts.zip(ends).map(|(&start, &end)| &all[start as usize..end as usize])
+        let starts = std::iter::once(&0).chain(ends.iter());
+        starts.zip(ends.iter()).map(|(&start, &end)| &all[start as usize..end as usize])
     }
 
     fn values_named(&self, code: &str) -> impl Iterator<Item = &Value> + use<'_> {

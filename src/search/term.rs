@@ -265,14 +265,14 @@ thread_local! {
 }
 
 /// Lets equal values share one allocation. Unlike an interner it needs no lock and never grows.
-struct RecentValues<T>(Vec<Option<Arc<T>>>);
+pub struct RecentValues<T>(Vec<Option<Arc<T>>>);
 
 impl<T: Hash + Eq> RecentValues<T> {
-    fn new(size: usize) -> RecentValues<T> {
+    pub fn new(size: usize) -> RecentValues<T> {
         RecentValues(vec![None; size])
     }
 
-    fn share(&mut self, value: T) -> Arc<T> {
+    pub fn share(&mut self, value: T) -> Arc<T> {
         let place = foldhash::fast::FixedState::default().hash_one(&value) as usize % self.0.len();
         match &mut self.0[place] {
             Some(known) if **known == value => known.clone(),
