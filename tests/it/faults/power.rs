@@ -67,7 +67,9 @@ fn record(folder: &Path) -> (Vec<Call>, Vec<String>) {
     let output = format!("--output={}", folder.join("trace").display());
     let traced =
         "--trace=openat,lseek,write,pwrite64,ftruncate,fsync,fdatasync,/^rename,/^unlink,sendto,writev";
-    let wrapper = [SMALL_JOURNAL, &["strace", "-Dfyzqq", "-xx", "-s2000000", traced, &output]].concat();
+    // A line about a signal would cut in two that of another thread's call.
+    let strace = ["strace", "-Dfyzqq", "-xx", "-s2000000", "--signal=none", traced, &output];
+    let wrapper = [SMALL_JOURNAL, &strace].concat();
     let (mut process, client) = Process::start(&wrapper, folder);
     let mut random = fastrand::Rng::with_seed(2);
     for number in 0..WRITES {
@@ -81,6 +83,7 @@ fn record(folder: &Path) -> (Vec<Call>, Vec<String>) {
     execute(Command::new("sh").args(["-c", &format!("kill -TERM {}", process.id())]));
     wait_until("the server stops", || process.has_ended());
     let trace = fs::read_to_string(folder.join("trace")).unwrap();
+    assert!(!trace.contains("<unfinished"), "the trace has a call that cannot be read");
     let mut offsets = HashMap::new();
     let calls = trace.lines().filter_map(|line| Call::parse(line, &mut offsets)).collect();
     let (_process, client) = Process::start(&[], folder);
