@@ -28,7 +28,7 @@ pub struct Event {
     pub is_merge: bool,
     pub statement: Statement,
     /// PV1-44 and PV1-45.
-    pub admitted: Option<Seconds>,
+    admitted: Option<Seconds>,
     pub discharged: Option<Seconds>,
     /// The later meaning of the movement's time, if that is in the hour that autumn repeats.
     pub second_pass: Option<Seconds>,

@@ -120,7 +120,6 @@ impl Register {
             return if is_renumbered { Outcome::Applied } else { Outcome::Ignored };
         }
         draft.head.numbers_stays = !event.is_billing_number;
-        self.observe_discharge_time(draft, &event);
         let is_of_ended_stay = self.amends_ended_stay(draft, &event);
         let Event { statement, stay: number, qualified, .. } = event;
         let Statement { action, movement: Movement { ids, kind, place, .. }, .. } = statement.clone();
@@ -186,7 +185,6 @@ impl Register {
     }
 
     fn note_sighting(&self, draft: &mut Draft, event: Event) {
-        self.observe_discharge_time(draft, &event);
         let (context, key) = (self.context(&draft.head), self.follow(draft, self.key_of(&event)));
         let beds = Beds { units: context.units, interpretation: Interpretation::Cautious };
         let is_of_billing_alone = event.is_billing_number && draft.head.numbers_stays;
@@ -194,14 +192,9 @@ impl Register {
         let Statement { action, movement, .. } = &event.statement;
         let may_matter = *action != Action::Sight(Sighting::Update) || beds.bed_in(&movement.place).is_some();
         if may_matter && has_room && !is_of_billing_alone {
-            let may_have_ended = self.may_update_ended_stay(draft, &event);
             self.edit(draft, key, |stay| {
                 stay.has_billing_number = event.is_billing_number;
-                if may_have_ended {
-                    stay.doubt_sighting(event.statement, context);
-                } else {
-                    stay.note_sighting(event.statement, context);
-                }
+                stay.note_sighting(event.statement, context);
             });
         }
     }

@@ -67,8 +67,6 @@ pub struct Head {
     pub last_issued: Option<Seconds>,
     /// Whether the last movement had a number in PV1-19.
     pub numbers_stays: bool,
-    /// When a message last left PV1-45 empty for an inpatient who had left.
-    pub discharge_time_omitted: Option<Seconds>,
     pub outcomes: BTreeMap<Outcome, u64>,
 }
 

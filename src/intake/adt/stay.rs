@@ -296,15 +296,6 @@ impl Stay {
         self.trim(context);
     }
 
-    /// Doubts the unit in which the sighting would hold a bed, but holds none.
-    pub fn doubt_sighting(&mut self, sighting: Statement, context: Context) {
-        let mut believed = self.clone();
-        believed.note_sighting(sighting.clone(), context);
-        for unit in believed.standing(context).held {
-            self.note_unapplied(Unapplied { bed: None, ..Unapplied::undecided(unit, &sighting) }, context);
-        }
-    }
-
     pub fn note_unapplied(&mut self, new: Unapplied, context: Context) {
         let is_repeat = |known: &Unapplied| {
             *known == Unapplied { entered: known.entered, issued: known.issued, ..new.clone() }

@@ -15,25 +15,16 @@ fn after(discharge: &str) -> Hospital {
 const NOW: &str = "MSH-7=20260312233000";
 
 #[test]
-fn an_update_holds_a_bed_only_if_its_sender_would_have_said_that_the_stay_is_over() {
-    let dated = "A03 M2 1100 0900 PV1-45=0900 MSH-7=0900";
-    for (discharge, update, beds) in [
-        (dated, "A08 - 1100 -", "[1100]"),
-        ("A03 M2 1100 0900 PV1-2=O", "A08 - 1100 -", "[1100]"),
-        ("A03 M2 1100 0900", "A08 - 1100 -", ""),
-        ("A03 M2 1100 0900", "A31 - 1100 - PV1-44=0800", ""),
-        (format!("{dated}; A08 - 1100 -").as_str(), "A49 - 1100 -", ""),
-        // The feed would know the end of a stay so recent.
-        ("A03 M2 1100 0900", "A08 - 1100 - PV1-44=20260311080000", "[1100]"),
-        ("A03 M2 1100 0900", "A22 M3 1100 20260312080000", "[1100]"),
-        ("A03 M2 1100 0900; A01 M3 1200 1000 PV1-19=S2", "A08 - 1100 - PV1-19=S2", "[1100] 1200"),
-    ] {
-        assert_eq!(after(discharge).send(&format!("{update} {NOW}")), beds, "{discharge}; {update}");
+fn an_update_holds_a_bed_unless_it_says_that_the_stay_is_over() {
+    for discharge in ["A03 M2 1100 0900", "A03 M2 1100 0900 PV1-45=0900 MSH-7=0900"] {
+        for (update, beds) in [
+            ("A08 - 1100 -", "[1100]"),
+            ("A31 - 1100 - PV1-44=0800", "[1100]"),
+            ("A08 - 1100 - PV1-45=0900", ""),
+        ] {
+            assert_eq!(after(discharge).send(&format!("{update} {NOW}")), beds, "{discharge}; {update}");
+        }
     }
-
-    let mut hospital = after("A03 M2 1100 0900");
-    hospital.now += 30 * DAY;
-    assert_eq!(hospital.send("A08 - 1100 - MSH-7=20260411233000"), "[1100]");
 }
 
 #[test]
@@ -71,10 +62,10 @@ fn an_update_of_a_stay_that_is_only_expected_holds_nothing() {
 }
 
 #[test]
-fn an_update_that_may_be_of_an_ended_stay_doubts_its_ward_until_a_movement_or_a_census() {
+fn the_bed_that_an_update_holds_is_released_by_a_movement_or_a_census() {
     let update = format!("A08 - 1100 - {NOW}");
     let mut hospital = after("A03 M2 1100 0900");
-    assert_eq!([hospital.send(&update), hospital.doubts()], ["", "1100:Undecided"]);
+    assert_eq!([hospital.send(&update), hospital.doubts()], ["[1100]", "1100:Undecided"]);
     assert_eq!([hospital.send(&format!("A03 M3 1100 20260312233000 {NOW}")), hospital.doubts()], [""; 2]);
     // The feed now knows the end of that stay.
     assert_eq!([hospital.send(&update), hospital.doubts()], [""; 2]);
@@ -84,5 +75,5 @@ fn an_update_that_may_be_of_an_ended_stay_doubts_its_ward_until_a_movement_or_a_
     hospital.send(&update);
     hospital.now += 3600;
     hospital.try_census(Some(hospital.now), &[]).unwrap();
-    assert_eq!(hospital.doubts(), "");
+    assert_eq!([hospital.send(&format!("{update} PV1-45=0900")), hospital.doubts()], [""; 2]);
 }
