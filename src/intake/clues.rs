@@ -88,7 +88,7 @@ impl Clues {
             if is_total {
                 // `Total Pasteur` only repeats a heading or a cell, which is judged where it stands.
                 let is_repeated = |text: &str| words(text).split(' ').all(|it| words_elsewhere.contains(it));
-                names.retain(|name| !name.level.is_unknown() || !is_repeated(name.mention.text()));
+                names.retain(|name| name.level != Level::Unknown || !is_repeated(name.mention.text()));
             }
             let owner = match titles.last() {
                 _ if names.is_empty() => continue,
@@ -139,7 +139,7 @@ impl Clues {
             // Beside the name of the ward's establishment, it is that of its group or of a site.
             let is_own =
                 |it: &Name| it.level == Level::Establishment && (it.holds(view, &home) || it.suits(&home));
-            if !(may_be_own && (self.is_chosen || name.level == Level::Faint || top.iter().any(is_own))) {
+            if !(may_be_own && (self.is_chosen || top.iter().any(is_own))) {
                 let question = catalogue::row_under_another_establishment(name.mention.text(), ward);
                 return Err(question.and(may_be_own.then(catalogue::or_name_the_establishment)));
             }
@@ -222,7 +222,7 @@ fn is_a_figure(text: &str) -> bool {
 }
 
 fn may_own(name: &Name) -> bool {
-    name.level == Level::Establishment || name.level.is_unknown()
+    matches!(name.level, Level::Establishment | Level::Unknown)
 }
 
 fn words_outside_totals(table: &Table) -> HashSet<String> {

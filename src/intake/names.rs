@@ -27,14 +27,6 @@ pub const PEOPLE: &str = "tel telephone phone portable mobile fax poste contact 
 /// The name after one of these is not that of the place where the ward is.
 const OTHER_THINGS: &str = "batiment bat pavillon pav aile salle rue avenue av boulevard bd allee chemin route \
     rte place ght ars samu region departement territoire academie vers transfert transferts provenance logiciel";
-/// A name with one of these is a house's or a group's, whatever its capitals.
-const HOUSES: &str = "le la les l saint sainte st ste dame villa chateau residence domaine korian clariane inicea \
-    orpea clinea emeis ramsay elsan vivalto almaviva ugecam domusvi colisee lna vyv filieris aphp aphm hcl";
-/// In French, what follows one of these is where the beds are.
-const BEDS: &str =
-    "lit lits places disponibles disponibilite disponibilites dispo dispos libres situation suivi";
-/// What follows one of these is the program that wrote the sheet.
-const MEANS: &str = "avec via depuis sous sur with from";
 /// `Orange` or `Sens` is an ordinary word, but on a line of its own it is a town.
 const LARGE_TOWN: u32 = 10_000;
 /// A smaller commune seldom has a hospital.
@@ -64,8 +56,6 @@ pub enum Level {
     Establishment,
     /// Nothing says: `Les Pins`.
     Unknown,
-    /// The same among ordinary words, where its capital says nothing: `Twilight Bed Report`.
-    Faint,
     Site,
     Town,
     /// A department, a unit or a floor, which matters only if it is in another town.
@@ -98,19 +88,13 @@ enum Class {
     Ordinary,
 }
 
-impl Level {
-    pub fn is_unknown(self) -> bool {
-        matches!(self, Level::Unknown | Level::Faint)
-    }
-}
-
 impl Name {
     pub fn new(view: &View, level: Level, text: &str) -> Name {
         let is_town = is_a_sizeable_town(text);
         let words = text.split(' ').filter(|word| inhabitants(word) >= TOWN_IN_A_PHRASE);
         let towns = if is_town { vec![text] } else { words.collect() };
         Name {
-            level: if is_town && level.is_unknown() { Level::Town } else { level },
+            level: if is_town && level == Level::Unknown { Level::Town } else { level },
             mention: Mention::of(view, text),
             towns: towns.into_iter().map(|town| Mention::of(view, town)).collect(),
             has_a_namesake: OnceCell::new(),
@@ -207,11 +191,8 @@ fn has_a_number_for_all<'a>(mut names: impl Iterator<Item = &'a Name> + Clone) -
 fn names_in_line(view: &View, line: &str, may_lack_capitals: bool) -> Vec<Name> {
     let line = line.replace(" - ", "|").replace('_', " ");
     let line = line.split(' ').map(without_first_hyphen).collect::<Vec<_>>().join(" ");
-    // `les pins` and `Les pins` are names too.
-    let is_understood = |word: &str| word.len() > 3 && topic_of(word).is_some();
-    let needs_no_capital = may_lack_capitals
-        && line.split_whitespace().count() <= WORDS_OF_A_HEADING
-        && !(line.contains(char::is_uppercase) && words(&line).split(' ').any(is_understood));
+    // `les pins` and `Lits montvert` have names too.
+    let needs_no_capital = may_lack_capitals && line.split_whitespace().count() <= WORDS_OF_A_HEADING;
     if inhabitants(&line) >= LARGE_TOWN {
         return vec![Name::new(view, Level::Town, line.trim())];
     }
@@ -245,16 +226,6 @@ fn without_first_hyphen(token: &str) -> String {
 /// `announced` is what the label before the clause says of its first name.
 fn names_in_clause(clause: &str, mut announced: Option<Level>, needs_no_capital: bool) -> Vec<(Level, &str)> {
     let tokens = tokens_of(clause, needs_no_capital);
-    let has_ordinary_word = tokens.iter().any(|token| {
-        token.class == Class::Ordinary
-            && token.folded.starts_with(char::is_alphabetic)
-            && token.folded != "sante"
-    });
-    // `Situation de Bellevue` has no other reason for its capital.
-    let leads_to_a_name = |token: &Token| {
-        clause[token.span.clone()].starts_with(char::is_lowercase) && !is_among(&token.folded, MEANS)
-            || is_among(&token.folded, BEDS)
-    };
     let (mut names, mut index) = (Vec::new(), 0);
     while let Some(token) = tokens.get(index) {
         let previous = index.checked_sub(1).map(|index| &tokens[index]);
@@ -268,11 +239,7 @@ fn names_in_clause(clause: &str, mut announced: Option<Level>, needs_no_capital:
         let text = &clause[article.unwrap_or(token).span.start..tokens[index + length - 1].span.end];
         match token.class {
             Class::Kind => names.extend(starts_a_name(text).then_some((Level::Establishment, text))),
-            _ => {
-                let is_faint =
-                    has_ordinary_word && !previous.is_some_and(leads_to_a_name) && !has_word(text, HOUSES);
-                names.push((announced.unwrap_or(if is_faint { Level::Faint } else { Level::Unknown }), text));
-            }
+            _ => names.push((announced.unwrap_or(Level::Unknown), text)),
         }
         index += length;
     }
@@ -354,26 +321,13 @@ fn tokens_of(clause: &str, needs_no_capital: bool) -> Vec<Token> {
         }
     }
     let text_of = |token: &Token| &clause[token.span.clone()];
-    match &mut tokens[..] {
-        // The capital of `Baromètre des lits` or `Rédigé par` is only that of a sentence.
-        [first, link, next, ..]
-            if first.class == Class::Proper
-                && inhabitants(&first.folded) == 0
-                && is_among(&link.folded, "de du des d par pour dans")
-                && (link.folded == "par"
-                    || next.class == Class::Ordinary && text_of(next).starts_with(char::is_lowercase)) =>
-        {
-            first.class = Class::Common;
-        }
-        // Houses are called after ordinary things: `Les Sources`.
-        [article, noun]
-            if is_among(text_of(article), "Le La Les L")
-                && text_of(noun).starts_with(char::is_uppercase)
-                && noun.class == Class::Ordinary =>
-        {
-            noun.class = Class::Proper;
-        }
-        _ => {}
+    // Houses are called after ordinary things: `Les Sources`.
+    if let [article, noun] = &mut tokens[..]
+        && is_among(text_of(article), "Le La Les L")
+        && text_of(noun).starts_with(char::is_uppercase)
+        && noun.class == Class::Ordinary
+    {
+        noun.class = Class::Proper;
     }
     tokens
 }

@@ -43,36 +43,37 @@ fn an_ordinary_title_is_passed_over() {
 }
 
 #[test]
-fn a_capital_that_says_nothing_makes_no_name_in_the_only_title() {
+fn an_unknown_word_in_the_only_title_is_a_name_wherever_it_stands() {
     let server = group();
-    let status = |title: &str| send(&server, "", &format!("{title}\nUF;Dispo\nREA;2")).status;
+    let status = |query: &str, title: &str| send(&server, query, &format!("{title}\nUF;Dispo\nREA;2")).status;
     for title in [
         "Demo",
         "Interim Bed Roundup",
-        "Twilight bed report",
         "Beds Awaiting Cleaning",
-        "TABLEAU DE BROUETTAGE",
-        "Formulaire ENR-GDL-012",
-        "Rapport généré avec Litomat",
         "CHU de Caen - Côte de Nacre",
         "Caen University Hospital",
         "CHUC",
     ] {
-        assert_eq!(status(title), 200, "{title}");
+        assert_eq!(status("", title), 200, "{title}");
     }
     for title in [
+        "Montvert report",
+        "Montvert Bed Report",
+        "TABLEAU MONTVERT",
+        "Montvert par service",
+        "Montvert du lundi",
+        "Point avec Montvert",
+        "Lits montvert",
         "Bellevue",
         "Point lits - Bellevue",
         "LITS DISPONIBLES BELLEVUE",
         "Situation de Bellevue",
-        "SUIVI BELLEVUE",
         "SITUATION LES PINS",
         "Korian Bed Report",
-        "Saint-Joseph Bed Report",
-        "Bayeux Bed Report",
     ] {
-        assert_eq!(status(title), 422, "{title}");
+        assert_eq!([status("", title), status("&establishment=149999990", title)], [422, 200], "{title}");
     }
+    assert_eq!(status("&establishment=149999990", "Bayeux Bed Report"), 422);
     let two_places = "Bellevue Bed Report\nUF;Dispo\nCARD;1\nCHU de Caen\nREA;2";
     assert_eq!(send(&server, "&establishment=149999990", two_places).refusal(), ANOTHERS);
 }
