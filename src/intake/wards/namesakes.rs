@@ -8,12 +8,13 @@ use jiff::Timestamp;
 use smol_str::SmolStr;
 
 use super::column::Column;
+use super::details::Details;
 use super::subject::Subject;
 use crate::directory::Spelling;
 use crate::intake::finder::{Finder, usable_identifier};
-use crate::intake::whose::Home;
 use crate::issue::{Refusal, catalogue};
 use crate::ror::capacity::Indicator;
+use crate::ror::geography::Address;
 use crate::search::Document;
 use crate::table::RowIssues;
 use crate::text::name_key;
@@ -26,21 +27,24 @@ struct Bearers {
     name: String,
     /// The identifier of a stored ward of that name, or else of the first to which the sheet gives it.
     first: String,
-    /// The first row that creates one, in each town.
-    created: BTreeMap<String, usize>,
+    /// The first row that creates one, in each département.
+    created: BTreeMap<Option<&'static str>, usize>,
 }
 
 impl Namesakes {
-    /// Warns if another ward has the name that a row gives. `town` is that of a new ward.
+    /// Warns if another ward has the name that a row gives.
     pub fn add(
         &mut self,
         finder: &Finder,
         row: usize,
         subject: &Subject,
-        (name, town): (&str, Option<&str>),
+        details: &Details,
         issues: &mut RowIssues,
     ) {
-        let Some(establishment) = &subject.establishment else { return };
+        let Some((establishment, name)) = subject.establishment.as_ref().zip(details.get(Column::Name))
+        else {
+            return;
+        };
         let own = subject.stored.as_ref().map(|found| &found.ward.record.key);
         let bearers = self.0.entry((establishment.clone(), name_key(name))).or_insert_with(|| {
             let others = finder.wards_named(name, establishment);
@@ -51,13 +55,16 @@ impl Namesakes {
         if bearers.first != subject.identifier {
             issues.warn_at(row, Some(Column::Name.name()), catalogue::ward_name_taken(name, &bearers.first));
         }
-        if let Some(town) = town.filter(|_| own.is_none()) {
-            bearers.created.entry(town.to_owned()).or_insert(row);
+        if own.is_none() {
+            let [postcode, town, commune] = [Column::Postcode, Column::Town, Column::Commune]
+                .map(|it| details.get(it).unwrap_or_default());
+            bearers.created.entry(Address { postcode, town, commune }.departement()).or_insert(row);
         }
     }
 
-    /// Refuses a new ward whose twin in the same town is open and has counts. A file that lists the twin too has
-    /// said that they are two. `listed` has the keys of its wards.
+    /// Refuses a new ward whose twin is open and has counts. It may have moved, but not out of its département,
+    /// where it would get another FINESS number. A file that lists the twin too has said that they are two.
+    /// `listed` has the keys of its wards.
     pub fn refuse_twins(
         &self,
         finder: &Finder,
@@ -77,8 +84,10 @@ impl Namesakes {
                 if view.is_closed(&twin, now) || Indicator::all_of(&twin.resource()?).next().is_none() {
                     continue;
                 }
-                let (home, has_no_town) = (Home::of_ward(view, &twin), twin.address().town.is_empty());
-                if let Some((_, row)) = created.iter().find(|(town, _)| has_no_town || home.is_in(town)) {
+                let home = twin.address().departement();
+                if let Some((_, row)) =
+                    created.iter().find(|(new, _)| new.zip(home).is_none_or(|(new, home)| new == home))
+                {
                     let question = catalogue::ward_may_be_a_twin(name, usable_identifier(view, &twin));
                     issues.fault(*row, Some(Column::Name.name()), question);
                 }

@@ -129,9 +129,7 @@ impl<'a> Planner<'a> {
         {
             issues.warn_at(row.number, Some(Column::NewCode.name()), catalogue::ward_code_changed(old, new));
         }
-        if let Some(name) = details.get(Column::Name) {
-            self.namesakes.add(&self.finder, row.number, &subject, (name, details.get(Column::Town)), issues);
-        }
+        self.namesakes.add(&self.finder, row.number, &subject, &details, issues);
         let renamed = self.name_establishment(row, &subject, issues);
         let (mut offers, mut wanted) = self.offers(row, &subject, issues)?;
 

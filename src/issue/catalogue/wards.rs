@@ -31,8 +31,8 @@ entries! {
         "this establishment already has a ward called {name}, which is {other}; if they are one ward, its beds will count twice",
         "cet établissement a déjà une unité nommée {name}, qui est {other} ; s’il s’agit de la même, ses lits compteront deux fois";
     ward_may_be_a_twin(name: quoted, other: quoted): invalid(IssueType::Duplicate),
-        "this would create a ward called {name}, but {other} has that name in the same town, and has counts. Is it the same ward? Then keep its identifier, and write the new code in a column headed nouveau code. If they are two wards, add a row for {other} to this file",
-        "cette ligne créerait une unité nommée {name}, or {other} porte ce nom dans la même ville et déclare des lits. Est-ce la même unité ? Gardez alors son identifiant, et écrivez le nouveau code dans une colonne intitulée nouveau code. S’il s’agit de deux unités, ajoutez à ce fichier une ligne pour {other}";
+        "this would create a ward called {name}, but {other} has that name, and has counts. Is it the same ward, even if it has moved? Then keep its identifier, and write the new code in a column headed nouveau code. If they are two wards, add a row for {other} to this file",
+        "cette ligne créerait une unité nommée {name}, or {other} porte ce nom et déclare des lits. Est-ce la même unité, même déménagée ? Gardez alors son identifiant, et écrivez le nouveau code dans une colonne intitulée nouveau code. S’il s’agit de deux unités, ajoutez à ce fichier une ligne pour {other}";
     ward_form_malformed(): refuses(Cause::Malformed),
         "The body must be an object with a text for each field",
         "Le corps doit être un objet avec un texte pour chaque champ";

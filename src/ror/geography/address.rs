@@ -29,6 +29,11 @@ impl Address<'_> {
             .or_else(|| departement_of_postcode(&postcode)?.site())
             .or_else(|| Some(meanings(self.town).into_settled().filter(|it| it.is_named)?.site))
     }
+
+    pub fn departement(&self) -> Option<&'static str> {
+        let written = departement_of_postcode(&self.postcode.replace(char::is_whitespace, ""));
+        Some(written.or_else(|| Departement::of_commune(self.commune))?.code)
+    }
 }
 
 /// The town of that name which has the postcode. A hospital often has a CEDEX code, which no commune

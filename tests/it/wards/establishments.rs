@@ -84,10 +84,14 @@ fn a_second_ward_of_the_same_name_asks_first_while_its_twin_shows_beds() {
     };
     let warnings = |rows: &[&str]| codes(&send(rows).expect(200).json()["issues"]);
     let twin = "219999990/A;CARDIOLOGIE;21079;DIJON CEDEX";
-    assert_eq!(send(&[twin]).refusal(), "422 ward-may-be-a-twin");
+    let moved = "219999990/A;Cardiologie;21200;Beaune";
+    for row in [twin, moved] {
+        assert_eq!(send(&[row]).refusal(), "422 ward-may-be-a-twin", "{row}");
+    }
     for rows in [
         &[twin, CARDIO][..],
-        &["219999990/A;Cardiologie;21200;Beaune"],
+        &[moved, CARDIO],
+        &["219999990/A;Cardiologie;69003;Lyon"],
         &[
             "219999990/B;Réa;21000;Dijon",
             "219999990/C;Réa;21000;Dijon",
