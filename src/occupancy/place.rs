@@ -1,5 +1,8 @@
 //! Where a ward is, and the town or establishment that a dispatcher means.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -11,7 +14,7 @@ use crate::issue::Refusal;
 use crate::ror::establishment;
 use crate::ror::geography::{self, Meanings, Origin, Precision, Site};
 use crate::search::{Document, Point};
-use crate::text::fold;
+use crate::text::{fold, name_key};
 
 /// So that a first letter does not list the country.
 const MOST_ESTABLISHMENTS: usize = 8;
@@ -72,11 +75,21 @@ impl Inquiry<'_> {
         ))
     }
 
-    /// It is amid the best placed of its wards.
+    /// It is amid the best placed wards of its main town. The mean of several towns would be in none of them.
     fn establishment(&self, national_id: &str) -> Option<Origin> {
         let mut wards = self.view.wards_of(national_id);
         wards.retain(|ward| !self.rights().conceals(ward));
-        let sites: Vec<_> = wards.iter().filter_map(|ward| site_of(&self.view, ward)).collect();
+        let mut towns = BTreeMap::<_, Vec<_>>::new();
+        for ward in &wards {
+            towns.entry(name_key(ward.address().town)).or_default().push(ward);
+        }
+        let placed = towns.iter().map(|(town, wards)| {
+            let sites: Vec<_> = wards.iter().filter_map(|ward| site_of(&self.view, ward)).collect();
+            (town, wards, sites)
+        });
+        let (_, wards, sites) = placed
+            .filter(|(.., sites)| !sites.is_empty())
+            .min_by_key(|(town, _, sites)| (town.is_empty(), Reverse(sites.len())))?;
         let precision = sites.iter().map(|site| site.precision).min()?;
         let best = sites.iter().filter(|site| site.precision == precision);
         let centre = Point::mean(best.map(|site| site.centre.into()))?.into();

@@ -270,6 +270,19 @@ fn the_list_of_specialities_follows_the_offers() {
 }
 
 #[test]
+fn an_establishment_in_several_towns_is_where_most_of_its_wards_are() {
+    let server = Server::start();
+    let wards = "identifiant;nom;code postal;ville;latitude;longitude
+1210000001/A;A;21200;Beaune;47.03;4.84
+1210000001/B;B;21000;Dijon;47.30;5.04
+1210000001/C;C;21000;DIJON;47.32;5.04";
+    server.send("POST", "/wards", wards).expect(200);
+    let origin = &near(&server, "210000001")["origin"];
+    assert_eq!(origin["name"], "1210000001, DIJON");
+    assert_eq!(format!("{:.2}", origin["latitude"].as_f64().unwrap()), "47.31");
+}
+
+#[test]
 fn a_ward_without_an_address_moves_when_its_establishments_id_is_corrected() {
     let server = Server::start();
     let (mut organization, mut unplaced) = (example("organization"), ward("a"));
