@@ -146,6 +146,28 @@ test('a list of units is read for the establishment that is chosen on the page',
   });
 });
 
+test('on a shared gateway, a group gets a template that it may import, and a mistyped number is named', async (t) => {
+  const group = ['establishment', '--establishment', '1210000001', '--establishment', '1210000002'];
+  const { origin, tokens, send } = await serve(t, [], { operator: ['admin'], group });
+  await send('POST', 'wards', `${CARDIOLOGY}\n1210000002/REA;Réanimation;;21200;Beaune;;;;`);
+  await visit(`${origin}/#/start`, { ...FRENCH, failures: ['401', '403'] }, async (page) => {
+    await signIn(page, tokens.group);
+    const [download] = await Promise.all([
+      page.waitForEvent('download'),
+      button(page, 'Télécharger le modèle').click(),
+    ]);
+    await page.locator('input[type=file]').setInputFiles(await download.path());
+    await sees(page, 'Ce fichier ne change rien');
+
+    const number = 'Nº FINESS de l’établissement';
+    await fill(page, { [number]: '210000003', 'Nom de l’unité': 'Urologie', 'Code postal': '21000', Ville: 'Dijon' });
+    await fill(page, { Spécialité: 'Urologie' });
+    await button(page, 'Créer l’unité').click();
+    await sees(page, /^Nº FINESS.*vos établissements$/);
+    assert.equal(await page.getByText('providedBy').count(), 0);
+  });
+});
+
 test('an import is undone, even for a ward that had no counts before it', async (t) => {
   const { origin, send } = await serve(t, []);
   await send('POST', 'wards', `${CARDIOLOGY}\n1219999990/REA;Réanimation;;21000;Dijon;;;;`);

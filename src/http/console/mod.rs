@@ -57,6 +57,8 @@ pub const ROUTES: &[Route] = &[
         .queued(Lane::Reports),
     typed_route!("GET" "/console/equipment", "console-data", Access::OWNERS, overview::equipment)
         .queued(Lane::Reports),
+    typed_route!("GET" "/console/template", "console-data", Access::OWNERS, overview::template)
+        .queued(Lane::Reports),
     typed_route!("GET" "/console/history", "console-data", Access::VIEWERS, overview::history)
         .queued(Lane::Reports),
     typed_route!("POST" "/console/explain", "console-data", Access::INTEGRATORS, explain::explain)

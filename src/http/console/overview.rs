@@ -13,6 +13,7 @@ use crate::http::handler::Data;
 use crate::http::query::{Parameters, flag};
 use crate::http::route::Answer;
 use crate::intake::equipment;
+use crate::intake::wards::{self, Sheet};
 use crate::occupancy::{Listing, Order, State, WardPage};
 
 #[derive(Deserialize, JsonSchema, Validate)]
@@ -72,4 +73,13 @@ pub async fn equipment(call: &Call, query: FilterQuery, format: FormatQuery) -> 
     let wards = inquiry.wards(&query.filter())?;
     let sheet = equipment::export(&call.gateway().profiles, &inquiry.view, &wards, format)?;
     Ok(download("equipment", format, sheet).or_second())
+}
+
+/// The sheet of wards, with an example row if there is none.
+pub async fn template(call: &Call, query: FilterQuery, format: FormatQuery) -> Answer<Rows> {
+    let (inquiry, format) = (StaleAfter::default().inquiry(call).await?, format.format(call)?);
+    let found = inquiry.wards(&query.filter())?;
+    let sheet =
+        wards::export(&Sheet::new(call.gateway(), &inquiry.view, &call.caller), &found, true, format)?;
+    Ok(download("wards", format, sheet).or_second())
 }

@@ -140,8 +140,8 @@ entries! {
         "{client} may not change anything of a ward but its capacity, and {element} differs",
         "{client} ne peut modifier que la capacité d’une unité, or {element} diffère";
     may_not_write_foreign_ward(client: message): refuses(Cause::Forbidden),
-        "{client} may not write a ward that would not be of its establishments: start its type-26 identifier with one of their national ids and a slash",
-        "{client} n’a pas le droit d’écrire une unité qui ne relèverait pas de ses établissements : commencez son identifiant de type 26 par l’identifiant national de l’un d’eux, suivi d’une barre oblique";
+        "{client} may not write a ward that would not be of its establishments: check its FINESS number. In FHIR, its type-26 identifier must start with one of their national ids and a slash",
+        "{client} n’a pas le droit d’écrire une unité qui ne relèverait pas de ses établissements : vérifiez son numéro FINESS. En FHIR, son identifiant de type 26 doit commencer par l’identifiant national de l’un d’eux, suivi d’une barre oblique";
     may_not_report_foreign_anomaly(client: message): refuses(Cause::Forbidden),
         "{client} may report an anomaly only about a resource of its establishments: the focus must name one that is in the directory",
         "{client} ne peut signaler une anomalie que sur une ressource de ses établissements : focus doit en désigner une qui figure dans l’annuaire";

@@ -111,8 +111,10 @@ function codeTaken({ wards: [{ effect, id, identifier }] }) {
  */
 function fromSheet(establishment, chosen, zone) {
   const message = h('div');
-  const template = () =>
-    download(`wards?${new URLSearchParams({ ...chosen(), format: 'xlsx' })}`, `${t('wards', 'unites')}.xlsx`, message);
+  // The import would refuse a file that has the wards of others.
+  const own = String(session.establishments.length > 0);
+  const query = () => new URLSearchParams({ ...chosen(), own, format: 'xlsx' });
+  const template = () => download(`console/template?${query()}`, `${t('wards', 'unites')}.xlsx`, message);
   return card(
     t('Several, from a spreadsheet', 'Plusieurs, depuis un tableur'),
     hint(

@@ -211,6 +211,12 @@ export class WardForm {
    * @param {Refusal} error
    */
   #inTermsOfFields(error) {
+    // The ward and each of its offers are refused in FHIR's terms, all for one mistyped number.
+    const [foreign] = issuesOf(error, ['may-not-write-foreign-ward']);
+    if (foreign) {
+      const text = t('this is not one of your establishments', 'ce n’est pas l’un de vos établissements');
+      error.issues = [{ ...foreign, expression: ['finess'], details: { ...foreign.details, text } }];
+    }
     for (const { expression, details } of error.issues) {
       const name = expression?.[0] ?? '';
       const control = this.controls.get(name);
