@@ -182,8 +182,10 @@ impl Register {
             unplaced.extend(row.filter(|_| after.is_unplaced));
             let (from, since) =
                 entry.map(|it| (it.standing.bed.clone(), it.standing.since)).unwrap_or_default();
+            let held = entry.map_or(&[][..], |it| &it.standing.held);
+            let is_released = !held.is_empty() && stay.standing(context).held != held;
+            undone += usize::from((is_released || from != after.bed) && stay.has_news_after(at - RECENT));
             if from != after.bed {
-                undone += usize::from(stay.statements.iter().any(|it| it.entered.likely > at - RECENT));
                 corrections.push(Correction { row, from, to: after.bed, since });
             }
         }

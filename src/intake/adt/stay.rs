@@ -231,6 +231,12 @@ impl Stay {
             && !self.may_be_open(context)
     }
 
+    /// Refused messages count too.
+    pub fn has_news_after(&self, time: Seconds) -> bool {
+        let refused = self.unapplied.iter().map(|it| it.entered);
+        self.statements.iter().map(|it| it.entered).chain(refused).any(|entered| entered.likely > time)
+    }
+
     /// Whether it has begun, or was cancelled.
     pub fn has_history(&self, context: Context) -> bool {
         let history = self.history(context, Interpretation::Likely);

@@ -159,8 +159,8 @@ entries! {
         "Movements from before {lost} may have been lost, and this census is older than that; extract a new one",
         "Des mouvements antérieurs à {lost} ont pu être perdus, et cette liste des présents est plus ancienne ; refaites l’extraction";
     adt_census_undoes_movements(count): invalid(IssueType::Required),
-        "Taken as of now, this census would undo the movements of stays that moved in the last 24 hours ({count}); say when it was extracted, as in at=2026-03-02T08:00",
-        "Datée de maintenant, cette liste annulerait les mouvements de venues déplacées depuis 24 heures ({count}) ; indiquez l’heure de l’extraction, comme dans at=2026-03-02T08:00";
+        "Taken as of now, this census would change the beds of stays that had a message in the last 24 hours ({count}); say when it was extracted, as in at=2026-03-02T08:00",
+        "Datée de maintenant, cette liste changerait les lits de venues qui ont eu un message depuis 24 heures ({count}) ; indiquez l’heure de l’extraction, comme dans at=2026-03-02T08:00";
     adt_census_bed_unknown(): warning(IssueType::BusinessRule),
         "this patient keeps a bed, and the feed does not know in which unit; give that unit, or every ward is doubted until the patient moves",
         "ce patient garde un lit, dans une UF que le flux ne connaît pas ; indiquez cette UF, sinon toutes les unités sont douteuses jusqu’à son prochain mouvement";

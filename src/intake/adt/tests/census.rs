@@ -38,6 +38,21 @@ fn a_census_that_could_only_undo_what_is_known_is_refused() {
     assert_eq!(hospital.beds(), "1100 1200");
 }
 
+#[test]
+fn a_census_without_its_instant_releases_no_bed_that_was_held_today() {
+    for holding in ["A08 - 1100 -", "A01 M1 1100 soon!"] {
+        let mut hospital = Hospital::new();
+        hospital.census("1200", &[]);
+        hospital.receive(message(&format!("{holding} MSH-7=2300")));
+        hospital.now += 3600;
+        assert_eq!(hospital.try_census(None, &[]).unwrap_err(), "adt-census-undoes-movements", "{holding}");
+        assert_eq!(hospital.beds(), "[1100]");
+        hospital.now += DAY;
+        hospital.try_census(None, &[]).unwrap();
+        assert_eq!(hospital.beds(), "");
+    }
+}
+
 /// The messages of the morning arrive as they are issued, at 09:00. The census of noon lists `S1`, or not.
 /// The later messages are issued at 13:00, and the census is loaded before them or after them.
 #[test]
