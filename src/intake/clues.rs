@@ -101,8 +101,15 @@ impl Clues {
                 owner,
             });
         }
-        // A footer heads no rows.
-        let captions = titles.iter().filter(|it| it.row <= last_with_data).chain(&subtotals);
+        // A footer heads no rows, but a letterhead there may be all that says whose they are.
+        let headings = titles.partition_point(|it| it.row <= last_with_data);
+        if let ([top], footers) = titles.split_at_mut(headings)
+            && top.names.is_empty()
+        {
+            let mut names = footers.iter_mut().flat_map(|footer| footer.names.drain(..));
+            top.names.extend(names.find(|name| name.level == Level::Establishment));
+        }
+        let captions = titles[..headings].iter().chain(&subtotals);
         let mut named = captions.map(|it| &it.names).filter(|names| !names.is_empty());
         let is_about_one_place = named.next().is_none_or(|first| {
             named.flatten().all(|name| first.iter().any(|it| it.mention.is_like(&name.mention)))

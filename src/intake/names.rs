@@ -321,13 +321,17 @@ fn tokens_of(clause: &str, needs_no_capital: bool) -> Vec<Token> {
         }
     }
     let text_of = |token: &Token| &clause[token.span.clone()];
-    // Houses are called after ordinary things: `Les Sources`.
-    if let [article, noun] = &mut tokens[..]
-        && is_among(text_of(article), "Le La Les L")
-        && text_of(noun).starts_with(char::is_uppercase)
-        && noun.class == Class::Ordinary
-    {
-        noun.class = Class::Proper;
+    // Houses are called after ordinary things: `Les Sources`, `Clinique de la Vision`.
+    for index in 1..tokens.len() {
+        let (before, noun) = (&tokens[..index], text_of(&tokens[index]));
+        let links = before.iter().rev().take_while(|it| it.class == Class::Link).count();
+        let is_named = match &before[..index - links] {
+            [] => tokens.len() == 2 && is_among(text_of(&before[0]), "Le La Les L"),
+            [.., last] => last.class == Class::Kind && links > 0 && noun.contains(char::is_lowercase),
+        };
+        if is_named && noun.starts_with(char::is_uppercase) && tokens[index].class == Class::Ordinary {
+            tokens[index].class = Class::Proper;
+        }
     }
     tokens
 }

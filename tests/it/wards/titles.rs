@@ -22,7 +22,8 @@ const ANOTHERS_NAMES: &str = "Korian Les Pins|KORIAN LES OLIVIERS|korian les pin
     Orpea La Roseraie|Emeis - Les Jardins d'Arcadie|Clariane|Vivalto Santé|UGECAM Normandie|Croix-Rouge française|\
     Inicea Val Josselin|AP-HP|Saint-Joseph|Sainte-Thérèse|St Martin|Notre-Dame de Grâce|Les Tilleuls|Les cèdres|\
     Villa Marguerite|Les Sources|La Miséricorde|Le Bon Sauveur|Château de Vernhes|Lits disponibles Korian Les Pins|\
-    Point lits - Les Acacias|Lits par service Beau Soleil|Korian Caen";
+    Point lits - Les Acacias|Lits par service Beau Soleil|Korian Caen|Hôpital La Grave|\
+    Clinique du Plan|Clinique de la Vision|EHPAD Perspectives|Centre Hospitalier Départemental|SSR Étape";
 
 /// For the ward `REA`, which only Caen has.
 fn send(server: &Server, query: &str, sheet: &str) -> Reply {
@@ -120,6 +121,23 @@ fn a_groups_first_list_is_not_created_in_one_establishment() {
     let (first, second) = ("A;Médecine;14000;Caen", "B;Chirurgie;14000;Caen");
     send(format!("{header}\nLes Pins\n{first}\nLes Cèdres\n{second}")).expect(422);
     send(format!("Clinique des Pins\n{header}\n{first}\nPôle chirurgie\n{second}")).expect(200);
+}
+
+#[test]
+fn an_establishment_in_the_footer_is_asked_about_unless_a_title_names_the_wards() {
+    let server = group();
+    for (title, footer, status) in [
+        ("", "Clinique de la Baie - Avranches", 422),
+        ("Lits disponibles", "FINESS 149999980", 422),
+        ("", "CHU de Caen - Direction des soins", 200),
+        ("", "Imprimé avec Litomat", 200),
+        ("", "Transferts vers Bayeux", 200),
+        ("CHU de Caen", "Copie au CH de Bayeux", 200),
+        ("CHU de Caen", "CH de Bayeux\nTotal CH de Bayeux;0", 200),
+    ] {
+        let sheet = format!("{title}\nUF;Dispo\nREA;2\n\n{footer}");
+        assert_eq!(send(&server, "", &sheet).status, status, "{sheet}");
+    }
 }
 
 #[test]
