@@ -18,7 +18,7 @@ pub use key::{Id, Key, ResourceType, Version};
 pub use members::{check_members, served_type};
 pub use model::{Element, Kind, Type};
 pub use outcome::{OutcomeIssue, operation_outcome};
-pub use stored::{read_stored, scan_stored};
+pub use stored::{read_bundle, read_stored, scan_stored};
 
 use crate::json::Json;
 

@@ -1,7 +1,7 @@
-//! Reads a stored resource quickly.
+//! Reads a stored resource, or a Bundle of many, quickly.
 //!
 //! Most of a resource is the same few dozen coded values. They are interned, so that each is parsed
-//! and validated once on a thread, and not once for each read.
+//! and validated once, and not wherever it stands.
 
 use memchr::{memchr, memmem};
 
@@ -12,7 +12,13 @@ const LONGEST_CODED_VALUE: usize = 512;
 
 /// Gives what [`Json::decode`] would, for text that the gateway wrote itself.
 pub fn read_stored(bytes: &[u8]) -> Result<Json, Refusal> {
-    Json::read_interning(bytes, coded_value_length)
+    Json::read_interning(&crate::text::decode(bytes, Some("utf-8"))?, coded_value_length)
+}
+
+/// Gives what [`Json::parse`] would, for any text. The tree shares nothing with a stored version, since a part
+/// that does counts as not written.
+pub fn read_bundle(text: &str) -> Result<Json, Refusal> {
+    Json::read_interning_apart(text, coded_value_length)
 }
 
 /// The value of every member with this name, at any depth. It is much quicker than [`read_stored`],
@@ -55,6 +61,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
+    use crate::limits;
 
     fn check(text: &str) {
         let parsed = Json::parse(text).unwrap();
@@ -63,6 +70,58 @@ mod tests {
             let read = read_stored(text.as_bytes()).unwrap();
             assert_eq!((read.to_string(), read.to_bytes()), (parsed.to_string(), parsed.to_bytes()));
         }
+    }
+
+    fn check_bundle(text: &str) {
+        let outcome = |read: Result<Json, Refusal>| read.map(|it| it.to_bytes()).map_err(|it| it.to_string());
+        assert!(outcome(read_bundle(text)) == outcome(Json::parse(text)), "{text:.300}");
+    }
+
+    #[test]
+    fn a_bundle_is_held_to_the_parsers_rules_and_limits() {
+        let coded = r#"{"coding":[{"code":"01"}]}"#;
+        for value in [
+            r#"{"a":1,"a":2}"#,
+            r#"{"$serde_json::private::Number":"1"}"#,
+            r#"{"coding":[{"system":"a\/\u00e9"}]}"#,
+            r#"{"coding":[{"code":1E5}]}"#,
+            "\"\t\"",
+            r#""\ud800""#,
+        ] {
+            check_bundle(&format!("[{value},{value}]"));
+        }
+        for number in "0 00 01 -0 - -01 1. 1.50 1e 1e+5 1-2 18446744073709551616".split(' ') {
+            check_bundle(&format!("[{number}]"));
+        }
+        for members in [limits::JSON_MEMBERS, limits::JSON_MEMBERS + 1] {
+            let members = Vec::from_iter((0..members).map(|name| format!(r#""{name}":1"#)));
+            check_bundle(&format!("{{{}}}", members.join(",")));
+        }
+        for depth in limits::JSON_DEPTH - 6..limits::JSON_DEPTH {
+            check_bundle(&format!("[{coded},{}{coded}{}]", "[".repeat(depth), "]".repeat(depth)));
+        }
+        let dense = format!(r#"{{"coding":[{}0]}},"#, "0,".repeat(200));
+        let too_many = format!("[{}0]", dense.repeat(limits::RESOURCE_BYTES / 400));
+        assert!(read_bundle(&too_many).is_err());
+    }
+
+    #[test]
+    fn a_bundle_with_a_byte_changed_or_lost_reads_as_the_parser_has_it() {
+        let coded = r#"{"url":"a","valueCodeableConcept":{"coding":[{"code":"01","b":-1.5}]}}"#;
+        let text = format!(r#"[{coded},{coded},{{"a":10,"b":[true,null,"\n"]}}]"#);
+        for place in 0..text.len() {
+            for byte in "\"\\,:[]{}0-.eab \n\0".chars().map(String::from).chain([String::new()]) {
+                check_bundle(&[&text[..place], &byte, &text[place + 1..]].concat());
+                check_bundle(&[&text[..place], &byte, &text[place..]].concat());
+            }
+        }
+    }
+
+    #[test]
+    fn a_bundle_shares_coded_values_within_itself_only() {
+        let text = r#"[{"coding":[{"code":"01"}]},{"coding":[{"code":"01"}]}]"#;
+        let (stored, sent) = (read_stored(text.as_bytes()).unwrap(), read_bundle(text).unwrap());
+        assert!(sent[0].is_shared_with(&sent[1]) && !sent[0].is_shared_with(&stored[0]));
     }
 
     #[test]

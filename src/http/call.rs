@@ -1,5 +1,6 @@
 //! One request, as handlers see it. An entry of a Bundle is one too.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use actix_web::http::header::HeaderMap;
@@ -9,7 +10,7 @@ use super::App;
 use super::negotiate::Preferences;
 use super::route::{BASES, Route};
 use crate::access::Caller;
-use crate::fhir::{Key, ResourceType};
+use crate::fhir::{Key, ResourceType, read_bundle};
 use crate::gateway::{Gateway, Sender, parse_id};
 use crate::issue::{Refusal, catalogue};
 use crate::json::Json;
@@ -159,19 +160,29 @@ impl Call {
         if let Some(parsed) = &self.parsed {
             return Ok(parsed.clone());
         }
-        match self.content_type()? {
-            None => Json::decode(&self.body, None),
-            Some((declared, charset))
-                if JSON_TYPES.contains(&declared.as_str()) || also == Some(&declared) =>
-            {
-                Json::decode(&self.body, charset)
-            }
-            Some((declared, _)) => Err(catalogue::content_type_not_json(declared).into()),
-        }
+        Json::parse(&self.json_text(also)?)
     }
 
     pub fn json(&self) -> Result<Json, Refusal> {
         self.json_or(None)
+    }
+
+    /// As [`Call::json`], and quicker for a body of many resources.
+    pub fn bundle(&self) -> Result<Json, Refusal> {
+        read_bundle(&self.json_text(None)?)
+    }
+
+    fn json_text(&self, also: Option<&str>) -> Result<Cow<'_, str>, Refusal> {
+        let charset = match self.content_type()? {
+            None => None,
+            Some((declared, charset))
+                if JSON_TYPES.contains(&declared.as_str()) || also == Some(&declared) =>
+            {
+                charset
+            }
+            Some((declared, _)) => return Err(catalogue::content_type_not_json(declared).into()),
+        };
+        Ok(crate::text::decode(&self.body, charset)?)
     }
 }
 

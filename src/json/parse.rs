@@ -10,7 +10,7 @@ use crate::issue::{Message, Refusal, catalogue};
 use crate::limits;
 
 /// serde_json hands over a number that it keeps as text as a map with this one key.
-const NUMBER_KEY: &str = "$serde_json::private::Number";
+pub(super) const NUMBER_KEY: &str = "$serde_json::private::Number";
 /// A value takes about 24 bytes of memory but only 2 bytes of text. To bound memory, a long text may
 /// hold at most one value for every 8 bytes. Real documents use 12 bytes or more for each.
 const BYTES_PER_VALUE: usize = 8;
@@ -31,10 +31,14 @@ impl Json {
     /// The same, for a caller that reports the position in its own way.
     pub fn parse_located(text: &str) -> Result<Json, SyntaxError> {
         let mut reader = serde_json::Deserializer::from_str(text);
-        let mut builder = Builder::new(VALUES_IN_A_RESOURCE.max(text.len() / BYTES_PER_VALUE));
+        let mut builder = Builder::new(most_values(text));
         let parsed = builder.deserialize(&mut reader).and_then(|json| reader.end().map(|()| json));
         parsed.map_err(|error| SyntaxError::new(text, &error, builder.stopped_by))
     }
+}
+
+pub(super) fn most_values(text: &str) -> usize {
+    VALUES_IN_A_RESOURCE.max(text.len() / BYTES_PER_VALUE)
 }
 
 /// For reading part of a larger document, such as one entry of a Bundle in a stream.

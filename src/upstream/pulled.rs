@@ -45,5 +45,5 @@ fn mark(ward: &str, indicator: Indicator) -> String {
 
 pub fn short_hash(content: &[u8]) -> String {
     let hash = ring::digest::digest(&ring::digest::SHA256, content);
-    hash.as_ref().iter().take(8).map(|byte| format!("{byte:02x}")).collect()
+    format!("{:016x}", u64::from_be_bytes(hash.as_ref().first_chunk().copied().unwrap_or_default()))
 }

@@ -1,11 +1,13 @@
 //! Reading a response: its body, the upstream's own words, and when to ask again.
 
+use std::io::Read;
 use std::time::Duration;
 
 use jiff::Timestamp;
 use ureq::http::Response;
 
 use super::error::{Extent, UpstreamError};
+use crate::fhir::read_bundle;
 use crate::issue::catalogue;
 use crate::json::Json;
 use crate::text;
@@ -17,12 +19,15 @@ const LONGEST_WORDS: usize = 500;
 /// An empty body reads as null, and one that is not JSON as a string of its text.
 pub fn read(response: Response<ureq::Body>, limit: usize) -> Result<Response<Json>, ureq::Error> {
     let (head, mut body) = response.into_parts();
-    let bytes = body.with_config().limit(limit as u64).read_to_vec()?;
+    // A page of megabytes that grew as it came would be copied several times.
+    let mut bytes =
+        Vec::with_capacity(body.content_length().map_or(0, |length| length.min(limit as u64) as usize));
+    body.with_config().limit(limit as u64).reader().read_to_end(&mut bytes)?;
     // Servers often declare the wrong charset, and no count may wait for that to be mended.
     let text = text::decode(&bytes, body.charset()).or_else(|_| text::decode(&bytes, None));
     let json = match text.map_err(|error| ureq::Error::Other(error.to_string().into()))?.trim() {
         "" => Json::Null,
-        text => Json::decode(text.as_bytes(), None).unwrap_or_else(|_| text.into()),
+        text => read_bundle(text).unwrap_or_else(|_| text.into()),
     };
     Ok(Response::from_parts(head, json))
 }

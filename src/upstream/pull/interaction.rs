@@ -38,6 +38,12 @@ impl Interaction {
         }
     }
 
+    /// About how much it adds to a batch.
+    pub fn entry_bytes(&self) -> usize {
+        const AROUND_THE_RESOURCE: usize = 256;
+        AROUND_THE_RESOURCE + self.upload.as_ref().map_or(0, |upload| upload.body.len())
+    }
+
     pub fn add_to(&self, batch: &mut BundleWriter) {
         let upload = self.upload.as_ref();
         let mut request = Object::default();

@@ -125,8 +125,10 @@ impl Server {
     ) -> Result<Vec<Response<Json>>, PullError> {
         let mut answers = vec![None; requests.len()];
         let mut waiting = requests.iter().zip(&mut answers).filter(|(it, _)| it.fits_a_batch).peekable();
+        let bytes = requests.iter().map(Interaction::entry_bytes).sum();
         while waiting.peek().is_some() {
-            let (mut batch, mut places) = (BundleWriter::new("batch"), Vec::new());
+            let (mut batch, mut places) =
+                (BundleWriter::with_capacity("batch", BATCH_BYTES.min(bytes)), Vec::new());
             while let Some((request, place)) = waiting.next_if(|_| batch.bytes() < BATCH_BYTES) {
                 request.add_to(&mut batch);
                 places.push(place);

@@ -26,13 +26,13 @@ pub const ROUTES: &[Route] =
 /// A Bundle that only writes must not wait behind reads, and one that reads must not hold up writes.
 fn lane(call: &Call) -> Lane {
     let reads = |bundle: Json| bundle["entry"].items().iter().any(|entry| is_read(call, entry));
-    if call.json().is_ok_and(reads) { Lane::Reports } else { Lane::SmallWrites }
+    if call.bundle().is_ok_and(reads) { Lane::Reports } else { Lane::SmallWrites }
 }
 
 async fn bundle(call: &Call) -> Answer {
     call.allow_only(&[])?;
     call.refuse_conditions_but(&[])?;
-    let bundle = call.json()?;
+    let bundle = call.bundle()?;
     if bundle["resourceType"].as_str() != Some("Bundle") {
         return Err(catalogue::bundle_expected().into());
     }
