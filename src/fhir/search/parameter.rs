@@ -110,6 +110,11 @@ impl Parameter {
     pub fn is_id(&self) -> bool {
         self.code == "_id"
     }
+
+    /// Its tokens are URIs, and no codes.
+    pub fn is_source(&self) -> bool {
+        self.code == "meta-source"
+    }
 }
 
 impl PartialEq for Parameter {

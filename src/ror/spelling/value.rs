@@ -141,7 +141,7 @@ impl Speller<'_> {
             self.note(Origin::Draft, code, padded);
         }
         *output += padded.as_deref().unwrap_or(code);
-        if !parameter.is_identifier() && !parameter.is_id() && !code.is_empty() {
+        if !parameter.is_identifier() && !parameter.is_id() && !parameter.is_source() && !code.is_empty() {
             self.check_code(parameter, proper.as_deref().or(written), code);
         }
     }

@@ -229,7 +229,7 @@ fn directory() -> World {
 
 #[test]
 fn the_manual_lists_the_parameters() {
-    let is_common = |parameter: &&Parameter| parameter.code.starts_with('_');
+    let is_common = |parameter: &&Parameter| parameter.code.starts_with('_') || parameter.is_source();
     let common: Vec<_> = Parameter::all_of(ResourceType::Location).filter(is_common).collect();
     let mut sections = vec![("Every type", common)];
     for resource_type in ResourceType::ALL {

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::report::{Observer, PullError};
-use super::resources::{Resources, TYPES, identifiers, key_of, pulled_from, target, ward_code};
+use super::resources::{Resources, TYPES, key_of, pulled_from, source_for, target, ward_code};
 use super::server::{Searched, Server, encoded};
 use crate::fhir::search::escape;
 use crate::fhir::{Key, ResourceType};
@@ -19,8 +19,6 @@ const TESTS_IN_A_FILTER: usize = 50;
 const LONGEST_IDENTIFIER: usize = 1000;
 
 const MANAGED: &str = "organization.identifier:above";
-/// For what no narrower search can find.
-const EVERYTHING: &str = "_id:missing=false";
 
 pub struct LocalLookup<'a> {
     gateway: &'a Server,
@@ -78,7 +76,7 @@ impl<'a> LocalLookup<'a> {
             }
             self.bearers(resource_type, &names)?;
             self.read(keys().cloned())?;
-            self.earlier_copies(resource_type, upstream, &names)?;
+            self.earlier_copies(resource_type, keys())?;
         }
         self.managers()?;
 
@@ -90,29 +88,39 @@ impl<'a> LocalLookup<'a> {
         self.search_any(ResourceType::HealthcareService, "location", wards.iter().map(Key::to_string))
     }
 
-    /// Those not found yet, whose id and main identifier both differ. No search finds a copy by its source.
-    fn earlier_copies(
+    /// Those not found yet, whose id and main identifier both differ.
+    fn earlier_copies<'k>(
         &mut self,
         resource_type: ResourceType,
-        upstream: &Resources,
-        searched: &BTreeSet<String>,
+        upstream_keys: impl Iterator<Item = &'k Key>,
     ) -> Result<(), PullError> {
         let copied: BTreeSet<_> = self.found.0.values().filter_map(pulled_from).collect();
-        let others = || upstream.of_type(resource_type).filter(|(key, _)| !copied.contains(*key));
-        if others().any(|(_, resource)| identifiers(resource).next().is_none()) {
-            return self.search(resource_type, EVERYTHING);
-        }
-        let values = others().flat_map(|(_, resource)| identifiers(resource)).map(|it| it.value);
-        self.bearers(resource_type, &values.filter(|it| !searched.contains(*it)).map(str::to_owned).collect())
+        let sources = upstream_keys.filter(|key| !copied.contains(*key)).map(source_for);
+        self.search_any(resource_type, "meta-source", sources)
     }
 
     fn bearers(&mut self, resource_type: ResourceType, values: &BTreeSet<String>) -> Result<(), PullError> {
-        // A search may refuse a value that looks like a mistake, unless a resource has it.
-        let is_odd = |value: &str| value.is_empty() || value.trim() != value || value.contains('=');
-        if values.iter().any(|value| is_odd(value) || value.len() > LONGEST_IDENTIFIER) {
-            return self.search(resource_type, EVERYTHING);
+        // A search may refuse a value that looks like a mistake, and with it the others in its list.
+        let is_odd = |value: &&String| {
+            value.trim() != *value || value.contains('=') || value.len() > LONGEST_IDENTIFIER
+        };
+        let (odd, plain): (Vec<_>, Vec<_>) =
+            values.iter().filter(|it| !it.trim().is_empty()).partition(is_odd);
+        for value in odd {
+            let start = match value.char_indices().find(|(at, _)| *at > LONGEST_IDENTIFIER) {
+                Some((end, _)) => value[..end].trim_end(),
+                None => value,
+            };
+            let filter = encoded(&format!("identifier sw {}", Json::from(start)));
+            let searched = self.try_search(resource_type, &format!("_filter={filter}"))?;
+            // A strict gateway refuses spaces around an identifier only if no resource has it so.
+            if let Searched::Refused(error) = searched
+                && start.trim() == start
+            {
+                return Err(error);
+            }
         }
-        self.search_any(resource_type, "identifier", values.iter().map(|value| escape(value)))
+        self.search_any(resource_type, "identifier", plain.into_iter().map(|value| escape(value)))
     }
 
     /// The organizations above the wards, which say whose a bare code is.
@@ -157,6 +165,13 @@ impl<'a> LocalLookup<'a> {
     }
 
     fn search(&mut self, resource_type: ResourceType, criterion: &str) -> Result<(), PullError> {
+        match self.try_search(resource_type, criterion)? {
+            Searched::Refused(error) => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    fn try_search(&mut self, resource_type: ResourceType, criterion: &str) -> Result<Searched, PullError> {
         let elements = match resource_type {
             ResourceType::Location => "identifier,name,managingOrganization",
             ResourceType::Organization => "identifier,partOf",
@@ -168,9 +183,6 @@ impl<'a> LocalLookup<'a> {
             Ok(true)
         };
         let target = format!("{resource_type}?{criterion}&_count=1000&_elements={elements}");
-        match self.gateway.search(&target, self.observer, keep)? {
-            Searched::Refused(error) => Err(error),
-            _ => Ok(()),
-        }
+        self.gateway.search(&target, self.observer, keep)
     }
 }

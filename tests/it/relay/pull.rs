@@ -327,8 +327,12 @@ fn a_pull_reads_nothing_of_the_other_local_establishments() {
     (offer["id"], offer["location"]) =
         ("strangers-offer".into(), json!([{"reference": "Location/strangers-ward"}]));
     local.store(&offer);
+    let mut building = ward_with("building", &[]);
+    building.as_object_mut().unwrap().remove("identifier");
+    upstream.store(&managed(building, "site"));
+    upstream.store(&managed(named(ward_with("odd", &[]), &format!("{ESTABLISHMENT}/MED_id=1")), "site"));
     let (front, answers) = recorded(&local, "nothing");
-    for expected in ["Location: 1 created", "Location: 0 created, 0 updated, 1 unchanged"] {
+    for expected in ["Location: 3 created", "Location: 0 created, 0 updated, 3 unchanged"] {
         let (status, _, messages) = pull(&upstream.origin, &Client::new(&front.origin), &[]);
         assert!(status == 0 && messages.contains(expected), "{messages}");
     }
@@ -361,6 +365,27 @@ fn an_identifier_that_a_search_would_take_for_a_mistake_does_not_stop_a_pull() {
         upstream.store(&managed(named(ward_with("odd", &[]), &format!("{ESTABLISHMENT}/{code}")), "site"));
         let (status, _, messages) = pull(&upstream.origin, &local, &["--dry-run"]);
         assert!(status == 0 && messages.contains("Location: 2 created"), "{code}: {messages}");
+    }
+}
+
+#[test]
+fn an_offer_that_was_entered_here_is_found_by_any_identifier() {
+    for value in [" UE 1 ", "UE_id=1", "a=\"b,c|d\\", &"é ".repeat(2000)] {
+        let (upstream, local) = (Server::start(), Server::with(&["--strict"]));
+        fill(&upstream, &["a"]);
+        let mut offer = upstream.read("HealthcareService")["entry"][0]["resource"].clone();
+        offer["identifier"][0]["value"] = value.into();
+        upstream.store(&offer);
+        let dry_run = || pull(&upstream.origin, &local, &["--dry-run"]).2;
+        assert!(dry_run().contains("HealthcareService: 1 created"), "{value}");
+
+        local.store(&organization("mine", ESTABLISHMENT));
+        local.store(&ward_with("mine", &[]));
+        offer["id"] = "mine".into();
+        offer["providedBy"] = json!({"reference": "Organization/mine"});
+        offer["location"] = json!([{"reference": "Location/mine"}]);
+        local.store(&offer);
+        assert!(dry_run().contains("HealthcareService: 0 created, 1 updated"), "{value}");
     }
 }
 
