@@ -67,7 +67,12 @@ impl Disk {
             journal.switch()?;
             self.request_flush();
         }
+        let was_half_full = journal.is_half_full();
         self.values().apply(journal.append(&payload, position)?, writes);
+        // Writes stay in memory until they are flushed, so a flush at half way halves that memory.
+        if !was_half_full && journal.is_half_full() && !journal.is_full() {
+            self.request_flush();
+        }
         Ok(())
     }
 

@@ -111,6 +111,10 @@ impl Journal {
         self.offset >= self.file_bytes
     }
 
+    pub fn is_half_full(&self) -> bool {
+        self.offset >= self.file_bytes / 2
+    }
+
     /// The frame that sled must have before [`Journal::switch`].
     pub fn retained(&self) -> u64 {
         self.retained
