@@ -10,10 +10,10 @@ use super::lookups::{Lookups, hash};
 use crate::fhir::{Key, ResourceType, Version};
 use crate::runtime::Waiters;
 use crate::search::Document;
-use crate::store::{Epoch, Sequence, StoreError};
+use crate::store::{Epoch, Keyed, KeyedSet, Sequence, StoreError};
 
 pub struct Current {
-    by_key: HashMap<Key, (Sequence, Arc<Document>)>,
+    by_key: KeyedSet<(Sequence, Arc<Document>)>,
     /// The store's change log, from which the search index, exports and the relay are fed.
     log: BTreeMap<Sequence, Arc<Document>>,
     lookups: Lookups,
@@ -28,6 +28,12 @@ pub struct Current {
     pub(super) waiters: Waiters,
 }
 
+impl Keyed for (Sequence, Arc<Document>) {
+    fn key(&self) -> &Key {
+        self.1.key()
+    }
+}
+
 impl Current {
     /// Takes the whole change log, in order. It leaves the documents' terms unread.
     pub(super) fn of(
@@ -38,9 +44,8 @@ impl Current {
         let lookups = Lookups::of_stored(&documents)?;
         let mut sizes = [0; ResourceType::ALL.len()];
         let by_key = sequences.iter().zip(&documents).map(|(&sequence, document)| {
-            let key = document.record.key.clone();
-            sizes[key.resource_type as usize] += usize::from(document.record.body.is_some());
-            (key, (sequence, document.clone()))
+            sizes[document.record.key.resource_type as usize] += usize::from(document.record.body.is_some());
+            (sequence, document.clone())
         });
         Ok(Current {
             by_key: by_key.collect(),
@@ -168,7 +173,7 @@ impl Current {
     fn insert(&mut self, sequence: Sequence, document: Arc<Document>) {
         let key = &document.record.key;
         let size = &mut self.sizes[key.resource_type as usize];
-        let replaced = self.by_key.insert(key.clone(), (sequence, document.clone()));
+        let replaced = self.by_key.replace((sequence, document.clone()));
         if let Some((earlier_sequence, earlier)) = &replaced {
             self.log.remove(earlier_sequence);
             *size -= usize::from(earlier.record.body.is_some());

@@ -7,11 +7,12 @@ use foldhash::HashMap;
 use crate::fhir::{Id, ResourceType};
 use crate::ror::offer::{AgeGroup, AgeGroups};
 use crate::search::Document;
+use crate::store::KeyedSet;
 
 #[derive(Default)]
 pub struct WardAges {
     /// The version of each offer that is counted.
-    offers: HashMap<Id, Arc<Document>>,
+    offers: KeyedSet<Arc<Document>>,
     /// Only the wards that some offer lists, whether they exist or not.
     wards: HashMap<Id, OfferCounts>,
 }
@@ -32,17 +33,17 @@ impl WardAges {
 
     /// The wards whose groups this version of an offer, or its deletion, may change.
     pub fn affected_by(&self, offer: &Document) -> Vec<Id> {
-        let before = self.offers.get(&offer.record.key.id);
+        let before = self.offers.get(&offer.record.key);
         before.into_iter().flat_map(|before| wards_of(before)).chain(wards_of(offer)).cloned().collect()
     }
 
     pub fn follow(&mut self, offer: &Arc<Document>) {
-        if let Some(before) = self.offers.remove(&offer.record.key.id) {
+        if let Some(before) = self.offers.remove(&offer.record.key) {
             self.count(&before, -1);
         }
         if offer.record.body.is_some() {
             self.count(offer, 1);
-            self.offers.insert(offer.record.key.id.clone(), offer.clone());
+            self.offers.replace(offer.clone());
         }
     }
 

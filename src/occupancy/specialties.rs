@@ -1,18 +1,19 @@
 //! The specialities that some offer has.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, LazyLock};
 
-use foldhash::HashMap;
 use schemars::JsonSchema;
 use serde::Serialize;
 use smol_str::SmolStr;
 
 use super::Inquiry;
 use crate::directory::View;
-use crate::fhir::{Key, ResourceType};
+use crate::fhir::{Id, Key, ResourceType};
 use crate::issue::Refusal;
 use crate::ror::offer::{self, OfferCodes, SPECIALTIES};
 use crate::ror::url;
+use crate::search::Document;
 use crate::store::Sequence;
 use crate::text::fold;
 
@@ -29,8 +30,8 @@ pub struct Specialty {
 #[derive(Default)]
 pub struct OffersBySpecialty {
     position: Sequence,
-    offers: BTreeMap<SmolStr, BTreeSet<Key>>,
-    codes: HashMap<Key, Box<[SmolStr]>>,
+    /// An offer that has lost the speciality stays until it would be read, which spares a map the other way.
+    offers: BTreeMap<SmolStr, BTreeSet<Id>>,
 }
 
 impl Inquiry<'_> {
@@ -48,10 +49,15 @@ impl Inquiry<'_> {
     }
 
     /// An offer's own label, or else the list's, or else one that is made from an offer's name.
-    fn label_of(&self, code: &str, offers: &[Key], listed: Option<&str>) -> Result<Option<String>, Refusal> {
+    fn label_of(
+        &self,
+        code: &str,
+        offers: &[Arc<Document>],
+        listed: Option<&str>,
+    ) -> Result<Option<String>, Refusal> {
         let mut by_name = None;
-        for document in offers.iter().filter_map(|key| self.view.living(key)) {
-            let Some(offer) = self.readable(&document)? else { continue };
+        for document in offers {
+            let Some(offer) = self.readable(document)? else { continue };
             let own = offer::specialties(&offer).find_map(|(own, label)| label.filter(|_| own == code));
             if let Some(label) = own.or(listed) {
                 return Ok(Some(label.into()));
@@ -65,30 +71,38 @@ impl Inquiry<'_> {
 
 impl OffersBySpecialty {
     fn follow(&mut self, view: &View) {
-        let system = url::nos(SPECIALTIES);
         for (position, document) in view.changes_after(self.position) {
             self.position = position;
             let key = &document.record.key;
-            if key.resource_type != ResourceType::HealthcareService {
-                continue;
-            }
-            for code in self.codes.remove(key).unwrap_or_default() {
-                if self.offers.get_mut(&code).is_some_and(|offers| offers.remove(key) && offers.is_empty()) {
-                    self.offers.remove(&code);
+            if key.resource_type == ResourceType::HealthcareService {
+                for code in codes_of(&document) {
+                    self.offers.entry(code.into()).or_default().insert(key.id.clone());
                 }
             }
-            let tokens = document.tokens("specialty").filter(|token| token.system == Some(&system));
-            let codes: Box<[SmolStr]> = tokens.map(|token| token.value.into()).collect();
-            for code in &codes {
-                self.offers.entry(code.clone()).or_default().insert(key.clone());
-            }
-            self.codes.insert(key.clone(), codes);
         }
     }
 
-    fn some_of_each(&mut self, view: &View) -> Vec<(SmolStr, Vec<Key>)> {
+    /// The first offers that still have each speciality.
+    fn some_of_each(&mut self, view: &View) -> Vec<(SmolStr, Vec<Arc<Document>>)> {
         self.follow(view);
-        let some = |offers: &BTreeSet<Key>| offers.iter().take(OFFERS_READ).cloned().collect();
-        self.offers.iter().map(|(code, offers)| (code.clone(), some(offers))).collect()
+        let mut found = Vec::new();
+        self.offers.retain(|code, ids| {
+            let mut some = Vec::new();
+            while some.len() < OFFERS_READ
+                && let Some(id) = ids.pop_first()
+            {
+                let offer = view.living(&Key { resource_type: ResourceType::HealthcareService, id });
+                some.extend(offer.filter(|offer| codes_of(offer).any(|own| own == code)));
+            }
+            ids.extend(some.iter().map(|offer| offer.record.key.id.clone()));
+            found.push((code.clone(), some));
+            !ids.is_empty()
+        });
+        found
     }
+}
+
+fn codes_of(offer: &Document) -> impl Iterator<Item = &str> {
+    static SYSTEM: LazyLock<String> = LazyLock::new(|| url::nos(SPECIALTIES));
+    offer.tokens("specialty").filter(|token| token.system == Some(&SYSTEM)).map(|token| token.value)
 }

@@ -15,7 +15,7 @@ use crate::ror::capacity::code::FREE;
 use crate::ror::closure::{self, Closure};
 use crate::ror::geography::{Address, COMMUNE_PARAMETER};
 use crate::ror::offer::{AgeGroup, AgeGroups};
-use crate::store::{Record, StoreError};
+use crate::store::{Keyed, Record, StoreError};
 
 /// What terms depend on, besides their resource.
 #[derive(Debug)]
@@ -276,6 +276,12 @@ impl Document {
 impl From<TimeZone> for Indexing {
     fn from(zone: TimeZone) -> Indexing {
         Indexing { zone, own_bases: OwnBases::default() }
+    }
+}
+
+impl Keyed for Arc<Document> {
+    fn key(&self) -> &Key {
+        &self.record.key
     }
 }
 

@@ -27,7 +27,11 @@ impl Rows {
             Rows::Few { length, rows } if rows[..*length as usize].contains(&row) => {}
             Rows::Few { length, rows } => match rows.get_mut(*length as usize) {
                 Some(free) => (*free, *length) = (row, *length + 1),
-                None => *self = Rows::Many(Arc::new(rows.iter().copied().chain([row]).collect())),
+                None => {
+                    let grown: RoaringBitmap = rows.iter().copied().chain([row]).collect();
+                    // A clone has no spare room, which would be half of such a small set.
+                    *self = Rows::Many(Arc::new(grown.clone()));
+                }
             },
         }
     }

@@ -4,6 +4,7 @@ mod body;
 #[cfg(test)]
 mod conformance;
 mod epoch;
+mod keyed;
 mod lease;
 mod memory;
 mod postgres;
@@ -12,6 +13,7 @@ mod sled;
 pub use self::sled::{Loss, SledStore, check_folder, compact_folder, salvage_folder};
 pub use body::Body;
 pub use epoch::Epoch;
+pub use keyed::{Keyed, KeyedSet};
 pub use lease::{Tenure, spawn_with_lease};
 pub use memory::MemoryStore;
 pub use postgres::PostgresStore;

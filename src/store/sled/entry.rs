@@ -4,7 +4,7 @@ use bytes::Bytes;
 use jiff::Timestamp;
 
 use crate::fhir::{Key, Version};
-use crate::store::{Body, Method, Record, Sequence, StoreError};
+use crate::store::{Body, Keyed, Method, Record, Sequence, StoreError};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct LogEntry {
@@ -13,6 +13,12 @@ pub struct LogEntry {
     /// Skip pointers to earlier versions, newest first: the one before, then those whose numbers are
     /// that one's with its low bits cleared. Reaching any version takes at most one step for each bit.
     pub trail: Box<[(Version, Sequence)]>,
+}
+
+impl Keyed for Box<LogEntry> {
+    fn key(&self) -> &Key {
+        &self.record.key
+    }
 }
 
 impl LogEntry {

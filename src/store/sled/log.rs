@@ -12,7 +12,7 @@ use super::segments::DB;
 use super::tree::PIECE_BYTES;
 use super::values::{Values, Write};
 use crate::fhir::Key;
-use crate::store::{Change, Epoch, Record, Sequence, StoreError};
+use crate::store::{Change, Epoch, KeyedSet, Record, Sequence, StoreError};
 
 pub const BLOCK: &[u8] = b"l";
 pub const CHECKPOINT: &[u8] = b"c";
@@ -31,7 +31,7 @@ pub const BLOCKS_PER_TURN: usize = 32;
 #[derive(Default)]
 pub struct Log {
     epoch: Epoch,
-    current: HashMap<Key, Box<LogEntry>>,
+    current: KeyedSet<Box<LogEntry>>,
     position: Sequence,
     checkpoint: Sequence,
 }
@@ -42,7 +42,7 @@ impl Log {
         let listed = read_checkpoint(values)?;
         let checkpoint = listed.last().copied().unwrap_or_default();
         let mut log = Log::at(checkpoint, values)?;
-        log.current.reserve(listed.len());
+        log.current = KeyedSet::with_capacity(listed.len());
         let mut rest = listed.as_slice();
         while let Some(&first) = rest.first() {
             let block = blocks_from(values, first, 1)?.pop().ok_or_else(|| lacks(first))?;
@@ -129,7 +129,7 @@ impl Log {
     }
 
     pub fn resources(&self) -> usize {
-        self.current.len()
+        self.current.values().len()
     }
 
     pub fn current(&self, key: &Key) -> Option<&LogEntry> {
@@ -164,7 +164,7 @@ impl Log {
 
     /// The interval grows with the number of resources, so the cost for each version stays constant.
     pub fn is_checkpoint_due(&self) -> bool {
-        self.position.0 - self.checkpoint.0 >= (self.current.len() / 2).max(CHECKPOINT_INTERVAL) as u64
+        self.position.0 - self.checkpoint.0 >= (self.resources() / 2).max(CHECKPOINT_INTERVAL) as u64
     }
 
     /// Lists the current entries, so that a start reads only those and what came after.
@@ -209,10 +209,7 @@ impl Log {
     }
 
     fn make_current(&mut self, entry: LogEntry) {
-        match self.current.get_mut(&entry.record.key) {
-            Some(current) => **current = entry,
-            None => drop(self.current.insert(entry.record.key.clone(), Box::new(entry))),
-        }
+        self.current.replace(Box::new(entry));
     }
 }
 
