@@ -23,7 +23,7 @@ pub const NUMBER_PARAMETER: &str = "nb-capacity";
 pub const BRIEF_CLOSURE: SignedDuration = SignedDuration::from_mins(15);
 
 /// When a ward or an offer takes no patient.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Closure(Range<Timestamp>);
 
 impl Closure {

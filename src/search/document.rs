@@ -38,14 +38,20 @@ pub struct Document {
 struct Terms {
     /// Those of all parts, in order. A part is an element that parameters read, or one extension: see [`Extractor`].
     all: Box<[Arc<Term>]>,
-    /// Where the terms of each part end. Most resources of a type have one of a few such shapes.
-    ends: Arc<Vec<u32>>,
-    closure: Option<Box<Closure>>,
+    outline: Arc<Outline>,
+}
+
+/// Most resources of a type have one of a few of these, which they share.
+#[derive(Debug, Default, PartialEq, Eq, Hash)]
+struct Outline {
+    /// Where the terms of each part end.
+    ends: Vec<u32>,
+    closure: Option<Closure>,
     age_groups: AgeGroups,
 }
 
 thread_local! {
-    static SHAPES: RefCell<RecentValues<Vec<u32>>> = RefCell::new(RecentValues::new(1 << 11));
+    static OUTLINES: RefCell<RecentValues<Outline>> = RefCell::new(RecentValues::new(1 << 11));
 }
 
 impl Document {
@@ -75,12 +81,12 @@ impl Document {
 
     /// When this ward or offer takes no patient.
     pub fn closure(&self) -> Option<&Closure> {
-        self.terms().closure.as_deref()
+        self.terms().outline.closure.as_ref()
     }
 
     /// Whether it is an offer that takes this group in some ward.
     pub fn may_take(&self, group: AgeGroup) -> bool {
-        self.terms().age_groups.has(group)
+        self.terms().outline.age_groups.has(group)
     }
 
     pub fn has_terms(&self) -> bool {
@@ -198,13 +204,7 @@ impl Document {
                 false => term.clone(),
             })
         });
-        let Terms { ends, closure, age_groups, .. } = self.terms();
-        let terms = Terms {
-            all: all.collect(),
-            ends: ends.clone(),
-            closure: closure.clone(),
-            age_groups: *age_groups,
-        };
+        let terms = Terms { all: all.collect(), outline: self.terms().outline.clone() };
         Document { record: self.record.clone(), indexing: self.indexing.clone(), terms: terms.into() }
     }
 
@@ -250,7 +250,6 @@ impl Document {
             terms.len() as u32
         });
         let ends = ends.collect();
-        let ends = SHAPES.with_borrow_mut(|recent| recent.share(ends));
         // Moved out, since shrinking in place would leave the spare room allocated.
         let all = terms.drain(..).collect();
         let closure = Closure::of(self.record.key.resource_type, resource, &self.indexing.zone);
@@ -258,11 +257,12 @@ impl Document {
             ResourceType::HealthcareService => AgeGroups::of_offer(resource),
             _ => AgeGroups::default(),
         };
-        Terms { all, ends, closure: closure.map(Box::new), age_groups }
+        let outline = OUTLINES.with_borrow_mut(|recent| recent.share(Outline { ends, closure, age_groups }));
+        Terms { all, outline }
     }
 
     fn parts(&self) -> impl Iterator<Item = &[Arc<Term>]> {
-        let Terms { all, ends, .. } = self.terms();
+        let (all, ends) = (&self.terms().all, &self.terms().outline.ends);
         let starts = std::iter::once(&0).chain(ends.iter());
         starts.zip(ends.iter()).map(|(&start, &end)| &all[start as usize..end as usize])
     }

@@ -46,8 +46,8 @@ struct Ward {
     named: NamedWard,
     found: Found,
     counts: Vec<Count>,
-    /// The row of each count.
-    rows: HashMap<IndicatorKey, usize>,
+    /// The row of each count, by its packed key, which is a fifth of the size.
+    rows: HashMap<String, usize>,
     versions: VersionCells,
 }
 
@@ -212,15 +212,17 @@ fn group(
             issues.check(row.number, &field.name, added);
         }
         for (column, count) in counts {
-            match wards[index].rows.get(&count.key) {
+            let key = count.key.pack();
+            match wards[index].rows.get(&key) {
                 Some(first) => issues.fault(row.number, Some(column), catalogue::count_twice(first)),
                 None => {
-                    wards[index].rows.insert(count.key.clone(), row.number);
+                    wards[index].rows.insert(key, row.number);
                     wards[index].counts.push(count);
                 }
             }
         }
     }
+    wards.iter_mut().for_each(|ward| ward.counts.shrink_to_fit());
     wards
 }
 
@@ -287,7 +289,7 @@ impl Ward {
         profiles: &Profiles,
         issues: &RowIssues,
     ) -> Issue {
-        let row = key.and_then(|key| self.rows.get(key)).map_or(self.named.row, |row| *row);
+        let row = key.and_then(|key| self.rows.get(&key.pack())).map_or(self.named.row, |row| *row);
         let indicator = key.map(|key| catalogue::of_indicator(key.name(profiles)));
         self.named.about_row(row, indicator, issue, issues)
     }

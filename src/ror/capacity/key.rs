@@ -1,5 +1,6 @@
 //! What tells one count of a ward from another.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
@@ -108,7 +109,7 @@ impl IndicatorKey {
     /// The key in a few bytes, such as `01/02/01/01/02///`. The relay stores it so: keep the form.
     pub fn pack(&self) -> String {
         let code =
-            |part| utf8_percent_encode(self.get(part).unwrap_or_default(), NON_ALPHANUMERIC).to_string();
+            |part| Cow::from(utf8_percent_encode(self.get(part).unwrap_or_default(), NON_ALPHANUMERIC));
         KeyPart::ALL.map(code).join("/")
     }
 
