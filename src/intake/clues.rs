@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 use smol_str::SmolStr;
 
 use super::finder::Finder;
-use super::names::{Level, Name, PEOPLE, announces, is_a_sizeable_town, names_in};
+use super::names::{Level, Name, PEOPLE, announces, is_a_sizeable_town, names_in, names_in_footer};
 use super::report::ReadColumn;
 use super::whose::{Home, Mention, has_word, is_among, is_an_establishment};
 use crate::directory::View;
@@ -31,6 +31,8 @@ pub struct Clues {
     titles: Vec<Caption>,
     /// Each holds for the rows above it, up to the last title or subtotal.
     subtotals: Vec<Caption>,
+    /// The names below the last row, where a letterhead may be all that says whose the rows are. Empty if a title does.
+    footer: Vec<Name>,
     /// All its rows come under the same names, if any.
     pub is_about_one_place: bool,
     /// The sender has said which establishment the file is about.
@@ -64,7 +66,7 @@ impl Clues {
         let above: Vec<Vec<&str>> = above.collect();
         let mut titles =
             vec![Caption { row: 0, names: names_in(view, &above, table.tab.as_deref()), owner: 0 }];
-        let (mut subtotals, mut last_with_data) = (Vec::new(), 0);
+        let (mut subtotals, mut below_the_data, mut last_with_data) = (Vec::new(), Vec::new(), 0);
         let margin = readings.iter().map(|column| column.position).min().unwrap_or(0);
         let words_elsewhere = LazyCell::new(|| words_outside_totals(table));
         for row in table.rows.iter().filter(|_| !table.is_from_a_program) {
@@ -78,13 +80,17 @@ impl Clues {
                 cells.len() > 1 && !announces(first) && cells.iter().any(|text| is_a_figure(text));
             if has_number || cells.iter().any(|text| finder.knows(text)) {
                 last_with_data = row.number;
+                below_the_data.clear();
                 // A heading may stand in the margin, beside the first of its rows.
                 cells.truncate(row.texts().take_while(|(position, _)| *position < margin).count());
             }
             if cells.is_empty() || row.cells == table.header.cells {
                 continue;
             }
-            let mut names = names_in(view, &[cells], None);
+            let mut names = names_in(view, std::slice::from_ref(&cells), None);
+            if !is_total && !names.is_empty() && row.number > last_with_data {
+                below_the_data.push(cells);
+            }
             if is_total {
                 // `Total Pasteur` only repeats a heading or a cell, which is judged where it stands.
                 let is_repeated = |text: &str| words(text).split(' ').all(|it| words_elsewhere.contains(it));
@@ -101,21 +107,16 @@ impl Clues {
                 owner,
             });
         }
-        // A footer heads no rows, but a letterhead there may be all that says whose they are.
-        let headings = titles.partition_point(|it| it.row <= last_with_data);
-        if let ([top], footers) = titles.split_at_mut(headings)
-            && top.names.is_empty()
-        {
-            let mut names = footers.iter_mut().flat_map(|footer| footer.names.drain(..));
-            top.names.extend(names.find(|name| name.level == Level::Establishment));
-        }
-        let captions = titles[..headings].iter().chain(&subtotals);
+        let headings = &titles[..titles.partition_point(|it| it.row <= last_with_data)];
+        let has_letterhead = headings.iter().flat_map(|it| &it.names).any(Name::is_a_letterhead);
+        let footer = if has_letterhead { Vec::new() } else { names_in_footer(view, &below_the_data) };
+        let captions = headings.iter().chain(&subtotals);
         let mut named = captions.map(|it| &it.names).filter(|names| !names.is_empty());
         let is_about_one_place = named.next().is_none_or(|first| {
             named.flatten().all(|name| first.iter().any(|it| it.mention.is_like(&name.mention)))
         });
         let columns = readings.iter().filter_map(|column| Listing::of(view, column, table)).collect();
-        Clues { columns, titles, subtotals, is_about_one_place, is_chosen }
+        Clues { columns, titles, subtotals, footer, is_about_one_place, is_chosen }
     }
 
     /// For a row that does not say whose its ward is.
@@ -135,18 +136,21 @@ impl Clues {
         let subtotal = subtotal.filter(|it| next_title.is_none_or(|next| it.row < next.row));
         let owners =
             title.into_iter().flat_map(|title| &self.titles[title.owner].names).filter(|it| may_own(it));
-        for name in title.into_iter().chain(subtotal).flat_map(|caption| &caption.names).chain(owners) {
+        let top = &self.titles[0].names;
+        let over_the_row = title.into_iter().chain(subtotal).flat_map(|caption| &caption.names).chain(owners);
+        let over_the_row =
+            over_the_row.map(|name| (name, if self.is_about_one_place { &top[..] } else { &[] }));
+        // `letterhead` has the names that are about the whole sheet.
+        for (name, letterhead) in over_the_row.chain(self.footer.iter().map(|name| (name, &self.footer[..])))
+        {
             if name.holds(view, &home) || self.is_about_one_place && name.suits(&home) {
                 continue;
             }
-            let top = &self.titles[0].names;
-            let may_be_own = self.is_about_one_place
-                && top.iter().any(|it| it.mention.is_like(&name.mention))
+            let may_be_own = letterhead.iter().any(|it| it.mention.is_like(&name.mention))
                 && name.is_only_unknown(view, &home);
             // Beside the name of the ward's establishment, it is that of its group or of a site.
-            let is_own =
-                |it: &Name| it.level == Level::Establishment && (it.holds(view, &home) || it.suits(&home));
-            if !(may_be_own && (self.is_chosen || top.iter().any(is_own))) {
+            let is_own = |it: &Name| it.is_a_letterhead() && (it.holds(view, &home) || it.suits(&home));
+            if !(may_be_own && (self.is_chosen || letterhead.iter().any(is_own))) {
                 let question = catalogue::row_under_another_establishment(name.mention.text(), ward);
                 return Err(question.and(may_be_own.then(catalogue::or_name_the_establishment)));
             }

@@ -2,7 +2,8 @@
 
 use std::sync::LazyLock;
 
-use foldhash::HashMap;
+use flate2::read::GzDecoder;
+use foldhash::{HashMap, HashSet};
 
 use super::sheet::VOCABULARY_TEXT;
 use crate::profile::Profiles;
@@ -33,25 +34,43 @@ static TOPICS: LazyLock<HashMap<String, Topic>> = LazyLock::new(|| {
     lines.flat_map(|(line, topic)| stems(line).into_iter().map(move |stem| (stem, topic))).collect()
 });
 
+/// The common words of French and English, folded and sorted. It is unpacked on first use, and then takes about 8 MB.
+static DICTIONARY: LazyLock<Vec<&str>> = LazyLock::new(|| {
+    let packed = GzDecoder::new(&include_bytes!("../../profiles/dictionary.txt.gz")[..]);
+    std::io::read_to_string(packed).expect("a fixed file").leak().lines().collect()
+});
+
+static HOUSES: LazyLock<HashSet<String>> = LazyLock::new(|| {
+    include_str!("houses.txt").lines().filter(|line| !line.starts_with('#')).flat_map(stems).collect()
+});
+
 /// `None` if a word of the text is unknown. Digits, and words of one or two letters, say nothing.
 pub fn topic_of(text: &str) -> Option<Topic> {
     stems(text).iter().try_fold(Topic::General, |topic, stem| {
-        let by_ending = || ENDINGS.iter().any(|ending| stem.ends_with(ending)).then_some(Topic::General);
-        let own = TOPICS.get(stem).copied().or_else(by_ending)?;
+        let is_abstract = || ENDINGS.iter().any(|ending| stem.ends_with(ending)) && !HOUSES.contains(stem);
+        let own = TOPICS.get(stem).copied().or_else(|| is_abstract().then_some(Topic::General))?;
         Some(if own == Topic::Care { own } else { topic })
     })
 }
 
+/// Whether only a capital could make it a name, as with `chantier`, and not with `montvert` or `tilleuls`.
+pub fn is_common(text: &str) -> bool {
+    let is_in_dictionary = |word| DICTIONARY.binary_search(&word).is_ok() && !HOUSES.contains(&stem(word));
+    telling_words(&fold(text)).all(|word| topic_of(word).is_some() || is_in_dictionary(word))
+}
+
 fn stems(text: &str) -> Vec<String> {
-    let folded = fold(text);
-    let words = folded.split(|c: char| !c.is_alphabetic()).filter(|word| word.len() > 2);
-    words.map(stem).collect()
+    telling_words(&fold(text)).map(stem).collect()
+}
+
+fn telling_words(folded: &str) -> impl Iterator<Item = &str> {
+    folded.split(|c: char| !c.is_alphabetic()).filter(|word| word.len() > 2)
 }
 
 /// The same for `mensuel` and `mensuelles`, or for `médical` and `médicaux`.
 fn stem(word: &str) -> String {
     let singular = word.strip_suffix('s').unwrap_or(word).trim_end_matches('e');
-    let endings = [("aux", "al"), ("ell", "el"), ("enn", "en"), ("iv", "if")];
+    let endings = [("eaux", "eau"), ("aux", "al"), ("ell", "el"), ("enn", "en"), ("iv", "if")];
     let replaced =
         endings.iter().find_map(|(end, plain)| Some(format!("{}{plain}", singular.strip_suffix(end)?)));
     replaced.unwrap_or_else(|| singular.to_owned())

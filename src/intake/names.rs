@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use foldhash::HashSet;
 
-use super::lexicon::{Topic, topic_of};
+use super::lexicon::{Topic, is_common, topic_of};
 use super::whose::{Home, Mention, PARTICLES, PARTS, has_word, is_a_kind, is_among, is_known, starts_a_name};
 use crate::directory::View;
 use crate::ror::finess;
@@ -24,6 +24,11 @@ const NOUNS: &str = "centre ctre groupe groupement etablissement ensemble";
 /// `Ch. Durand` looks like a hospital, and a phone number without its first zero like a FINESS number.
 pub const PEOPLE: &str = "tel telephone phone portable mobile fax poste contact cadre responsable chef medecin \
     referent referente auteur redacteur utilisateur saisi par by ide dr docteur pr m mme mr madame monsieur";
+/// After those of them, a name is a person's even with a particle: `Dr Le Goff`.
+const HONORIFICS: &str = "dr docteur pr m mme mr madame monsieur";
+/// A name after one of these may be that of the establishment which the sheet is sent to.
+const SENDING: &str = "renvoyer renvoyez retourner retournez envoyer envoyez envoi envoye transmettre transmis \
+    adresser destinataire destinataires destination attention copie cc to";
 /// The name after one of these is not that of the place where the ward is.
 const OTHER_THINGS: &str = "batiment bat pavillon pav aile salle rue avenue av boulevard bd allee chemin route \
     rte place ght ars samu region departement territoire academie vers transfert transferts provenance logiciel";
@@ -38,7 +43,7 @@ const LEGAL_ENTITY: &str = "ej juridique siren siret";
 const SEPARATORS: [char; 10] = ['|', ':', ',', ';', '(', ')', '/', '–', '—', '\n'];
 const NAMES_OF_A_TITLE: usize = 16;
 const WORDS_OF_A_NAME: usize = 16;
-/// A longer line is a sentence.
+/// A longer line is a sentence. In a heading such as `lits grand large`, even a common word may be a name.
 const WORDS_OF_A_HEADING: usize = 5;
 
 pub struct Name {
@@ -46,6 +51,8 @@ pub struct Name {
     pub mention: Mention,
     /// The whole name, or those of its words that are towns.
     towns: Vec<Mention>,
+    /// As in `À renvoyer au CHU de Caen`, which does not say whose the sheet is.
+    may_be_an_addressee: bool,
     /// It takes many look-ups, and is asked for each row.
     has_a_namesake: OnceCell<bool>,
 }
@@ -60,7 +67,9 @@ pub enum Level {
     Town,
     /// A department, a unit or a floor, which matters only if it is in another town.
     Part,
-    /// A person, a street or a building.
+    /// After a role such as `Cadre`, or after `par`.
+    Person,
+    /// A street, a building, or a person with an honorific.
     Other,
 }
 
@@ -78,9 +87,9 @@ enum Class {
     Link,
     /// `CH`, `Clinique`
     Kind,
-    /// Unknown, and written as a name is.
+    /// Any other unknown word.
     Proper,
-    /// Unknown, but in lower case.
+    /// A word of the dictionary in a sentence. It is a name only after a kind.
     Common,
     /// A word of [`Topic::Care`] with a capital.
     Care,
@@ -97,6 +106,7 @@ impl Name {
             level: if is_town && level == Level::Unknown { Level::Town } else { level },
             mention: Mention::of(view, text),
             towns: towns.into_iter().map(|town| Mention::of(view, town)).collect(),
+            may_be_an_addressee: false,
             has_a_namesake: OnceCell::new(),
         }
     }
@@ -106,7 +116,7 @@ impl Name {
         let mention = &self.mention;
         match self.level {
             Level::Establishment => mention.may_hold(home),
-            Level::Part | Level::Other => !self.is_another_town(home) || home.has_ward(view, mention.text()),
+            Level::Part => !self.is_another_town(home) || home.has_ward(view, mention.text()),
             _ => mention.may_hold(home) || mention.is_town_of(home) || home.has_ward(view, mention.text()),
         }
     }
@@ -117,6 +127,11 @@ impl Name {
             Level::Establishment => self.mention.is_unknown() && self.mention.may_name(home),
             _ => self.mention.is_in_name_of(home),
         }
+    }
+
+    /// Whether it says that the sheet is an establishment's.
+    pub fn is_a_letterhead(&self) -> bool {
+        self.is_number() || self.is_establishment() && !self.may_be_an_addressee
     }
 
     /// Whether the gateway merely does not know it, and has no reason to take it for another place.
@@ -144,11 +159,19 @@ impl Name {
     }
 }
 
-/// `lines` has the cells of each row. A tab is often called after its file, so only capitals mark a name there.
+/// `lines` has the cells of each row.
 pub fn names_in(view: &View, lines: &[Vec<&str>], tab: Option<&str>) -> Vec<Name> {
-    let tab = tab.map(with_words_apart);
-    let lines = lines.iter().map(|cells| names_in_line(view, &cells.join(":"), true));
-    let mut lines: Vec<_> = lines.chain(tab.map(|tab| names_in_line(view, &tab, false))).collect();
+    let lines = lines.iter().map(|cells| cells.join(":")).chain(tab.map(with_words_apart));
+    together(lines.map(|line| names_in_line(view, &line, WORDS_OF_A_HEADING)).collect())
+}
+
+/// A footer is made of sentences, however short they are.
+pub fn names_in_footer(view: &View, lines: &[Vec<&str>]) -> Vec<Name> {
+    together(lines.iter().map(|cells| names_in_line(view, &cells.join(":"), 0)).collect())
+}
+
+/// The names of lines that stand together, and so explain each other.
+fn together(mut lines: Vec<Vec<Name>>) -> Vec<Name> {
     // In `CHU de Caen - Hôpital Clemenceau`, the second is a site of the first.
     let is_hospital = |name: &Name| words(name.mention.text()).starts_with("hop");
     let establishments = lines.iter_mut().flatten().filter(|name| name.is_establishment());
@@ -163,8 +186,11 @@ pub fn names_in(view: &View, lines: &[Vec<&str>], tab: Option<&str>) -> Vec<Name
             names.retain(|name| !name.mention.is_unknown());
         }
     }
+    // `establishment` settles unknown words, so they must not crowd out a name that it does not settle.
+    let mut names: Vec<_> = lines.into_iter().flatten().collect();
+    names.sort_by_key(|name| name.level == Level::Unknown && name.towns.is_empty());
     let mut seen = HashSet::default();
-    let names = lines.into_iter().flatten().filter(|name| seen.insert(name.mention.text().to_owned()));
+    let names = names.into_iter().filter(|name| seen.insert(name.mention.text().to_owned()));
     names.take(NAMES_OF_A_TITLE).collect()
 }
 
@@ -188,15 +214,15 @@ fn has_a_number_for_all<'a>(mut names: impl Iterator<Item = &'a Name> + Clone) -
         && first.is_none_or(|first| establishments.all(|other| other.mention.is_like(&first.mention)))
 }
 
-fn names_in_line(view: &View, line: &str, may_lack_capitals: bool) -> Vec<Name> {
+fn names_in_line(view: &View, line: &str, words_of_a_heading: usize) -> Vec<Name> {
     let line = line.replace(" - ", "|").replace('_', " ");
     let line = line.split(' ').map(without_first_hyphen).collect::<Vec<_>>().join(" ");
-    // `les pins` and `Lits montvert` have names too.
-    let needs_no_capital = may_lack_capitals && line.split_whitespace().count() <= WORDS_OF_A_HEADING;
+    let is_sentence = line.split_whitespace().count() > words_of_a_heading;
     if inhabitants(&line) >= LARGE_TOWN {
         return vec![Name::new(view, Level::Town, line.trim())];
     }
     let (mut names, mut label, may_have_finess) = (Vec::new(), None, !has_word(&line, LEGAL_ENTITY));
+    let mut may_be_an_addressee = false;
     for piece in line.split_inclusive(SEPARATORS) {
         let clause = piece.trim_end_matches(SEPARATORS).trim();
         if clause.is_empty() {
@@ -204,16 +230,19 @@ fn names_in_line(view: &View, line: &str, may_lack_capitals: bool) -> Vec<Name> 
         }
         let numbers = clause.split(|c: char| !c.is_ascii_alphanumeric()).chain(label.map(|_| clause));
         let numbers = numbers.filter(|text| may_have_finess && is_finess(text));
-        names.extend(numbers.map(|number| (Level::Establishment, number)));
+        names.extend(numbers.map(|number| Name::new(view, Level::Establishment, number)));
         let found = match is_known(view, clause) {
             true => vec![(Level::Establishment, clause)],
-            false => names_in_clause(clause, label, needs_no_capital),
+            false => names_in_clause(clause, label, is_sentence),
         };
         label = announced_by(clause).filter(|_| piece.ends_with(':') && found.is_empty());
-        names.extend(found.into_iter().filter(|(level, _)| *level != Level::Other));
+        may_be_an_addressee |= has_word(clause, SENDING);
+        let places = found.into_iter().filter(|(level, _)| !matches!(level, Level::Person | Level::Other));
+        names
+            .extend(places.map(|(level, text)| Name { may_be_an_addressee, ..Name::new(view, level, text) }));
     }
-    let names = names.into_iter().map(|(level, text)| Name::new(view, level, text));
-    names.filter(|name| name.level != Level::Part || !name.towns.is_empty()).collect()
+    names.retain(|name| name.level != Level::Part || !name.towns.is_empty());
+    names
 }
 
 /// `CH-Bayeux` and `Lits-Bayeux` are two words, and `Saint-Lô` is one.
@@ -224,8 +253,8 @@ fn without_first_hyphen(token: &str) -> String {
 }
 
 /// `announced` is what the label before the clause says of its first name.
-fn names_in_clause(clause: &str, mut announced: Option<Level>, needs_no_capital: bool) -> Vec<(Level, &str)> {
-    let tokens = tokens_of(clause, needs_no_capital);
+fn names_in_clause(clause: &str, mut announced: Option<Level>, is_sentence: bool) -> Vec<(Level, &str)> {
+    let tokens = tokens_of(clause, is_sentence);
     let (mut names, mut index) = (Vec::new(), 0);
     while let Some(token) = tokens.get(index) {
         let previous = index.checked_sub(1).map(|index| &tokens[index]);
@@ -237,8 +266,12 @@ fn names_in_clause(clause: &str, mut announced: Option<Level>, needs_no_capital:
         }
         let article = previous.filter(|it| is_among(&it.folded, "centre groupe le la les l"));
         let text = &clause[article.unwrap_or(token).span.start..tokens[index + length - 1].span.end];
+        let has_particle =
+            previous.into_iter().chain(&tokens[index..index + length]).any(|it| it.class == Class::Link);
         match token.class {
             Class::Kind => names.extend(starts_a_name(text).then_some((Level::Establishment, text))),
+            // `Le cadre des Amandiers`, `Édité par Korian Les Pins`
+            _ if has_particle && announced == Some(Level::Person) => names.push((Level::Unknown, text)),
             _ => names.push((announced.unwrap_or(Level::Unknown), text)),
         }
         index += length;
@@ -248,8 +281,7 @@ fn names_in_clause(clause: &str, mut announced: Option<Level>, needs_no_capital:
 
 /// How many of the tokens make up a name that starts with the first. 0 if none does.
 fn length_of_name(tokens: &[Token]) -> usize {
-    let has_kind = tokens[0].class == Class::Kind;
-    if !has_kind && tokens[0].class != Class::Proper {
+    if !matches!(tokens[0].class, Class::Kind | Class::Proper) {
         return 0;
     }
     let (mut length, mut has_own_word) = (0, false);
@@ -272,10 +304,13 @@ fn announced_after(token: &Token, previous: Option<&Token>, announced: Option<Le
     let is_postcode = token.folded.len() == 5 && token.folded.bytes().all(|byte| byte.is_ascii_digit());
     // `Lits par service` announces nobody, and an address goes on with its town.
     let is_over = is_postcode || previous.is_some_and(|it| it.folded == "par");
-    let lasting = announced.filter(|level| matches!(level, Level::Part | Level::Other));
+    // `Service qualité du Colombier` is not a service called so, as `Service du Colombier` may be.
+    let is_of_a_place = is_among(&token.folded, "de du des d of")
+        && previous.is_some_and(|it| level_after(&it.folded).is_none());
+    let lasting = announced.filter(|level| matches!(level, Level::Part | Level::Person | Level::Other));
     match level_after(&token.folded) {
-        Some(Level::Other) => Some(Level::Other),
-        _ if is_over => None,
+        level @ Some(Level::Person | Level::Other) => level,
+        _ if is_over || is_of_a_place && lasting.is_some() => None,
         Some(Level::Establishment) if lasting.is_some() => lasting,
         None if token.class == Class::Link => announced,
         level => level.or(lasting),
@@ -288,14 +323,15 @@ fn announced_by(label: &str) -> Option<Level> {
     if announces(label) {
         return Some(if has_word(label, "site sites") { Level::Site } else { Level::Establishment });
     }
-    let is_other = |level: &Level| *level == Level::Other;
+    let is_other = |level: &Level| matches!(level, Level::Person | Level::Other);
     let (first, last) = (all.split(' ').next()?, all.rsplit(' ').next()?);
     level_after(first).filter(is_other).or(level_after(last).filter(|it| is_other(it) || first == last))
 }
 
 fn level_after(word: &str) -> Option<Level> {
     let lists = [
-        (PEOPLE, Level::Other),
+        (HONORIFICS, Level::Other),
+        (PEOPLE, Level::Person),
         (OTHER_THINGS, Level::Other),
         (PARTS, Level::Part),
         ("site", Level::Site),
@@ -304,7 +340,7 @@ fn level_after(word: &str) -> Option<Level> {
     lists.into_iter().find(|(list, _)| is_among(word, list)).map(|(_, level)| level)
 }
 
-fn tokens_of(clause: &str, needs_no_capital: bool) -> Vec<Token> {
+fn tokens_of(clause: &str, is_sentence: bool) -> Vec<Token> {
     let is_gap = |c: char| c.is_whitespace() || c == '\'' || c == '’';
     let (mut tokens, mut start) = (Vec::<Token>::new(), 0);
     for piece in clause.split_inclusive(is_gap) {
@@ -316,7 +352,9 @@ fn tokens_of(clause: &str, needs_no_capital: bool) -> Vec<Token> {
         }
         start += piece.len();
         if !text.is_empty() {
-            let class = class_of(text, &folded, tokens.last(), needs_no_capital);
+            let opens_sentence = tokens.is_empty() && clause[start..].starts_with(char::is_lowercase);
+            let is_plain = is_sentence && !text.chars().skip(opens_sentence.into()).any(char::is_uppercase);
+            let class = class_of(text, &folded, tokens.last(), is_plain);
             tokens.push(Token { span, folded, class });
         }
     }
@@ -336,7 +374,8 @@ fn tokens_of(clause: &str, needs_no_capital: bool) -> Vec<Token> {
     tokens
 }
 
-fn class_of(text: &str, word: &str, previous: Option<&Token>, needs_no_capital: bool) -> Class {
+/// `is_plain`: it is in a sentence, where a name would have a capital of its own, and it has none.
+fn class_of(text: &str, word: &str, previous: Option<&Token>, is_plain: bool) -> Class {
     let follows = |list| previous.is_some_and(|it| is_among(&it.folded, list));
     let is_adjective = match word {
         "clinique" => follows(PARTS) || previous.is_some_and(|it| it.class == Class::Care),
@@ -357,8 +396,8 @@ fn class_of(text: &str, word: &str, previous: Option<&Token>, needs_no_capital: 
         // `CH d'Orange`
         Some(_) if has_capital && inhabitants(word) >= LARGE_TOWN => Class::Care,
         Some(_) => Class::Ordinary,
-        None if has_capital || needs_no_capital || inhabitants(word) >= TOWN_IN_A_PHRASE => Class::Proper,
-        None => Class::Common,
+        None if is_plain && is_common(word) && inhabitants(word) < TOWN_IN_A_PHRASE => Class::Common,
+        None => Class::Proper,
     }
 }
 

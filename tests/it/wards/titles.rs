@@ -124,26 +124,81 @@ fn a_groups_first_list_is_not_created_in_one_establishment() {
 }
 
 #[test]
-fn an_establishment_in_the_footer_is_asked_about_unless_a_title_names_the_wards() {
+fn a_name_in_a_sentence_needs_no_capital() {
+    let sentences = "Lits disponibles dans les unités de montvert|montvert dispose de ces lits pour vos patients|\
+        ce tableau ne concerne que les lits des tilleuls|Pour une admission, joindre le cadre des Amandiers|\
+        Édité par Korian Les Pins|Service qualité du Colombier|Bâtiment principal de Montvert|\
+        La pharmacie de la visitation ne fournit rien";
+    assert_eq!(exceptions(sentences, 422), [""; 0]);
+    let ordinary = "Les patients en permission conservent leur lit|En cas de doute, appelez le cadre de garde|\
+        Validé par le Dr Le Goff et Mme de Brécy|Cadre de garde Julie Marchand";
+    assert_eq!(exceptions(ordinary, 200), [""; 0]);
+    send(&group(), "", "Le CHU de Caen égrène ici les lits de ses unités\nUF;Dispo\nREA;2").expect(200);
+}
+
+#[test]
+fn unknown_words_do_not_crowd_out_an_establishment() {
+    let words: Vec<_> = ('a'..='z').map(|letter| format!("Zor{letter}k")).collect();
+    let sheet = format!("{}, Clinique des Lilas\nUF;Dispo\nREA;2", words.join(", "));
+    assert_eq!(send(&group(), "&establishment=149999990", &sheet).refusal(), ANOTHERS);
+}
+
+#[test]
+fn a_footer_is_read_as_a_title_unless_a_title_names_the_establishment() {
     let server = group();
-    for (title, footer, status) in [
-        ("", "Clinique de la Baie - Avranches", 422),
-        ("Lits disponibles", "FINESS 149999980", 422),
-        ("", "CHU de Caen - Direction des soins", 200),
-        ("", "Imprimé avec Litomat", 200),
-        ("", "Transferts vers Bayeux", 200),
-        ("CHU de Caen", "Copie au CH de Bayeux", 200),
-        ("CHU de Caen", "CH de Bayeux\nTotal CH de Bayeux;0", 200),
+    // The statuses are without `establishment`, and with it.
+    for (title, footer, statuses) in [
+        ("", "Korian Les Pins", [422, 200]),
+        ("Caen", "Korian Les Pins", [422, 200]),
+        ("", "Imprimé avec Litomat", [422, 200]),
+        ("", "Page 1\nles chiffres ci-dessus sont ceux de la pommeraie", [422, 200]),
+        ("", "Fait à Bayeux", [422, 422]),
+        ("", "Clinique de la Baie - Avranches", [422, 422]),
+        ("Korian", "Clinique de la Baie", [422, 422]),
+        ("Lits disponibles", "FINESS 149999980", [422, 422]),
+        ("Korian Les Pins", "CHU de Caen", [422, 200]),
+        ("", "CHU de Caen - Direction des soins\nImprimé avec Litomat", [200, 200]),
+        ("", "Clinique de la Baie\nFINESS : 149999990", [200, 200]),
+        ("", "Transferts vers Bayeux", [200, 200]),
+        ("", "Édité par Paul Girard", [200, 200]),
+        ("", "Cachet du service", [200, 200]),
+        ("", "Évitez la galerie pendant le chantier\nShaded cells are guesses", [200, 200]),
+        ("CHU de Caen", "Copie au CH de Bayeux", [200, 200]),
+        ("CHU de Caen", "CH de Bayeux\nTotal CH de Bayeux;0", [200, 200]),
     ] {
         let sheet = format!("{title}\nUF;Dispo\nREA;2\n\n{footer}");
-        assert_eq!(send(&server, "", &sheet).status, status, "{sheet}");
+        let status = |query| send(&server, query, &sheet).status;
+        assert_eq!([status(""), status("&establishment=149999990")], statuses, "{sheet}");
     }
 }
 
 #[test]
-fn the_words_of_a_tab_may_be_joined() {
+fn the_establishment_that_a_sheet_is_sent_to_does_not_answer_for_other_names() {
     let server = group();
-    for (name, status) in [("DispoLits", 200), ("BedStatus", 200), ("DxCare", 200), ("KorianLesPins", 422)] {
+    for (title, footer) in [
+        ("Korian Les Pins\nÀ renvoyer avant midi au CHU de Caen", ""),
+        ("Korian Les Pins - Destinataire : CHU de Caen", ""),
+        ("À l'attention du CHU de Caen", "Korian Les Pins"),
+        ("", "Korian Les Pins, copie au CHU de Caen"),
+    ] {
+        let sheet = format!("{title}\nUF;Dispo\nREA;2\n\n{footer}");
+        assert_eq!(send(&server, "", &sheet).refusal(), ANOTHERS, "{sheet}");
+    }
+    send(&server, "", "CHU de Caen - à renvoyer avant midi - Litomat\nUF;Dispo\nREA;2").expect(200);
+}
+
+#[test]
+fn a_tab_is_a_title_whose_words_may_be_joined() {
+    let server = group();
+    for (name, status) in [
+        ("DispoLits", 200),
+        ("BedStatus", 200),
+        ("DxCare", 200),
+        ("KorianLesPins", 422),
+        ("export_lits-v2", 200),
+        ("dispo_montvert", 422),
+        ("les pins", 422),
+    ] {
         let mut workbook = rust_xlsxwriter::Workbook::new();
         let tab = workbook.add_worksheet().set_name(name).unwrap();
         tab.write_row(0, 0, ["UF", "Dispo"]).unwrap().write_row(1, 0, ["REA", "2"]).unwrap();
