@@ -7,7 +7,6 @@ mod exported;
 pub mod feed;
 mod finder;
 mod import;
-mod lexicon;
 mod names;
 mod notes;
 mod report;

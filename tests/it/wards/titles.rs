@@ -23,7 +23,7 @@ const ANOTHERS_NAMES: &str = "Korian Les Pins|KORIAN LES OLIVIERS|korian les pin
     Inicea Val Josselin|AP-HP|Saint-Joseph|Sainte-Thérèse|St Martin|Notre-Dame de Grâce|Les Tilleuls|Les cèdres|\
     Villa Marguerite|Les Sources|La Miséricorde|Le Bon Sauveur|Château de Vernhes|Lits disponibles Korian Les Pins|\
     Point lits - Les Acacias|Lits par service Beau Soleil|Korian Caen|Hôpital La Grave|\
-    Clinique du Plan|Clinique de la Vision|EHPAD Perspectives|Centre Hospitalier Départemental|SSR Étape";
+    Clinique du Plan|Clinique de la Vision|EHPAD Perspectives|Centre Hospitalier Départemental|SSR Étape|les 4 vents";
 
 /// For the ward `REA`, which only Caen has.
 fn send(server: &Server, query: &str, sheet: &str) -> Reply {

@@ -1,12 +1,16 @@
-//! The names in a title. A name is what remains once the words that the gateway understands are set aside.
+//! The names in a title or a footer. A name is what remains once the words that the gateway understands are set aside.
+
+mod clause;
+mod lexicon;
 
 use std::cell::OnceCell;
-use std::ops::Range;
 
 use foldhash::HashSet;
 
-use super::lexicon::{Topic, is_common, topic_of};
-use super::whose::{Home, Mention, PARTICLES, PARTS, has_word, is_a_kind, is_among, is_known, starts_a_name};
+pub use self::clause::PEOPLE;
+use self::clause::{announced_by, names_in_clause};
+use self::lexicon::{Topic, topic_of};
+use super::whose::{Home, Mention, has_word, is_a_kind, is_among, is_known};
 use crate::directory::View;
 use crate::ror::finess;
 use crate::ror::geography::Town;
@@ -18,20 +22,9 @@ const HEADINGS: &str = "site sites structure etablissement etablissements etab e
     maternite societe enseigne raison";
 const QUALIFIERS: &str = "nom libelle lib code id n no num numero de du d la l geo geographique hospitalier \
     sante rattachement implantation name sociale";
-/// They tell a kind of establishment only after a noun, and not in `Suivi hospitalier quotidien`.
-const ADJECTIVES: &str = "hospitalier universitaire regional intercommunal specialise prive";
-const NOUNS: &str = "centre ctre groupe groupement etablissement ensemble";
-/// `Ch. Durand` looks like a hospital, and a phone number without its first zero like a FINESS number.
-pub const PEOPLE: &str = "tel telephone phone portable mobile fax poste contact cadre responsable chef medecin \
-    referent referente auteur redacteur utilisateur saisi par by ide dr docteur pr m mme mr madame monsieur";
-/// After those of them, a name is a person's even with a particle: `Dr Le Goff`.
-const HONORIFICS: &str = "dr docteur pr m mme mr madame monsieur";
 /// A name after one of these may be that of the establishment which the sheet is sent to.
 const SENDING: &str = "renvoyer renvoyez retourner retournez envoyer envoyez envoi envoye transmettre transmis \
     adresser destinataire destinataires destination attention copie cc to";
-/// The name after one of these is not that of the place where the ward is.
-const OTHER_THINGS: &str = "batiment bat pavillon pav aile salle rue avenue av boulevard bd allee chemin route \
-    rte place ght ars samu region departement territoire academie vers transfert transferts provenance logiciel";
 /// `Orange` or `Sens` is an ordinary word, but on a line of its own it is a town.
 const LARGE_TOWN: u32 = 10_000;
 /// A smaller commune seldom has a hospital.
@@ -42,7 +35,6 @@ const TOWN_IN_A_PHRASE: u32 = 3000;
 const LEGAL_ENTITY: &str = "ej juridique siren siret";
 const SEPARATORS: [char; 10] = ['|', ':', ',', ';', '(', ')', '/', '–', '—', '\n'];
 const NAMES_OF_A_TITLE: usize = 16;
-const WORDS_OF_A_NAME: usize = 16;
 /// A longer line is a sentence. In a heading such as `lits grand large`, even a common word may be a name.
 const WORDS_OF_A_HEADING: usize = 5;
 
@@ -71,30 +63,6 @@ pub enum Level {
     Person,
     /// A street, a building, or a person with an honorific.
     Other,
-}
-
-/// A word of a title.
-struct Token {
-    /// In its clause.
-    span: Range<usize>,
-    folded: String,
-    class: Class,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Class {
-    /// `de`, `la`: it may be inside a name.
-    Link,
-    /// `CH`, `Clinique`
-    Kind,
-    /// Any other unknown word.
-    Proper,
-    /// A word of the dictionary in a sentence. It is a name only after a kind.
-    Common,
-    /// A word of [`Topic::Care`] with a capital.
-    Care,
-    /// Any other that is understood, or a number.
-    Ordinary,
 }
 
 impl Name {
@@ -238,8 +206,8 @@ fn names_in_line(view: &View, line: &str, words_of_a_heading: usize) -> Vec<Name
         label = announced_by(clause).filter(|_| piece.ends_with(':') && found.is_empty());
         may_be_an_addressee |= has_word(clause, SENDING);
         let places = found.into_iter().filter(|(level, _)| !matches!(level, Level::Person | Level::Other));
-        names
-            .extend(places.map(|(level, text)| Name { may_be_an_addressee, ..Name::new(view, level, text) }));
+        let places = places.map(|(level, text)| Name::new(view, level, text));
+        names.extend(places.map(|name| Name { may_be_an_addressee, ..name }));
     }
     names.retain(|name| name.level != Level::Part || !name.towns.is_empty());
     names
@@ -250,155 +218,6 @@ fn without_first_hyphen(token: &str) -> String {
     let first = words(token.split('-').next().unwrap_or_default());
     let is_apart = is_a_kind(&first) || first.len() > 2 && topic_of(&first) == Some(Topic::General);
     token.replacen('-', " ", usize::from(is_apart && inhabitants(token) == 0))
-}
-
-/// `announced` is what the label before the clause says of its first name.
-fn names_in_clause(clause: &str, mut announced: Option<Level>, is_sentence: bool) -> Vec<(Level, &str)> {
-    let tokens = tokens_of(clause, is_sentence);
-    let (mut names, mut index) = (Vec::new(), 0);
-    while let Some(token) = tokens.get(index) {
-        let previous = index.checked_sub(1).map(|index| &tokens[index]);
-        let length = length_of_name(&tokens[index..]);
-        if length == 0 {
-            announced = announced_after(token, previous, announced);
-            index += 1;
-            continue;
-        }
-        let article = previous.filter(|it| is_among(&it.folded, "centre groupe le la les l"));
-        let text = &clause[article.unwrap_or(token).span.start..tokens[index + length - 1].span.end];
-        let has_particle =
-            previous.into_iter().chain(&tokens[index..index + length]).any(|it| it.class == Class::Link);
-        match token.class {
-            Class::Kind => names.extend(starts_a_name(text).then_some((Level::Establishment, text))),
-            // `Le cadre des Amandiers`, `Édité par Korian Les Pins`
-            _ if has_particle && announced == Some(Level::Person) => names.push((Level::Unknown, text)),
-            _ => names.push((announced.unwrap_or(Level::Unknown), text)),
-        }
-        index += length;
-    }
-    names
-}
-
-/// How many of the tokens make up a name that starts with the first. 0 if none does.
-fn length_of_name(tokens: &[Token]) -> usize {
-    if !matches!(tokens[0].class, Class::Kind | Class::Proper) {
-        return 0;
-    }
-    let (mut length, mut has_own_word) = (0, false);
-    for (index, token) in tokens.iter().enumerate().take(WORDS_OF_A_NAME) {
-        match token.class {
-            Class::Link => continue,
-            Class::Kind if length == 0 => continue,
-            Class::Proper => has_own_word = true,
-            Class::Common if length == 0 => has_own_word = true,
-            Class::Care if !has_own_word => {}
-            _ => break,
-        }
-        length = index + 1;
-    }
-    length
-}
-
-/// What a name would be that of, after one more word.
-fn announced_after(token: &Token, previous: Option<&Token>, announced: Option<Level>) -> Option<Level> {
-    let is_postcode = token.folded.len() == 5 && token.folded.bytes().all(|byte| byte.is_ascii_digit());
-    // `Lits par service` announces nobody, and an address goes on with its town.
-    let is_over = is_postcode || previous.is_some_and(|it| it.folded == "par");
-    // `Service qualité du Colombier` is not a service called so, as `Service du Colombier` may be.
-    let is_of_a_place = is_among(&token.folded, "de du des d of")
-        && previous.is_some_and(|it| level_after(&it.folded).is_none());
-    let lasting = announced.filter(|level| matches!(level, Level::Part | Level::Person | Level::Other));
-    match level_after(&token.folded) {
-        level @ Some(Level::Person | Level::Other) => level,
-        _ if is_over || is_of_a_place && lasting.is_some() => None,
-        Some(Level::Establishment) if lasting.is_some() => lasting,
-        None if token.class == Class::Link => announced,
-        level => level.or(lasting),
-    }
-}
-
-/// The same after a label such as `Cadre de santé :`.
-fn announced_by(label: &str) -> Option<Level> {
-    let all = words(label);
-    if announces(label) {
-        return Some(if has_word(label, "site sites") { Level::Site } else { Level::Establishment });
-    }
-    let is_other = |level: &Level| matches!(level, Level::Person | Level::Other);
-    let (first, last) = (all.split(' ').next()?, all.rsplit(' ').next()?);
-    level_after(first).filter(is_other).or(level_after(last).filter(|it| is_other(it) || first == last))
-}
-
-fn level_after(word: &str) -> Option<Level> {
-    let lists = [
-        (HONORIFICS, Level::Other),
-        (PEOPLE, Level::Person),
-        (OTHER_THINGS, Level::Other),
-        (PARTS, Level::Part),
-        ("site", Level::Site),
-        ("etablissement centre maternite", Level::Establishment),
-    ];
-    lists.into_iter().find(|(list, _)| is_among(word, list)).map(|(_, level)| level)
-}
-
-fn tokens_of(clause: &str, is_sentence: bool) -> Vec<Token> {
-    let is_gap = |c: char| c.is_whitespace() || c == '\'' || c == '’';
-    let (mut tokens, mut start) = (Vec::<Token>::new(), 0);
-    for piece in clause.split_inclusive(is_gap) {
-        let text = piece.trim_end_matches(is_gap);
-        let (span, mut folded) = (start..start + text.len(), words(text));
-        // Initials are one word: `C.H.U.`, `AP-HP`.
-        if folded.split(' ').all(|word| word.len() <= 2) {
-            folded.retain(|c| c != ' ');
-        }
-        start += piece.len();
-        if !text.is_empty() {
-            let opens_sentence = tokens.is_empty() && clause[start..].starts_with(char::is_lowercase);
-            let is_plain = is_sentence && !text.chars().skip(opens_sentence.into()).any(char::is_uppercase);
-            let class = class_of(text, &folded, tokens.last(), is_plain);
-            tokens.push(Token { span, folded, class });
-        }
-    }
-    let text_of = |token: &Token| &clause[token.span.clone()];
-    // Houses are called after ordinary things: `Les Sources`, `Clinique de la Vision`.
-    for index in 1..tokens.len() {
-        let (before, noun) = (&tokens[..index], text_of(&tokens[index]));
-        let links = before.iter().rev().take_while(|it| it.class == Class::Link).count();
-        let is_named = match &before[..index - links] {
-            [] => tokens.len() == 2 && is_among(text_of(&before[0]), "Le La Les L"),
-            [.., last] => last.class == Class::Kind && links > 0 && noun.contains(char::is_lowercase),
-        };
-        if is_named && noun.starts_with(char::is_uppercase) && tokens[index].class == Class::Ordinary {
-            tokens[index].class = Class::Proper;
-        }
-    }
-    tokens
-}
-
-/// `is_plain`: it is in a sentence, where a name would have a capital of its own, and it has none.
-fn class_of(text: &str, word: &str, previous: Option<&Token>, is_plain: bool) -> Class {
-    let follows = |list| previous.is_some_and(|it| is_among(&it.folded, list));
-    let is_adjective = match word {
-        "clinique" => follows(PARTS) || previous.is_some_and(|it| it.class == Class::Care),
-        _ => {
-            is_among(word, ADJECTIVES) && !follows(NOUNS) && previous.is_none_or(|it| it.class != Class::Kind)
-        }
-    };
-    let has_capital = text.contains(char::is_uppercase);
-    if is_a_kind(word) && !is_adjective {
-        return Class::Kind;
-    } else if is_among(word, PARTICLES) || is_among(word, "sur sous") {
-        return Class::Link;
-    } else if text.contains('@') || word.starts_with(char::is_numeric) || level_after(word).is_some() {
-        return Class::Ordinary;
-    }
-    match topic_of(word).filter(|_| !is_among(word, "st ste")) {
-        Some(Topic::Care) if has_capital => Class::Care,
-        // `CH d'Orange`
-        Some(_) if has_capital && inhabitants(word) >= LARGE_TOWN => Class::Care,
-        Some(_) => Class::Ordinary,
-        None if is_plain && is_common(word) && inhabitants(word) < TOWN_IN_A_PHRASE => Class::Common,
-        None => Class::Proper,
-    }
 }
 
 /// Whether the whole text is the name of a town that could have a hospital.

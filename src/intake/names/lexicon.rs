@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use flate2::read::GzDecoder;
 use foldhash::{HashMap, HashSet};
 
-use super::sheet::VOCABULARY_TEXT;
+use crate::intake::sheet::VOCABULARY_TEXT;
 use crate::profile::Profiles;
 use crate::ror::equipment;
 use crate::ror::offer::OfferCodes;
@@ -31,12 +31,14 @@ static TOPICS: LazyLock<HashMap<String, Topic>> = LazyLock::new(|| {
     let labels = lists.into_iter().flat_map(|list| list.all()).map(|it| it.label.as_str());
     let general = general.lines().chain(VOCABULARY_TEXT.lines()).filter(|line| !line.starts_with('#'));
     let lines = care.chain(labels).map(|it| (it, Topic::Care)).chain(general.map(|it| (it, Topic::General)));
-    lines.flat_map(|(line, topic)| stems(line).into_iter().map(move |stem| (stem, topic))).collect()
+    let topics = lines.flat_map(|(line, topic)| stems(line).into_iter().map(move |stem| (stem, topic)));
+    // The labels are not ours, and one has `vente`, whose stem is that of `Les 4 Vents`.
+    topics.filter(|(stem, _)| !HOUSES.contains(stem)).collect()
 });
 
 /// The common words of French and English, folded and sorted. It is unpacked on first use, and then takes about 8 MB.
 static DICTIONARY: LazyLock<Vec<&str>> = LazyLock::new(|| {
-    let packed = GzDecoder::new(&include_bytes!("../../profiles/dictionary.txt.gz")[..]);
+    let packed = GzDecoder::new(&include_bytes!("../../../profiles/dictionary.txt.gz")[..]);
     std::io::read_to_string(packed).expect("a fixed file").leak().lines().collect()
 });
 
