@@ -31,7 +31,7 @@ pub struct Clues {
     titles: Vec<Caption>,
     /// Each holds for the rows above it, up to the last title or subtotal.
     subtotals: Vec<Caption>,
-    /// The names below the last row, where a letterhead may be all that says whose the rows are. Empty if a title does.
+    /// The names below the last row, which hold for all rows. Empty where a title names an establishment.
     footer: Vec<Name>,
     /// All its rows come under the same names, if any.
     pub is_about_one_place: bool,
@@ -109,7 +109,8 @@ impl Clues {
         }
         let headings = &titles[..titles.partition_point(|it| it.row <= last_with_data)];
         let has_letterhead = headings.iter().flat_map(|it| &it.names).any(Name::is_a_letterhead);
-        let footer = if has_letterhead { Vec::new() } else { names_in_footer(view, &below_the_data) };
+        let footer =
+            if has_letterhead { Vec::new() } else { names_in_footer(view, &below_the_data, is_chosen) };
         let captions = headings.iter().chain(&subtotals);
         let mut named = captions.map(|it| &it.names).filter(|names| !names.is_empty());
         let is_about_one_place = named.next().is_none_or(|first| {
@@ -136,26 +137,22 @@ impl Clues {
         let subtotal = subtotal.filter(|it| next_title.is_none_or(|next| it.row < next.row));
         let owners =
             title.into_iter().flat_map(|title| &self.titles[title.owner].names).filter(|it| may_own(it));
-        let top = &self.titles[0].names;
-        let over_the_row = title.into_iter().chain(subtotal).flat_map(|caption| &caption.names).chain(owners);
-        let over_the_row =
-            over_the_row.map(|name| (name, if self.is_about_one_place { &top[..] } else { &[] }));
-        // `letterhead` has the names that are about the whole sheet.
-        for (name, letterhead) in over_the_row.chain(self.footer.iter().map(|name| (name, &self.footer[..])))
-        {
-            if name.holds(view, &home) || self.is_about_one_place && name.suits(&home) {
-                continue;
-            }
-            let may_be_own = letterhead.iter().any(|it| it.mention.is_like(&name.mention))
+        let agrees = |name: &Name| name.holds(view, &home) || self.is_about_one_place && name.suits(&home);
+        let question = |name: &Name| catalogue::row_under_another_establishment(name.mention.text(), ward);
+        let names = title.into_iter().chain(subtotal).flat_map(|caption| &caption.names).chain(owners);
+        for name in names.filter(|name| !agrees(name)) {
+            let top = &self.titles[0].names;
+            let may_be_own = self.is_about_one_place
+                && top.iter().any(|it| it.mention.is_like(&name.mention))
                 && name.is_only_unknown(view, &home);
             // Beside the name of the ward's establishment, it is that of its group or of a site.
-            let is_own = |it: &Name| it.is_a_letterhead() && (it.holds(view, &home) || it.suits(&home));
-            if !(may_be_own && (self.is_chosen || letterhead.iter().any(is_own))) {
-                let question = catalogue::row_under_another_establishment(name.mention.text(), ward);
-                return Err(question.and(may_be_own.then(catalogue::or_name_the_establishment)));
+            if !(may_be_own && (self.is_chosen || top.iter().any(|it| it.is_a_letterhead() && agrees(it)))) {
+                return Err(question(name).and(may_be_own.then(catalogue::or_name_the_establishment)));
             }
         }
-        Ok(())
+        let Some(name) = self.footer.iter().find(|name| !agrees(name)) else { return Ok(()) };
+        let question = question(name).and(Some(catalogue::name_is_in_the_footer()));
+        Err(question.and((!name.is_firm_in_a_footer(view)).then(catalogue::or_name_the_establishment)))
     }
 
     /// For a row with a FINESS number: the name beside it must not be that of another known establishment.

@@ -12,13 +12,25 @@ const ADJECTIVES: &str = "hospitalier universitaire regional intercommunal speci
 const NOUNS: &str = "centre ctre groupe groupement etablissement ensemble";
 /// `Ch. Durand` looks like a hospital, and a phone number without its first zero like a FINESS number.
 pub const PEOPLE: &str = "tel telephone phone portable mobile fax poste contact cadre responsable chef medecin \
-    referent referente auteur redacteur utilisateur saisi par by ide dr docteur pr m mme mr madame monsieur";
+    referent referente auteur redacteur utilisateur saisi par by ide dr docteur pr m mme mr madame monsieur \
+    directeur directrice administrateur signe signature visa";
 /// After these, a name is a person's even with a particle: `Dr Le Goff`.
 const HONORIFICS: &str = "dr docteur pr m mme mr madame monsieur";
 /// The name after one of these is not that of the place where the ward is.
 const OTHER_THINGS: &str = "batiment bat pavillon pav aile salle rue avenue av boulevard bd allee chemin route \
     rte place ght ars samu region departement territoire academie vers transfert transferts provenance logiciel";
 const WORDS_OF_A_NAME: usize = 16;
+
+/// What it takes for a word of the dictionary to be a name.
+#[derive(Clone, Copy)]
+pub enum Style {
+    /// Nothing, as in `lits grand large`.
+    Heading,
+    /// A capital.
+    Sentence,
+    /// A capital other than that which opens the sentence.
+    Footer,
+}
 
 /// A word of a title.
 struct Token {
@@ -45,8 +57,9 @@ enum Class {
 }
 
 /// `announced` is what the label before the clause says of its first name.
-pub fn names_in_clause(clause: &str, mut announced: Option<Level>, is_sentence: bool) -> Vec<(Level, &str)> {
-    let tokens = tokens_of(clause, is_sentence);
+pub fn names_in_clause(clause: &str, mut announced: Option<Level>, style: Style) -> Vec<(Level, &str)> {
+    let is_a_place = matches!(announced, Some(Level::Establishment | Level::Site));
+    let tokens = tokens_of(clause, if is_a_place { Style::Heading } else { style });
     let (mut names, mut index) = (Vec::new(), 0);
     while let Some(token) = tokens.get(index) {
         let previous = index.checked_sub(1).map(|index| &tokens[index]);
@@ -58,17 +71,35 @@ pub fn names_in_clause(clause: &str, mut announced: Option<Level>, is_sentence: 
         }
         let article = previous.filter(|it| is_among(&it.folded, "centre groupe le la les l"));
         let text = &clause[article.unwrap_or(token).span.start..tokens[index + length - 1].span.end];
-        let has_particle =
-            previous.into_iter().chain(&tokens[index..index + length]).any(|it| it.class == Class::Link);
         match token.class {
             Class::Kind => names.extend(starts_a_name(text).then_some((Level::Establishment, text))),
-            // `Le cadre des Amandiers`, `Édité par Korian Les Pins`
-            _ if has_particle && announced == Some(Level::Person) => names.push((Level::Unknown, text)),
-            _ => names.push((announced.unwrap_or(Level::Unknown), text)),
+            _ => {
+                let level =
+                    announced.filter(|level| fits(*level, &tokens[..index], &tokens[index..index + length]));
+                names.push((level.unwrap_or(Level::Unknown), text));
+            }
         }
         index += length;
     }
     names
+}
+
+/// Whether the name can be what was announced, and is not that of the place which the person or the part belongs to.
+fn fits(announced: Level, before: &[Token], name: &[Token]) -> bool {
+    let (before, links) =
+        before.split_at(before.iter().rposition(|it| it.class != Class::Link).map_or(0, |it| it + 1));
+    let follows = |list| before.last().is_some_and(|it| is_among(&it.folded, list));
+    let is_an_owner = links.iter().any(|it| is_among(&it.folded, "de du des d"));
+    match announced {
+        // `Le cadre des Amandiers`, `Édité par La Roseraie`, `Édité par Korian Les Pins`
+        Level::Person => {
+            let is_plural = links.iter().chain(name).any(|it| it.folded == "les");
+            !(is_an_owner || is_plural || !links.is_empty() && follows(PEOPLE))
+        }
+        // `Service qualité du Colombier`, but not `Service du Colombier`
+        Level::Part => !is_an_owner || before.is_empty() || follows(PARTS),
+        _ => true,
+    }
 }
 
 /// How many of the tokens make up a name that starts with the first. 0 if none does.
@@ -96,13 +127,10 @@ fn announced_after(token: &Token, previous: Option<&Token>, announced: Option<Le
     let is_postcode = token.folded.len() == 5 && token.folded.bytes().all(|byte| byte.is_ascii_digit());
     // `Lits par service` announces nobody, and an address goes on with its town.
     let is_over = is_postcode || previous.is_some_and(|it| it.folded == "par");
-    // `Service qualité du Colombier` is not a service called so, as `Service du Colombier` may be.
-    let is_of_a_place = is_among(&token.folded, "de du des d of")
-        && previous.is_some_and(|it| level_after(&it.folded).is_none());
     let lasting = announced.filter(|level| matches!(level, Level::Part | Level::Person | Level::Other));
     match level_after(&token.folded) {
         level @ Some(Level::Person | Level::Other) => level,
-        _ if is_over || is_of_a_place && lasting.is_some() => None,
+        _ if is_over => None,
         Some(Level::Establishment) if lasting.is_some() => lasting,
         None if token.class == Class::Link => announced,
         level => level.or(lasting),
@@ -132,7 +160,7 @@ fn level_after(word: &str) -> Option<Level> {
     lists.into_iter().find(|(list, _)| is_among(word, list)).map(|(_, level)| level)
 }
 
-fn tokens_of(clause: &str, is_sentence: bool) -> Vec<Token> {
+fn tokens_of(clause: &str, style: Style) -> Vec<Token> {
     let is_gap = |c: char| c.is_whitespace() || c == '\'' || c == '’';
     let (mut tokens, mut start) = (Vec::<Token>::new(), 0);
     for piece in clause.split_inclusive(is_gap) {
@@ -145,7 +173,11 @@ fn tokens_of(clause: &str, is_sentence: bool) -> Vec<Token> {
         start += piece.len();
         if !text.is_empty() {
             let opens_sentence = tokens.is_empty() && clause[start..].starts_with(char::is_lowercase);
-            let is_plain = is_sentence && !text.chars().skip(opens_sentence.into()).any(char::is_uppercase);
+            let is_plain = match style {
+                Style::Heading => false,
+                Style::Sentence => !text.contains(char::is_uppercase),
+                Style::Footer => !text.chars().skip(opens_sentence.into()).any(char::is_uppercase),
+            };
             let class = class_of(text, &folded, tokens.last(), is_plain);
             tokens.push(Token { span, folded, class });
         }
@@ -166,7 +198,7 @@ fn tokens_of(clause: &str, is_sentence: bool) -> Vec<Token> {
     tokens
 }
 
-/// `is_plain`: it is in a sentence, where a name would have a capital of its own, and it has none.
+/// `is_plain`: it lacks the capital that a name would have in its [`Style`].
 fn class_of(text: &str, word: &str, previous: Option<&Token>, is_plain: bool) -> Class {
     let follows = |list| previous.is_some_and(|it| is_among(&it.folded, list));
     let is_adjective = match word {

@@ -8,7 +8,7 @@ use std::cell::OnceCell;
 use foldhash::HashSet;
 
 pub use self::clause::PEOPLE;
-use self::clause::{announced_by, names_in_clause};
+use self::clause::{Style, announced_by, names_in_clause};
 use self::lexicon::{Topic, topic_of};
 use super::whose::{Home, Mention, has_word, is_a_kind, is_among, is_known};
 use crate::directory::View;
@@ -24,7 +24,7 @@ const QUALIFIERS: &str = "nom libelle lib code id n no num numero de du d la l g
     sante rattachement implantation name sociale";
 /// A name after one of these may be that of the establishment which the sheet is sent to.
 const SENDING: &str = "renvoyer renvoyez retourner retournez envoyer envoyez envoi envoye transmettre transmis \
-    adresser destinataire destinataires destination attention copie cc to";
+    adresser destinataire destinataires destination attention copie cc to contacter";
 /// `Orange` or `Sens` is an ordinary word, but on a line of its own it is a town.
 const LARGE_TOWN: u32 = 10_000;
 /// A smaller commune seldom has a hospital.
@@ -35,7 +35,7 @@ const TOWN_IN_A_PHRASE: u32 = 3000;
 const LEGAL_ENTITY: &str = "ej juridique siren siret";
 const SEPARATORS: [char; 10] = ['|', ':', ',', ';', '(', ')', '/', '–', '—', '\n'];
 const NAMES_OF_A_TITLE: usize = 16;
-/// A longer line is a sentence. In a heading such as `lits grand large`, even a common word may be a name.
+/// A longer line is a sentence.
 const WORDS_OF_A_HEADING: usize = 5;
 
 pub struct Name {
@@ -99,14 +99,23 @@ impl Name {
 
     /// Whether it says that the sheet is an establishment's.
     pub fn is_a_letterhead(&self) -> bool {
-        self.is_number() || self.is_establishment() && !self.may_be_an_addressee
+        self.level == Level::Establishment && !self.may_be_an_addressee
     }
 
     /// Whether the gateway merely does not know it, and has no reason to take it for another place.
     pub fn is_only_unknown(&self, view: &View, home: &Home) -> bool {
-        self.level != Level::Establishment
-            && !self.is_another_town(home)
-            && !self.has_a_namesake.get_or_init(|| self.mention.has_a_namesake(view))
+        !self.is_another_town(home) && !self.may_be_an_establishment(view)
+    }
+
+    /// Whether `establishment` leaves it unsettled there. A town in a note may be where a patient goes.
+    pub fn is_firm_in_a_footer(&self, view: &View) -> bool {
+        self.level != Level::Town && self.may_be_an_establishment(view)
+    }
+
+    /// By its kind, or because a known one is called so.
+    fn may_be_an_establishment(&self, view: &View) -> bool {
+        self.level == Level::Establishment
+            || *self.has_a_namesake.get_or_init(|| self.mention.has_a_namesake(view))
     }
 
     /// Many a unit is called after a saint, and `Orange` is a level of alert. They mean a town only near one.
@@ -130,16 +139,7 @@ impl Name {
 /// `lines` has the cells of each row.
 pub fn names_in(view: &View, lines: &[Vec<&str>], tab: Option<&str>) -> Vec<Name> {
     let lines = lines.iter().map(|cells| cells.join(":")).chain(tab.map(with_words_apart));
-    together(lines.map(|line| names_in_line(view, &line, WORDS_OF_A_HEADING)).collect())
-}
-
-/// A footer is made of sentences, however short they are.
-pub fn names_in_footer(view: &View, lines: &[Vec<&str>]) -> Vec<Name> {
-    together(lines.iter().map(|cells| names_in_line(view, &cells.join(":"), 0)).collect())
-}
-
-/// The names of lines that stand together, and so explain each other.
-fn together(mut lines: Vec<Vec<Name>>) -> Vec<Name> {
+    let mut lines: Vec<_> = lines.map(|line| names_in_line(view, &line, Style::Sentence)).collect();
     // In `CHU de Caen - Hôpital Clemenceau`, the second is a site of the first.
     let is_hospital = |name: &Name| words(name.mention.text()).starts_with("hop");
     let establishments = lines.iter_mut().flatten().filter(|name| name.is_establishment());
@@ -148,15 +148,39 @@ fn together(mut lines: Vec<Vec<Name>>) -> Vec<Name> {
             name.level = Level::Site;
         }
     }
-    let is_numbered = has_a_number_for_all(lines.iter().flatten());
+    let is_numbered =
+        has_a_number_for_all(lines.iter().flatten().filter(|it| !it.may_be_an_addressee || !it.is_number()));
     for names in &mut lines {
         if is_numbered || has_a_number_for_all(names.iter()) {
             names.retain(|name| !name.mention.is_unknown());
         }
     }
-    // `establishment` settles unknown words, so they must not crowd out a name that it does not settle.
-    let mut names: Vec<_> = lines.into_iter().flatten().collect();
-    names.sort_by_key(|name| name.level == Level::Unknown && name.towns.is_empty());
+    most_telling(lines.into_iter().flatten().collect())
+}
+
+/// The same for the lines below the last row. Notes speak of other places, so none counts after the first letterhead.
+/// Beside that, or where the sender has chosen the establishment, only another establishment does.
+pub fn names_in_footer(view: &View, lines: &[Vec<&str>], is_chosen: bool) -> Vec<Name> {
+    let mut names = Vec::new();
+    for cells in lines {
+        let mut line = names_in_line(view, &cells.join(":"), Style::Footer);
+        if has_a_number_for_all(line.iter()) {
+            line.retain(|name| !name.mention.is_unknown());
+        }
+        names.extend(line);
+    }
+    let letterhead = names.iter().position(Name::is_a_letterhead);
+    names.truncate(letterhead.map_or(names.len(), |position| position + 1));
+    let mut names = most_telling(names);
+    if is_chosen || letterhead.is_some() {
+        names.retain(|name| name.is_firm_in_a_footer(view));
+    }
+    names
+}
+
+/// `establishment` settles unknown words, so they must not crowd out a name that it does not settle.
+fn most_telling(mut names: Vec<Name>) -> Vec<Name> {
+    names.sort_by_key(|name| (name.level != Level::Establishment, name.towns.is_empty()));
     let mut seen = HashSet::default();
     let names = names.into_iter().filter(|name| seen.insert(name.mention.text().to_owned()));
     names.take(NAMES_OF_A_TITLE).collect()
@@ -182,10 +206,13 @@ fn has_a_number_for_all<'a>(mut names: impl Iterator<Item = &'a Name> + Clone) -
         && first.is_none_or(|first| establishments.all(|other| other.mention.is_like(&first.mention)))
 }
 
-fn names_in_line(view: &View, line: &str, words_of_a_heading: usize) -> Vec<Name> {
+fn names_in_line(view: &View, line: &str, style: Style) -> Vec<Name> {
     let line = line.replace(" - ", "|").replace('_', " ");
     let line = line.split(' ').map(without_first_hyphen).collect::<Vec<_>>().join(" ");
-    let is_sentence = line.split_whitespace().count() > words_of_a_heading;
+    let style = match style {
+        Style::Sentence if line.split_whitespace().count() <= WORDS_OF_A_HEADING => Style::Heading,
+        style => style,
+    };
     if inhabitants(&line) >= LARGE_TOWN {
         return vec![Name::new(view, Level::Town, line.trim())];
     }
@@ -198,16 +225,23 @@ fn names_in_line(view: &View, line: &str, words_of_a_heading: usize) -> Vec<Name
         }
         let numbers = clause.split(|c: char| !c.is_ascii_alphanumeric()).chain(label.map(|_| clause));
         let numbers = numbers.filter(|text| may_have_finess && is_finess(text));
-        names.extend(numbers.map(|number| Name::new(view, Level::Establishment, number)));
-        let found = match is_known(view, clause) {
+        let numbers = numbers.map(|number| (Level::Establishment, number));
+        let mut found = match is_known(view, clause) {
             true => vec![(Level::Establishment, clause)],
-            false => names_in_clause(clause, label, is_sentence),
+            false => names_in_clause(clause, label, style),
         };
+        // After `Établissement :`, even ordinary words are a name, unless they are the next label.
+        let is_a_value = clause.starts_with(char::is_uppercase) && !piece.ends_with(':');
+        if found.is_empty() && label == Some(Level::Establishment) && is_a_value {
+            found.push((Level::Unknown, clause));
+        }
         label = announced_by(clause).filter(|_| piece.ends_with(':') && found.is_empty());
-        may_be_an_addressee |= has_word(clause, SENDING);
+        may_be_an_addressee |= has_word(clause, SENDING) && !has_word(clause, "par by");
         let places = found.into_iter().filter(|(level, _)| !matches!(level, Level::Person | Level::Other));
-        let places = places.map(|(level, text)| Name::new(view, level, text));
+        let places = numbers.chain(places).map(|(level, text)| Name::new(view, level, text));
         names.extend(places.map(|name| Name { may_be_an_addressee, ..name }));
+        // `Destinataire : CHU de Caen` goes on, and `Envoi du matin - CHU de Caen` does not.
+        may_be_an_addressee &= piece.ends_with([':', '(', ',']);
     }
     names.retain(|name| name.level != Level::Part || !name.towns.is_empty());
     names

@@ -83,6 +83,9 @@ entries! {
     row_under_another_establishment(name: quoted, ward: quoted): invalid(IssueType::Value),
         "this row seems to come under {name}, which may be another establishment, with a ward {ward} of its own. Whose ward is this? Write its establishment's FINESS number beside that name, or in a column headed finess",
         "cette ligne semble relever de {name}, qui est peut-être un autre établissement, avec sa propre unité {ward}. À qui est cette unité ? Écrivez le numéro FINESS de son établissement à côté de ce nom, ou dans une colonne intitulée finess";
+    name_is_in_the_footer(): FRAGMENT,
+        ". That name is in the footer, which no longer counts once a title has your FINESS number",
+        ". Ce nom est en pied de tableau, et ne compte plus si un titre porte votre numéro FINESS";
     or_name_the_establishment(): FRAGMENT,
         ". If the whole file is about one establishment, you may instead give its number with the import: on the page, as --establishment, or as ?establishment=",
         ". Si tout le fichier concerne un seul établissement, vous pouvez aussi donner son numéro avec l’import : sur la page, par --establishment ou par ?establishment=";

@@ -16,14 +16,15 @@ const ORDINARY: &str = "Disponibilité des lits|Tableau de suivi - cellule de cr
     Etat des lieux des capacités d'accueil|Baromètre des lits|Synthèse Hebdomadaire|Fiche de liaison SAMU|\
     Données déclaratives, sous réserve de validation|Mise à jour quotidienne|Permanence des soins|\
     Confidentiel|Page 1 sur 2|Annexe 3|suivi des lits|Taux d'occupation par unité|Coordination des parcours patients|\
-    Lits CARD|CHU de Caen - Direction de la Qualité";
+    Établissement : Tous|Lits CARD|CHU de Caen - Direction de la Qualité";
 
 const ANOTHERS_NAMES: &str = "Korian Les Pins|KORIAN LES OLIVIERS|korian les pins|Korian|Ramsay Santé|Elsan|Groupe Elsan|\
     Orpea La Roseraie|Emeis - Les Jardins d'Arcadie|Clariane|Vivalto Santé|UGECAM Normandie|Croix-Rouge française|\
     Inicea Val Josselin|AP-HP|Saint-Joseph|Sainte-Thérèse|St Martin|Notre-Dame de Grâce|Les Tilleuls|Les cèdres|\
     Villa Marguerite|Les Sources|La Miséricorde|Le Bon Sauveur|Château de Vernhes|Lits disponibles Korian Les Pins|\
     Point lits - Les Acacias|Lits par service Beau Soleil|Korian Caen|Hôpital La Grave|\
-    Clinique du Plan|Clinique de la Vision|EHPAD Perspectives|Centre Hospitalier Départemental|SSR Étape|les 4 vents";
+    Clinique du Plan|Clinique de la Vision|EHPAD Perspectives|Centre Hospitalier Départemental|SSR Étape|les 4 vents|\
+    Établissement : Grand air";
 
 /// For the ward `REA`, which only Caen has.
 fn send(server: &Server, query: &str, sheet: &str) -> Reply {
@@ -127,11 +128,13 @@ fn a_groups_first_list_is_not_created_in_one_establishment() {
 fn a_name_in_a_sentence_needs_no_capital() {
     let sentences = "Lits disponibles dans les unités de montvert|montvert dispose de ces lits pour vos patients|\
         ce tableau ne concerne que les lits des tilleuls|Pour une admission, joindre le cadre des Amandiers|\
-        Édité par Korian Les Pins|Service qualité du Colombier|Bâtiment principal de Montvert|\
+        Édité par Korian Les Pins|Service qualité du Colombier|Trousseau déclare les lits suivants ce matin|\
+        Établissement : bon secours - lits disponibles par service|\
         La pharmacie de la visitation ne fournit rien";
     assert_eq!(exceptions(sentences, 422), [""; 0]);
     let ordinary = "Les patients en permission conservent leur lit|En cas de doute, appelez le cadre de garde|\
-        Validé par le Dr Le Goff et Mme de Brécy|Cadre de garde Julie Marchand";
+        Validé par le Dr Le Goff et Mme de Brécy|Cadre de garde Julie Marchand|Cadre : Anne Le Gall|\
+        Unité de soins de suite Pasteur|ARS Hauts de France";
     assert_eq!(exceptions(ordinary, 200), [""; 0]);
     send(&group(), "", "Le CHU de Caen égrène ici les lits de ses unités\nUF;Dispo\nREA;2").expect(200);
 }
@@ -152,13 +155,20 @@ fn a_footer_is_read_as_a_title_unless_a_title_names_the_establishment() {
         ("Caen", "Korian Les Pins", [422, 200]),
         ("", "Imprimé avec Litomat", [422, 200]),
         ("", "Page 1\nles chiffres ci-dessus sont ceux de la pommeraie", [422, 200]),
-        ("", "Fait à Bayeux", [422, 422]),
+        ("", "Fait à Bayeux", [422, 200]),
+        ("", "Jeanne Aubry", [422, 422]),
+        ("", "Établissement : Cavale blanche", [422, 422]),
+        ("", "Clinique de la Baie\nGHT : établissement support FINESS 149999990", [422, 422]),
         ("", "Clinique de la Baie - Avranches", [422, 422]),
         ("Korian", "Clinique de la Baie", [422, 422]),
         ("Lits disponibles", "FINESS 149999980", [422, 422]),
         ("Korian Les Pins", "CHU de Caen", [422, 200]),
         ("", "CHU de Caen - Direction des soins\nImprimé avec Litomat", [200, 200]),
-        ("", "Clinique de la Baie\nFINESS : 149999990", [200, 200]),
+        ("", "Clinique de la Baie (FINESS 149999990)", [200, 200]),
+        ("", "CHU de Caen\nSortie prévue à Lisieux, sinon CH de Bayeux", [200, 200]),
+        ("Lits transmis par le CHU de Caen", "Voir avec le CH de Bayeux", [200, 200]),
+        ("Envoi quotidien - CHU de Caen", "Voir avec le CH de Bayeux", [200, 200]),
+        ("", "Directeur de garde : Olivier Martin", [200, 200]),
         ("", "Transferts vers Bayeux", [200, 200]),
         ("", "Édité par Paul Girard", [200, 200]),
         ("", "Cachet du service", [200, 200]),
@@ -173,12 +183,19 @@ fn a_footer_is_read_as_a_title_unless_a_title_names_the_establishment() {
 }
 
 #[test]
+fn a_question_about_a_footer_says_where_the_name_is() {
+    let question = send(&group(), "", "UF;Dispo\nREA;2\nKorian Les Pins").expect(422).text();
+    assert!(question.contains("is in the footer") && question.contains("--establishment"), "{question}");
+}
+
+#[test]
 fn the_establishment_that_a_sheet_is_sent_to_does_not_answer_for_other_names() {
     let server = group();
     for (title, footer) in [
         ("Korian Les Pins\nÀ renvoyer avant midi au CHU de Caen", ""),
         ("Korian Les Pins - Destinataire : CHU de Caen", ""),
         ("À l'attention du CHU de Caen", "Korian Les Pins"),
+        ("Korian Les Pins\nÀ renvoyer à la régulation (FINESS 149999990)", ""),
         ("", "Korian Les Pins, copie au CHU de Caen"),
     ] {
         let sheet = format!("{title}\nUF;Dispo\nREA;2\n\n{footer}");
