@@ -37,6 +37,7 @@ struct Token {
     /// In its clause.
     span: Range<usize>,
     folded: String,
+    has_capital: bool,
     class: Class,
 }
 
@@ -90,7 +91,10 @@ fn fits(announced: Level, before: &[Token], name: &[Token]) -> bool {
         before.split_at(before.iter().rposition(|it| it.class != Class::Link).map_or(0, |it| it + 1));
     let follows = |list| before.last().is_some_and(|it| is_among(&it.folded, list));
     let is_an_owner = links.iter().any(|it| is_among(&it.folded, "de du des d"));
+    let is_next = before.last().is_none_or(|it| level_after(&it.folded).is_some());
     match announced {
+        // Without a capital, only its place ties it to the word that announces it: `rue des lilas`.
+        Level::Person | Level::Other if !is_next && !name[0].has_capital => false,
         // `Le cadre des Amandiers`, `Édité par La Roseraie`, `Édité par Korian Les Pins`
         Level::Person => {
             let is_plural = links.iter().chain(name).any(|it| it.folded == "les");
@@ -173,13 +177,14 @@ fn tokens_of(clause: &str, style: Style) -> Vec<Token> {
         start += piece.len();
         if !text.is_empty() {
             let opens_sentence = tokens.is_empty() && clause[start..].starts_with(char::is_lowercase);
+            let has_capital = text.contains(char::is_uppercase);
             let is_plain = match style {
                 Style::Heading => false,
-                Style::Sentence => !text.contains(char::is_uppercase),
+                Style::Sentence => !has_capital,
                 Style::Footer => !text.chars().skip(opens_sentence.into()).any(char::is_uppercase),
             };
             let class = class_of(text, &folded, tokens.last(), is_plain);
-            tokens.push(Token { span, folded, class });
+            tokens.push(Token { span, folded, has_capital, class });
         }
     }
     let text_of = |token: &Token| &clause[token.span.clone()];

@@ -129,7 +129,7 @@ fn a_name_in_a_sentence_needs_no_capital() {
     let sentences = "Lits disponibles dans les unités de montvert|montvert dispose de ces lits pour vos patients|\
         ce tableau ne concerne que les lits des tilleuls|Pour une admission, joindre le cadre des Amandiers|\
         Édité par Korian Les Pins|Service qualité du Colombier|Trousseau déclare les lits suivants ce matin|\
-        Établissement : bon secours - lits disponibles par service|\
+        extrait du logiciel de soins des hauts de valmont|Établissement : bon secours - lits disponibles par service|\
         La pharmacie de la visitation ne fournit rien";
     assert_eq!(exceptions(sentences, 422), [""; 0]);
     let ordinary = "Les patients en permission conservent leur lit|En cas de doute, appelez le cadre de garde|\
