@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 OUTPUT = Path(__file__).resolve().parent.parent / "dictionary.txt.gz"
-# Nobody writes a note in these, and their endings are those of brands: the literary tenses, "je" and "tu".
+# Rare in a note, and brands end as they do: the literary tenses, and the first two persons of three others.
 UNUSED_FORMS = re.compile(r"po:(ipsi|simp)|^po:(ifut|cond|iimp)( po:[12](sg|pl))+$")
 
 

@@ -150,25 +150,14 @@ pub fn names_in(view: &View, lines: &[Vec<&str>], tab: Option<&str>) -> Vec<Name
     }
     let is_numbered =
         has_a_number_for_all(lines.iter().flatten().filter(|it| !it.may_be_an_addressee || !it.is_number()));
-    for names in &mut lines {
-        if is_numbered || has_a_number_for_all(names.iter()) {
-            names.retain(|name| !name.mention.is_unknown());
-        }
-    }
-    most_telling(lines.into_iter().flatten().collect())
+    most_telling(lines.into_iter().flat_map(|line| without_explained(line, is_numbered)).collect())
 }
 
 /// The same for the lines below the last row. Notes speak of other places, so none counts after the first letterhead.
 /// Beside that, or where the sender has chosen the establishment, only another establishment does.
 pub fn names_in_footer(view: &View, lines: &[Vec<&str>], is_chosen: bool) -> Vec<Name> {
-    let mut names = Vec::new();
-    for cells in lines {
-        let mut line = names_in_line(view, &cells.join(":"), Style::Footer);
-        if has_a_number_for_all(line.iter()) {
-            line.retain(|name| !name.mention.is_unknown());
-        }
-        names.extend(line);
-    }
+    let lines = lines.iter().map(|cells| names_in_line(view, &cells.join(":"), Style::Footer));
+    let mut names: Vec<_> = lines.flat_map(|line| without_explained(line, false)).collect();
     let letterhead = names.iter().position(Name::is_a_letterhead);
     names.truncate(letterhead.map_or(names.len(), |position| position + 1));
     let mut names = most_telling(names);
@@ -176,6 +165,14 @@ pub fn names_in_footer(view: &View, lines: &[Vec<&str>], is_chosen: bool) -> Vec
         names.retain(|name| name.is_firm_in_a_footer(view));
     }
     names
+}
+
+/// Without the unknown names that a FINESS number explains. `is_numbered`: another line has one for all.
+fn without_explained(mut line: Vec<Name>, is_numbered: bool) -> Vec<Name> {
+    if is_numbered || has_a_number_for_all(line.iter()) {
+        line.retain(|name| !name.mention.is_unknown());
+    }
+    line
 }
 
 /// `establishment` settles unknown words, so they must not crowd out a name that it does not settle.
