@@ -172,6 +172,7 @@ fn a_footer_is_read_as_a_title_unless_a_title_names_the_establishment() {
         ("", "Transferts vers Bayeux", [200, 200]),
         ("", "Édité par Paul Girard", [200, 200]),
         ("", "Cachet du service", [200, 200]),
+        ("", "Réservé aux moins de 16 ans", [200, 200]),
         ("", "Évitez la galerie pendant le chantier\nShaded cells are guesses", [200, 200]),
         ("CHU de Caen", "Copie au CH de Bayeux", [200, 200]),
         ("CHU de Caen", "CH de Bayeux\nTotal CH de Bayeux;0", [200, 200]),
